@@ -1,0 +1,52 @@
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{Event, Time};
+
+/// Who made a commit, and why.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Origin {
+    /// Whom the writer named. It is not verified.
+    pub actor: Option<String>,
+    pub on_behalf_of: Option<String>,
+    /// `root` or the ID of a tenant's key; `null` where no key was used, as for starts and expiries.
+    pub key: Option<String>,
+    pub reason: Option<String>,
+}
+
+/// When a commit was made, by whom, and why.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Stamp {
+    pub revision: u64,
+    pub time: Time,
+    #[serde(flatten)]
+    pub origin: Origin,
+}
+
+/// One entry of a tenant's history.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Commit {
+    #[serde(flatten)]
+    pub stamp: Stamp,
+    /// BLAKE3 of the stored record, in hex. It covers every record before it.
+    pub hash: String,
+    pub events: Vec<Event>,
+}
+
+impl Commit {
+    #[doc(hidden)]
+    pub fn new(stamp: Stamp, hash: String, events: Vec<Event>) -> Self {
+        Self { stamp, hash, events }
+    }
+}
+
+/// How much a tenant holds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Counts {
+    pub resources: u64,
+    pub assignments: u64,
+    pub overrides: u64,
+    /// Includes the built-in `member`.
+    pub roles: u64,
+}

@@ -1,0 +1,35 @@
+//! Changes to roles and templates.
+
+use super::{Decider, Facts};
+use crate::names::placeholder;
+use crate::{Code, Event, MEMBER, Result, Role, Template};
+
+impl<F: Facts> Decider<'_, F> {
+    pub(super) fn put_role(&mut self, role: Role) -> Result<()> {
+        role.includes.iter().for_each(|included| self.refer_to_role(included));
+        self.record_unless(self.facts.role(&role.name) == Some(&role), || Event::RolePut(role))
+    }
+
+    pub(super) fn delete_role(&mut self, name: &str, cascade: bool) -> Result<()> {
+        if name == MEMBER {
+            return Err(Code::BuiltInRole.because("member is built in: it can be redefined, but not deleted"));
+        }
+        if self.facts.role(name).is_none() {
+            return Ok(());
+        }
+        self.references.deleted_role(name, self.index);
+        self.record(Event::RoleDeleted { name: name.into(), cascade })
+    }
+
+    pub(super) fn put_template(&mut self, mut template: Template) -> Result<()> {
+        for assignment in &mut template.assignments {
+            assignment.roles().for_each(|role| self.refer_to_role(role));
+            for side in [&mut assignment.subject, &mut assignment.target] {
+                if placeholder(side).is_none() {
+                    *side = self.register(side)?.0;
+                }
+            }
+        }
+        self.record_unless(self.facts.template(&template.name) == Some(&template), || Event::TemplatePut(template))
+    }
+}

@@ -1,0 +1,56 @@
+//! Why a decision fell as it did.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{AssignmentFact, Effect, OverrideFact, Stamp};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// What gave the answer; `null` for `no_grant` and when a type rule decided.
+    pub decided_by: Option<Ground>,
+    /// Up to 8 grounds that say the opposite, and lost.
+    pub overruled: Vec<Ground>,
+    /// For `wrong_status`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub status: Option<StatusNeeded>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct StatusNeeded {
+    pub needed: Vec<String>,
+    pub actual: Option<String>,
+}
+
+/// An assignment or override that bears on a question, and how it reaches the subject and the resource.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Ground {
+    pub effect: Effect,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub assignment: Option<AssignmentFact>,
+    #[serde(rename = "override", default, skip_serializing_if = "Option::is_none")]
+    pub override_: Option<OverrideFact>,
+    /// The commit that last set the assignment or override.
+    pub granted: Option<Stamp>,
+    /// From the asking subject to the subject of the assignment or override. Empty if that covers it directly.
+    pub seats: Vec<SeatStep>,
+    /// Where the role was carried up: from the assignment's target to the resource on which it arrived.
+    pub carried_up: Vec<String>,
+    /// From the resource that the target names down to the one asked about, both included.
+    pub parents: Vec<String>,
+    /// From the assigned role through its includes to the role that has the pattern. Empty for an override.
+    pub roles: Vec<String>,
+    pub pattern: String,
+}
+
+/// One seat on the way from a subject to an assignment or override.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct SeatStep {
+    pub resource: String,
+    pub role: String,
+    /// The assignment that gives the seat.
+    pub assignment: AssignmentFact,
+    /// From that assignment's target up to `resource`, where the seat comes through parents.
+    pub carried_up: Vec<String>,
+}

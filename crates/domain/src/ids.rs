@@ -1,0 +1,31 @@
+use uuid::{Builder, Uuid};
+
+use crate::Time;
+
+const COUNTER_BITS: u32 = 24;
+
+/// The global IDs that one commit hands out: UUIDv7s that differ only in a counter in their last 24 bits.
+///
+/// One index row therefore finds the tenant of all of them. The other 50 random bits keep blocks apart.
+#[derive(Clone, Debug)]
+pub struct IdBlock {
+    next: u128,
+}
+
+impl IdBlock {
+    pub fn new(time: Time, random: [u8; 10]) -> Self {
+        let millis = u64::try_from(time.unix_micros() / 1000).unwrap_or(0);
+        Self { next: Self::start_of(Builder::from_unix_timestamp_millis(millis, &random).into_uuid()).as_u128() }
+    }
+
+    /// The first ID of the block that holds `id`.
+    pub fn start_of(id: Uuid) -> Uuid {
+        Uuid::from_u128(id.as_u128() >> COUNTER_BITS << COUNTER_BITS)
+    }
+
+    /// The size limit of a commit keeps the counter far from overflowing.
+    pub fn take(&mut self) -> Uuid {
+        self.next += 1;
+        Uuid::from_u128(self.next - 1)
+    }
+}

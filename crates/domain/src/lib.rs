@@ -1,0 +1,32 @@
+//! Names, changes, events, and the rules that turn changes into events.
+//!
+//! Nothing here does I/O or reads a clock or a random source. This crate is internal: only what `grantlog-api`
+//! re-exports is stable.
+
+mod access;
+mod change;
+mod commit;
+mod decide;
+mod definition;
+mod error;
+mod event;
+mod explanation;
+mod fact;
+pub mod field;
+mod ids;
+pub mod names;
+mod properties;
+mod time;
+
+pub use access::{AccessChange, Direction, Reason};
+pub use change::{AssignmentName, Change, Override, OverrideName, ResourceUpdate, RoleDefinition};
+pub use commit::{Commit, Counts, Origin, Stamp};
+pub use decide::{Budget, Facts, decide, validate};
+pub use definition::{Assignment, Effect, Inherit, Key, MEMBER, Permission, Role, Scope, Template, TypeRule};
+pub use error::{Code, Error, Result};
+pub use event::{AssignmentRef, Event, Named, OverrideRef, Period};
+pub use explanation::{Explanation, Ground, SeatStep, StatusNeeded};
+pub use fact::{AssignmentFact, OverrideFact, Resource};
+pub use ids::IdBlock;
+pub use properties::Properties;
+pub use time::Time;
