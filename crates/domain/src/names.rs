@@ -186,6 +186,10 @@ pub fn placeholder(text: &str) -> Option<&str> {
     text.strip_prefix('$')
 }
 
+pub fn unknown_tenant(name: &str) -> Error {
+    Code::UnknownTenant.because(format!("there is no tenant {}: check its name, or create it", Quoted(name)))
+}
+
 pub fn unknown_id(id: Uuid) -> Error {
     Code::UnknownId.because(format!("this tenant has no resource with the ID {id}"))
 }

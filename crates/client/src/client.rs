@@ -1,0 +1,93 @@
+//! Setting a client up, and what concerns no single tenant.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::time::Duration;
+
+use bytes::Bytes;
+use futures_util::{Stream, stream};
+use grantlog_api::{Caller, FindAll, Located, Tenants, Uuid};
+use parking_lot::Mutex;
+use reqwest::Method;
+
+use crate::transport::{Call, Transport};
+use crate::{Pager, Result, Tenant};
+
+/// Clones share connections and remembered revisions.
+#[derive(Clone)]
+pub struct Client {
+    pub(crate) transport: Arc<Transport>,
+    revisions: Arc<Mutex<HashMap<String, Arc<AtomicU64>>>>,
+}
+
+pub struct Builder {
+    pub(crate) urls: Vec<String>,
+    pub(crate) key: String,
+    pub(crate) timeout: Duration,
+    pub(crate) attempts: u32,
+    pub(crate) roots_pem: Option<Vec<u8>>,
+}
+
+impl Builder {
+    /// How long one attempt may take: 30 seconds unless set.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self { timeout, ..self }
+    }
+
+    /// How often a request is tried in all: 8 times unless set, which spans about 5 seconds.
+    pub fn attempts(self, attempts: u32) -> Self {
+        Self { attempts: attempts.max(1), ..self }
+    }
+
+    /// Trusts these certificates, in PEM, in place of the system's.
+    pub fn root_certificates(self, pem: impl Into<Vec<u8>>) -> Self {
+        Self { roots_pem: Some(pem.into()), ..self }
+    }
+
+    pub fn build(self) -> Result<Client> {
+        Ok(Client { transport: Arc::new(Transport::new(self)?), revisions: Arc::default() })
+    }
+}
+
+impl Client {
+    pub fn new(url: &str, key: &str) -> Result<Self> {
+        Self::builder([url], key).build()
+    }
+
+    /// Requests go to one URL, and move on to the next when it fails.
+    pub fn builder(urls: impl IntoIterator<Item = impl Into<String>>, key: &str) -> Builder {
+        let urls = urls.into_iter().map(Into::into).collect();
+        Builder { urls, key: key.into(), timeout: Duration::from_secs(30), attempts: 8, roots_pem: None }
+    }
+
+    /// Fails only if the name is not valid. The tenant need not exist yet.
+    pub fn tenant(&self, name: &str) -> Result<Tenant> {
+        grantlog_api::validate_tenant(name)?;
+        let revision = self.revisions.lock().entry(name.into()).or_default().clone();
+        Ok(Tenant { transport: self.transport.clone(), name: name.into(), revision })
+    }
+
+    pub fn tenants(&self) -> Pager<Tenants> {
+        let transport = self.transport.clone();
+        Pager::new(FindAll::new(), move |find| {
+            let transport = transport.clone();
+            async move { transport.json(Call::query(Method::GET, "/v1/tenants".into(), &find)?).await }
+        })
+    }
+
+    pub async fn locate(&self, id: Uuid) -> Result<Located> {
+        self.transport.json(Call::plain(Method::GET, format!("/v1/ids/{id}"))).await
+    }
+
+    /// The tenant and scope of this client's key.
+    pub async fn caller(&self) -> Result<Caller> {
+        self.transport.json(Call::plain(Method::GET, "/v1/caller".into())).await
+    }
+
+    /// The bytes of a backup of every tenant. It is whole only if the stream ends without an error.
+    pub async fn backup(&self) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
+        let download = self.transport.download(Call::plain(Method::GET, "/v1/backup".into())).await?;
+        Ok(stream::try_unfold(download, async |mut download| Ok(download.chunk().await?.map(|chunk| (chunk, download)))))
+    }
+}

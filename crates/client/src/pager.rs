@@ -1,0 +1,109 @@
+//! Paged answers as streams.
+
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use futures_util::stream::{self, BoxStream};
+use futures_util::{Stream, StreamExt, TryStreamExt};
+use grantlog_api::{Commit, Commits, Names, Page, Paged, TenantInfo, Tenants};
+
+use crate::Result;
+
+/// An answer that holds items. It cannot be named outside this crate.
+pub trait Items: Send + 'static {
+    type Item: Send + Unpin;
+
+    fn into_items(self) -> Vec<Self::Item>;
+    fn cursor(&self) -> Option<String>;
+}
+
+macro_rules! items {
+    ($(<$param:ident>)? for $page:ty: $item:ty) => {
+        impl$(<$param: Send + Unpin + 'static>)? Items for $page {
+            type Item = $item;
+
+            fn into_items(self) -> Vec<$item> {
+                self.items
+            }
+
+            fn cursor(&self) -> Option<String> {
+                self.next.clone()
+            }
+        }
+    };
+}
+
+items!(<T> for Page<T>: T);
+items!(for Names: String);
+items!(for Tenants: TenantInfo);
+
+impl Items for Commits {
+    type Item = Commit;
+
+    fn into_items(self) -> Vec<Commit> {
+        self.commits
+    }
+
+    fn cursor(&self) -> Option<String> {
+        (self.next < self.revision).then(|| self.next.to_string())
+    }
+}
+
+/// A stream of all the items of a listing. It fetches a page when one is needed.
+pub struct Pager<P: Items> {
+    pages: BoxStream<'static, Result<P>>,
+    items: std::vec::IntoIter<P::Item>,
+}
+
+impl<P: Items> Pager<P> {
+    pub(crate) fn new<R, F>(request: R, fetch: impl Fn(R) -> F + Send + 'static) -> Self
+    where
+        R: Paged + Clone + Send + 'static,
+        F: Future<Output = Result<P>> + Send + 'static,
+    {
+        Self::stepping(request, |request, cursor| *request.paging().1 = Some(cursor), fetch)
+    }
+
+    pub(crate) fn stepping<R, F>(request: R, step: fn(&mut R, String), fetch: impl Fn(R) -> F + Send + 'static) -> Self
+    where
+        R: Clone + Send + 'static,
+        F: Future<Output = Result<P>> + Send + 'static,
+    {
+        let pages = stream::try_unfold(Some(request), move |request: Option<R>| {
+            let pending = request.map(|request| (fetch(request.clone()), request));
+            async move {
+                let Some((page, mut request)) = pending else { return Ok(None) };
+                let page = page.await?;
+                let next = page.cursor().map(|cursor| step(&mut request, cursor)).map(|()| request);
+                Ok(Some((page, next)))
+            }
+        });
+        Self { pages: pages.fuse().boxed(), items: Vec::new().into_iter() }
+    }
+
+    /// The next page that has not been fetched, with what it says beside its items.
+    pub async fn next_page(&mut self) -> Result<Option<P>> {
+        self.pages.try_next().await
+    }
+
+    /// Collects every item.
+    pub async fn to_vec(self) -> Result<Vec<P::Item>> {
+        self.try_collect().await
+    }
+}
+
+impl<P: Items> Stream for Pager<P> {
+    type Item = Result<P::Item>;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        loop {
+            if let Some(item) = self.items.next() {
+                return Poll::Ready(Some(Ok(item)));
+            }
+            match ready!(self.pages.poll_next_unpin(context)).transpose()? {
+                Some(page) => self.items = page.into_items().into_iter(),
+                None => return Poll::Ready(None),
+            }
+        }
+    }
+}

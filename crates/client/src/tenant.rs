@@ -1,0 +1,167 @@
+//! One tenant's routes.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use grantlog_api::{
+    AccessChange, AssignmentFact, Check, CheckBatch, Checked, Commits, CreateKey, CreateTenant, Decisions, Diff, FindAll,
+    FindAssignments, FindDefinitions, FindEvents, FindHistory, FindOverrides, FindResources, Key, Life, ListHolders,
+    ListPermissions, ListResources, ListRoles, ListSubjects, Names, NewKey, OverrideFact, Page, Paged, Permission, Resource,
+    RevokeKey, Role, Template, TenantInfo, Timed, TypeRule, Uuid, When, Write, Written,
+};
+use reqwest::Method;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::pager::Items;
+use crate::transport::{Call, Transport};
+use crate::{Error, Pager, Result};
+
+/// One tenant of a server. It is cheap to clone.
+#[derive(Clone)]
+pub struct Tenant {
+    pub(crate) transport: Arc<Transport>,
+    pub(crate) name: Arc<str>,
+    pub(crate) revision: Arc<AtomicU64>,
+}
+
+macro_rules! listings {
+    ($($(#[$doc:meta])* $name:ident($request:ty) -> $page:ty = $method:ident $path:literal;)*) => {$(
+        $(#[$doc])*
+        pub fn $name(&self, request: $request) -> Pager<$page> {
+            self.pages(Method::$method, $path, self.after_own_writes(request))
+        }
+    )*};
+}
+
+impl Tenant {
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The highest revision that this client has written, checked at or been told of. A question that names no
+    /// revision or time of its own waits for it.
+    pub fn revision(&self) -> u64 {
+        self.revision.load(Ordering::Acquire)
+    }
+
+    /// Makes later questions reflect a write that another process made.
+    pub fn remember(&self, revision: u64) {
+        self.revision.fetch_max(revision, Ordering::AcqRel);
+    }
+
+    pub(crate) fn path(&self, rest: &str) -> String {
+        format!("/v1/tenants/{}{rest}", self.name)
+    }
+
+    fn after_own_writes<R: Timed>(&self, mut request: R) -> R {
+        if let When { min_revision: None, consistency: None, at_revision: None, at: None } = request.when() {
+            request.set_when(When { min_revision: Some(self.revision()).filter(|revision| *revision > 0), ..When::default() });
+        }
+        request
+    }
+
+    async fn ask<T: DeserializeOwned>(&self, method: Method, path: &str, request: &impl Serialize) -> Result<T> {
+        let call = if method == Method::GET { Call::query } else { Call::body };
+        self.transport.json(call(method, self.path(path), request)?).await
+    }
+
+    fn pages<R, P>(&self, method: Method, path: &'static str, request: R) -> Pager<P>
+    where
+        R: Paged + Serialize + Clone + Send + Sync + 'static,
+        P: Items + DeserializeOwned,
+    {
+        let tenant = self.clone();
+        Pager::new(request, move |request| {
+            let (tenant, method) = (tenant.clone(), method.clone());
+            async move { tenant.ask(method, path, &request).await }
+        })
+    }
+
+    /// Creates the tenant unless it exists.
+    pub async fn create(&self, request: CreateTenant) -> Result<TenantInfo> {
+        self.ask(Method::PUT, "", &request).await.inspect(|info: &TenantInfo| self.remember(info.revision))
+    }
+
+    pub async fn info(&self) -> Result<TenantInfo> {
+        self.transport.json(Call::plain(Method::GET, self.path(""))).await
+    }
+
+    /// Removes the tenant with its keys and its history. It is not retried once it may have been done.
+    pub async fn delete(&self) -> Result<()> {
+        self.transport.json(Call { repeatable: false, ..Call::plain(Method::DELETE, self.path("")) }).await
+    }
+
+    /// Commits changes at most once, however often the request must be retried.
+    pub async fn write(&self, write: Write) -> Result<Written> {
+        let mut random = [0; 16];
+        getrandom::fill(&mut random).map_err(|error| Error::Setup(format!("no random source: {error}")))?;
+        self.write_once(write, &Uuid::from_bytes(random).to_string()).await
+    }
+
+    /// As `write`, under an idempotency key that can outlive this process.
+    pub async fn write_once(&self, write: Write, idempotency_key: &str) -> Result<Written> {
+        if !idempotency_key.bytes().all(|byte| (b' '..=b'~').contains(&byte)) {
+            return Err(Error::Setup("an idempotency key takes printable ASCII".into()));
+        }
+        let call = Call { idempotency_key: Some(idempotency_key.into()), ..Call::body(Method::POST, self.path("/changes"), &write)? };
+        self.transport.json(call).await.inspect(|written: &Written| self.remember(written.revision))
+    }
+
+    pub async fn check(&self, check: Check) -> Result<Checked> {
+        let checked = self.ask(Method::POST, "/check", &self.after_own_writes(check)).await;
+        checked.inspect(|checked: &Checked| self.remember(checked.revision))
+    }
+
+    pub async fn check_batch(&self, batch: CheckBatch) -> Result<Decisions> {
+        let decided = self.ask(Method::POST, "/check/batch", &self.after_own_writes(batch)).await;
+        decided.inspect(|decided: &Decisions| self.remember(decided.revision))
+    }
+
+    listings! {
+        list_permissions(ListPermissions) -> Names = POST "/list/permissions";
+        list_resources(ListResources) -> Names = POST "/list/resources";
+        list_subjects(ListSubjects) -> Names = POST "/list/subjects";
+        list_roles(ListRoles) -> Names = POST "/list/roles";
+        list_holders(ListHolders) -> Names = POST "/list/holders";
+        roles(FindDefinitions) -> Page<Role> = GET "/roles";
+        /// The declared permissions.
+        permissions(FindDefinitions) -> Page<Permission> = GET "/permissions";
+        types(FindDefinitions) -> Page<TypeRule> = GET "/types";
+        templates(FindDefinitions) -> Page<Template> = GET "/templates";
+        resources(FindResources) -> Page<Resource> = GET "/resources";
+        assignments(FindAssignments) -> Page<AssignmentFact> = GET "/assignments";
+        overrides(FindOverrides) -> Page<OverrideFact> = GET "/overrides";
+    }
+
+    pub fn history(&self, find: FindHistory) -> Pager<Page<Life>> {
+        self.pages(Method::GET, "/history", find)
+    }
+
+    pub fn diff(&self, diff: Diff) -> Pager<Page<AccessChange>> {
+        self.pages(Method::POST, "/diff", diff)
+    }
+
+    /// The commits up to the present, oldest first.
+    pub fn events(&self, find: FindEvents) -> Pager<Commits> {
+        let tenant = self.clone();
+        let fetch = move |find: FindEvents| {
+            let tenant = tenant.clone();
+            async move { tenant.ask(Method::GET, "/events", &find).await }
+        };
+        Pager::stepping(find, |find, after| find.after = after.parse().ok(), fetch)
+    }
+
+    /// It is not retried once it may have been done, since that would leave a key whose secret nobody has.
+    pub async fn create_key(&self, request: CreateKey) -> Result<NewKey> {
+        self.transport.json(Call { repeatable: false, ..Call::body(Method::POST, self.path("/keys"), &request)? }).await
+    }
+
+    pub fn keys(&self) -> Pager<Page<Key>> {
+        self.pages(Method::GET, "/keys", FindAll::new())
+    }
+
+    pub async fn revoke_key(&self, id: Uuid, request: RevokeKey) -> Result<()> {
+        self.transport.json(Call { repeatable: false, ..Call::query(Method::DELETE, self.path(&format!("/keys/{id}")), &request)? }).await
+    }
+}

@@ -1,0 +1,121 @@
+//! Subscriptions that resume by themselves, on any node.
+
+use bytes::BytesMut;
+use futures_util::{Stream, StreamExt, stream};
+use grantlog_api::{AccessUpdate, Commit, Consistency, FindDefinitions, Watch, WatchAccess};
+use reqwest::Method;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::transport::{Call, Download, pause};
+use crate::{Error, Result, Tenant};
+
+/// The `data` lines of an event stream. grantlog puts each event on one, and its revision is in the JSON.
+struct Lines {
+    download: Download,
+    buffer: BytesMut,
+    searched: usize,
+}
+
+impl Lines {
+    async fn next<T: DeserializeOwned>(&mut self) -> Result<Option<T>> {
+        loop {
+            while let Some(end) = self.buffer[self.searched..].iter().position(|byte| *byte == b'\n') {
+                let line = self.buffer.split_to(std::mem::take(&mut self.searched) + end + 1);
+                if let Some(json) = line.strip_prefix(b"data:") {
+                    let unreadable = |error| Error::Setup(format!("{} sent an event that cannot be read: {error}", self.download.url));
+                    return serde_json::from_slice(json).map(Some).map_err(unreadable);
+                }
+            }
+            self.searched = self.buffer.len();
+            match self.download.chunk().await? {
+                Some(chunk) => self.buffer.extend_from_slice(&chunk),
+                None => return Ok(None),
+            }
+        }
+    }
+}
+
+struct Feed<R> {
+    tenant: Tenant,
+    path: &'static str,
+    request: R,
+    lines: Lines,
+    /// The parts of an unfinished revision that were handed out, and that this connection has brought.
+    parts_handed_out: usize,
+    parts_read: usize,
+}
+
+impl<R: Serialize> Feed<R> {
+    async fn connect(tenant: &Tenant, path: &str, request: &R) -> Result<Lines> {
+        let download = tenant.transport.download(Call::query(Method::GET, tenant.path(path), request)?).await?;
+        Ok(Lines { download, buffer: BytesMut::new(), searched: 0 })
+    }
+
+    async fn open(tenant: &Tenant, path: &'static str, request: R) -> Result<Self> {
+        let lines = Self::connect(tenant, path, &request).await?;
+        Ok(Self { tenant: tenant.clone(), path, request, lines, parts_handed_out: 0, parts_read: 0 })
+    }
+
+    /// `advance` moves the request past an event that completes a revision, and says whether it did.
+    async fn next<T: DeserializeOwned>(&mut self, advance: fn(&mut R, &T) -> bool) -> Result<T> {
+        let mut failures = 0;
+        loop {
+            match self.lines.next::<T>().await {
+                Ok(Some(event)) => {
+                    self.parts_read += 1;
+                    if self.parts_read > self.parts_handed_out {
+                        self.parts_read = if advance(&mut self.request, &event) { 0 } else { self.parts_read };
+                        self.parts_handed_out = self.parts_read;
+                        return Ok(event);
+                    }
+                    continue;
+                }
+                Err(error) if !error.is_passing() => return Err(error),
+                _ => {}
+            }
+            self.lines = loop {
+                pause(failures).await;
+                failures += 1;
+                match Self::connect(&self.tenant, self.path, &self.request).await {
+                    Err(error) if error.is_passing() => {}
+                    outcome => break outcome?,
+                }
+            };
+            self.parts_read = 0;
+        }
+    }
+}
+
+impl Tenant {
+    /// "Now" is fixed before connecting, so that a connection lost before the first event leaves no gap.
+    async fn or_now(&self, after: Option<u64>) -> Result<Option<u64>> {
+        if after.is_some() {
+            return Ok(after);
+        }
+        Ok(self.roles(FindDefinitions::new().limit(1).consistency(Consistency::Latest)).next_page().await?.map(|page| page.revision))
+    }
+
+    /// Every commit once and in order, across restarts and lost connections. It ends only with an error that retrying
+    /// cannot mend, such as a revoked key or a deleted tenant.
+    pub async fn watch(&self, mut request: Watch) -> Result<impl Stream<Item = Result<Commit>> + Send + Unpin + use<>> {
+        request.after = self.or_now(request.after).await?;
+        let advance = |request: &mut Watch, commit: &Commit| {
+            request.after = Some(commit.stamp.revision);
+            true
+        };
+        let feed = Feed::open(self, "/watch", request).await?;
+        Ok(stream::try_unfold(feed, move |mut feed| async move { Ok(Some((feed.next(advance).await?, feed))) }).boxed())
+    }
+
+    /// The changes of access, commit by commit, with the guarantees of `watch`.
+    pub async fn watch_access(&self, mut request: WatchAccess) -> Result<impl Stream<Item = Result<AccessUpdate>> + Send + Unpin + use<>> {
+        request.after = self.or_now(request.after).await?;
+        let advance = |request: &mut WatchAccess, update: &AccessUpdate| {
+            request.after = if update.more { request.after } else { Some(update.stamp.revision) };
+            !update.more
+        };
+        let feed = Feed::open(self, "/watch/access", request).await?;
+        Ok(stream::try_unfold(feed, move |mut feed| async move { Ok(Some((feed.next(advance).await?, feed))) }).boxed())
+    }
+}

@@ -1,0 +1,70 @@
+//! Page sizes and cursors.
+
+use base64::Engine as _;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use grantlog_api::{Code, Paged, Result, Time, Timed, Uuid, When};
+use grantlog_projection::{Position, Window};
+use serde::{Deserialize, Serialize};
+
+const DEFAULT_LIMIT: u32 = 1000;
+const MOST_LIMIT: u32 = 10_000;
+const MOST_CURSOR_BYTES: usize = 4096;
+
+/// A cursor comes from the client and is not signed, since it grants nothing: a forged one only starts the caller's
+/// own listing somewhere else.
+#[derive(Serialize, Deserialize)]
+struct Cursor {
+    question: [u8; 8],
+    position: Position,
+    pinned: Option<(u64, i64)>,
+}
+
+pub(crate) struct Paging {
+    pub window: Window,
+    /// A revision and an instant that all pages share.
+    pub pinned: Option<(u64, Time)>,
+    question: [u8; 8],
+}
+
+pub(crate) fn page_size(limit: Option<u32>) -> Result<usize> {
+    match limit.unwrap_or(DEFAULT_LIMIT) {
+        limit @ 1..=MOST_LIMIT => Ok(limit as usize),
+        other => Err(Code::Malformed.because(format!("limit is {other}, and must be from 1 to {MOST_LIMIT}"))),
+    }
+}
+
+fn decode(text: &str) -> Option<Cursor> {
+    let bytes = URL_SAFE_NO_PAD.decode(Some(text).filter(|text| text.len() <= MOST_CURSOR_BYTES)?).ok()?;
+    postcard::take_from_bytes(&bytes).ok().filter(|(_, rest)| rest.is_empty()).map(|(cursor, _)| cursor)
+}
+
+impl Paging {
+    /// Takes the paging fields out of a request, and ties its cursors to the rest of it.
+    pub fn of<R: Paged + Serialize>(request: &mut R, route: &str, tenant: Uuid) -> Result<Self> {
+        let (limit, cursor) = request.paging();
+        let (limit, cursor) = (page_size(limit.take())?, cursor.take());
+        let question = crate::commit::digest(&(route, tenant, &*request))?.first_chunk().copied().unwrap_or_default();
+        let cursor = cursor.map(|text| decode(&text).filter(|cursor| cursor.question == question));
+        let (from, pinned) = match cursor {
+            None => (Position::default(), None),
+            Some(Some(cursor)) => (cursor.position, cursor.pinned.map(|(revision, time)| (revision, Time::from_unix_micros(time)))),
+            Some(None) => {
+                return Err(Code::BadCursor.because("the cursor is not a `next` of this same question: start again without one"));
+            }
+        };
+        Ok(Self { window: Window { from, limit }, pinned, question })
+    }
+
+    /// As `of`, where each page may ask for another revision.
+    pub fn of_timed<R: Paged + Timed + Serialize>(request: &mut R, route: &str, tenant: Uuid) -> Result<Self> {
+        request.set_when(When::default());
+        Self::of(request, route, tenant)
+    }
+
+    pub fn cursor(&self, next: Option<Position>) -> Option<String> {
+        let pinned = self.pinned.map(|(revision, time)| (revision, time.unix_micros()));
+        let cursor = Cursor { question: self.question, position: next?, pinned };
+        // Writing plain data to a vector cannot fail, and an empty cursor would be refused, never taken for the end.
+        Some(URL_SAFE_NO_PAD.encode(postcard::to_stdvec(&cursor).unwrap_or_default()))
+    }
+}

@@ -1,0 +1,127 @@
+//! Finds the commits that mention a subject, target, role or actor.
+
+use foldhash::HashSet;
+use grantlog_api::{Event, Result, Uuid};
+use grantlog_domain::Facts;
+use grantlog_domain::names::{self, Form};
+use grantlog_store::{Reader, Record, Term, TermIndex};
+
+use crate::loaded::Loaded;
+
+/// A page ends, even if it is empty, once it has read this much log.
+pub(super) const MOST_BYTES_READ: usize = 8 << 20;
+
+/// The subject or target of a filter. A name stands for every resource that has ever had it, so that a rename or a
+/// deletion hides nothing from an audit.
+enum Side {
+    Resources(HashSet<Uuid>),
+    Wide(String),
+}
+
+impl Side {
+    fn is(&self, name: &str, id: Option<Uuid>) -> bool {
+        match self {
+            Self::Resources(ids) => id.is_some_and(|id| ids.contains(&id)),
+            Self::Wide(wide) => wide == name,
+        }
+    }
+
+    fn terms(&self) -> Vec<Term> {
+        match self {
+            Self::Resources(ids) => ids.iter().map(|id| Term::side("", Some(*id))).collect(),
+            Self::Wide(name) => vec![Term::side(name, None)],
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Filter<'a> {
+    pub subject: Option<&'a str>,
+    pub target: Option<&'a str>,
+    pub role: Option<&'a str>,
+    pub actor: Option<&'a str>,
+}
+
+pub(super) struct Search<'a> {
+    reader: &'a Reader,
+    loaded: &'a Loaded,
+    pub index: TermIndex,
+    filter: Filter<'a>,
+    subject: Option<Side>,
+    target: Option<Side>,
+    /// A commit needs one term of each.
+    groups: Vec<Vec<Term>>,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(reader: &'a Reader, loaded: &'a Loaded, filter: Filter<'a>) -> Result<Self> {
+        filter.role.map(|role| names::label("role name", role)).transpose()?;
+        let index = reader.term_index(&loaded.head)?;
+        let mut search = Self { reader, loaded, index, filter, subject: None, target: None, groups: Vec::new() };
+        search.subject = filter.subject.map(|text| search.side(text, names::subject(text)?)).transpose()?;
+        search.target = filter.target.map(|text| search.side(text, names::target(text)?)).transpose()?;
+        let single = [filter.role.map(Term::role), filter.actor.map(Term::actor)].into_iter().flatten().map(|term| vec![term]);
+        search.groups = search.subject.iter().chain(&search.target).map(Side::terms).chain(single).collect();
+        Ok(search)
+    }
+
+    fn side(&self, text: &str, form: Form) -> Result<Side> {
+        let mut ids: HashSet<Uuid> = match form {
+            Form::ById(id) => return Ok(Side::Resources(HashSet::from_iter([id]))),
+            Form::Named(_) => self.loaded.state.id_of(text).into_iter().collect(),
+            _ => return Ok(Side::Wide(text.into())),
+        };
+        let released = [Term::released(text)];
+        let mut revision = self.index.next(&released, self.loaded.head.base_revision + 1)?;
+        while revision <= self.loaded.head.revision {
+            for event in self.commit(revision)?.each_event() {
+                if let Event::ResourceRenamed { of, .. } | Event::ResourceDeleted(of) = event? {
+                    ids.extend((of.resource == text).then_some(of.id));
+                }
+            }
+            revision = self.index.next(&released, revision + 1)?;
+        }
+        Ok(Side::Resources(ids))
+    }
+
+    pub fn commit(&self, revision: u64) -> Result<Record> {
+        Ok(self.reader.commit(self.loaded.head.tenant_id, revision)?)
+    }
+
+    /// The first revision from `from` on that may match. It can lie past the head.
+    pub fn next(&self, mut from: u64) -> Result<u64> {
+        loop {
+            let agreed = self.groups.iter().try_fold(from, |from, terms| self.index.next(terms, from))?;
+            if agreed == from {
+                return Ok(from);
+            }
+            from = agreed;
+        }
+    }
+
+    pub fn wants_commit(&self, record: &Record) -> bool {
+        self.filter.actor.is_none_or(|actor| record.header().origin.actor.as_deref() == Some(actor))
+    }
+
+    pub fn wants_event(&self, event: &Event) -> bool {
+        let is = |side: &Option<Side>, name: &str, id| side.as_ref().is_none_or(|side| side.is(name, id));
+        let (role, has_sides) = (self.filter.role, self.subject.is_some() || self.target.is_some());
+        if let Some(of) = event.assignment() {
+            return is(&self.subject, &of.subject, of.subject_id)
+                && is(&self.target, &of.target, of.target_id)
+                && role.is_none_or(|role| role == of.role);
+        }
+        if let Some(of) = event.override_() {
+            return role.is_none() && is(&self.subject, &of.subject, of.subject_id) && is(&self.target, &of.target, of.target_id);
+        }
+        if let Some(of) = event.resource() {
+            return role.is_none() && [&self.subject, &self.target].into_iter().all(|side| is(side, &of.resource, Some(of.id)));
+        }
+        match event {
+            Event::RolePut(grantlog_api::Role { name, .. }) | Event::RoleDeleted { name, .. } => {
+                !has_sides && role.is_none_or(|role| role == name)
+            }
+            _ => !has_sides && role.is_none(),
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! A tenant's state at one point of its log, and how to get there from a snapshot.
+
+use std::sync::Arc;
+
+use grantlog_api::{Code, Error, Result};
+use grantlog_projection::Projection;
+use grantlog_store::{Head, Kind, Manifest, Reader, Record};
+
+/// The least log between two snapshots.
+pub(crate) const STRETCH_BYTES: u64 = 256 * 1024;
+
+#[derive(Clone)]
+pub(crate) struct Loaded {
+    pub head: Head,
+    pub state: Projection,
+    pub since_milestone: u64,
+}
+
+pub(crate) fn stopped(tenant: &str, why: impl std::fmt::Display) -> Error {
+    Code::TenantStopped.because(format!("this node does not serve tenant {tenant}: {why}"))
+}
+
+impl Loaded {
+    /// A tenant before its creation or after its deletion.
+    pub fn absent(head: Head) -> Self {
+        Self { head, state: Projection::new(), since_milestone: 0 }
+    }
+
+    /// Takes in a record whose events `state` has applied already.
+    ///
+    /// A milestone comes once the log has grown by the size of a snapshot. So any revision is one snapshot and at most
+    /// as much log away, and all the snapshots together are about as large as the log.
+    pub fn note(&mut self, record: &Record) -> Result<()> {
+        self.head = self.head.after(record).map_err(|fault| stopped(&record.header().tenant, fault))?;
+        self.since_milestone += record.bytes().len() as u64;
+        if record.is_commit() && self.since_milestone >= STRETCH_BYTES.max(self.state.snapshot_bytes() as u64) {
+            self.since_milestone = 0;
+        }
+        Ok(())
+    }
+
+    pub fn is_milestone(&self) -> bool {
+        self.since_milestone == 0
+    }
+
+    pub fn replay(&mut self, record: &Record) -> Result<()> {
+        let header = record.header();
+        if header.kind != Kind::Receipt {
+            self.state.begin(header.revision, header.time);
+        }
+        for event in record.each_event() {
+            let event = event.map_err(|fault| stopped(&header.tenant, fault))?;
+            let at_fault = |fault| stopped(&header.tenant, format_args!("in revision {}, {fault}", header.revision));
+            self.state.apply(&event).map_err(at_fault)?;
+        }
+        self.note(record)
+    }
+
+    pub fn from_snapshot(reader: &Reader, manifest: Manifest) -> Option<Self> {
+        let state = Projection::from_snapshot(&reader.snapshot(&manifest)?)?;
+        Some(Self { head: manifest.head, state, since_milestone: manifest.since_milestone })
+    }
+}
+
+/// The way to one revision of a tenant.
+pub(crate) struct Replay<'a> {
+    pub reader: &'a Reader,
+    pub head: &'a Head,
+    /// A state of this tenant that is in memory, at or before the goal.
+    pub near: Option<Arc<Loaded>>,
+    /// Hears of each milestone on the way.
+    pub passed: &'a mut dyn FnMut(&Loaded),
+}
+
+impl Replay<'_> {
+    /// The state after all records of a revision, receipts included.
+    pub fn to(self, revision: u64) -> Result<Loaded> {
+        let mut loaded = self.start(revision)?;
+        let records = self.reader.records(self.head.tenant_id, loaded.head.revision, loaded.head.position + 1)?;
+        for record in records {
+            let record = record.map_err(|fault| match Error::from(fault) {
+                damaged if damaged.code == Code::TenantStopped => stopped(&self.head.tenant, damaged),
+                other => other,
+            })?;
+            if record.header().revision > revision {
+                break;
+            }
+            loaded.replay(&record)?;
+            if loaded.is_milestone() {
+                (self.passed)(&loaded);
+            }
+        }
+        let is_whole = revision < self.head.revision || loaded.head.hash == self.head.hash;
+        if loaded.head.position == 0 && revision == self.head.base_revision {
+            // A tenant that began with a copy of another's roles was empty only before its first record.
+            loaded.head = Head { revision, position: 0, ..self.head.clone() };
+            loaded.state.begin(revision, self.head.created_at);
+        } else if loaded.head.revision != revision || !is_whole {
+            return Err(stopped(&self.head.tenant, format_args!("its log ends early, at revision {}", loaded.head.revision)));
+        }
+        Ok(loaded)
+    }
+
+    fn start(&self, revision: u64) -> Result<Loaded> {
+        let near = self.near.as_deref().filter(|near| near.head.tenant_id == self.head.tenant_id && near.head.position > 0);
+        // Going on from memory is cheaper than a snapshot that is only a little further, and shares what is unchanged.
+        let worth_loading = |manifest: &Manifest| {
+            near.is_none_or(|near| {
+                let skipped = manifest.head.log_bytes.saturating_sub(near.head.log_bytes);
+                manifest.head.revision > near.head.revision + 1 && skipped > STRETCH_BYTES.max(near.state.snapshot_bytes() as u64)
+            })
+        };
+        let manifests = self.reader.manifests(self.head.tenant_id, revision)?.filter_map(|(_, manifest)| manifest);
+        let snapshot = manifests.take_while(worth_loading).find_map(|manifest| Loaded::from_snapshot(self.reader, manifest));
+        Ok(snapshot.or_else(|| near.cloned()).unwrap_or_else(|| Loaded::absent(Head::unused(&self.head.tenant))))
+    }
+}

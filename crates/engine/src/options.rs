@@ -1,0 +1,53 @@
+use std::time::Duration;
+
+use grantlog_api::{Code, Result};
+
+const MIB: usize = 1 << 20;
+
+/// Limits and budgets. Start from `Options::default()`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    pub max_changes: usize,
+    pub max_commit_bytes: usize,
+    pub max_batch_checks: usize,
+    /// The most resources, assignments, overrides and definitions in one tenant.
+    pub max_facts: u64,
+    /// The most writes of one tenant that may wait for the disk.
+    pub max_queued_writes: usize,
+    /// Tenants that were used least recently are unloaded to stay below this.
+    pub tenant_memory_bytes: usize,
+    /// For states at past revisions.
+    pub past_memory_bytes: usize,
+    pub store_cache_bytes: usize,
+    /// How long `min_revision` waits.
+    pub revision_wait: Duration,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            max_changes: 10_000,
+            max_commit_bytes: 4 * MIB,
+            max_batch_checks: 10_000,
+            max_facts: 20_000_000,
+            max_queued_writes: 1024,
+            tenant_memory_bytes: 2048 * MIB,
+            past_memory_bytes: 256 * MIB,
+            store_cache_bytes: 32 * MIB,
+            revision_wait: Duration::from_secs(5),
+        }
+    }
+}
+
+impl Options {
+    /// A commit's IDs come from one block of 2^24, and each takes more than 16 bytes.
+    pub(crate) const MOST_COMMIT_BYTES: usize = 64 * MIB;
+}
+
+pub(crate) fn at_most(what: &str, count: usize, limit: usize) -> Result<()> {
+    if count > limit {
+        return Err(Code::TooLarge.because(format!("{count} {what} are more than the limit of {limit}: send fewer at a time")));
+    }
+    Ok(())
+}

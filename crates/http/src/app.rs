@@ -1,0 +1,74 @@
+//! What all requests share, and what a handler gets.
+
+use std::sync::Arc;
+
+use arc_swap::{ArcSwap, ArcSwapOption};
+use axum::http::request::Parts;
+use bytes::Bytes;
+use grantlog_api::{Code, Result, Uuid};
+use grantlog_domain::names::Quoted;
+use grantlog_engine::{Engine, Tenant};
+use serde::de::DeserializeOwned;
+use tokio::sync::{Semaphore, watch};
+
+use crate::access::{Caller, Secrets};
+use crate::body::{self, Bodies};
+use crate::decision_log::DecisionLog;
+use crate::quota::Quotas;
+use crate::{HttpOptions, Metrics, Tls};
+
+pub(crate) struct App {
+    pub engine: Engine,
+    pub options: HttpOptions,
+    pub secrets: ArcSwap<Secrets>,
+    pub secrets_changed: watch::Sender<()>,
+    pub tls: ArcSwapOption<Tls>,
+    pub metrics: Metrics,
+    pub quotas: Quotas,
+    pub bodies: Bodies,
+    pub backups: Arc<Semaphore>,
+    pub decision_log: Option<DecisionLog>,
+    pub openapi: Bytes,
+}
+
+/// A request that has passed its route's guard, with its whole body.
+pub(crate) struct Call {
+    pub app: Arc<App>,
+    pub caller: Caller,
+    pub tenant: Option<Tenant>,
+    pub head: Parts,
+    pub body: Bytes,
+}
+
+impl Call {
+    pub fn tenant(&self) -> Result<&Tenant> {
+        self.tenant.as_ref().ok_or_else(|| Code::Internal.because("this route has no tenant"))
+    }
+
+    #[inline]
+    pub async fn json<T: DeserializeOwned + Send + 'static>(&self) -> Result<T> {
+        self.app.bodies.parse(&self.body).await
+    }
+
+    pub fn query<T: DeserializeOwned>(&self) -> Result<T> {
+        body::parse_query(self.head.uri.query().unwrap_or_default())
+    }
+
+    pub fn header(&self, name: &str) -> Result<Option<&str>> {
+        let mut values = self.head.headers.get_all(name).iter();
+        match (values.next().map(|value| value.to_str()), values.next()) {
+            (None, _) => Ok(None),
+            (Some(Ok(text)), None) => Ok(Some(text)),
+            _ => Err(Code::Malformed.because(format!("send the header {name} once, in ASCII"))),
+        }
+    }
+
+    pub fn last_segment(&self) -> &str {
+        self.head.uri.path().rsplit('/').next().unwrap_or_default()
+    }
+
+    pub fn path_id(&self) -> Result<Uuid> {
+        let text = self.last_segment();
+        Uuid::try_parse(text).map_err(|_| Code::BadName.because(format!("{} is not a UUID", Quoted(text))))
+    }
+}

@@ -1,0 +1,95 @@
+//! AuthZEN's subjects, actions and resources. Every field is optional here, since a batch survives an incomplete entry.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::marker::PhantomData;
+
+use grantlog_api::{Code, Error, Result};
+use grantlog_domain::names::{self, Quoted};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{MapAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
+
+/// Refuses anything but a JSON object. serde alone would take an array for a struct.
+#[derive(Clone, Default)]
+pub(super) struct Object<T>(pub T);
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Object<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct OnlyMaps<T>(PhantomData<T>);
+
+        impl<'de, T: Deserialize<'de>> Visitor<'de> for OnlyMaps<T> {
+            type Value = T;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("an object")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<T, A::Error> {
+                T::deserialize(MapAccessDeserializer::new(map))
+            }
+        }
+
+        deserializer.deserialize_map(OnlyMaps(PhantomData)).map(Self)
+    }
+}
+
+impl<T: JsonSchema> JsonSchema for Object<T> {
+    fn schema_name() -> Cow<'static, str> {
+        T::schema_name()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        T::json_schema(generator)
+    }
+}
+
+/// Any object. It does not change a decision.
+#[derive(Clone, Deserialize, JsonSchema)]
+#[schemars(rename = "AuthzenContext")]
+pub(super) struct Ignored {}
+
+#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "AuthzenEntity")]
+pub(super) struct Entity {
+    pub r#type: Option<String>,
+    pub id: Option<String>,
+    #[serde(skip_serializing, rename = "properties")]
+    pub _properties: Option<Object<Ignored>>,
+}
+
+#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "AuthzenAction")]
+pub(super) struct Action {
+    pub name: Option<String>,
+    #[serde(skip_serializing, rename = "properties")]
+    pub _properties: Option<Object<Ignored>>,
+}
+
+fn missing(field: &str, part: &str) -> Error {
+    Code::Malformed.because(format!("{field}.{part} is required"))
+}
+
+pub(super) fn type_of<'a>(field: &str, entity: &'a Option<Object<Entity>>) -> Result<&'a str> {
+    entity.as_ref().and_then(|entity| entity.0.r#type.as_deref()).ok_or_else(|| missing(field, "type"))
+}
+
+pub(super) fn parts_of<'a>(field: &str, entity: &'a Option<Object<Entity>>) -> Result<(&'a str, &'a str)> {
+    Ok((type_of(field, entity)?, entity.as_ref().and_then(|entity| entity.0.id.as_deref()).ok_or_else(|| missing(field, "id"))?))
+}
+
+pub(super) fn name_of(action: &Option<Object<Action>>) -> Result<&str> {
+    action.as_ref().and_then(|action| action.0.name.as_deref()).ok_or_else(|| missing("action", "name"))
+}
+
+/// Each part is validated on its own, so that neither can pass for something else once they are joined.
+pub(super) fn join((kind, id): (&str, &str)) -> Result<String> {
+    names::type_name(kind)?;
+    let name = format!("{kind}:{id}");
+    match names::resource(&name) {
+        Ok(_) => Ok(name),
+        Err(_) => Err(Code::BadName
+            .because(format!("{} is not a valid id: use 1 to 512 bytes without control characters, other than *", Quoted(id)))),
+    }
+}

@@ -1,0 +1,75 @@
+//! JSON answers, and problems as RFC 9457 has them.
+
+use axum::body::Body;
+use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
+use axum::http::{HeaderValue, StatusCode};
+use axum::response::Response;
+use grantlog_api::{Code, Error, Result};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+pub(crate) const JSON: &str = "application/json";
+pub(crate) const PROBLEM_JSON: &str = "application/problem+json";
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Problem {
+    r#type: &'static str,
+    title: &'static str,
+    status: u16,
+    #[serde(flatten)]
+    error: Error,
+}
+
+pub(crate) fn content(kind: &'static str, body: impl Into<Body>) -> Response {
+    let mut response = Response::new(body.into());
+    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(kind));
+    response
+}
+
+pub(crate) fn with_status(status: StatusCode, mut response: Response) -> Response {
+    *response.status_mut() = status;
+    response
+}
+
+pub(crate) fn no_content() -> Response {
+    with_status(StatusCode::NO_CONTENT, Response::default())
+}
+
+pub(crate) fn to_json(value: &impl Serialize) -> Result<Vec<u8>> {
+    serde_json::to_vec(value).map_err(|error| Code::Internal.because(error.to_string()))
+}
+
+#[inline]
+pub(crate) fn json(value: &impl Serialize) -> Result<Response> {
+    Ok(content(JSON, to_json(value)?))
+}
+
+/// For an answer that can run to megabytes.
+pub(crate) async fn large_json(value: impl Serialize + Send + 'static) -> Result<Response> {
+    off_thread(move || json(&value)).await
+}
+
+pub(crate) async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.unwrap_or_else(|_| Err(Code::Internal.because("the work was aborted")))
+}
+
+pub(crate) fn problem_json(error: Error) -> (StatusCode, Vec<u8>) {
+    let status = StatusCode::from_u16(error.code.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+    let title = status.canonical_reason().unwrap_or_default();
+    (status, to_json(&Problem { r#type: "about:blank", title, status: status.as_u16(), error }).unwrap_or_default())
+}
+
+pub(crate) fn problem(error: Error) -> Response {
+    if error.code == Code::Internal {
+        tracing::error!(detail = error.detail, "a request failed");
+    }
+    let (status, body) = problem_json(error);
+    let mut response = with_status(status, content(PROBLEM_JSON, body));
+    let header = match status.as_u16() {
+        401 => Some((WWW_AUTHENTICATE, HeaderValue::from_static("Bearer realm=\"grantlog\""))),
+        429 | 503 => Some((RETRY_AFTER, HeaderValue::from_static("1"))),
+        _ => None,
+    };
+    response.headers_mut().extend(header);
+    response
+}

@@ -1,0 +1,134 @@
+//! A route with its guard and its documentation. The router and the OpenAPI document are both made from these, so
+//! no route can be unguarded or undocumented.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use axum::extract::Request;
+use axum::http::{HeaderName, Method};
+use axum::response::Response;
+use axum::routing::{MethodFilter, MethodRouter, on};
+use grantlog_api::{Code, Result};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+
+use crate::access::Access;
+use crate::app::{App, Call};
+use crate::telemetry::RouteMeter;
+use crate::{body, reply};
+
+const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+
+pub(crate) type SchemaOf = fn(&mut SchemaGenerator) -> Schema;
+
+#[derive(Clone)]
+pub(crate) struct Spec {
+    pub method: Method,
+    pub path: String,
+    pub access: Access,
+    pub id: &'static str,
+    pub summary: &'static str,
+    pub query: Option<SchemaOf>,
+    pub ignores_query: bool,
+    pub header: Option<(&'static str, &'static str)>,
+    /// With whether it is required.
+    pub body: Option<(SchemaOf, bool)>,
+    pub answers: Vec<Answer>,
+}
+
+#[derive(Clone)]
+pub(crate) struct Answer {
+    pub status: u16,
+    pub content_type: Option<&'static str>,
+    pub schema: Option<SchemaOf>,
+}
+
+pub(crate) struct Route {
+    pub spec: Spec,
+    pub mount: Box<dyn FnOnce(Arc<App>) -> MethodRouter>,
+}
+
+/// `path` may start with `T`, for `/v1/tenants/{tenant}`.
+pub(crate) fn route(method: Method, path: &str, access: Access, id: &'static str, summary: &'static str) -> Spec {
+    let path = path.strip_prefix('T').map_or(path.into(), |rest| format!("/v1/tenants/{{tenant}}{rest}"));
+    Spec { method, path, access, id, summary, query: None, ignores_query: false, header: None, body: None, answers: Vec::new() }
+}
+
+impl Spec {
+    pub fn query<T: JsonSchema>(self) -> Self {
+        Self { query: Some(T::json_schema), ..self }
+    }
+
+    pub fn ignoring_query(self) -> Self {
+        Self { ignores_query: true, ..self }
+    }
+
+    pub fn header(self, name: &'static str, description: &'static str) -> Self {
+        Self { header: Some((name, description)), ..self }
+    }
+
+    pub fn body<T: JsonSchema>(self) -> Self {
+        Self { body: Some((SchemaGenerator::subschema_for::<T>, true)), ..self }
+    }
+
+    pub fn optional_body<T: JsonSchema>(self) -> Self {
+        Self { body: Some((SchemaGenerator::subschema_for::<T>, false)), ..self }
+    }
+
+    pub fn answers<T: JsonSchema>(self, status: u16) -> Self {
+        self.answers_as(status, Some(reply::JSON), Some(SchemaGenerator::subschema_for::<T>))
+    }
+
+    pub fn answers_as(mut self, status: u16, content_type: Option<&'static str>, schema: Option<SchemaOf>) -> Self {
+        self.answers.push(Answer { status, content_type, schema });
+        self
+    }
+
+    pub fn to<F>(self, handler: impl Fn(Call) -> F + Copy + Send + Sync + 'static) -> Route
+    where
+        F: Future<Output = Result<Response>> + Send + 'static,
+    {
+        let spec = self.clone();
+        let mount = move |app| {
+            let filter = MethodFilter::try_from(spec.method.clone()).unwrap_or(MethodFilter::GET);
+            let guard = Arc::new(Guard { meter: RouteMeter::new(spec.method.as_str(), &spec.path), app, spec });
+            on(filter, move |request: Request| async move { guard.serve(request, handler).await })
+        };
+        Route { spec: self, mount: Box::new(mount) }
+    }
+}
+
+struct Guard {
+    app: Arc<App>,
+    spec: Spec,
+    meter: RouteMeter,
+}
+
+impl Guard {
+    async fn serve<F: Future<Output = Result<Response>>>(&self, request: Request, handler: impl Fn(Call) -> F) -> Response {
+        let (app, started) = (&self.app, Instant::now());
+        let (head, mut incoming) = request.into_parts();
+        let request_id = head.headers.get(REQUEST_ID).cloned();
+        let admitted = async {
+            let (caller, tenant) = app.admit(&head, self.spec.access).await?;
+            tenant.iter().try_for_each(|tenant| app.quotas.charge(tenant.name(), started))?;
+            if self.spec.query.is_none() && !self.spec.ignores_query && head.uri.query().is_some_and(|query| !query.is_empty()) {
+                return Err(Code::Malformed.because("this route takes no query parameters"));
+            }
+            let body = if self.spec.body.is_some() { app.bodies.read(&mut incoming).await? } else { Default::default() };
+            Ok((caller, tenant, body))
+        };
+        let answer = match admitted.await {
+            Ok((caller, tenant, (body, _memory))) => handler(Call { app: app.clone(), caller, tenant, head, body }).await,
+            Err(refusal) => {
+                body::discard(&head, incoming);
+                Err(refusal)
+            }
+        };
+        let mut response = answer.unwrap_or_else(reply::problem);
+        if let Some(id) = request_id {
+            response.headers_mut().insert(REQUEST_ID, id);
+        }
+        self.meter.record(response.status(), started.elapsed());
+        response
+    }
+}

@@ -1,0 +1,62 @@
+//! Checks and lists.
+
+use axum::http::Method;
+use axum::response::Response;
+use grantlog_api::{Check, CheckBatch, Checked, Decisions, Names, Result};
+use grantlog_engine::Tenant;
+use schemars::JsonSchema;
+use serde::de::DeserializeOwned;
+
+use super::READ;
+use crate::app::Call;
+use crate::reply::{json, large_json};
+use crate::route::{Route, route};
+
+const MOST_RESULTS_INLINE: usize = 100;
+
+pub(super) fn routes() -> Vec<Route> {
+    vec![
+        route(Method::POST, "T/check", READ, "check", "May this subject do that?").body::<Check>().answers::<Checked>(200).to(check),
+        route(Method::POST, "T/check/batch", READ, "check_batch", "Many checks at one revision")
+            .body::<CheckBatch>()
+            .answers::<Decisions>(200)
+            .to(check_batch),
+        list("permissions", "list_permissions", "What a subject may do", async |t, r| t.list_permissions(r).await),
+        list("resources", "list_resources", "Where a subject may do it", async |t, r| t.list_resources(r).await),
+        list("subjects", "list_subjects", "Who may do it", async |t, r| t.list_subjects(r).await),
+        list("roles", "list_roles", "The roles in force for a subject", async |t, r| t.list_roles(r).await),
+        list("holders", "list_holders", "For whom a role is in force", async |t, r| t.list_holders(r).await),
+    ]
+}
+
+fn list<R, F>(name: &str, id: &'static str, summary: &'static str, ask: impl Fn(Tenant, R) -> F + Copy + Send + Sync + 'static) -> Route
+where
+    R: DeserializeOwned + JsonSchema + Send + 'static,
+    F: Future<Output = Result<Names>> + Send + 'static,
+{
+    let spec = route(Method::POST, &format!("T/list/{name}"), READ, id, summary).body::<R>().answers::<Names>(200);
+    spec.to(move |call: Call| async move {
+        let names = ask(call.tenant()?.clone(), call.json().await?).await?;
+        if names.explanations.is_some() { large_json(names).await } else { json(&names) }
+    })
+}
+
+async fn check(call: Call) -> Result<Response> {
+    let (tenant, check): (_, Check) = (call.tenant()?, call.json().await?);
+    let checked = tenant.check(&check).await?;
+    if let Some(log) = &call.app.decision_log {
+        log.record(tenant.name(), (&check.subject, &check.permission, check.resource.as_deref()), checked.reason, checked.revision);
+    }
+    json(&checked)
+}
+
+async fn check_batch(call: Call) -> Result<Response> {
+    let (tenant, batch): (_, CheckBatch) = (call.tenant()?, call.json().await?);
+    let decided = tenant.check_batch(&batch).await?;
+    if let Some(log) = &call.app.decision_log {
+        for (check, result) in batch.checks.iter().zip(&decided.results) {
+            log.record(tenant.name(), (&check.subject, &check.permission, check.resource.as_deref()), result.reason, decided.revision);
+        }
+    }
+    if decided.results.len() > MOST_RESULTS_INLINE { large_json(decided).await } else { json(&decided) }
+}

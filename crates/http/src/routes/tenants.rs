@@ -1,0 +1,91 @@
+//! Tenants, their keys, their commits, and global IDs.
+
+use axum::http::{HeaderValue, Method, StatusCode, header};
+use axum::response::Response;
+use grantlog_api::{
+    CreateKey, CreateTenant, FindAll, Key, Located, NewKey, Page, Result, RevokeKey, Scope, TenantInfo, Tenants, Write, Written,
+};
+
+use super::READ;
+use crate::access::{Access, Caller};
+use crate::app::Call;
+use crate::reply::{self, json, no_content, with_status};
+use crate::route::{Route, route};
+
+const ADMIN: Access = Access::Scope(Scope::Admin);
+
+pub(super) fn routes() -> Vec<Route> {
+    vec![
+        route(Method::GET, "/v1/tenants", Access::Root, "list_tenants", "List the tenants")
+            .query::<FindAll>()
+            .answers::<Tenants>(200)
+            .to(async |call: Call| json(&call.app.engine.tenants(call.query()?).await?)),
+        route(Method::PUT, "T", Access::Root, "create_tenant", "Create a tenant, unless it exists")
+            .optional_body::<CreateTenant>()
+            .answers::<TenantInfo>(200)
+            .answers::<TenantInfo>(201)
+            .to(create_tenant),
+        route(Method::GET, "T", READ, "get_tenant", "A tenant's revision and counts")
+            .answers::<TenantInfo>(200)
+            .to(async |call: Call| json(&call.tenant()?.info().await?)),
+        route(Method::DELETE, "T", Access::Root, "delete_tenant", "Remove a tenant with its keys and its history")
+            .answers_as(204, None, None)
+            .to(async |call: Call| call.tenant()?.delete().await.map(|()| no_content())),
+        route(Method::POST, "T/changes", Access::Scope(Scope::Write), "write", "Commit changes, or preview them")
+            .header("Idempotency-Key", "A retry with the same key and body gets the first answer.")
+            .body::<Write>()
+            .answers::<Written>(200)
+            .to(write),
+        route(Method::POST, "T/keys", ADMIN, "create_key", "Make a key; its secret is shown this once")
+            .body::<CreateKey>()
+            .answers::<NewKey>(201)
+            .to(create_key),
+        route(Method::GET, "T/keys", ADMIN, "list_keys", "List a tenant's keys")
+            .query::<FindAll>()
+            .answers::<Page<Key>>(200)
+            .to(async |call: Call| json(&call.tenant()?.keys(call.query()?).await?)),
+        route(Method::DELETE, "T/keys/{id}", ADMIN, "revoke_key", "Revoke a key, which ends its streams")
+            .query::<RevokeKey>()
+            .answers_as(204, None, None)
+            .to(async |call: Call| call.tenant()?.revoke_key(call.path_id()?, call.query()?).await.map(|()| no_content())),
+        route(Method::GET, "/v1/ids/{uuid}", READ, "locate", "The tenant and name of a global ID")
+            .answers::<Located>(200)
+            .to(locate),
+        route(Method::GET, "/v1/caller", READ, "caller", "The tenant and scope of the request's key")
+            .answers::<grantlog_api::Caller>(200)
+            .to(async |call: Call| {
+                let scope = if let Caller::Key(scope) = call.caller { scope } else { Scope::Admin };
+                json(&grantlog_api::Caller::new(call.tenant.map(|tenant| tenant.name().into()), scope))
+            }),
+    ]
+}
+
+async fn create_tenant(call: Call) -> Result<Response> {
+    let request = if call.body.trim_ascii().is_empty() { CreateTenant::new() } else { call.json().await? };
+    let (info, created) = call.tenant()?.create(request).await?;
+    Ok(with_status(if created { StatusCode::CREATED } else { StatusCode::OK }, json(&info)?))
+}
+
+async fn write(call: Call) -> Result<Response> {
+    let (tenant, write) = (call.tenant()?, call.json().await?);
+    let written = match call.header("idempotency-key")? {
+        Some(key) => tenant.write_once(write, key).await?,
+        None => tenant.write(write).await?,
+    };
+    if written.preview.is_some() { reply::large_json(written).await } else { json(&written) }
+}
+
+async fn create_key(call: Call) -> Result<Response> {
+    let mut response = with_status(StatusCode::CREATED, json(&call.tenant()?.create_key(call.json().await?).await?)?);
+    response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    Ok(response)
+}
+
+async fn locate(call: Call) -> Result<Response> {
+    let id = call.path_id()?;
+    json(&match &call.tenant {
+        // A tenant's key looks only in its own tenant.
+        Some(tenant) => tenant.locate(id).await?,
+        None => call.app.engine.locate(id).await?,
+    })
+}

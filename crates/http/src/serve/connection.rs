@@ -1,0 +1,58 @@
+//! One connection, in HTTP/1.1 or HTTP/2, with or without TLS.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use axum::http::{Request, Version};
+use hyper::body::Incoming;
+use hyper::service::{Service, service_fn};
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::server::conn::auto::Builder;
+use hyper_util::service::TowerToHyperService;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::TcpStream;
+use tokio_util::sync::CancellationToken;
+
+use super::Server;
+use super::watchdog::{Activity, Watched};
+use crate::sse::Streaming;
+
+const MOST_BUFFERED_BYTES: usize = 64 * 1024;
+const MOST_STREAMS: u32 = 256;
+
+pub(super) async fn serve(server: Server, stream: TcpStream, closing: CancellationToken) {
+    drop(stream.set_nodelay(true));
+    let Some(tls) = server.app.tls.load_full() else { return speak(server, stream, closing).await };
+    let handshake = tokio::time::timeout(server.app.options.header_timeout, tls.0.accept(stream));
+    if let Some(Ok(Ok(stream))) = closing.run_until_cancelled(Box::pin(handshake)).await {
+        Box::pin(speak(server, stream, closing)).await;
+    }
+}
+
+async fn speak(server: Server, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, closing: CancellationToken) {
+    let (activity, router) = (Arc::new(Activity::default()), TowerToHyperService::new(server.router));
+    let service = service_fn(|request: Request<Incoming>| {
+        let busy = activity.begin(request.version() == Version::HTTP_2);
+        let answer = router.call(request);
+        async move {
+            let mut response = answer.await?;
+            if let Some(streaming) = response.extensions_mut().remove::<Streaming>() {
+                busy.keep_open_for(streaming);
+            }
+            Ok::<_, Infallible>(response)
+        }
+    });
+    let mut builder = Builder::new(TokioExecutor::new());
+    // The watchdog times heads, since hyper's own timer would close an idle connection just as early.
+    builder.http1().header_read_timeout(None).max_buf_size(MOST_BUFFERED_BYTES);
+    builder.http2().max_concurrent_streams(MOST_STREAMS).max_header_list_size(MOST_BUFFERED_BYTES as u32);
+    let connection = builder.serve_connection(TokioIo::new(Watched { stream, activity: activity.clone() }), service);
+    let mut connection = std::pin::pin!(connection);
+    tokio::select! {
+        biased;
+        _ = connection.as_mut() => return,
+        () = activity.overdue(&server.app.options) => return,
+        () = closing.cancelled() => connection.as_mut().graceful_shutdown(),
+    }
+    drop(connection.await);
+}

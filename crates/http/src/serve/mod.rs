@@ -1,0 +1,136 @@
+//! The accept loop.
+
+mod connection;
+mod tls;
+mod watchdog;
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use arc_swap::{ArcSwap, ArcSwapOption};
+use axum::Router;
+use grantlog_api::Code;
+use grantlog_engine::Engine;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::{Semaphore, watch};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+pub use self::tls::Tls;
+use crate::app::App;
+use crate::body::Bodies;
+use crate::decision_log::DecisionLog;
+use crate::quota::Quotas;
+use crate::reply::{self, PROBLEM_JSON};
+use crate::{HttpOptions, Metrics, Secrets, openapi, routes};
+
+const MOST_BACKUPS_AT_ONCE: usize = 2;
+const MOST_REFUSALS_AT_ONCE: usize = 256;
+const REFUSE_WITHIN: Duration = Duration::from_secs(1);
+const ACCEPT_AGAIN_AFTER: Duration = Duration::from_millis(50);
+const UPKEEP_EVERY: Duration = Duration::from_secs(1);
+/// How long a shutdown waits for requests under way.
+const DRAIN_FOR: Duration = Duration::from_secs(8);
+
+#[derive(Clone)]
+pub struct Server {
+    app: Arc<App>,
+    router: Router,
+}
+
+impl Server {
+    /// Fails if the decision log cannot be opened.
+    pub fn new(engine: Engine, options: HttpOptions, secrets: Secrets, tls: Option<Tls>, metrics: Metrics) -> io::Result<Self> {
+        let routes = routes::all();
+        let app = Arc::new(App {
+            engine,
+            secrets: ArcSwap::from_pointee(secrets),
+            secrets_changed: watch::Sender::new(()),
+            tls: ArcSwapOption::from_pointee(tls),
+            metrics,
+            quotas: Quotas::new(&options),
+            bodies: Bodies::new(&options),
+            backups: Arc::new(Semaphore::new(MOST_BACKUPS_AT_ONCE)),
+            decision_log: options.decision_log.clone().map(DecisionLog::start).transpose()?,
+            openapi: openapi::document(routes.iter().map(|route| &route.spec)).to_string().into(),
+            options,
+        });
+        Ok(Self { router: routes::router(routes, &app), app })
+    }
+
+    /// Takes new keys and certificates, and reopens the decision log.
+    pub fn reload(&self, secrets: Secrets, tls: Option<Tls>) {
+        self.app.secrets.store(Arc::new(secrets));
+        self.app.secrets_changed.send_replace(());
+        self.app.tls.store(tls.map(Arc::new));
+        self.app.decision_log.iter().for_each(DecisionLog::reopen);
+    }
+
+    /// Serves until `shutdown`, then ends the streams and lets the other requests finish.
+    pub async fn serve(self, listener: TcpListener, shutdown: impl Future<Output = ()>) {
+        let (connections, closing) = (TaskTracker::new(), CancellationToken::new());
+        tokio::select! {
+            () = self.accept(listener, &connections, &closing) => {}
+            () = self.upkeep(&connections) => {}
+            () = shutdown => {}
+        }
+        self.app.engine.wind_down();
+        closing.cancel();
+        connections.close();
+        if tokio::time::timeout(DRAIN_FOR, connections.wait()).await.is_err() {
+            tracing::warn!(connections = connections.len(), "closing connections that did not finish in time");
+        }
+        let finish = tokio::task::spawn_blocking(move || self.app.decision_log.iter().for_each(DecisionLog::finish));
+        drop(tokio::time::timeout(DRAIN_FOR, finish).await);
+    }
+
+    async fn accept(&self, listener: TcpListener, connections: &TaskTracker, closing: &CancellationToken) {
+        let refusals = TaskTracker::new();
+        loop {
+            let stream = match listener.accept().await {
+                Ok((stream, _)) => stream,
+                Err(error) => {
+                    tracing::warn!(%error, "a connection could not be accepted");
+                    tokio::time::sleep(ACCEPT_AGAIN_AFTER).await;
+                    continue;
+                }
+            };
+            let limit = self.app.options.max_connections;
+            if connections.len() < limit {
+                connections.spawn(connection::serve(self.clone(), stream, closing.child_token()));
+                continue;
+            }
+            metrics::counter!("grantlog_refused_connections_total").increment(1);
+            if self.app.tls.load().is_none() && refusals.len() < MOST_REFUSALS_AT_ONCE {
+                refusals.spawn(tokio::time::timeout(REFUSE_WITHIN, refuse(stream, limit)));
+            }
+        }
+    }
+
+    async fn upkeep(&self, connections: &TaskTracker) {
+        loop {
+            metrics::gauge!("grantlog_connections").set(connections.len() as f64);
+            let app = self.app.clone();
+            drop(tokio::task::spawn_blocking(move || (app.metrics.upkeep(), app.quotas.prune())).await);
+            tokio::time::sleep(UPKEEP_EVERY).await;
+        }
+    }
+}
+
+async fn refuse(mut stream: TcpStream, limit: usize) -> io::Result<()> {
+    let (status, body) = reply::problem_json(Code::Overloaded.because(format!("this node has its limit of {limit} connections")));
+    let length = body.len();
+    let head = format!(
+        "HTTP/1.1 {status}\r\ncontent-type: {PROBLEM_JSON}\r\nretry-after: 1\r\nconnection: close\r\ncontent-length: {length}\r\n\r\n"
+    );
+    // The request is read too, or closing would reset the connection before the client has read this.
+    let mut unread = [0; 4096];
+    if stream.read(&mut unread).await? > 0 {
+        stream.write_all(&[head.as_bytes(), &body].concat()).await?;
+        stream.shutdown().await?;
+        while stream.read(&mut unread).await? > 0 {}
+    }
+    Ok(())
+}

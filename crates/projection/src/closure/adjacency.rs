@@ -1,0 +1,113 @@
+use fixedbitset::FixedBitSet;
+
+use crate::state::ids::RoleId;
+
+/// A list of items for each role, in two flat arrays.
+pub(crate) struct PerRole<T> {
+    starts: Vec<u32>,
+    items: Vec<T>,
+}
+
+impl<T> PerRole<T> {
+    pub fn new(lists: impl Iterator<Item = impl IntoIterator<Item = T>>) -> Self {
+        let (mut starts, mut items) = (vec![0], Vec::new());
+        for list in lists {
+            items.extend(list);
+            starts.push(items.len() as u32);
+        }
+        Self { starts, items }
+    }
+
+    pub fn roles(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    #[inline]
+    pub fn of(&self, role: RoleId) -> &[T] {
+        &self.items[self.starts[role.index()] as usize..self.starts[role.index() + 1] as usize]
+    }
+}
+
+/// Edges between roles.
+impl PerRole<RoleId> {
+    pub fn reversed(&self) -> Self {
+        let mut starts = vec![0; self.starts.len()];
+        self.items.iter().for_each(|to| starts[to.index() + 1] += 1);
+        (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
+        let (mut next, mut items) = (starts.clone(), vec![RoleId(0); self.items.len()]);
+        for from in (0..self.roles()).map(RoleId::at) {
+            for to in self.of(from) {
+                items[next[to.index()] as usize] = from;
+                next[to.index()] += 1;
+            }
+        }
+        Self { starts, items }
+    }
+
+    /// The seeds, and every role that edges which `pass(from, to)` lead to.
+    pub fn spread(&self, seeds: impl IntoIterator<Item = RoleId>, pass: impl Fn(RoleId, RoleId) -> bool) -> FixedBitSet {
+        let mut reached = FixedBitSet::with_capacity(self.roles());
+        let mut queue: Vec<RoleId> = seeds.into_iter().filter(|seed| !reached.put(seed.index())).collect();
+        let mut done = 0;
+        while let Some(&from) = queue.get(done) {
+            done += 1;
+            for &to in self.of(from) {
+                if !reached.contains(to.index()) && pass(from, to) {
+                    reached.insert(to.index());
+                    queue.push(to);
+                }
+            }
+        }
+        reached
+    }
+
+    /// Edges with the same reach, where each group of roles that all reach each other is just a ring.
+    pub fn thinned(&self, reversed: &Self) -> Self {
+        let mut lists = vec![Vec::new(); self.roles()];
+        let mut leader = vec![RoleId::NONE; self.roles()];
+        // Kosaraju's algorithm: in this order, what reaches a role and is still unclaimed is its group.
+        for first in self.finishing_order().into_iter().rev() {
+            if leader[first.index()] != RoleId::NONE {
+                continue;
+            }
+            leader[first.index()] = first;
+            let (mut stack, mut previous) = (vec![first], first);
+            while let Some(role) = stack.pop() {
+                for &from in reversed.of(role) {
+                    if leader[from.index()] == RoleId::NONE {
+                        leader[from.index()] = first;
+                        lists[previous.index()].push(from);
+                        previous = from;
+                        stack.push(from);
+                    } else if leader[from.index()] != first && lists[from.index()].last() != Some(&first) {
+                        lists[from.index()].push(first);
+                    }
+                }
+            }
+            if previous != first {
+                lists[previous.index()].push(first);
+            }
+        }
+        Self::new(lists.into_iter())
+    }
+
+    fn finishing_order(&self) -> Vec<RoleId> {
+        let (mut order, mut seen) = (Vec::new(), FixedBitSet::with_capacity(self.roles()));
+        let mut path = Vec::new();
+        for start in (0..self.roles()).map(RoleId::at) {
+            if !seen.put(start.index()) {
+                path.push((start, self.of(start).iter()));
+            }
+            while let Some((role, rest)) = path.last_mut() {
+                match rest.find(|next| !seen.put(next.index())) {
+                    Some(&next) => path.push((next, self.of(next).iter())),
+                    None => {
+                        order.push(*role);
+                        path.pop();
+                    }
+                }
+            }
+        }
+        order
+    }
+}

@@ -1,0 +1,101 @@
+//! Turns the names in a question into numbers.
+
+use std::borrow::Cow;
+
+use grantlog_domain::Result;
+use grantlog_domain::names::{self, Form};
+
+use super::View;
+use crate::Projection;
+use crate::closure::seats::Seats;
+use crate::state::ids::{NodeId, SubjectKey, TypeId};
+
+/// The subject of a question. It need not be registered.
+#[derive(Clone, Copy)]
+pub(crate) struct Who<'q> {
+    /// `None` is `anonymous`.
+    pub name: Option<&'q str>,
+    pub node: Option<NodeId>,
+    pub kind: Option<TypeId>,
+}
+
+impl Who<'_> {
+    /// The subjects that cover it without any seat.
+    pub fn covering(&self, state: &Projection) -> impl Iterator<Item = SubjectKey> + use<> {
+        let every = self.kind.map(|kind| state.types[kind.index()].every);
+        let nodes = [self.node, every, self.name.map(|_| NodeId::EVERYTHING), Some(NodeId::ANYONE)];
+        nodes.into_iter().flatten().map(SubjectKey::plain)
+    }
+}
+
+pub(crate) struct Asker<'a> {
+    pub who: Who<'a>,
+    pub seats: Cow<'a, Seats>,
+}
+
+/// What a question is about: a resource, registered or not; a type; or by default the tenant itself.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Place<'q> {
+    pub name: &'q str,
+    pub is_resource: bool,
+    pub node: Option<NodeId>,
+    pub kind: Option<TypeId>,
+}
+
+impl<'q> Place<'q> {
+    pub fn who(self) -> Who<'q> {
+        Who { name: Some(self.name), node: self.node, kind: self.kind }
+    }
+}
+
+impl<'a> View<'a> {
+    #[inline]
+    pub(crate) fn place_of(&self, slot: NodeId) -> Place<'a> {
+        let node = &self.state.nodes[slot];
+        Place { name: &node.name, is_resource: node.is_resource(), node: Some(slot), kind: Some(node.kind) }
+    }
+
+    /// A registered name was validated when it was written, so only other text goes through `grammar`.
+    #[inline]
+    pub(crate) fn resolve<'q>(&self, text: &'q str, grammar: fn(&str) -> Result<Form>) -> Result<Option<Place<'q>>>
+    where
+        'a: 'q,
+    {
+        let state = self.state;
+        if let Some(node) = state.resource_named(text) {
+            return Ok(Some(Place { name: text, ..self.place_of(node) }));
+        }
+        Ok(match grammar(text)? {
+            Form::ById(id) => Some(self.place_of(state.nodes.with_id(id).ok_or_else(|| names::unknown_id(id))?)),
+            Form::Named(kind) => Some(Place { name: text, is_resource: true, node: None, kind: state.type_id(kind) }),
+            Form::Type(kind) => {
+                Some(Place { name: text, is_resource: false, node: state.nodes.named(kind), kind: state.type_id(kind) })
+            }
+            _ => None,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn who<'q>(&self, text: &'q str) -> Result<Who<'q>>
+    where
+        'a: 'q,
+    {
+        Ok(self.resolve(text, names::asker)?.map_or(Who { name: None, node: None, kind: None }, Place::who))
+    }
+
+    #[inline]
+    pub(crate) fn place<'q>(&self, text: Option<&'q str>) -> Result<Place<'q>>
+    where
+        'a: 'q,
+    {
+        Ok(text.map(|text| self.resolve(text, names::asked)).transpose()?.flatten().unwrap_or_default())
+    }
+
+    #[inline]
+    pub(crate) fn asker<'q>(&self, who: Who<'q>) -> Asker<'q>
+    where
+        'a: 'q,
+    {
+        Asker { seats: self.seats(&who), who }
+    }
+}

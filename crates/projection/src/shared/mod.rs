@@ -1,0 +1,9 @@
+//! Collections whose clones share memory, and copy only the part that a write touches.
+
+mod index;
+mod map;
+mod vec;
+
+pub(crate) use index::HashIndex;
+pub(crate) use map::{SharedMap, unlike};
+pub(crate) use vec::SharedVec;

@@ -1,0 +1,106 @@
+use std::ops::{Index, IndexMut};
+use std::sync::Arc;
+
+const LEAVES_PER_BRANCH: usize = 128;
+
+type Branch<T, const LEAF: usize> = Arc<[Arc<[T; LEAF]>]>;
+
+/// A vector in leaves of `LEAF` items under two levels of pointers. The depth is fixed, unlike that of
+/// `imbl::Vector`, because a check indexes it a dozen times.
+#[derive(Clone)]
+pub(crate) struct SharedVec<T, const LEAF: usize> {
+    branches: Vec<Branch<T, LEAF>>,
+    len: usize,
+}
+
+impl<T, const LEAF: usize> Default for SharedVec<T, LEAF> {
+    fn default() -> Self {
+        Self { branches: Vec::new(), len: 0 }
+    }
+}
+
+impl<T: Clone + Default, const LEAF: usize> SharedVec<T, LEAF> {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn get(&self, index: usize) -> Option<&T> {
+        (index < self.len).then(|| &self[index])
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &T> {
+        self.branches.iter().flat_map(|branch| branch.iter()).flat_map(|leaf| leaf.iter()).take(self.len)
+    }
+
+    pub fn push(&mut self, item: T) {
+        if self.len.is_multiple_of(LEAF) {
+            let leaf = Arc::new(std::array::from_fn(|_| T::default()));
+            match self.branches.last_mut().filter(|branch| branch.len() < LEAVES_PER_BRANCH) {
+                Some(branch) => *branch = branch.iter().cloned().chain([leaf]).collect(),
+                None => self.branches.push(Arc::new([leaf])),
+            }
+        }
+        let index = self.len;
+        self.len += 1;
+        self[index] = item;
+    }
+
+    /// The indexes in leaves that `other` does not share: all that can differ from it.
+    pub fn unshared<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = usize> + 'a {
+        let pairs = self.branches.iter().enumerate().map(|(at, branch)| (at, branch, other.branches.get(at)));
+        pairs
+            .filter(|(_, branch, theirs)| !theirs.is_some_and(|theirs| Arc::ptr_eq(branch, theirs)))
+            .flat_map(|(at, branch, theirs)| {
+                let shared = move |leaf| theirs.and_then(|t| t.get(leaf)).is_some_and(|t| Arc::ptr_eq(t, &branch[leaf]));
+                (0..branch.len()).filter(move |leaf| !shared(*leaf)).map(move |leaf| at * LEAVES_PER_BRANCH + leaf)
+            })
+            .flat_map(|leaf| leaf * LEAF..self.len.min((leaf + 1) * LEAF))
+    }
+}
+
+impl<T: Default, const LEAF: usize> FromIterator<T> for SharedVec<T, LEAF> {
+    fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
+        let mut len = 0;
+        let mut items = items.into_iter().inspect(|_| len += 1).peekable();
+        let mut leaves = Vec::new();
+        while items.peek().is_some() {
+            leaves.push(Arc::new(std::array::from_fn(|_| items.next().unwrap_or_default())));
+        }
+        Self { branches: leaves.chunks(LEAVES_PER_BRANCH).map(Arc::from).collect(), len }
+    }
+}
+
+impl<T, const LEAF: usize> Index<usize> for SharedVec<T, LEAF> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, index: usize) -> &T {
+        let leaf = index / LEAF;
+        &self.branches[leaf / LEAVES_PER_BRANCH][leaf % LEAVES_PER_BRANCH][index % LEAF]
+    }
+}
+
+impl<T: Clone, const LEAF: usize> IndexMut<usize> for SharedVec<T, LEAF> {
+    fn index_mut(&mut self, index: usize) -> &mut T {
+        let leaf = index / LEAF;
+        let branch = Arc::make_mut(&mut self.branches[leaf / LEAVES_PER_BRANCH]);
+        &mut Arc::make_mut(&mut branch[leaf % LEAVES_PER_BRANCH])[index % LEAF]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_write_leaves_the_clone_alone_and_unshares_one_leaf() {
+        let mut changed = SharedVec::<usize, 4>::default();
+        (0..2001).for_each(|item| changed.push(item));
+        let kept = changed.clone();
+        changed[1001] = 0;
+        changed.push(7);
+        assert!(kept.iter().copied().eq(0..2001));
+        assert!(changed.unshared(&kept).eq([1000, 1001, 1002, 1003, 2000, 2001]));
+        assert!((0..2001).collect::<SharedVec<usize, 4>>().iter().eq(kept.iter()));
+    }
+}

@@ -1,0 +1,87 @@
+//! Small integers that stand for names. They follow from the log alone, so every node gives out the same ones, and
+//! they may order a reply.
+
+use serde::{Deserialize, Serialize};
+
+macro_rules! id {
+    ($name:ident) => {
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        pub(crate) struct $name(pub u32);
+
+        impl $name {
+            #[inline]
+            pub fn at(index: usize) -> Self {
+                Self(index as u32)
+            }
+
+            #[inline]
+            pub fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+    };
+}
+
+id!(NodeId);
+id!(RoleId);
+id!(TypeId);
+
+impl NodeId {
+    pub const EVERYTHING: Self = Self(0);
+    pub const ANYONE: Self = Self(1);
+    pub const OWN: Self = Self(2);
+}
+
+impl RoleId {
+    pub const MEMBER: Self = Self(0);
+    /// Stands where a subject has no `subject_role`.
+    pub const NONE: Self = Self(u32::MAX);
+}
+
+/// The subject of an assignment or override, with its `subject_role`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct SubjectKey(u64);
+
+impl SubjectKey {
+    #[inline]
+    pub fn new(node: NodeId, role: RoleId) -> Self {
+        Self(u64::from(node.0) << 32 | u64::from(role.0))
+    }
+
+    #[inline]
+    pub fn plain(node: NodeId) -> Self {
+        Self::new(node, RoleId::NONE)
+    }
+
+    #[inline]
+    pub fn node(self) -> NodeId {
+        NodeId((self.0 >> 32) as u32)
+    }
+
+    #[inline]
+    pub fn role(self) -> RoleId {
+        RoleId(self.0 as u32)
+    }
+
+    pub fn subject_role(self) -> Option<RoleId> {
+        Some(self.role()).filter(|role| *role != RoleId::NONE)
+    }
+
+    /// The role in which one must be seated in the node to be covered.
+    pub fn seat_role(self) -> RoleId {
+        self.subject_role().unwrap_or(RoleId::MEMBER)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub(crate) struct AssignmentKey {
+    pub target: NodeId,
+    pub subject: SubjectKey,
+    pub role: RoleId,
+}
+
+impl AssignmentKey {
+    pub fn roles(self) -> impl Iterator<Item = RoleId> {
+        std::iter::once(self.role).chain(self.subject.subject_role())
+    }
+}

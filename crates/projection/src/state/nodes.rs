@@ -1,0 +1,201 @@
+//! The table of everything that can be a subject or a target.
+
+use std::ops::{Index, IndexMut};
+use std::sync::Arc;
+
+use grantlog_domain::Properties;
+use imbl::OrdSet;
+use serde::{Deserialize, Serialize};
+use smol_str::SmolStr;
+use uuid::Uuid;
+
+use super::assignments::{Held, Mark};
+use super::ids::{NodeId, RoleId, SubjectKey, TypeId};
+use crate::shared::{HashIndex, SharedMap, SharedVec};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Class {
+    #[default]
+    Vacant,
+    Resource,
+    /// `doc:*`
+    EveryOf,
+    /// `doc`
+    Type,
+    /// `*`, `anyone` or `self`
+    Special,
+}
+
+/// A resource, or a wide form such as `doc:*`. All that a check reads is in the first cache line.
+#[derive(Clone, Default)]
+#[repr(C, align(64))]
+pub(crate) struct Node {
+    pub name: SmolStr,
+    pub parents: Parents,
+    /// The assignments whose target this is.
+    pub assignments: SharedMap<(SubjectKey, RoleId), Mark>,
+    pub kind: TypeId,
+    pub class: Class,
+    pub sealed: bool,
+    /// It is the target of an override.
+    pub overridden: bool,
+    /// Saves a walk down the hierarchy from reading the second cache line of each leaf.
+    pub has_children: bool,
+
+    pub id: Uuid,
+    pub children: SharedMap<NodeId, ()>,
+    /// The assignments whose subject this is, and whether each has a period.
+    pub held: SharedMap<Held, bool>,
+    pub details: Option<Arc<Details>>,
+}
+
+const _: () = assert!(size_of::<Node>() == 128);
+
+/// What few resources have.
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct Details {
+    pub status: Option<SmolStr>,
+    pub properties: Properties,
+    pub former_name: Option<SmolStr>,
+}
+
+impl Node {
+    pub fn is_resource(&self) -> bool {
+        self.class == Class::Resource
+    }
+
+    pub fn status(&self) -> Option<&str> {
+        self.details.as_ref()?.status.as_deref()
+    }
+
+    pub fn properties(&self) -> Properties {
+        self.details.as_ref().map(|details| details.properties.clone()).unwrap_or_default()
+    }
+
+    pub fn text_bytes(&self) -> usize {
+        self.name.len() + self.details.as_ref().map_or(0, |details| details.properties.as_json().len())
+    }
+
+    pub fn details_mut(&mut self) -> &mut Details {
+        Arc::make_mut(self.details.get_or_insert_default())
+    }
+
+    /// Whether both are the same thing at two revisions. A slot can be reused.
+    pub fn is(&self, other: &Self) -> bool {
+        self.class == other.class && self.id == other.id
+    }
+}
+
+/// Sorted. A lone parent is inline, so that a walk up a tree follows no extra pointer.
+#[derive(Clone, Default, PartialEq)]
+pub(crate) enum Parents {
+    #[default]
+    None,
+    One(NodeId),
+    Many(Arc<Vec<NodeId>>),
+}
+
+impl Parents {
+    pub fn of(sorted: &[NodeId]) -> Self {
+        match sorted {
+            [] => Self::None,
+            [one] => Self::One(*one),
+            many => Self::Many(Arc::new(many.into())),
+        }
+    }
+
+    #[inline]
+    pub fn as_slice(&self) -> &[NodeId] {
+        match self {
+            Self::None => &[],
+            Self::One(one) => std::slice::from_ref(one),
+            Self::Many(many) => many,
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Nodes {
+    slots: SharedVec<Node, 16>,
+    vacant: OrdSet<NodeId>,
+    by_name: HashIndex,
+    by_id: HashIndex,
+}
+
+impl Nodes {
+    pub fn of(slots: SharedVec<Node, 16>) -> Self {
+        let numbered = || slots.iter().zip(0..);
+        let taken = numbered().filter(|(node, _)| node.class != Class::Vacant);
+        let by_name = HashIndex::of(taken.map(|(node, slot)| (node.name.as_str(), slot)));
+        let by_id = HashIndex::of(numbered().filter(|(node, _)| node.is_resource()).map(|(node, slot)| (node.id, slot)));
+        let vacant = numbered().filter(|(node, _)| node.class == Class::Vacant).map(|(_, slot)| NodeId(slot)).collect();
+        Self { slots, vacant, by_name, by_id }
+    }
+
+    pub fn slots(&self) -> &SharedVec<Node, 16> {
+        &self.slots
+    }
+
+    #[inline]
+    pub fn named(&self, name: &str) -> Option<NodeId> {
+        self.by_name.find(name, |slot| self[NodeId(slot)].name == name).map(NodeId)
+    }
+
+    pub fn with_id(&self, id: Uuid) -> Option<NodeId> {
+        self.by_id.find(id, |slot| self[NodeId(slot)].id == id).map(NodeId)
+    }
+
+    pub fn insert(&mut self, node: Node) -> NodeId {
+        // Taking the lowest vacant slot makes the choice depend on the state alone, however it was loaded.
+        let slot = self.vacant.remove_min().unwrap_or(NodeId::at(self.slots.len()));
+        self.by_name.insert(node.name.as_str(), slot.0);
+        if node.is_resource() {
+            self.by_id.insert(node.id, slot.0);
+        }
+        if slot.index() == self.slots.len() {
+            self.slots.push(node);
+        } else {
+            self[slot] = node;
+        }
+        slot
+    }
+
+    pub fn rename(&mut self, slot: NodeId, to: &str) {
+        let former = std::mem::replace(&mut self[slot].name, to.into());
+        self.by_name.remove(former.as_str(), slot.0);
+        self.by_name.insert(to, slot.0);
+        self[slot].details_mut().former_name = Some(former);
+    }
+
+    pub fn remove(&mut self, slot: NodeId) -> Node {
+        let node = std::mem::take(&mut self[slot]);
+        self.by_name.remove(node.name.as_str(), slot.0);
+        self.by_id.remove(node.id, slot.0);
+        self.vacant.insert(slot);
+        node
+    }
+
+    pub fn parents_of_same_type(&self, slot: NodeId) -> impl Iterator<Item = NodeId> {
+        let node = &self[slot];
+        node.parents.as_slice().iter().copied().filter(move |parent| self[*parent].kind == node.kind)
+    }
+
+    pub fn name(&self, slot: NodeId) -> String {
+        self[slot].name.as_str().into()
+    }
+}
+
+impl Index<NodeId> for Nodes {
+    type Output = Node;
+
+    #[inline]
+    fn index(&self, slot: NodeId) -> &Node {
+        &self.slots[slot.index()]
+    }
+}
+
+impl IndexMut<NodeId> for Nodes {
+    fn index_mut(&mut self, slot: NodeId) -> &mut Node {
+        &mut self.slots[slot.index()]
+    }
+}

@@ -1,0 +1,59 @@
+//! The starts and expiries that the log has yet to record. Decisions never wait for them.
+
+use grantlog_domain::{Event, Period, Time};
+
+use super::Projection;
+use super::ids::AssignmentKey;
+use super::overrides::OverrideKey;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Timer {
+    pub at: Time,
+    pub edge: Edge,
+    pub fact: Fact,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Edge {
+    Start,
+    Expiry,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Fact {
+    Assignment(AssignmentKey),
+    Override(OverrideKey),
+}
+
+pub(crate) fn timers_of(fact: Fact, period: Period) -> impl Iterator<Item = Timer> {
+    let edges = [(Edge::Start, period.starts_at), (Edge::Expiry, period.expires_at)];
+    edges.into_iter().filter_map(move |(edge, at)| Some(Timer { at: at?, edge, fact: fact.clone() }))
+}
+
+impl Projection {
+    pub(super) fn set_timers(&mut self, fact: Fact, period: Period) {
+        // What has started by the time of its own commit needs no second one.
+        let starts_at = period.starts_at.filter(|start| *start > self.time);
+        self.timers.extend(timers_of(fact, Period { starts_at, ..period }));
+    }
+
+    pub(super) fn clear_timers(&mut self, fact: Fact, period: Period) {
+        timers_of(fact, period).for_each(|timer| drop(self.timers.remove(&timer)));
+    }
+
+    pub fn next_due(&self) -> Option<Time> {
+        self.timers.get_min().map(|timer| timer.at)
+    }
+
+    /// The events for what has started or expired by `now`, oldest first.
+    pub fn due_events(&self, now: Time) -> impl Iterator<Item = Event> {
+        self.timers.iter().take_while(move |timer| timer.at <= now).map(|&Timer { at, edge, ref fact }| {
+            match (fact, edge) {
+                (Fact::Assignment(key), Edge::Start) => Event::AssignmentStarted { of: self.assignment_fact(*key).of, at },
+                (Fact::Assignment(key), Edge::Expiry) => Event::AssignmentExpired { of: self.assignment_fact(*key).of, at },
+                (Fact::Override(key), Edge::Start) => Event::OverrideStarted { of: self.override_ref(key), at },
+                (Fact::Override(key), Edge::Expiry) => Event::OverrideExpired { of: self.override_ref(key), at },
+            }
+        })
+    }
+}

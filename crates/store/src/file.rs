@@ -1,0 +1,212 @@
+//! Opening, reopening and closing the redb file.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::mpsc::Sender;
+use std::thread::JoinHandle;
+
+use parking_lot::{Mutex, RwLock};
+use redb::{Builder, Database, DatabaseError, ReadableDatabase, ReadableTable, StorageBackend};
+
+use crate::error::{Result, StoreError};
+use crate::format::VERSION;
+use crate::tables::{self, FORMAT_KEY, META};
+use crate::writer::{self, Job};
+use crate::{Head, Reader};
+
+const FILE_NAME: &str = "grantlog.redb";
+
+type Opener = Box<dyn Fn() -> Result<Database, DatabaseError> + Send + Sync>;
+type Listener = Box<dyn Fn(&Head, u64) + Send + Sync>;
+
+/// One redb file with the logs of all tenants. Clones share it.
+#[derive(Clone)]
+pub struct Store(Arc<Handle>);
+
+struct Handle {
+    file: Arc<Shared>,
+    path: Option<PathBuf>,
+    running: Mutex<Option<Running>>,
+}
+
+struct Running {
+    jobs: Sender<Job>,
+    thread: JoinHandle<()>,
+    /// redb's own lock lapses while the file is reopened.
+    _lock: Option<File>,
+}
+
+/// What the writer thread shares with readers.
+pub(crate) struct Shared {
+    /// An error says why the file is closed.
+    pub database: RwLock<Result<Database>>,
+    opener: Opener,
+    pub listeners: RwLock<Vec<Listener>>,
+}
+
+impl Shared {
+    pub fn read(&self) -> Result<Reader> {
+        Reader::new(self.database.read().as_ref().map_err(Clone::clone)?.begin_read()?)
+    }
+
+    /// redb's I/O errors stick until the file is opened again.
+    pub fn reopen(&self) -> bool {
+        let mut database = self.database.write();
+        *database = Err(closed());
+        *database = (self.opener)().map_err(StoreError::from);
+        database.is_ok()
+    }
+}
+
+pub(crate) fn closed() -> StoreError {
+    StoreError::Io("it is closed".into())
+}
+
+fn builder(cache_bytes: usize) -> Builder {
+    let mut builder = Builder::new();
+    builder.set_cache_size(cache_bytes);
+    builder
+}
+
+impl Store {
+    pub fn exists_in(folder: &Path) -> bool {
+        folder.join(FILE_NAME).exists()
+    }
+
+    /// Opens the store in a folder, making both if need be.
+    pub fn open(folder: &Path, cache_bytes: usize) -> Result<Self> {
+        let unusable = |error: &dyn std::fmt::Display| StoreError::Folder(folder.into(), error.to_string());
+        let lock = lock_folder(folder).map_err(|error| match error {
+            TryLockError::WouldBlock => StoreError::Locked(folder.into()),
+            TryLockError::Error(error) => unusable(&error),
+        })?;
+        let path = folder.join(FILE_NAME);
+        let start = || {
+            if !path.try_exists()? {
+                create_file(folder, &path)?;
+            }
+            let file = path.clone();
+            Self::start(Box::new(move || builder(cache_bytes).open(&file)), Some(path.clone()), Some(lock))
+        };
+        start().map_err(|error| if let StoreError::Io(cause) = error { unusable(&cause) } else { error })
+    }
+
+    /// A store on any backend. `backend` is called again to recover from an I/O error.
+    pub fn on_backend<B: StorageBackend>(backend: impl Fn() -> B + Send + Sync + 'static) -> Result<Self> {
+        Self::start(Box::new(move || builder(4 << 20).create_with_backend(backend())), None, None)
+    }
+
+    pub fn in_memory() -> Result<Self> {
+        Self::on_backend(redb::backends::InMemoryBackend::new)
+    }
+
+    fn start(opener: Opener, path: Option<PathBuf>, lock: Option<File>) -> Result<Self> {
+        let database = opener()?;
+        prepare(&database)?;
+        let file = Arc::new(Shared { database: RwLock::new(Ok(database)), opener, listeners: RwLock::default() });
+        let (jobs, queue) = std::sync::mpsc::channel();
+        let for_writer = file.clone();
+        let thread = std::thread::Builder::new().name("store".into()).spawn(move || writer::run(&for_writer, &queue))?;
+        Ok(Self(Arc::new(Handle { file, path, running: Mutex::new(Some(Running { jobs, thread, _lock: lock })) })))
+    }
+
+    /// A consistent view of everything that is durable.
+    pub fn read(&self) -> Result<Reader> {
+        self.0.file.read()
+    }
+
+    /// Fails while the file is closed after an I/O error, when what it holds is unknown.
+    pub fn health(&self) -> Result<()> {
+        self.0.file.database.read().as_ref().map(drop).map_err(Clone::clone)
+    }
+
+    /// Calls `listener` with each head that has moved and the bytes that its log gained, once that is durable and
+    /// before the writer hears of it. It runs on the writer thread, so it must be quick.
+    pub fn on_stored(&self, listener: impl Fn(&Head, u64) + Send + Sync + 'static) {
+        self.0.file.listeners.write().push(Box::new(listener));
+    }
+
+    pub fn file_bytes(&self) -> u64 {
+        self.0.path.as_ref().and_then(|path| fs::metadata(path).ok()).map_or(0, |file| file.len())
+    }
+
+    pub(crate) fn submit(&self, job: Job) {
+        if let Some(running) = &*self.0.running.lock() {
+            drop(running.jobs.send(job));
+        }
+    }
+
+    /// Finishes the queued writes, and releases the folder. It blocks.
+    pub fn close(&self) {
+        self.0.close();
+    }
+}
+
+impl Handle {
+    fn close(&self) {
+        let running = self.running.lock().take();
+        if let Some(Running { jobs, thread, _lock }) = running {
+            drop(jobs);
+            if thread.thread().id() != std::thread::current().id() {
+                drop(thread.join());
+            }
+        }
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        self.close();
+    }
+}
+
+fn lock_folder(folder: &Path) -> Result<File, TryLockError> {
+    let mut builder = fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(folder).map_err(TryLockError::Error)?;
+    let lock = File::create(folder.join("lock")).map_err(TryLockError::Error)?;
+    lock.try_lock().map(|()| lock)
+}
+
+/// The file gets its name only when it is whole, so a crash here leaves nothing to repair.
+fn create_file(folder: &Path, path: &Path) -> Result<()> {
+    let draft = path.with_extension("new");
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options.write(true).create(true).truncate(true).open(&draft)?;
+    prepare(&Database::create(&draft)?)?;
+    fs::rename(draft, path)?;
+    #[cfg(unix)]
+    for folder in fs::canonicalize(folder)?.ancestors().take(2) {
+        // A parent that cannot be read was not made here, and needs no sync.
+        File::open(folder).map_or(Ok(()), |folder| folder.sync_all())?;
+    }
+    Ok(())
+}
+
+/// Checks the format version, or sets up an empty file.
+fn prepare(database: &Database) -> Result<()> {
+    let reading = database.begin_read()?;
+    if reading.list_tables()?.next().is_some() {
+        let version = reading.open_table(META).ok().and_then(|meta| meta.get(FORMAT_KEY).ok()??.value().try_into().ok());
+        return match version.map(u32::from_be_bytes) {
+            Some(VERSION) => Ok(()),
+            Some(newer) if newer > VERSION => Err(StoreError::NewerFormat(newer)),
+            _ => Err(StoreError::Io(format!("{FILE_NAME} was not written by grantlog"))),
+        };
+    }
+    let mut transaction = database.begin_write()?;
+    transaction.set_quick_repair(true);
+    tables::ALL.into_iter().try_for_each(|table| transaction.open_table(table).map(drop))?;
+    transaction.open_table(META)?.insert(FORMAT_KEY, VERSION.to_be_bytes().as_slice())?;
+    transaction.commit().map_err(|error| StoreError::Io(error.to_string()))
+}
+
+/// Verifies redb's own checksums on every page, without writing. The store must be closed.
+pub fn check_pages(folder: &Path) -> Result<()> {
+    let opened = builder(16 << 20).set_check_integrity_on_open(true).open_read_only(folder.join(FILE_NAME));
+    opened.map(drop).map_err(|error| StoreError::Damaged(error.to_string()))
+}

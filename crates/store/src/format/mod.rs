@@ -1,0 +1,187 @@
+//! The bytes of format version 1.
+//!
+//! postcard is positional, so the types here are frozen: append enum variants, and never add or move a field.
+//! They are kept apart from the domain's types so that no change there can move a stored byte.
+
+mod convert;
+mod events;
+
+use grantlog_domain::{Counts, Origin, Time};
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+pub(crate) use self::events::Event;
+use crate::error::{Result, StoreError};
+use crate::{Hash, Idempotency};
+
+pub const VERSION: u32 = 1;
+
+type Id = [u8; 16];
+
+pub(crate) fn encode<T: Serialize>(value: &T, onto: Vec<u8>) -> Result<Vec<u8>> {
+    postcard::to_extend(value, onto).map_err(|error| StoreError::Io(format!("cannot encode a value: {error}")))
+}
+
+pub(crate) fn decode_front<'a, T: Deserialize<'a>>(what: &str, bytes: &'a [u8]) -> Result<(T, &'a [u8])> {
+    postcard::take_from_bytes(bytes).map_err(|_| {
+        StoreError::Damaged(format!("{what} cannot be read: it is damaged, or comes from a newer grantlog"))
+    })
+}
+
+pub(crate) fn decode<'a, T: Deserialize<'a>>(what: &str, bytes: &'a [u8]) -> Result<T> {
+    match decode_front(what, bytes)? {
+        (value, []) => Ok(value),
+        _ => Err(StoreError::Damaged(format!("{what} has bytes after its end"))),
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Header<'a> {
+    tenant: &'a str,
+    tenant_id: Id,
+    position: u64,
+    revision: u64,
+    time: i64,
+    previous: Hash,
+    kind: Kind,
+    key: Option<&'a str>,
+    actor: Option<&'a str>,
+    on_behalf_of: Option<&'a str>,
+    reason: Option<&'a str>,
+    command: Id,
+    idempotency: Option<(&'a str, Hash)>,
+    id_block: Option<Id>,
+    counts: [u64; 4],
+    next_due: Option<i64>,
+}
+
+#[derive(Serialize, Deserialize)]
+enum Kind {
+    Created,
+    Commit,
+    Receipt,
+    Deleted,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Head<'a> {
+    tenant: &'a str,
+    tenant_id: Id,
+    position: u64,
+    revision: u64,
+    time: i64,
+    hash: Hash,
+    base_revision: u64,
+    created_at: i64,
+    deleted: bool,
+    counts: [u64; 4],
+    next_due: Option<i64>,
+    log_bytes: u64,
+    sequence: u64,
+    stopped: Option<&'a str>,
+}
+
+fn store_counts(counts: Counts) -> [u64; 4] {
+    [counts.resources, counts.assignments, counts.overrides, counts.roles]
+}
+
+fn load_counts([resources, assignments, overrides, roles]: [u64; 4]) -> Counts {
+    Counts { resources, assignments, overrides, roles }
+}
+
+impl<'a> From<&'a crate::Header> for Header<'a> {
+    fn from(header: &'a crate::Header) -> Self {
+        Self {
+            tenant: &header.tenant,
+            tenant_id: header.tenant_id.into_bytes(),
+            position: header.position,
+            revision: header.revision,
+            time: header.time.unix_micros(),
+            previous: header.previous,
+            kind: match header.kind {
+                crate::Kind::Created => Kind::Created,
+                crate::Kind::Commit => Kind::Commit,
+                crate::Kind::Receipt => Kind::Receipt,
+                crate::Kind::Deleted => Kind::Deleted,
+            },
+            key: header.origin.key.as_deref(),
+            actor: header.origin.actor.as_deref(),
+            on_behalf_of: header.origin.on_behalf_of.as_deref(),
+            reason: header.origin.reason.as_deref(),
+            command: header.command.into_bytes(),
+            idempotency: header.idempotency.as_ref().map(|it| (it.key.as_str(), it.body)),
+            id_block: header.id_block.map(Uuid::into_bytes),
+            counts: store_counts(header.counts),
+            next_due: header.next_due.map(Time::unix_micros),
+        }
+    }
+}
+
+impl From<Header<'_>> for crate::Header {
+    fn from(header: Header) -> Self {
+        let [key, actor, on_behalf_of, reason] =
+            [header.key, header.actor, header.on_behalf_of, header.reason].map(|text| text.map(String::from));
+        Self {
+            tenant: header.tenant.into(),
+            tenant_id: Uuid::from_bytes(header.tenant_id),
+            position: header.position,
+            revision: header.revision,
+            time: Time::from_unix_micros(header.time),
+            previous: header.previous,
+            kind: match header.kind {
+                Kind::Created => crate::Kind::Created,
+                Kind::Commit => crate::Kind::Commit,
+                Kind::Receipt => crate::Kind::Receipt,
+                Kind::Deleted => crate::Kind::Deleted,
+            },
+            origin: Origin { actor, on_behalf_of, key, reason },
+            command: Uuid::from_bytes(header.command),
+            idempotency: header.idempotency.map(|(key, body)| Idempotency { key: key.into(), body }),
+            id_block: header.id_block.map(Uuid::from_bytes),
+            counts: load_counts(header.counts),
+            next_due: header.next_due.map(Time::from_unix_micros),
+        }
+    }
+}
+
+impl<'a> From<&'a crate::Head> for Head<'a> {
+    fn from(head: &'a crate::Head) -> Self {
+        Self {
+            tenant: &head.tenant,
+            tenant_id: head.tenant_id.into_bytes(),
+            position: head.position,
+            revision: head.revision,
+            time: head.time.unix_micros(),
+            hash: head.hash,
+            base_revision: head.base_revision,
+            created_at: head.created_at.unix_micros(),
+            deleted: head.deleted,
+            counts: store_counts(head.counts),
+            next_due: head.next_due.map(Time::unix_micros),
+            log_bytes: head.log_bytes,
+            sequence: head.sequence,
+            stopped: head.stopped.as_deref(),
+        }
+    }
+}
+
+impl From<Head<'_>> for crate::Head {
+    fn from(head: Head) -> Self {
+        Self {
+            tenant: head.tenant.into(),
+            tenant_id: Uuid::from_bytes(head.tenant_id),
+            position: head.position,
+            revision: head.revision,
+            time: Time::from_unix_micros(head.time),
+            hash: head.hash,
+            base_revision: head.base_revision,
+            created_at: Time::from_unix_micros(head.created_at),
+            deleted: head.deleted,
+            counts: load_counts(head.counts),
+            next_due: head.next_due.map(Time::from_unix_micros),
+            log_bytes: head.log_bytes,
+            sequence: head.sequence,
+            stopped: head.stopped.map(String::from),
+        }
+    }
+}

@@ -1,0 +1,129 @@
+//! One entry of a tenant's log.
+
+use bytes::Bytes;
+use grantlog_domain::{Commit, Counts, Event, Origin, Stamp, Time, names};
+use uuid::Uuid;
+
+use crate::error::{Result, StoreError};
+use crate::format::{self, VERSION};
+
+/// BLAKE3.
+pub type Hash = [u8; 32];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Starts a tenant. It takes a revision only if it has events.
+    Created,
+    Commit,
+    /// Remembers the idempotency key of a write that changed nothing. It takes no revision.
+    Receipt,
+    /// Ends a tenant. It takes a revision, so that none means two things if the name is used again.
+    Deleted,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Idempotency {
+    pub key: String,
+    pub body: Hash,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Header {
+    pub tenant: String,
+    pub tenant_id: Uuid,
+    /// Counts every record that the tenant's name ever had, from 1.
+    pub position: u64,
+    pub revision: u64,
+    pub time: Time,
+    pub previous: Hash,
+    pub kind: Kind,
+    pub origin: Origin,
+    /// Random, so that no two writers ever make the same record.
+    pub command: Uuid,
+    pub idempotency: Option<Idempotency>,
+    /// The first of the global IDs that this record hands out.
+    pub id_block: Option<Uuid>,
+    /// The counts and the next start or expiry after this record, so that a node knows them without loading the tenant.
+    pub counts: Counts,
+    pub next_due: Option<Time>,
+}
+
+/// A header and events, with the exact bytes that the hash covers.
+#[derive(Clone, Debug)]
+pub struct Record {
+    header: Header,
+    bytes: Bytes,
+    hash: Hash,
+    event_count: u64,
+    events_at: usize,
+}
+
+impl Record {
+    pub fn seal(header: &Header, events: &[Event]) -> Result<Self> {
+        let stored = events.iter().map(format::Event::of).collect::<Option<Vec<_>>>();
+        let stored = stored.ok_or_else(|| StoreError::Io("an event has no stored form".into()))?;
+        let room = Vec::with_capacity(200 + events.len() * 80);
+        Self::open(format::encode(&(VERSION, format::Header::from(header), stored), room)?.into())
+    }
+
+    /// Reads the header. The events are read on demand.
+    pub fn open(bytes: Bytes) -> Result<Self> {
+        let (version, rest) = format::decode_front::<u32>("a record", &bytes)?;
+        match version {
+            VERSION => {}
+            0 => return Err(StoreError::Damaged("a record has no format version".into())),
+            _ => return Err(StoreError::NewerFormat(version)),
+        }
+        let ((header, event_count), rest) = format::decode_front::<(format::Header, u64)>("a record", rest)?;
+        let (header, events_at) = (Header::from(header), bytes.len() - rest.len());
+        names::tenant(&header.tenant).map_err(|error| StoreError::Damaged(format!("in a record, {error}")))?;
+        Ok(Self { header, hash: blake3::hash(&bytes).into(), event_count, events_at, bytes })
+    }
+
+    pub fn header(&self) -> &Header {
+        &self.header
+    }
+
+    pub fn bytes(&self) -> &Bytes {
+        &self.bytes
+    }
+
+    pub fn hash(&self) -> Hash {
+        self.hash
+    }
+
+    pub fn event_count(&self) -> u64 {
+        self.event_count
+    }
+
+    /// Whether it is the record of its revision in the tenant's history.
+    pub fn is_commit(&self) -> bool {
+        self.event_count > 0
+    }
+
+    /// The events, one at a time. An error is the last item.
+    pub fn each_event(&self) -> impl Iterator<Item = Result<Event>> {
+        let (mut rest, mut left) = (Some(&self.bytes[self.events_at..]), self.event_count);
+        let damaged = |what| StoreError::Damaged(format!("revision {} has {what}", self.header.revision));
+        std::iter::from_fn(move || {
+            let bytes = rest.take()?;
+            if left == 0 {
+                return (!bytes.is_empty()).then(|| Err(damaged("bytes after its last event")));
+            }
+            let Ok((event, after)) = postcard::take_from_bytes::<format::Event>(bytes) else {
+                return Some(Err(damaged("an event that is damaged, or comes from a newer grantlog")));
+            };
+            (rest, left) = (Some(after), left - 1);
+            Some(Ok(event.into()))
+        })
+    }
+
+    pub fn stamp(&self) -> Stamp {
+        Stamp { revision: self.header.revision, time: self.header.time, origin: self.header.origin.clone() }
+    }
+
+    pub fn to_commit(&self) -> Result<Commit> {
+        let hash = blake3::Hash::from(self.hash).to_hex().to_string();
+        Ok(Commit::new(self.stamp(), hash, self.each_event().collect::<Result<_>>()?))
+    }
+}

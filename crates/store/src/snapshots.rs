@@ -1,0 +1,111 @@
+//! Snapshots: opaque bytes in chunks, under a manifest that is written last. One that fails any check is not there.
+
+use redb::ReadableTable;
+use uuid::Uuid;
+
+use crate::error::Result;
+use crate::tables::{self, SNAPSHOT_CHUNKS, SNAPSHOTS};
+use crate::writer::Writing;
+use crate::{Hash, Head, Reader, Store, format};
+
+/// Just under a power of two, to which redb rounds a large value up.
+const CHUNK_BYTES: usize = 250_000;
+const CHUNKS_IN_A_COMMIT: usize = 16;
+
+/// What a snapshot is of.
+#[derive(Clone, Debug)]
+pub struct Manifest {
+    pub head: Head,
+    /// The bytes of log since the last milestone. A snapshot with 0 is one, and is kept; any other only shortens a
+    /// restart, and gives way to the next.
+    pub since_milestone: u64,
+    content: Hash,
+}
+
+impl Manifest {
+    fn encode(&self) -> Result<Vec<u8>> {
+        let bytes = format::encode(&(format::Head::from(&self.head), self.since_milestone, self.content), Vec::new())?;
+        Ok([blake3::hash(&bytes).as_bytes().as_slice(), &bytes].concat())
+    }
+
+    fn decode(row: &[u8]) -> Option<Self> {
+        let (_, bytes) = row.split_first_chunk::<32>().filter(|(hash, bytes)| blake3::hash(bytes) == **hash)?;
+        let (head, since_milestone, content) = format::decode::<(format::Head, _, _)>("a manifest", bytes).ok()?;
+        Some(Self { head: head.into(), since_milestone, content })
+    }
+}
+
+fn chunk_keys(tenant: Uuid, revision: u64) -> [Vec<u8>; 2] {
+    [0, u64::MAX].map(|chunk| tables::key(tenant, &[revision, chunk]))
+}
+
+impl Store {
+    /// The caller writes one snapshot at a time.
+    pub async fn put_snapshot(&self, head: &Head, since_milestone: u64, content: Vec<u8>) -> Result<()> {
+        let manifest = Manifest { head: head.clone(), since_milestone, content: blake3::hash(&content).into() };
+        let (tenant, revision, content) = (head.tenant_id, head.revision, bytes::Bytes::from(content));
+        for start in (0..content.len()).step_by(CHUNK_BYTES * CHUNKS_IN_A_COMMIT) {
+            let end = content.len().min(start + CHUNK_BYTES * CHUNKS_IN_A_COMMIT);
+            let (part, manifest, is_last) = (content.slice(start..end), manifest.clone(), end == content.len());
+            self.write(move |writing| {
+                if !writing.still_has(&manifest.head)? {
+                    return Ok(());
+                }
+                if start == 0 {
+                    writing.remove_snapshot(tenant, revision)?;
+                }
+                let mut chunks = writing.transaction.open_table(SNAPSHOT_CHUNKS)?;
+                for (chunk, number) in part.chunks(CHUNK_BYTES).zip((start / CHUNK_BYTES) as u64..) {
+                    chunks.insert(tables::key(tenant, &[revision, number]).as_slice(), chunk)?;
+                }
+                drop(chunks);
+                if is_last { writing.finish_snapshot(&manifest) } else { Ok(()) }
+            })
+            .await?;
+        }
+        Ok(())
+    }
+}
+
+impl Writing<'_> {
+    fn finish_snapshot(&self, manifest: &Manifest) -> Result<()> {
+        let tenant = manifest.head.tenant_id;
+        let key = tables::key(tenant, &[manifest.head.revision]);
+        let mut manifests = self.transaction.open_table(SNAPSHOTS)?;
+        let previous = manifests.range(tenant.as_bytes().as_slice()..key.as_slice())?.next_back().transpose()?;
+        let previous = previous.map(|(key, row)| (tables::last_number(key.value()), Manifest::decode(row.value())));
+        manifests.insert(key.as_slice(), manifest.encode()?.as_slice())?;
+        drop(manifests);
+        match previous {
+            Some((_, Some(Manifest { since_milestone: 0, .. }))) | None => Ok(()),
+            Some((revision, _)) => self.remove_snapshot(tenant, revision),
+        }
+    }
+
+    fn remove_snapshot(&self, tenant: Uuid, revision: u64) -> Result<()> {
+        let [first, last] = chunk_keys(tenant, revision);
+        self.transaction.open_table(SNAPSHOTS)?.remove(tables::key(tenant, &[revision]).as_slice())?;
+        Ok(self.transaction.open_table(SNAPSHOT_CHUNKS)?.retain_in(tables::span(&first, &last), |_, _| false)?)
+    }
+}
+
+impl Reader {
+    /// The revision and manifest of each snapshot at or before a revision, newest first. A damaged one is `None`.
+    pub fn manifests(&self, tenant: Uuid, revision: u64) -> Result<impl Iterator<Item = (u64, Option<Manifest>)> + use<>> {
+        let [first, last] = [0, revision].map(|revision| tables::key(tenant, &[revision]));
+        let rows = self.table(SNAPSHOTS)?.range_owned(tables::span(&first, &last))?.rev().map_while(Result::ok);
+        Ok(rows.map(|(key, row)| (tables::last_number(key.value()), Manifest::decode(row.value()))))
+    }
+
+    /// The content, if it is whole and is of the record that the log has at its position.
+    pub fn snapshot(&self, manifest: &Manifest) -> Option<Vec<u8>> {
+        let Head { tenant_id, revision, position, hash, .. } = manifest.head;
+        let [first, last] = chunk_keys(tenant_id, revision);
+        let mut content = Vec::new();
+        for row in self.table(SNAPSHOT_CHUNKS).ok()?.range(tables::span(&first, &last)).ok()? {
+            content.extend_from_slice(row.ok()?.1.value());
+        }
+        let logged = self.records(tenant_id, revision, position).ok()?.next()?.ok()?;
+        (logged.hash() == hash && blake3::hash(&content) == manifest.content).then_some(content)
+    }
+}

@@ -1,0 +1,163 @@
+//! The index from what a commit mentions to its revision. It is filled behind the log, off the commit path;
+//! a search scans the short stretch that it does not cover yet.
+
+use grantlog_domain::{AssignmentRef, Event};
+use redb::ReadableTable;
+use uuid::Uuid;
+
+use crate::error::Result;
+use crate::tables::{self, NOTHING, ReadTable, TERMS};
+use crate::{Head, Reader, Record, Store};
+
+const ROWS_IN_A_COMMIT: usize = 10_000;
+
+/// Something that a commit can be found by: a letter for its kind, then a global ID or a hash.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Term(u8, [u8; 16]);
+
+impl Term {
+    fn hashed(kind: u8, parts: &[&[u8]]) -> Self {
+        let mut hasher = blake3::Hasher::new();
+        for part in parts {
+            hasher.update(&(part.len() as u32).to_be_bytes()).update(part);
+        }
+        let mut short = [0; 16];
+        hasher.finalize_xof().fill(&mut short);
+        Self(kind, short)
+    }
+
+    /// A resource by its ID, or a wide subject or target by its name.
+    pub fn side(name: &str, id: Option<Uuid>) -> Self {
+        id.map_or_else(|| Self::hashed(b'w', &[name.as_bytes()]), |id| Self(b's', id.into_bytes()))
+    }
+
+    pub fn role(name: &str) -> Self {
+        Self::hashed(b'r', &[name.as_bytes()])
+    }
+
+    pub fn actor(name: &str) -> Self {
+        Self::hashed(b'a', &[name.as_bytes()])
+    }
+
+    /// A resource gave up this name, by a rename or its deletion.
+    pub fn released(name: &str) -> Self {
+        Self::hashed(b'n', &[name.as_bytes()])
+    }
+
+    pub fn resource_deleted(id: Uuid) -> Self {
+        Self(b'd', id.into_bytes())
+    }
+
+    pub fn role_deleted(name: &str) -> Self {
+        Self::hashed(b'c', &[name.as_bytes()])
+    }
+
+    /// This assignment was amended, unassigned or expired.
+    pub fn life(of: &AssignmentRef) -> Self {
+        let (subject, target) = (Self::side(&of.subject, of.subject_id), Self::side(&of.target, of.target_id));
+        let subject_role = of.subject_role.as_deref().unwrap_or_default();
+        Self::hashed(b'l', &[&subject.1, subject_role.as_bytes(), of.role.as_bytes(), &target.1])
+    }
+
+    /// The term that ends or amends assignments in this event, if any.
+    pub fn of_life_change(event: &Event) -> Option<Self> {
+        match event {
+            Event::Assigned { of, replaced: true, .. } | Event::Unassigned(of) | Event::AssignmentExpired { of, .. } => {
+                Some(Self::life(of))
+            }
+            Event::ResourceDeleted(of) => Some(Self::resource_deleted(of.id)),
+            Event::RoleDeleted { name, cascade: true } => Some(Self::role_deleted(name)),
+            _ => None,
+        }
+    }
+
+    fn key(self, tenant: Uuid, revision: u64) -> Vec<u8> {
+        [tenant.as_bytes().as_slice(), &[self.0], &self.1, &revision.to_be_bytes()].concat()
+    }
+}
+
+/// Every term of a commit, once.
+pub fn terms_of(record: &Record) -> Result<Vec<Term>> {
+    let mut terms = Vec::from_iter(record.header().origin.actor.as_deref().map(Term::actor));
+    for event in record.each_event() {
+        let event = event?;
+        if let Some(of) = event.assignment() {
+            terms.extend([Term::side(&of.subject, of.subject_id), Term::side(&of.target, of.target_id), Term::role(&of.role)]);
+        }
+        if let Some(of) = event.override_() {
+            terms.extend([Term::side(&of.subject, of.subject_id), Term::side(&of.target, of.target_id)]);
+        }
+        terms.extend(event.resource().map(|of| Term::side(&of.resource, Some(of.id))));
+        terms.extend(Term::of_life_change(&event));
+        match &event {
+            Event::RolePut(role) => terms.push(Term::role(&role.name)),
+            Event::RoleDeleted { name, .. } => terms.push(Term::role(name)),
+            Event::ResourceRenamed { of, .. } | Event::ResourceDeleted(of) => terms.push(Term::released(&of.resource)),
+            _ => {}
+        }
+    }
+    terms.sort_unstable();
+    terms.dedup();
+    Ok(terms)
+}
+
+impl Store {
+    /// Adds terms with their revisions, and then marks the index as whole up to `through`.
+    pub async fn put_terms(&self, head: &Head, mut terms: Vec<(Term, u64)>, through: u64) -> Result<()> {
+        terms.sort_unstable();
+        loop {
+            let part = terms.split_off(terms.len().saturating_sub(ROWS_IN_A_COMMIT));
+            let (head, is_last) = (head.clone(), terms.is_empty());
+            self.write(move |writing| {
+                if !writing.still_has(&head)? {
+                    return Ok(());
+                }
+                let mut table = writing.transaction.open_table(TERMS)?;
+                for (term, revision) in part {
+                    table.insert(term.key(head.tenant_id, revision).as_slice(), NOTHING)?;
+                }
+                if is_last {
+                    table.insert(head.tenant_id.as_bytes().as_slice(), through.to_be_bytes().as_slice())?;
+                }
+                Ok(())
+            })
+            .await?;
+            if is_last {
+                return Ok(());
+            }
+        }
+    }
+}
+
+/// One tenant's index.
+pub struct TermIndex {
+    table: ReadTable,
+    tenant: Uuid,
+    /// The last revision that it covers.
+    pub through: u64,
+}
+
+impl TermIndex {
+    /// The first revision from `from` on that may have one of the terms. Beyond the index, every one may.
+    pub fn next(&self, terms: &[Term], from: u64) -> Result<u64> {
+        let mut first = from.max(self.through + 1);
+        for term in terms {
+            if first == from {
+                break;
+            }
+            let [low, high] = [from, first].map(|revision| term.key(self.tenant, revision));
+            if let Some(row) = self.table.range(tables::span(&low, &high))?.next() {
+                first = tables::last_number(row?.0.value());
+            }
+        }
+        Ok(first)
+    }
+}
+
+impl Reader {
+    pub fn term_index(&self, head: &Head) -> Result<TermIndex> {
+        let table = self.table(TERMS)?;
+        let through = table.get(head.tenant_id.as_bytes().as_slice())?.map(|row| tables::last_number(row.value()));
+        Ok(TermIndex { table, tenant: head.tenant_id, through: through.unwrap_or(head.base_revision) })
+    }
+}
