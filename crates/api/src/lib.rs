@@ -17,14 +17,14 @@ mod tenants;
 mod writing;
 
 pub use asking::*;
+#[doc(hidden)]
+pub use grantlog_domain::names::tenant as validate_tenant;
 pub use grantlog_domain::{
     AccessChange, Assignment, AssignmentFact, AssignmentName, AssignmentRef, Change, Code, Commit, Counts, Direction,
     Effect, Error, Event, Explanation, Ground, Inherit, Key, Named, Origin, Override, OverrideFact, OverrideName,
     OverrideRef, Period, Permission, Properties, Reason, Resource, ResourceUpdate, Result, Role, RoleDefinition, Scope,
     SeatStep, Stamp, StatusNeeded, Template, Time, TypeRule,
 };
-#[doc(hidden)]
-pub use grantlog_domain::names::tenant as validate_tenant;
 pub use history::*;
 #[doc(hidden)]
 pub use macros::{Arg, Paged, Timed, When};

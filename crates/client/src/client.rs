@@ -88,6 +88,8 @@ impl Client {
     /// The bytes of a backup of every tenant. It is whole only if the stream ends without an error.
     pub async fn backup(&self) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
         let download = self.transport.download(Call::plain(Method::GET, "/v1/backup".into())).await?;
-        Ok(stream::try_unfold(download, async |mut download| Ok(download.chunk().await?.map(|chunk| (chunk, download)))))
+        Ok(stream::try_unfold(download, async |mut download| {
+            Ok(download.chunk().await?.map(|chunk| (chunk, download)))
+        }))
     }
 }

@@ -4,10 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use grantlog_api::{
-    AccessChange, AssignmentFact, Check, CheckBatch, Checked, Commits, CreateKey, CreateTenant, Decisions, Diff, FindAll,
-    FindAssignments, FindDefinitions, FindEvents, FindHistory, FindOverrides, FindResources, Key, Life, ListHolders,
-    ListPermissions, ListResources, ListRoles, ListSubjects, Names, NewKey, OverrideFact, Page, Paged, Permission, Resource,
-    RevokeKey, Role, Template, TenantInfo, Timed, TypeRule, Uuid, When, Write, Written,
+    AccessChange, AssignmentFact, Check, CheckBatch, Checked, Commits, CreateKey, CreateTenant, Decisions, Diff,
+    FindAll, FindAssignments, FindDefinitions, FindEvents, FindHistory, FindOverrides, FindResources, Key, Life,
+    ListHolders, ListPermissions, ListResources, ListRoles, ListSubjects, Names, NewKey, OverrideFact, Page, Paged,
+    Permission, Resource, RevokeKey, Role, Template, TenantInfo, Timed, TypeRule, Uuid, When, Write, Written,
 };
 use reqwest::Method;
 use serde::Serialize;
@@ -56,7 +56,10 @@ impl Tenant {
 
     fn after_own_writes<R: Timed>(&self, mut request: R) -> R {
         if let When { min_revision: None, consistency: None, at_revision: None, at: None } = request.when() {
-            request.set_when(When { min_revision: Some(self.revision()).filter(|revision| *revision > 0), ..When::default() });
+            request.set_when(When {
+                min_revision: Some(self.revision()).filter(|revision| *revision > 0),
+                ..When::default()
+            });
         }
         request
     }
@@ -104,7 +107,10 @@ impl Tenant {
         if !idempotency_key.bytes().all(|byte| (b' '..=b'~').contains(&byte)) {
             return Err(Error::Setup("an idempotency key takes printable ASCII".into()));
         }
-        let call = Call { idempotency_key: Some(idempotency_key.into()), ..Call::body(Method::POST, self.path("/changes"), &write)? };
+        let call = Call {
+            idempotency_key: Some(idempotency_key.into()),
+            ..Call::body(Method::POST, self.path("/changes"), &write)?
+        };
         self.transport.json(call).await.inspect(|written: &Written| self.remember(written.revision))
     }
 
@@ -162,6 +168,11 @@ impl Tenant {
     }
 
     pub async fn revoke_key(&self, id: Uuid, request: RevokeKey) -> Result<()> {
-        self.transport.json(Call { repeatable: false, ..Call::query(Method::DELETE, self.path(&format!("/keys/{id}")), &request)? }).await
+        self.transport
+            .json(Call {
+                repeatable: false,
+                ..Call::query(Method::DELETE, self.path(&format!("/keys/{id}")), &request)?
+            })
+            .await
     }
 }

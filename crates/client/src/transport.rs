@@ -54,7 +54,8 @@ impl Call {
 }
 
 pub(crate) async fn pause(attempt: u32) {
-    tokio::time::sleep((FIRST_PAUSE * (1 << attempt.min(8))).min(LONGEST_PAUSE).mul_f32(0.75 + fastrand::f32() / 2.0)).await;
+    tokio::time::sleep((FIRST_PAUSE * (1 << attempt.min(8))).min(LONGEST_PAUSE).mul_f32(0.75 + fastrand::f32() / 2.0))
+        .await;
 }
 
 fn no_answer(url: &str, error: &dyn std::error::Error) -> Error {
@@ -63,9 +64,12 @@ fn no_answer(url: &str, error: &dyn std::error::Error) -> Error {
 }
 
 fn base_url(text: &str) -> Result<String> {
-    let url = Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https") && url.query().is_none());
+    let url =
+        Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https") && url.query().is_none());
     let url = url.filter(|url| url.username().is_empty() && url.password().is_none());
-    let url = url.ok_or_else(|| Error::Setup("a server's URL is not valid: write it as http://HOST:PORT or https://HOST:PORT".into()))?;
+    let url = url.ok_or_else(|| {
+        Error::Setup("a server's URL is not valid: write it as http://HOST:PORT or https://HOST:PORT".into())
+    })?;
     Ok(url.as_str().trim_end_matches('/').into())
 }
 
@@ -77,7 +81,9 @@ pub(crate) struct Download {
 
 impl Download {
     pub async fn chunk(&mut self) -> Result<Option<Bytes>> {
-        let chunk = tokio::time::timeout(SILENCE_LIMIT, self.response.chunk()).await.map_err(|late| no_answer(&self.url, &late))?;
+        let chunk = tokio::time::timeout(SILENCE_LIMIT, self.response.chunk())
+            .await
+            .map_err(|late| no_answer(&self.url, &late))?;
         chunk.map_err(|error| no_answer(&self.url, &error))
     }
 }
@@ -110,7 +116,8 @@ impl Transport {
     pub async fn json<T: DeserializeOwned>(&self, call: Call) -> Result<T> {
         self.retry(&call, |response, url| async move {
             let body = response.bytes().await.map_err(|error| no_answer(&url, &error))?;
-            serde_json::from_slice(if body.is_empty() { b"null" } else { &body }).map_err(|error| no_answer(&url, &error))
+            serde_json::from_slice(if body.is_empty() { b"null" } else { &body })
+                .map_err(|error| no_answer(&url, &error))
         })
         .await
     }
@@ -119,7 +126,11 @@ impl Transport {
         self.retry(&call, |response, url| async move { Ok(Download { response, url }) }).await
     }
 
-    async fn retry<T, F: Future<Output = Result<T>>>(&self, call: &Call, read: impl Fn(Response, String) -> F) -> Result<T> {
+    async fn retry<T, F: Future<Output = Result<T>>>(
+        &self,
+        call: &Call,
+        read: impl Fn(Response, String) -> F,
+    ) -> Result<T> {
         let mut doubt = None;
         for attempt in 1.. {
             let turn = self.current.load(Ordering::Relaxed);
@@ -168,5 +179,8 @@ async fn succeeded(response: Response, url: &str) -> Result<Response> {
         return Ok(response);
     }
     let problem = response.bytes().await.ok().and_then(|body| serde_json::from_slice(&body).ok());
-    Err(problem.map_or_else(|| Error::Transport { url: url.into(), cause: format!("{status}, and not from grantlog") }, Error::Api))
+    Err(problem.map_or_else(
+        || Error::Transport { url: url.into(), cause: format!("{status}, and not from grantlog") },
+        Error::Api,
+    ))
 }

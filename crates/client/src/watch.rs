@@ -23,7 +23,9 @@ impl Lines {
             while let Some(end) = self.buffer[self.searched..].iter().position(|byte| *byte == b'\n') {
                 let line = self.buffer.split_to(std::mem::take(&mut self.searched) + end + 1);
                 if let Some(json) = line.strip_prefix(b"data:") {
-                    let unreadable = |error| Error::Setup(format!("{} sent an event that cannot be read: {error}", self.download.url));
+                    let unreadable = |error| {
+                        Error::Setup(format!("{} sent an event that cannot be read: {error}", self.download.url))
+                    };
                     return serde_json::from_slice(json).map(Some).map_err(unreadable);
                 }
             }
@@ -93,7 +95,11 @@ impl Tenant {
         if after.is_some() {
             return Ok(after);
         }
-        Ok(self.roles(FindDefinitions::new().limit(1).consistency(Consistency::Latest)).next_page().await?.map(|page| page.revision))
+        Ok(self
+            .roles(FindDefinitions::new().limit(1).consistency(Consistency::Latest))
+            .next_page()
+            .await?
+            .map(|page| page.revision))
     }
 
     /// Every commit once and in order, across restarts and lost connections. It ends only with an error that retrying
@@ -109,7 +115,10 @@ impl Tenant {
     }
 
     /// The changes of access, commit by commit, with the guarantees of `watch`.
-    pub async fn watch_access(&self, mut request: WatchAccess) -> Result<impl Stream<Item = Result<AccessUpdate>> + Send + Unpin + use<>> {
+    pub async fn watch_access(
+        &self,
+        mut request: WatchAccess,
+    ) -> Result<impl Stream<Item = Result<AccessUpdate>> + Send + Unpin + use<>> {
         request.after = self.or_now(request.after).await?;
         let advance = |request: &mut WatchAccess, update: &AccessUpdate| {
             request.after = if update.more { request.after } else { Some(update.stamp.revision) };

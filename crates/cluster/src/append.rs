@@ -16,12 +16,15 @@ const KEEP_TRYING_FOR: Duration = Duration::from_secs(4);
 const WAIT_FOR_WINNER: Duration = Duration::from_millis(250);
 
 fn unknown(why: &str) -> Error {
-    Code::OutcomeUnknown.because(format!("{why}; the write may or may not be stored, so retry with the same Idempotency-Key"))
+    Code::OutcomeUnknown
+        .because(format!("{why}; the write may or may not be stored, so retry with the same Idempotency-Key"))
 }
 
 impl Node {
     pub async fn append(&self, records: Vec<Record>) -> Result<Appended> {
-        let (Some(first), Some(last)) = (records.first().map(Record::header), records.last()) else { return Ok(Appended::Stored) };
+        let (Some(first), Some(last)) = (records.first().map(Record::header), records.last()) else {
+            return Ok(Appended::Stored);
+        };
         let (context, identity) = self.writable()?;
         let base = self.store.read()?.head(&first.tenant)?;
         if base.position + 1 != first.position || base.stopped.is_some() {
@@ -29,7 +32,9 @@ impl Node {
         }
         let (payload, deadline, mut may_land) = (message::encode(&records), Instant::now() + KEEP_TRYING_FOR, false);
         loop {
-            let published = publish(context, identity.tenant_subject(&first.tenant), following(base.sequence), payload.clone()).await;
+            let published =
+                publish(context, identity.tenant_subject(&first.tenant), following(base.sequence), payload.clone())
+                    .await;
             let is_conflict = matches!(published, Published::Conflict);
             may_land |= matches!(published, Published::Unknown(_));
             let why = match published.sequence() {
@@ -46,7 +51,11 @@ impl Node {
                 return self.fate_of(last, &base, may_land).map_err(failure);
             }
             if Instant::now() >= deadline || self.writable().is_err() {
-                return Err(if may_land { unknown(&why) } else { Code::Unavailable.because(format!("{why}, and nothing was written")) });
+                return Err(if may_land {
+                    unknown(&why)
+                } else {
+                    Code::Unavailable.because(format!("{why}, and nothing was written"))
+                });
             }
         }
     }

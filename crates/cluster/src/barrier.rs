@@ -29,11 +29,14 @@ pub(crate) struct Barriers {
 impl Node {
     pub async fn barrier(&self) -> Result<()> {
         self.writable()?;
-        let (ticket, mut finished) = (self.barriers.asked.fetch_add(1, Ordering::SeqCst) + 1, self.barriers.finished.subscribe());
+        let (ticket, mut finished) =
+            (self.barriers.asked.fetch_add(1, Ordering::SeqCst) + 1, self.barriers.finished.subscribe());
         self.barriers.wake.notify_one();
         let outcome = self.stopping.run_until_cancelled(finished.wait_for(|(served, _)| *served >= ticket)).await;
         match outcome.and_then(Result::ok).map_or(Some("it is shutting down".into()), |finished| finished.1.clone()) {
-            Some(why) => Err(Code::NotCaughtUp.because(format!("this node cannot tell whether it has every write: {why}"))),
+            Some(why) => {
+                Err(Code::NotCaughtUp.because(format!("this node cannot tell whether it has every write: {why}")))
+            }
             None => Ok(()),
         }
     }

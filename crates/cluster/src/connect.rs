@@ -22,8 +22,10 @@ pub(crate) async fn connect(options: &ClusterOptions) -> Result<Context, Fault> 
     }
     // No message quotes a URL, which can hold a password.
     let servers = options.urls.iter().map(|url| url.trim().parse()).collect::<Result<Vec<ServerAddr>, _>>();
-    let servers = servers.map_err(|_| Fault::lasting("a NATS URL is not valid: write it as nats://HOST:PORT or tls://HOST:PORT"))?;
-    let hosts = servers.iter().map(|server| format!("{}:{}", server.host(), server.port())).collect::<Vec<_>>().join(", ");
+    let servers = servers
+        .map_err(|_| Fault::lasting("a NATS URL is not valid: write it as nats://HOST:PORT or tls://HOST:PORT"))?;
+    let hosts =
+        servers.iter().map(|server| format!("{}:{}", server.host(), server.port())).collect::<Vec<_>>().join(", ");
     let client = settings(options, &servers).await?.connect(servers).await.map_err(|error| {
         use ConnectErrorKind::{Authentication, AuthorizationViolation, Tls};
         let needs_operator = matches!(error.kind(), Authentication | AuthorizationViolation | Tls);
@@ -51,7 +53,9 @@ async fn settings(options: &ClusterOptions, servers: &[ServerAddr]) -> Result<Co
         settings = settings.token(token.clone());
     }
     if let Some(path) = &options.credentials_file {
-        let unusable = |error: std::io::Error| Fault::lasting(format!("cannot use the NATS credentials {path:?}: {}", error.kind()));
+        let unusable = |error: std::io::Error| {
+            Fault::lasting(format!("cannot use the NATS credentials {path:?}: {}", error.kind()))
+        };
         settings = settings.credentials_file(path).await.map_err(unusable)?;
     }
     if let Some(path) = &options.ca_file {

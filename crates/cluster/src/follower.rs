@@ -91,7 +91,12 @@ async fn attach(node: &Node, is_start: bool) -> Result<Attached, Fault> {
     };
     let consumer = stream.create_consumer(config).await?;
     let most_bytes = MOST_BYTES_IN_FLIGHT.max(context.client().max_payload() * 4);
-    let messages = consumer.stream().max_messages_per_batch(MOST_MESSAGES_IN_FLIGHT).max_bytes_per_batch(most_bytes).messages().await?;
+    let messages = consumer
+        .stream()
+        .max_messages_per_batch(MOST_MESSAGES_IN_FLIGHT)
+        .max_bytes_per_batch(most_bytes)
+        .messages()
+        .await?;
     Ok(Attached { stream, identity, mark, messages })
 }
 
@@ -109,8 +114,12 @@ async fn find_or_create(node: &Node, context: &Context) -> Result<Stream, Fault>
              `grantlog reseed` on its folder"
         ))),
         None => {
-            let config = Identity::new(&node.options.prefix, None)?.config(replicas(&node.options, &context.client()), false);
-            context.create_stream(config).await.map_err(|error| Fault::passing(format!("cannot create the stream {name}: {error}")))
+            let config =
+                Identity::new(&node.options.prefix, None)?.config(replicas(&node.options, &context.client()), false);
+            context
+                .create_stream(config)
+                .await
+                .map_err(|error| Fault::passing(format!("cannot create the stream {name}: {error}")))
         }
     }
 }
@@ -150,10 +159,15 @@ async fn follow(node: &Node, Attached { stream, identity, mut mark, messages }: 
     let mut is_drained = false;
     loop {
         if let Ok(batch) = tokio::time::timeout(LOOK_EVERY, batches.next()).await {
-            let batch = batch.ok_or_else(|| Fault::passing("the consumer ended"))?.into_iter().collect::<Result<Vec<_>, _>>()?;
+            let batch = batch
+                .ok_or_else(|| Fault::passing("the consumer ended"))?
+                .into_iter()
+                .collect::<Result<Vec<_>, _>>()?;
             let (deliveries, cursor) = unpack(&identity, &batch, &mut delivered, node.link.borrow().cursor)?;
-            let is_deletion = |it: &&Delivery| it.records.iter().flatten().any(|record| record.header().kind == Kind::Deleted);
-            let deletions: Vec<_> = deliveries.iter().filter(is_deletion).map(|it| (it.tenant.clone(), it.sequence)).collect();
+            let is_deletion =
+                |it: &&Delivery| it.records.iter().flatten().any(|record| record.header().kind == Kind::Deleted);
+            let deletions: Vec<_> =
+                deliveries.iter().filter(is_deletion).map(|it| (it.tenant.clone(), it.sequence)).collect();
             // Barriers alone are not worth a write to the disk.
             if let Some(last) = deliveries.last() {
                 mark.cursor = last.sequence;
@@ -181,7 +195,12 @@ async fn follow(node: &Node, Attached { stream, identity, mut mark, messages }: 
 }
 
 /// The tenants' messages, and the sequence of the last message of any kind.
-fn unpack(identity: &Identity, batch: &[Message], delivered: &mut u64, mut cursor: u64) -> Result<(Vec<Delivery>, u64), Fault> {
+fn unpack(
+    identity: &Identity,
+    batch: &[Message],
+    delivered: &mut u64,
+    mut cursor: u64,
+) -> Result<(Vec<Delivery>, u64), Fault> {
     let mut deliveries = Vec::new();
     for message in batch {
         let info = message.info().map_err(Fault::passing)?;
@@ -192,7 +211,11 @@ fn unpack(identity: &Identity, batch: &[Message], delivered: &mut u64, mut curso
         cursor = info.stream_sequence;
         metrics::gauge!("grantlog_nats_lag_messages").set(info.pending as f64);
         if let Some(tenant) = identity.tenant_of(&message.subject) {
-            deliveries.push(Delivery { sequence: cursor, tenant: tenant.into(), records: message::decode(message.payload.clone()) });
+            deliveries.push(Delivery {
+                sequence: cursor,
+                tenant: tenant.into(),
+                records: message::decode(message.payload.clone()),
+            });
         }
     }
     Ok((deliveries, cursor))

@@ -118,7 +118,8 @@ impl Node {
     }
 
     fn listen_to_store(&self) {
-        let (backlog, stopped) = (self.options.events_retention.map(|_| self.backlog.clone()), Mutex::new(HashSet::new()));
+        let (backlog, stopped) =
+            (self.options.events_retention.map(|_| self.backlog.clone()), Mutex::new(HashSet::new()));
         self.store.on_stored(move |head, _| {
             backlog.iter().for_each(|backlog| backlog.check_later(&head.tenant));
             let mut stopped = stopped.lock();
@@ -153,7 +154,10 @@ impl Node {
 
     fn out_of_touch(&self, code: Code, consequence: &str) -> Error {
         let why = self.fault.lock().clone().or_else(|| self.cut_off.lock().clone());
-        code.because(format!("this node is cut off from NATS, {consequence}: {}", why.as_deref().unwrap_or("the connection is lost")))
+        code.because(format!(
+            "this node is cut off from NATS, {consequence}: {}",
+            why.as_deref().unwrap_or("the connection is lost")
+        ))
     }
 
     /// Fails at once where a write could only wait.
@@ -161,7 +165,10 @@ impl Node {
         let context = self.context.get().filter(|context| context.client().connection_state() == State::Connected);
         let identity = Some(self.link.borrow()).filter(|link| link.settled).and_then(|link| link.identity.clone());
         let is_cut_off = self.cut_off.lock().is_some();
-        context.zip(identity).filter(|_| !is_cut_off).ok_or_else(|| self.out_of_touch(Code::Unavailable, "and did nothing"))
+        context
+            .zip(identity)
+            .filter(|_| !is_cut_off)
+            .ok_or_else(|| self.out_of_touch(Code::Unavailable, "and did nothing"))
     }
 
     /// Waits until the store has everything up to a sequence that JetStream has acknowledged.
@@ -193,7 +200,9 @@ impl Log for Cluster {
         match node.staleness() {
             Some(age) if age <= bound.unwrap_or(MARK_STALE_AFTER) => Ok(Freshness::Fresh),
             // A folder that has never caught up holds nothing that can be called merely stale.
-            age if bound.is_none() && (age.is_some() || node.store.read()?.stream_mark()?.is_some_and(|mark| mark.settled)) => {
+            age if bound.is_none()
+                && (age.is_some() || node.store.read()?.stream_mark()?.is_some_and(|mark| mark.settled)) =>
+            {
                 Ok(Freshness::Stale)
             }
             _ => Err(node.out_of_touch(Code::NotCaughtUp, "and may have missed writes")),

@@ -44,14 +44,17 @@ pub(crate) fn following(sequence: u64) -> HeaderMap {
 /// A plain request, since async-nats's own publish hides the error codes that matter here.
 pub(crate) async fn publish(context: &Context, subject: String, headers: HeaderMap, payload: Bytes) -> Published {
     let patience = ANSWER_WITHIN + EXTRA_TIME_PER_MIB * (payload.len() >> 20) as u32;
-    let (client, request) = (context.client(), Request::new().headers(headers).payload(payload).timeout(Some(patience)));
+    let (client, request) =
+        (context.client(), Request::new().headers(headers).payload(payload).timeout(Some(patience)));
     // The client's own timeout does not cover waiting for room in its queue.
     let answer = match tokio::time::timeout(patience, client.send_request(subject, request)).await {
         Ok(Ok(answer)) => answer,
         Ok(Err(error)) if error.kind() == RequestErrorKind::NoResponders => {
             return Published::Refused("the stream has no leader, or is gone".into());
         }
-        Ok(Err(error)) if error.kind() == RequestErrorKind::MaxPayloadExceeded => return Published::Refused(error.to_string()),
+        Ok(Err(error)) if error.kind() == RequestErrorKind::MaxPayloadExceeded => {
+            return Published::Refused(error.to_string());
+        }
         _ => return Published::Unknown("JetStream did not answer in time".into()),
     };
     match serde_json::from_slice(&answer.payload) {

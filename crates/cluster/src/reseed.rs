@@ -27,7 +27,10 @@ pub async fn reseed(store: &Store, options: &ClusterOptions) -> Result<Reseeded,
 async fn fill(store: &Store, options: &ClusterOptions) -> Result<Reseeded, Fault> {
     let (context, reader) = (connect(options).await?, store.read()?);
     check_server(&context.client())?;
-    let heads: Vec<Head> = reader.heads("")?.filter(|head| head.as_ref().map_or(true, |head| head.position > 0)).collect::<Result<_, _>>()?;
+    let heads: Vec<Head> = reader
+        .heads("")?
+        .filter(|head| head.as_ref().map_or(true, |head| head.position > 0))
+        .collect::<Result<_, _>>()?;
     let limit = context.client().max_payload().saturating_sub(message::OVERHEAD_BYTES);
     let mut largest = 0;
     for head in &heads {
@@ -37,24 +40,34 @@ async fn fill(store: &Store, options: &ClusterOptions) -> Result<Reseeded, Fault
         })?;
     }
     if largest > limit {
-        return Err(Fault::lasting(format!("a commit takes {largest} bytes, more than NATS accepts: set its max_payload to 8MB")));
+        return Err(Fault::lasting(format!(
+            "a commit takes {largest} bytes, more than NATS accepts: set its max_payload to 8MB"
+        )));
     }
 
     let identity = Identity::new(&options.prefix, reader.stream_mark()?.map(|mark| mark.cluster))?;
     let replicas = replicas(options, &context.client());
     replace_empty_stream(&context, &identity, replicas).await?;
-    let mut done = Reseeded { stream: stream::name(&options.prefix), tenants: heads.iter().filter(|head| head.exists()).count(), records: 0 };
+    let mut done = Reseeded {
+        stream: stream::name(&options.prefix),
+        tenants: heads.iter().filter(|head| head.exists()).count(),
+        records: 0,
+    };
     for head in &heads {
         let (mut records, mut sequence) = (reader.whole_log(head)?.peekable(), 0);
         while records.peek().is_some() {
             let (mut part, mut bytes) = (Vec::<Record>::new(), 0);
             let size = |record: &Record| message::LENGTH_BYTES + record.bytes().len();
             let fits = |next: &Record, bytes| bytes == 0 || bytes + size(next) <= MESSAGE_BYTES.min(limit);
-            while let Some(record) = records.next_if(|next| next.as_ref().map_or(true, |next| fits(next, bytes))).transpose()? {
+            while let Some(record) =
+                records.next_if(|next| next.as_ref().map_or(true, |next| fits(next, bytes))).transpose()?
+            {
                 bytes += size(&record);
                 part.push(record);
             }
-            let published = publish(&context, identity.tenant_subject(&head.tenant), following(sequence), message::encode(&part)).await;
+            let published =
+                publish(&context, identity.tenant_subject(&head.tenant), following(sequence), message::encode(&part))
+                    .await;
             sequence = published.sequence().map_err(|why| Fault::passing(format!("{why}: run reseed again")))?;
             done.records += part.len() as u64;
         }
@@ -79,7 +92,9 @@ async fn replace_empty_stream(context: &Context, identity: &Identity, replicas: 
     loop {
         if let Some(existing) = stream::find(context, &name).await? {
             if holds_commits(&existing, &identity.prefix).await? {
-                return Err(Fault::lasting(format!("the stream {name} is not empty, and was left alone: to replace it, delete it first")));
+                return Err(Fault::lasting(format!(
+                    "the stream {name} is not empty, and was left alone: to replace it, delete it first"
+                )));
             }
             context.delete_stream(&name).await?;
         }

@@ -106,7 +106,10 @@ impl Identity {
                 "the stream {} has format version {newer}, and this build reads up to {FORMAT_VERSION}: run a newer grantlog",
                 config.name
             ))),
-            _ => Err(Fault::lasting(format!("the stream {} was not made by grantlog: choose another nats_prefix", config.name))),
+            _ => Err(Fault::lasting(format!(
+                "the stream {} was not made by grantlog: choose another nats_prefix",
+                config.name
+            ))),
         }
     }
 
@@ -122,7 +125,10 @@ impl Identity {
             (config.max_messages_per_subject <= 0, "no limit of messages for each subject"),
             (config.allow_rollup && !config.deny_purge && !config.sealed, "rollups and purges allowed"),
             (!config.no_ack, "acknowledgements"),
-            (config.mirror.is_none() && config.sources.is_none() && config.subject_transform.is_none(), "no sources or transform"),
+            (
+                config.mirror.is_none() && config.sources.is_none() && config.subject_transform.is_none(),
+                "no sources or transform",
+            ),
             (least_replicas.is_none_or(|least| config.num_replicas >= least), "as many replicas as nats_replicas says"),
         ];
         if let Some((_, need)) = needs.into_iter().find(|(holds, _)| !holds) {

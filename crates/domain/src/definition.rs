@@ -115,7 +115,8 @@ impl Template {
         for side in stamped.iter_mut().flat_map(|each| [&mut each.subject, &mut each.target]) {
             let Some(name) = placeholder(side) else { continue };
             let (name, value) = values.get_key_value(name).ok_or_else(|| {
-                Code::TemplateValues.because(format!("template {template} needs a value for {} in `with`", Quoted(name)))
+                Code::TemplateValues
+                    .because(format!("template {template} needs a value for {} in `with`", Quoted(name)))
             })?;
             used.insert(name);
             side.clone_from(value);

@@ -195,7 +195,8 @@ pub fn unknown_id(id: Uuid) -> Error {
 }
 
 pub fn unknown_role(role: &str) -> Error {
-    Code::UnknownRole.because(format!("there is no role {}: check its spelling, or define it with put_role", Quoted(role)))
+    Code::UnknownRole
+        .because(format!("there is no role {}: check its spelling, or define it with put_role", Quoted(role)))
 }
 
 #[cfg(test)]

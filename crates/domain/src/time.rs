@@ -63,7 +63,8 @@ impl FromStr for Time {
             Code::Malformed.because(format!("{} is not an RFC 3339 time such as 2027-03-04T09:00:00Z", Quoted(text)))
         };
         // The last day of 9999 is a common way to write "never", and lies just past what jiff holds.
-        if text.strip_prefix("9999-12-31").is_some_and(|rest| format!("2000-01-01{rest}").parse::<Timestamp>().is_ok()) {
+        if text.strip_prefix("9999-12-31").is_some_and(|rest| format!("2000-01-01{rest}").parse::<Timestamp>().is_ok())
+        {
             return Ok(Self(Timestamp::MAX.as_second() * 1_000_000));
         }
         text.parse::<Timestamp>().map(|time| Self(time.as_microsecond())).map_err(|_| refuse())

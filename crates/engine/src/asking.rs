@@ -4,8 +4,8 @@ use std::sync::OnceLock;
 
 use foldhash::HashMap;
 use grantlog_api::{
-    Check, CheckBatch, Checked, Decision, Decisions, Explanation, ListHolders, ListPermissions, ListResources, ListRoles,
-    ListSubjects, Names, Paged, Question, Reason, Result, Stamp, Timed,
+    Check, CheckBatch, Checked, Decision, Decisions, Explanation, ListHolders, ListPermissions, ListResources,
+    ListRoles, ListSubjects, Names, Paged, Question, Reason, Result, Stamp, Timed,
 };
 use grantlog_projection::{Page, View, Window};
 use grantlog_store::Reader;
@@ -47,7 +47,8 @@ impl<'a> Explainer<'a> {
         for ground in explanation.decided_by.iter_mut().chain(&mut explanation.overruled) {
             let seats: usize = ground.seats.iter().map(|seat| 4 + seat.carried_up.len()).sum();
             self.steps += 4 + seats + ground.carried_up.len() + ground.parents.len() + ground.roles.len();
-            let revision = ground.assignment.as_ref().map(|it| it.revision).or(ground.override_.as_ref().map(|it| it.revision));
+            let revision =
+                ground.assignment.as_ref().map(|it| it.revision).or(ground.override_.as_ref().map(|it| it.revision));
             ground.granted = revision.map(|revision| self.stamp(revision)).transpose()?;
         }
         Ok((reason, explanation))
@@ -67,7 +68,9 @@ fn decide_all(moment: &Moment, checks: &[Question], reader: Option<&Reader>) -> 
     let decide = |(index, check): (usize, &Question)| {
         let (subject, permission, resource) = (&check.subject, &check.permission, check.resource.as_deref());
         let decided = match explainer.as_mut().filter(|_| check.explain == Some(true)) {
-            Some(explainer) => explainer.explain(subject, permission, resource).map(|(reason, why)| (reason, Some(why.into()))),
+            Some(explainer) => {
+                explainer.explain(subject, permission, resource).map(|(reason, why)| (reason, Some(why.into())))
+            }
             None => view.check(subject, permission, resource).map(|reason| (reason, None)),
         };
         decided.map(|(reason, why)| Decision::new(reason.allows(), reason, why)).map_err(|error| error.at(index))
@@ -123,12 +126,14 @@ impl Tenant {
     }
 
     pub async fn list_permissions(&self, request: ListPermissions) -> Result<Names> {
-        let page = |view: &View, r: &ListPermissions, w: &Window| view.list_permissions(&r.subject, r.resource.as_deref(), w);
+        let page =
+            |view: &View, r: &ListPermissions, w: &Window| view.list_permissions(&r.subject, r.resource.as_deref(), w);
         self.list(request, List { route: "permissions", has_unlisted: false, explain: None, page }).await
     }
 
     pub async fn list_roles(&self, request: ListRoles) -> Result<Names> {
-        let page = |view: &View, r: &ListRoles, window: &Window| view.list_roles(&r.subject, r.resource.as_deref(), window);
+        let page =
+            |view: &View, r: &ListRoles, window: &Window| view.list_roles(&r.subject, r.resource.as_deref(), window);
         self.list(request, List { route: "roles", has_unlisted: false, explain: None, page }).await
     }
 
@@ -157,7 +162,11 @@ impl Tenant {
         self.list(request, List { route: "holders", has_unlisted: true, explain: None, page }).await
     }
 
-    async fn list<R: Paged + Timed + Serialize + Send + 'static>(&self, mut request: R, list: List<R>) -> Result<Names> {
+    async fn list<R: Paged + Timed + Serialize + Send + 'static>(
+        &self,
+        mut request: R,
+        list: List<R>,
+    ) -> Result<Names> {
         let moment = self.moment(request.when()).await?;
         let paging = Paging::of_timed(&mut request, list.route, moment.loaded.head.tenant_id)?;
         let tenant = self.clone();
@@ -170,8 +179,16 @@ impl Tenant {
                     checks.map(|(subject, permission, on)| Ok(explainer.explain(subject, permission, on)?.1)).collect()
                 })()
             };
-            let (explanations, unlisted) = (list.explain.map(explain_items).transpose()?, list.has_unlisted.then_some(page.unlisted));
-            Ok(Names::new(page.items, paging.cursor(page.next), unlisted, explanations, moment.revision(), moment.stale))
+            let (explanations, unlisted) =
+                (list.explain.map(explain_items).transpose()?, list.has_unlisted.then_some(page.unlisted));
+            Ok(Names::new(
+                page.items,
+                paging.cursor(page.next),
+                unlisted,
+                explanations,
+                moment.revision(),
+                moment.stale,
+            ))
         })
         .await
     }

@@ -47,9 +47,12 @@ impl Paging {
         let cursor = cursor.map(|text| decode(&text).filter(|cursor| cursor.question == question));
         let (from, pinned) = match cursor {
             None => (Position::default(), None),
-            Some(Some(cursor)) => (cursor.position, cursor.pinned.map(|(revision, time)| (revision, Time::from_unix_micros(time)))),
+            Some(Some(cursor)) => {
+                (cursor.position, cursor.pinned.map(|(revision, time)| (revision, Time::from_unix_micros(time))))
+            }
             Some(None) => {
-                return Err(Code::BadCursor.because("the cursor is not a `next` of this same question: start again without one"));
+                return Err(Code::BadCursor
+                    .because("the cursor is not a `next` of this same question: start again without one"));
             }
         };
         Ok(Self { window: Window { from, limit }, pinned, question })

@@ -14,8 +14,8 @@ use tokio_util::task::TaskTracker;
 use crate::cursor::Paging;
 use crate::history::{Frames, PastStates};
 use crate::loaded::{Loaded, Replay, stopped};
-use crate::registry::{Registry, Slot};
 use crate::options::at_most;
+use crate::registry::{Registry, Slot};
 use crate::tenant::unknown_id;
 use crate::throttle::Throttle;
 use crate::upkeep::Upkeep;
@@ -50,7 +50,15 @@ pub(crate) fn closing() -> Error {
 }
 
 pub(crate) fn info(head: &Head) -> TenantInfo {
-    TenantInfo::new(head.tenant.clone(), head.tenant_id, head.revision, head.base_revision, head.created_at, head.counts, None)
+    TenantInfo::new(
+        head.tenant.clone(),
+        head.tenant_id,
+        head.revision,
+        head.base_revision,
+        head.created_at,
+        head.counts,
+        None,
+    )
 }
 
 impl Engine {
@@ -90,7 +98,8 @@ impl Engine {
         });
         let (closing, tasks) = (CancellationToken::new(), TaskTracker::new());
         let (throttle, frames, loads) = (Throttle::default(), Frames::default(), Semaphore::new(MOST_LOADS_AT_ONCE));
-        let core = Arc::new(Core { store, log, options, registry, past, frames, upkeep, throttle, loads, closing, tasks });
+        let core =
+            Arc::new(Core { store, log, options, registry, past, frames, upkeep, throttle, loads, closing, tasks });
         core.in_background(timers::run(core.clone()));
         core.in_background(upkeep::run(core.clone(), milestones));
         core.in_background(upkeep::sweep(core.clone()));
@@ -110,7 +119,8 @@ impl Engine {
         let paging = Paging::of(&mut request, "tenants", Uuid::nil())?;
         self.core.log.freshness()?;
         let heads = self.core.read(move |reader| {
-            let heads = reader.heads(&paging.window.from.names[0])?.filter(|head| head.as_ref().map_or(true, Head::exists));
+            let heads =
+                reader.heads(&paging.window.from.names[0])?.filter(|head| head.as_ref().map_or(true, Head::exists));
             let heads = heads.take(paging.window.limit + 1).collect::<Result<Vec<_>, _>>()?;
             let page = paging.window.cut(heads.iter(), info, |head| Position::name(&head.tenant));
             Ok(Tenants::new(page.items, paging.cursor(page.next)))

@@ -40,7 +40,8 @@ impl Engine {
     pub async fn authenticate(&self, secret: &str, likely: Option<&str>) -> Result<Identity> {
         let (id, proof) = secret.strip_prefix("glk_").and_then(|rest| rest.split_once('_')).ok_or_else(invalid_key)?;
         let id = Uuid::try_parse(id).map_err(|_| invalid_key())?;
-        let in_memory = likely.and_then(|name| self.core.registry.existing(name)).and_then(|slot| Some((slot.current()?, slot)));
+        let in_memory =
+            likely.and_then(|name| self.core.registry.existing(name)).and_then(|slot| Some((slot.current()?, slot)));
         let (loaded, slot) = match in_memory.filter(|(loaded, _)| loaded.state.key(id).is_some()) {
             Some(found) => found,
             None => {
@@ -55,7 +56,10 @@ impl Engine {
         // blake3's hashes compare in constant time.
         let proved = live_key(&loaded.state, id, now()).filter(|(_, digest)| blake3::hash(proof.as_bytes()) == *digest);
         let scope = proved.ok_or_else(invalid_key)?.0.scope;
-        Ok(Identity { tenant: Tenant { credential: Credential::Key(id), ..Tenant::new(self.core.clone(), slot) }, scope })
+        Ok(Identity {
+            tenant: Tenant { credential: Credential::Key(id), ..Tenant::new(self.core.clone(), slot) },
+            scope,
+        })
     }
 }
 

@@ -96,22 +96,28 @@ impl Replay<'_> {
             loaded.head = Head { revision, position: 0, ..self.head.clone() };
             loaded.state.begin(revision, self.head.created_at);
         } else if loaded.head.revision != revision || !is_whole {
-            return Err(stopped(&self.head.tenant, format_args!("its log ends early, at revision {}", loaded.head.revision)));
+            return Err(stopped(
+                &self.head.tenant,
+                format_args!("its log ends early, at revision {}", loaded.head.revision),
+            ));
         }
         Ok(loaded)
     }
 
     fn start(&self, revision: u64) -> Result<Loaded> {
-        let near = self.near.as_deref().filter(|near| near.head.tenant_id == self.head.tenant_id && near.head.position > 0);
+        let near =
+            self.near.as_deref().filter(|near| near.head.tenant_id == self.head.tenant_id && near.head.position > 0);
         // Going on from memory is cheaper than a snapshot that is only a little further, and shares what is unchanged.
         let worth_loading = |manifest: &Manifest| {
             near.is_none_or(|near| {
                 let skipped = manifest.head.log_bytes.saturating_sub(near.head.log_bytes);
-                manifest.head.revision > near.head.revision + 1 && skipped > STRETCH_BYTES.max(near.state.snapshot_bytes() as u64)
+                manifest.head.revision > near.head.revision + 1
+                    && skipped > STRETCH_BYTES.max(near.state.snapshot_bytes() as u64)
             })
         };
         let manifests = self.reader.manifests(self.head.tenant_id, revision)?.filter_map(|(_, manifest)| manifest);
-        let snapshot = manifests.take_while(worth_loading).find_map(|manifest| Loaded::from_snapshot(self.reader, manifest));
+        let snapshot =
+            manifests.take_while(worth_loading).find_map(|manifest| Loaded::from_snapshot(self.reader, manifest));
         Ok(snapshot.or_else(|| near.cloned()).unwrap_or_else(|| Loaded::absent(Head::unused(&self.head.tenant))))
     }
 }

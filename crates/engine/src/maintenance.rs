@@ -31,8 +31,13 @@ fn replay_checked(loaded: &mut Loaded, record: &Record) -> Result<()> {
         *loaded = Loaded::absent(loaded.head.clone());
     }
     loaded.replay(record)?;
-    if header.kind != Kind::Deleted && (header.counts, header.next_due) != (loaded.state.counts(), loaded.state.next_due()) {
-        let detail = format!("record {} (revision {}) has counts that its replay does not give", header.position, header.revision);
+    if header.kind != Kind::Deleted
+        && (header.counts, header.next_due) != (loaded.state.counts(), loaded.state.next_due())
+    {
+        let detail = format!(
+            "record {} (revision {}) has counts that its replay does not give",
+            header.position, header.revision
+        );
         return Err(Code::TenantStopped.because(detail));
     }
     Ok(())
@@ -46,15 +51,20 @@ pub fn verify_tenant(reader: &Reader, head: Head) -> Verified {
 
 fn verify_log(reader: &Reader, found: &mut Verified) -> Result<()> {
     let fault = |detail: String| Err(Code::TenantStopped.because(detail));
-    let mut manifests: Vec<_> = reader.manifests(found.head.tenant_id, u64::MAX)?.map(|(_, manifest)| manifest).collect();
+    let mut manifests: Vec<_> =
+        reader.manifests(found.head.tenant_id, u64::MAX)?.map(|(_, manifest)| manifest).collect();
     let listed = manifests.len();
     manifests.retain(Option::is_some);
     let mut loaded = Loaded::absent(Head::unused(&found.head.tenant));
     for record in reader.whole_log(&found.head)? {
         replay_checked(&mut loaded, &record?)?;
-        let is_here = |it: &mut Option<grantlog_store::Manifest>| it.as_ref().is_some_and(|it| it.head.position <= loaded.head.position);
+        let is_here = |it: &mut Option<grantlog_store::Manifest>| {
+            it.as_ref().is_some_and(|it| it.head.position <= loaded.head.position)
+        };
         while let Some(manifest) = manifests.pop_if(is_here).flatten() {
-            let Some(stored) = reader.snapshot(&manifest).filter(|bytes| Projection::fits_snapshot(bytes)) else { continue };
+            let Some(stored) = reader.snapshot(&manifest).filter(|bytes| Projection::fits_snapshot(bytes)) else {
+                continue;
+            };
             if Some(stored) != loaded.state.to_snapshot() {
                 return fault(format!("the snapshot of revision {} differs from the replay", manifest.head.revision));
             }
@@ -63,13 +73,19 @@ fn verify_log(reader: &Reader, found: &mut Verified) -> Result<()> {
     }
     found.ignored_snapshots = if found.head.exists() { listed - found.snapshots } else { 0 };
     if loaded.head != (Head { sequence: 0, stopped: None, ..found.head.clone() }) {
-        return fault(format!("the log ends at revision {}, and does not match the tenant's head", loaded.head.revision));
+        return fault(format!(
+            "the log ends at revision {}, and does not match the tenant's head",
+            loaded.head.revision
+        ));
     }
     found.head.stopped.clone().map_or(Ok(()), |why| fault(format!("it disagrees with the cluster's stream: {why}")))
 }
 
 /// Replays a backup, telling `visit` of each record with the state after it. Returns each tenant's head.
-async fn replay_backup(input: impl Read, mut visit: impl AsyncFnMut(Record, &Loaded) -> Result<()>) -> Result<Vec<Head>> {
+async fn replay_backup(
+    input: impl Read,
+    mut visit: impl AsyncFnMut(Record, &Loaded) -> Result<()>,
+) -> Result<Vec<Head>> {
     let (mut backup, mut heads) = (Backup::open(input)?, Vec::new());
     let mut loaded = Loaded::absent(Head::default());
     while let Some(record) = backup.next_record()? {

@@ -47,7 +47,9 @@ impl Options {
 
 pub(crate) fn at_most(what: &str, count: usize, limit: usize) -> Result<()> {
     if count > limit {
-        return Err(Code::TooLarge.because(format!("{count} {what} are more than the limit of {limit}: send fewer at a time")));
+        return Err(
+            Code::TooLarge.because(format!("{count} {what} are more than the limit of {limit}: send fewer at a time"))
+        );
     }
     Ok(())
 }

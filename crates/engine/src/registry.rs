@@ -45,7 +45,8 @@ impl Slot {
     }
 
     pub fn publish(&self, loaded: &Arc<Loaded>) {
-        self.live.rcu(|live| live.clone().filter(|live| live.head.position > loaded.head.position).or(Some(loaded.clone())));
+        self.live
+            .rcu(|live| live.clone().filter(|live| live.head.position > loaded.head.position).or(Some(loaded.clone())));
     }
 
     fn stored(&self, head: &Head) {
@@ -112,9 +113,11 @@ impl Registry {
     /// larger than the budget still works.
     pub fn sweep(&self, budget_bytes: usize) -> Usage {
         self.tick.fetch_add(1, Ordering::Relaxed);
-        let size = |slot: &Slot| slot.in_memory().filter(|live| live.head.exists()).map(|live| live.state.memory_bytes());
+        let size =
+            |slot: &Slot| slot.in_memory().filter(|live| live.head.exists()).map(|live| live.state.memory_bytes());
         let slots: Vec<Arc<Slot>> = self.slots.read().values().cloned().collect();
-        let sized = slots.into_iter().filter_map(|slot| Some((slot.last_used.load(Ordering::Relaxed), size(&slot)?, slot)));
+        let sized =
+            slots.into_iter().filter_map(|slot| Some((slot.last_used.load(Ordering::Relaxed), size(&slot)?, slot)));
         let mut loaded: Vec<_> = sized.collect();
         let mut usage = Usage { tenants: loaded.len(), bytes: loaded.iter().map(|(_, bytes, _)| bytes).sum() };
         if usage.bytes > budget_bytes {

@@ -1,8 +1,8 @@
 //! Reading back stored facts.
 
 use grantlog_api::{
-    AssignmentFact, FindAssignments, FindDefinitions, FindOverrides, FindResources, OverrideFact, Page, Paged, Permission,
-    Resource, Result, Role, Template, Timed, TypeRule,
+    AssignmentFact, FindAssignments, FindDefinitions, FindOverrides, FindResources, OverrideFact, Page, Paged,
+    Permission, Resource, Result, Role, Template, Timed, TypeRule,
 };
 use grantlog_projection::{self as projection, AssignmentFilter, NameFilter, Projection, ResourceFilter, Window};
 use serde::Serialize;
@@ -35,14 +35,18 @@ impl Tenant {
     pub async fn resources(&self, find: FindResources) -> Result<Page<Resource>> {
         self.stored("resources", find, |state, find, window| {
             let names = NameFilter { name: find.name.as_deref(), search: find.search.as_deref() };
-            state.resources(ResourceFilter { names, type_name: find.type_name.as_deref(), parent: find.parent.as_deref() }, window)
+            state.resources(
+                ResourceFilter { names, type_name: find.type_name.as_deref(), parent: find.parent.as_deref() },
+                window,
+            )
         })
         .await
     }
 
     pub async fn assignments(&self, find: FindAssignments) -> Result<Page<AssignmentFact>> {
         self.stored("assignments", find, |state, find, window| {
-            let [subject, role, target, search] = [&find.subject, &find.role, &find.target, &find.search].map(Option::as_deref);
+            let [subject, role, target, search] =
+                [&find.subject, &find.role, &find.target, &find.search].map(Option::as_deref);
             state.assignments(AssignmentFilter { subject, role, target, search }, window)
         })
         .await
@@ -50,7 +54,8 @@ impl Tenant {
 
     pub async fn overrides(&self, find: FindOverrides) -> Result<Page<OverrideFact>> {
         self.stored("overrides", find, |state, find, window| {
-            let [subject, role, target, search] = [&find.subject, &find.permission, &find.target, &find.search].map(Option::as_deref);
+            let [subject, role, target, search] =
+                [&find.subject, &find.permission, &find.target, &find.search].map(Option::as_deref);
             state.overrides(AssignmentFilter { subject, role, target, search }, window)
         })
         .await

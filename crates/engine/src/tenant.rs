@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use grantlog_api::{Code, Consistency, Error, Located, Result, TenantInfo, Time, Uuid, When};
 use grantlog_domain::Facts;
 use grantlog_domain::names::unknown_tenant;
-use grantlog_api::{Code, Consistency, Error, Located, Result, TenantInfo, Time, Uuid, When};
 use grantlog_projection::View;
 use grantlog_store::{Freshness, Reader};
 
@@ -65,7 +65,8 @@ impl Tenant {
     pub async fn info(&self) -> Result<TenantInfo> {
         let loaded = self.present().await?.loaded;
         let mut info = info(&loaded.head);
-        info.resource_types = Some(loaded.state.resource_types().map(|(name, count)| (name.into(), count as u64)).collect());
+        info.resource_types =
+            Some(loaded.state.resource_types().map(|(name, count)| (name.into(), count as u64)).collect());
         Ok(info)
     }
 
@@ -91,7 +92,9 @@ impl Tenant {
     /// A tenant that is missing here may have been created on another node a moment ago.
     async fn once_created(&self) -> Result<Arc<Loaded>> {
         self.core.log.barrier().await?;
-        Some(self.core.current(&self.slot).await?).filter(|it| it.head.exists()).ok_or_else(|| unknown_tenant(self.name()))
+        Some(self.core.current(&self.slot).await?)
+            .filter(|it| it.head.exists())
+            .ok_or_else(|| unknown_tenant(self.name()))
     }
 
     pub(crate) async fn latest(&self) -> Result<Moment> {
@@ -126,7 +129,8 @@ impl Tenant {
                 return Ok(moment);
             }
             if tokio::time::timeout_at(deadline, moved.changed()).await.is_err() {
-                let detail = format!("this node is at revision {}, and did not reach {revision} in time", moment.revision());
+                let detail =
+                    format!("this node is at revision {}, and did not reach {revision} in time", moment.revision());
                 return Err(Code::NotCaughtUp.because(detail));
             }
         }
@@ -140,14 +144,18 @@ impl Tenant {
         }
         let (first, last) = (present.loaded.head.base_revision, present.revision());
         if !(first..=last).contains(&revision) {
-            let detail = format!("revision {revision} is outside this tenant's history, which runs from {first} to {last}");
+            let detail =
+                format!("revision {revision} is outside this tenant's history, which runs from {first} to {last}");
             return Err(Code::OutsideHistory.because(detail));
         }
         Ok(present)
     }
 
     /// Runs a list, diff or search within the bounds on expensive work.
-    pub(crate) async fn heavy<T: Send + 'static>(&self, work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    pub(crate) async fn heavy<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
         self.core.throttle.run(&self.slot.lane, work).await
     }
 

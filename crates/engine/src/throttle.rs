@@ -40,10 +40,15 @@ impl Drop for Waiting<'_> {
 
 impl Throttle {
     /// For a request: refused if too many of the tenant's wait already.
-    pub async fn run<T: Send + 'static>(&self, lane: &Lane, work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    pub async fn run<T: Send + 'static>(
+        &self,
+        lane: &Lane,
+        work: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
         let (ahead, _waiting) = (lane.waiting.fetch_add(1, Ordering::Relaxed), Waiting(&lane.waiting));
         if ahead >= MOST_WAITING {
-            let detail = format!("{MOST_WAITING} lists, diffs and other long requests of this tenant are waiting: retry later");
+            let detail =
+                format!("{MOST_WAITING} lists, diffs and other long requests of this tenant are waiting: retry later");
             return Err(Code::Overloaded.because(detail));
         }
         self.run_patiently(lane, work).await

@@ -64,7 +64,8 @@ impl Upkeep {
     }
 
     fn take_ripe(&self) -> Option<String> {
-        let is_ripe = |(first, last): &(Instant, Instant)| last.elapsed() >= QUIET_FOR || first.elapsed() >= TEND_AT_LEAST_EVERY;
+        let is_ripe =
+            |(first, last): &(Instant, Instant)| last.elapsed() >= QUIET_FOR || first.elapsed() >= TEND_AT_LEAST_EVERY;
         self.grown.lock().extract_if(|_, times| is_ripe(times)).next().map(|(name, _)| name)
     }
 }
@@ -96,7 +97,8 @@ async fn tend(core: &Core, name: &str) -> Result<()> {
         core.upkeep.grown.lock().remove(name);
     }
     let head = loaded.head.clone();
-    let newest = core.read(move |reader| Ok(reader.manifests(head.tenant_id, head.revision)?.find_map(|(_, it)| it))).await?;
+    let newest =
+        core.read(move |reader| Ok(reader.manifests(head.tenant_id, head.revision)?.find_map(|(_, it)| it))).await?;
     let behind = loaded.head.log_bytes.saturating_sub(newest.map_or(0, |manifest| manifest.head.log_bytes));
     if behind >= STRETCH_BYTES.max(loaded.state.snapshot_bytes() as u64 / RESTART_SNAPSHOT_DIVISOR) {
         put_snapshot(&core.store, loaded.clone()).await?;
@@ -110,7 +112,10 @@ pub(crate) async fn put_snapshot(store: &Store, loaded: Arc<Loaded>) -> Result<(
     let content = blocking(move || {
         let present = reader.manifests(of.head.tenant_id, of.head.revision)?.next().and_then(|(_, manifest)| manifest);
         let present = present.filter(|manifest| manifest.head.revision == of.head.revision);
-        if present.and_then(|manifest| reader.snapshot(&manifest)).is_some_and(|bytes| Projection::fits_snapshot(&bytes)) {
+        if present
+            .and_then(|manifest| reader.snapshot(&manifest))
+            .is_some_and(|bytes| Projection::fits_snapshot(&bytes))
+        {
             return Ok(None);
         }
         of.state.to_snapshot().map(Some).ok_or_else(|| Code::Internal.because("a snapshot could not be encoded"))

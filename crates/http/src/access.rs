@@ -59,8 +59,10 @@ pub(crate) enum Caller {
 
 fn bearer(head: &Parts) -> Result<&str> {
     let text = head.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok());
-    let key = text.and_then(|text| text.split_at_checked(7)).filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer "));
-    key.map(|(_, key)| key.trim()).ok_or_else(|| Code::Unauthenticated.because("send a key, as `Authorization: Bearer KEY`"))
+    let key =
+        text.and_then(|text| text.split_at_checked(7)).filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer "));
+    key.map(|(_, key)| key.trim())
+        .ok_or_else(|| Code::Unauthenticated.because("send a key, as `Authorization: Bearer KEY`"))
 }
 
 fn too_small(access: Access) -> Error {
@@ -83,7 +85,10 @@ impl App {
         if !secret.starts_with("glk_") {
             let (hash, secrets) = (blake3::hash(secret.as_bytes()), self.secrets.load());
             if secrets.has_root(&hash) {
-                return Ok((Caller::Root(hash), named.map(|name| self.engine.tenant(name).map(Tenant::as_root)).transpose()?));
+                return Ok((
+                    Caller::Root(hash),
+                    named.map(|name| self.engine.tenant(name).map(Tenant::as_root)).transpose()?,
+                ));
             }
             if secrets.metrics.contains(&hash) {
                 return if access == Access::Metrics { Ok((Caller::Metrics, None)) } else { Err(too_small(access)) };
@@ -94,7 +99,9 @@ impl App {
             return names::tenant(other).and(Err(names::unknown_tenant(other)));
         }
         match access {
-            Access::Scope(needed) if identity.scope >= needed => Ok((Caller::Key(identity.scope), Some(identity.tenant))),
+            Access::Scope(needed) if identity.scope >= needed => {
+                Ok((Caller::Key(identity.scope), Some(identity.tenant)))
+            }
             _ => Err(too_small(access)),
         }
     }

@@ -59,7 +59,8 @@ impl Bodies {
             self.check_size(size)?;
             if size > SMALL_BYTES {
                 let more = self.memory.clone().try_acquire_many_owned(part.len() as u32).map_err(|_| {
-                    Code::Overloaded.because("large requests have used up body_memory, and nothing was written: retry later")
+                    Code::Overloaded
+                        .because("large requests have used up body_memory, and nothing was written: retry later")
                 })?;
                 match &mut memory {
                     Some(held) => held.merge(more),
@@ -77,7 +78,8 @@ impl Bodies {
     fn check_size(&self, bytes: usize) -> Result<()> {
         let limit = self.limit_bytes;
         if bytes > limit {
-            return Err(Code::TooLarge.because(format!("the request body is past the limit of {limit} bytes: split the request")));
+            return Err(Code::TooLarge
+                .because(format!("the request body is past the limit of {limit} bytes: split the request")));
         }
         Ok(())
     }
@@ -119,7 +121,8 @@ fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T> {
     let text = std::str::from_utf8(body).map_err(|error| malformed(&format!("the body is not UTF-8: {error}")))?;
     serde_json::from_str(text).map_err(|plain| {
         // Tracking the path costs time, so only a failure pays for it.
-        let Err(traced) = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text)) else {
+        let Err(traced) = serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text))
+        else {
             return malformed(&format!("the body is not valid JSON: {plain}"));
         };
         let mut error = match traced.path().iter().next() {
@@ -127,7 +130,8 @@ fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T> {
             None => malformed(&format!("in the body: {plain}")),
             Some(_) => malformed(&format!("at {}: {plain}", traced.path())),
         };
-        error.index = traced.path().iter().find_map(|step| if let Segment::Seq { index } = step { Some(*index) } else { None });
+        error.index =
+            traced.path().iter().find_map(|step| if let Segment::Seq { index } = step { Some(*index) } else { None });
         error
     })
 }

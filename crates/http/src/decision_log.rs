@@ -55,11 +55,18 @@ fn count_dropped(lines: usize) {
 impl DecisionLog {
     pub fn start(path: PathBuf) -> io::Result<Self> {
         let (out, (queue, lines)) = (open(&path)?, sync_channel(MOST_WAITING));
-        let thread = std::thread::Builder::new().name("decision log".into()).spawn(move || write(&path, out, &lines))?;
+        let thread =
+            std::thread::Builder::new().name("decision log".into()).spawn(move || write(&path, out, &lines))?;
         Ok(Self { queue, thread: Mutex::new(Some(thread)) })
     }
 
-    pub fn record(&self, tenant: &str, (subject, permission, resource): (&str, &str, Option<&str>), reason: Reason, revision: u64) {
+    pub fn record(
+        &self,
+        tenant: &str,
+        (subject, permission, resource): (&str, &str, Option<&str>),
+        reason: Reason,
+        revision: u64,
+    ) {
         let [tenant, subject, permission] = [tenant, subject, permission].map(String::from);
         let (time, resource, allowed) = (SystemTime::now().into(), resource.map(String::from), reason.allows());
         let line = Line { time, tenant, subject, permission, resource, allowed, reason, revision };

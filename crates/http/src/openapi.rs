@@ -9,7 +9,8 @@ use crate::reply::{JSON, PROBLEM_JSON, Problem};
 use crate::route::Spec;
 
 pub(crate) fn document<'a>(specs: impl Iterator<Item = &'a Spec>) -> Value {
-    let mut generator = SchemaSettings::draft2020_12().with(|it| it.definitions_path = "/components/schemas".into()).into_generator();
+    let mut generator =
+        SchemaSettings::draft2020_12().with(|it| it.definitions_path = "/components/schemas".into()).into_generator();
     let mut paths = json!({});
     for spec in specs {
         paths[&spec.path][spec.method.as_str().to_lowercase()] = operation(spec, &mut generator);
@@ -42,7 +43,9 @@ fn operation(spec: &Spec, generator: &mut SchemaGenerator) -> Value {
         let mut response = json!({"description": axum::http::StatusCode::from_u16(answer.status).ok().and_then(|it| it.canonical_reason())});
         match (answer.content_type, answer.schema.map(|schema| schema(generator))) {
             (Some(JSON), Some(schema)) => response["content"][JSON] = json!({"schema": schema}),
-            (Some(kind), Some(item)) => response["content"][kind] = json!({"schema": {"type": "string"}, "x-data-schema": item}),
+            (Some(kind), Some(item)) => {
+                response["content"][kind] = json!({"schema": {"type": "string"}, "x-data-schema": item})
+            }
             (Some(kind), None) => response["content"][kind] = json!({}),
             (None, _) => {}
         }
@@ -71,7 +74,9 @@ fn parameters(spec: &Spec, generator: &mut SchemaGenerator) -> Vec<Value> {
         };
         json!({"name": name, "in": "path", "required": true, "schema": schema})
     });
-    let header = spec.header.map(|(name, text)| json!({"name": name, "in": "header", "description": text, "schema": {"type": "string"}}));
+    let header = spec
+        .header
+        .map(|(name, text)| json!({"name": name, "in": "header", "description": text, "schema": {"type": "string"}}));
     let query = spec.query.map(|schema| schema(generator).to_value()).unwrap_or_default();
     let in_query = query["properties"].as_object().into_iter().flatten().map(|(name, schema)| {
         let required = query["required"].as_array().is_some_and(|names| names.contains(&json!(name)));

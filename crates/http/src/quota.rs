@@ -39,7 +39,12 @@ impl Quotas {
         let known = self.tenants.read().get(tenant).map(&work);
         known.unwrap_or_else(|| {
             let subscribers = Arc::new(Semaphore::new(self.options.max_tenant_subscribers));
-            work(self.tenants.write().entry(tenant.into()).or_insert(Quota { paid_until: AtomicU64::new(0), subscribers }))
+            work(
+                self.tenants
+                    .write()
+                    .entry(tenant.into())
+                    .or_insert(Quota { paid_until: AtomicU64::new(0), subscribers }),
+            )
         })
     }
 
@@ -50,16 +55,26 @@ impl Quotas {
     #[inline]
     pub fn charge(&self, tenant: &str, now: Instant) -> Result<()> {
         let (now, limit) = (self.nanos(now), self.options.rate_limit);
-        let pay = |until: u64| Some(until.max(now) + SECOND_NANOS / u64::from(limit)).filter(|until| *until <= now + SECOND_NANOS);
+        let pay = |until: u64| {
+            Some(until.max(now) + SECOND_NANOS / u64::from(limit)).filter(|until| *until <= now + SECOND_NANOS)
+        };
         let paid = self.with(tenant, |quota| quota.paid_until.fetch_update(Ordering::Relaxed, Ordering::Relaxed, pay));
-        paid.map(drop).map_err(|_| Code::RateLimited.because(format!("this tenant is past its limit of {limit} requests a second")))
+        paid.map(drop).map_err(|_| {
+            Code::RateLimited.because(format!("this tenant is past its limit of {limit} requests a second"))
+        })
     }
 
     pub fn subscribe(&self, tenant: &str) -> Result<Subscription> {
-        let full = |whose: &str, limit| Code::RateLimited.because(format!("{whose} has its limit of {limit} subscribers: close one"));
+        let full = |whose: &str, limit| {
+            Code::RateLimited.because(format!("{whose} has its limit of {limit} subscribers: close one"))
+        };
         let own = self.with(tenant, |quota| quota.subscribers.clone().try_acquire_owned());
         let own = own.map_err(|_| full("this tenant", self.options.max_tenant_subscribers))?;
-        let any = self.subscribers.clone().try_acquire_owned().map_err(|_| full("this node", self.options.max_subscribers))?;
+        let any = self
+            .subscribers
+            .clone()
+            .try_acquire_owned()
+            .map_err(|_| full("this node", self.options.max_subscribers))?;
         Ok(Subscription([own, any]))
     }
 
@@ -70,7 +85,8 @@ impl Quotas {
     /// Forgets the tenants for which a new entry would be the same.
     pub fn prune(&self) {
         let now = self.nanos(Instant::now());
-        let is_busy = |quota: &Quota| quota.paid_until.load(Ordering::Relaxed) > now || Arc::strong_count(&quota.subscribers) > 1;
+        let is_busy =
+            |quota: &Quota| quota.paid_until.load(Ordering::Relaxed) > now || Arc::strong_count(&quota.subscribers) > 1;
         self.tenants.write().retain(|_, quota| is_busy(quota));
     }
 }

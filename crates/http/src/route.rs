@@ -50,7 +50,18 @@ pub(crate) struct Route {
 /// `path` may start with `T`, for `/v1/tenants/{tenant}`.
 pub(crate) fn route(method: Method, path: &str, access: Access, id: &'static str, summary: &'static str) -> Spec {
     let path = path.strip_prefix('T').map_or(path.into(), |rest| format!("/v1/tenants/{{tenant}}{rest}"));
-    Spec { method, path, access, id, summary, query: None, ignores_query: false, header: None, body: None, answers: Vec::new() }
+    Spec {
+        method,
+        path,
+        access,
+        id,
+        summary,
+        query: None,
+        ignores_query: false,
+        header: None,
+        body: None,
+        answers: Vec::new(),
+    }
 }
 
 impl Spec {
@@ -104,21 +115,31 @@ struct Guard {
 }
 
 impl Guard {
-    async fn serve<F: Future<Output = Result<Response>>>(&self, request: Request, handler: impl Fn(Call) -> F) -> Response {
+    async fn serve<F: Future<Output = Result<Response>>>(
+        &self,
+        request: Request,
+        handler: impl Fn(Call) -> F,
+    ) -> Response {
         let (app, started) = (&self.app, Instant::now());
         let (head, mut incoming) = request.into_parts();
         let request_id = head.headers.get(REQUEST_ID).cloned();
         let admitted = async {
             let (caller, tenant) = app.admit(&head, self.spec.access).await?;
             tenant.iter().try_for_each(|tenant| app.quotas.charge(tenant.name(), started))?;
-            if self.spec.query.is_none() && !self.spec.ignores_query && head.uri.query().is_some_and(|query| !query.is_empty()) {
+            if self.spec.query.is_none()
+                && !self.spec.ignores_query
+                && head.uri.query().is_some_and(|query| !query.is_empty())
+            {
                 return Err(Code::Malformed.because("this route takes no query parameters"));
             }
-            let body = if self.spec.body.is_some() { app.bodies.read(&mut incoming).await? } else { Default::default() };
+            let body =
+                if self.spec.body.is_some() { app.bodies.read(&mut incoming).await? } else { Default::default() };
             Ok((caller, tenant, body))
         };
         let answer = match admitted.await {
-            Ok((caller, tenant, (body, _memory))) => handler(Call { app: app.clone(), caller, tenant, head, body }).await,
+            Ok((caller, tenant, (body, _memory))) => {
+                handler(Call { app: app.clone(), caller, tenant, head, body }).await
+            }
             Err(refusal) => {
                 body::discard(&head, incoming);
                 Err(refusal)

@@ -40,7 +40,12 @@ impl Feed {
         Ok(Self { after: resumed.or(after), subscription: Arc::new(call.app.quotas.subscribe(call.tenant()?.name())?) })
     }
 
-    pub fn respond(self, call: Call, after: u64, frames: impl Stream<Item = Result<Frame>> + Send + 'static) -> Response {
+    pub fn respond(
+        self,
+        call: Call,
+        after: u64,
+        frames: impl Stream<Item = Result<Frame>> + Send + 'static,
+    ) -> Response {
         // An id without data is no event, but lets a subscriber who started "now" resume without a gap.
         let opening = if self.after.is_none() { format!("id: {after}\n\n") } else { format!(": after {after}\n\n") };
         let streaming = Streaming(Arc::downgrade(&self.subscription));

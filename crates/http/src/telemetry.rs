@@ -7,8 +7,10 @@ use axum::http::StatusCode;
 use metrics::{Counter, Histogram, counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 use metrics_exporter_prometheus::{BuildError, PrometheusBuilder, PrometheusHandle};
 
-const BUCKETS_SECONDS: [f64; 16] =
-    [0.000_025, 0.000_05, 0.000_1, 0.000_25, 0.000_5, 0.001, 0.002_5, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5, 10.0];
+const BUCKETS_SECONDS: [f64; 16] = [
+    0.000_025, 0.000_05, 0.000_1, 0.000_25, 0.000_5, 0.001, 0.002_5, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5,
+    10.0,
+];
 
 /// These start at 0, so that an alert sees the first increase.
 const PLAIN_COUNTERS: [(&str, &str); 7] = [
@@ -71,7 +73,11 @@ pub(crate) struct RouteMeter {
 
 impl RouteMeter {
     pub fn new(method: &str, route: &str) -> Self {
-        Self { labels: [("method", method.into()), ("route", route.into())], ok: OnceLock::new(), seconds: OnceLock::new() }
+        Self {
+            labels: [("method", method.into()), ("route", route.into())],
+            ok: OnceLock::new(),
+            seconds: OnceLock::new(),
+        }
     }
 
     #[inline]

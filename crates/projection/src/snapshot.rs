@@ -95,7 +95,8 @@ impl Projection {
         let period = |fact, period: Period| PeriodImage {
             starts_at: period.starts_at.map(Time::unix_micros),
             expires_at: period.expires_at.map(Time::unix_micros),
-            start_recorded: !timers_of(fact, period).any(|timer| timer.edge == Edge::Start && self.timers.contains(&timer)),
+            start_recorded: !timers_of(fact, period)
+                .any(|timer| timer.edge == Edge::Start && self.timers.contains(&timer)),
         };
         let assignments = slots().flat_map(|(target, node)| {
             node.assignments.iter().map(move |((subject, role), mark)| (AssignmentKey { target, subject, role }, mark))
@@ -127,7 +128,8 @@ impl Projection {
 
     /// The caller must have checked that these are the bytes which `to_snapshot` gave.
     pub fn from_snapshot(bytes: &[u8]) -> Option<Self> {
-        let (image, []) = postcard::take_from_bytes::<Image>(Some(bytes).filter(|b| Self::fits_snapshot(b))?).ok()? else {
+        let (image, []) = postcard::take_from_bytes::<Image>(Some(bytes).filter(|b| Self::fits_snapshot(b))?).ok()?
+        else {
             return None;
         };
         let definitions: Definitions = serde_json::from_str(image.definitions).ok()?;
@@ -179,7 +181,12 @@ impl Projection {
         self.nodes = Nodes::of(slots.collect::<SharedVec<_, _>>());
         for (&(every, itself, _), resources) in definitions.types.iter().zip(by_type) {
             self.type_ids.insert(self.nodes[itself].name.clone(), TypeId::at(self.types.len()));
-            self.types.push(TypeSlot { every, itself, rule: None, resources: SharedMap::from_sorted(resources.into_iter()) });
+            self.types.push(TypeSlot {
+                every,
+                itself,
+                rule: None,
+                resources: SharedMap::from_sorted(resources.into_iter()),
+            });
         }
     }
 
@@ -220,7 +227,8 @@ impl Projection {
 impl<'a> NodeImage<'a> {
     fn of(node: &'a Node) -> Self {
         let details = node.details.as_deref();
-        let details = details.map(|it| Box::new((it.status.as_deref(), it.properties.as_json(), it.former_name.as_deref())));
+        let details =
+            details.map(|it| Box::new((it.status.as_deref(), it.properties.as_json(), it.former_name.as_deref())));
         Self { name: &node.name, id: node.id, kind: node.kind, class: node.class, sealed: node.sealed, details }
     }
 

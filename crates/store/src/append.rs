@@ -86,7 +86,8 @@ impl Writing<'_> {
     }
 
     pub(crate) fn put_head(&mut self, old: &Head, new: Head, added_bytes: u64) -> Result<()> {
-        let due = |head: &Head| head.next_due.filter(|_| head.stopped.is_none()).map(|at| tables::due_key(at, &head.tenant));
+        let due =
+            |head: &Head| head.next_due.filter(|_| head.stopped.is_none()).map(|at| tables::due_key(at, &head.tenant));
         if due(old) != due(&new) {
             let mut table = self.transaction.open_table(DUE)?;
             due(old).map(|key| table.remove(key.as_slice()).map(drop)).transpose()?;

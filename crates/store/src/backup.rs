@@ -42,7 +42,10 @@ impl Reader {
             visit(record)?;
         }
         if reached.hash != head.hash {
-            return Err(name_tenant(StoreError::Damaged(format!("the records after revision {} are missing", reached.revision))));
+            return Err(name_tenant(StoreError::Damaged(format!(
+                "the records after revision {} are missing",
+                reached.revision
+            ))));
         }
         Ok(())
     }

@@ -15,7 +15,7 @@ use crate::tables::{self, FORMAT_KEY, META};
 use crate::writer::{self, Job};
 use crate::{Head, Reader};
 
-const FILE_NAME: &str = "grantlog.redb";
+pub const FILE_NAME: &str = "grantlog.redb";
 
 type Opener = Box<dyn Fn() -> Result<Database, DatabaseError> + Send + Sync>;
 type Listener = Box<dyn Fn(&Head, u64) + Send + Sync>;
@@ -74,13 +74,18 @@ impl Store {
         folder.join(FILE_NAME).exists()
     }
 
+    /// Makes the folder if need be, and keeps other processes out of it while the file is open.
+    pub fn lock(folder: &Path) -> Result<File> {
+        lock_folder(folder).map_err(|error| match error {
+            TryLockError::WouldBlock => StoreError::Locked(folder.into()),
+            TryLockError::Error(error) => StoreError::Folder(folder.into(), error.to_string()),
+        })
+    }
+
     /// Opens the store in a folder, making both if need be.
     pub fn open(folder: &Path, cache_bytes: usize) -> Result<Self> {
         let unusable = |error: &dyn std::fmt::Display| StoreError::Folder(folder.into(), error.to_string());
-        let lock = lock_folder(folder).map_err(|error| match error {
-            TryLockError::WouldBlock => StoreError::Locked(folder.into()),
-            TryLockError::Error(error) => unusable(&error),
-        })?;
+        let lock = Self::lock(folder)?;
         let path = folder.join(FILE_NAME);
         let start = || {
             if !path.try_exists()? {
@@ -107,7 +112,8 @@ impl Store {
         let file = Arc::new(Shared { database: RwLock::new(Ok(database)), opener, listeners: RwLock::default() });
         let (jobs, queue) = std::sync::mpsc::channel();
         let for_writer = file.clone();
-        let thread = std::thread::Builder::new().name("store".into()).spawn(move || writer::run(&for_writer, &queue))?;
+        let thread =
+            std::thread::Builder::new().name("store".into()).spawn(move || writer::run(&for_writer, &queue))?;
         Ok(Self(Arc::new(Handle { file, path, running: Mutex::new(Some(Running { jobs, thread, _lock: lock })) })))
     }
 
@@ -191,7 +197,8 @@ fn create_file(folder: &Path, path: &Path) -> Result<()> {
 fn prepare(database: &Database) -> Result<()> {
     let reading = database.begin_read()?;
     if reading.list_tables()?.next().is_some() {
-        let version = reading.open_table(META).ok().and_then(|meta| meta.get(FORMAT_KEY).ok()??.value().try_into().ok());
+        let version =
+            reading.open_table(META).ok().and_then(|meta| meta.get(FORMAT_KEY).ok()??.value().try_into().ok());
         return match version.map(u32::from_be_bytes) {
             Some(VERSION) => Ok(()),
             Some(newer) if newer > VERSION => Err(StoreError::NewerFormat(newer)),

@@ -19,7 +19,7 @@ mod terms;
 mod writer;
 
 pub use error::StoreError;
-pub use file::{Store, check_pages};
+pub use file::{FILE_NAME, Store, check_pages};
 pub use format::VERSION as FORMAT_VERSION;
 pub use head::Head;
 pub use log::{Appended, Freshness, LocalLog, Log, Pending};

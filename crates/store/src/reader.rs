@@ -56,14 +56,21 @@ impl Reader {
     }
 
     /// A tenant's records from a revision and position on.
-    pub fn records(&self, tenant: Uuid, revision: u64, position: u64) -> Result<impl Iterator<Item = Result<Record>> + use<>> {
+    pub fn records(
+        &self,
+        tenant: Uuid,
+        revision: u64,
+        position: u64,
+    ) -> Result<impl Iterator<Item = Result<Record>> + use<>> {
         let (first, last) = (tables::key(tenant, &[revision, position]), tables::end_of(tenant));
         Ok(self.log.range_owned(tables::span(&first, &last))?.map(|row| {
             let (key, value) = row?;
             let position = tables::last_number(key.value());
             let revision = tables::last_number(key.value().get(..24).unwrap_or_default());
             open_logged(value.value()).map_err(|error| match error {
-                StoreError::Damaged(why) => StoreError::Damaged(format!("record {position} (revision {revision}): {why}")),
+                StoreError::Damaged(why) => {
+                    StoreError::Damaged(format!("record {position} (revision {revision}): {why}"))
+                }
                 other => other,
             })
         }))
@@ -71,7 +78,8 @@ impl Reader {
 
     /// Everything that is kept under a name: the log of the tenant, or the record of its deletion.
     pub fn whole_log(&self, head: &Head) -> Result<impl Iterator<Item = Result<Record>> + use<>> {
-        let tombstone = self.table(TOMBSTONES)?.get(head.tenant.as_bytes())?.map(|row| Bytes::copy_from_slice(row.value()));
+        let tombstone =
+            self.table(TOMBSTONES)?.get(head.tenant.as_bytes())?.map(|row| Bytes::copy_from_slice(row.value()));
         let log = head.exists().then(|| self.records(head.tenant_id, 0, 0)).transpose()?;
         Ok(tombstone.map(Record::open).into_iter().chain(log.into_iter().flatten()))
     }

@@ -31,8 +31,11 @@ impl Reader {
     pub fn stream_mark(&self) -> Result<Option<StreamMark>> {
         let meta = self.table(META)?;
         let fields = meta.get(STREAM_KEY)?.map(|row| format::decode("the stream mark", row.value())).transpose()?;
-        Ok(fields.map(|(cluster, stream, cursor, settled)| {
-            StreamMark { cluster: Uuid::from_bytes(cluster), stream: Uuid::from_bytes(stream), cursor, settled }
+        Ok(fields.map(|(cluster, stream, cursor, settled)| StreamMark {
+            cluster: Uuid::from_bytes(cluster),
+            stream: Uuid::from_bytes(stream),
+            cursor,
+            settled,
         }))
     }
 }
@@ -64,7 +67,8 @@ impl Store {
         self.write(move |writing| {
             for head in writing.heads()? {
                 if head.position > 0 && head.sequence == 0 && head.stopped.is_none() {
-                    writing.stop(&head, &format!("this node has revision {}, which the stream lacks", head.revision))?;
+                    writing
+                        .stop(&head, &format!("this node has revision {}, which the stream lacks", head.revision))?;
                 }
             }
             let mark = StreamMark { settled: true, ..mark };
@@ -82,7 +86,11 @@ impl Writing<'_> {
     }
 
     fn stop(&mut self, head: &Head, why: &str) -> Result<()> {
-        tracing::error!(tenant = head.tenant, why, "the log disagrees with the stream; this node stops serving the tenant");
+        tracing::error!(
+            tenant = head.tenant,
+            why,
+            "the log disagrees with the stream; this node stops serving the tenant"
+        );
         self.put_head(head, Head { stopped: Some(why.into()), ..head.clone() }, 0)
     }
 
@@ -90,7 +98,9 @@ impl Writing<'_> {
         let head = self.head(&tenant)?;
         if head.stopped.is_some() {
             // Only a deletion ends the disagreement, since nothing then depends on what came before.
-            if let Some([record]) = records.as_deref().ok().filter(|all| all.iter().all(|r| r.header().kind == Kind::Deleted)) {
+            if let Some([record]) =
+                records.as_deref().ok().filter(|all| all.iter().all(|r| r.header().kind == Kind::Deleted))
+            {
                 drop(self.extend(head, std::slice::from_ref(record), sequence)?);
             }
             return Ok(());
@@ -104,7 +114,8 @@ impl Writing<'_> {
 
     /// Compares the records that the log has already, and appends the others.
     fn take(&mut self, head: Head, records: &[Record], sequence: u64) -> Result<Result<()>> {
-        let (known, new) = records.split_at(records.partition_point(|record| record.header().position <= head.position));
+        let (known, new) =
+            records.split_at(records.partition_point(|record| record.header().position <= head.position));
         for record in known {
             if !self.agrees(&head, record)? {
                 let revision = record.header().revision;
@@ -129,7 +140,8 @@ impl Writing<'_> {
         if head.deleted || (header.tenant_id != head.tenant_id && header.revision <= head.base_revision) {
             return Ok(true);
         }
-        let (log, key) = (self.transaction.open_table(LOG)?, tables::key(head.tenant_id, &[header.revision, header.position]));
+        let (log, key) =
+            (self.transaction.open_table(LOG)?, tables::key(head.tenant_id, &[header.revision, header.position]));
         Ok(log.get(key.as_slice())?.is_some_and(|row| row.value().starts_with(&record.hash())))
     }
 }

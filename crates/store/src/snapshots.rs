@@ -91,7 +91,11 @@ impl Writing<'_> {
 
 impl Reader {
     /// The revision and manifest of each snapshot at or before a revision, newest first. A damaged one is `None`.
-    pub fn manifests(&self, tenant: Uuid, revision: u64) -> Result<impl Iterator<Item = (u64, Option<Manifest>)> + use<>> {
+    pub fn manifests(
+        &self,
+        tenant: Uuid,
+        revision: u64,
+    ) -> Result<impl Iterator<Item = (u64, Option<Manifest>)> + use<>> {
         let [first, last] = [0, revision].map(|revision| tables::key(tenant, &[revision]));
         let rows = self.table(SNAPSHOTS)?.range_owned(tables::span(&first, &last))?.rev().map_while(Result::ok);
         Ok(rows.map(|(key, row)| (tables::last_number(key.value()), Manifest::decode(row.value()))))

@@ -62,9 +62,9 @@ impl Term {
     /// The term that ends or amends assignments in this event, if any.
     pub fn of_life_change(event: &Event) -> Option<Self> {
         match event {
-            Event::Assigned { of, replaced: true, .. } | Event::Unassigned(of) | Event::AssignmentExpired { of, .. } => {
-                Some(Self::life(of))
-            }
+            Event::Assigned { of, replaced: true, .. }
+            | Event::Unassigned(of)
+            | Event::AssignmentExpired { of, .. } => Some(Self::life(of)),
             Event::ResourceDeleted(of) => Some(Self::resource_deleted(of.id)),
             Event::RoleDeleted { name, cascade: true } => Some(Self::role_deleted(name)),
             _ => None,
@@ -82,7 +82,11 @@ pub fn terms_of(record: &Record) -> Result<Vec<Term>> {
     for event in record.each_event() {
         let event = event?;
         if let Some(of) = event.assignment() {
-            terms.extend([Term::side(&of.subject, of.subject_id), Term::side(&of.target, of.target_id), Term::role(&of.role)]);
+            terms.extend([
+                Term::side(&of.subject, of.subject_id),
+                Term::side(&of.target, of.target_id),
+                Term::role(&of.role),
+            ]);
         }
         if let Some(of) = event.override_() {
             terms.extend([Term::side(&of.subject, of.subject_id), Term::side(&of.target, of.target_id)]);

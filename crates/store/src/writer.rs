@@ -119,7 +119,8 @@ impl Writer<'_> {
     fn commit(&mut self, jobs: &mut [Job]) -> Result<()> {
         let mut transaction = self.file.database.read().as_ref().map_err(Clone::clone)?.begin_write()?;
         transaction.set_quick_repair(true);
-        let mut writing = Writing { transaction: &transaction, moved: &mut self.moved, has_garbage: &mut self.has_garbage };
+        let mut writing =
+            Writing { transaction: &transaction, moved: &mut self.moved, has_garbage: &mut self.has_garbage };
         jobs.iter_mut().try_for_each(|job| job.0.run(&mut writing))?;
         if *writing.has_garbage {
             *writing.has_garbage = writing.purge_some()?;

@@ -31,9 +31,24 @@ struct Part<'a> {
 }
 
 /// A name's revisions never repeat, so `source` and `id` together are unique for good.
-fn envelope<T: Serialize>(tenant: &str, r#type: &'static str, id: String, time: Time, data: T) -> serde_json::Result<Vec<u8>> {
+fn envelope<T: Serialize>(
+    tenant: &str,
+    r#type: &'static str,
+    id: String,
+    time: Time,
+    data: T,
+) -> serde_json::Result<Vec<u8>> {
     let source = format!("/v1/tenants/{tenant}");
-    serde_json::to_vec(&CloudEvent { specversion: "1.0", id, source, r#type, subject: tenant, time, datacontenttype: "application/json", data })
+    serde_json::to_vec(&CloudEvent {
+        specversion: "1.0",
+        id,
+        source,
+        r#type,
+        subject: tenant,
+        time,
+        datacontenttype: "application/json",
+        data,
+    })
 }
 
 pub(super) fn deletion(tenant: &str, revision: u64, time: Time) -> serde_json::Result<Vec<u8>> {
@@ -47,7 +62,10 @@ pub(super) fn parts(tenant: &str, commit: &Commit) -> serde_json::Result<Vec<Vec
         if text.get().len() > PART_BYTES {
             let whole = serde_json::to_value(event)?;
             let mut brief = json!({"omitted": true});
-            ["type", "name", "resource", "id"].iter().filter(|key| whole[key].is_string()).for_each(|key| brief[key] = whole[key].clone());
+            ["type", "name", "resource", "id"]
+                .iter()
+                .filter(|key| whole[key].is_string())
+                .for_each(|key| brief[key] = whole[key].clone());
             text = to_raw_value(&brief)?;
         }
         bytes += text.get().len();

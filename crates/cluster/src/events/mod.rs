@@ -55,9 +55,14 @@ impl Backlog {
 
     fn take_due(&self, busy: &HashSet<String>) -> Vec<String> {
         let (mut due, now) = (self.due.lock(), Instant::now());
-        let mut ready: Vec<_> = due.iter().filter(|(name, at)| **at <= now && !busy.contains(*name)).map(|(name, at)| (*at, name)).collect();
+        let mut ready: Vec<_> = due
+            .iter()
+            .filter(|(name, at)| **at <= now && !busy.contains(*name))
+            .map(|(name, at)| (*at, name))
+            .collect();
         ready.sort_unstable();
-        let names: Vec<String> = ready.into_iter().take(MOST_TENANTS_AT_ONCE - busy.len()).map(|(_, name)| name.clone()).collect();
+        let names: Vec<String> =
+            ready.into_iter().take(MOST_TENANTS_AT_ONCE - busy.len()).map(|(_, name)| name.clone()).collect();
         names.iter().for_each(|name| _ = due.remove(name));
         names
     }
@@ -122,7 +127,13 @@ struct Next {
     after_sequence: u64,
 }
 
-async fn find_next(node: &Node, stream: &Stream, subject: &str, head: &Head, retention: Duration) -> Result<Next, Fault> {
+async fn find_next(
+    node: &Node,
+    stream: &Stream,
+    subject: &str,
+    head: &Head,
+    retention: Duration,
+) -> Result<Next, Fault> {
     let last = match stream.get_last_raw_message_by_subject(subject).await {
         Err(error) if error.kind() == LastRawMessageErrorKind::NoMessageFound => {
             let horizon = horizon(retention);
@@ -136,7 +147,8 @@ async fn find_next(node: &Node, stream: &Stream, subject: &str, head: &Head, ret
     };
     let progress = last.headers.get(PROGRESS).and_then(|value| value.as_str().split_once('.'));
     let progress = progress.and_then(|(revision, part)| Some((revision.parse().ok()?, part.parse().ok()?)));
-    let (revision, part) = progress.ok_or_else(|| Fault::passing(format!("the last message on {subject} is not grantlog's")))?;
+    let (revision, part) =
+        progress.ok_or_else(|| Fault::passing(format!("the last message on {subject} is not grantlog's")))?;
     // What came before a deletion is erased.
     let (revision, part) = (revision, part).max((head.base_revision, 1));
     Ok(Next { revision, part, after_sequence: last.sequence })
@@ -147,20 +159,30 @@ async fn take_turn(node: &Node, stream: &Stream, tenant: &str, retention: Durati
     if head.stopped.is_some() {
         return Ok(());
     }
-    let Next { revision: first, mut part, mut after_sequence } = find_next(node, stream, &subject, &head, retention).await?;
+    let Next { revision: first, mut part, mut after_sequence } =
+        find_next(node, stream, &subject, &head, retention).await?;
     for revision in (first..=head.revision).take(MOST_COMMITS_IN_A_TURN as usize) {
         let (store, head) = (node.store.clone(), head.clone());
         let render = move || match revision == head.base_revision {
             true => Ok(vec![cloud_event::deletion(&head.tenant, revision, head.created_at)?]),
-            false => Ok::<_, Fault>(cloud_event::parts(&head.tenant, &store.read()?.commit(head.tenant_id, revision)?.to_commit()?)?),
+            false => Ok::<_, Fault>(cloud_event::parts(
+                &head.tenant,
+                &store.read()?.commit(head.tenant_id, revision)?.to_commit()?,
+            )?),
         };
         let payloads = tokio::task::spawn_blocking(render).await??;
         let parts = payloads.len();
         for (payload, number) in payloads.into_iter().zip(1..).skip(part.saturating_sub(1)) {
             let mut headers = following(after_sequence);
             headers.insert("Content-Type", "application/cloudevents+json");
-            headers.insert(PROGRESS, if number == parts { format!("{}.1", revision + 1) } else { format!("{revision}.{}", number + 1) });
-            after_sequence = publish(node.writable()?.0, subject.clone(), headers, payload.into()).await.sequence().map_err(Fault::passing)?;
+            headers.insert(
+                PROGRESS,
+                if number == parts { format!("{}.1", revision + 1) } else { format!("{revision}.{}", number + 1) },
+            );
+            after_sequence = publish(node.writable()?.0, subject.clone(), headers, payload.into())
+                .await
+                .sequence()
+                .map_err(Fault::passing)?;
         }
         part = 1;
     }

@@ -8,12 +8,12 @@ mod validate;
 
 use uuid::Uuid;
 
+use self::references::References;
 pub use self::validate::validate;
 pub(crate) use self::validate::validate_assignment;
-use self::references::References;
 use crate::{
-    AssignmentFact, AssignmentRef, Change, Code, Event, IdBlock, OverrideFact, OverrideRef, Permission, Resource, Result,
-    Role, Template, TypeRule,
+    AssignmentFact, AssignmentRef, Change, Code, Event, IdBlock, OverrideFact, OverrideRef, Permission, Resource,
+    Result, Role, Template, TypeRule,
 };
 
 /// A tenant's state, as far as deciding needs it.
@@ -128,8 +128,10 @@ impl Budget {
         let over = |limit| {
             Code::TooLarge.because(format!("this commit's templates stamp more than the limit on {limit}: split it"))
         };
-        self.stamped_assignments =
-            self.stamped_assignments.checked_sub(template.assignments.len()).ok_or_else(|| over("stamped assignments"))?;
+        self.stamped_assignments = self
+            .stamped_assignments
+            .checked_sub(template.assignments.len())
+            .ok_or_else(|| over("stamped assignments"))?;
         self.stamped_property_bytes =
             self.stamped_property_bytes.checked_sub(bytes).ok_or_else(|| over("the size of a commit"))?;
         Ok(())

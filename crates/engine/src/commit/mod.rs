@@ -6,9 +6,7 @@ mod plan;
 mod queue;
 mod rules;
 
-use grantlog_api::{
-    Change, Code, CreateTenant, Key, Origin, Result, TenantInfo, Uuid, Write, Written,
-};
+use grantlog_api::{Change, Code, CreateTenant, Key, Origin, Result, TenantInfo, Uuid, Write, Written};
 use grantlog_domain::names::{self, Quoted};
 use grantlog_projection::{NameFilter, Window};
 use grantlog_store::{Hash, Idempotency};
@@ -29,7 +27,10 @@ pub(crate) enum Action {
     /// With the definitions to start from.
     Create(Vec<Change>),
     Delete,
-    Write { changes: Vec<Change>, expected_revision: Option<u64> },
+    Write {
+        changes: Vec<Change>,
+        expected_revision: Option<u64>,
+    },
     /// The key's ID is given out with the commit.
     CreateKey(Key, Hash),
     RevokeKey(Uuid),
@@ -98,7 +99,9 @@ impl Tenant {
         let is_plain = idempotency_key.bytes().all(|byte| (b' '..=b'~').contains(&byte));
         if !is_plain || !(1..=MOST_IDEMPOTENCY_KEY_BYTES).contains(&idempotency_key.len()) {
             let rule = format!("use 1 to {MOST_IDEMPOTENCY_KEY_BYTES} printable ASCII characters");
-            return Err(Code::Malformed.because(format!("{} is not a valid idempotency key: {rule}", Quoted(idempotency_key))));
+            return Err(
+                Code::Malformed.because(format!("{} is not a valid idempotency key: {rule}", Quoted(idempotency_key)))
+            );
         }
         self.write_with(write, Some(idempotency_key.into())).await
     }
@@ -111,16 +114,22 @@ impl Tenant {
             write.dry_run.take_if(|dry_run| !*dry_run);
             grantlog_domain::validate(&write.changes)?;
             write.on_behalf_of.as_deref().map(names::resource).transpose()?;
-            let idempotency = idempotency_key.map(|key| digest(&write).map(|body| Idempotency { key, body })).transpose()?;
+            let idempotency =
+                idempotency_key.map(|key| digest(&write).map(|body| Idempotency { key, body })).transpose()?;
             Ok((write, idempotency))
         };
         let (write, idempotency) = if is_small { prepare()? } else { crate::blocking(prepare).await? };
-        let origin = Origin { on_behalf_of: write.on_behalf_of.clone(), ..self.origin(write.actor.clone(), write.reason.clone())? };
+        let origin = Origin {
+            on_behalf_of: write.on_behalf_of.clone(),
+            ..self.origin(write.actor.clone(), write.reason.clone())?
+        };
         if write.dry_run.is_some() {
             return Box::pin(self.dry_run(write, origin)).await;
         }
         if write.limit.is_some() || write.cursor.is_some() || write.access.is_some() {
-            return Err(Code::Malformed.because("limit, cursor and access belong to a dry run: set dry_run, or leave them out"));
+            return Err(
+                Code::Malformed.because("limit, cursor and access belong to a dry run: set dry_run, or leave them out")
+            );
         }
         let action = Action::Write { changes: write.changes, expected_revision: write.expected_revision };
         let done = self.submit(action, origin, idempotency).await?;

@@ -41,7 +41,15 @@ impl Planner {
     pub fn new(core: Arc<Core>, base: &Arc<Loaded>) -> Self {
         let room_bytes = core.log.append_limit_bytes().min(core.options.max_commit_bytes * 2);
         let (records, milestones, receipts) = Default::default();
-        Self { core, tip: base.clone(), now: crate::now().max(base.head.time), records, room_bytes, milestones, receipts }
+        Self {
+            core,
+            tip: base.clone(),
+            now: crate::now().max(base.head.time),
+            records,
+            room_bytes,
+            milestones,
+            receipts,
+        }
     }
 
     pub fn plan(mut self, commands: &[Command]) -> Result<Plan> {
@@ -97,7 +105,8 @@ impl Planner {
             }
             Action::CreateKey(key, digest) => (Kind::Commit, rules.new_key(key, *digest)?),
             Action::RevokeKey(id) => {
-                let (key, _) = self.tip.state.key(*id).ok_or_else(|| Code::NotFound.because(format!("there is no key {id}")))?;
+                let (key, _) =
+                    self.tip.state.key(*id).ok_or_else(|| Code::NotFound.because(format!("there is no key {id}")))?;
                 (Kind::Commit, rules.events(vec![Event::KeyRevoked { id: *id, name: key.name.clone() }])?)
             }
             Action::Tick => return Ok(Some(unchanged)),
@@ -117,7 +126,13 @@ impl Planner {
         }
     }
 
-    fn record(&mut self, kind: Kind, draft: Draft, origin: Origin, idempotency: Option<Idempotency>) -> Result<Option<Done>> {
+    fn record(
+        &mut self,
+        kind: Kind,
+        draft: Draft,
+        origin: Origin,
+        idempotency: Option<Idempotency>,
+    ) -> Result<Option<Done>> {
         let (record, tip) = self.rules().seal(kind, draft, origin, idempotency)?;
         let bytes = record.bytes().len() + FRAME_BYTES;
         if bytes > self.room_bytes && !self.records.is_empty() {
@@ -125,7 +140,8 @@ impl Planner {
         }
         self.room_bytes = self.room_bytes.saturating_sub(bytes);
         let (header, changed) = (record.header(), record.event_count());
-        let done = Done { revision: header.revision, changed, first_id: header.id_block, created: kind == Kind::Created };
+        let done =
+            Done { revision: header.revision, changed, first_id: header.id_block, created: kind == Kind::Created };
         if let Some(Idempotency { key, body }) = header.idempotency.clone() {
             self.receipts.insert(key, Receipt { body, revision: header.revision, changed });
         }

@@ -64,14 +64,22 @@ impl Queue {
 }
 
 impl Tenant {
-    pub(crate) async fn submit(&self, action: Action, origin: Origin, idempotency: Option<Idempotency>) -> Result<Done> {
+    pub(crate) async fn submit(
+        &self,
+        action: Action,
+        origin: Origin,
+        idempotency: Option<Idempotency>,
+    ) -> Result<Done> {
         let (options, (reply, answer)) = (&self.core.options, oneshot::channel());
         let command = Command { action, origin, idempotency, credential: self.credential };
         {
             let mut queue = self.slot.queue.lock();
             let changes = queue.changes + command.changes();
-            if queue.waiting.len() >= options.max_queued_writes || changes > options.max_changes * MOST_QUEUED_FULL_COMMITS {
-                return Err(Code::Overloaded.because("this tenant's queue of writes is full, and nothing was written: retry later"));
+            if queue.waiting.len() >= options.max_queued_writes
+                || changes > options.max_changes * MOST_QUEUED_FULL_COMMITS
+            {
+                return Err(Code::Overloaded
+                    .because("this tenant's queue of writes is full, and nothing was written: retry later"));
             }
             if self.core.tasks.is_closed() {
                 return Err(closing());
@@ -116,7 +124,11 @@ async fn drain(core: Arc<Core>, slot: Arc<Slot>) {
 }
 
 /// Commits as many of the commands as fit one append. Returns their outcomes, and the other commands.
-async fn commit(core: &Arc<Core>, slot: &Arc<Slot>, mut commands: Vec<Command>) -> Result<(Vec<Result<Done>>, Vec<Command>)> {
+async fn commit(
+    core: &Arc<Core>,
+    slot: &Arc<Slot>,
+    mut commands: Vec<Command>,
+) -> Result<(Vec<Result<Done>>, Vec<Command>)> {
     let (deadline, mut passed_barrier) = (Instant::now() + GIVE_UP_AFTER, false);
     loop {
         let base = core.current(slot).await?;
@@ -139,7 +151,8 @@ async fn commit(core: &Arc<Core>, slot: &Arc<Slot>, mut commands: Vec<Command>) 
             return Ok((plan.outcomes, rest));
         }
         if Instant::now() > deadline {
-            return Err(Code::Overloaded.because("other nodes kept writing to this tenant first, and nothing was written: retry"));
+            return Err(Code::Overloaded
+                .because("other nodes kept writing to this tenant first, and nothing was written: retry"));
         }
     }
 }
@@ -156,7 +169,9 @@ async fn append(core: &Core, slot: &Slot, plan: &Plan) -> Result<Appended> {
             plan.milestones.iter().for_each(|milestone| core.upkeep.offer(milestone));
         }
         Ok(Appended::Overtaken) => metrics::counter!("grantlog_write_conflicts_total").increment(1),
-        Err(error) if error.code == Code::OutcomeUnknown => metrics::counter!("grantlog_unknown_outcomes_total").increment(1),
+        Err(error) if error.code == Code::OutcomeUnknown => {
+            metrics::counter!("grantlog_unknown_outcomes_total").increment(1)
+        }
         Err(_) => {}
     }
     appended

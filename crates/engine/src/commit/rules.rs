@@ -34,7 +34,8 @@ impl Rules<'_> {
     pub fn expect_revision(&self, expected: Option<u64>) -> Result<()> {
         let actual = self.base.head.revision;
         expected.filter(|expected| *expected != actual).map_or(Ok(()), |expected| {
-            Err(Code::RevisionConflict.because(format!("the revision is {actual}, not {expected}: read again, then retry")))
+            Err(Code::RevisionConflict
+                .because(format!("the revision is {actual}, not {expected}: read again, then retry")))
         })
     }
 
@@ -65,7 +66,9 @@ impl Rules<'_> {
         delegate.iter().try_for_each(|delegate| delegate.judge(changes, &state))?;
         if state.facts() > options.max_facts.max(before.facts()) {
             let (facts, quota) = (state.facts(), options.max_facts);
-            let detail = format!("the tenant would hold {facts} facts, past its quota of {quota}: delete some, or raise max_facts");
+            let detail = format!(
+                "the tenant would hold {facts} facts, past its quota of {quota}: delete some, or raise max_facts"
+            );
             return Err(Code::QuotaExceeded.because(detail));
         }
         Ok(Draft { events, state })
@@ -79,7 +82,9 @@ impl Rules<'_> {
 
     pub fn new_key(&self, key: &Key, digest: Hash) -> Result<Draft> {
         if self.base.state.key_count() >= MOST_KEYS {
-            return Err(Code::QuotaExceeded.because(format!("a tenant is limited to {MOST_KEYS} keys: revoke one first")));
+            return Err(
+                Code::QuotaExceeded.because(format!("a tenant is limited to {MOST_KEYS} keys: revoke one first"))
+            );
         }
         self.events(vec![Event::KeyCreated { key: Key { id: self.ids()?.take(), ..key.clone() }, digest }])
     }
@@ -89,7 +94,13 @@ impl Rules<'_> {
     }
 
     /// The record, and the tenant as it will be once that is stored.
-    pub fn seal(&self, kind: Kind, draft: Draft, origin: Origin, idempotency: Option<Idempotency>) -> Result<(Record, Loaded)> {
+    pub fn seal(
+        &self,
+        kind: Kind,
+        draft: Draft,
+        origin: Origin,
+        idempotency: Option<Idempotency>,
+    ) -> Result<(Record, Loaded)> {
         let (head, Draft { events, mut state }) = (&self.base.head, draft);
         let revision = head.revision + u64::from(!events.is_empty() || kind == Kind::Deleted);
         state.begin(revision, if kind == Kind::Receipt { self.base.state.time() } else { self.now });
@@ -115,7 +126,9 @@ impl Rules<'_> {
         let record = Record::seal(&header, &events)?;
         let (bytes, limit) = (record.bytes().len(), self.commit_limit_bytes());
         if bytes > limit {
-            return Err(Code::TooLarge.because(format!("the commit takes {bytes} bytes, past the limit of {limit}: split it")));
+            return Err(
+                Code::TooLarge.because(format!("the commit takes {bytes} bytes, past the limit of {limit}: split it"))
+            );
         }
         let since_milestone = if kind == Kind::Created { 0 } else { self.base.since_milestone };
         let mut tip = Loaded { head: head.clone(), state, since_milestone };

@@ -25,7 +25,9 @@ fn filter_of<'a>(subject_type: &'a str, others: [&'a Option<String>; 4]) -> Resu
     if type_of(subject)?.is_some_and(|kind| kind != subject_type) {
         return Err(Code::Malformed.because("the subject is not of the subject_type"));
     }
-    if resource.is_some() && (resource_type.is_none() || type_of(resource)?.is_some_and(|kind| Some(kind) != resource_type)) {
+    if resource.is_some()
+        && (resource_type.is_none() || type_of(resource)?.is_some_and(|kind| Some(kind) != resource_type))
+    {
         return Err(Code::Malformed.because("with a resource, give its type as the resource_type"));
     }
     let resources = resource_type.map_or(Resources::Tenant, Resources::OfType);
@@ -34,7 +36,11 @@ fn filter_of<'a>(subject_type: &'a str, others: [&'a Option<String>; 4]) -> Resu
 }
 
 /// Each end is judged with the clock at its own commit.
-fn between([from, to]: [&Loaded; 2], filter: &DiffFilter, window: &Window) -> Result<grantlog_projection::Page<AccessChange>> {
+fn between(
+    [from, to]: [&Loaded; 2],
+    filter: &DiffFilter,
+    window: &Window,
+) -> Result<grantlog_projection::Page<AccessChange>> {
     diff(&from.state.at(Time::MIN), &to.state.at(Time::MIN), filter, window)
 }
 
@@ -48,7 +54,8 @@ impl Tenant {
             return Err(Code::OutsideHistory.because(format!("to ({to}) lies before from ({from}): swap them")));
         }
         let from = self.at_revision(from, None).await?.loaded;
-        let to = if to == present.revision() { present.loaded } else { self.at_revision(to, Some(&from)).await?.loaded };
+        let to =
+            if to == present.revision() { present.loaded } else { self.at_revision(to, Some(&from)).await?.loaded };
         self.heavy(move || {
             let Diff { subject_type, resource_type, permission, subject, resource, .. } = &request;
             let filter = filter_of(subject_type, [resource_type, permission, subject, resource])?;
@@ -59,7 +66,10 @@ impl Tenant {
     }
 
     /// At least one update for each commit, with no items if it changed no access. It ends as `watch` does.
-    pub async fn watch_access(&self, request: WatchAccess) -> Result<impl Stream<Item = Result<AccessUpdate>> + Send + use<>> {
+    pub async fn watch_access(
+        &self,
+        request: WatchAccess,
+    ) -> Result<impl Stream<Item = Result<AccessUpdate>> + Send + use<>> {
         Ok(self.watch_access_from(request).await?.1)
     }
 
@@ -69,7 +79,10 @@ impl Tenant {
         &self,
         request: WatchAccess,
     ) -> Result<(u64, impl Stream<Item = Result<AccessUpdate>> + Send + use<>)> {
-        filter_of(&request.subject_type, [&request.resource_type, &request.permission, &request.subject, &request.resource])?;
+        filter_of(
+            &request.subject_type,
+            [&request.resource_type, &request.permission, &request.subject, &request.resource],
+        )?;
         let follower = Follower::start(self, request.after).await?;
         let (after, start) = (follower.after, self.at_revision(follower.after, None).await?.loaded);
         let present = self.present().await?.loaded;
@@ -106,7 +119,8 @@ impl AccessFeed {
                 (std::mem::replace(&mut self.reached, next.loaded), Position::default())
             }
         };
-        let (tenant, request, ends) = (&self.follower.tenant, self.request.clone(), [before.clone(), self.reached.clone()]);
+        let (tenant, request, ends) =
+            (&self.follower.tenant, self.request.clone(), [before.clone(), self.reached.clone()]);
         let compare = tenant.with_log(&self.reached, move |reader| {
             let WatchAccess { subject_type, resource_type, permission, subject, resource, .. } = &*request;
             let filter = filter_of(subject_type, [resource_type, permission, subject, resource])?;

@@ -22,7 +22,8 @@ impl Tenant {
         let (present, mut after) = self.starting_after(find.after.unwrap_or(0)).await?;
         let loaded = present.loaded.clone();
         let page = self.with_log(&present.loaded, move |reader| {
-            let [subject, target, role, actor] = [&find.subject, &find.target, &find.role, &find.actor].map(Option::as_deref);
+            let [subject, target, role, actor] =
+                [&find.subject, &find.target, &find.role, &find.actor].map(Option::as_deref);
             let (search, head) = (Search::new(reader, &loaded, Filter { subject, target, role, actor })?, &loaded.head);
             if let Some(since) = find.since {
                 after = after.max(reader.revision_at(head, since - Duration::from_micros(1))?);

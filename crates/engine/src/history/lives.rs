@@ -26,7 +26,9 @@ fn point(position: &Position) -> Point {
 /// Every term under which something can happen to an assignment.
 fn terms(of: &AssignmentRef) -> impl Iterator<Item = Term> {
     let resources = of.subject_id.into_iter().chain(of.target_id).map(Term::resource_deleted);
-    resources.chain(of.subject_role.iter().chain([&of.role]).map(|role| Term::role_deleted(role))).chain([Term::life(of)])
+    resources
+        .chain(of.subject_role.iter().chain([&of.role]).map(|role| Term::role_deleted(role)))
+        .chain([Term::life(of)])
 }
 
 impl Tenant {

@@ -36,7 +36,8 @@ impl PastStates {
     /// The tenant's latest state among those that are `wanted`.
     fn find(&self, tenant: Uuid, wanted: impl Fn(&Entry) -> bool) -> Option<Arc<Loaded>> {
         let mut entries = self.entries.lock();
-        let fitting = entries.iter().enumerate().filter(|(_, entry)| entry.loaded.head.tenant_id == tenant && wanted(entry));
+        let fitting =
+            entries.iter().enumerate().filter(|(_, entry)| entry.loaded.head.tenant_id == tenant && wanted(entry));
         let (index, _) = fitting.max_by_key(|(_, entry)| entry.loaded.head.revision)?;
         let entry = entries.remove(index);
         let loaded = entry.loaded.clone();
@@ -46,7 +47,9 @@ impl PastStates {
 
     fn keep(&self, loaded: &Arc<Loaded>, until: Time) {
         let mut entries = self.entries.lock();
-        let is_same = |entry: &mut Entry| (entry.loaded.head.tenant_id, entry.loaded.head.revision) == (loaded.head.tenant_id, loaded.head.revision);
+        let is_same = |entry: &mut Entry| {
+            (entry.loaded.head.tenant_id, entry.loaded.head.revision) == (loaded.head.tenant_id, loaded.head.revision)
+        };
         let until = entries.extract_if(.., is_same).map(|entry| entry.until).fold(until, Time::max);
         entries.push(Entry { loaded: loaded.clone(), until, used: Instant::now() });
         let mut bytes: usize = entries.iter().map(|entry| entry.loaded.state.memory_bytes()).sum();
@@ -85,17 +88,21 @@ impl Tenant {
         }
         let head = present.loaded.head.clone();
         if time < head.created_at || time > present.now.max(head.time) {
-            let detail = format!("{time} is outside this tenant's history, which runs from {} until now", head.created_at);
+            let detail =
+                format!("{time} is outside this tenant's history, which runs from {} until now", head.created_at);
             return Err(Code::OutsideHistory.because(detail));
         }
         let known = match time >= present.loaded.state.time() {
             true => Some(present.loaded.clone()),
-            false => self.core.past.find(head.tenant_id, |entry| (entry.loaded.state.time()..=entry.until).contains(&time)),
+            false => {
+                self.core.past.find(head.tenant_id, |entry| (entry.loaded.state.time()..=entry.until).contains(&time))
+            }
         };
         if let Some(loaded) = known {
             return Ok(Moment { loaded, now: time, stale: false });
         }
-        let revision = self.heavy(self.with_log(&present.loaded, move |reader| Ok(reader.revision_at(&head, time)?))).await?;
+        let revision =
+            self.heavy(self.with_log(&present.loaded, move |reader| Ok(reader.revision_at(&head, time)?))).await?;
         let loaded = self.rewind(&present.loaded, revision, None).await?;
         self.core.past.keep(&loaded, time);
         Ok(Moment { loaded, now: time, stale: false })

@@ -60,7 +60,8 @@ impl<'a> Search<'a> {
         let mut search = Self { reader, loaded, index, filter, subject: None, target: None, groups: Vec::new() };
         search.subject = filter.subject.map(|text| search.side(text, names::subject(text)?)).transpose()?;
         search.target = filter.target.map(|text| search.side(text, names::target(text)?)).transpose()?;
-        let single = [filter.role.map(Term::role), filter.actor.map(Term::actor)].into_iter().flatten().map(|term| vec![term]);
+        let single =
+            [filter.role.map(Term::role), filter.actor.map(Term::actor)].into_iter().flatten().map(|term| vec![term]);
         search.groups = search.subject.iter().chain(&search.target).map(Side::terms).chain(single).collect();
         Ok(search)
     }
@@ -112,10 +113,13 @@ impl<'a> Search<'a> {
                 && role.is_none_or(|role| role == of.role);
         }
         if let Some(of) = event.override_() {
-            return role.is_none() && is(&self.subject, &of.subject, of.subject_id) && is(&self.target, &of.target, of.target_id);
+            return role.is_none()
+                && is(&self.subject, &of.subject, of.subject_id)
+                && is(&self.target, &of.target, of.target_id);
         }
         if let Some(of) = event.resource() {
-            return role.is_none() && [&self.subject, &self.target].into_iter().all(|side| is(side, &of.resource, Some(of.id)));
+            return role.is_none()
+                && [&self.subject, &self.target].into_iter().all(|side| is(side, &of.resource, Some(of.id)));
         }
         match event {
             Event::RolePut(grantlog_api::Role { name, .. }) | Event::RoleDeleted { name, .. } => {

@@ -74,7 +74,8 @@ impl Follower {
                 self.after += 1;
                 return Ok(Some(present));
             }
-            let key = if let Credential::Key(id) = self.tenant.credential { present.loaded.state.key(id) } else { None };
+            let key =
+                if let Credential::Key(id) = self.tenant.credential { present.loaded.state.key(id) } else { None };
             let key_expiry = key.and_then(|(key, _)| key.expires_at);
             // Waiting must not keep a state in memory, nor load one.
             drop(present);
@@ -106,7 +107,8 @@ impl Follower {
             Ok(json) => Ok(Bytes::from(json.into_boxed_slice())),
             Err(error) => Err(Code::Internal.because(error.to_string())),
         };
-        let json = self.tenant.core.frames.0.get_or_insert_async(&(self.id, self.after), self.read(&present, render)).await?;
+        let json =
+            self.tenant.core.frames.0.get_or_insert_async(&(self.id, self.after), self.read(&present, render)).await?;
         Ok(Some((self.after, json)))
     }
 }
@@ -121,7 +123,10 @@ impl Tenant {
 
     /// As `watch`, with each commit's revision and JSON; and the revision after which it starts.
     #[doc(hidden)]
-    pub async fn watch_json(&self, request: Watch) -> Result<(u64, impl Stream<Item = Result<(u64, Bytes)>> + Send + use<>)> {
+    pub async fn watch_json(
+        &self,
+        request: Watch,
+    ) -> Result<(u64, impl Stream<Item = Result<(u64, Bytes)>> + Send + use<>)> {
         let step = async |mut follower: Follower| Ok(follower.next_json().await?.map(|frame| (frame, follower)));
         let follower = Follower::start(self, request.after).await?;
         Ok((follower.after, stream::try_unfold(follower, step)))

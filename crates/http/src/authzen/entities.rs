@@ -76,7 +76,10 @@ pub(super) fn type_of<'a>(field: &str, entity: &'a Option<Object<Entity>>) -> Re
 }
 
 pub(super) fn parts_of<'a>(field: &str, entity: &'a Option<Object<Entity>>) -> Result<(&'a str, &'a str)> {
-    Ok((type_of(field, entity)?, entity.as_ref().and_then(|entity| entity.0.id.as_deref()).ok_or_else(|| missing(field, "id"))?))
+    Ok((
+        type_of(field, entity)?,
+        entity.as_ref().and_then(|entity| entity.0.id.as_deref()).ok_or_else(|| missing(field, "id"))?,
+    ))
 }
 
 pub(super) fn name_of(action: &Option<Object<Action>>) -> Result<&str> {
@@ -89,7 +92,9 @@ pub(super) fn join((kind, id): (&str, &str)) -> Result<String> {
     let name = format!("{kind}:{id}");
     match names::resource(&name) {
         Ok(_) => Ok(name),
-        Err(_) => Err(Code::BadName
-            .because(format!("{} is not a valid id: use 1 to 512 bytes without control characters, other than *", Quoted(id)))),
+        Err(_) => Err(Code::BadName.because(format!(
+            "{} is not a valid id: use 1 to 512 bytes without control characters, other than *",
+            Quoted(id)
+        ))),
     }
 }

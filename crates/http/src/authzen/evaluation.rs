@@ -94,7 +94,10 @@ impl Evaluation {
 }
 
 fn failed(error: &Error) -> Answer {
-    Answer { decision: false, context: Context::Failed { error: Failure { status: error.code.status(), message: error.detail.clone() } } }
+    Answer {
+        decision: false,
+        context: Context::Failed { error: Failure { status: error.code.status(), message: error.detail.clone() } },
+    }
 }
 
 /// Answers in order, up to the first decision that equals `stop_at`.
@@ -109,7 +112,8 @@ async fn decide(call: &Call, entries: &[Result<Question>], stop_at: Option<bool>
                     let asked = (question.subject.as_str(), question.permission.as_str(), question.resource.as_deref());
                     log.record(tenant.name(), asked, result.reason, decided.revision);
                 }
-                let context = Context::Decided { reason: result.reason, revision: decided.revision, stale: decided.stale };
+                let context =
+                    Context::Decided { reason: result.reason, revision: decided.revision, stale: decided.stale };
                 Answer { decision: result.allowed, context }
             }
             Ok((_, None)) => break,
@@ -134,7 +138,9 @@ pub(super) async fn one(call: Call) -> Result<Response> {
 
 pub(super) async fn many(call: Call) -> Result<Response> {
     let Evaluations { defaults, evaluations, options } = super::body(&call).await?;
-    let Some(entries) = evaluations.filter(|entries| !entries.is_empty()) else { return single(&call, &defaults).await };
+    let Some(entries) = evaluations.filter(|entries| !entries.is_empty()) else {
+        return single(&call, &defaults).await;
+    };
     call.app.engine.admit_batch(entries.len())?;
     let stop_at = match options.and_then(|options| options.0.evaluations_semantic) {
         None | Some(Semantic::ExecuteAll) => None,

@@ -25,11 +25,15 @@ const DISCOVERY: &str = "/.well-known/authzen-configuration/v1/tenants/{tenant}"
 
 pub(crate) fn routes() -> Vec<Route> {
     fn post<B: JsonSchema, A: JsonSchema>(path: &str, id: &'static str, summary: &'static str) -> Spec {
-        route(Method::POST, &format!("T/access/v1/{path}"), READ, id, summary).ignoring_query().body::<B>().answers::<A>(200)
+        route(Method::POST, &format!("T/access/v1/{path}"), READ, id, summary)
+            .ignoring_query()
+            .body::<B>()
+            .answers::<A>(200)
     }
     vec![
         post::<Evaluation, Answer>("evaluation", "authzen_evaluation", "AuthZEN: one decision").to(evaluation::one),
-        post::<Evaluations, Answers>("evaluations", "authzen_evaluations", "AuthZEN: many decisions").to(evaluation::many),
+        post::<Evaluations, Answers>("evaluations", "authzen_evaluations", "AuthZEN: many decisions")
+            .to(evaluation::many),
         post::<Search, Found>("search/subject", "authzen_search_subject", "AuthZEN: who may")
             .to(|call| search::search(call, Sought::Subject)),
         post::<Search, Found>("search/resource", "authzen_search_resource", "AuthZEN: on what")
@@ -69,7 +73,12 @@ async fn configuration(call: Call) -> Result<Response> {
     let origin = match &call.app.options.public_url {
         Some(url) => url.clone(),
         None => {
-            let host = call.head.uri.authority().cloned().or(call.header("host")?.and_then(|host| host.parse::<Authority>().ok()));
+            let host = call
+                .head
+                .uri
+                .authority()
+                .cloned()
+                .or(call.header("host")?.and_then(|host| host.parse::<Authority>().ok()));
             let host = host.ok_or_else(|| Code::Malformed.because("send a valid Host header, or set public_url"))?;
             format!("{}://{host}", if call.app.tls.load().is_some() { "https" } else { "http" })
         }

@@ -127,9 +127,12 @@ pub(super) async fn search(call: Call, sought: Sought) -> Result<Response> {
         Some(text) => {
             let is_alone = search.subject.is_none() && search.action.is_none() && search.resource.is_none();
             let repeated = (!is_alone).then(|| search.asked(sought)).transpose()?;
-            let token = URL_SAFE_NO_PAD.decode(text).ok().and_then(|bytes| serde_json::from_slice::<Token>(&bytes).ok());
-            let token = token.filter(|token| token.asked.sought == sought && repeated.is_none_or(|asked| asked == token.asked));
-            let token = token.ok_or_else(|| Code::BadCursor.because("page.token is not a next_token of this same search"))?;
+            let token =
+                URL_SAFE_NO_PAD.decode(text).ok().and_then(|bytes| serde_json::from_slice::<Token>(&bytes).ok());
+            let token =
+                token.filter(|token| token.asked.sought == sought && repeated.is_none_or(|asked| asked == token.asked));
+            let token =
+                token.ok_or_else(|| Code::BadCursor.because("page.token is not a next_token of this same search"))?;
             (token.asked, limit.unwrap_or(token.limit), Some(token.cursor))
         }
     };

@@ -16,7 +16,10 @@ const MOST_RESULTS_INLINE: usize = 100;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route(Method::POST, "T/check", READ, "check", "May this subject do that?").body::<Check>().answers::<Checked>(200).to(check),
+        route(Method::POST, "T/check", READ, "check", "May this subject do that?")
+            .body::<Check>()
+            .answers::<Checked>(200)
+            .to(check),
         route(Method::POST, "T/check/batch", READ, "check_batch", "Many checks at one revision")
             .body::<CheckBatch>()
             .answers::<Decisions>(200)
@@ -29,7 +32,12 @@ pub(super) fn routes() -> Vec<Route> {
     ]
 }
 
-fn list<R, F>(name: &str, id: &'static str, summary: &'static str, ask: impl Fn(Tenant, R) -> F + Copy + Send + Sync + 'static) -> Route
+fn list<R, F>(
+    name: &str,
+    id: &'static str,
+    summary: &'static str,
+    ask: impl Fn(Tenant, R) -> F + Copy + Send + Sync + 'static,
+) -> Route
 where
     R: DeserializeOwned + JsonSchema + Send + 'static,
     F: Future<Output = Result<Names>> + Send + 'static,
@@ -45,7 +53,12 @@ async fn check(call: Call) -> Result<Response> {
     let (tenant, check): (_, Check) = (call.tenant()?, call.json().await?);
     let checked = tenant.check(&check).await?;
     if let Some(log) = &call.app.decision_log {
-        log.record(tenant.name(), (&check.subject, &check.permission, check.resource.as_deref()), checked.reason, checked.revision);
+        log.record(
+            tenant.name(),
+            (&check.subject, &check.permission, check.resource.as_deref()),
+            checked.reason,
+            checked.revision,
+        );
     }
     json(&checked)
 }
@@ -55,7 +68,12 @@ async fn check_batch(call: Call) -> Result<Response> {
     let decided = tenant.check_batch(&batch).await?;
     if let Some(log) = &call.app.decision_log {
         for (check, result) in batch.checks.iter().zip(&decided.results) {
-            log.record(tenant.name(), (&check.subject, &check.permission, check.resource.as_deref()), result.reason, decided.revision);
+            log.record(
+                tenant.name(),
+                (&check.subject, &check.permission, check.resource.as_deref()),
+                result.reason,
+                decided.revision,
+            );
         }
     }
     if decided.results.len() > MOST_RESULTS_INLINE { large_json(decided).await } else { json(&decided) }

@@ -31,7 +31,9 @@ struct Chunks(mpsc::Sender<io::Result<Bytes>>, Handle);
 
 impl Chunks {
     fn send(&self, chunk: io::Result<Bytes>) -> io::Result<()> {
-        self.1.block_on(self.0.send_timeout(chunk, STALL_LIMIT)).map_err(|_| io::Error::other("the reader stalled or left"))
+        self.1
+            .block_on(self.0.send_timeout(chunk, STALL_LIMIT))
+            .map_err(|_| io::Error::other("the reader stalled or left"))
     }
 }
 

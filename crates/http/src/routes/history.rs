@@ -22,7 +22,8 @@ pub(super) fn routes() -> Vec<Route> {
             .answers::<Page<AccessChange>>(200)
             .to(async |call: Call| large_json(call.tenant()?.diff(call.json().await?).await?).await),
         feed::<Watch, Commit>("T/watch", "watch", "The commits, old and then live").to(watch),
-        feed::<WatchAccess, AccessUpdate>("T/watch/access", "watch_access", "Changes of access, commit by commit").to(watch_access),
+        feed::<WatchAccess, AccessUpdate>("T/watch/access", "watch_access", "Changes of access, commit by commit")
+            .to(watch_access),
     ]
 }
 
@@ -46,6 +47,7 @@ async fn watch_access(call: Call) -> Result<Response> {
     let feed = Feed::open(&call, request.after)?;
     request.after = feed.after;
     let (after, updates) = call.tenant()?.watch_access_from(request).await?;
-    let frame = async |update: AccessUpdate| Ok(((!update.more).then_some(update.stamp.revision), to_json(&update)?.into()));
+    let frame =
+        async |update: AccessUpdate| Ok(((!update.more).then_some(update.stamp.revision), to_json(&update)?.into()));
     Ok(feed.respond(call, after, updates.and_then(frame)))
 }

@@ -25,7 +25,11 @@ pub(super) fn routes() -> Vec<Route> {
 }
 
 /// A route that answers a query string with a page.
-pub(super) fn find<Q, A, F>(name: &'static str, summary: &'static str, ask: impl Fn(Tenant, Q) -> F + Copy + Send + Sync + 'static) -> Route
+pub(super) fn find<Q, A, F>(
+    name: &'static str,
+    summary: &'static str,
+    ask: impl Fn(Tenant, Q) -> F + Copy + Send + Sync + 'static,
+) -> Route
 where
     Q: DeserializeOwned + JsonSchema + Send + 'static,
     A: Serialize + JsonSchema + Send + 'static,

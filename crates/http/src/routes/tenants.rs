@@ -3,7 +3,8 @@
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::Response;
 use grantlog_api::{
-    CreateKey, CreateTenant, FindAll, Key, Located, NewKey, Page, Result, RevokeKey, Scope, TenantInfo, Tenants, Write, Written,
+    CreateKey, CreateTenant, FindAll, Key, Located, NewKey, Page, Result, RevokeKey, Scope, TenantInfo, Tenants, Write,
+    Written,
 };
 
 use super::READ;
@@ -47,7 +48,9 @@ pub(super) fn routes() -> Vec<Route> {
         route(Method::DELETE, "T/keys/{id}", ADMIN, "revoke_key", "Revoke a key, which ends its streams")
             .query::<RevokeKey>()
             .answers_as(204, None, None)
-            .to(async |call: Call| call.tenant()?.revoke_key(call.path_id()?, call.query()?).await.map(|()| no_content())),
+            .to(async |call: Call| {
+                call.tenant()?.revoke_key(call.path_id()?, call.query()?).await.map(|()| no_content())
+            }),
         route(Method::GET, "/v1/ids/{uuid}", READ, "locate", "The tenant and name of a global ID")
             .answers::<Located>(200)
             .to(locate),

@@ -29,7 +29,11 @@ pub(super) async fn serve(server: Server, stream: TcpStream, closing: Cancellati
     }
 }
 
-async fn speak(server: Server, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, closing: CancellationToken) {
+async fn speak(
+    server: Server,
+    stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    closing: CancellationToken,
+) {
     let (activity, router) = (Arc::new(Activity::default()), TowerToHyperService::new(server.router));
     let service = service_fn(|request: Request<Incoming>| {
         let busy = activity.begin(request.version() == Version::HTTP_2);

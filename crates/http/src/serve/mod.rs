@@ -42,7 +42,13 @@ pub struct Server {
 
 impl Server {
     /// Fails if the decision log cannot be opened.
-    pub fn new(engine: Engine, options: HttpOptions, secrets: Secrets, tls: Option<Tls>, metrics: Metrics) -> io::Result<Self> {
+    pub fn new(
+        engine: Engine,
+        options: HttpOptions,
+        secrets: Secrets,
+        tls: Option<Tls>,
+        metrics: Metrics,
+    ) -> io::Result<Self> {
         let routes = routes::all();
         let app = Arc::new(App {
             engine,
@@ -120,7 +126,8 @@ impl Server {
 }
 
 async fn refuse(mut stream: TcpStream, limit: usize) -> io::Result<()> {
-    let (status, body) = reply::problem_json(Code::Overloaded.because(format!("this node has its limit of {limit} connections")));
+    let (status, body) =
+        reply::problem_json(Code::Overloaded.because(format!("this node has its limit of {limit} connections")));
     let length = body.len();
     let head = format!(
         "HTTP/1.1 {status}\r\ncontent-type: {PROBLEM_JSON}\r\nretry-after: 1\r\nconnection: close\r\ncontent-length: {length}\r\n\r\n"

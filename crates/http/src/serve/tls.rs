@@ -16,7 +16,8 @@ impl Tls {
         let chain = chain.map_err(|error| format!("cannot read the TLS certificate {certificate:?}: {error}"))?;
         // The parser's message can quote a line of the file, which here is a secret.
         let secret = std::fs::read(key).map_err(|error| format!("cannot read the TLS key {key:?}: {error}"))?;
-        let secret = PrivateKeyDer::from_pem_slice(&secret).map_err(|_| format!("{key:?} holds no unencrypted private key in PEM"))?;
+        let secret = PrivateKeyDer::from_pem_slice(&secret)
+            .map_err(|_| format!("{key:?} holds no unencrypted private key in PEM"))?;
         let mut config = ServerConfig::builder_with_provider(Arc::new(rustls::crypto::aws_lc_rs::default_provider()))
             .with_safe_default_protocol_versions()
             .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, secret))

@@ -45,7 +45,11 @@ impl PerRole<RoleId> {
     }
 
     /// The seeds, and every role that edges which `pass(from, to)` lead to.
-    pub fn spread(&self, seeds: impl IntoIterator<Item = RoleId>, pass: impl Fn(RoleId, RoleId) -> bool) -> FixedBitSet {
+    pub fn spread(
+        &self,
+        seeds: impl IntoIterator<Item = RoleId>,
+        pass: impl Fn(RoleId, RoleId) -> bool,
+    ) -> FixedBitSet {
         let mut reached = FixedBitSet::with_capacity(self.roles());
         let mut queue: Vec<RoleId> = seeds.into_iter().filter(|seed| !reached.put(seed.index())).collect();
         let mut done = 0;

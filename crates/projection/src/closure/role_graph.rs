@@ -47,8 +47,10 @@ impl RoleGraph {
         let slots = || state.roles.iter();
         let includes = PerRole::new(slots().map(|slot| slot.includes.iter().copied()));
         let included_by = includes.reversed();
-        let inherit: Vec<_> = slots().map(|slot| slot.definition.as_ref().map_or(Inherit::None, |r| r.inherit)).collect();
-        let up_roles: Vec<_> = (0..inherit.len()).filter(|role| inherit[*role] == Inherit::Up).map(RoleId::at).collect();
+        let inherit: Vec<_> =
+            slots().map(|slot| slot.definition.as_ref().map_or(Inherit::None, |r| r.inherit)).collect();
+        let up_roles: Vec<_> =
+            (0..inherit.len()).filter(|role| inherit[*role] == Inherit::Up).map(RoleId::at).collect();
         let subject_roles = slots().enumerate().filter(|(_, slot)| slot.seat_uses > 0).map(|(role, _)| role).collect();
         let sources = roles_in(&subject_roles).chain([RoleId::MEMBER]).chain(up_roles.iter().copied());
         let has_pattern = |role: &Role| !role.allow.is_empty() || !role.deny.is_empty();

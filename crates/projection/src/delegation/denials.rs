@@ -6,10 +6,10 @@ use grantlog_domain::names::Quoted;
 use grantlog_domain::{Effect, Result, Time};
 
 use super::Delegate;
+use crate::Projection;
 use crate::closure::role_graph::roles_in;
 use crate::eval::{Evidence, View};
 use crate::state::ids::{NodeId, RoleId};
-use crate::Projection;
 
 /// A target, and what denies there. Numbers mean the same before and after, as a delegate deletes nothing.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -23,7 +23,8 @@ impl Projection {
     fn denies_anything(&self, role: RoleId) -> bool {
         let graph = self.role_graph();
         let included = graph.with_included([role]);
-        let mut patterns = roles_in(&included).flat_map(|role| &self.roles[role.index()].definition).flat_map(|r| &r.deny);
+        let mut patterns =
+            roles_in(&included).flat_map(|role| &self.roles[role.index()].definition).flat_map(|r| &r.deny);
         // Asked as a permission, a wide pattern matches itself and whatever is wider.
         patterns.any(|pattern| graph.verdicts(pattern).anywhere(role).has(Evidence::ROLE_DENIES))
     }
@@ -32,7 +33,8 @@ impl Projection {
 impl Delegate<'_> {
     pub(super) fn keeps_denials(&self, after: &Projection) -> Result<()> {
         let roles = (0..self.before.roles.len()).map(RoleId::at);
-        let has_deny = |role: &RoleId| self.before.roles[role.index()].definition.iter().any(|role| !role.deny.is_empty());
+        let has_deny =
+            |role: &RoleId| self.before.roles[role.index()].definition.iter().any(|role| !role.deny.is_empty());
         let may_deny = self.before.role_graph().with_includers(roles.filter(has_deny));
         let may_deny = |role: RoleId| may_deny.contains(role.index());
         self.step_until(Time::MAX, |view| {

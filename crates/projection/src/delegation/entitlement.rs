@@ -59,7 +59,8 @@ impl<'a> Entitlement<'a> {
         let Some((target, role)) = place.node.zip(state.role_id(role)) else { return Ok(()) };
 
         let ahead = || Clock::looking_ahead_from(self.view.clock.now);
-        let leads_to = SeatSearch::new(state, ahead(), None).starting_with(AssignmentKey { target, role, ..Default::default() });
+        let leads_to =
+            SeatSearch::new(state, ahead(), None).starting_with(AssignmentKey { target, role, ..Default::default() });
         for &seat in &leads_to.covering {
             // Being the resource is not a seat in it.
             let is_itself = self.actor.who.node.map(SubjectKey::plain) == Some(seat);
@@ -87,7 +88,9 @@ impl<'a> Entitlement<'a> {
         }
         for (key, _) in state.assignments_to(seat).filter(|(key, _)| ahead.counts(state.period(*key))) {
             let place = Some(self.view.place_of(key.target)).filter(|place| place.is_resource).unwrap_or_default();
-            self.need_to_assign(&state.role_name(key.role), &place, || format!(", a role that comes with {}", seat_name()))?;
+            self.need_to_assign(&state.role_name(key.role), &place, || {
+                format!(", a role that comes with {}", seat_name())
+            })?;
         }
         Ok(())
     }
@@ -98,7 +101,8 @@ impl<'a> Entitlement<'a> {
         self.view.each_holding(&self.actor, &self.view.place_of(resource), true, |holding| {
             held.extend((holding.spot.target == resource).then_some(holding.role));
         });
-        let denies_nothing = |role: RoleId| state.roles[role.index()].definition.iter().all(|role| role.deny.is_empty());
+        let denies_nothing =
+            |role: RoleId| state.roles[role.index()].definition.iter().all(|role| role.deny.is_empty());
         state.role_graph().includes.spread(held, |from, _| denies_nothing(from)).contains(role.index())
     }
 

@@ -24,7 +24,8 @@ impl Delegate<'_> {
     /// Refuses the kinds of change that cannot be delegated at all.
     pub fn admit(&self, changes: &[Change]) -> Result<()> {
         self.before.at(self.now).resolve(self.subject, names::resource)?;
-        let is_other = |change: &Change| !matches!(change, Change::Assign(_) | Change::Unassign(_) | Change::ApplyTemplate { .. });
+        let is_other =
+            |change: &Change| !matches!(change, Change::Assign(_) | Change::Unassign(_) | Change::ApplyTemplate { .. });
         match changes.iter().position(is_other) {
             Some(index) => Err(self.refuse("may only assign, unassign and apply templates").at(index)),
             None => Ok(()),
@@ -39,7 +40,10 @@ impl Delegate<'_> {
                 Change::Assign(assignment) => (vec![assignment.clone()], true),
                 Change::Unassign(name) => {
                     let subject_role = name.subject_role.clone();
-                    (vec![Assignment { subject_role, ..Assignment::new(&name.subject, &name.role, &name.target) }], false)
+                    (
+                        vec![Assignment { subject_role, ..Assignment::new(&name.subject, &name.role, &name.target) }],
+                        false,
+                    )
                 }
                 Change::ApplyTemplate { name, with } => {
                     (self.before.template(name).ok_or_else(|| Template::unknown(name))?.stamp(with)?, true)
@@ -54,10 +58,17 @@ impl Delegate<'_> {
         self.keeps_denials(after).map_err(|error| Error::at(error, own_change.unwrap_or_default()))
     }
 
-    fn judge_one(&self, assignment: &Assignment, gives: bool, cleared: &mut HashSet<(String, String, Time)>) -> Result<()> {
+    fn judge_one(
+        &self,
+        assignment: &Assignment,
+        gives: bool,
+        cleared: &mut HashSet<(String, String, Time)>,
+    ) -> Result<()> {
         let Assignment { subject, role, target, .. } = assignment;
         if !names::target(target)?.is_resource() {
-            return Err(self.refuse(format_args!("may only change assignments on named resources, not on {}", Quoted(target))));
+            return Err(
+                self.refuse(format_args!("may only change assignments on named resources, not on {}", Quoted(target)))
+            );
         }
         let until = if gives { assignment.expires_at.unwrap_or(Time::MAX) } else { self.now };
         if cleared.insert((role.clone(), target.clone(), until)) {
@@ -93,7 +104,8 @@ impl Delegate<'_> {
 
     fn is_covered_by(&self, assignment: &Assignment) -> Result<bool> {
         let view = self.before.at(self.now);
-        let name = view.resolve(&assignment.subject, names::subject)?.map_or(assignment.subject.as_str(), |place| place.name);
+        let name =
+            view.resolve(&assignment.subject, names::subject)?.map_or(assignment.subject.as_str(), |place| place.name);
         let key = self.before.subject_key(name, assignment.subject_role.as_deref());
         let seats = view.seats(&view.who(self.subject)?);
         Ok(key.is_some_and(|key| seats.covered_by(key)))

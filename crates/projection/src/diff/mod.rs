@@ -56,7 +56,9 @@ pub fn diff(from: &View, to: &View, filter: &DiffFilter, window: &Window) -> Res
     let changes = subjects.into_iter().flat_map(|subject| {
         let askers = views.map(|view| Some(view.asker(view.place_of(view.state.resource_named(subject)?).who())));
         let mut resources = match (&only_resources, filter.resources) {
-            (Some(names), Resources::OfType(kind)) => names.iter().copied().filter(|name| type_of(name) == kind).collect(),
+            (Some(names), Resources::OfType(kind)) => {
+                names.iter().copied().filter(|name| type_of(name) == kind).collect()
+            }
             (Some(names), _) => names.clone(),
             (None, _) => suspect_resources(&ends, &askers),
         };
@@ -88,7 +90,10 @@ fn names_at<'a>(views: [&'a View; 2], text: &'a str) -> Result<Vec<&'a str>> {
 /// The permissions of the other end's catalogue that this end's lacks.
 fn strangers<'a>(view: &'a View, other: &'a View) -> Vec<&'a str> {
     let ours = &view.state.mentions;
-    crate::shared::unlike(&other.state.mentions, ours).filter(|name| !ours.contains_key(*name)).map(|n| n.as_str()).collect()
+    crate::shared::unlike(&other.state.mentions, ours)
+        .filter(|name| !ours.contains_key(*name))
+        .map(|n| n.as_str())
+        .collect()
 }
 
 fn suspect_resources<'a>(ends: &[End<'a>; 2], askers: &[Option<Asker>; 2]) -> Vec<&'a str> {
@@ -124,7 +129,8 @@ impl<'a> Pairs<'a> {
     /// `None` where the subject or the resource is not registered.
     fn allowed(&self, end: usize, asker: Option<&Asker>, resource: &str) -> Option<Vec<&'a str>> {
         let (view, asker) = (self.views[end], asker?);
-        let place = if resource.is_empty() { Place::default() } else { view.place_of(view.state.resource_named(resource)?) };
+        let place =
+            if resource.is_empty() { Place::default() } else { view.place_of(view.state.resource_named(resource)?) };
         let allows = |permission: &&str| view.decide(asker, permission, &place).allows();
         if self.permission.is_some() {
             return Some(Vec::from_iter(self.permission.filter(allows)));

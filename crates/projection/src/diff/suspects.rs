@@ -104,7 +104,8 @@ impl<'a> End<'a> {
             (false, _) => covered.some.ones().map(NodeId::at).collect(),
         };
         if kind.is_none() {
-            let wide = covered.some.ones().map(|slot| &state.nodes[NodeId::at(slot)]).filter(|n| n.class == Class::EveryOf);
+            let wide =
+                covered.some.ones().map(|slot| &state.nodes[NodeId::at(slot)]).filter(|n| n.class == Class::EveryOf);
             nodes.extend(wide.flat_map(|node| of_type(node.kind)));
         }
         nodes.extend(&self.touched.renamed);
@@ -146,9 +147,15 @@ impl<'a> End<'a> {
     }
 
     /// The targets of the subject's holdings and overrides that differ, and of those that bear on the region.
-    fn targets_and_entrances(&self, subject: NodeId, seats: &Seats, other: Option<&Seats>) -> (Vec<NodeId>, Vec<NodeId>) {
+    fn targets_and_entrances(
+        &self,
+        subject: NodeId,
+        seats: &Seats,
+        other: Option<&Seats>,
+    ) -> (Vec<NodeId>, Vec<NodeId>) {
         let state = self.view.state;
-        let same_node = |node: NodeId| self.other.state.nodes.slots().get(node.index()).is_some_and(|n| n.is(&state.nodes[node]));
+        let same_node =
+            |node: NodeId| self.other.state.nodes.slots().get(node.index()).is_some_and(|n| n.is(&state.nodes[node]));
         let (mut targets, mut entrances) = (Vec::new(), Vec::new());
         for &key in &seats.covering {
             if other.is_some_and(|other| other.covered_by(key)) && same_node(key.node()) {
@@ -174,7 +181,9 @@ impl<'a> End<'a> {
         for entrance in HashSet::from_iter(entrances) {
             match nodes[entrance].class {
                 Class::Resource => pending.push(entrance),
-                Class::EveryOf => pending.extend(self.region.keys().filter(|node| nodes[**node].kind == nodes[entrance].kind)),
+                Class::EveryOf => {
+                    pending.extend(self.region.keys().filter(|node| nodes[**node].kind == nodes[entrance].kind))
+                }
                 _ => pending.extend(self.deep.keys()),
             }
         }

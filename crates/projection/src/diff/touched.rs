@@ -74,7 +74,8 @@ impl Touched {
         let (ours, theirs) = (ours.state, theirs.state);
         let alike = |a: &Role, b: &Role| {
             let says = |role, permission| own_word(role, permission).map(|(effect, _)| effect);
-            let same_words = permission.map_or_else(|| a.allow == b.allow && a.deny == b.deny, |p| says(a, p) == says(b, p));
+            let same_words =
+                permission.map_or_else(|| a.allow == b.allow && a.deny == b.deny, |p| says(a, p) == says(b, p));
             same_words && a.inherit == b.inherit && a.includes == b.includes
         };
         let changed = ours.roles.unshared(&theirs.roles).filter(|&role| {

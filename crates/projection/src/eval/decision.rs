@@ -97,7 +97,9 @@ impl Gate<'_> {
 impl<'a> View<'a> {
     #[inline]
     pub(crate) fn gate(&self, permission: &str, kind: Option<TypeId>, on_type_itself: bool) -> Gate<'a> {
-        let Some(rule) = kind.and_then(|kind| self.state.types[kind.index()].rule.as_deref()) else { return Gate::Open };
+        let Some(rule) = kind.and_then(|kind| self.state.types[kind.index()].rule.as_deref()) else {
+            return Gate::Open;
+        };
         if permission.starts_with("grantlog.") {
             return Gate::Open;
         }

@@ -23,7 +23,9 @@ enum Lead<'a> {
 /// What a role says by a pattern of its own.
 pub(crate) fn own_word<'a>(role: &'a Role, permission: &str) -> Option<(Effect, &'a str)> {
     let patterns = role.deny.iter().map(|p| (Effect::Deny, p)).chain(role.allow.iter().map(|p| (Effect::Allow, p)));
-    patterns.map(|(effect, pattern)| (effect, pattern.as_str())).find(|(_, pattern)| pattern_matches(pattern, permission))
+    patterns
+        .map(|(effect, pattern)| (effect, pattern.as_str()))
+        .find(|(_, pattern)| pattern_matches(pattern, permission))
 }
 
 impl View<'_> {
@@ -41,14 +43,17 @@ impl View<'_> {
         });
         for line in [Evidence::ROLE_DENIES, Evidence::ROLE_ALLOWS] {
             self.each_holding(&asker, &place, true, |holding @ Holding { role, spot, subject }| {
-                if verdicts.of(role, spot.above).has(line) && seen_roles.insert((line.reason(), role, spot.target, subject)) {
+                if verdicts.of(role, spot.above).has(line)
+                    && seen_roles.insert((line.reason(), role, spot.target, subject))
+                {
                     leads.push((line, Lead::Role(holding)));
                 }
             });
         }
 
         let mut trace = Trace::default();
-        SeatSearch::new(self.state, Clock::at(self.clock.now), Some(&mut trace)).starting_as(asker.who.covering(self.state));
+        SeatSearch::new(self.state, Clock::at(self.clock.now), Some(&mut trace))
+            .starting_as(asker.who.covering(self.state));
         let retracer = Retracer { view: self, trace, verdicts: &verdicts, permission, place };
         let ground = |(line, lead): &(Evidence, Lead)| retracer.ground(*line, lead);
         let mut explanation = Explanation::default();

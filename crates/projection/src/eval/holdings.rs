@@ -25,15 +25,21 @@ pub(crate) struct Holding {
 fn each_assignment(node: &Node, seats: &Seats, mut visit: impl FnMut(SubjectKey, RoleId, Mark)) {
     match node.assignments.parts() {
         Either::Left(few) => {
-            few.iter().filter(|((subject, _), _)| seats.covered_by(*subject)).for_each(|&((s, r), mark)| visit(s, r, mark));
+            few.iter()
+                .filter(|((subject, _), _)| seats.covered_by(*subject))
+                .for_each(|&((s, r), mark)| visit(s, r, mark));
         }
         Either::Right(many) if many.len() <= seats.covering.len() => {
-            many.iter().filter(|((subject, _), _)| seats.covered_by(*subject)).for_each(|(&(s, r), &mark)| visit(s, r, mark));
+            many.iter()
+                .filter(|((subject, _), _)| seats.covered_by(*subject))
+                .for_each(|(&(s, r), &mark)| visit(s, r, mark));
         }
         Either::Right(many) => {
             for &subject in &seats.covering {
                 let mut next = RoleId(0);
-                while let Some((&(_, role), &mark)) = many.get_next(&(subject, next)).filter(|(key, _)| key.0 == subject) {
+                while let Some((&(_, role), &mark)) =
+                    many.get_next(&(subject, next)).filter(|(key, _)| key.0 == subject)
+                {
                     visit(subject, role, mark);
                     next = RoleId(role.0 + 1);
                 }

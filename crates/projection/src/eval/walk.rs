@@ -94,7 +94,13 @@ impl View<'_> {
     /// Visits the targets that bear on a place, nearest first. `self` is among them where `who` is the resource or
     /// one of its ancestors.
     #[inline]
-    pub(crate) fn each_target(&self, who: Option<&Who>, place: &Place, seals: Seals, mut visit: impl FnMut(Spot, &Node)) {
+    pub(crate) fn each_target(
+        &self,
+        who: Option<&Who>,
+        place: &Place,
+        seals: Seals,
+        mut visit: impl FnMut(Spot, &Node),
+    ) {
         let state = self.state;
         let mut wide = |target: NodeId, ancestor, above| visit(Spot { target, ancestor, above }, &state.nodes[target]);
         let every = |kind: crate::state::ids::TypeId| state.types[kind.index()].every;

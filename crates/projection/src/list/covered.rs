@@ -44,7 +44,11 @@ impl Risers {
 }
 
 impl View<'_> {
-    pub(crate) fn subjects_holding(&self, target: NodeId, wanted: impl Fn(RoleId) -> bool) -> impl Iterator<Item = SubjectKey> {
+    pub(crate) fn subjects_holding(
+        &self,
+        target: NodeId,
+        wanted: impl Fn(RoleId) -> bool,
+    ) -> impl Iterator<Item = SubjectKey> {
         let assignments = self.state.assignments_on(target);
         assignments.filter(move |entry| wanted(entry.0.role) && self.counts(*entry)).map(|(key, _)| key.subject)
     }

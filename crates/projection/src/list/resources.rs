@@ -42,7 +42,8 @@ impl View<'_> {
         let assigned = asker.seats.covering.iter().flat_map(|subject| state.assignments_to(*subject));
         let assigned = assigned.filter(|entry| self.counts(*entry)).map(|(key, _)| (key.target, key.role));
         let holdings = assigned.chain(asker.seats.raised.iter().copied());
-        holdings.for_each(|(target, role): (_, RoleId)| note(target, verdicts.of(role, false), verdicts.of(role, true)));
+        holdings
+            .for_each(|(target, role): (_, RoleId)| note(target, verdicts.of(role, false), verdicts.of(role, true)));
         for (key, terms) in asker.seats.covering.iter().flat_map(|subject| state.overrides_to(*subject)) {
             if pattern_matches(&key.pattern, permission) && self.clock.counts(terms.period) {
                 note(key.target, Evidence::of_override(terms.effect), Evidence::of_override(terms.effect));
@@ -64,7 +65,8 @@ impl View<'_> {
         }
         let roots = self.resources_named_by(&mut targets.below, who.node);
         let mut reach = Reach { some: self.state.nodes.descendants(roots, seals), all: false };
-        let named = targets.here.iter().filter_map(|&target| if target == NodeId::OWN { who.node } else { Some(target) });
+        let named =
+            targets.here.iter().filter_map(|&target| if target == NodeId::OWN { who.node } else { Some(target) });
         named.for_each(|node| reach.add(node));
         reach
     }

@@ -103,13 +103,16 @@ impl Projection {
     pub fn resources(&self, filter: ResourceFilter, window: &Window) -> Result<Page<Resource>> {
         filter.type_name.map(names::type_name).transpose()?;
         let kind = filter.type_name.map(|name| self.type_id(name));
-        let (exact, parent) = (self.wanted(filter.names.name, names::resource)?, self.wanted(filter.parent, names::resource)?);
+        let (exact, parent) =
+            (self.wanted(filter.names.name, names::resource)?, self.wanted(filter.parent, names::resource)?);
         let from = NodeId(window.from.numbers[0]);
         let source: Source<NodeId> = match (exact, parent, kind) {
             (Some(None), ..) | (_, Some(None), _) | (.., Some(None)) => return Ok(Page::default()),
             (Some(Some(node)), ..) => Box::new(std::iter::once(node)),
             (_, Some(Some(parent)), _) => Box::new(self.nodes[parent].children.iter_from(from).map(|(node, ())| node)),
-            (.., Some(Some(kind))) => Box::new(self.types[kind.index()].resources.iter_from(from).map(|(node, ())| node)),
+            (.., Some(Some(kind))) => {
+                Box::new(self.types[kind.index()].resources.iter_from(from).map(|(node, ())| node))
+            }
             _ => Box::new((from.index()..self.nodes.slots().len()).map(NodeId::at)),
         };
         let found = searcher(filter.names.search);
@@ -124,7 +127,8 @@ impl Projection {
     pub fn assignments(&self, filter: AssignmentFilter, window: &Window) -> Result<Page<AssignmentFact>> {
         filter.role.map(|role| names::label("role name", role)).transpose()?;
         let role = filter.role.map(|name| self.role_id(name));
-        let (subject, target) = (self.wanted(filter.subject, names::subject)?, self.wanted(filter.target, names::target)?);
+        let (subject, target) =
+            (self.wanted(filter.subject, names::subject)?, self.wanted(filter.target, names::target)?);
         let [a, b, c, d] = window.from.numbers;
         let from = AssignmentKey { target: NodeId(a), subject: SubjectKey::new(NodeId(b), RoleId(c)), role: RoleId(d) };
         let on = move |target: NodeId, first| {
@@ -141,7 +145,9 @@ impl Projection {
                 Box::new(self.nodes[subject].held.iter_from(Held::of(from)).map(move |(held, _)| held.by(subject)))
             }
             (_, Some(Some(target)), _) => Box::new(on(target, (from.subject, from.role))),
-            (.., Some(Some(role))) => Box::new(self.roles[role.index()].assignments.iter_from(from).map(|(key, ())| key)),
+            (.., Some(Some(role))) => {
+                Box::new(self.roles[role.index()].assignments.iter_from(from).map(|(key, ())| key))
+            }
             _ => Box::new((from.target.index()..self.nodes.slots().len()).map(NodeId::at).flat_map(move |target| {
                 on(target, if target == from.target { (from.subject, from.role) } else { Default::default() })
             })),
@@ -149,7 +155,8 @@ impl Projection {
         let found = searcher(filter.search);
         let entries = source.filter(|key| {
             let names = [key.subject.node(), key.target].map(|node| &self.nodes[node].name);
-            fits(role, key.role) && names.into_iter().chain([&self.roles[key.role.index()].name]).any(|name| found(name))
+            fits(role, key.role)
+                && names.into_iter().chain([&self.roles[key.role.index()].name]).any(|name| found(name))
         });
         let position = |key: AssignmentKey| Position {
             numbers: [key.target.0, key.subject.node().0, key.subject.role().0, key.role.0],
@@ -160,7 +167,8 @@ impl Projection {
 
     pub fn overrides(&self, filter: AssignmentFilter, window: &Window) -> Result<Page<OverrideFact>> {
         filter.role.map(names::pattern).transpose()?;
-        let (subject, target) = (self.wanted(filter.subject, names::subject)?, self.wanted(filter.target, names::target)?);
+        let (subject, target) =
+            (self.wanted(filter.subject, names::subject)?, self.wanted(filter.target, names::target)?);
         let ([a, b, c, _], pattern) = (window.from.numbers, window.from.names[0].as_str().into());
         let from = OverrideKey { target: NodeId(a), subject: SubjectKey::new(NodeId(b), RoleId(c)), pattern };
         let source: Source<OverrideEntry> = match (subject, target) {

@@ -32,7 +32,13 @@ impl View<'_> {
         Ok(self.allowed(kind, lines, Gate::Open, None, window))
     }
 
-    pub fn list_holders(&self, resource: Option<&str>, role: &str, type_name: &str, window: &Window) -> Result<Page<String>> {
+    pub fn list_holders(
+        &self,
+        resource: Option<&str>,
+        role: &str,
+        type_name: &str,
+        window: &Window,
+    ) -> Result<Page<String>> {
         let state = self.state;
         let place = self.place(resource)?;
         names::label("role name", role).and(names::type_name(type_name))?;
@@ -57,7 +63,10 @@ impl View<'_> {
     fn reach_of_overrides(&self, place: &Place, kind: Option<TypeId>, permission: &str, effect: Effect) -> Reach {
         self.reach_from(place, kind, Seals::for_override(effect), |target, _, subjects| {
             for (key, terms) in self.state.overrides_on(target) {
-                if terms.effect == effect && pattern_matches(&key.pattern, permission) && self.clock.counts(terms.period) {
+                if terms.effect == effect
+                    && pattern_matches(&key.pattern, permission)
+                    && self.clock.counts(terms.period)
+                {
                     subjects.push(key.subject);
                 }
             }

@@ -120,7 +120,11 @@ mod tests {
             let key = random.u32(..640);
             let was_there = present[key as usize];
             present[key as usize] = !was_there;
-            if was_there { index.remove(key, key) } else { index.insert(key, key) }
+            if was_there {
+                index.remove(key, key)
+            } else {
+                index.insert(key, key)
+            }
             for key in 0..640 {
                 assert_eq!(index.find(key, |found| found == key).is_some(), present[key as usize]);
             }

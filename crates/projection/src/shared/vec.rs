@@ -51,7 +51,8 @@ impl<T: Clone + Default, const LEAF: usize> SharedVec<T, LEAF> {
         pairs
             .filter(|(_, branch, theirs)| !theirs.is_some_and(|theirs| Arc::ptr_eq(branch, theirs)))
             .flat_map(|(at, branch, theirs)| {
-                let shared = move |leaf| theirs.and_then(|t| t.get(leaf)).is_some_and(|t| Arc::ptr_eq(t, &branch[leaf]));
+                let shared =
+                    move |leaf| theirs.and_then(|t| t.get(leaf)).is_some_and(|t| Arc::ptr_eq(t, &branch[leaf]));
                 (0..branch.len()).filter(move |leaf| !shared(*leaf)).map(move |leaf| at * LEAVES_PER_BRANCH + leaf)
             })
             .flat_map(|leaf| leaf * LEAF..self.len.min((leaf + 1) * LEAF))

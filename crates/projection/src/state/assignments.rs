@@ -113,7 +113,8 @@ impl Projection {
 
     /// The assignments to a subject, and whether each has a period.
     pub(crate) fn assignments_to(&self, subject: SubjectKey) -> impl Iterator<Item = (AssignmentKey, bool)> {
-        let entries = self.nodes[subject.node()].held.iter_from(Held { subject_role: subject.role(), ..Held::default() });
+        let entries =
+            self.nodes[subject.node()].held.iter_from(Held { subject_role: subject.role(), ..Held::default() });
         entries
             .map(move |(held, timed)| (held.by(subject.node()), timed))
             .take_while(move |(key, _)| key.subject == subject)

@@ -19,7 +19,9 @@ impl Nodes {
                         path.pop();
                     }
                     Some(parent) if cleared.contains(parent) => {}
-                    Some(parent) if on_path.insert(*parent) => path.push((*parent, self[*parent].parents.as_slice().iter())),
+                    Some(parent) if on_path.insert(*parent) => {
+                        path.push((*parent, self[*parent].parents.as_slice().iter()))
+                    }
                     Some(parent) => {
                         return Some(path.iter().map(|(node, _)| *node).skip_while(|node| node != parent).collect());
                     }

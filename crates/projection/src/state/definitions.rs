@@ -16,7 +16,8 @@ fn bytes_of<'a>(texts: impl IntoIterator<Item = &'a String>) -> usize {
 }
 
 fn template_bytes(template: &Template) -> usize {
-    let entry = |each: &Assignment| bytes_of([&each.subject, &each.role, &each.target]) + each.properties.as_json().len();
+    let entry =
+        |each: &Assignment| bytes_of([&each.subject, &each.role, &each.target]) + each.properties.as_json().len();
     template.assignments.iter().map(entry).sum()
 }
 
@@ -129,7 +130,11 @@ impl Projection {
     }
 
     /// Passes each affected entry to `keep`, which may change it.
-    pub(super) fn edit_templates(&mut self, affected: impl Fn(&Assignment) -> bool, keep: impl Fn(&mut Assignment) -> bool) {
+    pub(super) fn edit_templates(
+        &mut self,
+        affected: impl Fn(&Assignment) -> bool,
+        keep: impl Fn(&mut Assignment) -> bool,
+    ) {
         let templates = self.templates.values().filter(|template| template.assignments.iter().any(&affected));
         for mut template in templates.map(|template| Template::clone(template)).collect::<Vec<_>>() {
             template.assignments.retain_mut(|entry| !affected(entry) || keep(entry));

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use grantlog_domain::names::Quoted;
 use grantlog_domain::{
-    AssignmentFact, AssignmentRef, Event, Facts, OverrideFact, OverrideRef, Permission, Resource, Result, Role, Template,
-    TypeRule,
+    AssignmentFact, AssignmentRef, Event, Facts, OverrideFact, OverrideRef, Permission, Resource, Result, Role,
+    Template, TypeRule,
 };
 use uuid::Uuid;
 
@@ -52,7 +52,8 @@ impl Facts for Projection {
     }
 
     fn use_of_role(&self, name: &str) -> Option<String> {
-        let names_it = |template: &&Arc<Template>| template.assignments.iter().flat_map(|e| e.roles()).any(|r| r == name);
+        let names_it =
+            |template: &&Arc<Template>| template.assignments.iter().flat_map(|e| e.roles()).any(|r| r == name);
         if let Some(template) = self.templates.values().find(names_it) {
             return Some(format!("template {}", Quoted(&template.name)));
         }

@@ -127,7 +127,8 @@ impl Nodes {
         let numbered = || slots.iter().zip(0..);
         let taken = numbered().filter(|(node, _)| node.class != Class::Vacant);
         let by_name = HashIndex::of(taken.map(|(node, slot)| (node.name.as_str(), slot)));
-        let by_id = HashIndex::of(numbered().filter(|(node, _)| node.is_resource()).map(|(node, slot)| (node.id, slot)));
+        let by_id =
+            HashIndex::of(numbered().filter(|(node, _)| node.is_resource()).map(|(node, slot)| (node.id, slot)));
         let vacant = numbered().filter(|(node, _)| node.class == Class::Vacant).map(|(_, slot)| NodeId(slot)).collect();
         Self { slots, vacant, by_name, by_id }
     }

@@ -62,7 +62,8 @@ impl Projection {
     /// `None` unless the override exists.
     pub(super) fn override_key(&self, of: &OverrideRef) -> Option<OverrideKey> {
         let subject = self.subject_key(&of.subject, of.subject_role.as_deref())?;
-        let key = OverrideKey { target: self.nodes.named(&of.target)?, subject, pattern: of.permission.as_str().into() };
+        let key =
+            OverrideKey { target: self.nodes.named(&of.target)?, subject, pattern: of.permission.as_str().into() };
         self.overrides.contains_key(&key).then_some(key)
     }
 
@@ -73,6 +74,11 @@ impl Projection {
     }
 
     pub(crate) fn override_fact(&self, (key, terms): OverrideEntry) -> OverrideFact {
-        OverrideFact { of: self.override_ref(key), effect: terms.effect, period: terms.period, revision: terms.revision }
+        OverrideFact {
+            of: self.override_ref(key),
+            effect: terms.effect,
+            period: terms.period,
+            revision: terms.revision,
+        }
     }
 }

@@ -59,7 +59,11 @@ impl Projection {
         let joined = parents.iter().filter(|parent| old.binary_search(parent).is_err()).map(|parent| (*parent, true));
         for (parent, joins) in left.chain(joined) {
             let parent = &mut self.nodes[parent];
-            if joins { parent.children.insert(child, ()) } else { parent.children.remove(child) }
+            if joins {
+                parent.children.insert(child, ())
+            } else {
+                parent.children.remove(child)
+            }
             parent.has_children = !parent.children.is_empty();
             if parent.kind == kind {
                 self.closures.forget_seats();

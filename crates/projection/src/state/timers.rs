@@ -49,8 +49,12 @@ impl Projection {
     pub fn due_events(&self, now: Time) -> impl Iterator<Item = Event> {
         self.timers.iter().take_while(move |timer| timer.at <= now).map(|&Timer { at, edge, ref fact }| {
             match (fact, edge) {
-                (Fact::Assignment(key), Edge::Start) => Event::AssignmentStarted { of: self.assignment_fact(*key).of, at },
-                (Fact::Assignment(key), Edge::Expiry) => Event::AssignmentExpired { of: self.assignment_fact(*key).of, at },
+                (Fact::Assignment(key), Edge::Start) => {
+                    Event::AssignmentStarted { of: self.assignment_fact(*key).of, at }
+                }
+                (Fact::Assignment(key), Edge::Expiry) => {
+                    Event::AssignmentExpired { of: self.assignment_fact(*key).of, at }
+                }
                 (Fact::Override(key), Edge::Start) => Event::OverrideStarted { of: self.override_ref(key), at },
                 (Fact::Override(key), Edge::Expiry) => Event::OverrideExpired { of: self.override_ref(key), at },
             }

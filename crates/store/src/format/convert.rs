@@ -40,7 +40,13 @@ fn store_entry(entry: &domain::Assignment) -> TemplateEntry<'_> {
 fn load_entry((subject, subject_role, role, target, period, properties): TemplateEntry) -> domain::Assignment {
     let domain::Period { starts_at, expires_at } = load_period(period);
     let (subject_role, properties) = (subject_role.map(String::from), Properties::from_stored(properties));
-    domain::Assignment { subject_role, starts_at, expires_at, properties, ..domain::Assignment::new(subject, role, target) }
+    domain::Assignment {
+        subject_role,
+        starts_at,
+        expires_at,
+        properties,
+        ..domain::Assignment::new(subject, role, target)
+    }
 }
 
 macro_rules! link_conversions {
@@ -99,11 +105,17 @@ impl<'a> Event<'a> {
             E::PermissionDeleted { name } => Self::PermissionDeleted(name),
             E::TypePut(rule) => Self::TypePut {
                 name: &rule.name,
-                permissions: rule.permissions.iter().map(|(name, statuses)| (name.as_str(), store_names(statuses))).collect(),
+                permissions: rule
+                    .permissions
+                    .iter()
+                    .map(|(name, statuses)| (name.as_str(), store_names(statuses)))
+                    .collect(),
                 type_permissions: store_names(&rule.type_permissions),
             },
             E::TypeDeleted { name } => Self::TypeDeleted(name),
-            E::TemplatePut(it) => Self::TemplatePut { name: &it.name, entries: it.assignments.iter().map(store_entry).collect() },
+            E::TemplatePut(it) => {
+                Self::TemplatePut { name: &it.name, entries: it.assignments.iter().map(store_entry).collect() }
+            }
             E::TemplateDeleted { name } => Self::TemplateDeleted(name),
             E::ResourceRegistered(of) => Self::ResourceRegistered(store_named(of)),
             E::ResourceUpdated { of, parents, status, sealed, properties } => Self::ResourceUpdated {
@@ -151,33 +163,40 @@ impl From<Event<'_>> for domain::Event {
     fn from(event: Event) -> Self {
         let time = Time::from_unix_micros;
         match event {
-            Event::RolePut { name, allow, deny, includes, inherit, description, properties } => Self::RolePut(domain::Role {
-                name: name.into(),
-                allow: load_names(allow),
-                deny: load_names(deny),
-                includes: load_names(includes),
-                inherit: match inherit {
-                    Inherit::Down => domain::Inherit::Down,
-                    Inherit::Up => domain::Inherit::Up,
-                    Inherit::None => domain::Inherit::None,
-                },
-                description: description.map(String::from),
-                properties: Properties::from_stored(properties),
-            }),
-            Event::RoleDeleted { name, cascade } => Self::RoleDeleted { name: name.into(), cascade },
-            Event::PermissionPut { name, description } => {
-                Self::PermissionPut(domain::Permission { name: name.into(), description: description.map(String::from) })
+            Event::RolePut { name, allow, deny, includes, inherit, description, properties } => {
+                Self::RolePut(domain::Role {
+                    name: name.into(),
+                    allow: load_names(allow),
+                    deny: load_names(deny),
+                    includes: load_names(includes),
+                    inherit: match inherit {
+                        Inherit::Down => domain::Inherit::Down,
+                        Inherit::Up => domain::Inherit::Up,
+                        Inherit::None => domain::Inherit::None,
+                    },
+                    description: description.map(String::from),
+                    properties: Properties::from_stored(properties),
+                })
             }
+            Event::RoleDeleted { name, cascade } => Self::RoleDeleted { name: name.into(), cascade },
+            Event::PermissionPut { name, description } => Self::PermissionPut(domain::Permission {
+                name: name.into(),
+                description: description.map(String::from),
+            }),
             Event::PermissionDeleted(name) => Self::PermissionDeleted { name: name.into() },
             Event::TypePut { name, permissions, type_permissions } => Self::TypePut(domain::TypeRule {
                 name: name.into(),
-                permissions: permissions.into_iter().map(|(name, statuses)| (name.into(), load_names(statuses))).collect(),
+                permissions: permissions
+                    .into_iter()
+                    .map(|(name, statuses)| (name.into(), load_names(statuses)))
+                    .collect(),
                 type_permissions: load_names(type_permissions),
             }),
             Event::TypeDeleted(name) => Self::TypeDeleted { name: name.into() },
-            Event::TemplatePut { name, entries } => {
-                Self::TemplatePut(domain::Template { name: name.into(), assignments: entries.into_iter().map(load_entry).collect() })
-            }
+            Event::TemplatePut { name, entries } => Self::TemplatePut(domain::Template {
+                name: name.into(),
+                assignments: entries.into_iter().map(load_entry).collect(),
+            }),
             Event::TemplateDeleted(name) => Self::TemplateDeleted { name: name.into() },
             Event::ResourceRegistered(of) => Self::ResourceRegistered(load_named(of)),
             Event::ResourceUpdated { of, parents, status, sealed, properties } => Self::ResourceUpdated {
@@ -211,7 +230,12 @@ impl From<Event<'_>> for domain::Event {
                     Scope::Write => domain::Scope::Write,
                     Scope::Admin => domain::Scope::Admin,
                 };
-                let key = domain::Key { id: Uuid::from_bytes(id), name: name.into(), scope, expires_at: expires_at.map(time) };
+                let key = domain::Key {
+                    id: Uuid::from_bytes(id),
+                    name: name.into(),
+                    scope,
+                    expires_at: expires_at.map(time),
+                };
                 Self::KeyCreated { key, digest }
             }
             Event::KeyRevoked { id, name } => Self::KeyRevoked { id: Uuid::from_bytes(id), name: name.into() },

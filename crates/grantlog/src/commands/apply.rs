@@ -1,0 +1,188 @@
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail, ensure};
+use encoding_rs::Encoding;
+use futures_util::{StreamExt, TryStreamExt};
+use grantlog_api::{Change, Code, Event, Written};
+use grantlog_client::{Error, Tenant};
+use grantlog_projection::Projection;
+use serde_json::json;
+
+use super::commit::{Authorship, access_lines, preview};
+use super::show;
+use crate::import::batches::{Batches, stubs_for};
+use crate::input::text::parse_encoding;
+use crate::policy::plan::{Mode, plan};
+use crate::policy::rehearsal::rehearse;
+use crate::policy::{Located, Policy, stored};
+use crate::remote::{Remote, revision};
+use crate::terminal::{STRONG, ask, can_ask, complain, describe, plural, say, styled};
+
+#[derive(clap::Args)]
+pub(super) struct Apply {
+    file: PathBuf,
+    /// Also remove the definitions that the file lacks, and the data of each kind that it has a section for
+    #[arg(long)]
+    prune: bool,
+    /// Roll the definitions out to every tenant. Their own roles stay, even with --prune
+    #[arg(long)]
+    all_tenants: bool,
+    /// With --all-tenants, replace a tenant's own role that has the name of one in the file
+    #[arg(long, requires = "all_tenants")]
+    overwrite: bool,
+    /// Show the plan, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Do not ask first. Without a terminal nothing is asked anyway
+    #[arg(long, short)]
+    yes: bool,
+    #[command(flatten)]
+    authorship: Authorship,
+    /// The file's code page, where it is not UTF-8 or UTF-16
+    #[arg(long, value_parser = parse_encoding)]
+    encoding: Option<&'static Encoding>,
+}
+
+/// The changes for one tenant, and the revision that they were planned on.
+struct Planned {
+    revision: u64,
+    changes: Vec<Located>,
+    stored: Vec<Change>,
+    roles: Vec<String>,
+}
+
+impl Apply {
+    pub async fn run(mut self, remote: &Remote) -> Result<()> {
+        let policy = Policy::read(&self.file, self.encoding)?;
+        self.authorship.reason.get_or_insert_with(|| format!("Apply the policy {}", policy.name));
+        if !self.all_tenants {
+            let tenant = if self.dry_run { remote.tenant().await? } else { remote.tenant_to_write().await? };
+            return self.apply_to(remote, &policy, &tenant).await;
+        }
+        ensure!(
+            policy.sections == [false; 3],
+            "--all-tenants takes only definitions: move the file's data to test_data"
+        );
+        let (client, mut failed) = (remote.client()?, Vec::new());
+        let tenants = client.tenants().to_vec().await?;
+        // A tenant that matches already needs nothing, so an interrupted rollout can simply be run again.
+        for info in &tenants {
+            if !remote.json {
+                say(styled(STRONG, &info.name));
+            }
+            if let Err(error) = self.apply_to(remote, &policy, &client.tenant(&info.name)?).await {
+                crate::terminal::flush();
+                complain(&error.context(info.name.clone()));
+                failed.push(info.name.as_str());
+            }
+        }
+        ensure!(
+            failed.is_empty(),
+            "{} of {} did not get the policy, first {}",
+            failed.len(),
+            plural(tenants.len(), "tenant"),
+            failed[0]
+        );
+        Ok(())
+    }
+
+    async fn plan(&self, policy: &Policy, tenant: &Tenant) -> Result<Planned> {
+        let revision = revision(tenant, None).await?;
+        let stored: Vec<Change> = stored::definitions(tenant, revision)
+            .chain(stored::data(tenant, revision, policy.sections))
+            .try_collect()
+            .await?;
+        let theirs = stored
+            .iter()
+            .filter_map(|change| if let Change::PutRole(role) = change { Some(role.name.clone()) } else { None });
+        let roles = theirs.filter(|_| !self.prune || self.all_tenants).chain(policy.role_names()).collect();
+        let changes = plan(
+            policy,
+            stored.clone(),
+            Mode { prune: self.prune, shared: self.all_tenants, overwrite: self.overwrite },
+        )?;
+        Ok(Planned { revision, changes, stored, roles })
+    }
+
+    async fn apply_to(&self, remote: &Remote, policy: &Policy, tenant: &Tenant) -> Result<()> {
+        let planned = self.plan(policy, tenant).await?;
+        let changes = Vec::from_iter(planned.changes.iter().map(|it| it.change.clone()));
+        let write = self.authorship.write(changes.clone()).expected_revision(planned.revision);
+        let explain = |error| match error {
+            Error::Api(error) if error.code == Code::RevisionConflict => {
+                anyhow::anyhow!("the tenant changed after the plan was made, so nothing was written: run apply again")
+            }
+            Error::Api(error) => policy.blame(&planned.changes, error, &planned.roles),
+            other => other.into(),
+        };
+        let previewed = match preview(tenant, write.clone(), remote.json).await {
+            Err(Error::Api(error)) if error.code == Code::TooLarge && error.index.is_none() => {
+                let mut state = Projection::new();
+                rehearse(&mut state, &planned.stored)
+                    .and_then(|()| rehearse(&mut state, &changes))
+                    .map_err(|it| explain(it.into()))?;
+                None
+            }
+            other => Some(other.map_err(explain)?),
+        };
+        let is_needed = previewed.as_ref().is_none_or(|written| written.changed > 0);
+        if !remote.json {
+            say(plan_in_words(previewed.as_ref(), &planned));
+        }
+        let applied = match (is_needed && !self.dry_run, &previewed) {
+            (false, _) => None,
+            _ if !self.yes && can_ask() && !matches!(ask("Apply? [y/N]")?.to_lowercase().as_str(), "y" | "yes") => {
+                bail!("nothing was written")
+            }
+            (true, Some(_)) => Some(tenant.write(write).await.map_err(explain)?.revision),
+            (true, None) => Some(self.commit_in_parts(policy, tenant, planned).await?),
+        };
+        let outcome = json!({"tenant": tenant.name(), "plan": previewed, "committed": applied});
+        match applied {
+            Some(revision) => _ = show(remote, &outcome, |_| format!("Committed revision {revision}.")),
+            None if remote.json || is_needed => {
+                _ = show(remote, &outcome, |_| "A dry run: nothing was written.".into())
+            }
+            None => {}
+        }
+        Ok(())
+    }
+
+    async fn commit_in_parts(&self, policy: &Policy, tenant: &Tenant, planned: Planned) -> Result<u64> {
+        let mut batches = Batches::new(tenant.clone(), self.authorship.write([]), &policy.file, Some(planned.revision));
+        let stored = planned
+            .stored
+            .iter()
+            .filter_map(|change| if let Change::PutRole(role) = change { Some(&role.name) } else { None });
+        let stubs = stubs_for(planned.changes.iter().map(|it| &it.change), stored.cloned().collect());
+        let sending = async {
+            for located in stubs.into_iter().chain(planned.changes) {
+                batches.push(located).await?;
+            }
+            batches.flush().await
+        };
+        sending.await.context("the policy is partly applied: run apply again")?;
+        Ok(batches.revision)
+    }
+}
+
+fn plan_in_words(previewed: Option<&Written>, planned: &Planned) -> String {
+    let revision = planned.revision;
+    let Some(preview) = previewed.and_then(|written| written.preview.as_ref()) else {
+        let changes = plural(planned.changes.len(), "change");
+        return format!(
+            "Plan on revision {revision}: {changes}. That takes several commits, so the access cannot be previewed."
+        );
+    };
+    if preview.events.is_empty() {
+        return format!("Nothing to change; the revision is {revision}.");
+    }
+    let had_role =
+        |name: &str| planned.stored.iter().any(|change| matches!(change, Change::PutRole(role) if role.name == name));
+    let events = preview.events.iter().map(|event| match event {
+        Event::RolePut(role) if !had_role(&role.name) => format!("  {}", describe::event(event).replacen('~', "+", 1)),
+        _ => format!("  {}", describe::event(event)),
+    });
+    Vec::from_iter([format!("Plan on revision {revision}:")].into_iter().chain(events).chain(access_lines(preview)))
+        .join("\n")
+}

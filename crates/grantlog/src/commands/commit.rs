@@ -1,0 +1,133 @@
+//! What all commands that write have in common.
+
+use anyhow::{Result, anyhow};
+use futures_util::TryStreamExt;
+use grantlog_api::{AccessChange, Change, Code, FindDefinitions, Preview, Time, Write, Written};
+use grantlog_client::{Error, Tenant};
+
+use super::show;
+use crate::input::moments;
+use crate::remote::Remote;
+use crate::terminal::{FAINT, describe, did_you_mean, plural, styled};
+
+const MOST_LINES_OF_ACCESS: u32 = 100;
+
+#[derive(Clone, clap::Args)]
+pub(super) struct Authorship {
+    /// Why, for the history
+    #[arg(long)]
+    pub reason: Option<String>,
+    /// Who, for the history
+    #[arg(long)]
+    pub actor: Option<String>,
+}
+
+impl Authorship {
+    pub fn write(&self, changes: impl IntoIterator<Item = Change>) -> Write {
+        let mut write = Write::new(changes);
+        (write.actor, write.reason) = (self.actor.clone(), self.reason.clone());
+        write
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct Commit {
+    #[command(flatten)]
+    authorship: Authorship,
+    /// Show what would change, and who would gain or lose access, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Only if this subject is entitled to it
+    #[arg(long, value_name = "SUBJECT")]
+    on_behalf_of: Option<String>,
+    /// Only if the tenant is at this revision
+    #[arg(long, value_name = "REVISION")]
+    expected_revision: Option<u64>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Times {
+    /// From a time, or after a duration such as 2d
+    #[arg(long, value_name = "WHEN", value_parser = moments::future)]
+    pub starts: Option<Time>,
+    /// Until a time, or for a duration from now such as 8h
+    #[arg(long, value_name = "WHEN", value_parser = moments::future)]
+    pub expires: Option<Time>,
+}
+
+impl Commit {
+    pub async fn send(self, remote: &Remote, change: Change) -> Result<()> {
+        let tenant = if self.dry_run { remote.tenant().await? } else { remote.tenant_to_write().await? };
+        let roles = roles_named_by(&change).into_iter().map(String::from).collect::<Vec<_>>();
+        let mut write = self.authorship.write([change]);
+        (write.on_behalf_of, write.expected_revision) = (self.on_behalf_of, self.expected_revision);
+        let outcome = if self.dry_run { preview(&tenant, write, remote.json).await } else { tenant.write(write).await };
+        match outcome {
+            Ok(written) => _ = show(remote, &written, words),
+            Err(error) => return Err(with_role_hint(&tenant, error, &roles).await),
+        }
+        Ok(())
+    }
+}
+
+/// A dry run, with all its pages if `whole`.
+pub(super) async fn preview(tenant: &Tenant, write: Write, whole: bool) -> Result<Written, Error> {
+    let write = write.dry_run(true).limit(if whole { 10_000 } else { MOST_LINES_OF_ACCESS });
+    let mut written = tenant.write(write.clone()).await?;
+    while let Some((preview, cursor)) =
+        written.preview.as_mut().filter(|_| whole).and_then(|it| it.next.take().map(|next| (it, next)))
+    {
+        let page = tenant.write(write.clone().cursor(cursor)).await?.preview;
+        let (access, next): (Vec<AccessChange>, _) = page.map(|page| (page.access, page.next)).unwrap_or_default();
+        preview.access.extend(access);
+        (preview.truncated, preview.next) = (next.is_some(), next);
+    }
+    Ok(written)
+}
+
+pub(super) fn access_lines(preview: &Preview) -> Vec<String> {
+    let mut lines: Vec<_> = preview.access.iter().map(|change| format!("  {}", describe::access(change))).collect();
+    lines.insert(0, if lines.is_empty() { "Nobody gains or loses access." } else { "Access:" }.into());
+    lines.extend(preview.truncated.then(|| styled(FAINT, "  … and more; --json lists all")));
+    lines
+}
+
+fn words(written: &Written) -> String {
+    match &written.preview {
+        _ if written.changed == 0 => format!("Nothing to change; the revision is {}.", written.revision),
+        None => format!("Committed revision {} with {}.", written.revision, plural(written.changed, "event")),
+        Some(preview) => {
+            let events = preview.events.iter().map(describe::event);
+            Vec::from_iter(events.chain(access_lines(preview)).chain(["A dry run: nothing was written.".into()]))
+                .join("\n")
+        }
+    }
+}
+
+pub(crate) fn roles_named_by(change: &Change) -> Vec<&str> {
+    match change {
+        Change::Assign(it) => it.roles().collect(),
+        Change::Unassign(it) => it.subject_role.iter().chain([&it.role]).map(String::as_str).collect(),
+        Change::PutOverride(it) => it.subject_role.as_deref().into_iter().collect(),
+        Change::DeleteOverride(it) => it.subject_role.as_deref().into_iter().collect(),
+        Change::PutRole(it) => it.includes.iter().map(String::as_str).collect(),
+        Change::PutTemplate(it) => it.assignments.iter().flat_map(|entry| entry.roles()).collect(),
+        _ => Vec::new(),
+    }
+}
+
+pub(super) async fn role_names(tenant: &Tenant) -> Result<Vec<String>, Error> {
+    tenant.roles(FindDefinitions::new().limit(10_000)).map_ok(|role| role.name).try_collect().await
+}
+
+pub(crate) fn unknown_role<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    format!("there is no role {typed:?}{}", did_you_mean(typed, known))
+}
+
+pub(super) async fn with_role_hint(tenant: &Tenant, error: Error, typed: &[String]) -> anyhow::Error {
+    let known = if error.code() == Some(Code::UnknownRole) { role_names(tenant).await.ok() } else { None };
+    let hint = known.and_then(|known| {
+        Some(unknown_role(typed.iter().find(|role| !known.contains(role))?, known.iter().map(String::as_str)))
+    });
+    hint.filter(|hint| hint.ends_with('?')).map_or(error.into(), |hint| anyhow!(hint))
+}

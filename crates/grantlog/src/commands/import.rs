@@ -1,0 +1,167 @@
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail, ensure};
+use encoding_rs::Encoding;
+use futures_util::TryStreamExt;
+use grantlog_client::Tenant;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::json;
+
+use super::commit::Authorship;
+use super::show;
+use crate::import::batches::Batches;
+use crate::import::inspection::Inspection;
+use crate::import::{Lines, casbin, json_lines, table};
+use crate::input::dates::Dates;
+use crate::input::text::{Text, parse_encoding};
+use crate::policy::{Located, stored};
+use crate::remote::{self, Remote};
+use crate::terminal::{note, plural};
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Format {
+    /// Columns subject, role and target, and optionally subject_role, starts_at and expires_at
+    #[value(alias = "tsv")]
+    Csv,
+    /// One change on each line, as the API takes them
+    Jsonl,
+    /// A policy of Casbin's RBAC models; its domains become tenants
+    Casbin,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Import {
+    /// - is standard input
+    file: PathBuf,
+    /// [default: csv or jsonl, by the content]
+    #[arg(long, value_enum, value_name = "FORMAT")]
+    from: Option<Format>,
+    /// Check the file, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+    #[command(flatten)]
+    authorship: Authorship,
+    /// The file's code page, where it is not UTF-8 or UTF-16
+    #[arg(long, value_parser = parse_encoding)]
+    encoding: Option<&'static Encoding>,
+    /// A column to pass over; repeat it for several
+    #[arg(long, value_name = "NAME")]
+    ignore_column: Vec<String>,
+    #[command(flatten)]
+    dates: Dates,
+    /// The model of a Casbin policy
+    #[arg(long, value_name = "FILE", required_if_eq("from", "casbin"), help_heading = "Casbin")]
+    model: Option<PathBuf>,
+    #[command(flatten)]
+    types: casbin::Types,
+}
+
+/// One tenant's part of a file. Without `changes` it is the whole file, read anew for each pass.
+struct Part {
+    tenant: Tenant,
+    is_new: bool,
+    changes: Option<Vec<Located>>,
+    stubs: Vec<Located>,
+    count: u64,
+}
+
+impl Import {
+    pub async fn run(mut self, remote: &Remote) -> Result<()> {
+        let text = Text::open(&self.file, self.encoding)?;
+        self.authorship
+            .reason
+            .get_or_insert_with(|| format!("Import {}", self.file.file_name().unwrap_or_default().display()));
+        ensure!(self.model.is_none() || self.from == Some(Format::Casbin), "--model goes with --from casbin");
+        let sources: BTreeMap<Option<String>, Option<Vec<Located>>> = match &self.model {
+            Some(model) => {
+                let domains = casbin::read(&Text::open(model, self.encoding)?, &text, &self.types)?;
+                domains.into_iter().map(|(domain, changes)| (domain, Some(changes))).collect()
+            }
+            None => BTreeMap::from([(None, None)]),
+        };
+        let (client, mut parts) = (remote.client()?, Vec::new());
+        for (domain, changes) in sources {
+            let tenant = if let Some(name) = &domain { client.tenant(name)? } else { remote.tenant().await? };
+            let is_new = (domain.is_some() || remote.may_create(&tenant)) && !remote::exists(&tenant).await?;
+            parts.push(self.inspect(&text, Part { tenant, is_new, changes, stubs: Vec::new(), count: 0 }).await?);
+        }
+        ensure!(parts.iter().any(|part| part.count > 0), "{} holds nothing to import", text.name);
+        for part in parts {
+            let (tenant, changes) = (part.tenant.name().to_owned(), part.count);
+            let done = if self.dry_run { None } else { Some(self.send(&text, part).await?) };
+            let outcome = json!({"tenant": tenant, "changes": changes, "events": done.map(|it| it.0), "revision": done.map(|it| it.1)});
+            let changes = plural(changes, "change");
+            show(remote, &outcome, |_| match done {
+                Some((events, revision)) => {
+                    format!("Imported {changes} into {tenant}: {}, revision {revision}.", plural(events, "event"))
+                }
+                None => format!("Checked {changes} for {tenant}. A dry run: nothing was written."),
+            });
+        }
+        Ok(())
+    }
+
+    fn lines<'a>(&'a self, text: &'a Text, changes: &'a Option<Vec<Located>>) -> Result<Lines<'a>> {
+        match (changes, self.from) {
+            (Some(changes), _) => Ok(Box::new(changes.iter().map(|it| Ok((it.line, Ok(it.change.clone())))))),
+            (_, Some(Format::Jsonl)) => json_lines::read(text),
+            (_, None) if json_lines::looks_like(text)? => json_lines::read(text),
+            _ => table::read(text, &self.dates, &self.ignore_column),
+        }
+    }
+
+    async fn inspect(&self, text: &Text, part: Part) -> Result<Part> {
+        let definitions: Vec<_> = match part.is_new {
+            true => Vec::new(),
+            false => {
+                stored::definitions(&part.tenant, remote::revision(&part.tenant, None).await?).try_collect().await?
+            }
+        };
+        let (mut inspection, progress) =
+            (Inspection::new(&definitions)?, progress(None, "checking {human_pos} lines")?);
+        for line in progress.wrap_iter(self.lines(text, &part.changes)?) {
+            let (number, change) = line.context("nothing was written")?;
+            inspection.see(number, change);
+        }
+        let stubs = inspection.finish();
+        progress.finish_and_clear();
+        inspection.faults.iter().for_each(|(line, cause)| note(format_args!("{}:{line}: {cause}", text.name)));
+        match inspection.fault_count {
+            0 => Ok(Part { stubs, count: inspection.changes, ..part }),
+            faults => bail!("{} has {}, so nothing was written", text.name, plural(faults, "fault")),
+        }
+    }
+
+    /// Returns the number of events, and the last revision.
+    async fn send(&self, text: &Text, part: Part) -> Result<(u64, u64)> {
+        if part.is_new {
+            remote::create(&part.tenant).await?;
+        }
+        let mut batches = Batches::new(part.tenant, self.authorship.write([]), &text.name, None);
+        let progress = progress(Some(part.count), "{wide_bar} {human_pos}/{human_len} changes, {eta} left")?;
+        let sending = async {
+            for stub in part.stubs {
+                batches.push(stub).await?;
+            }
+            for line in self.lines(text, &part.changes)? {
+                let (line, change) = line?;
+                batches.push(Located { line, change: change.map_err(anyhow::Error::msg)? }).await?;
+                progress.inc(1);
+            }
+            batches.flush().await
+        };
+        let outcome = sending.await;
+        progress.finish_and_clear();
+        outcome.with_context(|| match batches.sent {
+            0 => "no commit is known to be written".into(),
+            sent => format!("the first {} are written, and the import can be run again", plural(sent, "change")),
+        })?;
+        Ok((batches.events, batches.revision))
+    }
+}
+
+/// It draws only on a terminal.
+fn progress(length: Option<u64>, template: &str) -> Result<ProgressBar> {
+    Ok(length.map_or_else(ProgressBar::no_length, ProgressBar::new).with_style(ProgressStyle::with_template(template)?))
+}

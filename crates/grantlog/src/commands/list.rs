@@ -1,0 +1,154 @@
+use anyhow::Result;
+use grantlog_api::{FindAssignments, ListHolders, ListPermissions, ListResources, ListRoles, ListSubjects, Names};
+use grantlog_client::Pager;
+use serde_json::json;
+
+use super::commit::with_role_hint;
+use super::{show, show_all};
+use crate::remote::{At, Remote};
+use crate::terminal::{Safe, describe, note, say, say_json, tree};
+
+#[derive(clap::Subcommand)]
+pub(super) enum List {
+    /// What a subject may do
+    Permissions(OfSubject),
+    /// The roles in force for a subject, and all that they include
+    Roles(OfSubject),
+    /// Where a subject may do something
+    Resources {
+        subject: String,
+        permission: String,
+        #[arg(value_name = "TYPE")]
+        type_name: String,
+        /// Only descendants of this resource
+        #[arg(long, value_name = "RESOURCE")]
+        under: Option<String>,
+        /// Also show why
+        #[arg(long)]
+        explain: bool,
+        #[command(flatten)]
+        at: At,
+    },
+    /// Who may do something
+    Subjects {
+        permission: String,
+        #[command(flatten)]
+        on: OnResource,
+        /// Also show why, and who granted it
+        #[arg(long)]
+        explain: bool,
+    },
+    /// For whom a role is in force
+    Holders {
+        role: String,
+        #[command(flatten)]
+        on: OnResource,
+    },
+    /// The assignments as they are stored
+    Assignments {
+        #[command(flatten)]
+        filter: AssignmentFilter,
+        #[command(flatten)]
+        at: At,
+    },
+}
+
+#[derive(clap::Args)]
+pub(super) struct OfSubject {
+    subject: String,
+    /// Without it, the tenant itself
+    resource: Option<String>,
+    #[command(flatten)]
+    at: At,
+}
+
+#[derive(clap::Args)]
+pub(super) struct OnResource {
+    /// Without it, the tenant itself
+    resource: Option<String>,
+    /// The type of the subjects
+    #[arg(long = "type", value_name = "TYPE", default_value = "user")]
+    type_name: String,
+    #[command(flatten)]
+    at: At,
+}
+
+#[derive(clap::Args)]
+pub(super) struct AssignmentFilter {
+    #[arg(long)]
+    pub subject: Option<String>,
+    #[arg(long)]
+    pub role: Option<String>,
+    #[arg(long)]
+    pub target: Option<String>,
+}
+
+impl List {
+    pub async fn run(self, remote: &Remote) -> Result<()> {
+        let (tenant, mut typed_roles) = (remote.tenant().await?, Vec::new());
+        let names = match self {
+            Self::Permissions(OfSubject { subject, resource, at }) => {
+                let mut request = at.on(ListPermissions::new(subject));
+                request.resource = resource;
+                tenant.list_permissions(request)
+            }
+            Self::Roles(OfSubject { subject, resource, at }) => {
+                let mut request = at.on(ListRoles::new(subject));
+                request.resource = resource;
+                tenant.list_roles(request)
+            }
+            Self::Resources { subject, permission, type_name, under, explain, at } => {
+                let mut request = at.on(ListResources::new(subject, permission, type_name).explain(explain));
+                request.under = under;
+                tenant.list_resources(request)
+            }
+            Self::Subjects { permission, on, explain } => {
+                let mut request = on.at.on(ListSubjects::new(permission, on.type_name).explain(explain));
+                request.resource = on.resource;
+                tenant.list_subjects(request)
+            }
+            Self::Holders { role, on } => {
+                let mut request = on.at.on(ListHolders::new(&role, on.type_name));
+                (request.resource, typed_roles) = (on.resource, vec![role]);
+                tenant.list_holders(request)
+            }
+            Self::Assignments { filter, at } => {
+                let mut find = at.on(FindAssignments::new());
+                (find.subject, find.role, find.target) = (filter.subject, filter.role, filter.target);
+                let words = |it: &grantlog_api::AssignmentFact| {
+                    Safe(describe::assignment(&it.of) + &describe::period(it.period)).to_string()
+                };
+                return show_all(remote, tenant.assignments(find), words).await;
+            }
+        };
+        match show_names(remote, names).await {
+            Err(error) => Err(with_role_hint(&tenant, error, &typed_roles).await),
+            Ok(()) => Ok(()),
+        }
+    }
+}
+
+async fn show_names(remote: &Remote, mut pages: Pager<Names>) -> Result<(), grantlog_client::Error> {
+    let mut unlisted = false;
+    while let Some(page) = pages.next_page().await? {
+        unlisted |= page.unlisted == Some(true);
+        for (index, name) in page.items.iter().enumerate() {
+            let is_read = match page.explanations.as_ref().and_then(|all| all.get(index)) {
+                None => show(remote, name, |name| Safe(name).to_string()),
+                Some(why) if remote.json => say_json(&json!({"name": name, "explanation": why})),
+                Some(why) => say(format_args!(
+                    "{}\n{}",
+                    Safe(name),
+                    tree::lines(grantlog_api::Reason::AllowedByRole, why).join("\n")
+                )),
+            };
+            if !is_read {
+                return Ok(());
+            }
+        }
+    }
+    if unlisted {
+        note("any unregistered thing of this type qualifies too");
+    }
+    Ok(())
+}

@@ -1,0 +1,169 @@
+//! The commands, one file for each.
+
+mod apply;
+mod assign;
+mod backup;
+mod check;
+pub(crate) mod commit;
+mod demo;
+mod diff;
+mod export;
+mod history;
+mod import;
+mod key;
+mod list;
+mod overrides;
+mod reseed;
+mod resource;
+mod review;
+mod role;
+mod serve;
+mod template;
+mod tenant;
+mod test;
+mod verify;
+mod watch;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use futures_util::{Stream, StreamExt};
+use serde::Serialize;
+
+use crate::remote::Remote;
+use crate::terminal::{say, say_bytes, say_json};
+
+/// An event-sourced, multi-tenant authorization server, and its command line
+#[derive(Parser)]
+#[command(
+    name = "grantlog",
+    version,
+    after_help = "Exit codes: 0 done or allowed, 1 denied or a failed test, 2 any error."
+)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    remote: Remote,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the server
+    Serve(Box<serve::Serve>),
+    /// May a subject do this? Exits with 0 if so, and with 1 if not
+    Check(check::Check),
+    /// As check, and show why
+    Explain(check::Check),
+    /// Give a subject a role on a target
+    Assign(assign::Assign),
+    /// Take a role away
+    Unassign(assign::Unassign),
+    /// Allow or deny a permission, whatever the roles say
+    #[command(subcommand)]
+    Override(overrides::Override),
+    /// Define, list and delete roles
+    #[command(subcommand)]
+    Role(role::Role),
+    /// Register, move, rename, list and delete resources
+    #[command(subcommand)]
+    Resource(resource::Resource),
+    /// Stamp out and list templates
+    #[command(subcommand)]
+    Template(template::Template),
+    /// List who may do what, and what is stored
+    #[command(subcommand)]
+    List(list::List),
+    /// Show when each assignment was granted and ended, by whom, and why
+    History(history::History),
+    /// Show the commits
+    Events(history::Events),
+    /// Show who gained and lost access between two revisions or times
+    Diff(diff::Diff),
+    /// Follow the commits, or the changes of access
+    Watch(watch::Watch),
+    /// Make a tenant match a policy file
+    Apply(apply::Apply),
+    /// Run a policy file's tests, with no server
+    Test(test::Test),
+    /// Load assignments from CSV, changes from JSON Lines, or a Casbin policy
+    Import(import::Import),
+    /// Write out a tenant at one revision, or an access review
+    Export(export::Export),
+    /// Create, list and delete tenants
+    #[command(subcommand)]
+    Tenant(tenant::Tenant),
+    /// Make, list and revoke a tenant's keys
+    #[command(subcommand)]
+    Key(key::Key),
+    /// Save every tenant with its history, from a running server
+    Backup(backup::Backup),
+    /// Fill an empty data folder from a backup
+    Restore(backup::Restore),
+    /// Check the hash chains and snapshots of a data folder or a backup
+    Verify(verify::Verify),
+    /// Fill an empty NATS stream from a data folder
+    Reseed(Box<reseed::Reseed>),
+    /// Print the JSON Schema of policy files
+    Schema,
+    /// Print a script that completes commands in a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+impl Cli {
+    pub async fn run(self) -> Result<ExitCode> {
+        let remote = &self.remote;
+        match self.command {
+            Command::Check(it) => return it.run(remote, false).await,
+            Command::Explain(it) => return it.run(remote, true).await,
+            Command::Test(it) => return it.run(remote).await,
+            Command::Serve(it) => it.run().await?,
+            Command::Assign(it) => it.run(remote).await?,
+            Command::Unassign(it) => it.run(remote).await?,
+            Command::Override(it) => it.run(remote).await?,
+            Command::Role(it) => it.run(remote).await?,
+            Command::Resource(it) => it.run(remote).await?,
+            Command::Template(it) => it.run(remote).await?,
+            Command::List(it) => it.run(remote).await?,
+            Command::History(it) => it.run(remote).await?,
+            Command::Events(it) => it.run(remote).await?,
+            Command::Diff(it) => it.run(remote).await?,
+            Command::Watch(it) => it.run(remote).await?,
+            Command::Apply(it) => it.run(remote).await?,
+            Command::Import(it) => it.run(remote).await?,
+            Command::Export(it) => it.run(remote).await?,
+            Command::Tenant(it) => it.run(remote).await?,
+            Command::Key(it) => it.run(remote).await?,
+            Command::Backup(it) => it.run(remote).await?,
+            Command::Restore(it) => it.run().await?,
+            Command::Verify(it) => it.run(remote).await?,
+            Command::Reseed(it) => it.run().await?,
+            Command::Schema => _ = say(serde_json::to_string_pretty(&crate::policy::schema())?),
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "grantlog", &mut script);
+                say_bytes(&script);
+            }
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+/// Prints a value as JSON or in words, which must be safe to print. Returns whether anyone still reads.
+fn show<T: Serialize>(remote: &Remote, value: &T, words: impl FnOnce(&T) -> String) -> bool {
+    if remote.json { say_json(value) } else { say(words(value)) }
+}
+
+async fn show_all<T: Serialize>(
+    remote: &Remote,
+    mut items: impl Stream<Item = Result<T, grantlog_client::Error>> + Unpin,
+    words: impl Fn(&T) -> String,
+) -> Result<()> {
+    while let Some(item) = items.next().await {
+        if !show(remote, &item?, &words) {
+            break;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,73 @@
+use anyhow::{Result, ensure};
+use grantlog_api::{CreateTenant, TenantInfo};
+
+use super::{show, show_all};
+use crate::remote::Remote;
+use crate::terminal::{ask, can_ask, plural};
+
+#[derive(clap::Subcommand)]
+pub(super) enum Tenant {
+    /// Create a tenant, unless it exists
+    Create {
+        name: String,
+        /// Copy this tenant's roles, permissions, type rules and templates
+        #[arg(long, value_name = "TENANT")]
+        from: Option<String>,
+    },
+    /// List the tenants
+    List,
+    /// Show a tenant's revision and counts
+    Show { name: Option<String> },
+    /// Remove a tenant with its keys and its whole history
+    Delete {
+        name: String,
+        /// Do not ask first
+        #[arg(long, short)]
+        yes: bool,
+    },
+}
+
+fn words(info: &TenantInfo) -> String {
+    let counts = info.counts;
+    let counts = [
+        (counts.resources, "resource"),
+        (counts.assignments, "assignment"),
+        (counts.overrides, "override"),
+        (counts.roles, "role"),
+    ];
+    format!("{}\trevision {}, {}", info.name, info.revision, counts.map(|(count, noun)| plural(count, noun)).join(", "))
+}
+
+impl Tenant {
+    pub async fn run(self, remote: &Remote) -> Result<()> {
+        let client = remote.client()?;
+        match self {
+            Self::Create { name, from } => {
+                let mut request = CreateTenant::new();
+                request.from = from;
+                show(remote, &client.tenant(&name)?.create(request).await?, words);
+            }
+            Self::List => show_all(remote, client.tenants(), words).await?,
+            Self::Show { name: Some(name) } => _ = show(remote, &client.tenant(&name)?.info().await?, words),
+            Self::Show { name: None } => _ = show(remote, &remote.tenant().await?.info().await?, words),
+            Self::Delete { name, yes } => {
+                let tenant = client.tenant(&name)?;
+                let info = tenant.info().await?;
+                if !yes {
+                    ensure!(
+                        can_ask(),
+                        "deleting {name} cannot be undone, and there is no terminal to confirm on: pass --yes"
+                    );
+                    let held = plural(info.counts.assignments, "assignment");
+                    let typed = ask(&format!(
+                        "This removes {name} with {held} and all its history, for good. Type its name to go on:"
+                    ))?;
+                    ensure!(typed == name, "that is not the tenant's name, so nothing was deleted");
+                }
+                tenant.delete().await?;
+                show(remote, &serde_json::json!({"deleted": name}), |_| format!("Deleted {name}."));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,5 @@
+//! Reading what people type and save.
+
+pub(crate) mod dates;
+pub(crate) mod moments;
+pub(crate) mod text;

@@ -1,0 +1,49 @@
+//! The `grantlog` command. This library is only the inside of the binary: use `grantlog-client` to talk to a server,
+//! or `grantlog-engine` to do without one.
+
+mod commands;
+mod import;
+mod input;
+mod policy;
+mod remote;
+mod settings;
+mod terminal;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use clap::error::ErrorKind;
+
+const FAILED: u8 = 2;
+
+#[doc(hidden)]
+pub fn main() -> ExitCode {
+    let outcome = match commands::Cli::try_parse() {
+        Ok(cli) => tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
+            let outcome = runtime.block_on(cli.run());
+            runtime.shutdown_background();
+            outcome
+        }),
+        Err(help) if !help.use_stderr() || help.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
+            help.exit()
+        }
+        Err(misuse) => Err(anyhow::anyhow!(one_line(&misuse))),
+    };
+    match outcome.and_then(|code| terminal::finish().map(|()| code)) {
+        Ok(code) => code,
+        Err(error) => {
+            drop(terminal::finish());
+            terminal::complain(&error);
+            ExitCode::from(FAILED)
+        }
+    }
+}
+
+/// clap's cause and tip, without the usage text.
+fn one_line(misuse: &clap::Error) -> String {
+    let text = misuse.render().to_string();
+    let lines =
+        text.lines().map(str::trim).take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"));
+    let line = lines.filter(|line| !line.is_empty()).collect::<Vec<_>>().join(" ");
+    format!("{} (see --help)", line.trim_start_matches("error: ").replace(" tip: ", "; "))
+}

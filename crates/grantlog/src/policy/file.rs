@@ -1,0 +1,219 @@
+//! What a policy file may hold. The doc comments here are what an editor shows.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::{Result, anyhow};
+use grantlog_api::{
+    Assignment, Change, Effect, Inherit, Override, Permission, Properties, ResourceUpdate, RoleDefinition, Template,
+    Time, TypeRule,
+};
+use schemars::JsonSchema;
+use serde::{Deserialize, Deserializer, de};
+use serde_saphyr::Spanned;
+
+use super::expectation::Expectation;
+use super::yaml::{Entries, line};
+use super::{Located, Policy};
+use crate::input::dates::Dates;
+
+/// A tenant's roles and rules, and optionally its data and tests.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(title = "grantlog policy")]
+pub(super) struct PolicyFile {
+    /// Marks the roles that this policy manages, for `apply --all-tenants`. It defaults to the file's name.
+    name: Option<String>,
+    /// Each permission with its description. Declaring them is optional.
+    #[serde(default)]
+    permissions: Entries<Option<String>>,
+    #[serde(default)]
+    roles: Entries<Option<Role>>,
+    /// Which permissions exist on each type.
+    #[serde(default)]
+    types: Entries<Option<Type>>,
+    /// Assignments to stamp out. A subject or target may be a placeholder such as `$owner`.
+    #[serde(default)]
+    templates: Entries<Vec<Grant>>,
+    resources: Option<Entries<Option<Resource>>>,
+    #[schemars(with = "Option<Vec<Grant>>")]
+    assignments: Option<Vec<Spanned<Grant>>>,
+    #[schemars(with = "Option<Vec<Exception>>")]
+    overrides: Option<Vec<Spanned<Exception>>>,
+    /// Data that only `grantlog test` loads.
+    #[serde(default)]
+    test_data: TestData,
+    #[serde(default)]
+    #[schemars(with = "Vec<Expectation>")]
+    tests: Vec<Spanned<Expectation>>,
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+struct TestData {
+    resources: Entries<Option<Resource>>,
+    #[schemars(with = "Vec<Grant>")]
+    assignments: Vec<Spanned<Grant>>,
+    #[schemars(with = "Vec<Exception>")]
+    overrides: Vec<Spanned<Exception>>,
+    /// Templates to apply.
+    #[schemars(with = "Vec<Stamping>")]
+    stamps: Vec<Spanned<Stamping>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Stamping {
+    template: String,
+    #[serde(default)]
+    with: BTreeMap<String, String>,
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+struct Role {
+    /// Permissions, or patterns such as `doc.*` and `"*"`.
+    allow: BTreeSet<String>,
+    deny: BTreeSet<String>,
+    includes: BTreeSet<String>,
+    /// `down` unless given; `up` for `member`.
+    inherit: Option<Inherit>,
+    description: Option<String>,
+    properties: Properties,
+}
+
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+struct Type {
+    /// Each permission with the statuses in which it is usable; `[]` means any.
+    permissions: BTreeMap<String, BTreeSet<String>>,
+    /// The permissions of the type itself, such as `create`.
+    type_permissions: BTreeSet<String>,
+}
+
+/// What is left out is cleared.
+#[derive(Default, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+struct Resource {
+    parents: Vec<String>,
+    status: Option<String>,
+    /// Takes no roles from above.
+    sealed: bool,
+    properties: Properties,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(rename = "Assignment")]
+struct Grant {
+    subject: String,
+    subject_role: Option<String>,
+    role: String,
+    target: String,
+    starts_at: Option<Date>,
+    expires_at: Option<Date>,
+    #[serde(default)]
+    properties: Properties,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(rename = "Override")]
+struct Exception {
+    subject: String,
+    subject_role: Option<String>,
+    permission: String,
+    target: String,
+    effect: Effect,
+    starts_at: Option<Date>,
+    expires_at: Option<Date>,
+}
+
+/// A time such as 2027-03-04T09:00:00Z, or a date, which means its start in UTC.
+#[derive(Clone, Copy, JsonSchema)]
+pub(super) struct Date(#[schemars(with = "String")] pub Time);
+
+impl<'de> Deserialize<'de> for Date {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let parsed = Dates::default().parse(&String::deserialize(deserializer)?);
+        parsed
+            .map(Self)
+            .map_err(|why| de::Error::custom(why.replace("pass --date-order dmy or mdy", "write it as 2027-03-04")))
+    }
+}
+
+impl From<Grant> for Assignment {
+    fn from(Grant { subject, subject_role, role, target, starts_at, expires_at, properties }: Grant) -> Self {
+        let [starts_at, expires_at] = [starts_at, expires_at].map(|date| date.map(|date| date.0));
+        Self { subject, subject_role, role, target, starts_at, expires_at, properties }
+    }
+}
+
+impl From<Exception> for Override {
+    fn from(Exception { subject, subject_role, permission, target, effect, starts_at, expires_at }: Exception) -> Self {
+        let [starts_at, expires_at] = [starts_at, expires_at].map(|date| date.map(|date| date.0));
+        Self { subject, subject_role, permission, target, effect, starts_at, expires_at }
+    }
+}
+
+fn named<V>(entries: Entries<V>, change: impl Fn(String, V) -> Change) -> impl Iterator<Item = Located> {
+    entries.0.into_iter().map(move |(name, body)| Located { line: line(&name), change: change(name.value, body) })
+}
+
+fn listed<V>(items: Vec<Spanned<V>>, change: impl Fn(V) -> Change) -> impl Iterator<Item = Located> {
+    items.into_iter().map(move |item| Located { line: line(&item), change: change(item.value) })
+}
+
+impl TestData {
+    /// Overrides come before assignments, so that a policy too large for one commit never allows what it bans.
+    fn into_changes(self) -> Vec<Located> {
+        let resources = named(self.resources, |resource, body| {
+            let Resource { parents, status, sealed, properties } = body.unwrap_or_default();
+            let (parents, status, sealed, properties) = (Some(parents), Some(status), Some(sealed), Some(properties));
+            Change::PutResource(ResourceUpdate { resource, parents, status, sealed, properties })
+        });
+        let overrides = listed(self.overrides, |it| Change::PutOverride(it.into()));
+        let assignments = listed(self.assignments, |it| Change::Assign(it.into()));
+        let stamps = listed(self.stamps, |it| Change::ApplyTemplate { name: it.template, with: it.with });
+        resources.chain(overrides).chain(assignments).chain(stamps).collect()
+    }
+}
+
+impl PolicyFile {
+    pub fn into_policy(self, file: String, stem: &str) -> Result<Policy> {
+        let roles = named(self.roles, |name, body| {
+            let Role { allow, deny, includes, inherit, description, properties } = body.unwrap_or_default();
+            Change::PutRole(RoleDefinition { name, allow, deny, includes, inherit, description, properties })
+        });
+        let permissions =
+            named(self.permissions, |name, description| Change::PutPermission(Permission { name, description }));
+        let types = named(self.types, |name, body| {
+            let Type { permissions, type_permissions } = body.unwrap_or_default();
+            Change::PutType(TypeRule { name, permissions, type_permissions })
+        });
+        let templates = named(self.templates, |name, grants| {
+            Change::PutTemplate(Template { name, assignments: grants.into_iter().map(Into::into).collect() })
+        });
+        let sections = [self.resources.is_some(), self.assignments.is_some(), self.overrides.is_some()];
+        let (assignments, overrides) = (self.assignments.unwrap_or_default(), self.overrides.unwrap_or_default());
+        let data =
+            TestData { resources: self.resources.unwrap_or_default(), assignments, overrides, stamps: Vec::new() }
+                .into_changes();
+        let mut seen = BTreeMap::new();
+        for located in &data {
+            if let Some(first) =
+                super::plan::identity(&located.change).and_then(|identity| seen.insert(identity, located.line))
+            {
+                return Err(anyhow!("{file}:{}: this repeats line {first}: keep one of them", located.line));
+            }
+        }
+        Ok(Policy {
+            name: self.name.unwrap_or(stem.into()),
+            definitions: roles.chain(permissions).chain(types).chain(templates).collect(),
+            test_data: self.test_data.into_changes(),
+            tests: self.tests,
+            file,
+            data,
+            sections,
+        })
+    }
+}

@@ -1,0 +1,88 @@
+//! YAML with line numbers.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::marker::PhantomData;
+
+use anyhow::{Result, anyhow};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::de::{DeserializeOwned, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+use serde_saphyr::Spanned;
+
+/// The file's size is bounded already; the parser's own bounds on nesting and aliases stay.
+const MOST_NODES: usize = 50_000_000;
+
+pub(super) fn parse<T: DeserializeOwned>(name: &str, text: &str) -> Result<T> {
+    let options = serde_saphyr::options! {
+        with_snippet: false,
+        // An unquoted `no` or `007` among properties stays text.
+        strict_booleans: true,
+        leading_zero_numbers_as_strings: true,
+        budget: serde_saphyr::budget! { max_nodes: MOST_NODES, max_events: MOST_NODES * 2, max_total_scalar_bytes: text.len() * 4 + (1 << 20) },
+    };
+    if text.lines().all(|line| line.trim().is_empty() || line.trim_start().starts_with('#')) {
+        return Err(anyhow!("{name} is empty"));
+    }
+    serde_saphyr::from_str_with_options(text, options).map_err(|error| {
+        let line = error.location().map_or(0, |location| location.line() as usize);
+        let message = error.to_string();
+        let cause = message.split(" at line ").next().unwrap_or(&message);
+        let has_star = text
+            .lines()
+            .nth(line.saturating_sub(1))
+            .is_some_and(|line| [" *", "[*", ",*"].iter().any(|it| line.contains(it)));
+        anyhow!(
+            "{name}:{}: {cause}{}",
+            line.max(1),
+            if has_star { " (in YAML, a * at the start of a value needs quotes)" } else { "" }
+        )
+    })
+}
+
+pub(crate) fn line<T>(spanned: &Spanned<T>) -> usize {
+    spanned.referenced.line() as usize
+}
+
+/// A map in the file's order, with the line of each name.
+pub(super) struct Entries<V>(pub Vec<(Spanned<String>, V)>);
+
+impl<V> Default for Entries<V> {
+    fn default() -> Self {
+        Self(Vec::new())
+    }
+}
+
+impl<'de, V: Deserialize<'de>> Deserialize<'de> for Entries<V> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct InOrder<V>(PhantomData<V>);
+
+        impl<'de, V: Deserialize<'de>> Visitor<'de> for InOrder<V> {
+            type Value = Entries<V>;
+
+            fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+                f.write_str("a map from names to definitions")
+            }
+
+            fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Entries<V>, A::Error> {
+                std::iter::from_fn(|| map.next_entry().transpose()).collect::<Result<_, _>>().map(Entries)
+            }
+        }
+
+        deserializer.deserialize_map(InOrder(PhantomData))
+    }
+}
+
+impl<V: JsonSchema> JsonSchema for Entries<V> {
+    fn inline_schema() -> bool {
+        true
+    }
+
+    fn schema_name() -> Cow<'static, str> {
+        format!("MapOf{}", V::schema_name()).into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        std::collections::BTreeMap::<String, V>::json_schema(generator)
+    }
+}
