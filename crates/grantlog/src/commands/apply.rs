@@ -14,7 +14,7 @@ use crate::import::batches::{Batches, stubs_for};
 use crate::input::text::parse_encoding;
 use crate::policy::plan::{Mode, plan};
 use crate::policy::rehearsal::rehearse;
-use crate::policy::{Located, Policy, stored};
+use crate::policy::{Located, Policy, defined_role, role_names, stored};
 use crate::remote::{Remote, revision};
 use crate::terminal::{STRONG, ask, can_ask, complain, describe, plural, say, styled};
 
@@ -94,8 +94,8 @@ impl Apply {
             .await?;
         let theirs = stored
             .iter()
-            .filter_map(|change| if let Change::PutRole(role) = change { Some(role.name.clone()) } else { None });
-        let roles = theirs.filter(|_| !self.prune || self.all_tenants).chain(policy.role_names()).collect();
+            .filter_map(defined_role).map(String::from);
+        let roles = theirs.filter(|_| !self.prune || self.all_tenants).chain(role_names(&policy.definitions)).collect();
         let changes = plan(
             policy,
             stored.clone(),
@@ -153,8 +153,8 @@ impl Apply {
         let stored = planned
             .stored
             .iter()
-            .filter_map(|change| if let Change::PutRole(role) = change { Some(&role.name) } else { None });
-        let stubs = stubs_for(planned.changes.iter().map(|it| &it.change), stored.cloned().collect());
+            .filter_map(defined_role);
+        let stubs = stubs_for(planned.changes.iter().map(|it| &it.change), stored.map(String::from).collect());
         let sending = async {
             for located in stubs.into_iter().chain(planned.changes) {
                 batches.push(located).await?;
@@ -178,7 +178,7 @@ fn plan_in_words(previewed: Option<&Written>, planned: &Planned) -> String {
         return format!("Nothing to change; the revision is {revision}.");
     }
     let had_role =
-        |name: &str| planned.stored.iter().any(|change| matches!(change, Change::PutRole(role) if role.name == name));
+        |name: &str| planned.stored.iter().any(|change| defined_role(change) == Some(name));
     let events = preview.events.iter().map(|event| match event {
         Event::RolePut(role) if !had_role(&role.name) => format!("  {}", describe::event(event).replacen('~', "+", 1)),
         _ => format!("  {}", describe::event(event)),

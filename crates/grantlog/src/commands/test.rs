@@ -10,7 +10,7 @@ use serde_json::json;
 use super::show;
 use crate::input::text::parse_encoding;
 use crate::policy::rehearsal::rehearse;
-use crate::policy::{Policy, yaml};
+use crate::policy::{Policy, role_names, yaml};
 use crate::remote::Remote;
 use crate::terminal::{BAD, Safe, styled};
 
@@ -31,7 +31,7 @@ impl Test {
             let located = [&policy.definitions[..], &policy.data, &policy.test_data].concat();
             let (mut state, changes) = (Projection::new(), Vec::from_iter(located.iter().map(|it| it.change.clone())));
             rehearse(&mut state, &changes)
-                .map_err(|error| policy.blame(&located, error, &Vec::from_iter(policy.role_names())))?;
+                .map_err(|error| policy.blame(&located, error, &Vec::from_iter(role_names(&located))))?;
             if policy.tests.is_empty() {
                 return Err(policy.at(0, "the policy is valid, but has no `tests` to run"));
             }

@@ -7,7 +7,7 @@ use grantlog_api::{Change, Code, Write};
 use grantlog_client::{Error, Tenant};
 
 use crate::commands::commit::roles_named_by;
-use crate::policy::Located;
+use crate::policy::{Located, defined_role};
 
 const FIRST_BATCH_SIZE: usize = 10_000;
 
@@ -33,7 +33,7 @@ pub(crate) fn stubs_for<'a>(changes: impl Iterator<Item = &'a Change>, mut known
     let mut stubs = Vec::new();
     for change in changes {
         stubs.extend(roles_named_by(change).into_iter().filter(|role| known.insert((*role).into())).map(stub));
-        known.extend(if let Change::PutRole(role) = change { Some(role.name.clone()) } else { None });
+        known.extend(defined_role(change).map(String::from));
     }
     stubs
 }

@@ -7,7 +7,7 @@ use grantlog_projection::Projection;
 
 use super::batches::stub;
 use crate::commands::commit::{roles_named_by, unknown_role};
-use crate::policy::Located;
+use crate::policy::{Located, defined_role};
 use crate::policy::rehearsal::rehearse;
 
 const MOST_FAULTS_KEPT: usize = 20;
@@ -32,7 +32,7 @@ impl Inspection {
         rehearse(&mut state, definitions)?;
         let defined = definitions
             .iter()
-            .filter_map(|change| if let Change::PutRole(role) = change { Some(role.name.clone()) } else { None });
+            .filter_map(defined_role).map(String::from);
         let (roles, (awaited, defined_late, faults)) =
             (defined.chain([grantlog_domain::MEMBER.into()]).collect(), Default::default());
         Ok(Self { state, roles, awaited, defined_late, changes: 0, fault_count: 0, faults })

@@ -50,6 +50,8 @@ pub(super) struct PolicyFile {
 #[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 struct TestData {
+    /// Such as a tenant's custom roles.
+    roles: Entries<Option<Role>>,
     resources: Entries<Option<Resource>>,
     #[schemars(with = "Vec<Grant>")]
     assignments: Vec<Spanned<Grant>>,
@@ -163,6 +165,13 @@ fn listed<V>(items: Vec<Spanned<V>>, change: impl Fn(V) -> Change) -> impl Itera
     items.into_iter().map(move |item| Located { line: line(&item), change: change(item.value) })
 }
 
+fn roles(entries: Entries<Option<Role>>) -> impl Iterator<Item = Located> {
+    named(entries, |name, body| {
+        let Role { allow, deny, includes, inherit, description, properties } = body.unwrap_or_default();
+        Change::PutRole(RoleDefinition { name, allow, deny, includes, inherit, description, properties })
+    })
+}
+
 impl TestData {
     /// Overrides come before assignments, so that a policy too large for one commit never allows what it bans.
     fn into_changes(self) -> Vec<Located> {
@@ -174,16 +183,12 @@ impl TestData {
         let overrides = listed(self.overrides, |it| Change::PutOverride(it.into()));
         let assignments = listed(self.assignments, |it| Change::Assign(it.into()));
         let stamps = listed(self.stamps, |it| Change::ApplyTemplate { name: it.template, with: it.with });
-        resources.chain(overrides).chain(assignments).chain(stamps).collect()
+        roles(self.roles).chain(resources).chain(overrides).chain(assignments).chain(stamps).collect()
     }
 }
 
 impl PolicyFile {
     pub fn into_policy(self, file: String, stem: &str) -> Result<Policy> {
-        let roles = named(self.roles, |name, body| {
-            let Role { allow, deny, includes, inherit, description, properties } = body.unwrap_or_default();
-            Change::PutRole(RoleDefinition { name, allow, deny, includes, inherit, description, properties })
-        });
         let permissions =
             named(self.permissions, |name, description| Change::PutPermission(Permission { name, description }));
         let types = named(self.types, |name, body| {
@@ -196,7 +201,7 @@ impl PolicyFile {
         let sections = [self.resources.is_some(), self.assignments.is_some(), self.overrides.is_some()];
         let (assignments, overrides) = (self.assignments.unwrap_or_default(), self.overrides.unwrap_or_default());
         let data =
-            TestData { resources: self.resources.unwrap_or_default(), assignments, overrides, stamps: Vec::new() }
+            TestData { resources: self.resources.unwrap_or_default(), assignments, overrides, ..TestData::default() }
                 .into_changes();
         let mut seen = BTreeMap::new();
         for located in &data {
@@ -208,7 +213,7 @@ impl PolicyFile {
         }
         Ok(Policy {
             name: self.name.unwrap_or(stem.into()),
-            definitions: roles.chain(permissions).chain(types).chain(templates).collect(),
+            definitions: roles(self.roles).chain(permissions).chain(types).chain(templates).collect(),
             test_data: self.test_data.into_changes(),
             tests: self.tests,
             file,

@@ -72,11 +72,13 @@ impl Policy {
         }
     }
 
-    pub fn role_names(&self) -> impl Iterator<Item = String> {
-        let defined = self
-            .definitions
-            .iter()
-            .filter_map(|it| if let Change::PutRole(role) = &it.change { Some(&role.name) } else { None });
-        defined.cloned().chain([grantlog_domain::MEMBER.into()])
     }
+
+/// The roles that the changes define, and the built-in one.
+pub(crate) fn role_names(changes: &[Located]) -> impl Iterator<Item = String> {
+    changes.iter().filter_map(|it| defined_role(&it.change)).chain([grantlog_domain::MEMBER]).map(String::from)
+}
+
+pub(crate) fn defined_role(change: &Change) -> Option<&str> {
+    if let Change::PutRole(role) = change { Some(&role.name) } else { None }
 }

@@ -1,0 +1,82 @@
+// The commits, newest first, and live.
+
+/** @import {Commit, Context} from "./types.js" */
+import { follow } from "./api.js";
+import { fill, h } from "./dom.js";
+import { go, href } from "./route.js";
+import { badge, button, empty, heading, valuesOf } from "./widgets.js";
+import { author, event, time } from "./words.js";
+
+const COMMITS_IN_A_PAGE = 20;
+const MOST_SHOWN = 200;
+const MOST_EVENTS = 6;
+
+/** The last page of the commits after one revision and up to another, newest first. @param {Context} context @param {number} after @param {number} upto */
+async function commitsBetween(context, after, upto) {
+  /** @type {Commit[]} */
+  const commits = [];
+  for (let from = Math.max(after, upto - COMMITS_IN_A_PAGE); from < upto; ) {
+    /** @type {{commits: Commit[], next: number}} */
+    const page = await context.get("events", { after: from, limit: upto - from, max_events: MOST_EVENTS });
+    commits.push(...page.commits);
+    from = page.next > from ? page.next : upto;
+  }
+  return commits.reverse();
+}
+
+/** @param {Commit} commit */
+function entry(commit) {
+  const { revision, reason, events, omitted, actor, on_behalf_of } = commit;
+  /** @param {string} name @param {string} label */
+  const pick = (name, label) => h("label", {}, h("input", { type: "radio", name, value: revision, required: true, "aria-label": `Compare ${name} revision ${revision}` }), label);
+  const byline = [author(commit), actor && on_behalf_of && ` for ${on_behalf_of}`, " · ", time(commit.time)];
+  const links = [h("a", { href: href("", { at: revision }) }, "View this moment"), h("a", { href: href("compare", { from: revision - 1, to: revision }) }, "Effect on access")];
+  return h(
+    "li",
+    { class: "commit", "data-revision": revision },
+    h("span", { class: "revision" }, `#${revision}`),
+    h(
+      "div",
+      { class: "card" },
+      h("header", {}, h("div", {}, h("h2", {}, reason ?? (commit.key ? "No reason given" : "Starts and expiries")), h("p", { class: "muted" }, byline)), h("div", { class: "actions" }, links, pick("from", "From"), pick("to", "To"))),
+      h("ul", { class: "events" }, events.map(event), omitted && h("li", { class: "event muted" }, "and ", omitted, " more")),
+    ),
+  );
+}
+
+/** @param {Context} context */
+export async function timeline(context) {
+  const { info, params, revision, signal } = context;
+  const [first, upto] = [info.base_revision, Math.min(Number(params.get("upto") ?? revision) || 0, revision)];
+  const list = h("ol", { class: "timeline" }, (await commitsBetween(context, first, upto)).map(entry));
+  const [state, foot] = [h("span", { role: "status" }), h("div", { class: "foot" })];
+  /** @param {Element | null} item */
+  const revisionOf = (item) => Number(item?.getAttribute("data-revision") ?? first);
+  function showFoot() {
+    const oldest = revisionOf(list.lastElementChild);
+    const older = oldest > first + 1 && h("a", { href: href("timeline", { upto: oldest - 1 }) }, "Older commits");
+    fill(foot, list.children.length ? older : empty("Nothing has been committed yet. The first change appears here as it happens."));
+  }
+  /** @param {number} latest */
+  async function catchUp(latest) {
+    const newest = revisionOf(list.firstElementChild);
+    const entries = (await commitsBetween(context, newest, latest)).map(entry);
+    // After a burst, start afresh so that the list has no gap.
+    if (latest - newest > COMMITS_IN_A_PAGE) fill(list);
+    list.prepend(...entries);
+    while (list.children.length > MOST_SHOWN) list.lastElementChild?.remove();
+    showFoot();
+  }
+  showFoot();
+  if (params.has("upto")) fill(state, button("Newest", () => go(href("timeline"))));
+  else if (!params.has("at")) follow(info.name, upto, signal, catchUp, (isLive) => fill(state, isLive ? badge("live", "good") : badge("reconnecting…", "warn")));
+
+  const top = heading("Timeline", "Every commit, with who made it and why. Pick two to see who gained and lost access.", state, h("button", {}, "Compare"));
+  const form = h("form", {}, top, list, foot);
+  form.addEventListener("submit", (submitted) => {
+    submitted.preventDefault();
+    const [from, to] = Object.values(valuesOf(form)).map(Number).sort((a, b) => a - b);
+    go(href("compare", { from, to }));
+  });
+  return form;
+}

@@ -1,0 +1,156 @@
+//! A disk that fails its nth operation, once or for good, and that loses what was not synced.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
+
+use grantlog_api::{Change, Check, Code, CreateTenant, FindAssignments, Write};
+use grantlog_engine::{Engine, Options, Tenant, maintenance};
+use grantlog_store::Store;
+use redb::{BackendError, StorageBackend};
+
+const WRITERS: usize = 3;
+const COMMITS_EACH: usize = 4;
+
+#[derive(Debug, Default)]
+struct Platter {
+    cached: Vec<u8>,
+    synced: Vec<u8>,
+    unsynced: Vec<(usize, Vec<u8>)>,
+    operations: usize,
+    fails: std::ops::Range<usize>,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Disk(Arc<Mutex<Platter>>);
+
+impl Disk {
+    fn operate(&self, operation: impl FnOnce(&mut Platter)) -> Result<(), BackendError> {
+        let mut platter = self.0.lock().unwrap();
+        platter.operations += 1;
+        if platter.fails.contains(&platter.operations) {
+            return Err(std::io::Error::other("injected fault").into());
+        }
+        operation(&mut platter);
+        Ok(())
+    }
+
+    /// What a power cut leaves: what was synced, and any sectors of the rest.
+    fn after_power_cut(&self, random: &mut fastrand::Rng) -> Self {
+        let platter = self.0.lock().unwrap();
+        let (mut image, share) = (platter.synced.clone(), [0, 50, 90][random.usize(..3)]);
+        image.resize(image.len().max(platter.cached.len()), 0);
+        for (offset, bytes) in &platter.unsynced {
+            for (index, sector) in bytes.chunks(512).enumerate().filter(|_| random.u8(..100) < share) {
+                image.get_mut(offset + index * 512..).and_then(|rest| rest.get_mut(..sector.len())).into_iter().for_each(|it| it.copy_from_slice(sector));
+            }
+        }
+        Self(Arc::new(Mutex::new(Platter { cached: image.clone(), synced: image, ..Platter::default() })))
+    }
+
+    async fn engine(&self) -> (Engine, Store, Tenant) {
+        let disk = self.clone();
+        let store = Store::on_backend(move || disk.clone()).unwrap();
+        let engine = Engine::alone(store.clone(), Options::default()).unwrap();
+        (engine.clone(), store, engine.tenant("acme").unwrap())
+    }
+}
+
+impl StorageBackend for Disk {
+    fn len(&self) -> Result<u64, BackendError> {
+        Ok(self.0.lock().unwrap().cached.len() as u64)
+    }
+
+    fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
+        let platter = self.0.lock().unwrap();
+        let bytes = platter.cached.get(offset as usize..offset as usize + out.len()).ok_or(std::io::Error::other("past the end"))?;
+        out.copy_from_slice(bytes);
+        Ok(())
+    }
+
+    fn set_len(&self, len: u64) -> Result<(), BackendError> {
+        self.operate(|platter| platter.cached.resize(len as usize, 0))
+    }
+
+    fn sync_data(&self) -> Result<(), BackendError> {
+        self.operate(|platter| (platter.synced, platter.unsynced) = (platter.cached.clone(), Vec::new()))
+    }
+
+    fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
+        self.operate(|platter| {
+            platter.cached[offset as usize..][..data.len()].copy_from_slice(data);
+            platter.unsynced.push((offset as usize, data.into()));
+        })
+    }
+}
+
+fn pair(user: &str) -> Write {
+    Write::new([Change::assign(user, "viewer", "doc:first"), Change::assign(user, "viewer", "doc:second")])
+}
+
+/// Returns the users whose commits were acknowledged, and those whose commits failed.
+async fn write_through_fault(disk: &Disk, tenant: &Tenant, first: usize, length: usize) -> (BTreeSet<String>, Vec<String>) {
+    tenant.create(CreateTenant::new()).await.unwrap();
+    tenant.write(Write::new([Change::role("viewer", ["read"]), Change::assign("group:g", "viewer", "*")])).await.unwrap();
+    let start = disk.0.lock().unwrap().operations + first;
+    disk.0.lock().unwrap().fails = start..start.saturating_add(length);
+    let writer = async |writer| {
+        let mut outcomes = Vec::new();
+        for user in (0..COMMITS_EACH).map(|n| format!("user:{writer}-{n}")) {
+            let outcome = tenant.write_once(pair(&user), &user).await;
+            assert!(outcome.as_ref().err().is_none_or(|error| matches!(error.code, Code::OutcomeUnknown | Code::Unavailable)), "{outcome:?}");
+            outcomes.push((user, outcome.is_ok()));
+        }
+        outcomes
+    };
+    let outcomes = futures_util::future::join_all((0..WRITERS).map(writer)).await.concat();
+    let users = |acknowledged| outcomes.iter().filter(move |it| it.1 == acknowledged).map(|it| it.0.clone());
+    (users(true).collect(), users(false).collect())
+}
+
+async fn whole_commits(tenant: &Tenant, store: &Store) -> BTreeSet<String> {
+    let on = async |target| BTreeSet::from_iter(tenant.assignments(FindAssignments::new().target(target)).await.unwrap().items.into_iter().map(|it| it.of.subject));
+    let (first, reader) = (on("doc:first").await, store.read().unwrap());
+    assert_eq!(first, on("doc:second").await, "a commit is half there");
+    assert_eq!(maintenance::verify_tenant(&reader, reader.head("acme").unwrap()).fault, None);
+    first
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn acknowledged_commits_survive_a_power_cut_at_any_operation() {
+    let mut cut_short = 0;
+    for nth in 1..120 {
+        let disk = Disk::default();
+        let (engine, _, tenant) = disk.engine().await;
+        let (acknowledged, failed) = write_through_fault(&disk, &tenant, nth, usize::MAX).await;
+        cut_short += usize::from(!failed.is_empty());
+        assert!(tenant.check(&Check::new("group:g", "read")).await.unwrap().allowed, "reads go on");
+        let survivor = disk.after_power_cut(&mut fastrand::Rng::with_seed(nth as u64));
+        engine.close().await;
+        let (engine, store, tenant) = survivor.engine().await;
+        assert!(whole_commits(&tenant, &store).await.is_superset(&acknowledged), "lost a commit at operation {nth}");
+        engine.close().await;
+    }
+    assert!(cut_short > 40, "only {cut_short} runs met their fault");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn after_one_failed_operation_the_engine_recovers_and_retries_settle_the_outcome() {
+    let mut failures = 0;
+    for nth in 1..120 {
+        let disk = Disk::default();
+        let (engine, store, tenant) = disk.engine().await;
+        let (acknowledged, failed) = write_through_fault(&disk, &tenant, nth, 1).await;
+        disk.0.lock().unwrap().fails = 0..0;
+        assert!(whole_commits(&tenant, &store).await.is_superset(&acknowledged));
+        for user in &failed {
+            tenant.write_once(pair(user), user).await.unwrap();
+            failures += 1;
+        }
+        assert_eq!(tenant.info().await.unwrap().revision as usize, 1 + WRITERS * COMMITS_EACH, "a retry was doubled or lost at operation {nth}");
+        let (reopened, store, tenant) = disk.after_power_cut(&mut fastrand::Rng::with_seed(nth as u64)).engine().await;
+        assert_eq!(whole_commits(&tenant, &store).await.len(), WRITERS * COMMITS_EACH);
+        engine.close().await;
+        reopened.close().await;
+    }
+    assert!(failures > 40, "only {failures} writes met a fault");
+}

@@ -1,0 +1,207 @@
+//! The projection against the reference evaluator, after every commit of random histories.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use grantlog_api::{Effect, Explanation, Ground, Reason, Time};
+use grantlog_projection::{AssignmentFilter, DiffFilter, Projection, ResourceFilter, Resources, View, diff};
+use grantlog_tests::histories::{Generator, IDS, PERMISSIONS, ROLES, TYPES};
+use grantlog_tests::reference::{Subject, World, type_of};
+use grantlog_tests::seeds;
+
+use crate::support::{all_pages, commit_at};
+
+const COMMITS: usize = 50;
+const TICK: Duration = Duration::from_secs(1);
+
+/// Names the seed and the commit if a test fails.
+struct Whereabouts(u64, usize);
+
+impl Drop for Whereabouts {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("at seed {}, commit {}", self.0, self.1);
+        }
+    }
+}
+
+/// Plays a history on both, and shows `visit` all their states so far after each commit.
+fn play(seed: u64, mut visit: impl FnMut(&[(Projection, World)], &mut Generator)) {
+    let mut generator = Generator { random: fastrand::Rng::with_seed(seed), tick: TICK };
+    let mut states = vec![(Projection::new(), World { now: Time::from_unix_micros(1 << 40), ..World::default() })];
+    let mut replayed = Projection::new();
+    for step in 0..COMMITS {
+        let _whereabouts = Whereabouts(seed, step);
+        let (state, mut world) = states.last().unwrap().clone();
+        world.now = world.now + TICK * generator.random.u32(..2);
+        // The clock often runs past a timer, since answers must be exact whether or not it has fired.
+        let (state, world, events) = if state.next_due().is_some_and(|due| due <= world.now) && generator.chance(50) {
+            let (events, mut next) = (Vec::from_iter(state.due_events(world.now)), state.clone());
+            next.begin(state.revision() + 1, world.now);
+            events.iter().for_each(|event| next.apply(event).unwrap());
+            world.drop_expired(world.now);
+            (next, world, events)
+        } else {
+            let changes = generator.commit(&world);
+            match (commit_at(&state, &changes, world.now), world.after(&changes)) {
+                (Ok((state, events)), Some(world)) => (state, world, events),
+                (Err(_), None) => continue,
+                (ours, theirs) => panic!("{changes:?}: the engine gave {:?}, the reference {}", ours.err(), theirs.is_some()),
+            }
+        };
+        replayed.begin(state.revision(), state.time());
+        events.iter().for_each(|event| replayed.apply(event).unwrap());
+        assert!(replayed.to_snapshot() == state.to_snapshot(), "the replay differs");
+        // Going on from a snapshot shows that it rebuilt every index.
+        let restored = Projection::from_snapshot(&state.to_snapshot().unwrap()).unwrap();
+        assert_eq!((restored.counts(), restored.memory_bytes(), restored.next_due()), (state.counts(), state.memory_bytes(), state.next_due()));
+        states.push((if generator.chance(10) { restored } else { state }, world));
+        visit(&states, &mut generator);
+    }
+}
+
+fn names(types: &[&str]) -> Vec<String> {
+    types.iter().flat_map(|kind| IDS.iter().chain(&["unregistered"]).map(move |id| format!("{kind}:{id}"))).collect()
+}
+
+fn sorted((mut items, unlisted): (Vec<String>, bool)) -> (Vec<String>, bool) {
+    items.sort();
+    (items, unlisted)
+}
+
+#[test]
+fn checks_explanations_and_lists_agree_with_the_reference() {
+    let (subject_names, resources) = ([names(&["user", "group"]), vec!["anonymous".into()]].concat(), names(&TYPES));
+    let places: Vec<Option<&str>> = resources.iter().map(|name| Some(name.as_str())).chain([None, Some("doc"), Some("other:x")]).collect();
+    let mut reasons = BTreeMap::<Reason, usize>::new();
+    for seed in seeds(12) {
+        play(seed, |states, generator| {
+            let (state, mut world) = states.last().unwrap().clone();
+            world.now = world.now + TICK * generator.random.u32(..3);
+            let subjects: BTreeMap<&str, Subject> = subject_names.iter().map(|name| (name.as_str(), world.subject(name))).collect();
+            let (view, mut allowed) = (state.at(world.now), BTreeSet::new());
+            for ((name, subject), place) in subjects.iter().flat_map(|subject| places.iter().map(move |place| (subject, *place))) {
+                for permission in PERMISSIONS {
+                    let (reason, why) = view.explain(name, permission, place).unwrap();
+                    assert_eq!(reason.as_str(), subject.reason(permission, place), "{name} {permission} {place:?} in {world:#?}");
+                    assert_eq!(view.check(name, permission, place), Ok(reason));
+                    if generator.chance(10) {
+                        verify_explanation(&world, (name, permission, place), reason, &why);
+                    }
+                    *reasons.entry(reason).or_default() += 1;
+                    allowed.extend(reason.allows().then_some((*name, permission, place)));
+                }
+            }
+            compare_lists(&view, &world, &subjects, &places, |subject, permission, place| allowed.contains(&(subject, permission, place)));
+            compare_facts(&state, &world, generator);
+        });
+    }
+    assert!(reasons.len() == 7 && reasons.values().all(|count| *count > 1000), "the histories are too tame: {reasons:?}");
+}
+
+fn compare_lists(view: &View, world: &World, subjects: &BTreeMap<&str, Subject>, places: &[Option<&str>], is_allowed: impl Fn(&str, &str, Option<&str>) -> bool) {
+    let (catalogue, among) = (world.catalogue(), |kind, test: &dyn Fn(&str) -> bool| Vec::from_iter(world.registered(kind).filter(|it| test(it)).cloned()));
+    for (name, subject) in subjects {
+        for &place in places {
+            let expected = Vec::from_iter(catalogue.iter().filter(|permission| is_allowed(name, permission, place)).cloned());
+            assert_eq!(all_pages(2, |window| view.list_permissions(name, place, window)).0, expected, "{name} {place:?}");
+            assert_eq!(all_pages(4, |window| view.list_roles(name, place, window)).0, Vec::from_iter(subject.roles(place)));
+        }
+        for (permission, kind) in PERMISSIONS.into_iter().flat_map(|permission| TYPES.map(|kind| (permission, kind))) {
+            let expected = (among(kind, &|it| is_allowed(name, permission, Some(it))), subject.allowed(permission, Some(&format!("{kind}:stranger"))));
+            assert_eq!(sorted(all_pages(2, |w| view.list_resources(name, permission, kind, None, w))), expected, "{name} {permission} {kind}");
+            let beneath = Vec::from_iter(expected.0.into_iter().filter(|it| world.ancestors(it, false).contains("folder:a")));
+            assert_eq!(sorted(all_pages(2, |w| view.list_resources(name, permission, kind, Some("folder:a"), w))), (beneath, false));
+        }
+    }
+    for kind in ["user", "group"] {
+        let stranger = format!("{kind}:stranger");
+        let stranger = world.subject(&stranger);
+        for &place in places {
+            for permission in PERMISSIONS {
+                let expected = (among(kind, &|it| is_allowed(it, permission, place)), stranger.allowed(permission, place));
+                assert_eq!(sorted(all_pages(2, |w| view.list_subjects(place, permission, kind, w))), expected, "{place:?} {permission} {kind}");
+            }
+            let roles: BTreeMap<&str, _> = world.registered(kind).map(|name| (name.as_str(), subjects[name.as_str()].roles(place))).collect();
+            for role in ROLES.into_iter().filter(|role| world.roles.contains_key(*role)) {
+                let expected = (among(kind, &|it| roles[it].contains(role)), stranger.roles(place).contains(role));
+                assert_eq!(sorted(all_pages(2, |w| view.list_holders(place, role, kind, w))), expected, "{place:?} {role} {kind}");
+            }
+        }
+    }
+}
+
+fn compare_facts(state: &Projection, world: &World, generator: &mut Generator) {
+    let resources = all_pages(3, |window| state.resources(ResourceFilter::default(), window)).0;
+    let resources = BTreeMap::from_iter(resources.into_iter().map(|it| (it.name, (BTreeSet::from_iter(it.parents), it.status, it.sealed))));
+    assert!(resources.into_iter().eq(world.resources.iter().map(|(name, it)| (name.clone(), (it.parents.clone(), it.status.clone(), it.sealed)))));
+
+    for _ in 0..8 {
+        let subject = generator.chance(40).then(|| generator.resource(&["user", "group"]));
+        let target = generator.chance(40).then(|| generator.resource(&["folder", "group"]));
+        let role = generator.chance(40).then(|| generator.pick(&ROLES));
+        let filter = AssignmentFilter { subject: subject.as_deref(), role: role.as_deref(), target: target.as_deref(), search: None };
+        let fits = |wanted: &Option<String>, actual: &String| wanted.as_ref().is_none_or(|wanted| wanted == actual);
+        let found = all_pages(2, |window| state.assignments(filter, window)).0.into_iter();
+        let mut found = Vec::from_iter(found.map(|it| (it.of.subject, it.of.subject_role, it.of.role, it.of.target)));
+        found.sort();
+        assert!(found.iter().eq(world.assignments.keys().filter(|key| fits(&subject, &key.0) && fits(&role, &key.2) && fits(&target, &key.3))));
+        let found = all_pages(1, |window| state.overrides(AssignmentFilter { role: None, ..filter }, window)).0.into_iter();
+        let mut found = Vec::from_iter(found.map(|it| (it.of.subject, it.of.subject_role, it.of.permission, it.of.target)));
+        found.sort();
+        assert!(found.iter().eq(world.overrides.keys().filter(|key| fits(&subject, &key.0) && fits(&target, &key.3))));
+    }
+}
+
+/// Each ground must be a proof: its chains exist, and its facts alone give its effect.
+fn verify_explanation(world: &World, (name, permission, place): (&str, &str, Option<&str>), reason: Reason, why: &Explanation) {
+    assert_eq!(why.decided_by.is_some(), !matches!(reason, Reason::NoGrant | Reason::NotApplicable | Reason::WrongStatus));
+    assert_eq!(why.status.is_some(), reason == Reason::WrongStatus);
+    let links = |chain: &[String], is_link: &dyn Fn(&String, &String) -> bool| chain.windows(2).all(|pair| is_link(&pair[0], &pair[1]));
+    for (ground, decides) in why.decided_by.iter().map(|it| (it, true)).chain(why.overruled.iter().map(|it| (it, false))) {
+        let Ground { effect, assignment, override_, seats, carried_up, parents, roles, pattern, .. } = ground;
+        assert_eq!(*effect == Effect::Allow, reason.allows() == decides);
+        assert!(links(parents, &|parent, child| world.resources[child].parents.contains(parent)) && parents.last().map(String::as_str) == place);
+        for ascent in seats.iter().map(|seat| &seat.carried_up).chain([carried_up]) {
+            assert!(links(ascent, &|child, parent| world.resources[child].parents.contains(parent) && type_of(child) == type_of(parent)));
+        }
+        assert!(links(roles, &|role, included| world.roles[role].includes.contains(included)));
+        assert_eq!(roles.first(), assignment.as_ref().map(|it| &it.of.role));
+        assert!(roles.last().is_none_or(|role| [&world.roles[role].allow, &world.roles[role].deny][usize::from(*effect == Effect::Deny)].contains(pattern)));
+
+        let mut alone = World { types: BTreeMap::new(), ..world.clone() };
+        let facts = Vec::from_iter(seats.iter().map(|seat| &seat.assignment).chain(assignment).map(|it| it.of.clone()));
+        alone.assignments.retain(|key, _| facts.iter().any(|of| (&of.subject, &of.subject_role, &of.role, &of.target) == (&key.0, &key.1, &key.2, &key.3)));
+        alone.overrides.retain(|key, _| override_.iter().any(|it| (&it.of.subject, &it.of.subject_role, &it.of.permission, &it.of.target) == (&key.0, &key.1, &key.2, &key.3)));
+        let proved = alone.subject(name).reason(permission, place);
+        assert!(proved == reason.as_str() || (!decides && proved != "no_grant"), "{ground:#?} gives {proved}, not {reason:?}");
+    }
+}
+
+#[test]
+fn diffs_agree_with_the_reference() {
+    let mut changes_seen = 0;
+    for seed in seeds(25) {
+        play(seed + 1000, |states, generator| {
+            let (to, later) = states.last().unwrap();
+            for (from, earlier) in [&states[states.len() - 2], &states[generator.random.usize(..states.len())]] {
+                let (before, after) = (from.at(earlier.now), to.at(later.now));
+                let (permission, mut everything) = (generator.chance(50).then(|| generator.pick(&PERMISSIONS)), Vec::new());
+                let wide = DiffFilter { subject_type: None, resources: Resources::All, permission: permission.as_deref(), subject: None, resource: None };
+                for (subject_type, resource_type) in TYPES.into_iter().flat_map(|kind| TYPES.map(Some).into_iter().chain([None]).map(move |it| (kind, it))) {
+                    let filter = DiffFilter { subject_type: Some(subject_type), resources: resource_type.map_or(Resources::Tenant, Resources::OfType), ..wide };
+                    let expected = earlier.diff(later, subject_type, resource_type, filter.permission);
+                    assert_eq!(all_pages(5, |window| diff(&before, &after, &filter, window)).0, expected, "{filter:?} from {earlier:#?} to {later:#?}");
+                    everything.extend(expected);
+                }
+                everything.sort();
+                assert_eq!(all_pages(50, |window| diff(&before, &after, &wide, window)).0, everything);
+                changes_seen += everything.len();
+                let narrow = DiffFilter { subject: Some("user:a"), resource: Some("doc:a"), ..wide };
+                everything.retain(|it| it.subject == "user:a" && it.resource.as_deref() == Some("doc:a"));
+                assert_eq!(all_pages(1, |window| diff(&before, &after, &narrow, window)).0, everything);
+            }
+        });
+    }
+    assert!(changes_seen > 10_000, "the histories are too tame: {changes_seen}");
+}

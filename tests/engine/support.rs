@@ -1,0 +1,75 @@
+use grantlog_api::{Change, Check, CreateTenant, Event, Result, Time, Write, Written};
+use grantlog_domain::{Budget, IdBlock};
+use grantlog_engine::{Engine, Options, Tenant};
+use grantlog_projection::{Page, Projection, Window};
+use serde_json::Value;
+
+/// The state after a commit at a time of the test's choosing, and its events.
+pub fn commit_at(state: &Projection, changes: &[Change], now: Time) -> Result<(Projection, Vec<Event>)> {
+    let (mut next, revision) = (state.clone(), state.revision() + 1);
+    next.begin(revision, now);
+    grantlog_domain::validate(changes)?;
+    let budget = Budget { stamped_assignments: usize::MAX, stamped_property_bytes: usize::MAX };
+    let events = grantlog_domain::decide(&mut next, changes, IdBlock::new(Time::from_unix_micros(revision as i64 * 1000), [7; 10]), budget)?;
+    Ok((next, events))
+}
+
+/// Every item, fetched in pages of `limit`, and the last page's `unlisted`.
+pub fn all_pages<T>(limit: usize, list: impl Fn(&Window) -> Result<Page<T>>) -> (Vec<T>, bool) {
+    let (mut window, mut items) = (Window { limit, ..Window::all() }, Vec::new());
+    loop {
+        let page = list(&window).unwrap();
+        assert!(page.items.len() <= limit);
+        items.extend(page.items);
+        let Some(next) = page.next else { return (items, page.unlisted) };
+        window.from = next;
+    }
+}
+
+/// An engine on a real file, with one tenant.
+pub struct Fixture {
+    pub engine: Engine,
+    pub tenant: Tenant,
+    pub folder: tempfile::TempDir,
+}
+
+impl Fixture {
+    pub async fn new() -> Self {
+        Self::open(tempfile::tempdir().unwrap(), Options::default()).await
+    }
+
+    pub async fn open(folder: tempfile::TempDir, options: Options) -> Self {
+        let engine = Engine::open(folder.path(), options).unwrap();
+        let tenant = engine.tenant("acme").unwrap();
+        tenant.create(CreateTenant::new()).await.unwrap();
+        Self { engine, tenant, folder }
+    }
+
+    pub async fn restart(self) -> Self {
+        self.engine.close().await;
+        Self::open(self.folder, Options::default()).await
+    }
+
+    pub async fn try_write(&self, changes: Value) -> Result<Written> {
+        self.tenant.write(Write::new(grantlog_tests::changes(changes))).await
+    }
+
+    pub async fn write(&self, changes: Value) -> Written {
+        self.try_write(changes).await.unwrap()
+    }
+
+    pub async fn allows(&self, subject: &str, permission: &str, resource: &str) -> bool {
+        self.tenant.check(&Check::new(subject, permission).resource(resource)).await.unwrap().allowed
+    }
+}
+
+/// Waits for something that a background task does.
+pub async fn eventually(what: &str, mut is_so: impl AsyncFnMut() -> bool) {
+    for _ in 0..3000 {
+        if is_so().await {
+            return;
+        }
+        tokio::time::sleep(std::time::Duration::from_millis(20)).await;
+    }
+    panic!("it never came true that {what}");
+}

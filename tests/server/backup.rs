@@ -1,0 +1,158 @@
+//! `verify`, `backup` and `restore`, and the files of each released format.
+
+use redb::{ReadableDatabase, ReadableTable, ReadableTableMetadata};
+use serde_json::{Value, json};
+
+use crate::support::{Api, Reply, Server, eventually, repository};
+
+/// A history long enough for snapshots, with a revocation, a key, a receipt and a deleted tenant.
+fn busy_server() -> Server {
+    let server = Server::with_tenant(&[]);
+    for commit in 0..12 {
+        let mut changes = Api::viewers((0..600).map(|n| format!("{commit}-{n}")));
+        changes[1] = json!({"op": "delete_resource", "resource": format!("user:{}-0", commit - 2)});
+        server.api.post("T/changes", json!({"changes": changes, "reason": format!("marker-{commit:02}")})).ok();
+    }
+    server.api.call("PUT", "/v1/tenants/gone").ok();
+    server.api.call("DELETE", "/v1/tenants/gone").ok();
+    server
+}
+
+fn answers_at_every_revision(api: &Api) -> Vec<Value> {
+    let list = |revision| json!({"resource": "doc:1", "permission": "read", "type": "user", "limit": 10_000, "at_revision": revision});
+    (0..=13).map(|revision| api.post("T/list/subjects", list(revision)).ok()).chain(api.commits("acme")).chain([api.get("/v1/tenants").ok()]).collect()
+}
+
+fn verify(server: &Server) -> crate::support::Ran {
+    server.run(&format!("verify --data-dir {}", server.data_dir()))
+}
+
+fn table(name: &str) -> redb::TableDefinition<'_, &'static [u8], &'static [u8]> {
+    redb::TableDefinition::new(name)
+}
+
+fn stop_once_snapshotted(server: &mut Server) {
+    eventually("there are snapshots", || {
+        server.stop();
+        let database = redb::Database::open(server.path("data/grantlog.redb")).unwrap();
+        let is_done = database.begin_read().unwrap().open_table(table("snapshots")).unwrap().len().unwrap() >= 2;
+        drop(database);
+        if !is_done {
+            server.start();
+            server.api.ask("a", json!({"at_revision": 12})).ok();
+            std::thread::sleep(std::time::Duration::from_secs(1));
+        }
+        is_done
+    });
+}
+
+#[test]
+fn a_restored_backup_gives_the_same_answers_at_every_revision() {
+    let server = busy_server();
+    let (_, reader) = server.api.new_key("acme", "read");
+    let no_op = |api: &Api| Reply::of(api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "k")).ok();
+    let (receipt, expected) = (no_op(&server.api), answers_at_every_revision(&server.api));
+    server.run("backup saved").ok();
+    assert!(server.run("verify saved").ok().contains("acme\tok\trevision 14"));
+    verify(&server).fails_with("in use");
+
+    let mut restored = Server::new(&[]);
+    let restore = |file: &str| server.run(&format!("restore {file} --data-dir {}", restored.data_dir()));
+    let whole = std::fs::read(server.path("saved")).unwrap();
+    let mut flipped = whole.clone();
+    flipped[whole.len() - 60] ^= 1;
+    for (damaged, words) in [(&whole[..whole.len() / 2], "cut short"), (&flipped, "nothing was restored"), (b"text", "not a grantlog backup")] {
+        server.write_file("damaged", damaged);
+        restore("damaged").fails_with(words);
+        assert_eq!(server.run("verify damaged").code, 2);
+    }
+    restore("saved").ok();
+    restore("saved").fails_with("empty folder");
+    assert!(!verify(&restored).ok().contains(" 0 snapshots"));
+
+    restored.start();
+    assert!(answers_at_every_revision(&restored.api) == expected);
+    restored.api.with_key(reader.key.as_deref()).get("T").ok();
+    assert_eq!((restored.api.grant("new"), no_op(&restored.api)), (15, receipt));
+    assert_eq!(restored.api.call("PUT", "/v1/tenants/gone").ok()["revision"], 1);
+}
+
+#[test]
+fn verify_names_the_record_with_a_flipped_byte() {
+    let mut server = busy_server();
+    server.stop();
+    let mut file = std::fs::read(server.path("data/grantlog.redb")).unwrap();
+    let places = Vec::from_iter((0..file.len()).filter(|at| file[*at..].starts_with(b"marker-00")));
+    places.into_iter().for_each(|at| file[at + 2] ^= 1);
+    server.write_file("data/grantlog.redb", file);
+    verify(&server).fails_with("in tenant acme, record 3 (revision 2): its bytes do not match its hash");
+
+    server.start();
+    server.api.ask("a", json!({"at_revision": 2})).is_problem(503, "tenant_stopped", "revision 2");
+    server.run("backup saved").fails_with("broke off");
+    assert!(!server.path("saved").exists());
+}
+
+#[test]
+fn a_damaged_snapshot_is_ignored() {
+    let mut server = busy_server();
+    let expected = answers_at_every_revision(&server.api);
+    stop_once_snapshotted(&mut server);
+    assert!(!verify(&server).ok().contains("ignored"));
+    let database = redb::Database::open(server.path("data/grantlog.redb")).unwrap();
+    let writing = database.begin_write().unwrap();
+    let mut chunks = writing.open_table(table("snapshot_chunks")).unwrap();
+    for (key, mut chunk) in Vec::from_iter(chunks.iter().unwrap().map(|row| row.map(|(key, value)| (key.value().to_vec(), value.value().to_vec())).unwrap())) {
+        let middle = chunk.len() / 2;
+        chunk[middle] ^= 1;
+        chunks.insert(key.as_slice(), chunk.as_slice()).unwrap();
+    }
+    drop(chunks);
+    writing.commit().unwrap();
+    drop(database);
+    assert!(verify(&server).ok().contains("damaged or outdated and ignored"));
+    server.start();
+    assert!(answers_at_every_revision(&server.api) == expected);
+}
+
+#[test]
+fn deleting_a_tenant_removes_every_row_of_it() {
+    let mut server = busy_server();
+    Reply::of(server.api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "k")).ok();
+    stop_once_snapshotted(&mut server);
+    server.start();
+    server.api.call("DELETE", "T").ok();
+    eventually("no row is left", || {
+        server.stop();
+        let database = redb::Database::open(server.path("data/grantlog.redb")).unwrap();
+        let tables = ["log", "ids", "receipts", "snapshots", "snapshot_chunks", "terms", "garbage"];
+        let is_empty = tables.iter().all(|name| database.begin_read().unwrap().open_table(table(name)).unwrap().is_empty().unwrap());
+        drop(database);
+        server.start();
+        is_empty
+    });
+}
+
+/// What every later release must still answer from the data of format 1.
+pub fn assert_holds_fixture(api: &Api) {
+    let expected: Value = serde_json::from_str(&std::fs::read_to_string(repository().join("tests/fixtures/v1/commits.json")).unwrap()).unwrap();
+    assert_eq!(json!(api.commits("acme")), expected);
+    let reasons = ["user:ana", "user:mal"].map(|subject| json!({"subject": subject, "permission": "doc.edit", "resource": "doc:roadmap"}));
+    assert_eq!(reasons.map(|check| api.post("T/check", check).ok()["reason"].clone()), ["allowed_by_role", "denied_by_override"]);
+    assert_eq!(Reply::of(api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "fixture")).ok()["revision"], 2);
+    assert_eq!(api.call("PUT", "/v1/tenants/gone").ok()["revision"], 1);
+}
+
+#[test]
+fn the_file_and_the_backup_of_format_1_open() {
+    let fixtures = repository().join("tests/fixtures/v1");
+    let (mut copied, mut restored) = (Server::new(&[]), Server::new(&[]));
+    std::fs::create_dir(copied.path("data")).unwrap();
+    std::fs::copy(fixtures.join("grantlog.redb"), copied.path("data/grantlog.redb")).unwrap();
+    crate::support::run(restored.command().arg("restore").arg(fixtures.join("backup")).args(["--data-dir", &restored.data_dir()])).ok();
+    for server in [&mut copied, &mut restored] {
+        verify(server).ok();
+        server.start();
+        assert_holds_fixture(&server.api);
+    }
+}

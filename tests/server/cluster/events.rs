@@ -1,0 +1,77 @@
+//! Change events for other services.
+
+use futures_util::StreamExt;
+use serde_json::{Value, json};
+
+use super::{Nats, Node, nodes};
+use crate::support::{Api, block_on, eventually};
+
+fn published(nats: &Nats, tenant: &str) -> Vec<Value> {
+    let messages = nats.messages("GRANTLOG_EVENTS").into_iter().filter(|(subject, _)| *subject == format!("grantlog.events.{tenant}"));
+    messages.map(|(_, payload)| serde_json::from_slice(&payload).unwrap()).collect()
+}
+
+/// Waits until the events, with their parts joined, are exactly these commits.
+pub fn assert_published(nats: &Nats, tenant: &str, commits: &[Value]) {
+    let mut joined: Vec<Value> = Vec::new();
+    eventually("every commit is published", || {
+        joined.clear();
+        for mut data in published(nats, tenant).into_iter().map(|event| event["data"].clone()) {
+            let [part, _] = ["part", "parts"].map(|field| data.as_object_mut().unwrap().remove(field).unwrap());
+            match joined.last_mut().filter(|_| part != 1) {
+                Some(commit) => commit["events"].as_array_mut().unwrap().append(data["events"].as_array_mut().unwrap()),
+                None => joined.push(data),
+            }
+        }
+        joined.len() >= commits.len() && joined.last() == commits.last()
+    });
+    assert!(joined == commits, "a gap, a repeat or the wrong order");
+}
+
+#[test]
+fn commits_are_published_in_order_and_in_parts_even_if_their_node_never_does_it() {
+    let nats = Nats::single("");
+    let (mut silent, [a, b]) = (Node::started(&nats, &["--events-retention", "off"]), nodes(&nats, &["--events-retention", "36h"]));
+    a.create_tenant();
+    silent.write(Api::viewers(0..4000));
+    silent.server.kill();
+    assert!(a.allows(0));
+    assert_published(&nats, "acme", &a.commits("acme"));
+    b.grant("last");
+    assert_published(&nats, "acme", &b.commits("acme"));
+
+    let events = published(&nats, "acme");
+    assert_eq!(Vec::from_iter(events.iter().map(|event| event["id"].as_str().unwrap())), ["1.1", "2.1", "2.2", "2.3", "2.4", "2.5", "3.1"]);
+    let envelope = ["specversion", "source", "type", "subject", "datacontenttype"].map(|field| events[0][field].as_str().unwrap());
+    assert_eq!(envelope, ["1.0", "/v1/tenants/acme", "grantlog.commit", "acme", "application/json"]);
+    assert_eq!(nats.with(async |context| context.get_stream("GRANTLOG_EVENTS").await.unwrap().cached_info().config.max_age.as_secs()), 36 * 3600);
+
+    a.call("DELETE", "T").ok();
+    b.create_tenant();
+    eventually("the deletion and the new tenant are published", || published(&nats, "acme").len() == 9);
+    assert_eq!(Vec::from_iter(published(&nats, "acme")[7..].iter().map(|it| json!([it["id"], it["type"]]))), [json!(["4.1", "grantlog.tenant.deleted"]), json!(["5.1", "grantlog.commit"])]);
+}
+
+#[test]
+fn nats_permissions_fence_a_reader_to_its_tenant() {
+    let nats = Nats::single(
+        "authorization { users: [{user: node, password: node}, \
+         {user: acme, password: acme, permissions: {subscribe: \"grantlog.events.acme\", publish: {deny: \">\"}}}] }",
+    );
+    let node = crate::support::Server::started(&["--nats", &format!("nats://node:node@127.0.0.1:{}", nats.ports[0])]);
+    let api = node.api.clone();
+    block_on(async {
+        let reader = async_nats::ConnectOptions::with_user_and_password("acme".into(), "acme".into()).connect(nats.urls()).await.unwrap();
+        let (mut theirs, mut own) = (reader.subscribe("grantlog.events.other").await.unwrap(), reader.subscribe("grantlog.events.acme").await.unwrap());
+        reader.flush().await.unwrap();
+        let writing = tokio::task::spawn_blocking(move || {
+            api.call("PUT", "/v1/tenants/other").ok();
+            api.post("/v1/tenants/other/changes", json!({"changes": [{"op": "put_role", "name": "r"}]})).ok();
+            api.create_tenant();
+        });
+        let message = own.next().await.unwrap();
+        assert_eq!(message.headers.unwrap().get("Content-Type").unwrap().as_str(), "application/cloudevents+json");
+        writing.await.unwrap();
+        assert!(tokio::time::timeout(std::time::Duration::from_millis(300), theirs.next()).await.is_err());
+    });
+}

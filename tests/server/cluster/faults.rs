@@ -1,0 +1,138 @@
+//! Clients on every node while NATS leaders and nodes are killed, paused and cut off.
+//!
+//! `TEST_FAULTS=N` sets the number of faults, and `TEST_FAULT_SEED` the seed.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+
+use serde_json::{Value, json};
+
+use super::checker::{Attempt, History, Outcome, ReadAfterRevocation};
+use super::proxy::Link;
+use super::{Nats, Node, nodes};
+use crate::support::{Api, Reply, eventually};
+
+const CLIENTS: u64 = 6;
+const KINDS_OF_FAULT: usize = 6;
+const MOST_ROUNDS_FOR_EACH_FAULT: usize = 2000;
+const TRIES: usize = 30;
+
+struct Client<'a> {
+    nodes: &'a [Api],
+    random: fastrand::Rng,
+    history: &'a Mutex<History>,
+}
+
+impl Client<'_> {
+    /// Tries random nodes until one gives an answer that settles the matter.
+    fn insist(&mut self, request: impl Fn(&Api) -> reqwest::blocking::RequestBuilder) -> Option<Reply> {
+        (0..TRIES).find_map(|_| {
+            let reply = Reply::try_of(request(&self.nodes[self.random.usize(..self.nodes.len())])).ok().filter(|reply| reply.status != 503);
+            if reply.is_none() {
+                std::thread::sleep(Duration::from_millis(100));
+            }
+            reply
+        })
+    }
+
+    fn write(&mut self, name: String, changes: Value, expected_revision: Option<u64>) -> Outcome {
+        let mut body = json!({"changes": changes, "actor": name});
+        expected_revision.into_iter().for_each(|revision| body["expected_revision"] = revision.into());
+        let outcome = match self.insist(|node| node.json("T/changes", &body).header("idempotency-key", &name)) {
+            None => Outcome::Unknown,
+            Some(reply) if reply.body["code"] == "revision_conflict" => Outcome::Conflict,
+            Some(reply) => Outcome::Acknowledged(reply.ok()["revision"].as_u64().unwrap()),
+        };
+        self.history.lock().unwrap().writes.push(Attempt { name, expected_revision, outcome });
+        outcome
+    }
+
+    fn round(&mut self, user: String) {
+        let known = self.random.bool().then(|| self.insist(|node| node.request("GET", "T"))).flatten();
+        let Outcome::Acknowledged(_) = self.write(format!("grant-{user}"), Api::viewers([&user]), known.map(|it| it.ok()["revision"].as_u64().unwrap())) else { return };
+        let revocation = json!([{"op": "unassign", "subject": format!("user:{user}"), "role": "viewer", "target": "doc:1"}]);
+        let Outcome::Acknowledged(revision) = self.write(format!("revoke-{user}"), revocation, None) else { return };
+        for mut check in [json!({"consistency": "latest"}), json!({"min_revision": revision})] {
+            (check["subject"], check["permission"], check["resource"]) = (format!("user:{user}").into(), "read".into(), "doc:1".into());
+            if let Some(reply) = self.insist(|node| node.json("T/check", &check)) {
+                self.history.lock().unwrap().reads.push(ReadAfterRevocation { user: user.clone(), allowed: reply.ok()["allowed"] == true });
+            }
+        }
+    }
+}
+
+fn inflict(kind: usize, nats: &mut Nats, node: &mut Node, random: &mut fastrand::Rng) {
+    let (leader, length) = (nats.leader().unwrap_or(0), Duration::from_millis(random.u64(500..6000)));
+    let wait = || std::thread::sleep(length);
+    match kind {
+        0 => {
+            nats.processes[leader] = None;
+            wait();
+            nats.start(leader);
+        }
+        1 | 2 => {
+            let process = if kind == 1 { &nats.processes[leader] } else { &node.server.process };
+            process.as_ref().unwrap().signal("STOP");
+            wait();
+            process.as_ref().unwrap().signal("CONT");
+        }
+        3 => {
+            node.server.kill();
+            wait();
+            node.server.spawn();
+        }
+        _ => {
+            node.set_link(if kind == 4 { Link::Cut } else { [Link::Stalled, Link::Deaf][random.usize(..2)] });
+            wait();
+            node.set_link(Link::Up);
+        }
+    }
+}
+
+#[test]
+fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
+    let setting = |name: &str, default: u64| std::env::var(name).map_or(default, |text| text.parse().unwrap());
+    let (faults, seed) = (setting("TEST_FAULTS", KINDS_OF_FAULT as u64) as usize, setting("TEST_FAULT_SEED", 1));
+    let (mut nats, mut random) = (Nats::cluster(), fastrand::Rng::with_seed(seed));
+    let mut nodes: [Node; 3] = nodes(&nats, &[]);
+    nodes[0].create_tenant();
+    let apis = nodes.each_ref().map(|node| Api { timeout: Duration::from_secs(3), ..node.server.api.clone() });
+    let (history, is_over) = (Mutex::new(History::default()), AtomicBool::new(false));
+
+    std::thread::scope(|scope| {
+        for number in 0..CLIENTS {
+            let (mut client, is_over) = (Client { nodes: &apis, random: fastrand::Rng::with_seed(seed * 100 + number), history: &history }, &is_over);
+            let rounds = (0..faults * MOST_ROUNDS_FOR_EACH_FAULT).take_while(|_| !is_over.load(Ordering::Relaxed));
+            scope.spawn(move || rounds.for_each(|round| client.round(format!("{number}-{round}"))));
+        }
+        let inflicting = scope.spawn(|| {
+            let mut kinds = Vec::from_iter((0..faults).map(|fault| fault % KINDS_OF_FAULT));
+            random.shuffle(&mut kinds);
+            for kind in kinds {
+                inflict(kind, &mut nats, &mut nodes[random.usize(..3)], &mut random);
+                let reads = history.lock().unwrap().reads.len();
+                eventually("the service goes on", || history.lock().unwrap().reads.len() > reads + 20);
+            }
+        });
+        let outcome = inflicting.join();
+        is_over.store(true, Ordering::Relaxed);
+        outcome.unwrap();
+    });
+
+    // A last commit shuts out any write that is still on its way.
+    eventually("a last write is acknowledged", || nodes[0].status_of("T") == 200 && nodes[0].post("T/changes", json!({"changes": Api::viewers(["last"])})).status == 200);
+    let mut history = history.into_inner().unwrap();
+    eventually("every node has caught up", || {
+        let revisions = nodes.each_ref().map(|node| (node.status_of("T") == 200).then(|| node.ask("a", json!({"consistency": "latest"})).body["revision"].as_u64()).flatten());
+        revisions[0].is_some() && revisions == [revisions[0]; 3]
+    });
+    history.logs = nodes.iter().map(|node| node.commits("acme")).collect();
+    let count = |wanted: fn(&Outcome) -> bool| history.writes.iter().filter(|write| wanted(&write.outcome)).count();
+    let (acknowledged, conflicts) = (count(|it| matches!(it, Outcome::Acknowledged(_))), count(|it| *it == Outcome::Conflict));
+    let (unknown, reads) = (count(|it| *it == Outcome::Unknown), history.reads.len());
+    println!("seed {seed}, {faults} faults: {acknowledged} writes acknowledged, {conflicts} refused, {unknown} unknown; {reads} reads after a revocation");
+    assert_eq!(history.violations(), [""; 0], "seed {seed}");
+    assert!(acknowledged > 100 && conflicts > 0, "the run was too tame");
+    super::events::assert_published(&nats, "acme", &history.logs[0]);
+}

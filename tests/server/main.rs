@@ -1,0 +1,19 @@
+//! Tests of the real binary.
+
+mod access;
+mod api;
+mod authzen;
+mod backup;
+mod casbin_import;
+mod client;
+mod cluster;
+mod commands;
+mod crash;
+mod import;
+mod limits;
+mod overload;
+mod policy;
+mod startup;
+mod support;
+mod tls;
+mod watch;
