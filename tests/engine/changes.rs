@@ -1,6 +1,8 @@
 //! The rules of a commit.
 
-use grantlog_api::{Change, Check, Code, CreateTenant, FindDefinitions, FindEvents, FindResources, ListSubjects, Write};
+use grantlog_api::{
+    Change, Check, Code, CreateTenant, FindDefinitions, FindEvents, FindResources, ListSubjects, Write,
+};
 use grantlog_engine::Options;
 use serde_json::{Value, json};
 
@@ -24,22 +26,46 @@ async fn a_refusal_names_its_change_and_writes_nothing() {
     let template = json!({"op": "put_template", "name": "t", "assignments": [{"subject": "$who", "role": "viewer", "target": "doc:1"}]});
     fixture.write(json!([viewer(), grant("assign", "user:a", "doc:1"), {"op": "put_resource", "resource": "doc:2", "parents": ["doc:1"]}, template])).await;
     let refusals = [
-        (json!({"op": "assign", "subject": "user:a", "role": "veiwer", "target": "doc:1"}), Code::UnknownRole, "veiwer"),
-        (json!({"op": "unassign", "subject": "user:a", "role": "veiwer", "target": "doc:1"}), Code::UnknownRole, "veiwer"),
+        (
+            json!({"op": "assign", "subject": "user:a", "role": "veiwer", "target": "doc:1"}),
+            Code::UnknownRole,
+            "veiwer",
+        ),
+        (
+            json!({"op": "unassign", "subject": "user:a", "role": "veiwer", "target": "doc:1"}),
+            Code::UnknownRole,
+            "veiwer",
+        ),
         (json!({"op": "put_role", "name": "r", "includes": ["ghost"]}), Code::UnknownRole, "ghost"),
         (json!({"op": "delete_role", "name": "viewer"}), Code::RoleInUse, "cascade"),
         (json!({"op": "delete_role", "name": "member", "cascade": true}), Code::BuiltInRole, "built in"),
-        (json!({"op": "put_resource", "resource": "doc:1", "parents": ["doc:2"]}), Code::ParentCycle, "\"doc:1\" → \"doc:2\" → \"doc:1\""),
+        (
+            json!({"op": "put_resource", "resource": "doc:1", "parents": ["doc:2"]}),
+            Code::ParentCycle,
+            "\"doc:1\" → \"doc:2\" → \"doc:1\"",
+        ),
         (json!({"op": "put_resource", "resource": "doc:3", "parents": ["doc:3"]}), Code::ParentCycle, "doc:3"),
         (json!({"op": "rename_resource", "resource": "doc:1", "to": "doc:2"}), Code::NameTaken, "doc:2"),
         (json!({"op": "rename_resource", "resource": "doc:1", "to": "file:1"}), Code::TypeMismatch, "keeps the type"),
         (json!({"op": "rename_resource", "resource": "doc:9", "to": "doc:8"}), Code::NotFound, "doc:9"),
-        (json!({"op": "delete_resource", "resource": "uuid:01890000-0000-7000-8000-000000000000"}), Code::UnknownId, "01890000"),
+        (
+            json!({"op": "delete_resource", "resource": "uuid:01890000-0000-7000-8000-000000000000"}),
+            Code::UnknownId,
+            "01890000",
+        ),
         (json!({"op": "apply_template", "name": "t", "with": {}}), Code::TemplateValues, "who"),
-        (json!({"op": "apply_template", "name": "t", "with": {"who": "user:b", "what": "doc:1"}}), Code::TemplateValues, "what"),
+        (
+            json!({"op": "apply_template", "name": "t", "with": {"who": "user:b", "what": "doc:1"}}),
+            Code::TemplateValues,
+            "what",
+        ),
         (json!({"op": "apply_template", "name": "t", "with": {"who": "self"}}), Code::BadName, "self"),
         (json!({"op": "apply_template", "name": "u"}), Code::UnknownTemplate, "put_template"),
-        (json!({"op": "assign", "subject": "user:*", "subject_role": "viewer", "role": "viewer", "target": "*"}), Code::BadName, "subject_role"),
+        (
+            json!({"op": "assign", "subject": "user:*", "subject_role": "viewer", "role": "viewer", "target": "*"}),
+            Code::BadName,
+            "subject_role",
+        ),
         (grant("assign", "anonymous", "doc:1"), Code::BadName, "anyone"),
         (json!({"op": "put_role", "name": "r", "allow": ["doc*"]}), Code::BadName, "pattern"),
         (
@@ -82,13 +108,21 @@ async fn an_id_survives_a_rename_and_not_a_deletion() {
     fixture.write(json!([{"op": "rename_resource", "resource": format!("uuid:{id}"), "to": "user:b"}])).await;
     let fixture = fixture.restart().await;
     assert_eq!(fixture.engine.locate(id).await.unwrap().resource, "user:b");
-    assert!(fixture.allows(&format!("uuid:{id}"), "read", "doc:1").await && !fixture.allows("user:a", "read", "doc:1").await);
+    assert!(
+        fixture.allows(&format!("uuid:{id}"), "read", "doc:1").await
+            && !fixture.allows("user:a", "read", "doc:1").await
+    );
 
-    let written = fixture.write(json!([{"op": "delete_resource", "resource": "user:b"}, {"op": "put_resource", "resource": "user:b"}])).await;
+    let written = fixture
+        .write(json!([{"op": "delete_resource", "resource": "user:b"}, {"op": "put_resource", "resource": "user:b"}]))
+        .await;
     assert_eq!(written.changed, 2);
     assert!(id_of(&fixture, "user:b").await != id && !fixture.allows("user:b", "read", "doc:1").await);
     assert_eq!(fixture.engine.locate(id).await.unwrap_err().code, Code::UnknownId);
-    assert_eq!(fixture.tenant.check(&Check::new(format!("uuid:{id}"), "read")).await.unwrap_err().code, Code::UnknownId);
+    assert_eq!(
+        fixture.tenant.check(&Check::new(format!("uuid:{id}"), "read")).await.unwrap_err().code,
+        Code::UnknownId
+    );
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -96,11 +130,16 @@ async fn racing_writers_get_one_winner_and_one_receipt() {
     let fixture = Fixture::new().await;
     fixture.write(json!([viewer()])).await;
     let assign = |user: usize| Write::new([Change::assign(format!("user:{user}"), "viewer", "doc:1")]);
-    let race = futures_util::future::join_all((0..20).map(|user| fixture.tenant.write(assign(user).expected_revision(1)))).await;
+    let race =
+        futures_util::future::join_all((0..20).map(|user| fixture.tenant.write(assign(user).expected_revision(1))))
+            .await;
     assert_eq!(race.iter().flatten().count(), 1);
     assert!(race.iter().filter_map(|it| it.as_ref().err()).all(|error| error.code == Code::RevisionConflict));
 
-    let repeats = futures_util::future::join_all((0..20).map(|_| fixture.tenant.write_once(assign(99).expected_revision(2), "key"))).await;
+    let repeats = futures_util::future::join_all(
+        (0..20).map(|_| fixture.tenant.write_once(assign(99).expected_revision(2), "key")),
+    )
+    .await;
     assert!(repeats.into_iter().all(|it| it.is_ok_and(|written| (written.revision, written.changed) == (3, 2))));
     assert_eq!(fixture.tenant.write_once(assign(98), "key").await.unwrap_err().code, Code::IdempotencyConflict);
 }
@@ -136,7 +175,10 @@ async fn a_reused_tenant_name_starts_empty_at_a_later_revision() {
     let fixture = fixture.restart().await;
     let new = fixture.tenant.info().await.unwrap();
     assert!(new.id != old.id && new.revision == 2 && !fixture.allows("user:a", "read", "doc:1").await);
-    assert_eq!(fixture.tenant.check(&Check::new("user:a", "read").at_revision(1)).await.unwrap_err().code, Code::OutsideHistory);
+    assert_eq!(
+        fixture.tenant.check(&Check::new("user:a", "read").at_revision(1)).await.unwrap_err().code,
+        Code::OutsideHistory
+    );
     assert_eq!(fixture.tenant.write(write().expected_revision(1)).await.unwrap_err().code, Code::RevisionConflict);
     assert_eq!(fixture.tenant.write_once(write(), "key").await.unwrap().revision, 3);
 }
@@ -145,7 +187,8 @@ async fn a_reused_tenant_name_starts_empty_at_a_later_revision() {
 async fn paging_amid_writes_neither_repeats_nor_skips() {
     let fixture = Fixture::new().await;
     let users = |kind: &'static str| (0..60).map(move |n| format!("user:{kind}{n}"));
-    let grants = users("stays").zip(users("goes")).flat_map(|(a, b)| [a, b]).map(|user| grant("assign", &user, "doc:1"));
+    let grants =
+        users("stays").zip(users("goes")).flat_map(|(a, b)| [a, b]).map(|user| grant("assign", &user, "doc:1"));
     fixture.write([viewer()].into_iter().chain(grants).collect()).await;
     let (mut request, mut seen) = (ListSubjects::new("read", "user").resource("doc:1").limit(3), Vec::new());
     for (step, leaver) in users("goes").enumerate().cycle() {
@@ -165,20 +208,33 @@ async fn a_full_tenant_may_still_shrink() {
     let fixture = Fixture::open(tempfile::tempdir().unwrap(), options).await;
     fixture.write(json!([viewer(), grant("assign", "user:a", "user:b"), grant("assign", "user:b", "user:a")])).await;
     assert_eq!(fixture.try_write(json!([grant("assign", "user:a", "*")])).await.unwrap_err().code, Code::QuotaExceeded);
-    assert_eq!(fixture.write(json!([grant("unassign", "user:a", "user:b"), grant("assign", "user:a", "*")])).await.changed, 2);
+    assert_eq!(
+        fixture.write(json!([grant("unassign", "user:a", "user:b"), grant("assign", "user:a", "*")])).await.changed,
+        2
+    );
 }
 
 #[tokio::test]
 async fn a_dry_run_pages_through_its_access_and_records_nothing() {
     let fixture = Fixture::new().await;
-    let members = (0..25).map(|n| json!({"op": "assign", "subject": format!("user:{n}"), "role": "member", "target": "group:g"}));
-    fixture.write(members.chain([viewer(), json!({"op": "put_resource", "resource": "doc:1", "parents": ["folder:f"]})]).collect()).await;
+    let members =
+        (0..25).map(|n| json!({"op": "assign", "subject": format!("user:{n}"), "role": "member", "target": "group:g"}));
+    fixture
+        .write(
+            members
+                .chain([viewer(), json!({"op": "put_resource", "resource": "doc:1", "parents": ["folder:f"]})])
+                .collect(),
+        )
+        .await;
     let mut write = Write::new([Change::assign("group:g", "viewer", "folder:f")]).dry_run(true).limit(10);
     let mut access = Vec::new();
     loop {
         let written = fixture.tenant.write(write.clone()).await.unwrap();
         let preview = written.preview.unwrap();
-        assert_eq!((written.revision, written.changed, preview.events.len(), preview.truncated), (1, 1, 1, preview.next.is_some()));
+        assert_eq!(
+            (written.revision, written.changed, preview.events.len(), preview.truncated),
+            (1, 1, 1, preview.next.is_some())
+        );
         access.extend(preview.access);
         let Some(next) = preview.next else { break };
         write = write.cursor(next);

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use grantlog_api::{Assignment, AssignmentName, Change, Code, Effect, Result, RoleDefinition, Time, Write, Written};
 use grantlog_projection::{Delegate, Projection};
-use grantlog_tests::histories::{Generator, IDS, ROLES};
-use grantlog_tests::reference::{World, is_resource};
-use grantlog_tests::{changes, seeds};
+use grantlog_reference::histories::{Generator, IDS, ROLES};
+use grantlog_reference::model::{World, is_resource};
+use grantlog_reference::{changes, seeds};
 use serde_json::{Value, json};
 
 use crate::support::{Fixture, commit_at};
@@ -51,7 +51,9 @@ async fn an_owner_runs_her_corner_and_hands_it_over() {
     let fixture = school(json!([template, assign("group:club", "viewer", "group:club")])).await;
     as_tia(&fixture, json!([{"op": "apply_template", "name": "join", "with": {"who": "user:stu"}}])).await.unwrap();
     assert!(fixture.allows("user:stu", "read", "group:club").await);
-    as_tia(&fixture, json!([unassign("user:tia", "owner", "group:club"), assign("user:stu", "owner", "group:club")])).await.unwrap();
+    as_tia(&fixture, json!([unassign("user:tia", "owner", "group:club"), assign("user:stu", "owner", "group:club")]))
+        .await
+        .unwrap();
     let refusal = as_tia(&fixture, json!([assign("user:tia", "owner", "group:club")])).await.unwrap_err();
     assert_eq!(refusal.detail, "\"user:tia\" lacks \"grantlog.assign.owner\" on \"group:club\"");
 }
@@ -69,13 +71,29 @@ async fn each_way_to_escalate_is_refused_by_name() {
         (json!([]), json!([assign("user:stu", "admin", "group:club")]), "\"grantlog.assign.admin\" on \"group:club\""),
         (json!([]), json!([assign("user:stu", "viewer", "group:*")]), "named resources"),
         (json!([]), json!([{"op": "put_role", "name": "viewer", "allow": ["*"]}]), "may only assign"),
-        (json!([]), json!([assign("user:outsider", "viewer", "group:club")]), "\"grantlog.grant_to\" on \"user:outsider\""),
+        (
+            json!([]),
+            json!([assign("user:outsider", "viewer", "group:club")]),
+            "\"grantlog.grant_to\" on \"user:outsider\"",
+        ),
         (json!([]), json!([assign("user:*", "viewer", "group:club")]), "\"grantlog.grant_to\" on the tenant itself"),
         (json!([]), json!([unassign("user:stu", "member", "group:students")]), "grantlog.assign.member"),
-        (json!([assign("group:club", "admin", "doc:exam")]), json!([assign("user:tia", "member", "group:club")]), "\"grantlog.assign.admin\" on \"doc:exam\""),
+        (
+            json!([assign("group:club", "admin", "doc:exam")]),
+            json!([assign("user:tia", "member", "group:club")]),
+            "\"grantlog.assign.admin\" on \"doc:exam\"",
+        ),
         (json!([future]), json!([join()]), "\"grantlog.assign.admin\" on \"doc:exam\""),
-        (json!([assign("group:club", "viewer", "doc:*")]), json!([join()]), "\"grantlog.assign.viewer\" on the tenant itself"),
-        (json!([assign("group:club", "member", "group:staff")]), json!([join()]), "\"grantlog.assign.member\" on \"group:staff\""),
+        (
+            json!([assign("group:club", "viewer", "doc:*")]),
+            json!([join()]),
+            "\"grantlog.assign.viewer\" on the tenant itself",
+        ),
+        (
+            json!([assign("group:club", "member", "group:staff")]),
+            json!([join()]),
+            "\"grantlog.assign.member\" on \"group:staff\"",
+        ),
         (
             json!([{"op": "put_resource", "resource": "group:club", "parents": ["group:staff"]}, assign("group:staff", "viewer", "doc:exam")]),
             json!([join()]),
@@ -86,10 +104,26 @@ async fn each_way_to_escalate_is_refused_by_name() {
             json!([join()]),
             "carried up",
         ),
-        (json!([{"op": "put_override", "subject": "group:club", "permission": "read", "target": "group:club", "effect": "allow"}]), json!([join()]), "allow override"),
-        (json!([template]), json!([{"op": "apply_template", "name": "t", "with": {"who": "user:stu"}}]), "grantlog.assign.admin"),
-        (json!([until(assign("user:tia", "owner", "group:club"), 2990)]), json!([assign("user:tia", "owner", "group:club")]), "from 2990-01-01T00:00:00Z on"),
-        (json!([until(assign("user:tia", "owner", "group:club"), 2990)]), json!([until(join(), 2991)]), "let the assignment expire by then"),
+        (
+            json!([{"op": "put_override", "subject": "group:club", "permission": "read", "target": "group:club", "effect": "allow"}]),
+            json!([join()]),
+            "allow override",
+        ),
+        (
+            json!([template]),
+            json!([{"op": "apply_template", "name": "t", "with": {"who": "user:stu"}}]),
+            "grantlog.assign.admin",
+        ),
+        (
+            json!([until(assign("user:tia", "owner", "group:club"), 2990)]),
+            json!([assign("user:tia", "owner", "group:club")]),
+            "from 2990-01-01T00:00:00Z on",
+        ),
+        (
+            json!([until(assign("user:tia", "owner", "group:club"), 2990)]),
+            json!([until(join(), 2991)]),
+            "let the assignment expire by then",
+        ),
         (json!([later_ban]), json!([join()]), "from 2998-01-01T00:00:00Z on"),
         // The first change is within her rights, and would entitle her to the second if it counted already.
         (
@@ -97,9 +131,21 @@ async fn each_way_to_escalate_is_refused_by_name() {
             json!([assign("user:tia", "viewer", "group:club"), assign("user:tia", "admin", "group:club")]),
             "grantlog.assign.admin",
         ),
-        (json!([ban, assign("user:tia", "member", "group:club")]), json!([unassign("user:tia", "member", "group:club")]), "deny override"),
-        (json!([assign("user:tia", "muted", "group:club")]), json!([unassign("user:tia", "muted", "group:club")]), "denying role \"muted\""),
-        (json!([assign("user:tia", "muted", "group:club")]), json!([until(assign("user:tia", "muted", "group:club"), 2990)]), "denying role \"muted\""),
+        (
+            json!([ban, assign("user:tia", "member", "group:club")]),
+            json!([unassign("user:tia", "member", "group:club")]),
+            "deny override",
+        ),
+        (
+            json!([assign("user:tia", "muted", "group:club")]),
+            json!([unassign("user:tia", "muted", "group:club")]),
+            "denying role \"muted\"",
+        ),
+        (
+            json!([assign("user:tia", "muted", "group:club")]),
+            json!([until(assign("user:tia", "muted", "group:club"), 2990)]),
+            "denying role \"muted\"",
+        ),
     ];
     for (setting, attempt, words) in cases {
         let refusal = as_tia(&school(setting).await, attempt.clone()).await.unwrap_err();
@@ -114,16 +160,31 @@ const TICK: Duration = Duration::from_secs(1);
 
 /// A random world in which users and groups may hand out some roles in some places.
 fn world_with_delegates(generator: &mut Generator) -> (Projection, World) {
-    let (mut state, mut world) = (Projection::new(), World { now: Time::from_unix_micros(1 << 40), ..World::default() });
+    let (mut state, mut world) =
+        (Projection::new(), World { now: Time::from_unix_micros(1 << 40), ..World::default() });
     for step in 0..45 {
         let mut changes = generator.commit(&world);
         if step >= 35 {
-            let allow = [format!("grantlog.assign.{}", generator.pick(&["*", "member", "r1", "r2"])), "grantlog.grant_to".into()].into();
+            let allow = [
+                format!("grantlog.assign.{}", generator.pick(&["*", "member", "r1", "r2"])),
+                "grantlog.grant_to".into(),
+            ]
+            .into();
             let (starts_at, expires_at) = generator.period(world.now);
-            let (subject, target) = (generator.resource(&["user", "user", "group"]), generator.resource(&["group", "group", "folder"]));
-            let entitlement = Assignment { starts_at, expires_at, ..Assignment::new(subject, format!("d{step}"), target) };
-            let givers = [Change::role("giver", ["grantlog.grant_to"]), Change::assign("*", "giver", "user:*"), Change::assign("*", "giver", "group:*")];
-            changes = [Change::PutRole(RoleDefinition { name: format!("d{step}"), allow, ..Default::default() }), Change::Assign(entitlement)].into();
+            let (subject, target) =
+                (generator.resource(&["user", "user", "group"]), generator.resource(&["group", "group", "folder"]));
+            let entitlement =
+                Assignment { starts_at, expires_at, ..Assignment::new(subject, format!("d{step}"), target) };
+            let givers = [
+                Change::role("giver", ["grantlog.grant_to"]),
+                Change::assign("*", "giver", "user:*"),
+                Change::assign("*", "giver", "group:*"),
+            ];
+            changes = [
+                Change::PutRole(RoleDefinition { name: format!("d{step}"), allow, ..Default::default() }),
+                Change::Assign(entitlement),
+            ]
+            .into();
             changes.extend(givers);
         }
         if let Ok((next, _)) = commit_at(&state, &changes, world.now) {
@@ -137,9 +198,18 @@ fn delegated_change(generator: &mut Generator, world: &World) -> Change {
     let existing = generator.random.choice(world.assignments.values()).cloned();
     let ((starts_at, expires_at), role) = (generator.period(world.now), generator.pick(&ROLES[..3]));
     match (generator.random.u8(..10), existing) {
-        (0..2, Some(it)) => Change::Unassign(AssignmentName { subject: it.subject, subject_role: it.subject_role, role: it.role, target: it.target }),
+        (0..2, Some(it)) => Change::Unassign(AssignmentName {
+            subject: it.subject,
+            subject_role: it.subject_role,
+            role: it.role,
+            target: it.target,
+        }),
         (2, Some(it)) => Change::Assign(Assignment { starts_at, expires_at, ..it }),
-        _ => Change::Assign(Assignment { starts_at, expires_at, ..Assignment::new(generator.resource(&["user", "group"]), role, generator.resource(&["group", "folder"])) }),
+        _ => Change::Assign(Assignment {
+            starts_at,
+            expires_at,
+            ..Assignment::new(generator.resource(&["user", "group"]), role, generator.resource(&["group", "folder"]))
+        }),
     }
 }
 
@@ -152,17 +222,29 @@ fn assert_no_escalation(before: &World, after: &World, actor: &str) -> usize {
         for name in ["user", "group"].into_iter().flat_map(|kind| IDS.map(|id| format!("{kind}:{id}"))) {
             let (was, is) = (before.subject(&name), after.subject(&name));
             for &(role, target) in is.holdings.difference(&was.holdings) {
-                let is_entitled = acting.allowed(&format!("grantlog.assign.{role}"), Some(target).filter(|it| is_resource(it)));
+                let is_entitled =
+                    acting.allowed(&format!("grantlog.assign.{role}"), Some(target).filter(|it| is_resource(it)));
                 let has_it = acting.holdings.contains(&(role, target)) || acting.seats.contains(&(role, target));
                 let is_harmless = before.with_included(role).iter().all(|role| before.roles[*role].allow.is_empty());
-                assert!(is_entitled || has_it || is_harmless, "{actor} gave {name} {role} on {target} after {ticks} ticks, in {before:#?}");
+                assert!(
+                    is_entitled || has_it || is_harmless,
+                    "{actor} gave {name} {role} on {target} after {ticks} ticks, in {before:#?}"
+                );
                 gains += 1;
             }
             for it in before.overrides.values().filter(|it| it.expires_at.is_none_or(|end| before.now < end)) {
-                let covers = |subject: &grantlog_tests::reference::Subject| subject.is_covered_by(&it.subject, it.subject_role.as_deref());
+                let covers = |subject: &grantlog_reference::model::Subject| {
+                    subject.is_covered_by(&it.subject, it.subject_role.as_deref())
+                };
                 let has_started = it.starts_at.is_none_or(|start| start <= before.now);
-                assert!(it.effect == Effect::Deny || covers(&was) || !covers(&is) || covers(&acting), "{actor} gave {name} {it:?}");
-                assert!(it.effect == Effect::Allow || name != actor || !has_started || !covers(&was) || covers(&is), "{actor} shed {it:?}");
+                assert!(
+                    it.effect == Effect::Deny || covers(&was) || !covers(&is) || covers(&acting),
+                    "{actor} gave {name} {it:?}"
+                );
+                assert!(
+                    it.effect == Effect::Allow || name != actor || !has_started || !covers(&was) || covers(&is),
+                    "{actor} shed {it:?}"
+                );
             }
         }
     }
@@ -190,5 +272,8 @@ fn no_sequence_of_delegated_commits_hands_out_more_than_the_actor_may() {
             (state, world, accepted) = (next, after, accepted + 1);
         }
     }
-    assert!(accepted > 500 && refused > 500 && gains > 2000, "too tame: {accepted} accepted, {refused} refused, {gains} gains");
+    assert!(
+        accepted > 500 && refused > 500 && gains > 2000,
+        "too tame: {accepted} accepted, {refused} refused, {gains} gains"
+    );
 }

@@ -41,7 +41,11 @@ impl Disk {
         image.resize(image.len().max(platter.cached.len()), 0);
         for (offset, bytes) in &platter.unsynced {
             for (index, sector) in bytes.chunks(512).enumerate().filter(|_| random.u8(..100) < share) {
-                image.get_mut(offset + index * 512..).and_then(|rest| rest.get_mut(..sector.len())).into_iter().for_each(|it| it.copy_from_slice(sector));
+                image
+                    .get_mut(offset + index * 512..)
+                    .and_then(|rest| rest.get_mut(..sector.len()))
+                    .into_iter()
+                    .for_each(|it| it.copy_from_slice(sector));
             }
         }
         Self(Arc::new(Mutex::new(Platter { cached: image.clone(), synced: image, ..Platter::default() })))
@@ -62,7 +66,10 @@ impl StorageBackend for Disk {
 
     fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
         let platter = self.0.lock().unwrap();
-        let bytes = platter.cached.get(offset as usize..offset as usize + out.len()).ok_or(std::io::Error::other("past the end"))?;
+        let bytes = platter
+            .cached
+            .get(offset as usize..offset as usize + out.len())
+            .ok_or(std::io::Error::other("past the end"))?;
         out.copy_from_slice(bytes);
         Ok(())
     }
@@ -88,16 +95,30 @@ fn pair(user: &str) -> Write {
 }
 
 /// Returns the users whose commits were acknowledged, and those whose commits failed.
-async fn write_through_fault(disk: &Disk, tenant: &Tenant, first: usize, length: usize) -> (BTreeSet<String>, Vec<String>) {
+async fn write_through_fault(
+    disk: &Disk,
+    tenant: &Tenant,
+    first: usize,
+    length: usize,
+) -> (BTreeSet<String>, Vec<String>) {
     tenant.create(CreateTenant::new()).await.unwrap();
-    tenant.write(Write::new([Change::role("viewer", ["read"]), Change::assign("group:g", "viewer", "*")])).await.unwrap();
+    tenant
+        .write(Write::new([Change::role("viewer", ["read"]), Change::assign("group:g", "viewer", "*")]))
+        .await
+        .unwrap();
     let start = disk.0.lock().unwrap().operations + first;
     disk.0.lock().unwrap().fails = start..start.saturating_add(length);
     let writer = async |writer| {
         let mut outcomes = Vec::new();
         for user in (0..COMMITS_EACH).map(|n| format!("user:{writer}-{n}")) {
             let outcome = tenant.write_once(pair(&user), &user).await;
-            assert!(outcome.as_ref().err().is_none_or(|error| matches!(error.code, Code::OutcomeUnknown | Code::Unavailable)), "{outcome:?}");
+            assert!(
+                outcome
+                    .as_ref()
+                    .err()
+                    .is_none_or(|error| matches!(error.code, Code::OutcomeUnknown | Code::Unavailable)),
+                "{outcome:?}"
+            );
             outcomes.push((user, outcome.is_ok()));
         }
         outcomes
@@ -108,7 +129,17 @@ async fn write_through_fault(disk: &Disk, tenant: &Tenant, first: usize, length:
 }
 
 async fn whole_commits(tenant: &Tenant, store: &Store) -> BTreeSet<String> {
-    let on = async |target| BTreeSet::from_iter(tenant.assignments(FindAssignments::new().target(target)).await.unwrap().items.into_iter().map(|it| it.of.subject));
+    let on = async |target| {
+        BTreeSet::from_iter(
+            tenant
+                .assignments(FindAssignments::new().target(target))
+                .await
+                .unwrap()
+                .items
+                .into_iter()
+                .map(|it| it.of.subject),
+        )
+    };
     let (first, reader) = (on("doc:first").await, store.read().unwrap());
     assert_eq!(first, on("doc:second").await, "a commit is half there");
     assert_eq!(maintenance::verify_tenant(&reader, reader.head("acme").unwrap()).fault, None);
@@ -146,7 +177,11 @@ async fn after_one_failed_operation_the_engine_recovers_and_retries_settle_the_o
             tenant.write_once(pair(user), user).await.unwrap();
             failures += 1;
         }
-        assert_eq!(tenant.info().await.unwrap().revision as usize, 1 + WRITERS * COMMITS_EACH, "a retry was doubled or lost at operation {nth}");
+        assert_eq!(
+            tenant.info().await.unwrap().revision as usize,
+            1 + WRITERS * COMMITS_EACH,
+            "a retry was doubled or lost at operation {nth}"
+        );
         let (reopened, store, tenant) = disk.after_power_cut(&mut fastrand::Rng::with_seed(nth as u64)).engine().await;
         assert_eq!(whole_commits(&tenant, &store).await.len(), WRITERS * COMMITS_EACH);
         engine.close().await;

@@ -17,7 +17,12 @@ fn header(position: u64, revision: u64, kind: Kind, previous: [u8; 32]) -> Heade
         time: Time::from_unix_micros(1_800_000_000_000_000),
         previous,
         kind,
-        origin: Origin { actor: Some("ana".into()), on_behalf_of: Some("user:bo".into()), key: Some("root".into()), reason: Some("why".into()) },
+        origin: Origin {
+            actor: Some("ana".into()),
+            on_behalf_of: Some("user:bo".into()),
+            key: Some("root".into()),
+            reason: Some("why".into()),
+        },
         command: Uuid::from_u128(2),
         idempotency: Some(Idempotency { key: "once".into(), body: [3; 32] }),
         id_block: Some(Uuid::from_u128(4 << 24)),
@@ -28,7 +33,7 @@ fn header(position: u64, revision: u64, kind: Kind, previous: [u8; 32]) -> Heade
 
 fn one_of_each_event() -> Vec<Event> {
     let (start, end) = ("2030-01-01T00:00:00Z", "2031-01-01T00:00:00Z");
-    let first = grantlog_tests::changes(json!([
+    let first = grantlog_reference::changes(json!([
         {"op": "put_role", "name": "r", "allow": ["a"], "deny": ["d.*"], "includes": ["member"], "inherit": "none", "description": "text", "properties": {"k": 1}},
         {"op": "put_role", "name": "up", "inherit": "up"}, {"op": "put_role", "name": "down"}, {"op": "delete_role", "name": "down", "cascade": true},
         {"op": "put_permission", "name": "p", "description": "text"}, {"op": "delete_permission", "name": "p"},
@@ -46,7 +51,9 @@ fn one_of_each_event() -> Vec<Event> {
     let (state, mut events) = commit_at(&Projection::new(), &first, Time::default()).unwrap();
     events.extend(state.due_events(Time::MAX));
     let key = |scope| Key { id: Uuid::from_u128(10), name: "k".into(), scope, expires_at: end.parse().ok() };
-    events.extend([Scope::Read, Scope::Write, Scope::Admin].map(|scope| Event::KeyCreated { key: key(scope), digest: [11; 32] }));
+    events.extend(
+        [Scope::Read, Scope::Write, Scope::Admin].map(|scope| Event::KeyCreated { key: key(scope), digest: [11; 32] }),
+    );
     events.push(Event::KeyRevoked { id: Uuid::from_u128(10), name: "k".into() });
     events
 }
@@ -84,7 +91,10 @@ fn only_the_next_record_continues_a_chain() {
         (Header { kind: Kind::Created, ..next.clone() }, "exists"),
     ];
     for (header, words) in faults {
-        assert!(head.after(&Record::seal(&header, &event).unwrap()).unwrap_err().to_string().contains(words), "{words}");
+        assert!(
+            head.after(&Record::seal(&header, &event).unwrap()).unwrap_err().to_string().contains(words),
+            "{words}"
+        );
     }
     assert!(matches!(Record::open(vec![2, 0, 0].into()), Err(StoreError::NewerFormat(2))));
 }
@@ -92,7 +102,9 @@ fn only_the_next_record_continues_a_chain() {
 #[tokio::test]
 async fn an_unknown_event_or_trailing_bytes_stop_that_tenant() {
     let created = Record::seal(&header(1, 0, Kind::Created, [0; 32]), &[]).unwrap();
-    let commit = Record::seal(&header(2, 1, Kind::Commit, created.hash()), &[Event::PermissionDeleted { name: "p".into() }]).unwrap();
+    let commit =
+        Record::seal(&header(2, 1, Kind::Commit, created.hash()), &[Event::PermissionDeleted { name: "p".into() }])
+            .unwrap();
     let (mut unknown, trailing) = (commit.bytes().to_vec(), [commit.bytes().as_ref(), &[0]].concat());
     let variant = unknown.len() - 3;
     unknown[variant] = 99;

@@ -5,14 +5,14 @@ use std::time::{Duration, SystemTime};
 
 use futures_util::{StreamExt, TryStreamExt};
 use grantlog_api::{
-    Assignment, Cause, Change, Check, Code, Commit, CreateTenant, Diff, Direction, Event, FindAssignments, FindEvents, FindHistory, Life,
-    ListResources, ListSubjects, Reason, Time, WatchAccess, Write,
+    Assignment, Cause, Change, Check, Code, Commit, CreateTenant, Diff, Direction, Event, FindAssignments, FindEvents,
+    FindHistory, Life, ListResources, ListSubjects, Reason, Time, WatchAccess, Write,
 };
 use grantlog_engine::{Options, Tenant};
+use grantlog_reference::histories::{Generator, PERMISSIONS, ROLES};
+use grantlog_reference::model::World;
+use grantlog_reference::seeds;
 use grantlog_store::Store;
-use grantlog_tests::histories::{Generator, PERMISSIONS, ROLES};
-use grantlog_tests::reference::World;
-use grantlog_tests::seeds;
 use serde_json::json;
 
 use crate::support::{Fixture, eventually};
@@ -58,9 +58,19 @@ async fn random_history(tenant: &Tenant, seed: u64) -> Vec<World> {
         }
     }
     eventually("every start and expiry is recorded", async || {
-        let (assignments, overrides) = (tenant.assignments(FindAssignments::new()).await, tenant.overrides(grantlog_api::FindOverrides::new()).await);
-        let periods = assignments.unwrap().items.into_iter().map(|it| it.period).chain(overrides.unwrap().items.into_iter().map(|it| it.period));
-        periods.into_iter().all(|period| period.expires_at.is_none() && period.starts_at.is_none_or(|start| start < now()))
+        let (assignments, overrides) = (
+            tenant.assignments(FindAssignments::new()).await,
+            tenant.overrides(grantlog_api::FindOverrides::new()).await,
+        );
+        let periods = assignments
+            .unwrap()
+            .items
+            .into_iter()
+            .map(|it| it.period)
+            .chain(overrides.unwrap().items.into_iter().map(|it| it.period));
+        periods
+            .into_iter()
+            .all(|period| period.expires_at.is_none() && period.starts_at.is_none_or(|start| start < now()))
     })
     .await;
     // Any write records what is due first.
@@ -85,7 +95,8 @@ async fn tended(fixture: Fixture) -> Fixture {
         engine.close().await;
         let store = Store::open(folder.path(), 1 << 20).unwrap();
         let (reader, head) = (store.read().unwrap(), store.read().unwrap().head("acme").unwrap());
-        let is_done = reader.term_index(&head).unwrap().through == head.revision && reader.manifests(head.tenant_id, u64::MAX).unwrap().count() >= 2;
+        let is_done = reader.term_index(&head).unwrap().through == head.revision
+            && reader.manifests(head.tenant_id, u64::MAX).unwrap().count() >= 2;
         drop(reader);
         store.close();
         let mut options = Options::default();
@@ -107,26 +118,40 @@ async fn every_past_revision_and_every_diff_agree_with_the_reference() {
         random.shuffle(&mut revisions);
         for revision in revisions {
             let world = &worlds[revision];
-            for (name, permission) in ["user:a", "user:b"].into_iter().flat_map(|name| PERMISSIONS.map(|it| (name, it))) {
-                let (subject, list) = (world.subject(name), ListResources::new(name, permission, "folder").at_revision(revision as u64));
+            for (name, permission) in ["user:a", "user:b"].into_iter().flat_map(|name| PERMISSIONS.map(|it| (name, it)))
+            {
+                let (subject, list) =
+                    (world.subject(name), ListResources::new(name, permission, "folder").at_revision(revision as u64));
                 let listed = BTreeSet::from_iter(fixture.tenant.list_resources(list).await.unwrap().items);
-                assert!(listed.iter().eq(world.registered("folder").filter(|it| subject.allowed(permission, Some(it)))), "seed {seed} at {revision}");
+                assert!(
+                    listed.iter().eq(world.registered("folder").filter(|it| subject.allowed(permission, Some(it)))),
+                    "seed {seed} at {revision}"
+                );
             }
             // An instant just before the next commit, when timers may have run out that no commit has recorded.
             if let Some(next) = worlds.get(revision + 1).filter(|next| revision > 0 && next.now > world.now) {
                 let world = World { now: next.now - Duration::from_micros(1), ..world.clone() };
-                let checked = fixture.tenant.check(&Check::new("user:a", "read").resource("doc:a").at(world.now)).await.unwrap();
-                assert_eq!((checked.revision, checked.reason.as_str()), (revision as u64, world.subject("user:a").reason("read", Some("doc:a"))));
+                let checked =
+                    fixture.tenant.check(&Check::new("user:a", "read").resource("doc:a").at(world.now)).await.unwrap();
+                assert_eq!(
+                    (checked.revision, checked.reason.as_str()),
+                    (revision as u64, world.subject("user:a").reason("read", Some("doc:a")))
+                );
             }
             for from in [revision.saturating_sub(1), random.usize(..=revision)] {
-                let (mut request, mut items) = (Diff::new(from as u64, "user").to(revision as u64).resource_type("folder").limit(20), Vec::new());
+                let (mut request, mut items) =
+                    (Diff::new(from as u64, "user").to(revision as u64).resource_type("folder").limit(20), Vec::new());
                 loop {
                     let page = fixture.tenant.diff(request.clone()).await.unwrap();
                     items.extend(page.items);
                     let Some(next) = page.next else { break };
                     request = request.cursor(next);
                 }
-                assert_eq!(items, worlds[from].diff(world, "user", Some("folder"), None), "seed {seed} from {from} to {revision}");
+                assert_eq!(
+                    items,
+                    worlds[from].diff(world, "user", Some("folder"), None),
+                    "seed {seed} from {from} to {revision}"
+                );
             }
         }
     }
@@ -146,11 +171,16 @@ async fn folding_the_access_feed_gives_todays_lists() {
 
         let steady = fixture.engine.tenant("steady").unwrap();
         steady.create(CreateTenant::new()).await.unwrap();
-        steady.write(Write::new(grantlog_tests::changes(catalogue.into_iter().collect()))).await.unwrap();
-        let (mut generator, mut world) = (Generator { random: fastrand::Rng::with_seed(seed), tick: Duration::from_secs(3600) }, World::default());
+        steady.write(Write::new(grantlog_reference::changes(catalogue.into_iter().collect()))).await.unwrap();
+        let (mut generator, mut world) =
+            (Generator { random: fastrand::Rng::with_seed(seed), tick: Duration::from_secs(3600) }, World::default());
         for _ in 0..100 {
             let changes = generator.commit(&world);
-            world = if steady.write(Write::new(changes.clone())).await.is_ok() { world.after(&changes).unwrap() } else { world };
+            world = if steady.write(Write::new(changes.clone())).await.is_ok() {
+                world.after(&changes).unwrap()
+            } else {
+                world
+            };
         }
         let length = steady.write(Write::new([])).await.unwrap().revision as usize;
         let replayed: Vec<_> = steady.watch_access(watch).await.unwrap().take(length).try_collect().await.unwrap();
@@ -159,17 +189,28 @@ async fn folding_the_access_feed_gives_todays_lists() {
             followed.push(updates.recv().await.unwrap());
         }
 
-        for (tenant, updates, permissions) in [(&fixture.tenant, followed, &PERMISSIONS[..1]), (&steady, replayed, &PERMISSIONS[..])] {
+        for (tenant, updates, permissions) in
+            [(&fixture.tenant, followed, &PERMISSIONS[..1]), (&steady, replayed, &PERMISSIONS[..])]
+        {
             let mut access = BTreeSet::new();
             for change in updates.into_iter().flat_map(|update| update.items) {
                 let entry = (change.subject, change.permission, change.resource.unwrap());
-                assert!(if change.change == Direction::Gained { access.insert(entry) } else { access.remove(&entry) }, "seed {seed}");
+                assert!(
+                    if change.change == Direction::Gained { access.insert(entry) } else { access.remove(&entry) },
+                    "seed {seed}"
+                );
             }
             let mut today = BTreeSet::new();
             for group in tenant.resources(grantlog_api::FindResources::new().type_name("group")).await.unwrap().items {
                 for permission in permissions {
-                    let subjects = tenant.list_subjects(ListSubjects::new(*permission, "user").resource(&group.name)).await.unwrap().items;
-                    today.extend(subjects.into_iter().map(|subject| (subject, permission.to_string(), group.name.clone())));
+                    let subjects = tenant
+                        .list_subjects(ListSubjects::new(*permission, "user").resource(&group.name))
+                        .await
+                        .unwrap()
+                        .items;
+                    today.extend(
+                        subjects.into_iter().map(|subject| (subject, permission.to_string(), group.name.clone())),
+                    );
                 }
             }
             assert_eq!(access, today, "seed {seed}");
@@ -188,7 +229,9 @@ async fn searches_give_the_same_from_the_index_as_from_a_scan() {
 
     let mut expected: Vec<(grantlog_api::AssignmentRef, u64, Option<(u64, Cause)>)> = Vec::new();
     let mut bearers = BTreeMap::<String, BTreeSet<_>>::new();
-    for (revision, event) in log.iter().flat_map(|commit| commit.events.iter().map(|event| (commit.stamp.revision, event))) {
+    for (revision, event) in
+        log.iter().flat_map(|commit| commit.events.iter().map(|event| (commit.stamp.revision, event)))
+    {
         if let Some(of) = event.resource() {
             let name = if let Event::ResourceRenamed { to, .. } = event { to } else { &of.resource };
             bearers.entry(name.clone()).or_default().insert(Some(of.id));
@@ -196,13 +239,24 @@ async fn searches_give_the_same_from_the_index_as_from_a_scan() {
         for (life, _, ended) in expected.iter_mut().filter(|life| life.2.is_none()) {
             let identity = |of: &grantlog_api::AssignmentRef| {
                 let side = |name: &String, id: Option<grantlog_api::Uuid>| id.map_or(name.clone(), |id| id.to_string());
-                (side(&of.subject, of.subject_id), of.subject_role.clone(), of.role.clone(), side(&of.target, of.target_id))
+                (
+                    side(&of.subject, of.subject_id),
+                    of.subject_role.clone(),
+                    of.role.clone(),
+                    side(&of.target, of.target_id),
+                )
             };
             let cause = match event {
                 Event::Unassigned(of) if identity(of) == identity(life) => Some(Cause::Unassigned),
                 Event::AssignmentExpired { of, .. } if identity(of) == identity(life) => Some(Cause::Expired),
-                Event::ResourceDeleted(of) if [life.subject_id, life.target_id].contains(&Some(of.id)) => Some(Cause::ResourceDeleted),
-                Event::RoleDeleted { name, cascade: true } if life.role == *name || life.subject_role.as_ref() == Some(name) => Some(Cause::RoleDeleted),
+                Event::ResourceDeleted(of) if [life.subject_id, life.target_id].contains(&Some(of.id)) => {
+                    Some(Cause::ResourceDeleted)
+                }
+                Event::RoleDeleted { name, cascade: true }
+                    if life.role == *name || life.subject_role.as_ref() == Some(name) =>
+                {
+                    Some(Cause::RoleDeleted)
+                }
                 _ => None,
             };
             *ended = cause.map(|cause| (revision, cause));
@@ -211,18 +265,36 @@ async fn searches_give_the_same_from_the_index_as_from_a_scan() {
             expected.push((of.clone(), revision, None));
         }
     }
-    assert_eq!(BTreeSet::from_iter(expected.iter().map(|life| format!("{:?}", life.2.map(|end| end.1)))).len(), 5, "every way to end, and none");
-    assert_eq!(expected.iter().filter(|life| life.2.is_none()).count() as u64, tenant.info().await.unwrap().counts.assignments);
+    assert_eq!(
+        BTreeSet::from_iter(expected.iter().map(|life| format!("{:?}", life.2.map(|end| end.1)))).len(),
+        5,
+        "every way to end, and none"
+    );
+    assert_eq!(
+        expected.iter().filter(|life| life.2.is_none()).count() as u64,
+        tenant.info().await.unwrap().counts.assignments
+    );
 
-    let brief = |lives: Vec<Life>| Vec::from_iter(lives.into_iter().map(|it| (it.of, it.granted.revision, it.ended.map(|end| (end.stamp.revision, end.cause)))));
+    let brief = |lives: Vec<Life>| {
+        Vec::from_iter(
+            lives
+                .into_iter()
+                .map(|it| (it.of, it.granted.revision, it.ended.map(|end| (end.stamp.revision, end.cause)))),
+        )
+    };
     assert_eq!(brief(lives(tenant, FindHistory::new().limit(7)).await), expected);
     for (name, ids) in &bearers {
         let found = brief(lives(tenant, FindHistory::new().subject(name).limit(3)).await);
         assert!(found.iter().eq(expected.iter().filter(|life| ids.contains(&life.0.subject_id))), "{name}");
         for role in ROLES {
             let found = commits(tenant, FindEvents::new().target(name).role(role).actor("ana").limit(2)).await;
-            let is_wanted = |event: &Event| event.assignment().is_some_and(|of| ids.contains(&of.target_id) && of.role == role);
-            let scanned = log.iter().filter(|it| it.stamp.origin.actor.as_deref() == Some("ana")).flat_map(|it| &it.events).filter(|it| is_wanted(it));
+            let is_wanted =
+                |event: &Event| event.assignment().is_some_and(|of| ids.contains(&of.target_id) && of.role == role);
+            let scanned = log
+                .iter()
+                .filter(|it| it.stamp.origin.actor.as_deref() == Some("ana"))
+                .flat_map(|it| &it.events)
+                .filter(|it| is_wanted(it));
             assert!(found.iter().flat_map(|it| &it.events).eq(scanned), "{name} {role}");
         }
     }
@@ -239,24 +311,46 @@ fn timed(user: &str, starts_at: Option<Time>, expires_at: Option<Time>) -> Chang
 async fn what_fell_due_while_the_engine_was_down_is_recorded_without_a_request() {
     let fixture = Fixture::new().await;
     let (start, end) = (now() + Duration::from_millis(1500), now() + Duration::from_millis(1600));
-    fixture.tenant.write(Write::new([Change::role("viewer", ["read"]), timed("user:a", Some(start), Some(end))])).await.unwrap();
+    fixture
+        .tenant
+        .write(Write::new([Change::role("viewer", ["read"]), timed("user:a", Some(start), Some(end))]))
+        .await
+        .unwrap();
     let Fixture { engine, folder, .. } = fixture;
     engine.close().await;
     eventually("the time has come", async || now() > end).await;
 
     let engine = grantlog_engine::Engine::open(folder.path(), Options::default()).unwrap();
     // The list of tenants loads none of them.
-    eventually("the expiry is committed", async || engine.tenants(grantlog_api::FindAll::new()).await.unwrap().items[0].counts.assignments == 0).await;
+    eventually("the expiry is committed", async || {
+        engine.tenants(grantlog_api::FindTenants::new()).await.unwrap().items[0].counts.assignments == 0
+    })
+    .await;
     let tenant = engine.tenant("acme").unwrap();
-    let events = Vec::from_iter(commits(&tenant, FindEvents::new().after(1)).await.into_iter().flat_map(|commit| commit.events));
-    assert!(matches!(events[..], [Event::AssignmentStarted { at: first, .. }, Event::AssignmentExpired { at: last, .. }] if (first, last) == (start, end)));
+    let events =
+        Vec::from_iter(commits(&tenant, FindEvents::new().after(1)).await.into_iter().flat_map(|commit| commit.events));
+    assert!(
+        matches!(events[..], [Event::AssignmentStarted { at: first, .. }, Event::AssignmentExpired { at: last, .. }] if (first, last) == (start, end))
+    );
     assert_eq!(lives(&tenant, FindHistory::new()).await[0].ended.as_ref().unwrap().stamp.time, end);
 
     let micro = Duration::from_micros(1);
-    for (at, reason) in [(start - micro, Reason::NoGrant), (start, Reason::AllowedByRole), (end - micro, Reason::AllowedByRole), (end, Reason::NoGrant)] {
-        assert_eq!(tenant.check(&Check::new("user:a", "read").resource("doc:1").at(at)).await.unwrap().reason, reason, "{at}");
+    for (at, reason) in [
+        (start - micro, Reason::NoGrant),
+        (start, Reason::AllowedByRole),
+        (end - micro, Reason::AllowedByRole),
+        (end, Reason::NoGrant),
+    ] {
+        assert_eq!(
+            tenant.check(&Check::new("user:a", "read").resource("doc:1").at(at)).await.unwrap().reason,
+            reason,
+            "{at}"
+        );
     }
-    let outside = [Check::new("user:a", "read").at(now() + Duration::from_secs(60)), Check::new("user:a", "read").at_revision(99)];
+    let outside = [
+        Check::new("user:a", "read").at(now() + Duration::from_secs(60)),
+        Check::new("user:a", "read").at_revision(99),
+    ];
     for check in outside {
         assert_eq!(tenant.check(&check).await.unwrap_err().code, Code::OutsideHistory);
     }

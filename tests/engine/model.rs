@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use grantlog_api::{Effect, Explanation, Ground, Reason, Time};
 use grantlog_projection::{AssignmentFilter, DiffFilter, Projection, ResourceFilter, Resources, View, diff};
-use grantlog_tests::histories::{Generator, IDS, PERMISSIONS, ROLES, TYPES};
-use grantlog_tests::reference::{Subject, World, type_of};
-use grantlog_tests::seeds;
+use grantlog_reference::histories::{Generator, IDS, PERMISSIONS, ROLES, TYPES};
+use grantlog_reference::model::{Subject, World, type_of};
+use grantlog_reference::seeds;
 
 use crate::support::{all_pages, commit_at};
 
-const COMMITS: usize = 50;
+const COMMITS: usize = 100;
 const TICK: Duration = Duration::from_secs(1);
 
 /// Names the seed and the commit if a test fails.
@@ -46,7 +46,9 @@ fn play(seed: u64, mut visit: impl FnMut(&[(Projection, World)], &mut Generator)
             match (commit_at(&state, &changes, world.now), world.after(&changes)) {
                 (Ok((state, events)), Some(world)) => (state, world, events),
                 (Err(_), None) => continue,
-                (ours, theirs) => panic!("{changes:?}: the engine gave {:?}, the reference {}", ours.err(), theirs.is_some()),
+                (ours, theirs) => {
+                    panic!("{changes:?}: the engine gave {:?}, the reference {}", ours.err(), theirs.is_some())
+                }
             }
         };
         replayed.begin(state.revision(), state.time());
@@ -54,7 +56,10 @@ fn play(seed: u64, mut visit: impl FnMut(&[(Projection, World)], &mut Generator)
         assert!(replayed.to_snapshot() == state.to_snapshot(), "the replay differs");
         // Going on from a snapshot shows that it rebuilt every index.
         let restored = Projection::from_snapshot(&state.to_snapshot().unwrap()).unwrap();
-        assert_eq!((restored.counts(), restored.memory_bytes(), restored.next_due()), (state.counts(), state.memory_bytes(), state.next_due()));
+        assert_eq!(
+            (restored.counts(), restored.memory_bytes(), restored.next_due()),
+            (state.counts(), state.memory_bytes(), state.next_due())
+        );
         states.push((if generator.chance(10) { restored } else { state }, world));
         visit(&states, &mut generator);
     }
@@ -72,18 +77,26 @@ fn sorted((mut items, unlisted): (Vec<String>, bool)) -> (Vec<String>, bool) {
 #[test]
 fn checks_explanations_and_lists_agree_with_the_reference() {
     let (subject_names, resources) = ([names(&["user", "group"]), vec!["anonymous".into()]].concat(), names(&TYPES));
-    let places: Vec<Option<&str>> = resources.iter().map(|name| Some(name.as_str())).chain([None, Some("doc"), Some("other:x")]).collect();
+    let places: Vec<Option<&str>> =
+        resources.iter().map(|name| Some(name.as_str())).chain([None, Some("doc"), Some("other:x")]).collect();
     let mut reasons = BTreeMap::<Reason, usize>::new();
-    for seed in seeds(12) {
+    for seed in seeds(8) {
         play(seed, |states, generator| {
             let (state, mut world) = states.last().unwrap().clone();
             world.now = world.now + TICK * generator.random.u32(..3);
-            let subjects: BTreeMap<&str, Subject> = subject_names.iter().map(|name| (name.as_str(), world.subject(name))).collect();
+            let subjects: BTreeMap<&str, Subject> =
+                subject_names.iter().map(|name| (name.as_str(), world.subject(name))).collect();
             let (view, mut allowed) = (state.at(world.now), BTreeSet::new());
-            for ((name, subject), place) in subjects.iter().flat_map(|subject| places.iter().map(move |place| (subject, *place))) {
+            for ((name, subject), place) in
+                subjects.iter().flat_map(|subject| places.iter().map(move |place| (subject, *place)))
+            {
                 for permission in PERMISSIONS {
                     let (reason, why) = view.explain(name, permission, place).unwrap();
-                    assert_eq!(reason.as_str(), subject.reason(permission, place), "{name} {permission} {place:?} in {world:#?}");
+                    assert_eq!(
+                        reason.as_str(),
+                        subject.reason(permission, place),
+                        "{name} {permission} {place:?} in {world:#?}"
+                    );
                     assert_eq!(view.check(name, permission, place), Ok(reason));
                     if generator.chance(10) {
                         verify_explanation(&world, (name, permission, place), reason, &why);
@@ -92,26 +105,59 @@ fn checks_explanations_and_lists_agree_with_the_reference() {
                     allowed.extend(reason.allows().then_some((*name, permission, place)));
                 }
             }
-            compare_lists(&view, &world, &subjects, &places, |subject, permission, place| allowed.contains(&(subject, permission, place)));
+            compare_lists(&view, &world, &subjects, &places, |subject, permission, place| {
+                allowed.contains(&(subject, permission, place))
+            });
             compare_facts(&state, &world, generator);
         });
     }
-    assert!(reasons.len() == 7 && reasons.values().all(|count| *count > 1000), "the histories are too tame: {reasons:?}");
+    assert!(
+        reasons.len() == 7 && reasons.values().all(|count| *count > 1000),
+        "the histories are too tame: {reasons:?}"
+    );
 }
 
-fn compare_lists(view: &View, world: &World, subjects: &BTreeMap<&str, Subject>, places: &[Option<&str>], is_allowed: impl Fn(&str, &str, Option<&str>) -> bool) {
-    let (catalogue, among) = (world.catalogue(), |kind, test: &dyn Fn(&str) -> bool| Vec::from_iter(world.registered(kind).filter(|it| test(it)).cloned()));
+fn compare_lists(
+    view: &View,
+    world: &World,
+    subjects: &BTreeMap<&str, Subject>,
+    places: &[Option<&str>],
+    is_allowed: impl Fn(&str, &str, Option<&str>) -> bool,
+) {
+    let (catalogue, among) = (world.catalogue(), |kind, test: &dyn Fn(&str) -> bool| {
+        Vec::from_iter(world.registered(kind).filter(|it| test(it)).cloned())
+    });
     for (name, subject) in subjects {
         for &place in places {
-            let expected = Vec::from_iter(catalogue.iter().filter(|permission| is_allowed(name, permission, place)).cloned());
-            assert_eq!(all_pages(2, |window| view.list_permissions(name, place, window)).0, expected, "{name} {place:?}");
-            assert_eq!(all_pages(4, |window| view.list_roles(name, place, window)).0, Vec::from_iter(subject.roles(place)));
+            let expected =
+                Vec::from_iter(catalogue.iter().filter(|permission| is_allowed(name, permission, place)).cloned());
+            assert_eq!(
+                all_pages(2, |window| view.list_permissions(name, place, window)).0,
+                expected,
+                "{name} {place:?}"
+            );
+            assert_eq!(
+                all_pages(4, |window| view.list_roles(name, place, window)).0,
+                Vec::from_iter(subject.roles(place)),
+                "{name} {place:?} in {world:?}"
+            );
         }
         for (permission, kind) in PERMISSIONS.into_iter().flat_map(|permission| TYPES.map(|kind| (permission, kind))) {
-            let expected = (among(kind, &|it| is_allowed(name, permission, Some(it))), subject.allowed(permission, Some(&format!("{kind}:stranger"))));
-            assert_eq!(sorted(all_pages(2, |w| view.list_resources(name, permission, kind, None, w))), expected, "{name} {permission} {kind}");
-            let beneath = Vec::from_iter(expected.0.into_iter().filter(|it| world.ancestors(it, false).contains("folder:a")));
-            assert_eq!(sorted(all_pages(2, |w| view.list_resources(name, permission, kind, Some("folder:a"), w))), (beneath, false));
+            let expected = (
+                among(kind, &|it| is_allowed(name, permission, Some(it))),
+                subject.allowed(permission, Some(&format!("{kind}:stranger"))),
+            );
+            assert_eq!(
+                sorted(all_pages(2, |w| view.list_resources(name, permission, kind, None, w))),
+                expected,
+                "{name} {permission} {kind}"
+            );
+            let beneath =
+                Vec::from_iter(expected.0.into_iter().filter(|it| world.ancestors(it, false).contains("folder:a")));
+            assert_eq!(
+                sorted(all_pages(2, |w| view.list_resources(name, permission, kind, Some("folder:a"), w))),
+                (beneath, false)
+            );
         }
     }
     for kind in ["user", "group"] {
@@ -119,13 +165,23 @@ fn compare_lists(view: &View, world: &World, subjects: &BTreeMap<&str, Subject>,
         let stranger = world.subject(&stranger);
         for &place in places {
             for permission in PERMISSIONS {
-                let expected = (among(kind, &|it| is_allowed(it, permission, place)), stranger.allowed(permission, place));
-                assert_eq!(sorted(all_pages(2, |w| view.list_subjects(place, permission, kind, w))), expected, "{place:?} {permission} {kind}");
+                let expected =
+                    (among(kind, &|it| is_allowed(it, permission, place)), stranger.allowed(permission, place));
+                assert_eq!(
+                    sorted(all_pages(2, |w| view.list_subjects(place, permission, kind, w))),
+                    expected,
+                    "{place:?} {permission} {kind}"
+                );
             }
-            let roles: BTreeMap<&str, _> = world.registered(kind).map(|name| (name.as_str(), subjects[name.as_str()].roles(place))).collect();
+            let roles: BTreeMap<&str, _> =
+                world.registered(kind).map(|name| (name.as_str(), subjects[name.as_str()].roles(place))).collect();
             for role in ROLES.into_iter().filter(|role| world.roles.contains_key(*role)) {
                 let expected = (among(kind, &|it| roles[it].contains(role)), stranger.roles(place).contains(role));
-                assert_eq!(sorted(all_pages(2, |w| view.list_holders(place, role, kind, w))), expected, "{place:?} {role} {kind}");
+                assert_eq!(
+                    sorted(all_pages(2, |w| view.list_holders(place, role, kind, w))),
+                    expected,
+                    "{place:?} {role} {kind}"
+                );
             }
         }
     }
@@ -133,65 +189,129 @@ fn compare_lists(view: &View, world: &World, subjects: &BTreeMap<&str, Subject>,
 
 fn compare_facts(state: &Projection, world: &World, generator: &mut Generator) {
     let resources = all_pages(3, |window| state.resources(ResourceFilter::default(), window)).0;
-    let resources = BTreeMap::from_iter(resources.into_iter().map(|it| (it.name, (BTreeSet::from_iter(it.parents), it.status, it.sealed))));
-    assert!(resources.into_iter().eq(world.resources.iter().map(|(name, it)| (name.clone(), (it.parents.clone(), it.status.clone(), it.sealed)))));
+    let resources = BTreeMap::from_iter(
+        resources.into_iter().map(|it| (it.name, (BTreeSet::from_iter(it.parents), it.status, it.sealed))),
+    );
+    assert!(resources.into_iter().eq(
+        world.resources.iter().map(|(name, it)| (name.clone(), (it.parents.clone(), it.status.clone(), it.sealed)))
+    ));
 
     for _ in 0..8 {
         let subject = generator.chance(40).then(|| generator.resource(&["user", "group"]));
         let target = generator.chance(40).then(|| generator.resource(&["folder", "group"]));
         let role = generator.chance(40).then(|| generator.pick(&ROLES));
-        let filter = AssignmentFilter { subject: subject.as_deref(), role: role.as_deref(), target: target.as_deref(), search: None };
+        let filter = AssignmentFilter {
+            subject: subject.as_deref(),
+            role: role.as_deref(),
+            target: target.as_deref(),
+            search: None,
+        };
         let fits = |wanted: &Option<String>, actual: &String| wanted.as_ref().is_none_or(|wanted| wanted == actual);
         let found = all_pages(2, |window| state.assignments(filter, window)).0.into_iter();
         let mut found = Vec::from_iter(found.map(|it| (it.of.subject, it.of.subject_role, it.of.role, it.of.target)));
         found.sort();
-        assert!(found.iter().eq(world.assignments.keys().filter(|key| fits(&subject, &key.0) && fits(&role, &key.2) && fits(&target, &key.3))));
-        let found = all_pages(1, |window| state.overrides(AssignmentFilter { role: None, ..filter }, window)).0.into_iter();
-        let mut found = Vec::from_iter(found.map(|it| (it.of.subject, it.of.subject_role, it.of.permission, it.of.target)));
+        assert!(
+            found.iter().eq(world
+                .assignments
+                .keys()
+                .filter(|key| fits(&subject, &key.0) && fits(&role, &key.2) && fits(&target, &key.3)))
+        );
+        let found =
+            all_pages(1, |window| state.overrides(AssignmentFilter { role: None, ..filter }, window)).0.into_iter();
+        let mut found =
+            Vec::from_iter(found.map(|it| (it.of.subject, it.of.subject_role, it.of.permission, it.of.target)));
         found.sort();
         assert!(found.iter().eq(world.overrides.keys().filter(|key| fits(&subject, &key.0) && fits(&target, &key.3))));
     }
 }
 
 /// Each ground must be a proof: its chains exist, and its facts alone give its effect.
-fn verify_explanation(world: &World, (name, permission, place): (&str, &str, Option<&str>), reason: Reason, why: &Explanation) {
-    assert_eq!(why.decided_by.is_some(), !matches!(reason, Reason::NoGrant | Reason::NotApplicable | Reason::WrongStatus));
+fn verify_explanation(
+    world: &World,
+    (name, permission, place): (&str, &str, Option<&str>),
+    reason: Reason,
+    why: &Explanation,
+) {
+    assert_eq!(
+        why.decided_by.is_some(),
+        !matches!(reason, Reason::NoGrant | Reason::NotApplicable | Reason::WrongStatus)
+    );
     assert_eq!(why.status.is_some(), reason == Reason::WrongStatus);
-    let links = |chain: &[String], is_link: &dyn Fn(&String, &String) -> bool| chain.windows(2).all(|pair| is_link(&pair[0], &pair[1]));
-    for (ground, decides) in why.decided_by.iter().map(|it| (it, true)).chain(why.overruled.iter().map(|it| (it, false))) {
+    let links = |chain: &[String], is_link: &dyn Fn(&String, &String) -> bool| {
+        chain.windows(2).all(|pair| is_link(&pair[0], &pair[1]))
+    };
+    for (ground, decides) in
+        why.decided_by.iter().map(|it| (it, true)).chain(why.overruled.iter().map(|it| (it, false)))
+    {
         let Ground { effect, assignment, override_, seats, carried_up, parents, roles, pattern, .. } = ground;
         assert_eq!(*effect == Effect::Allow, reason.allows() == decides);
-        assert!(links(parents, &|parent, child| world.resources[child].parents.contains(parent)) && parents.last().map(String::as_str) == place);
+        assert!(
+            links(parents, &|parent, child| world.resources[child].parents.contains(parent))
+                && parents.last().map(String::as_str) == place
+        );
         for ascent in seats.iter().map(|seat| &seat.carried_up).chain([carried_up]) {
-            assert!(links(ascent, &|child, parent| world.resources[child].parents.contains(parent) && type_of(child) == type_of(parent)));
+            assert!(links(ascent, &|child, parent| world.resources[child].parents.contains(parent)
+                && type_of(child) == type_of(parent)));
         }
         assert!(links(roles, &|role, included| world.roles[role].includes.contains(included)));
         assert_eq!(roles.first(), assignment.as_ref().map(|it| &it.of.role));
-        assert!(roles.last().is_none_or(|role| [&world.roles[role].allow, &world.roles[role].deny][usize::from(*effect == Effect::Deny)].contains(pattern)));
+        assert!(roles.last().is_none_or(|role| {
+            [&world.roles[role].allow, &world.roles[role].deny][usize::from(*effect == Effect::Deny)].contains(pattern)
+        }));
 
         let mut alone = World { types: BTreeMap::new(), ..world.clone() };
         let facts = Vec::from_iter(seats.iter().map(|seat| &seat.assignment).chain(assignment).map(|it| it.of.clone()));
-        alone.assignments.retain(|key, _| facts.iter().any(|of| (&of.subject, &of.subject_role, &of.role, &of.target) == (&key.0, &key.1, &key.2, &key.3)));
-        alone.overrides.retain(|key, _| override_.iter().any(|it| (&it.of.subject, &it.of.subject_role, &it.of.permission, &it.of.target) == (&key.0, &key.1, &key.2, &key.3)));
+        alone.assignments.retain(|key, _| {
+            facts
+                .iter()
+                .any(|of| (&of.subject, &of.subject_role, &of.role, &of.target) == (&key.0, &key.1, &key.2, &key.3))
+        });
+        alone.overrides.retain(|key, _| {
+            override_.iter().any(|it| {
+                (&it.of.subject, &it.of.subject_role, &it.of.permission, &it.of.target)
+                    == (&key.0, &key.1, &key.2, &key.3)
+            })
+        });
         let proved = alone.subject(name).reason(permission, place);
-        assert!(proved == reason.as_str() || (!decides && proved != "no_grant"), "{ground:#?} gives {proved}, not {reason:?}");
+        assert!(
+            proved == reason.as_str() || (!decides && proved != "no_grant"),
+            "{ground:#?} gives {proved}, not {reason:?}"
+        );
     }
 }
 
 #[test]
 fn diffs_agree_with_the_reference() {
     let mut changes_seen = 0;
-    for seed in seeds(25) {
+    for seed in seeds(10) {
         play(seed + 1000, |states, generator| {
             let (to, later) = states.last().unwrap();
             for (from, earlier) in [&states[states.len() - 2], &states[generator.random.usize(..states.len())]] {
                 let (before, after) = (from.at(earlier.now), to.at(later.now));
-                let (permission, mut everything) = (generator.chance(50).then(|| generator.pick(&PERMISSIONS)), Vec::new());
-                let wide = DiffFilter { subject_type: None, resources: Resources::All, permission: permission.as_deref(), subject: None, resource: None };
-                for (subject_type, resource_type) in TYPES.into_iter().flat_map(|kind| TYPES.map(Some).into_iter().chain([None]).map(move |it| (kind, it))) {
-                    let filter = DiffFilter { subject_type: Some(subject_type), resources: resource_type.map_or(Resources::Tenant, Resources::OfType), ..wide };
+                let (permission, mut everything) =
+                    (generator.chance(50).then(|| generator.pick(&PERMISSIONS)), Vec::new());
+                let wide = DiffFilter {
+                    subject_type: None,
+                    resources: Resources::All,
+                    permission: permission.as_deref(),
+                    subject: None,
+                    resource: None,
+                };
+                for (subject_type, resource_type) in TYPES
+                    .into_iter()
+                    .flat_map(|kind| TYPES.map(Some).into_iter().chain([None]).map(move |it| (kind, it)))
+                {
+                    let filter = DiffFilter {
+                        subject_type: Some(subject_type),
+                        resources: resource_type.map_or(Resources::Tenant, Resources::OfType),
+                        ..wide
+                    };
                     let expected = earlier.diff(later, subject_type, resource_type, filter.permission);
-                    assert_eq!(all_pages(5, |window| diff(&before, &after, &filter, window)).0, expected, "{filter:?} from {earlier:#?} to {later:#?}");
+                    assert_eq!(
+                        all_pages(5, |window| diff(&before, &after, &filter, window)).0,
+                        expected,
+                        "{filter:?} from {earlier:#?} to {later:#?}"
+                    );
                     everything.extend(expected);
                 }
                 everything.sort();

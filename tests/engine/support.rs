@@ -10,7 +10,12 @@ pub fn commit_at(state: &Projection, changes: &[Change], now: Time) -> Result<(P
     next.begin(revision, now);
     grantlog_domain::validate(changes)?;
     let budget = Budget { stamped_assignments: usize::MAX, stamped_property_bytes: usize::MAX };
-    let events = grantlog_domain::decide(&mut next, changes, IdBlock::new(Time::from_unix_micros(revision as i64 * 1000), [7; 10]), budget)?;
+    let events = grantlog_domain::decide(
+        &mut next,
+        changes,
+        IdBlock::new(Time::from_unix_micros(revision as i64 * 1000), [7; 10]),
+        budget,
+    )?;
     Ok((next, events))
 }
 
@@ -51,7 +56,7 @@ impl Fixture {
     }
 
     pub async fn try_write(&self, changes: Value) -> Result<Written> {
-        self.tenant.write(Write::new(grantlog_tests::changes(changes))).await
+        self.tenant.write(Write::new(grantlog_reference::changes(changes))).await
     }
 
     pub async fn write(&self, changes: Value) -> Written {

@@ -16,10 +16,10 @@ const ROUTES: &str = "
     public  GET /healthz, GET /readyz, GET /openapi.json, GET /, GET /console, GET /console/, GET /console/{file}
     public  GET /.well-known/authzen-configuration/v1/tenants/{tenant}
     metrics GET /metrics
-    read    GET T, GET /v1/ids/{uuid}, GET /v1/caller, POST T/check, POST T/check/batch, POST T/diff
+    read    GET T, GET /v1/ids/{uuid}, GET /v1/caller, POST T/check, POST T/check/batch, POST T/check/roles, POST T/diff
     read    POST T/list/permissions, POST T/list/resources, POST T/list/subjects, POST T/list/roles, POST T/list/holders
     read    GET T/roles, GET T/permissions, GET T/types, GET T/templates, GET T/resources, GET T/assignments, GET T/overrides
-    read    GET T/events, GET T/history, GET T/watch, GET T/watch/access
+    read    GET T/catalogue, GET T/events, GET T/history, GET T/watch, GET T/watch/access
     read    POST T/access/v1/evaluation, POST T/access/v1/evaluations
     read    POST T/access/v1/search/subject, POST T/access/v1/search/resource, POST T/access/v1/search/action
     write   POST T/changes
@@ -29,7 +29,9 @@ const ROUTES: &str = "
 fn expected_routes() -> impl Iterator<Item = (&'static str, &'static str, String)> {
     ROUTES.lines().filter_map(|line| line.trim().split_once(' ')).flat_map(|(need, routes)| {
         let routes = routes.split(',').map(|route| route.trim().split_once(' ').unwrap());
-        routes.map(move |(method, path)| (need, method, path.strip_prefix('T').map_or(path.into(), |rest| format!("/v1/tenants/{{tenant}}{rest}"))))
+        routes.map(move |(method, path)| {
+            (need, method, path.strip_prefix('T').map_or(path.into(), |rest| format!("/v1/tenants/{{tenant}}{rest}")))
+        })
     })
 }
 
@@ -42,19 +44,35 @@ fn every_route_refuses_no_key_too_small_a_scope_and_another_tenants_key() {
     root.create_tenant();
     root.grant("a");
     root.call("PUT", "/v1/tenants/other").ok();
-    let keys = [root.new_key("acme", "read").1, root.new_key("acme", "write").1, root.new_key("acme", "admin").1, root.clone()];
+    let keys = [
+        root.new_key("acme", "read").1,
+        root.new_key("acme", "write").1,
+        root.new_key("acme", "admin").1,
+        root.clone(),
+    ];
     let (stranger, metrics) = (root.new_key("other", "admin").1, root.with_key(Some(METRICS_KEY)));
     let id = root.get("T/resources").ok()["items"][0]["id"].as_str().unwrap().to_owned();
 
     let document = root.get("/openapi.json").ok();
     let documented = document["paths"].as_object().unwrap().iter().flat_map(|(path, methods)| {
         let need = |operation: &Value| operation["security"][0]["key"][0].as_str().unwrap_or("public").to_owned();
-        methods.as_object().unwrap().iter().map(move |(method, operation)| (need(operation), method.to_uppercase(), path.clone()))
+        methods
+            .as_object()
+            .unwrap()
+            .iter()
+            .map(move |(method, operation)| (need(operation), method.to_uppercase(), path.clone()))
     });
-    assert_eq!(BTreeSet::from_iter(documented), BTreeSet::from_iter(expected_routes().map(|(need, method, path)| (need.into(), method.into(), path))));
+    assert_eq!(
+        BTreeSet::from_iter(documented),
+        BTreeSet::from_iter(expected_routes().map(|(need, method, path)| (need.into(), method.into(), path)))
+    );
 
     for (need, method, template) in expected_routes() {
-        let path = template.replace("{tenant}", "acme").replace("{uuid}", &id).replace("{id}", &id).replace("{file}", "main.js");
+        let path = template
+            .replace("{tenant}", "acme")
+            .replace("{uuid}", &id)
+            .replace("{id}", &id)
+            .replace("{file}", "main.js");
         let status = |api: &Api| api.request(method, &path).body("{}").send().unwrap().status().as_u16();
         if need == "public" {
             assert_eq!(status(&root.with_key(None)), 200, "{path}");
@@ -75,7 +93,11 @@ fn every_route_refuses_no_key_too_small_a_scope_and_another_tenants_key() {
         let least = RANKS.iter().position(|rank| *rank == need).unwrap_or(3);
         for (rank, key) in keys.iter().enumerate() {
             let status = status(key);
-            assert!(if rank < least { status == 403 } else { ![401, 403].contains(&status) && status < 500 }, "{method} {path} as {}: {status}", RANKS[rank]);
+            assert!(
+                if rank < least { status == 403 } else { ![401, 403].contains(&status) && status < 500 },
+                "{method} {path} as {}: {status}",
+                RANKS[rank]
+            );
         }
         if template.contains("{uuid}") {
             stranger.get(&path).is_problem(404, "unknown_id", "no resource has the ID");
@@ -92,17 +114,28 @@ fn a_key_signs_its_commits_and_ends_with_its_revocation_expiry_or_tenant() {
     let root = &server.api;
     writer.grant("a");
     let (commits, proof) = (root.commits("acme"), writer.key.as_ref().unwrap().splitn(3, '_').nth(2).unwrap());
-    assert_eq!((&commits[2]["key"], &commits[1]["events"]), (&json!(id), &json!([{"type": "key_created", "id": id, "name": "write", "scope": "write"}])));
+    assert_eq!(
+        (&commits[2]["key"], &commits[1]["events"]),
+        (&json!(id), &json!([{"type": "key_created", "id": id, "name": "write", "scope": "write"}]))
+    );
     assert_eq!(root.get("T/keys").ok()["items"], json!([{"id": id, "name": "write", "scope": "write"}]));
-    assert!(!std::fs::read(server.path("data/grantlog.redb")).unwrap().windows(proof.len()).any(|bytes| bytes == proof.as_bytes()));
+    assert!(
+        !std::fs::read(server.path("data/grantlog.redb"))
+            .unwrap()
+            .windows(proof.len())
+            .any(|bytes| bytes == proof.as_bytes())
+    );
 
-    let mut streams = ["T/watch", "T/watch/access?subject_type=user"].map(|path| Events::open(writer.request("GET", path)));
+    let mut streams =
+        ["T/watch", "T/watch/access?subject_type=user"].map(|path| Events::open(writer.request("GET", path)));
     root.call("DELETE", &format!("T/keys/{id}")).ok();
     assert!(streams.iter_mut().all(|stream| stream.next().is_none()));
     writer.ask("a", json!({"at_revision": 3})).is_problem(401, "unauthenticated", "revoked");
 
     let soon = Time::from(SystemTime::now() + Duration::from_secs(3));
-    let brief = root.with_key(root.post("T/keys", json!({"name": "brief", "scope": "read", "expires_at": soon})).ok()["secret"].as_str());
+    let brief = root.with_key(
+        root.post("T/keys", json!({"name": "brief", "scope": "read", "expires_at": soon})).ok()["secret"].as_str(),
+    );
     assert!(Events::open(brief.request("GET", "T/watch")).next().is_none());
     eventually("the key has expired", || brief.status_of("T") == 401);
 

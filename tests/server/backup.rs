@@ -20,7 +20,11 @@ fn busy_server() -> Server {
 
 fn answers_at_every_revision(api: &Api) -> Vec<Value> {
     let list = |revision| json!({"resource": "doc:1", "permission": "read", "type": "user", "limit": 10_000, "at_revision": revision});
-    (0..=13).map(|revision| api.post("T/list/subjects", list(revision)).ok()).chain(api.commits("acme")).chain([api.get("/v1/tenants").ok()]).collect()
+    (0..=13)
+        .map(|revision| api.post("T/list/subjects", list(revision)).ok())
+        .chain(api.commits("acme"))
+        .chain([api.get("/v1/tenants").ok()])
+        .collect()
 }
 
 fn verify(server: &Server) -> crate::support::Ran {
@@ -50,7 +54,8 @@ fn stop_once_snapshotted(server: &mut Server) {
 fn a_restored_backup_gives_the_same_answers_at_every_revision() {
     let server = busy_server();
     let (_, reader) = server.api.new_key("acme", "read");
-    let no_op = |api: &Api| Reply::of(api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "k")).ok();
+    let no_op =
+        |api: &Api| Reply::of(api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "k")).ok();
     let (receipt, expected) = (no_op(&server.api), answers_at_every_revision(&server.api));
     server.run("backup saved").ok();
     assert!(server.run("verify saved").ok().contains("acme\tok\trevision 14"));
@@ -61,7 +66,11 @@ fn a_restored_backup_gives_the_same_answers_at_every_revision() {
     let whole = std::fs::read(server.path("saved")).unwrap();
     let mut flipped = whole.clone();
     flipped[whole.len() - 60] ^= 1;
-    for (damaged, words) in [(&whole[..whole.len() / 2], "cut short"), (&flipped, "nothing was restored"), (b"text", "not a grantlog backup")] {
+    for (damaged, words) in [
+        (&whole[..whole.len() / 2], "cut short"),
+        (&flipped, "nothing was restored"),
+        (b"text", "not a grantlog backup"),
+    ] {
         server.write_file("damaged", damaged);
         restore("damaged").fails_with(words);
         assert_eq!(server.run("verify damaged").code, 2);
@@ -102,7 +111,12 @@ fn a_damaged_snapshot_is_ignored() {
     let database = redb::Database::open(server.path("data/grantlog.redb")).unwrap();
     let writing = database.begin_write().unwrap();
     let mut chunks = writing.open_table(table("snapshot_chunks")).unwrap();
-    for (key, mut chunk) in Vec::from_iter(chunks.iter().unwrap().map(|row| row.map(|(key, value)| (key.value().to_vec(), value.value().to_vec())).unwrap())) {
+    for (key, mut chunk) in Vec::from_iter(
+        chunks
+            .iter()
+            .unwrap()
+            .map(|row| row.map(|(key, value)| (key.value().to_vec(), value.value().to_vec())).unwrap()),
+    ) {
         let middle = chunk.len() / 2;
         chunk[middle] ^= 1;
         chunks.insert(key.as_slice(), chunk.as_slice()).unwrap();
@@ -126,7 +140,9 @@ fn deleting_a_tenant_removes_every_row_of_it() {
         server.stop();
         let database = redb::Database::open(server.path("data/grantlog.redb")).unwrap();
         let tables = ["log", "ids", "receipts", "snapshots", "snapshot_chunks", "terms", "garbage"];
-        let is_empty = tables.iter().all(|name| database.begin_read().unwrap().open_table(table(name)).unwrap().is_empty().unwrap());
+        let is_empty = tables
+            .iter()
+            .all(|name| database.begin_read().unwrap().open_table(table(name)).unwrap().is_empty().unwrap());
         drop(database);
         server.start();
         is_empty
@@ -135,11 +151,20 @@ fn deleting_a_tenant_removes_every_row_of_it() {
 
 /// What every later release must still answer from the data of format 1.
 pub fn assert_holds_fixture(api: &Api) {
-    let expected: Value = serde_json::from_str(&std::fs::read_to_string(repository().join("tests/fixtures/v1/commits.json")).unwrap()).unwrap();
+    let expected: Value =
+        serde_json::from_str(&std::fs::read_to_string(repository().join("tests/fixtures/v1/commits.json")).unwrap())
+            .unwrap();
     assert_eq!(json!(api.commits("acme")), expected);
-    let reasons = ["user:ana", "user:mal"].map(|subject| json!({"subject": subject, "permission": "doc.edit", "resource": "doc:roadmap"}));
-    assert_eq!(reasons.map(|check| api.post("T/check", check).ok()["reason"].clone()), ["allowed_by_role", "denied_by_override"]);
-    assert_eq!(Reply::of(api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "fixture")).ok()["revision"], 2);
+    let reasons = ["user:ana", "user:mal"]
+        .map(|subject| json!({"subject": subject, "permission": "doc.edit", "resource": "doc:roadmap"}));
+    assert_eq!(
+        reasons.map(|check| api.post("T/check", check).ok()["reason"].clone()),
+        ["allowed_by_role", "denied_by_override"]
+    );
+    assert_eq!(
+        Reply::of(api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "fixture")).ok()["revision"],
+        2
+    );
     assert_eq!(api.call("PUT", "/v1/tenants/gone").ok()["revision"], 1);
 }
 
@@ -149,7 +174,10 @@ fn the_file_and_the_backup_of_format_1_open() {
     let (mut copied, mut restored) = (Server::new(&[]), Server::new(&[]));
     std::fs::create_dir(copied.path("data")).unwrap();
     std::fs::copy(fixtures.join("grantlog.redb"), copied.path("data/grantlog.redb")).unwrap();
-    crate::support::run(restored.command().arg("restore").arg(fixtures.join("backup")).args(["--data-dir", &restored.data_dir()])).ok();
+    crate::support::run(
+        restored.command().arg("restore").arg(fixtures.join("backup")).args(["--data-dir", &restored.data_dir()]),
+    )
+    .ok();
     for server in [&mut copied, &mut restored] {
         verify(server).ok();
         server.start();

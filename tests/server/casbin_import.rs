@@ -1,7 +1,7 @@
 //! Imported policies answer as the casbin crate does.
 
 use casbin::{CoreApi, DefaultModel, Enforcer, FileAdapter};
-use grantlog_tests::seeds;
+use grantlog_reference::seeds;
 use serde_json::json;
 
 use crate::support::{Server, block_on};
@@ -33,12 +33,20 @@ fn model(kind: Kind) -> String {
 fn policy(kind: Kind, domains: &[String], random: &mut fastrand::Rng) -> String {
     let mut lines = vec!["# generated".to_owned()];
     for domain in domains {
-        let (before, after) = if kind.domains { (format!("{domain}, "), format!(", {domain}")) } else { Default::default() };
+        let (before, after) =
+            if kind.domains { (format!("{domain}, "), format!(", {domain}")) } else { Default::default() };
         for _ in 0..14 {
             let effect = if kind.deny { [", allow", ", allow", ", deny"][random.usize(..3)] } else { "" };
-            lines.push(format!("p, {}, {before}{}, {}{effect}", SUBJECTS[random.usize(..7)], OBJECTS[random.usize(..5)], ACTIONS[random.usize(..3)]));
+            lines.push(format!(
+                "p, {}, {before}{}, {}{effect}",
+                SUBJECTS[random.usize(..7)],
+                OBJECTS[random.usize(..5)],
+                ACTIONS[random.usize(..3)]
+            ));
         }
-        lines.extend((0..5).map(|_| format!("g, {}, {}{after}", SUBJECTS[random.usize(..7)], SUBJECTS[random.usize(3..7)])));
+        lines.extend(
+            (0..5).map(|_| format!("g, {}, {}{after}", SUBJECTS[random.usize(..7)], SUBJECTS[random.usize(3..7)])),
+        );
         for child in (0..4).filter(|_| kind.resource_roles) {
             lines.push(format!("g2, {}, {}{after}", OBJECTS[child], OBJECTS[random.usize(child + 1..5)]));
         }
@@ -57,14 +65,33 @@ fn imported_policies_answer_as_casbin_does() {
         server.write_file("policy.csv", &text);
         server.run(&format!("tenant create {}", tenants[0])).ok();
         server.run(&format!("import policy.csv --from casbin --model model.conf --tenant {}", tenants[0])).ok();
-        let enforcer = block_on(async { Enforcer::new(DefaultModel::from_str(&model(kind)).await.unwrap(), FileAdapter::new(server.path("policy.csv"))).await.unwrap() });
+        let enforcer = block_on(async {
+            Enforcer::new(
+                DefaultModel::from_str(&model(kind)).await.unwrap(),
+                FileAdapter::new(server.path("policy.csv")),
+            )
+            .await
+            .unwrap()
+        });
         for tenant in &tenants {
             let groups = server.run(&format!("resource list --type group --tenant {tenant}")).ok();
-            for (name, object, action) in SUBJECTS.into_iter().flat_map(|s| OBJECTS.into_iter().flat_map(move |o| ACTIONS.map(|a| (s, o, a)))) {
-                let expected = if kind.domains { enforcer.enforce((name, tenant, object, action)) } else { enforcer.enforce((name, object, action)) }.unwrap();
-                let subject = format!("{}:{name}", if groups.contains(&format!("group:{name}\n")) { "group" } else { "user" });
+            for (name, object, action) in
+                SUBJECTS.into_iter().flat_map(|s| OBJECTS.into_iter().flat_map(move |o| ACTIONS.map(|a| (s, o, a))))
+            {
+                let expected = if kind.domains {
+                    enforcer.enforce((name, tenant, object, action))
+                } else {
+                    enforcer.enforce((name, object, action))
+                }
+                .unwrap();
+                let subject =
+                    format!("{}:{name}", if groups.contains(&format!("group:{name}\n")) { "group" } else { "user" });
                 let check = json!({"subject": subject, "permission": action, "resource": format!("object:{object}")});
-                assert_eq!(server.api.post(&format!("/v1/tenants/{tenant}/check"), check.clone()).ok()["allowed"], expected, "{check} in {tenant} under\n{text}");
+                assert_eq!(
+                    server.api.post(&format!("/v1/tenants/{tenant}/check"), check.clone()).ok()["allowed"],
+                    expected,
+                    "{check} in {tenant} under\n{text}"
+                );
                 counts[usize::from(expected)] += 1;
             }
         }
@@ -76,9 +103,16 @@ fn imported_policies_answer_as_casbin_does() {
 fn what_has_no_exact_counterpart_is_refused_by_name() {
     let server = Server::with_tenant(&[]);
     let plain = model(Kind { deny: false, resource_roles: false, domains: false });
-    let chain = |links: usize| String::from_iter((0..links).map(|n| format!("g, r{n}, r{}\n", n + 1))) + format!("p, r{links}, data, read\n").as_str();
+    let chain = |links: usize| {
+        String::from_iter((0..links).map(|n| format!("g, r{n}, r{}\n", n + 1)))
+            + format!("p, r{links}, data, read\n").as_str()
+    };
     let refusals = [
-        (plain.replace("r.obj == p.obj", "keyMatch(r.obj, p.obj)"), chain(1), "the matcher keyMatch(r.obj,p.obj) is not supported"),
+        (
+            plain.replace("r.obj == p.obj", "keyMatch(r.obj, p.obj)"),
+            chain(1),
+            "the matcher keyMatch(r.obj,p.obj) is not supported",
+        ),
         (plain.replace("p.act\n", "p.act || r.sub == \"root\"\n"), chain(1), "r.sub==\"root\""),
         (plain.replace(" && r.act == p.act", ""), chain(1), "does not compare act"),
         (plain.replace("some(where (p.eft == allow))", "priority(p.eft) || deny"), chain(1), "the effect priority"),
@@ -97,6 +131,12 @@ fn what_has_no_exact_counterpart_is_refused_by_name() {
     // The longest chain that is taken is one that Casbin follows too.
     server.write_file("policy.csv", chain(9));
     server.run("import policy.csv --from casbin --model model.conf").ok();
-    let enforcer = block_on(async { Enforcer::new(DefaultModel::from_str(&plain).await.unwrap(), FileAdapter::new(server.path("policy.csv"))).await.unwrap() });
-    assert!(enforcer.enforce(("r0", "data", "read")).unwrap() && server.run("check user:r0 read object:data").code == 0);
+    let enforcer = block_on(async {
+        Enforcer::new(DefaultModel::from_str(&plain).await.unwrap(), FileAdapter::new(server.path("policy.csv")))
+            .await
+            .unwrap()
+    });
+    assert!(
+        enforcer.enforce(("r0", "data", "read")).unwrap() && server.run("check user:r0 read object:data").code == 0
+    );
 }

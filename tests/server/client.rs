@@ -19,9 +19,14 @@ fn a_write_whose_answer_is_lost_is_retried_elsewhere_and_made_once() {
     let server = Server::with_tenant(&[]);
     // This stands in for a node that commits and dies before it answers.
     let (listener, port) = (TcpListener::bind("127.0.0.1:0").unwrap(), server.port);
-    let urls = [format!("http://127.0.0.1:{}", free_port()), format!("http://{}", listener.local_addr().unwrap()), server.api.url.clone()];
+    let urls = [
+        format!("http://127.0.0.1:{}", free_port()),
+        format!("http://{}", listener.local_addr().unwrap()),
+        server.api.url.clone(),
+    ];
     let relay = std::thread::spawn(move || {
-        let (mut caller, mut node, mut request) = (listener.accept().unwrap().0, TcpStream::connect(("127.0.0.1", port)).unwrap(), Vec::new());
+        let (mut caller, mut node, mut request) =
+            (listener.accept().unwrap().0, TcpStream::connect(("127.0.0.1", port)).unwrap(), Vec::new());
         while !request.ends_with(b"]}") {
             let mut bytes = [0; 4096];
             let read = caller.read(&mut bytes).unwrap();
@@ -41,13 +46,24 @@ fn it_pages_times_out_and_reads_its_own_writes() {
     let server = Server::with_tenant(&[]);
     server.api.write(Api::viewers(0..25));
     block_on(async {
-        let tenant = Client::builder([&server.api.url], ROOT_KEY).attempts(1).timeout(Duration::from_secs(2)).build().unwrap().tenant("acme").unwrap();
+        let tenant = Client::builder([&server.api.url], ROOT_KEY)
+            .attempts(1)
+            .timeout(Duration::from_secs(2))
+            .build()
+            .unwrap()
+            .tenant("acme")
+            .unwrap();
         let request = ListSubjects::new("read", "user").resource("doc:1").limit(4);
-        assert_eq!(tenant.list_subjects(request).to_vec().await.unwrap(), Vec::from_iter((0..25).map(|n| format!("user:{n}"))));
+        assert_eq!(
+            tenant.list_subjects(request).to_vec().await.unwrap(),
+            Vec::from_iter((0..25).map(|n| format!("user:{n}")))
+        );
         assert_eq!(tenant.check(Check::new("user:*", "read")).await.unwrap_err().code(), Some(Code::BadName));
         // The server waits for a revision that it does not have, which shows that the client asked for it.
         tenant.remember(3);
-        assert!(matches!(tenant.check(Check::new("user:a", "read")).await, Err(Error::Transport { cause, .. }) if cause.contains("timed out")));
+        assert!(
+            matches!(tenant.check(Check::new("user:a", "read")).await, Err(Error::Transport { cause, .. }) if cause.contains("timed out"))
+        );
     });
 }
 
@@ -57,7 +73,10 @@ fn its_watches_resume_across_restarts_and_end_with_the_tenant() {
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let tenant = Client::new(&server.api.url, ROOT_KEY).unwrap().tenant("acme").unwrap();
     let mut commits = runtime.block_on(tenant.watch(Watch::new())).unwrap().map_ok(|commit| commit.stamp.revision);
-    let mut access = runtime.block_on(tenant.watch_access(WatchAccess::new("user").resource_type("doc"))).unwrap().map_ok(|update| update.items);
+    let mut access = runtime
+        .block_on(tenant.watch_access(WatchAccess::new("user").resource_type("doc")))
+        .unwrap()
+        .map_ok(|update| update.items);
     for (round, revision) in (0..3).zip(2..) {
         server.kill();
         server.start();

@@ -17,7 +17,8 @@ fn acknowledged_commits_survive_kill_9_and_none_is_half_there() {
                 let (api, acknowledged) = (&api, &acknowledged);
                 scope.spawn(move || {
                     for name in (0..5000).map(|n| format!("{round}-{writer}-{n}")) {
-                        let write = json!({"changes": Api::viewers([format!("{name}a"), format!("{name}b")]), "actor": name});
+                        let write =
+                            json!({"changes": Api::viewers([format!("{name}a"), format!("{name}b")]), "actor": name});
                         let Ok(reply) = Reply::try_of(api.json("T/changes", &write)) else { return };
                         acknowledged.lock().unwrap().insert(reply.ok()["revision"].as_u64().unwrap(), name);
                     }
@@ -49,7 +50,10 @@ fn a_disk_that_is_full_refuses_writes_keeps_reading_and_loses_nothing() {
         Reply::of(server.api.json("T/changes", &json!({"changes": changes})).header("idempotency-key", n))
     };
     let (failed, refusal) = (0..1000).map(|n| (n, write(n))).find(|(_, reply)| reply.status != 200).unwrap();
-    assert!(failed > 0 && refusal.status == 503 && refusal.body["detail"].as_str().unwrap().contains("File too large"), "{refusal:?}");
+    assert!(
+        failed > 0 && refusal.status == 503 && refusal.body["detail"].as_str().unwrap().contains("File too large"),
+        "{refusal:?}"
+    );
     assert!(server.api.ask("0-0", json!({})).ok()["allowed"] == true && server.api.commits("acme").len() > failed);
 
     server.kill();

@@ -23,7 +23,13 @@ fn each_limit_holds_at_its_edge_and_refuses_one_more() {
     let template = json!({"op": "put_template", "name": "t", "assignments": vec![json!({"subject": "user:a", "role": "viewer", "target": "*"}); 1000]});
     let one = json!({"op": "put_template", "name": "one", "assignments": [{"subject": "user:a", "role": "viewer", "target": "*"}]});
     api.write(json!([template, one]));
-    let stamps = |count: usize| (0..count / 1000).map(|_| "t").chain((0..count % 1000).map(|_| "one")).map(|name| json!({"op": "apply_template", "name": name})).collect::<Value>();
+    let stamps = |count: usize| {
+        (0..count / 1000)
+            .map(|_| "t")
+            .chain((0..count % 1000).map(|_| "one"))
+            .map(|name| json!({"op": "apply_template", "name": name}))
+            .collect::<Value>()
+    };
 
     type Attempt<'a> = &'a dyn Fn(usize) -> Reply;
     let limits: [(usize, Attempt, u16, &str); 12] = [
@@ -35,15 +41,33 @@ fn each_limit_holds_at_its_edge_and_refuses_one_more() {
         (100_000, &|n| api.post("T/changes", json!({"changes": stamps(n)})), 413, "stamped assignments"),
         (1024, &|n| api.post("T/changes", json!({"changes": [], "actor": "x".repeat(n)})), 413, "1024"),
         (4096, &|n| api.post("T/changes", json!({"changes": [], "reason": "x".repeat(n)})), 413, "4096"),
-        (4096, &|n| api.post("T/changes", json!({"changes": [{"op": "put_permission", "name": "p", "description": "x".repeat(n)}]})), 413, "4096"),
-        (255, &|n| Reply::of(api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "k".repeat(n))), 400, "255"),
+        (
+            4096,
+            &|n| {
+                api.post(
+                    "T/changes",
+                    json!({"changes": [{"op": "put_permission", "name": "p", "description": "x".repeat(n)}]}),
+                )
+            },
+            413,
+            "4096",
+        ),
+        (
+            255,
+            &|n| Reply::of(api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "k".repeat(n))),
+            400,
+            "255",
+        ),
         (10_000, &|n| api.get(&format!("T/resources?limit={n}")), 400, "10000"),
         (512, &|n| api.ask("x".repeat(n), json!({})), 400, "512"),
     ];
     for (edge, attempt, status, words) in limits {
         let before = api.get("T").ok()["revision"].clone();
         let refusal = attempt(edge + 1);
-        assert!(refusal.status == status && refusal.body["detail"].as_str().unwrap().contains(words), "{edge}: {refusal:?}");
+        assert!(
+            refusal.status == status && refusal.body["detail"].as_str().unwrap().contains(words),
+            "{edge}: {refusal:?}"
+        );
         assert_eq!(api.get("T").ok()["revision"], before);
         attempt(edge).ok();
     }

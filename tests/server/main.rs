@@ -8,6 +8,7 @@ mod casbin_import;
 mod client;
 mod cluster;
 mod commands;
+mod console;
 mod crash;
 mod import;
 mod limits;

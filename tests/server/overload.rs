@@ -16,14 +16,19 @@ fn connect(server: &Server, start: &str) -> TcpStream {
 }
 
 fn post(length: &str) -> String {
-    format!("POST /v1/tenants/acme/check HTTP/1.1\r\nhost: x\r\nconnection: close\r\nauthorization: Bearer {ROOT_KEY}\r\n{length}\r\n\r\n")
+    format!(
+        "POST /v1/tenants/acme/check HTTP/1.1\r\nhost: x\r\nconnection: close\r\nauthorization: Bearer {ROOT_KEY}\r\n{length}\r\n\r\n"
+    )
 }
 
 /// What the server sends until it closes the connection.
 fn rest(mut stream: TcpStream) -> String {
     let mut text = Vec::new();
     let outcome = stream.read_to_end(&mut text);
-    assert!(outcome.err().is_none_or(|error| error.kind() == std::io::ErrorKind::ConnectionReset), "the connection stayed open");
+    assert!(
+        outcome.err().is_none_or(|error| error.kind() == std::io::ErrorKind::ConnectionReset),
+        "the connection stayed open"
+    );
     String::from_utf8(text).unwrap()
 }
 
@@ -46,11 +51,17 @@ fn slow_callers_are_cut_off_and_an_idle_connection_is_not() {
 #[test]
 fn oversized_and_deeply_nested_requests_are_refused_within_a_memory_budget() {
     let server = Server::with_tenant(&["--body-memory", "16MiB"]);
-    assert!(rest(connect(&server, &post("content-length: 99999999999\r\nexpect: 100-continue"))).starts_with("HTTP/1.1 413"));
+    assert!(
+        rest(connect(&server, &post("content-length: 99999999999\r\nexpect: 100-continue")))
+            .starts_with("HTTP/1.1 413")
+    );
     let mut endless = connect(&server, &post("transfer-encoding: chunked"));
     (0..9).for_each(|_| _ = endless.write_all(format!("100000\r\n{}\r\n", " ".repeat(1 << 20)).as_bytes()));
     assert!(rest(endless).starts_with("HTTP/1.1 413"));
-    let deep = format!(r#"{{"changes": [{{"op": "put_resource", "resource": "a:b", "properties": {}}}]}}"#, "[".repeat(4 << 20));
+    let deep = format!(
+        r#"{{"changes": [{{"op": "put_resource", "resource": "a:b", "properties": {}}}]}}"#,
+        "[".repeat(4 << 20)
+    );
     Reply::of(server.api.request("POST", "T/changes").body(deep)).is_problem(400, "malformed", "recursion limit");
 
     // Forty uploads that never finish would hold 280 MiB.
@@ -60,7 +71,10 @@ fn oversized_and_deeply_nested_requests_are_refused_within_a_memory_budget() {
         drop(upload.write_all(most.as_bytes()));
         upload
     }));
-    eventually("the excess is refused", || server.api.metric("grantlog_requests_total{method=\"POST\",route=\"/v1/tenants/{tenant}/check\",status=\"503\"") >= 38.0);
+    eventually("the excess is refused", || {
+        server.api.metric("grantlog_requests_total{method=\"POST\",route=\"/v1/tenants/{tenant}/check\",status=\"503\"")
+            >= 38.0
+    });
     assert!(server.api.metric("process_resident_memory_bytes") - before < 150e6);
     assert!(!server.api.allows("a"), "checks go on");
     drop(uploads);
@@ -68,16 +82,30 @@ fn oversized_and_deeply_nested_requests_are_refused_within_a_memory_budget() {
 
 #[test]
 fn connections_subscribers_and_rates_have_caps_that_spare_other_tenants() {
-    let server = Server::with_tenant(&["--max-tenant-subscribers", "2", "--max-subscribers", "3", "--max-connections", "8", "--rate-limit", "20"]);
+    let server = Server::with_tenant(&[
+        "--max-tenant-subscribers",
+        "2",
+        "--max-subscribers",
+        "3",
+        "--max-connections",
+        "8",
+        "--rate-limit",
+        "20",
+    ]);
     let api = &server.api;
     api.call("PUT", "/v1/tenants/other").ok();
-    let mut streams = Vec::from(["T/watch", "T/watch", "/v1/tenants/other/watch"].map(|path| Events::open(api.request("GET", path))));
+    let mut streams =
+        Vec::from(["T/watch", "T/watch", "/v1/tenants/other/watch"].map(|path| Events::open(api.request("GET", path))));
     api.get("T/watch").is_problem(429, "rate_limited", "this tenant has its limit of 2 subscribers");
     api.get("/v1/tenants/other/watch").is_problem(429, "rate_limited", "this node has its limit of 3 subscribers");
     streams.clear();
     eventually("places are given back", || api.metric("grantlog_subscribers") == 0.0);
 
-    (0..5000).map(|_| api.get("T")).find(|reply| reply.status != 200).unwrap().is_problem(429, "rate_limited", "20 requests a second");
+    (0..5000).map(|_| api.get("T")).find(|reply| reply.status != 200).unwrap().is_problem(
+        429,
+        "rate_limited",
+        "20 requests a second",
+    );
     api.get("/v1/tenants/other").ok();
     eventually("the rate recovers", || api.status_of("T") == 200);
 
@@ -90,10 +118,20 @@ fn connections_subscribers_and_rates_have_caps_that_spare_other_tenants() {
 #[test]
 fn a_full_write_queue_refuses_and_writes_nothing_of_what_it_refused() {
     let server = Server::with_tenant(&["--max-queued-writes", "1"]);
-    let write = |writer: usize| server.api.post("T/changes", json!({"changes": Api::viewers((0..500).map(|n| format!("{writer}-{n}")))}));
-    let replies = std::thread::scope(|scope| Vec::from_iter((0..40).map(|writer| scope.spawn(move || write(writer)))).into_iter().map(|it| it.join().unwrap()).collect::<Vec<_>>());
+    let write = |writer: usize| {
+        server.api.post("T/changes", json!({"changes": Api::viewers((0..500).map(|n| format!("{writer}-{n}")))}))
+    };
+    let replies = std::thread::scope(|scope| {
+        Vec::from_iter((0..40).map(|writer| scope.spawn(move || write(writer))))
+            .into_iter()
+            .map(|it| it.join().unwrap())
+            .collect::<Vec<_>>()
+    });
     replies.iter().find(|reply| reply.status != 200).unwrap().is_problem(503, "overloaded", "queue of writes is full");
-    assert_eq!(server.api.get("T").ok()["assignments"], replies.iter().filter(|reply| reply.status == 200).count() * 500);
+    assert_eq!(
+        server.api.get("T").ok()["assignments"],
+        replies.iter().filter(|reply| reply.status == 200).count() * 500
+    );
 }
 
 #[test]

@@ -25,7 +25,8 @@ fn tls_speaks_both_versions_of_http_and_takes_a_new_certificate_on_sighup() {
     server.start();
     server.api.create_tenant();
     assert_eq!(server.api.request("GET", "T").send().unwrap().version(), Version::HTTP_2);
-    let old_style = trusting(&first).http1_only().build().unwrap().get(format!("{}/healthz", server.api.url)).send().unwrap();
+    let old_style =
+        trusting(&first).http1_only().build().unwrap().get(format!("{}/healthz", server.api.url)).send().unwrap();
     assert_eq!((old_style.version(), plain.status_of("/healthz")), (Version::HTTP_11, 0));
     assert_eq!(server.run("--ca cert.pem check user:a read").code, 1);
     let discovery = server.api.get("/.well-known/authzen-configuration/v1/tenants/acme").ok();

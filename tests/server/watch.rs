@@ -12,7 +12,11 @@ fn a_client_that_reconnects_across_restarts_sees_each_commit_once_in_order() {
     let (mut seen, mut last_id) = (Vec::new(), None::<String>);
     for round in 0..4 {
         // As a browser does: the same URL again, with the last id.
-        let mut events = Events::open(last_id.iter().fold(server.api.request("GET", "T/watch"), |request, id| request.header("last-event-id", id)));
+        let mut events = Events::open(
+            last_id
+                .iter()
+                .fold(server.api.request("GET", "T/watch"), |request, id| request.header("last-event-id", id)),
+        );
         let (before, last) = (seen.len(), (0..round).map(|n| server.api.grant(format!("{round}-{n}"))).last());
         seen.extend(events.by_ref().take(last.map_or(0, |last| last as usize - 1 - before)).map(Result::unwrap));
         if round % 2 == 0 {
@@ -32,7 +36,8 @@ fn a_client_that_reconnects_across_restarts_sees_each_commit_once_in_order() {
 #[test]
 fn deleting_the_tenant_ends_its_streams() {
     let server = Server::with_tenant(&[]);
-    let mut streams = ["T/watch?after=0", "T/watch/access?subject_type=user&after=0"].map(|path| Events::open(server.api.request("GET", path)));
+    let mut streams = ["T/watch?after=0", "T/watch/access?subject_type=user&after=0"]
+        .map(|path| Events::open(server.api.request("GET", path)));
     assert!(streams.iter_mut().all(|stream| stream.next().unwrap().unwrap()["revision"] == 1));
     server.api.call("DELETE", "T").ok();
     server.api.create_tenant();
@@ -43,13 +48,18 @@ fn deleting_the_tenant_ends_its_streams() {
 #[test]
 fn a_huge_change_of_access_comes_in_parts_and_only_the_last_has_an_id() {
     let server = Server::with_tenant(&[]);
-    let resources = |kind: &'static str, count| (0..count).map(move |n| json!({"op": "put_resource", "resource": format!("{kind}:{n}")}));
+    let resources = |kind: &'static str, count| {
+        (0..count).map(move |n| json!({"op": "put_resource", "resource": format!("{kind}:{n}")}))
+    };
     server.api.write(resources("user", 120).chain(resources("doc", 200)).collect());
     let mut events = Events::open(server.api.request("GET", "T/watch/access?subject_type=user&resource_type=doc"));
     server.api.write(json!([{"op": "assign", "subject": "*", "role": "viewer", "target": "doc:*"}]));
     for (items, more, id) in [(10_000, true, "2"), (10_000, true, "2"), (4000, false, "3")] {
         let part = events.next().unwrap().unwrap();
-        assert_eq!((part["items"].as_array().unwrap().len(), &part["more"], events.last_id.as_deref()), (items, &json!(more), Some(id)));
+        assert_eq!(
+            (part["items"].as_array().unwrap().len(), &part["more"], events.last_id.as_deref()),
+            (items, &json!(more), Some(id))
+        );
     }
 }
 
@@ -81,13 +91,23 @@ fn a_thousand_subscribers_keep_up_with_a_bulk_load_and_a_stalled_one_misses_noth
     let server = Server::with_tenant(&["--idle-timeout", "1s"]);
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let stalled = runtime.block_on(subscribe(server.port));
-    let readers = Vec::from_iter((1..1000).map(|_| runtime.spawn(read_in_order(runtime.block_on(subscribe(server.port)), 21))));
-    let api = Api { client: reqwest::blocking::Client::builder().pool_max_idle_per_host(0).no_proxy().tls_certs_only([]).build().unwrap(), ..server.api.clone() };
+    let readers =
+        Vec::from_iter((1..1000).map(|_| runtime.spawn(read_in_order(runtime.block_on(subscribe(server.port)), 21))));
+    let api = Api {
+        client: reqwest::blocking::Client::builder()
+            .pool_max_idle_per_host(0)
+            .no_proxy()
+            .tls_certs_only([])
+            .build()
+            .unwrap(),
+        ..server.api.clone()
+    };
     eventually("all have subscribed", || api.metric("grantlog_subscribers") == 1000.0);
 
     (0..20).for_each(|commit| _ = api.write(Api::viewers((0..100).map(|n| format!("{commit}-{n}")))));
     readers.into_iter().for_each(|reader| runtime.block_on(reader).unwrap());
     // Far more than the sockets between the server and the stalled reader can hold.
-    let last = (0..8).map(|commit| api.write(Api::viewers((0..5000).map(|n| format!("more-{commit}-{n}"))))).last().unwrap();
+    let last =
+        (0..8).map(|commit| api.write(Api::viewers((0..5000).map(|n| format!("more-{commit}-{n}"))))).last().unwrap();
     runtime.block_on(read_in_order(stalled, last));
 }

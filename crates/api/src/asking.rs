@@ -1,7 +1,7 @@
 //! Checks and lists.
 
 use grantlog_domain::field::is_false;
-use grantlog_domain::{Explanation, Reason};
+use grantlog_domain::{Explanation, Reason, Verdict};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -149,6 +149,25 @@ answer! {
         /// With `explain`: one for each item.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         explanations: Option<Vec<Explanation>>,
+        revision: u64,
+        #[serde(default, skip_serializing_if = "is_false")]
+        stale: bool,
+    }
+}
+
+request! {
+    /// What each of some roles says about each of some permissions. The pairs count as checks of a batch.
+    CheckRoles: Timed {
+        required { roles: Vec<String>, permissions: Vec<String>, }
+        strict {}
+        optional {}
+    }
+}
+
+answer! {
+    /// A row for each role, with a cell for each permission; `null` where the role says nothing.
+    Verdicts {
+        results: Vec<Vec<Option<Verdict>>>,
         revision: u64,
         #[serde(default, skip_serializing_if = "is_false")]
         stale: bool,

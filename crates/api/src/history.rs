@@ -23,6 +23,8 @@ request! {
             since: Time,
             /// Only commits at or before this time.
             until: Time,
+            /// Shows only so many events of each commit, and counts the others as `omitted`.
+            [schemars(range(min = 1))] max_events: u32,
         }
     }
 }

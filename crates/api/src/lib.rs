@@ -23,7 +23,7 @@ pub use grantlog_domain::{
     AccessChange, Assignment, AssignmentFact, AssignmentName, AssignmentRef, Change, Code, Commit, Counts, Direction,
     Effect, Error, Event, Explanation, Ground, Inherit, Key, Named, Origin, Override, OverrideFact, OverrideName,
     OverrideRef, Period, Permission, Properties, Reason, Resource, ResourceUpdate, Result, Role, RoleDefinition, Scope,
-    SeatStep, Stamp, StatusNeeded, Template, Time, TypeRule,
+    SeatStep, Stamp, StatusNeeded, Template, Time, TypeRule, Verdict,
 };
 pub use history::*;
 #[doc(hidden)]

@@ -33,6 +33,12 @@ impl<I: IntoIterator<Item = Change>> Arg<Vec<Change>> for I {
     }
 }
 
+impl<I: IntoIterator<Item: Into<String>>> Arg<Vec<String>> for I {
+    fn into_field(self) -> Vec<String> {
+        self.into_iter().map(Into::into).collect()
+    }
+}
+
 impl<I: IntoIterator<Item = Question>> Arg<Vec<Question>> for I {
     fn into_field(self) -> Vec<Question> {
         self.into_iter().collect()

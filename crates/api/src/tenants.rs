@@ -18,8 +18,17 @@ request! {
 }
 
 request! {
-    /// Selects tenants or keys.
-    FindAll: Paged {
+    /// Pages through a tenant's keys.
+    FindKeys: Timed + Paged {
+        required {}
+        strict {}
+        optional {}
+    }
+}
+
+request! {
+    /// Pages through the tenants.
+    FindTenants: Paged {
         required {}
         strict {}
         optional {}

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::{Stream, stream};
-use grantlog_api::{Caller, FindAll, Located, Tenants, Uuid};
+use grantlog_api::{Caller, FindTenants, Located, Tenants, Uuid};
 use parking_lot::Mutex;
 use reqwest::Method;
 
@@ -70,7 +70,7 @@ impl Client {
 
     pub fn tenants(&self) -> Pager<Tenants> {
         let transport = self.transport.clone();
-        Pager::new(FindAll::new(), move |find| {
+        Pager::new(FindTenants::new(), move |find| {
             let transport = transport.clone();
             async move { transport.json(Call::query(Method::GET, "/v1/tenants".into(), &find)?).await }
         })

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use grantlog_api::{
     AccessChange, AssignmentFact, Check, CheckBatch, Checked, Commits, CreateKey, CreateTenant, Decisions, Diff,
-    FindAll, FindAssignments, FindDefinitions, FindEvents, FindHistory, FindOverrides, FindResources, Key, Life,
+    FindAssignments, FindDefinitions, FindEvents, FindHistory, FindKeys, FindOverrides, FindResources, Key, Life,
     ListHolders, ListPermissions, ListResources, ListRoles, ListSubjects, Names, NewKey, OverrideFact, Page, Paged,
     Permission, Resource, RevokeKey, Role, Template, TenantInfo, Timed, TypeRule, Uuid, When, Write, Written,
 };
@@ -164,7 +164,7 @@ impl Tenant {
     }
 
     pub fn keys(&self) -> Pager<Page<Key>> {
-        self.pages(Method::GET, "/keys", FindAll::new())
+        self.pages(Method::GET, "/keys", FindKeys::new())
     }
 
     pub async fn revoke_key(&self, id: Uuid, request: RevokeKey) -> Result<()> {

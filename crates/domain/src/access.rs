@@ -3,6 +3,8 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::Effect;
+
 /// The line of the decision table that gave the answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
@@ -49,4 +51,12 @@ pub struct AccessChange {
     pub resource: Option<String>,
     pub permission: String,
     pub change: Direction,
+}
+
+/// What a role says about a permission, where it is held.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Verdict {
+    pub effect: Effect,
+    /// By a pattern of its own, and not through a role that it includes.
+    pub own: bool,
 }

@@ -32,12 +32,15 @@ pub struct Commit {
     /// BLAKE3 of the stored record, in hex. It covers every record before it.
     pub hash: String,
     pub events: Vec<Event>,
+    /// How many events `max_events` left out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub omitted: Option<u64>,
 }
 
 impl Commit {
     #[doc(hidden)]
     pub fn new(stamp: Stamp, hash: String, events: Vec<Event>) -> Self {
-        Self { stamp, hash, events }
+        Self { stamp, hash, events, omitted: None }
     }
 }
 

@@ -18,7 +18,7 @@ pub mod names;
 mod properties;
 mod time;
 
-pub use access::{AccessChange, Direction, Reason};
+pub use access::{AccessChange, Direction, Reason, Verdict};
 pub use change::{AssignmentName, Change, Override, OverrideName, ResourceUpdate, RoleDefinition};
 pub use commit::{Commit, Counts, Origin, Stamp};
 pub use decide::{Budget, Facts, decide, validate};

@@ -4,8 +4,8 @@ use std::sync::OnceLock;
 
 use foldhash::HashMap;
 use grantlog_api::{
-    Check, CheckBatch, Checked, Decision, Decisions, Explanation, ListHolders, ListPermissions, ListResources,
-    ListRoles, ListSubjects, Names, Paged, Question, Reason, Result, Stamp, Timed,
+    Check, CheckBatch, CheckRoles, Checked, Decision, Decisions, Explanation, ListHolders, ListPermissions,
+    ListResources, ListRoles, ListSubjects, Names, Paged, Question, Reason, Result, Stamp, Timed, Verdicts,
 };
 use grantlog_projection::{Page, View, Window};
 use grantlog_store::Reader;
@@ -123,6 +123,20 @@ impl Tenant {
             false => self.heavy(move || decide_all(&moment, &checks, None)).await,
         };
         Ok(Decisions::new(results?, revision, stale))
+    }
+
+    pub async fn check_roles(&self, request: CheckRoles) -> Result<Verdicts> {
+        let pairs = request.roles.len().max(1).saturating_mul(request.permissions.len().max(1));
+        at_most("pairs of role and permission", pairs, self.core.options.max_batch_checks)?;
+        let moment = self.moment(request.when()).await?;
+        let rows = move || {
+            Ok(Verdicts::new(
+                moment.view().check_roles(&request.roles, &request.permissions)?,
+                moment.revision(),
+                moment.stale,
+            ))
+        };
+        self.heavy(rows).await
     }
 
     pub async fn list_permissions(&self, request: ListPermissions) -> Result<Names> {

@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use grantlog_api::{Code, Error, FindAll, Located, Result, TenantInfo, Tenants, Uuid};
+use grantlog_api::{Code, Error, FindTenants, Located, Result, TenantInfo, Tenants, Uuid};
 use grantlog_domain::names;
 use grantlog_projection::Position;
 use grantlog_store::{Freshness, Head, LocalLog, Log, Reader, Store};
@@ -115,7 +115,7 @@ impl Engine {
         Ok(Tenant::new(self.core.clone(), slot))
     }
 
-    pub async fn tenants(&self, mut request: FindAll) -> Result<Tenants> {
+    pub async fn tenants(&self, mut request: FindTenants) -> Result<Tenants> {
         let paging = Paging::of(&mut request, "tenants", Uuid::nil())?;
         self.core.log.freshness()?;
         let heads = self.core.read(move |reader| {
@@ -176,9 +176,9 @@ impl Core {
         self.tasks.spawn(self.closing.clone().run_until_cancelled_owned(task));
     }
 
-    pub async fn read<T: Send + 'static>(&self, work: impl FnOnce(&Reader) -> Result<T> + Send + 'static) -> Result<T> {
+    pub async fn read<T: Send + 'static>(&self, work: impl Fn(&Reader) -> Result<T> + Send + 'static) -> Result<T> {
         let store = self.store.clone();
-        blocking(move || work(&store.read()?)).await
+        blocking(move || crate::reading(&store, work)).await
     }
 
     /// An ID that this node lacks may have been given out on another a moment ago.
@@ -215,7 +215,7 @@ impl Core {
                 Some(why) => return Err(stopped(&slot.name, why)),
                 None if !head.exists() => Loaded::absent(head),
                 None => {
-                    let is_cold = near.is_none();
+                    let (is_cold, near) = (near.is_none(), near.clone());
                     let replay = Replay { reader, head: &head, near, passed: &mut |milestone| upkeep.offer(milestone) };
                     let loaded = replay.to(head.revision)?;
                     if is_cold {

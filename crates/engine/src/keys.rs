@@ -2,12 +2,11 @@
 
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use grantlog_api::{Code, CreateKey, Error, FindAll, Key, NewKey, Page, Result, RevokeKey, Scope, Secret, Time, Uuid};
+use grantlog_api::{Code, CreateKey, Error, FindKeys, Key, NewKey, Page, Result, RevokeKey, Scope, Secret, Time, Uuid};
 use grantlog_domain::names;
 use grantlog_projection::Projection;
 
 use crate::commit::Action;
-use crate::cursor::Paging;
 use crate::tenant::Credential;
 use crate::{Engine, Tenant, now, random};
 
@@ -83,11 +82,8 @@ impl Tenant {
         Ok(NewKey::new(Key { id, ..key }, Secret(format!("glk_{}_{proof}", id.simple())), done.revision))
     }
 
-    pub async fn keys(&self, mut find: FindAll) -> Result<Page<Key>> {
-        let moment = self.present().await?;
-        let paging = Paging::of(&mut find, "keys", moment.loaded.head.tenant_id)?;
-        let page = moment.loaded.state.keys(&paging.window);
-        Ok(Page::new(page.items, paging.cursor(page.next), moment.revision(), moment.stale))
+    pub async fn keys(&self, find: FindKeys) -> Result<Page<Key>> {
+        self.stored("keys", find, |state, _, window| Ok(state.keys(window))).await
     }
 
     pub async fn revoke_key(&self, id: Uuid, request: RevokeKey) -> Result<()> {

@@ -47,6 +47,24 @@ fn random<const N: usize>() -> api::Result<[u8; N]> {
     Ok(bytes)
 }
 
+/// Runs a read of the store. A failed write makes the store reopen its file, which breaks the reads under way, so
+/// those are tried again. It blocks.
+fn reading<T>(
+    store: &grantlog_store::Store,
+    work: impl Fn(&grantlog_store::Reader) -> api::Result<T>,
+) -> api::Result<T> {
+    let attempt = || work(&store.read()?);
+    for pause_millis in [5, 20, 100] {
+        match attempt() {
+            Err(error) if error.code == api::Code::Unavailable => {
+                std::thread::sleep(std::time::Duration::from_millis(pause_millis));
+            }
+            outcome => return outcome,
+        }
+    }
+    attempt()
+}
+
 /// Runs work that reads the disk or computes at length, off the async workers.
 async fn blocking<T: Send + 'static>(work: impl FnOnce() -> api::Result<T> + Send + 'static) -> api::Result<T> {
     tokio::task::spawn_blocking(work).await.unwrap_or_else(|_| Err(api::Code::Internal.because("the work was aborted")))

@@ -24,6 +24,11 @@ impl Tenant {
         self.stored("permissions", find, |state, find, window| Ok(state.permissions(by_name(find), window))).await
     }
 
+    /// Every permission that a declaration, role, override or type rule names in full.
+    pub async fn catalogue(&self, find: FindDefinitions) -> Result<Page<String>> {
+        self.stored("catalogue", find, |state, find, window| Ok(state.catalogue_page(by_name(find), window))).await
+    }
+
     pub async fn types(&self, find: FindDefinitions) -> Result<Page<TypeRule>> {
         self.stored("types", find, |state, find, window| Ok(state.type_rules(by_name(find), window))).await
     }
@@ -61,7 +66,7 @@ impl Tenant {
         .await
     }
 
-    async fn stored<R: Paged + Timed + Serialize + Send + 'static, T: Send + 'static>(
+    pub(crate) async fn stored<R: Paged + Timed + Serialize + Send + 'static, T: Send + 'static>(
         &self,
         route: &str,
         mut find: R,

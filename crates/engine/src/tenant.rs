@@ -162,13 +162,14 @@ impl Tenant {
     /// Wraps work that reads the log. A deletion removes that bit by bit, so it must be ruled out first.
     pub(crate) fn with_log<T, F>(&self, loaded: &Loaded, work: F) -> impl FnOnce() -> Result<T> + use<T, F>
     where
-        F: FnOnce(&Reader) -> Result<T>,
+        F: Fn(&Reader) -> Result<T>,
     {
         let (store, name, id) = (self.core.store.clone(), loaded.head.tenant.clone(), loaded.head.tenant_id);
         move || {
-            let reader = store.read()?;
-            let head = reader.head(&name)?;
-            if head.exists() && head.tenant_id == id { work(&reader) } else { Err(unknown_tenant(&name)) }
+            crate::reading(&store, |reader| {
+                let head = reader.head(&name)?;
+                if head.exists() && head.tenant_id == id { work(reader) } else { Err(unknown_tenant(&name)) }
+            })
         }
     }
 }

@@ -23,7 +23,7 @@ export function chosenType(context, parameter, isLikely) {
 /** @param {Ground} ground @returns {Child} */
 function source({ assignment, override, seats, parents, carried_up }) {
   const target = (assignment ?? override)?.target ?? "";
-  const isDirect = !seats.length && !carried_up.length && parents.length <= 1;
+  const isDirect = !seats.length && !carried_up.length && parents.length === 1 && parents[0] === target;
   const through = seats.length > 0 && h("span", { class: "muted" }, " through ", joined(seats.slice(-2).map((seat) => thing(seat.resource)), " → "));
   return [badge(isDirect ? "direct" : "inherited", isDirect ? "good" : ""), " ", assignment ? role(assignment.role) : "an override", " on ", thing(target), through];
 }

@@ -58,7 +58,7 @@ export function drawGround({ subject, permission }, ground, isOverruled) {
     h(
       "div",
       { class: "grounds" },
-      h("p", {}, assignment ? [chain, roles.length > 1 ? `, which ${says} ` : ` ${says} `] : `The override ${says} `, h("code", {}, pattern)),
+      h("p", {}, assignment ? [chain, roles.length > 1 ? `, which ${says} ` : ` ${says} `] : `The override ${says} `, pattern === "*" ? "everything" : h("code", {}, pattern)),
       fact.subject_role && h("p", {}, badge(`only for each ${fact.subject_role} of the group`)),
       h("p", {}, period(fact)),
       h("p", { class: "muted" }, stamp(granted)),

@@ -22,7 +22,8 @@ export function openDialog(title, fields, propose) {
   const actions = h("div", { class: "actions" }, button("Cancel", () => dialog.close()), submit);
   const inputs = h("fieldset", { class: "stack" }, fields, field("Reason", "reason", { required: true, maxlength: 1000, placeholder: "For the history, such as a ticket" }));
   const form = h("form", { class: "stack" }, inputs, effect, notice, actions);
-  const dialog = h("dialog", { "aria-labelledby": "dialog-title", close: () => dialog.remove() }, h("h2", { id: "dialog-title" }, title), form);
+  const dialog = h("dialog", { "aria-labelledby": "dialog-title" }, h("h2", { id: "dialog-title" }, title), form);
+  dialog.addEventListener("close", () => dialog.remove());
   /** @type {Proposal | undefined} */
   let proposal;
   function forget() {
@@ -48,12 +49,24 @@ export function openDialog(title, fields, propose) {
     const advancing = advance();
     inputs.disabled = submit.disabled = true;
     fill(notice, loading());
-    fill(notice, await advancing.catch((error) => (error?.code === "revision_conflict" && forget(), failure(error))));
+    try {
+      await advancing;
+      fill(notice);
+    } catch (error) {
+      if (error instanceof Problem && error.code === "revision_conflict") forget();
+      fill(notice, failure(error));
+    }
     inputs.disabled = submit.disabled = false;
     submit.focus();
   });
   document.body.append(dialog);
   dialog.showModal();
+}
+
+/** @param {Preview} preview */
+function tally({ access, next }) {
+  const gained = access.filter((it) => it.change === "gained").length;
+  return access.length > 0 && `: ${next ? "at least " : ""}${gained} gained, ${access.length - gained} lost`;
 }
 
 /** @param {Context} context @param {string} title @param {Child} fields @param {(values: Record<string, string>) => object} change */
@@ -70,7 +83,7 @@ export function edit(context, title, fields, change) {
       accessCells,
       "Nobody gains or loses access right now.",
     );
-    const effect = [h("h3", {}, "This will record"), h("ul", { class: "events" }, shown.events.slice(0, MOST_EVENTS).map(event)), h("h3", {}, "Effect on access"), access];
+    const effect = [h("h3", {}, "This will record"), h("ul", { class: "events" }, shown.events.slice(0, MOST_EVENTS).map(event)), h("h3", {}, "Effect on access", tally(shown)), access];
     const nonce = crypto.getRandomValues(new Uint32Array(4)).join("-");
     let expected_revision = shown.revision;
     /** A busy tenant moves on all the time, so this goes ahead as long as the effect stays what was shown. */

@@ -11,9 +11,12 @@ import { role, thing } from "./words.js";
 /** @param {Context} context @param {Params} filter @param {string} whenEmpty */
 export function resourcesTable(context, filter, whenEmpty) {
   return pagedTable(
-    ["Name", "In"],
+    filter.parent ? ["Name"] : ["Name", "In"],
     (cursor) => /** @type {Promise<Page<Resource>>} */ (context.get("resources", { ...context.when, ...filter, cursor, limit: 25 })),
-    (it) => [[thing(it.name), it.status && [" ", badge(it.status)], it.sealed && [" ", badge("sealed", "warn")]], joined(it.parents.slice(0, 3).map(thing), ", ")],
+    (it) => [
+      [thing(it.name), it.status && [" ", badge(it.status)], it.sealed && [" ", badge("sealed", "warn")]],
+      ...(filter.parent ? [] : [joined(it.parents.slice(0, 3).map(thing), ", ")]),
+    ],
     whenEmpty,
   );
 }

@@ -4,12 +4,13 @@
 import { follow } from "./api.js";
 import { fill, h } from "./dom.js";
 import { go, href } from "./route.js";
-import { badge, button, empty, heading, valuesOf } from "./widgets.js";
+import { badge, button, empty, failure, heading, valuesOf } from "./widgets.js";
 import { author, event, time } from "./words.js";
 
 const COMMITS_IN_A_PAGE = 20;
 const MOST_SHOWN = 200;
 const MOST_EVENTS = 6;
+const MORE_EVENTS = 200;
 
 /** The last page of the commits after one revision and up to another, newest first. @param {Context} context @param {number} after @param {number} upto */
 async function commitsBetween(context, after, upto) {
@@ -24,9 +25,22 @@ async function commitsBetween(context, after, upto) {
   return commits.reverse();
 }
 
-/** @param {Commit} commit */
-function entry(commit) {
-  const { revision, reason, events, omitted, actor, on_behalf_of } = commit;
+/** @param {Context} context @param {Commit} commit @returns {HTMLElement} */
+function eventList(context, { revision, events, omitted }) {
+  async function showMore() {
+    /** @type {Promise<{commits: Commit[]}>} */
+    const page = context.get("events", { after: revision - 1, limit: 1, max_events: events.length + MORE_EVENTS });
+    list.replaceWith(await page.then(({ commits: [longer] }) => (longer ? eventList(context, longer) : list), failure));
+  }
+  const more = omitted && h("li", { class: "event" }, button(`and ${omitted.toLocaleString()} more`, showMore, { class: "quiet" }));
+  /** @type {HTMLElement} */
+  const list = h("ul", { class: "events" }, events.map(event), more);
+  return list;
+}
+
+/** @param {Context} context @param {Commit} commit */
+function entry(context, commit) {
+  const { revision, reason, actor, on_behalf_of } = commit;
   /** @param {string} name @param {string} label */
   const pick = (name, label) => h("label", {}, h("input", { type: "radio", name, value: revision, required: true, "aria-label": `Compare ${name} revision ${revision}` }), label);
   const byline = [author(commit), actor && on_behalf_of && ` for ${on_behalf_of}`, " · ", time(commit.time)];
@@ -39,7 +53,7 @@ function entry(commit) {
       "div",
       { class: "card" },
       h("header", {}, h("div", {}, h("h2", {}, reason ?? (commit.key ? "No reason given" : "Starts and expiries")), h("p", { class: "muted" }, byline)), h("div", { class: "actions" }, links, pick("from", "From"), pick("to", "To"))),
-      h("ul", { class: "events" }, events.map(event), omitted && h("li", { class: "event muted" }, "and ", omitted, " more")),
+      eventList(context, commit),
     ),
   );
 }
@@ -48,7 +62,7 @@ function entry(commit) {
 export async function timeline(context) {
   const { info, params, revision, signal } = context;
   const [first, upto] = [info.base_revision, Math.min(Number(params.get("upto") ?? revision) || 0, revision)];
-  const list = h("ol", { class: "timeline" }, (await commitsBetween(context, first, upto)).map(entry));
+  const list = h("ol", { class: "timeline" }, (await commitsBetween(context, first, upto)).map((commit) => entry(context, commit)));
   const [state, foot] = [h("span", { role: "status" }), h("div", { class: "foot" })];
   /** @param {Element | null} item */
   const revisionOf = (item) => Number(item?.getAttribute("data-revision") ?? first);
@@ -60,7 +74,7 @@ export async function timeline(context) {
   /** @param {number} latest */
   async function catchUp(latest) {
     const newest = revisionOf(list.firstElementChild);
-    const entries = (await commitsBetween(context, newest, latest)).map(entry);
+    const entries = (await commitsBetween(context, newest, latest)).map((commit) => entry(context, commit));
     // After a burst, start afresh so that the list has no gap.
     if (latest - newest > COMMITS_IN_A_PAGE) fill(list);
     list.prepend(...entries);

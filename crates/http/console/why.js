@@ -23,7 +23,7 @@ const REASONS = {
 /** @param {Question} question @param {Checked} checked @returns {Child} */
 function answer(question, { allowed, reason, explanation: { decided_by, overruled, status } }) {
   const { subject, permission, resource } = question;
-  const sentence = [thing(subject), allowed ? " may " : " may not ", h("code", {}, permission), " on ", resource ? thing(resource) : "the tenant"];
+  const sentence = [thing(subject), allowed ? " has " : " does not have ", h("code", {}, permission), " on ", resource ? thing(resource) : "the tenant"];
   const needed = status && ` It must be ${status.needed.join(" or ")}, and is ${status.actual ?? "in none"}.`;
   const text = h("div", {}, h("p", { class: "sentence" }, sentence), h("p", { class: "muted" }, REASONS[reason] ?? reason, needed));
   return [

@@ -38,10 +38,15 @@ impl History {
     pub fn violations(&self) -> Vec<String> {
         let mut found = Vec::new();
         let hashes = |log: &Vec<Value>| Vec::from_iter(log.iter().map(|commit| commit["hash"].clone()));
-        found.extend(self.logs.iter().any(|log| hashes(log) != hashes(&self.logs[0])).then(|| "the nodes' hashes differ".into()));
+        found.extend(
+            self.logs.iter().any(|log| hashes(log) != hashes(&self.logs[0])).then(|| "the nodes' hashes differ".into()),
+        );
         let mut revisions = BTreeMap::<&str, Vec<u64>>::new();
         for commit in &self.logs[0] {
-            revisions.entry(commit["actor"].as_str().unwrap_or_default()).or_default().push(commit["revision"].as_u64().unwrap());
+            revisions
+                .entry(commit["actor"].as_str().unwrap_or_default())
+                .or_default()
+                .push(commit["revision"].as_u64().unwrap());
         }
         for Attempt { name, expected_revision, outcome } in &self.writes {
             let logged = revisions.get(name.as_str()).map_or(&[][..], Vec::as_slice);
@@ -50,11 +55,18 @@ impl History {
                 (Outcome::Acknowledged(revision), _) if logged != [*revision] => Some(format!("{name} is lost")),
                 (Outcome::Conflict, [_]) => Some(format!("{name} was refused, and is in the log")),
                 // Two winners cannot both have the revision after the one that they expected.
-                (_, [revision]) if expected_revision.is_some_and(|expected| expected + 1 != *revision) => Some(format!("{name} won a race that it had lost")),
+                (_, [revision]) if expected_revision.is_some_and(|expected| expected + 1 != *revision) => {
+                    Some(format!("{name} won a race that it had lost"))
+                }
                 _ => None,
             });
         }
-        found.extend(self.reads.iter().filter(|read| read.allowed).map(|read| format!("{} was allowed after the revocation", read.user)));
+        found.extend(
+            self.reads
+                .iter()
+                .filter(|read| read.allowed)
+                .map(|read| format!("{} was allowed after the revocation", read.user)),
+        );
         found
     }
 }
@@ -64,7 +76,11 @@ fn the_checker_finds_each_kind_of_violation() {
     let commit = |revision: u64, actor: &str| json!({"revision": revision, "actor": actor, "hash": format!("{revision}{actor}")});
     let attempt = |name: &str, expected_revision, outcome| Attempt { name: name.into(), expected_revision, outcome };
     let sound = History {
-        writes: vec![attempt("a", Some(0), Outcome::Acknowledged(1)), attempt("b", Some(0), Outcome::Conflict), attempt("c", None, Outcome::Unknown)],
+        writes: vec![
+            attempt("a", Some(0), Outcome::Acknowledged(1)),
+            attempt("b", Some(0), Outcome::Conflict),
+            attempt("c", None, Outcome::Unknown),
+        ],
         reads: vec![ReadAfterRevocation { user: "u".into(), allowed: false }],
         logs: vec![vec![commit(1, "a"), commit(2, "c")]; 2],
     };
@@ -78,6 +94,9 @@ fn the_checker_finds_each_kind_of_violation() {
     assert_eq!(spoil(&|it| it.logs = vec![vec![]]), "a is lost");
     assert_eq!(spoil(&|it| it.logs = vec![vec![commit(1, "a"), commit(2, "c"), commit(3, "c")]]), "c is doubled");
     assert_eq!(spoil(&|it| it.logs = vec![vec![commit(1, "a"), commit(2, "b")]]), "b was refused, and is in the log");
-    assert_eq!(spoil(&|it| it.writes[2] = attempt("c", Some(0), Outcome::Acknowledged(2))), "c won a race that it had lost");
+    assert_eq!(
+        spoil(&|it| it.writes[2] = attempt("c", Some(0), Outcome::Acknowledged(2))),
+        "c won a race that it had lost"
+    );
     assert_eq!(spoil(&|it| it.reads[0].allowed = true), "u was allowed after the revocation");
 }

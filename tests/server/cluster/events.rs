@@ -7,7 +7,10 @@ use super::{Nats, Node, nodes};
 use crate::support::{Api, block_on, eventually};
 
 fn published(nats: &Nats, tenant: &str) -> Vec<Value> {
-    let messages = nats.messages("GRANTLOG_EVENTS").into_iter().filter(|(subject, _)| *subject == format!("grantlog.events.{tenant}"));
+    let messages = nats
+        .messages("GRANTLOG_EVENTS")
+        .into_iter()
+        .filter(|(subject, _)| *subject == format!("grantlog.events.{tenant}"));
     messages.map(|(_, payload)| serde_json::from_slice(&payload).unwrap()).collect()
 }
 
@@ -31,7 +34,8 @@ pub fn assert_published(nats: &Nats, tenant: &str, commits: &[Value]) {
 #[test]
 fn commits_are_published_in_order_and_in_parts_even_if_their_node_never_does_it() {
     let nats = Nats::single("");
-    let (mut silent, [a, b]) = (Node::started(&nats, &["--events-retention", "off"]), nodes(&nats, &["--events-retention", "36h"]));
+    let (mut silent, [a, b]) =
+        (Node::started(&nats, &["--events-retention", "off"]), nodes(&nats, &["--events-retention", "36h"]));
     a.create_tenant();
     silent.write(Api::viewers(0..4000));
     silent.server.kill();
@@ -41,15 +45,32 @@ fn commits_are_published_in_order_and_in_parts_even_if_their_node_never_does_it(
     assert_published(&nats, "acme", &b.commits("acme"));
 
     let events = published(&nats, "acme");
-    assert_eq!(Vec::from_iter(events.iter().map(|event| event["id"].as_str().unwrap())), ["1.1", "2.1", "2.2", "2.3", "2.4", "2.5", "3.1"]);
-    let envelope = ["specversion", "source", "type", "subject", "datacontenttype"].map(|field| events[0][field].as_str().unwrap());
+    assert_eq!(
+        Vec::from_iter(events.iter().map(|event| event["id"].as_str().unwrap())),
+        ["1.1", "2.1", "2.2", "2.3", "2.4", "2.5", "3.1"]
+    );
+    let envelope =
+        ["specversion", "source", "type", "subject", "datacontenttype"].map(|field| events[0][field].as_str().unwrap());
     assert_eq!(envelope, ["1.0", "/v1/tenants/acme", "grantlog.commit", "acme", "application/json"]);
-    assert_eq!(nats.with(async |context| context.get_stream("GRANTLOG_EVENTS").await.unwrap().cached_info().config.max_age.as_secs()), 36 * 3600);
+    assert_eq!(
+        nats.with(async |context| context
+            .get_stream("GRANTLOG_EVENTS")
+            .await
+            .unwrap()
+            .cached_info()
+            .config
+            .max_age
+            .as_secs()),
+        36 * 3600
+    );
 
     a.call("DELETE", "T").ok();
     b.create_tenant();
     eventually("the deletion and the new tenant are published", || published(&nats, "acme").len() == 9);
-    assert_eq!(Vec::from_iter(published(&nats, "acme")[7..].iter().map(|it| json!([it["id"], it["type"]]))), [json!(["4.1", "grantlog.tenant.deleted"]), json!(["5.1", "grantlog.commit"])]);
+    assert_eq!(
+        Vec::from_iter(published(&nats, "acme")[7..].iter().map(|it| json!([it["id"], it["type"]]))),
+        [json!(["4.1", "grantlog.tenant.deleted"]), json!(["5.1", "grantlog.commit"])]
+    );
 }
 
 #[test]
@@ -61,8 +82,14 @@ fn nats_permissions_fence_a_reader_to_its_tenant() {
     let node = crate::support::Server::started(&["--nats", &format!("nats://node:node@127.0.0.1:{}", nats.ports[0])]);
     let api = node.api.clone();
     block_on(async {
-        let reader = async_nats::ConnectOptions::with_user_and_password("acme".into(), "acme".into()).connect(nats.urls()).await.unwrap();
-        let (mut theirs, mut own) = (reader.subscribe("grantlog.events.other").await.unwrap(), reader.subscribe("grantlog.events.acme").await.unwrap());
+        let reader = async_nats::ConnectOptions::with_user_and_password("acme".into(), "acme".into())
+            .connect(nats.urls())
+            .await
+            .unwrap();
+        let (mut theirs, mut own) = (
+            reader.subscribe("grantlog.events.other").await.unwrap(),
+            reader.subscribe("grantlog.events.acme").await.unwrap(),
+        );
         reader.flush().await.unwrap();
         let writing = tokio::task::spawn_blocking(move || {
             api.call("PUT", "/v1/tenants/other").ok();

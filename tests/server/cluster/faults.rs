@@ -28,7 +28,9 @@ impl Client<'_> {
     /// Tries random nodes until one gives an answer that settles the matter.
     fn insist(&mut self, request: impl Fn(&Api) -> reqwest::blocking::RequestBuilder) -> Option<Reply> {
         (0..TRIES).find_map(|_| {
-            let reply = Reply::try_of(request(&self.nodes[self.random.usize(..self.nodes.len())])).ok().filter(|reply| reply.status != 503);
+            let reply = Reply::try_of(request(&self.nodes[self.random.usize(..self.nodes.len())]))
+                .ok()
+                .filter(|reply| reply.status != 503);
             if reply.is_none() {
                 std::thread::sleep(Duration::from_millis(100));
             }
@@ -50,13 +52,25 @@ impl Client<'_> {
 
     fn round(&mut self, user: String) {
         let known = self.random.bool().then(|| self.insist(|node| node.request("GET", "T"))).flatten();
-        let Outcome::Acknowledged(_) = self.write(format!("grant-{user}"), Api::viewers([&user]), known.map(|it| it.ok()["revision"].as_u64().unwrap())) else { return };
-        let revocation = json!([{"op": "unassign", "subject": format!("user:{user}"), "role": "viewer", "target": "doc:1"}]);
+        let Outcome::Acknowledged(_) = self.write(
+            format!("grant-{user}"),
+            Api::viewers([&user]),
+            known.map(|it| it.ok()["revision"].as_u64().unwrap()),
+        ) else {
+            return;
+        };
+        let revocation =
+            json!([{"op": "unassign", "subject": format!("user:{user}"), "role": "viewer", "target": "doc:1"}]);
         let Outcome::Acknowledged(revision) = self.write(format!("revoke-{user}"), revocation, None) else { return };
         for mut check in [json!({"consistency": "latest"}), json!({"min_revision": revision})] {
-            (check["subject"], check["permission"], check["resource"]) = (format!("user:{user}").into(), "read".into(), "doc:1".into());
+            (check["subject"], check["permission"], check["resource"]) =
+                (format!("user:{user}").into(), "read".into(), "doc:1".into());
             if let Some(reply) = self.insist(|node| node.json("T/check", &check)) {
-                self.history.lock().unwrap().reads.push(ReadAfterRevocation { user: user.clone(), allowed: reply.ok()["allowed"] == true });
+                self.history
+                    .lock()
+                    .unwrap()
+                    .reads
+                    .push(ReadAfterRevocation { user: user.clone(), allowed: reply.ok()["allowed"] == true });
             }
         }
     }
@@ -102,7 +116,10 @@ fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
 
     std::thread::scope(|scope| {
         for number in 0..CLIENTS {
-            let (mut client, is_over) = (Client { nodes: &apis, random: fastrand::Rng::with_seed(seed * 100 + number), history: &history }, &is_over);
+            let (mut client, is_over) = (
+                Client { nodes: &apis, random: fastrand::Rng::with_seed(seed * 100 + number), history: &history },
+                &is_over,
+            );
             let rounds = (0..faults * MOST_ROUNDS_FOR_EACH_FAULT).take_while(|_| !is_over.load(Ordering::Relaxed));
             scope.spawn(move || rounds.for_each(|round| client.round(format!("{number}-{round}"))));
         }
@@ -121,17 +138,27 @@ fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
     });
 
     // A last commit shuts out any write that is still on its way.
-    eventually("a last write is acknowledged", || nodes[0].status_of("T") == 200 && nodes[0].post("T/changes", json!({"changes": Api::viewers(["last"])})).status == 200);
+    eventually("a last write is acknowledged", || {
+        nodes[0].status_of("T") == 200
+            && nodes[0].post("T/changes", json!({"changes": Api::viewers(["last"])})).status == 200
+    });
     let mut history = history.into_inner().unwrap();
     eventually("every node has caught up", || {
-        let revisions = nodes.each_ref().map(|node| (node.status_of("T") == 200).then(|| node.ask("a", json!({"consistency": "latest"})).body["revision"].as_u64()).flatten());
+        let revisions = nodes.each_ref().map(|node| {
+            (node.status_of("T") == 200)
+                .then(|| node.ask("a", json!({"consistency": "latest"})).body["revision"].as_u64())
+                .flatten()
+        });
         revisions[0].is_some() && revisions == [revisions[0]; 3]
     });
     history.logs = nodes.iter().map(|node| node.commits("acme")).collect();
     let count = |wanted: fn(&Outcome) -> bool| history.writes.iter().filter(|write| wanted(&write.outcome)).count();
-    let (acknowledged, conflicts) = (count(|it| matches!(it, Outcome::Acknowledged(_))), count(|it| *it == Outcome::Conflict));
+    let (acknowledged, conflicts) =
+        (count(|it| matches!(it, Outcome::Acknowledged(_))), count(|it| *it == Outcome::Conflict));
     let (unknown, reads) = (count(|it| *it == Outcome::Unknown), history.reads.len());
-    println!("seed {seed}, {faults} faults: {acknowledged} writes acknowledged, {conflicts} refused, {unknown} unknown; {reads} reads after a revocation");
+    println!(
+        "seed {seed}, {faults} faults: {acknowledged} writes acknowledged, {conflicts} refused, {unknown} unknown; {reads} reads after a revocation"
+    );
     assert_eq!(history.violations(), [""; 0], "seed {seed}");
     assert!(acknowledged > 100 && conflicts > 0, "the run was too tame");
     super::events::assert_published(&nats, "acme", &history.logs[0]);

@@ -36,7 +36,13 @@ fn a_stream_that_could_drop_commits_is_refused() {
     node.server.stop();
     nats.with(async |context| {
         let config = context.get_stream("GRANTLOG_LOG").await.unwrap().cached_info().config.clone();
-        context.update_stream(async_nats::jetstream::stream::Config { max_age: std::time::Duration::from_secs(86_400), ..config }).await.unwrap();
+        context
+            .update_stream(async_nats::jetstream::stream::Config {
+                max_age: std::time::Duration::from_secs(86_400),
+                ..config
+            })
+            .await
+            .unwrap();
     });
     fails_to_join(&mut node.server, "the stream GRANTLOG_LOG must have no age limit");
     node.server.flags.clear();
@@ -48,7 +54,9 @@ fn credentials_tls_and_a_prefix() {
     let certificates = tempfile::tempdir().unwrap();
     new_certificate(certificates.path());
     let [certificate, key] = ["cert.pem", "key.pem"].map(|name| certificates.path().join(name).display().to_string());
-    let nats = Nats::single(&format!("tls {{ cert_file: {certificate:?}, key_file: {key:?} }}\nauthorization {{ user: node, password: \"p@ss-w0rd\" }}"));
+    let nats = Nats::single(&format!(
+        "tls {{ cert_file: {certificate:?}, key_file: {key:?} }}\nauthorization {{ user: node, password: \"p@ss-w0rd\" }}"
+    ));
     let node = |password: &str, prefix: &str| {
         let url = format!("tls://node:{password}@127.0.0.1:{}", nats.ports[0]);
         Server::new(&["--nats", &url, "--nats-ca", &certificate, "--nats-prefix", prefix, "--log-level", "debug"])

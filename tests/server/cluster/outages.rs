@@ -17,7 +17,10 @@ fn cut_off_a_node_refuses_writes_then_reads_and_recovers_by_itself() {
     patient.create_tenant();
     patient.grant("a");
     for node in [&patient, &strict, &lax] {
-        assert_eq!(node.ask("a", json!({"min_revision": 2})).ok(), json!({"allowed": true, "reason": "allowed_by_role", "revision": 2}));
+        assert_eq!(
+            node.ask("a", json!({"min_revision": 2})).ok(),
+            json!({"allowed": true, "reason": "allowed_by_role", "revision": 2})
+        );
         node.set_link(Link::Cut);
     }
     eventually("the cut is noticed", || patient.metric("grantlog_nats_connected") == 0.0);
@@ -35,7 +38,9 @@ fn cut_off_a_node_refuses_writes_then_reads_and_recovers_by_itself() {
 
     [&patient, &strict, &lax].iter().for_each(|node| node.set_link(Link::Up));
     eventually("writes work again", || strict.post("T/changes", json!({"changes": revocation()})).status == 200);
-    eventually("answers are fresh again", || lax.ask("a", json!({})).ok() == json!({"allowed": false, "reason": "no_grant", "revision": 3}));
+    eventually("answers are fresh again", || {
+        lax.ask("a", json!({})).ok() == json!({"allowed": false, "reason": "no_grant", "revision": 3})
+    });
 }
 
 #[test]
@@ -46,13 +51,21 @@ fn a_lagging_node_never_calls_a_revocation_done_and_a_timeout_is_unknown() {
     assert!(!lagging.allows("a"));
     lagging.set_link(Link::Stalled);
     current.grant("a");
-    assert_eq!(lagging.post("T/changes", json!({"changes": revocation()})).status, 503, "there it is already unassigned");
+    assert_eq!(
+        lagging.post("T/changes", json!({"changes": revocation()})).status,
+        503,
+        "there it is already unassigned"
+    );
     lagging.set_link(Link::Up);
-    eventually("it has caught up", || lagging.post("T/changes", json!({"changes": revocation()})).body == json!({"revision": 3, "changed": 1}));
+    eventually("it has caught up", || {
+        lagging.post("T/changes", json!({"changes": revocation()})).body == json!({"revision": 3, "changed": 1})
+    });
 
     // Now the write gets through, and its acknowledgement does not.
     lagging.set_link(Link::Deaf);
-    let write = |node: &Node| Reply::of(node.json("T/changes", &json!({"changes": Api::viewers(["b"])})).header("idempotency-key", "k"));
+    let write = |node: &Node| {
+        Reply::of(node.json("T/changes", &json!({"changes": Api::viewers(["b"])})).header("idempotency-key", "k"))
+    };
     write(&lagging).is_problem(503, "outcome_unknown", "Idempotency-Key");
     assert!(current.allows("b") && lagging.metric("grantlog_unknown_outcomes_total") == 1.0);
     assert_eq!(write(&current).ok(), json!({"revision": 4, "changed": 2}));
@@ -63,7 +76,11 @@ fn a_consumer_that_is_lost_is_made_anew_and_no_stream_is_made_during_an_election
     let mut nats = Nats::cluster();
     let [a, b] = nodes(&nats, &[]);
     a.create_tenant();
-    let identity = |nats: &Nats| nats.with(async |context| context.get_stream("GRANTLOG_LOG").await.ok().map(|it| it.cached_info().config.subjects.clone()));
+    let identity = |nats: &Nats| {
+        nats.with(async |context| {
+            context.get_stream("GRANTLOG_LOG").await.ok().map(|it| it.cached_info().config.subjects.clone())
+        })
+    };
     let before = identity(&nats);
     nats.with(async |context| {
         let stream = context.get_stream("GRANTLOG_LOG").await.unwrap();

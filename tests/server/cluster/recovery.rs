@@ -42,8 +42,13 @@ fn a_wiped_jetstream_is_noticed_and_reseeded_with_nothing_lost() {
     let commits = ahead.commits("acme");
 
     nats.wipe();
-    eventually("the loss is reported", || running.get("/readyz").body["detail"].as_str().is_some_and(|why| why.contains("GRANTLOG_LOG is gone")));
-    assert!(nats.with(async |context| context.get_stream("GRANTLOG_LOG").await.is_err()), "no node with data makes a new stream");
+    eventually("the loss is reported", || {
+        running.get("/readyz").body["detail"].as_str().is_some_and(|why| why.contains("GRANTLOG_LOG is gone"))
+    });
+    assert!(
+        nats.with(async |context| context.get_stream("GRANTLOG_LOG").await.is_err()),
+        "no node with data makes a new stream"
+    );
 
     // Reseeding from the wrong node loses a commit, and those that have it say so.
     reseed(&behind.server, &nats).ok();
@@ -80,19 +85,34 @@ fn a_node_whose_log_has_forked_or_whose_stream_lost_messages_stops_that_tenant()
     a.ask("only-on-a", json!({})).is_problem(503, "tenant_stopped", "revision 2 differs from this node's");
 
     nats.with(async |context| context.get_stream("GRANTLOG_LOG").await.unwrap().purge().await.unwrap());
-    eventually("the purge is noticed", || b.post("T/changes", json!({"changes": crate::support::Api::viewers(["x"])})).body["code"] == "tenant_stopped");
+    eventually("the purge is noticed", || {
+        b.post("T/changes", json!({"changes": crate::support::Api::viewers(["x"])})).body["code"] == "tenant_stopped"
+    });
 }
 
 #[test]
 fn the_stream_of_format_1_is_followed() {
-    let fixture: Value = serde_json::from_str(&std::fs::read_to_string(repository().join("tests/fixtures/v1/stream.json")).unwrap()).unwrap();
+    let fixture: Value =
+        serde_json::from_str(&std::fs::read_to_string(repository().join("tests/fixtures/v1/stream.json")).unwrap())
+            .unwrap();
     let nats = Nats::single("");
     nats.with(async |context| {
-        context.create_stream(serde_json::from_value::<async_nats::jetstream::stream::Config>(fixture["config"].clone()).unwrap()).await.unwrap();
+        context
+            .create_stream(
+                serde_json::from_value::<async_nats::jetstream::stream::Config>(fixture["config"].clone()).unwrap(),
+            )
+            .await
+            .unwrap();
         for message in fixture["messages"].as_array().unwrap() {
             let hex = message["payload"].as_str().unwrap();
-            let payload = Vec::from_iter((0..hex.len()).step_by(2).map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap()));
-            context.publish(message["subject"].as_str().unwrap().to_owned(), payload.into()).await.unwrap().await.unwrap();
+            let payload =
+                Vec::from_iter((0..hex.len()).step_by(2).map(|at| u8::from_str_radix(&hex[at..at + 2], 16).unwrap()));
+            context
+                .publish(message["subject"].as_str().unwrap().to_owned(), payload.into())
+                .await
+                .unwrap()
+                .await
+                .unwrap();
         }
     });
     let node = Node::started(&nats, &[]);

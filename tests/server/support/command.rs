@@ -6,7 +6,12 @@ pub const BINARY: &str = env!("CARGO_BIN_EXE_grantlog-under-test");
 /// A command that sees none of the developer's settings.
 pub fn clean(program: &str, home: &Path) -> Command {
     let mut command = Command::new(program);
-    command.env_clear().envs(std::env::var_os("PATH").map(|path| ("PATH", path))).env("HOME", home).current_dir(home).stdin(Stdio::null());
+    command
+        .env_clear()
+        .envs(std::env::var_os("PATH").map(|path| ("PATH", path)))
+        .env("HOME", home)
+        .current_dir(home)
+        .stdin(Stdio::null());
     command
 }
 

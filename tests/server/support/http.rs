@@ -43,7 +43,10 @@ impl Reply {
     #[track_caller]
     pub fn is_problem(&self, status: u16, code: &str, words: &str) {
         let is_it = self.status == status && self.body["status"] == status && self.body["code"] == code;
-        assert!(is_it && self.body["detail"].as_str().unwrap().contains(words), "expected {status} {code} {words:?}: {self:?}");
+        assert!(
+            is_it && self.body["detail"].as_str().unwrap().contains(words),
+            "expected {status} {code} {words:?}: {self:?}"
+        );
         assert_eq!(self.headers["content-type"], "application/problem+json");
         assert_eq!(self.headers.contains_key("retry-after"), matches!(status, 429 | 503));
     }
@@ -51,7 +54,12 @@ impl Reply {
 
 impl Api {
     pub fn new(url: String) -> Self {
-        Self { url, key: Some(ROOT_KEY.into()), client: Client::builder().no_proxy().tls_certs_only([]).build().unwrap(), timeout: PATIENCE }
+        Self {
+            url,
+            key: Some(ROOT_KEY.into()),
+            client: Client::builder().no_proxy().tls_certs_only([]).build().unwrap(),
+            timeout: PATIENCE,
+        }
     }
 
     pub fn with_key(&self, key: Option<&str>) -> Self {
@@ -97,7 +105,10 @@ impl Api {
     }
 
     pub fn viewers(users: impl IntoIterator<Item = impl std::fmt::Display>) -> Value {
-        users.into_iter().map(|user| json!({"op": "assign", "subject": format!("user:{user}"), "role": "viewer", "target": "doc:1"})).collect()
+        users
+            .into_iter()
+            .map(|user| json!({"op": "assign", "subject": format!("user:{user}"), "role": "viewer", "target": "doc:1"}))
+            .collect()
     }
 
     #[track_caller]
@@ -107,7 +118,8 @@ impl Api {
 
     /// May the user read `doc:1`, with these extra fields?
     pub fn ask(&self, user: impl std::fmt::Display, mut question: Value) -> Reply {
-        (question["subject"], question["permission"], question["resource"]) = (format!("user:{user}").into(), "read".into(), "doc:1".into());
+        (question["subject"], question["permission"], question["resource"]) =
+            (format!("user:{user}").into(), "read".into(), "doc:1".into());
         self.post("T/check", question)
     }
 
@@ -150,7 +162,10 @@ pub struct Events {
 impl Events {
     pub fn open(request: RequestBuilder) -> Self {
         let response = request.send().unwrap();
-        assert_eq!((response.status().as_u16(), response.headers()["content-type"].to_str().unwrap()), (200, "text/event-stream"));
+        assert_eq!(
+            (response.status().as_u16(), response.headers()["content-type"].to_str().unwrap()),
+            (200, "text/event-stream")
+        );
         Self { lines: BufReader::new(response).lines(), last_id: None }
     }
 }

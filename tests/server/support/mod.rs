@@ -1,5 +1,6 @@
 //! Runs the binary on loopback, and talks to it.
 
+pub mod browser;
 mod command;
 mod http;
 
@@ -22,7 +23,9 @@ pub fn repository() -> &'static Path {
 /// Below the range that the kernel hands to outgoing connections, so it stays free across a restart.
 pub fn free_port() -> u16 {
     static NEXT: AtomicU32 = AtomicU32::new(0);
-    let candidates = std::iter::repeat_with(|| (20_000 + (std::process::id() * 500 + NEXT.fetch_add(1, Ordering::Relaxed)) % 12_000) as u16);
+    let candidates = std::iter::repeat_with(|| {
+        (20_000 + (std::process::id() * 500 + NEXT.fetch_add(1, Ordering::Relaxed)) % 12_000) as u16
+    });
     candidates.take(1000).find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap()
 }
 
@@ -73,7 +76,15 @@ impl Server {
     pub fn new(flags: &[&str]) -> Self {
         let (port, flags) = (free_port(), flags.iter().map(|flag| flag.to_string()).collect());
         let api = Api::new(format!("http://127.0.0.1:{port}"));
-        Self { api, process: None, folder: tempfile::tempdir().unwrap(), port, flags, root_key: Some(ROOT_KEY), prelude: String::new() }
+        Self {
+            api,
+            process: None,
+            folder: tempfile::tempdir().unwrap(),
+            port,
+            flags,
+            root_key: Some(ROOT_KEY),
+            prelude: String::new(),
+        }
     }
 
     /// A ready server with the tenant `acme`, which has the role `viewer`.
@@ -100,7 +111,15 @@ impl Server {
     pub fn spawn(&mut self) {
         let file = |name| std::fs::File::options().create(true).append(true).open(self.path(name)).unwrap();
         let mut command = command::clean("sh", self.folder.path());
-        command.args(["-c", &format!("{}\nexec \"$@\"", self.prelude), "sh", BINARY, "serve", "--data-dir", &self.data_dir()]);
+        command.args([
+            "-c",
+            &format!("{}\nexec \"$@\"", self.prelude),
+            "sh",
+            BINARY,
+            "serve",
+            "--data-dir",
+            &self.data_dir(),
+        ]);
         command.args(["--listen", &format!("127.0.0.1:{}", self.port)]).args(&self.flags);
         command.envs(self.root_key.map(|key| ("GRANTLOG_ROOT_KEY", key))).stdout(file("out")).stderr(file("log"));
         self.process = Some(Process(command.spawn().unwrap()));
@@ -149,7 +168,11 @@ impl Server {
     /// The binary in this server's folder, set to talk to it about `acme`.
     pub fn command(&self) -> Command {
         let mut command = grantlog(self.folder.path());
-        command.envs([("GRANTLOG_URL", self.api.url.as_str()), ("GRANTLOG_KEY", ROOT_KEY), ("GRANTLOG_TENANT", "acme")]);
+        command.envs([
+            ("GRANTLOG_URL", self.api.url.as_str()),
+            ("GRANTLOG_KEY", ROOT_KEY),
+            ("GRANTLOG_TENANT", "acme"),
+        ]);
         command
     }
 

@@ -124,11 +124,13 @@ impl AccessFeed {
         let compare = tenant.with_log(&self.reached, move |reader| {
             let WatchAccess { subject_type, resource_type, permission, subject, resource, .. } = &*request;
             let filter = filter_of(subject_type, [resource_type, permission, subject, resource])?;
-            let page = match between([&ends[0], &ends[1]], &filter, &Window { from, limit: ITEMS_IN_AN_UPDATE }) {
-                // The resource with the filter's ID does not exist at these two revisions.
-                Err(error) if error.code == Code::UnknownId => Default::default(),
-                page => page?,
-            };
+            let page =
+                match between([&ends[0], &ends[1]], &filter, &Window { from: from.clone(), limit: ITEMS_IN_AN_UPDATE })
+                {
+                    // The resource with the filter's ID does not exist at these two revisions.
+                    Err(error) if error.code == Code::UnknownId => Default::default(),
+                    page => page?,
+                };
             Ok((reader.commit(ends[1].head.tenant_id, ends[1].head.revision)?.stamp(), page))
         });
         let (stamp, page) = tenant.core.throttle.run_patiently(&tenant.slot.lane, compare).await?;

@@ -19,12 +19,13 @@ impl Tenant {
 
     pub async fn events(&self, find: FindEvents) -> Result<Commits> {
         let limit = page_size(find.limit)?;
-        let (present, mut after) = self.starting_after(find.after.unwrap_or(0)).await?;
+        let (present, after) = self.starting_after(find.after.unwrap_or(0)).await?;
         let loaded = present.loaded.clone();
         let page = self.with_log(&present.loaded, move |reader| {
             let [subject, target, role, actor] =
                 [&find.subject, &find.target, &find.role, &find.actor].map(Option::as_deref);
             let (search, head) = (Search::new(reader, &loaded, Filter { subject, target, role, actor })?, &loaded.head);
+            let mut after = after;
             if let Some(since) = find.since {
                 after = after.max(reader.revision_at(head, since - Duration::from_micros(1))?);
             }
@@ -43,6 +44,10 @@ impl Tenant {
                 if search.wants_commit(&record) {
                     let mut commit = record.to_commit()?;
                     commit.events.retain(|event| search.wants_event(event));
+                    let most = find.max_events.map_or(usize::MAX, |most| most.max(1) as usize);
+                    commit.omitted =
+                        Some(commit.events.len().saturating_sub(most) as u64).filter(|omitted| *omitted > 0);
+                    commit.events.truncate(most);
                     commits.extend((!commit.events.is_empty()).then_some(commit));
                 }
             }

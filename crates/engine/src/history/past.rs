@@ -122,7 +122,12 @@ impl Tenant {
         let near = kept.into_iter().chain(near.cloned()).max_by_key(|loaded| loaded.head.revision);
         let (head, core) = (present.head.clone(), self.core.clone());
         let replay = self.with_log(present, move |reader| {
-            let replay = Replay { reader, head: &head, near, passed: &mut |milestone| core.upkeep.offer(milestone) };
+            let replay = Replay {
+                reader,
+                head: &head,
+                near: near.clone(),
+                passed: &mut |milestone| core.upkeep.offer(milestone),
+            };
             let loaded = Arc::new(replay.to(revision)?);
             core.past.keep(&loaded, Time::MIN);
             Ok(loaded)

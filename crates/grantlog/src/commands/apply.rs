@@ -92,9 +92,7 @@ impl Apply {
             .chain(stored::data(tenant, revision, policy.sections))
             .try_collect()
             .await?;
-        let theirs = stored
-            .iter()
-            .filter_map(defined_role).map(String::from);
+        let theirs = stored.iter().filter_map(defined_role).map(String::from);
         let roles = theirs.filter(|_| !self.prune || self.all_tenants).chain(role_names(&policy.definitions)).collect();
         let changes = plan(
             policy,
@@ -150,10 +148,7 @@ impl Apply {
 
     async fn commit_in_parts(&self, policy: &Policy, tenant: &Tenant, planned: Planned) -> Result<u64> {
         let mut batches = Batches::new(tenant.clone(), self.authorship.write([]), &policy.file, Some(planned.revision));
-        let stored = planned
-            .stored
-            .iter()
-            .filter_map(defined_role);
+        let stored = planned.stored.iter().filter_map(defined_role);
         let stubs = stubs_for(planned.changes.iter().map(|it| &it.change), stored.map(String::from).collect());
         let sending = async {
             for located in stubs.into_iter().chain(planned.changes) {
@@ -177,8 +172,7 @@ fn plan_in_words(previewed: Option<&Written>, planned: &Planned) -> String {
     if preview.events.is_empty() {
         return format!("Nothing to change; the revision is {revision}.");
     }
-    let had_role =
-        |name: &str| planned.stored.iter().any(|change| defined_role(change) == Some(name));
+    let had_role = |name: &str| planned.stored.iter().any(|change| defined_role(change) == Some(name));
     let events = preview.events.iter().map(|event| match event {
         Event::RolePut(role) if !had_role(&role.name) => format!("  {}", describe::event(event).replacen('~', "+", 1)),
         _ => format!("  {}", describe::event(event)),

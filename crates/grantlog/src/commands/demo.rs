@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use anyhow::Result;
-use grantlog_api::{CreateKey, CreateTenant, FindAll, RevokeKey, Scope, Time, Write};
+use grantlog_api::{CreateKey, CreateTenant, FindKeys, RevokeKey, Scope, Time, Write};
 use grantlog_engine::{Engine, Tenant};
 
 use crate::terminal::{FAINT, STRONG, flush, say, styled};
@@ -28,7 +28,7 @@ pub(super) async fn load_and_introduce(engine: &Engine, url: &str) -> Result<()>
     }
     // The key that is printed opens the demo's tenant and nothing else, and lasts until the next start.
     let acme = engine.tenant("acme")?;
-    for old in acme.keys(FindAll::new()).await?.items.iter().filter(|key| key.name == KEY_NAME) {
+    for old in acme.keys(FindKeys::new()).await?.items.iter().filter(|key| key.name == KEY_NAME) {
         acme.revoke_key(old.id, RevokeKey::new()).await?;
     }
     let key = acme.create_key(CreateKey::new(KEY_NAME, Scope::Admin).reason("For trying the demo")).await?.secret.0;

@@ -7,8 +7,8 @@ use grantlog_projection::Projection;
 
 use super::batches::stub;
 use crate::commands::commit::{roles_named_by, unknown_role};
-use crate::policy::{Located, defined_role};
 use crate::policy::rehearsal::rehearse;
+use crate::policy::{Located, defined_role};
 
 const MOST_FAULTS_KEPT: usize = 20;
 /// Bounds the memory of the rehearsal. Past it, a cycle of parents is found by the server.
@@ -30,9 +30,7 @@ impl Inspection {
     pub fn new(definitions: &[Change]) -> anyhow::Result<Self> {
         let mut state = Projection::new();
         rehearse(&mut state, definitions)?;
-        let defined = definitions
-            .iter()
-            .filter_map(defined_role).map(String::from);
+        let defined = definitions.iter().filter_map(defined_role).map(String::from);
         let (roles, (awaited, defined_late, faults)) =
             (defined.chain([grantlog_domain::MEMBER.into()]).collect(), Default::default());
         Ok(Self { state, roles, awaited, defined_late, changes: 0, fault_count: 0, faults })

@@ -71,8 +71,7 @@ impl Policy {
             None => self.at(located.line, error),
         }
     }
-
-    }
+}
 
 /// The roles that the changes define, and the built-in one.
 pub(crate) fn role_names(changes: &[Located]) -> impl Iterator<Item = String> {

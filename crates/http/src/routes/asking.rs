@@ -2,7 +2,7 @@
 
 use axum::http::Method;
 use axum::response::Response;
-use grantlog_api::{Check, CheckBatch, Checked, Decisions, Names, Result};
+use grantlog_api::{Check, CheckBatch, CheckRoles, Checked, Decisions, Names, Result, Verdicts};
 use grantlog_engine::Tenant;
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
@@ -24,6 +24,10 @@ pub(super) fn routes() -> Vec<Route> {
             .body::<CheckBatch>()
             .answers::<Decisions>(200)
             .to(check_batch),
+        route(Method::POST, "T/check/roles", READ, "check_roles", "What roles say about permissions")
+            .body::<CheckRoles>()
+            .answers::<Verdicts>(200)
+            .to(async |call: Call| json(&call.tenant()?.check_roles(call.json().await?).await?)),
         list("permissions", "list_permissions", "What a subject may do", async |t, r| t.list_permissions(r).await),
         list("resources", "list_resources", "Where a subject may do it", async |t, r| t.list_resources(r).await),
         list("subjects", "list_subjects", "Who may do it", async |t, r| t.list_subjects(r).await),

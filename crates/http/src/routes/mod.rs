@@ -2,6 +2,7 @@
 
 mod asking;
 mod backup;
+mod console;
 mod history;
 mod operations;
 mod stored;
@@ -30,6 +31,7 @@ pub(crate) fn all() -> Vec<Route> {
         stored::routes,
         history::routes,
         backup::routes,
+        console::routes,
         authzen::routes,
     ];
     groups.into_iter().flat_map(|group| group()).collect()

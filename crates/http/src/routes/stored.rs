@@ -16,6 +16,9 @@ pub(super) fn routes() -> Vec<Route> {
     vec![
         find("roles", "The roles", async |tenant, query| tenant.roles(query).await),
         find("permissions", "The declared permissions", async |tenant, query| tenant.permissions(query).await),
+        find("catalogue", "Every permission that is named in full", async |tenant, query| {
+            tenant.catalogue(query).await
+        }),
         find("types", "The type rules", async |tenant, query| tenant.types(query).await),
         find("templates", "The templates", async |tenant, query| tenant.templates(query).await),
         find("resources", "The registered resources", async |tenant, query| tenant.resources(query).await),

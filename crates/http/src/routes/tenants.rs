@@ -3,8 +3,8 @@
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::Response;
 use grantlog_api::{
-    CreateKey, CreateTenant, FindAll, Key, Located, NewKey, Page, Result, RevokeKey, Scope, TenantInfo, Tenants, Write,
-    Written,
+    CreateKey, CreateTenant, FindKeys, FindTenants, Key, Located, NewKey, Page, Result, RevokeKey, Scope, TenantInfo,
+    Tenants, Write, Written,
 };
 
 use super::READ;
@@ -18,7 +18,7 @@ const ADMIN: Access = Access::Scope(Scope::Admin);
 pub(super) fn routes() -> Vec<Route> {
     vec![
         route(Method::GET, "/v1/tenants", Access::Root, "list_tenants", "List the tenants")
-            .query::<FindAll>()
+            .query::<FindTenants>()
             .answers::<Tenants>(200)
             .to(async |call: Call| json(&call.app.engine.tenants(call.query()?).await?)),
         route(Method::PUT, "T", Access::Root, "create_tenant", "Create a tenant, unless it exists")
@@ -42,7 +42,7 @@ pub(super) fn routes() -> Vec<Route> {
             .answers::<NewKey>(201)
             .to(create_key),
         route(Method::GET, "T/keys", ADMIN, "list_keys", "List a tenant's keys")
-            .query::<FindAll>()
+            .query::<FindKeys>()
             .answers::<Page<Key>>(200)
             .to(async |call: Call| json(&call.tenant()?.keys(call.query()?).await?)),
         route(Method::DELETE, "T/keys/{id}", ADMIN, "revoke_key", "Revoke a key, which ends its streams")

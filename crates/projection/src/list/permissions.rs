@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use fixedbitset::FixedBitSet;
-use grantlog_domain::{Effect, Inherit, Result};
+use grantlog_domain::{Effect, Facts, Inherit, Result, Verdict, names};
 
 use crate::closure::role_graph::roles_in;
-use crate::eval::{Asker, Evidence, Place, View};
+use crate::eval::{Asker, Evidence, Place, View, own_word};
 use crate::state::ids::RoleId;
 use crate::{Page, Window};
 
@@ -29,6 +29,24 @@ impl<'a> View<'a> {
         let mut names: Vec<&str> = roles_in(&roles).map(|role| self.state.roles[role.index()].name.as_str()).collect();
         names.sort_unstable();
         Ok(window.cut_names(names.into_iter()))
+    }
+
+    /// A row for each role, with a cell for each permission.
+    pub fn check_roles(&self, roles: &[String], permissions: &[String]) -> Result<Vec<Vec<Option<Verdict>>>> {
+        let state = self.state;
+        let find = |name: &String| state.role_id(name).zip(state.role(name)).ok_or_else(|| names::unknown_role(name));
+        let roles = roles.iter().map(find).collect::<Result<Vec<_>>>()?;
+        let mut rows = vec![Vec::new(); roles.len()];
+        for permission in permissions {
+            names::label("permission", permission)?;
+            let verdicts = state.role_graph().verdicts(permission);
+            for (row, (id, role)) in rows.iter_mut().zip(&roles) {
+                let said = verdicts.of(*id, false);
+                let effect = if said.reason().allows() { Effect::Allow } else { Effect::Deny };
+                row.push((!said.is_empty()).then(|| Verdict { effect, own: own_word(role, permission).is_some() }));
+            }
+        }
+        Ok(rows)
     }
 
     /// The roles held on the place, and those held above it.

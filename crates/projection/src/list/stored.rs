@@ -45,15 +45,23 @@ fn searcher(search: Option<&str>) -> impl Fn(&str) -> bool {
     }
 }
 
+fn matching<'a, V>(
+    map: &'a OrdMap<SmolStr, V>,
+    filter: NameFilter,
+    window: &Window,
+) -> impl Iterator<Item = (&'a SmolStr, &'a V)> {
+    let (found, first) = (searcher(filter.search), SmolStr::from(filter.name.unwrap_or(&window.from.names[0])));
+    let entries = map.range(first..).take_while(move |(name, _)| filter.name.is_none_or(|exact| *name == exact));
+    entries.filter(move |(name, _)| found(name))
+}
+
 fn by_name<'a, V, T: Clone + 'a>(
     map: &'a OrdMap<SmolStr, V>,
     filter: NameFilter,
     window: &Window,
     item: impl Fn(&'a V) -> Option<&'a T>,
 ) -> Page<T> {
-    let (found, first) = (searcher(filter.search), SmolStr::from(filter.name.unwrap_or(&window.from.names[0])));
-    let entries = map.range(first..).take_while(|(name, _)| filter.name.is_none_or(|exact| *name == exact));
-    let entries = entries.filter(|(name, _)| found(name)).filter_map(|(name, value)| Some((name, item(value)?)));
+    let entries = matching(map, filter, window).filter_map(|(name, value)| Some((name, item(value)?)));
     window.cut(entries, |(_, item)| item.clone(), |(name, _)| Position::name(name))
 }
 
@@ -79,6 +87,11 @@ impl Projection {
 
     pub fn templates(&self, filter: NameFilter, window: &Window) -> Page<Template> {
         by_name(&self.templates, filter, window, |template| Some(&**template))
+    }
+
+    /// Every permission that a declaration, role, override or type rule names in full.
+    pub fn catalogue_page(&self, filter: NameFilter, window: &Window) -> Page<String> {
+        window.cut_names(matching(&self.mentions, filter, window).map(|(name, _)| name.as_str()))
     }
 
     pub fn keys(&self, window: &Window) -> Page<Key> {

@@ -19,7 +19,9 @@ impl World {
         let mut in_use = (entries.flat_map(|it| it.subject_role.iter().chain([&it.role])))
             .chain(world.overrides.values().flat_map(|it| &it.subject_role))
             .chain(world.roles.values().flat_map(|role| &role.includes));
-        let has_cycle = world.resources.iter().any(|(name, it)| it.parents.iter().any(|p| p == name || world.ancestors(p, false).contains(name.as_str())));
+        let has_cycle = world.resources.iter().any(|(name, it)| {
+            it.parents.iter().any(|p| p == name || world.ancestors(p, false).contains(name.as_str()))
+        });
         let is_sound = in_use.all(|role| world.roles.contains_key(role))
             && named_roles.iter().all(|role| world.roles.contains_key(*role) || once_known.contains(*role))
             && !has_cycle;
@@ -46,7 +48,8 @@ impl World {
 
     fn put_override(&mut self, it: Override) {
         self.register([&it.subject, &it.target]);
-        self.overrides.insert((it.subject.clone(), it.subject_role.clone(), it.permission.clone(), it.target.clone()), it);
+        self.overrides
+            .insert((it.subject.clone(), it.subject_role.clone(), it.permission.clone(), it.target.clone()), it);
     }
 
     fn apply(&mut self, change: &Change) -> Option<()> {
@@ -76,10 +79,16 @@ impl World {
             Change::DeleteTemplate { name } => _ = self.templates.remove(&name),
             Change::ApplyTemplate { name, with } => {
                 let entries = self.templates.get(&name)?.clone();
-                let wanted: BTreeSet<&str> = entries.iter().flat_map(|it| [&it.subject, &it.target]).filter_map(|it| it.strip_prefix('$')).collect();
+                let wanted: BTreeSet<&str> = entries
+                    .iter()
+                    .flat_map(|it| [&it.subject, &it.target])
+                    .filter_map(|it| it.strip_prefix('$'))
+                    .collect();
                 wanted.iter().eq(with.keys()).then_some(())?;
                 let fill = |side: &String| side.strip_prefix('$').map_or(side.clone(), |name| with[name].clone());
-                entries.iter().for_each(|it| self.assign(Assignment { subject: fill(&it.subject), target: fill(&it.target), ..it.clone() }));
+                entries.iter().for_each(|it| {
+                    self.assign(Assignment { subject: fill(&it.subject), target: fill(&it.target), ..it.clone() })
+                });
             }
             Change::PutResource(update) => {
                 update.parents.iter().flatten().for_each(|parent| self.register([parent, parent]));
@@ -99,7 +108,9 @@ impl World {
             Change::Assign(it) => self.assign(it),
             Change::Unassign(it) => _ = self.assignments.remove(&(it.subject, it.subject_role, it.role, it.target)),
             Change::PutOverride(it) => self.put_override(it),
-            Change::DeleteOverride(it) => _ = self.overrides.remove(&(it.subject, it.subject_role, it.permission, it.target)),
+            Change::DeleteOverride(it) => {
+                _ = self.overrides.remove(&(it.subject, it.subject_role, it.permission, it.target))
+            }
             other => panic!("the reference does not know {other:?}"),
         }
         Some(())
@@ -108,7 +119,8 @@ impl World {
     /// Renames a resource wherever it is mentioned, or removes whatever mentions it.
     fn replace(&mut self, old: &String, new: Option<&String>) {
         let swap = |name: &String| if name == old { new.cloned() } else { Some(name.clone()) };
-        let swap_in = |it: &Assignment| Some(Assignment { subject: swap(&it.subject)?, target: swap(&it.target)?, ..it.clone() });
+        let swap_in =
+            |it: &Assignment| Some(Assignment { subject: swap(&it.subject)?, target: swap(&it.target)?, ..it.clone() });
         if let Some((it, new)) = self.resources.remove(old).zip(new) {
             self.resources.insert(new.clone(), super::Resource { former_name: Some(old.clone()), ..it });
         }
@@ -130,7 +142,9 @@ fn roles_named_by(change: &Change) -> Vec<&String> {
         Change::PutOverride(it) => it.subject_role.iter().collect(),
         Change::DeleteOverride(it) => it.subject_role.iter().collect(),
         Change::PutRole(it) => it.includes.iter().collect(),
-        Change::PutTemplate(it) => it.assignments.iter().flat_map(|it| it.subject_role.iter().chain([&it.role])).collect(),
+        Change::PutTemplate(it) => {
+            it.assignments.iter().flat_map(|it| it.subject_role.iter().chain([&it.role])).collect()
+        }
         _ => Vec::new(),
     }
 }

@@ -18,7 +18,9 @@ pub struct Subject<'a> {
 }
 
 pub fn matches(pattern: &str, permission: &str) -> bool {
-    pattern == "*" || pattern == permission || (pattern.ends_with('*') && permission.starts_with(&pattern[..pattern.len() - 1]))
+    pattern == "*"
+        || pattern == permission
+        || (pattern.ends_with('*') && permission.starts_with(&pattern[..pattern.len() - 1]))
 }
 
 /// Everything that `next` leads to from `start`, and `start`.
@@ -45,7 +47,10 @@ impl World {
 
     fn carries<'a>(&'a self, role: &'a str, direction: Inherit) -> Names<'a> {
         let inherits = |role: &str| self.roles[role].inherit == Some(direction);
-        closure(role, |role| if inherits(role) { vec![] } else { self.includes(role) }).into_iter().filter(|role| inherits(role)).collect()
+        closure(role, |role| if inherits(role) { vec![] } else { self.includes(role) })
+            .into_iter()
+            .filter(|role| inherits(role))
+            .collect()
     }
 
     fn own_word(&self, role: &str, permission: &str) -> Option<Effect> {
@@ -54,7 +59,8 @@ impl World {
     }
 
     fn says(&self, role: &str, permission: &str) -> Option<Effect> {
-        let reached = closure(role, |role| if self.own_word(role, permission).is_some() { vec![] } else { self.includes(role) });
+        let reached =
+            closure(role, |role| if self.own_word(role, permission).is_some() { vec![] } else { self.includes(role) });
         let words: Vec<Effect> = reached.iter().filter_map(|role| self.own_word(role, permission)).collect();
         [Effect::Deny, Effect::Allow].into_iter().find(|effect| words.contains(effect))
     }
@@ -75,7 +81,9 @@ impl World {
         loop {
             let mut holdings = subject.holdings.clone();
             for it in self.assignments.values() {
-                if self.counts(it.starts_at, it.expires_at) && subject.is_covered_by(&it.subject, it.subject_role.as_deref()) {
+                if self.counts(it.starts_at, it.expires_at)
+                    && subject.is_covered_by(&it.subject, it.subject_role.as_deref())
+                {
                     holdings.insert((&it.role, &it.target));
                 }
             }
@@ -88,7 +96,9 @@ impl World {
                 return subject;
             }
             let named = holdings.iter().filter(|(_, target)| is_resource(target));
-            subject.seats = named.flat_map(|(role, target)| self.with_included(role).into_iter().map(|seat| (seat, *target))).collect();
+            subject.seats = named
+                .flat_map(|(role, target)| self.with_included(role).into_iter().map(|seat| (seat, *target)))
+                .collect();
             subject.holdings = holdings;
         }
     }
@@ -99,8 +109,7 @@ impl<'a> Subject<'a> {
         match (subject, subject_role) {
             (_, Some(role)) => self.seats.contains(&(role, subject)),
             ("anyone", _) => true,
-            _ if self.name == "anonymous" => false,
-            ("*", _) => true,
+            ("*", _) => self.name != "anonymous",
             _ if subject.ends_with(":*") => type_of(subject) == type_of(self.name),
             _ => subject == self.name || self.seats.contains(&("member", subject)),
         }
@@ -117,7 +126,9 @@ impl<'a> Subject<'a> {
     }
 
     fn names_ancestor(&self, target: &str, resource: Option<&str>, seals: bool) -> bool {
-        resource.is_some_and(|resource| self.world.ancestors(resource, seals).into_iter().any(|it| self.names(target, Some(it))))
+        resource.is_some_and(|resource| {
+            self.world.ancestors(resource, seals).into_iter().any(|it| self.names(target, Some(it)))
+        })
     }
 
     /// Each role in force, with the held role that carried it down, if one did.
@@ -135,7 +146,11 @@ impl<'a> Subject<'a> {
     }
 
     pub fn roles(&self, resource: Option<&str>) -> BTreeSet<String> {
-        self.in_force(resource).into_iter().flat_map(|(role, _)| self.world.with_included(role)).map(String::from).collect()
+        self.in_force(resource)
+            .into_iter()
+            .flat_map(|(role, _)| self.world.with_included(role))
+            .map(String::from)
+            .collect()
     }
 
     pub fn allowed(&self, permission: &str, resource: Option<&str>) -> bool {
@@ -144,18 +159,29 @@ impl<'a> Subject<'a> {
 
     pub fn reason(&self, permission: &str, resource: Option<&str>) -> &'static str {
         let world = self.world;
-        let rule = resource.and_then(|name| Some((name, world.types.get(type_of(name))?))).filter(|_| !permission.starts_with("grantlog."));
+        let rule = resource
+            .and_then(|name| Some((name, world.types.get(type_of(name))?)))
+            .filter(|_| !permission.starts_with("grantlog."));
         if let Some((name, rule)) = rule {
-            let is_listed = if is_resource(name) { rule.permissions.contains_key(permission) } else { rule.type_permissions.contains(permission) };
+            let is_listed = if is_resource(name) {
+                rule.permissions.contains_key(permission)
+            } else {
+                rule.type_permissions.contains(permission)
+            };
             if !is_listed {
                 return "not_applicable";
             }
             let status = world.resources.get(name).and_then(|it| it.status.as_ref());
-            if is_resource(name) && !rule.permissions[permission].is_empty() && !status.is_some_and(|it| rule.permissions[permission].contains(it)) {
+            if is_resource(name)
+                && !rule.permissions[permission].is_empty()
+                && !status.is_some_and(|it| rule.permissions[permission].contains(it))
+            {
                 return "wrong_status";
             }
         }
-        for (effect, seals, reason) in [(Effect::Deny, false, "denied_by_override"), (Effect::Allow, true, "allowed_by_override")] {
+        for (effect, seals, reason) in
+            [(Effect::Deny, false, "denied_by_override"), (Effect::Allow, true, "allowed_by_override")]
+        {
             if world.overrides.values().any(|it| {
                 it.effect == effect
                     && world.counts(it.starts_at, it.expires_at)
@@ -171,7 +197,10 @@ impl<'a> Subject<'a> {
             return "denied_by_role";
         }
         let passes = |held, carried: &str| {
-            closure(held, |role| if world.own_word(role, permission) == Some(Effect::Deny) { vec![] } else { world.includes(role) }).contains(carried)
+            closure(held, |role| {
+                if world.own_word(role, permission) == Some(Effect::Deny) { vec![] } else { world.includes(role) }
+            })
+            .contains(carried)
         };
         let allows = |(role, from): &(&str, Option<&'a str>)| {
             world.says(role, permission) == Some(Effect::Allow) && from.is_none_or(|held| passes(held, role))

@@ -5,18 +5,19 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use grantlog_api::{
-    Assignment, AssignmentName, Change, Effect, Inherit, Override, OverrideName, Permission, ResourceUpdate, RoleDefinition, Template,
-    Time, TypeRule,
+    Assignment, AssignmentName, Change, Effect, Inherit, Override, OverrideName, Permission, ResourceUpdate,
+    RoleDefinition, Template, Time, TypeRule,
 };
 
-use crate::reference::{World, is_resource, type_of};
+use crate::model::{World, is_resource, type_of};
 
 pub const TYPES: [&str; 4] = ["user", "group", "folder", "doc"];
 pub const IDS: [&str; 4] = ["a", "b", "c", "d"];
 pub const ROLES: [&str; 6] = ["member", "r1", "r2", "r3", "r4", "r5"];
 /// The last is in no role, and so is matched only by wide patterns.
 pub const PERMISSIONS: [&str; 5] = ["read", "doc.edit", "doc.page:add", "grantlog.x", "doc.other"];
-const PATTERNS: [&str; 9] = ["read", "read", "doc.edit", "doc.edit", "doc.page:add", "grantlog.x", "doc.*", "doc.page:*", "*"];
+const PATTERNS: [&str; 9] =
+    ["read", "read", "doc.edit", "doc.edit", "doc.page:add", "grantlog.x", "doc.*", "doc.page:*", "*"];
 
 pub struct Generator {
     pub random: Rng,
@@ -66,29 +67,57 @@ impl Generator {
 
     fn role(&mut self, name: String) -> Change {
         let deny = if self.chance(30) { self.some(&PATTERNS, 2) } else { BTreeSet::new() };
-        let inherit = [None, None, Some(Inherit::Down), Some(Inherit::Up), Some(Inherit::None), Some(Inherit::None)][self.random.usize(..6)];
-        Change::PutRole(RoleDefinition { name, allow: self.some(&PATTERNS, 2), deny, includes: self.some(&ROLES, 2), inherit, ..Default::default() })
+        let inherit = [None, None, Some(Inherit::Down), Some(Inherit::Up), Some(Inherit::None), Some(Inherit::None)]
+            [self.random.usize(..6)];
+        Change::PutRole(RoleDefinition {
+            name,
+            allow: self.some(&PATTERNS, 2),
+            deny,
+            includes: self.some(&ROLES, 2),
+            inherit,
+            ..Default::default()
+        })
     }
 
     fn assignment(&mut self, now: Time) -> Assignment {
         let ((subject, subject_role), (starts_at, expires_at)) = (self.subject(), self.period(now));
-        let (role, target) = if self.chance(30) { ("member".into(), self.resource(&["group"])) } else { (self.pick(&ROLES), self.target()) };
+        let (role, target) = if self.chance(30) {
+            ("member".into(), self.resource(&["group"]))
+        } else {
+            (self.pick(&ROLES), self.target())
+        };
         Assignment { subject_role, starts_at, expires_at, ..Assignment::new(subject, role, target) }
     }
 
     fn resource_update(&mut self) -> Change {
         let resource = self.resource(&["group", "group", "folder", "folder", "doc", "doc", "user"]);
-        let kinds: &[&str] = if type_of(&resource) == "group" { &["group", "group", "group", "folder"] } else { &["folder", "folder", "group", "user"] };
-        let parents = self.chance(75).then(|| (0..[0, 1, 1, 1, 2][self.random.usize(..5)]).map(|_| self.resource(kinds)).collect());
+        let kinds: &[&str] = if type_of(&resource) == "group" {
+            &["group", "group", "group", "folder"]
+        } else {
+            &["folder", "folder", "group", "user"]
+        };
+        let parents = self
+            .chance(75)
+            .then(|| (0..[0, 1, 1, 1, 2][self.random.usize(..5)]).map(|_| self.resource(kinds)).collect());
         let status = self.chance(25).then(|| self.chance(75).then(|| self.pick(&["open", "shut"])));
-        Change::PutResource(ResourceUpdate { resource, parents, status, sealed: self.chance(25).then(|| self.random.bool()), properties: None })
+        Change::PutResource(ResourceUpdate {
+            resource,
+            parents,
+            status,
+            sealed: self.chance(25).then(|| self.random.bool()),
+            properties: None,
+        })
     }
 
     fn definition(&mut self, now: Time) -> Change {
         match self.random.u8(..10) {
             0..3 => Change::PutType(TypeRule {
                 name: self.pick(&["doc", "group"]),
-                permissions: self.some(&PERMISSIONS[..4], 5).into_iter().map(|name| (name, self.some(&["open", "shut"], 1))).collect(),
+                permissions: self
+                    .some(&PERMISSIONS[..4], 5)
+                    .into_iter()
+                    .map(|name| (name, self.some(&["open", "shut"], 1)))
+                    .collect(),
                 type_permissions: self.some(&PERMISSIONS[..4], 2),
             }),
             3..5 => Change::DeleteType { name: self.pick(&["doc", "group"]) },
@@ -106,20 +135,40 @@ impl Generator {
         let existing = self.random.choice(world.assignments.values()).cloned();
         let existing_override = self.random.choice(world.overrides.values()).cloned();
         match (self.random.u8(..100), existing, existing_override) {
-            (0..10, Some(it), _) => Change::Unassign(AssignmentName { subject: it.subject, subject_role: it.subject_role, role: it.role, target: it.target }),
+            (0..10, Some(it), _) => Change::Unassign(AssignmentName {
+                subject: it.subject,
+                subject_role: it.subject_role,
+                role: it.role,
+                target: it.target,
+            }),
             (10..13, Some(it), _) => {
                 let (starts_at, expires_at) = self.period(world.now);
                 Change::Assign(Assignment { starts_at, expires_at, ..it })
             }
-            (13..17, _, Some(it)) => {
-                Change::DeleteOverride(OverrideName { subject: it.subject, subject_role: it.subject_role, permission: it.permission, target: it.target })
-            }
-            (17..23, ..) => {
+            (13..17, _, Some(it)) => Change::DeleteOverride(OverrideName {
+                subject: it.subject,
+                subject_role: it.subject_role,
+                permission: it.permission,
+                target: it.target,
+            }),
+            (17..25, ..) => {
                 let ((subject, subject_role), (starts_at, expires_at)) = (self.subject(), self.period(world.now));
-                let (permission, target, effect) = (self.pick(&PATTERNS), self.target(), if self.random.bool() { Effect::Allow } else { Effect::Deny });
-                Change::PutOverride(Override { subject, subject_role, permission, target, effect, starts_at, expires_at })
+                let (permission, target, effect) = (
+                    self.pick(&PATTERNS),
+                    self.target(),
+                    if self.random.bool() { Effect::Allow } else { Effect::Deny },
+                );
+                Change::PutOverride(Override {
+                    subject,
+                    subject_role,
+                    permission,
+                    target,
+                    effect,
+                    starts_at,
+                    expires_at,
+                })
             }
-            (23..32, ..) => {
+            (25..32, ..) => {
                 let name = self.pick(&ROLES);
                 self.role(name)
             }
@@ -138,7 +187,8 @@ impl Generator {
 
     /// A good part of them must be refused.
     pub fn commit(&mut self, world: &World) -> Vec<Change> {
-        let mut changes: Vec<Change> = (0..[1, 1, 1, 2, 3, 6][self.random.usize(..6)]).map(|_| self.change(world)).collect();
+        let mut changes: Vec<Change> =
+            (0..[1, 1, 1, 2, 3, 6][self.random.usize(..6)]).map(|_| self.change(world)).collect();
         for missing in ROLES.into_iter().filter(|role| !world.roles.contains_key(*role)) {
             if world.assignments.is_empty() || self.chance(50) {
                 changes.push(self.role(missing.into()));

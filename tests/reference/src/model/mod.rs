@@ -36,7 +36,16 @@ impl Default for World {
     fn default() -> Self {
         let member = RoleDefinition { name: "member".into(), inherit: Some(Inherit::Up), ..Default::default() };
         let (declared, types, templates, resources, assignments, overrides, now) = Default::default();
-        Self { roles: [("member".into(), member)].into(), declared, types, templates, resources, assignments, overrides, now }
+        Self {
+            roles: [("member".into(), member)].into(),
+            declared,
+            types,
+            templates,
+            resources,
+            assignments,
+            overrides,
+            now,
+        }
     }
 }
 
@@ -57,25 +66,46 @@ impl World {
         let of_roles = self.roles.values().flat_map(|role| role.allow.iter().chain(&role.deny));
         let of_overrides = self.overrides.values().map(|it| &it.permission);
         let of_types = self.types.values().flat_map(|rule| rule.permissions.keys().chain(&rule.type_permissions));
-        self.declared.iter().chain(of_roles).chain(of_overrides).chain(of_types).filter(|name| !name.ends_with('*')).cloned().collect()
+        self.declared
+            .iter()
+            .chain(of_roles)
+            .chain(of_overrides)
+            .chain(of_types)
+            .filter(|name| !name.ends_with('*'))
+            .cloned()
+            .collect()
     }
 
     /// Every allowed (subject, resource, permission) among registered things. No type means the tenant itself.
-    pub fn access(&self, subject_type: &str, resource_type: Option<&str>, permissions: &BTreeSet<String>) -> BTreeSet<Access> {
-        let resources: Vec<Option<&String>> = resource_type.map_or(vec![None], |kind| self.registered(kind).map(Some).collect());
+    pub fn access(
+        &self,
+        subject_type: &str,
+        resource_type: Option<&str>,
+        permissions: &BTreeSet<String>,
+    ) -> BTreeSet<Access> {
+        let resources: Vec<Option<&String>> =
+            resource_type.map_or(vec![None], |kind| self.registered(kind).map(Some).collect());
         let mut access = BTreeSet::new();
         for name in self.registered(subject_type) {
             let subject = self.subject(name);
             for resource in &resources {
-                let allowed = permissions.iter().filter(|permission| subject.allowed(permission, resource.map(String::as_str)));
+                let allowed =
+                    permissions.iter().filter(|permission| subject.allowed(permission, resource.map(String::as_str)));
                 access.extend(allowed.map(|permission| (name.clone(), resource.cloned(), permission.clone())));
             }
         }
         access
     }
 
-    pub fn diff(&self, later: &Self, subject_type: &str, resource_type: Option<&str>, permission: Option<&str>) -> Vec<AccessChange> {
-        let permissions = permission.map_or_else(|| &self.catalogue() | &later.catalogue(), |name| [name.into()].into());
+    pub fn diff(
+        &self,
+        later: &Self,
+        subject_type: &str,
+        resource_type: Option<&str>,
+        permission: Option<&str>,
+    ) -> Vec<AccessChange> {
+        let permissions =
+            permission.map_or_else(|| &self.catalogue() | &later.catalogue(), |name| [name.into()].into());
         let [before, after] = [self, later].map(|world| world.access(subject_type, resource_type, &permissions));
         let change = |access @ (subject, resource, permission): &Access| AccessChange {
             subject: subject.clone(),

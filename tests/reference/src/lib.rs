@@ -1,7 +1,7 @@
 //! The reference evaluator, and the random histories that are put to it and to the engine.
 
 pub mod histories;
-pub mod reference;
+pub mod model;
 
 use grantlog_api::Change;
 

@@ -1,0 +1,122 @@
+//! A revocation's way to another node, against bare JetStream. Both use three NATS servers that sync every write.
+
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use async_nats::jetstream::consumer::{AckPolicy, pull};
+use async_nats::jetstream::stream::Config;
+use futures_util::StreamExt;
+use grantlog_domain::Change;
+use grantlog_workloads::Saas;
+
+use super::http::describe;
+use crate::encoding::commit_bodies;
+use crate::figure::{Figure, ROUNDS, rounds, timed};
+use crate::load::{SECONDS, Wrk};
+use crate::report::{Report, Target};
+use crate::server::{Grantlog, Process, ROOT_KEY, free_port, scratch};
+
+const SAMPLES: usize = 400;
+/// Each sample starts on a system at rest.
+const PAUSE: Duration = Duration::from_millis(5);
+
+fn nats(folder: &std::path::Path) -> (Vec<Process>, Vec<String>) {
+    let ports = [(); 3].map(|()| [free_port(), free_port()]);
+    let start = |(index, [client, route]): (usize, &[u16; 2])| {
+        let mut command = Command::new("nats-server");
+        command
+            .args(["-c", "deploy/nats/nats.conf"])
+            .env("NATS_NAME", format!("n{index}"))
+            .env("NATS_STORE", format!("{:?}", folder.join(index.to_string())));
+        command
+            .env("NATS_LISTEN", format!("\"127.0.0.1:{client}\""))
+            .env("NATS_CLUSTER_LISTEN", format!("\"127.0.0.1:{route}\""));
+        command.envs(
+            ports
+                .iter()
+                .zip(1..)
+                .map(|([_, route], number)| (format!("NATS_ROUTE_{number}"), format!("\"nats://127.0.0.1:{route}\""))),
+        );
+        Process::spawn(command.stderr(Stdio::null()))
+    };
+    (
+        ports.iter().enumerate().map(start).collect(),
+        ports.iter().map(|[client, _]| format!("nats://127.0.0.1:{client}")).collect(),
+    )
+}
+
+/// From a publish on one server to its delivery through another.
+async fn bare(urls: &[String]) -> Figure {
+    let connect = async |url: &String| async_nats::jetstream::new(async_nats::connect(url).await.unwrap());
+    let (writer, reader) = (connect(&urls[0]).await, connect(&urls[1]).await);
+    let stream = reader
+        .create_stream(Config {
+            name: "BARE".into(),
+            subjects: vec!["bare".into()],
+            num_replicas: 3,
+            ..Default::default()
+        })
+        .await
+        .unwrap();
+    let config =
+        pull::Config { ack_policy: AckPolicy::None, num_replicas: 1, memory_storage: true, ..Default::default() };
+    let (mut messages, mut seconds) =
+        (stream.create_consumer(config).await.unwrap().messages().await.unwrap(), Vec::new());
+    for _ in 0..=SAMPLES {
+        tokio::time::sleep(PAUSE).await;
+        let started = Instant::now();
+        let acknowledgement = writer.publish("bare", vec![0; 250].into()).await.unwrap();
+        messages.next().await.unwrap().unwrap();
+        seconds.push(started.elapsed().as_secs_f64());
+        acknowledgement.await.unwrap();
+    }
+    reader.delete_stream("BARE").await.unwrap();
+    Figure(seconds.split_off(1))
+}
+
+/// From sending the revocation to one node until another denies.
+fn revocations(nodes: &[Grantlog; 2]) -> Figure {
+    let [mut writer, mut reader] = nodes.each_ref().map(Grantlog::connect);
+    let grants = Vec::from_iter((0..SAMPLES).map(|n| Change::assign(format!("user:{n}"), "viewer", "doc:1")));
+    let granted = writer.json("saas/changes", &commit_bodies(&grants, SAMPLES)[0])["revision"].as_u64().unwrap();
+    let sample = |n: usize| {
+        let revocation = commit_bodies(&[Change::unassign(format!("user:{n}"), "viewer", "doc:1")], 1);
+        let check = format!(
+            r#"{{"subject":"user:{n}","permission":"read","resource":"doc:1","min_revision":{}}}"#,
+            granted + n as u64 + 1
+        );
+        reader.send("POST", "/v1/tenants/saas/check", &check);
+        std::thread::sleep(PAUSE);
+        let (seconds, answer) = timed(|| {
+            writer.send("POST", "/v1/tenants/saas/changes", &revocation[0]);
+            reader.receive().unwrap()
+        });
+        assert!(answer.contains("no_grant") && writer.receive().is_ok());
+        seconds
+    };
+    Figure((0..SAMPLES).map(sample).collect())
+}
+
+pub fn run(_: &Saas, report: &mut Report) {
+    let (folder, runtime) = (scratch(), tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap());
+    let (_servers, urls) = nats(folder.path());
+    let nodes = [0, 1].map(|index| Grantlog::start(&["--nats", &urls[index]]));
+    nodes[0].connect().load("saas", &commit_bodies(&[Change::role("viewer", ["read"])], 1));
+    let [p50, p99, bare_p50, bare_p99] = rounds(ROUNDS, |_| {
+        let (ours, bare) = (revocations(&nodes), runtime.block_on(bare(&urls)));
+        [ours.median(), ours.percentile(99), bare.median(), bare.percentile(99)]
+    });
+    let texts =
+        [(&p50, &p99), (&bare_p50, &bare_p99)].map(|(p50, p99)| format!("p50 {}, p99 {}", p50.time(), p99.time()));
+    report.row(
+        "Revocation on another node at p99, against bare JetStream",
+        texts,
+        p99.over(&bare_p99),
+        "×",
+        Target::AtMost(3.0),
+    );
+
+    let wrk = Wrk::new("saas/changes", ROOT_KEY, super::single_changes());
+    let [rate, p50, p99] = rounds(3, |_| wrk.run(nodes[0].port, SECONDS));
+    report.note("Single commits from 32 clients through the cluster", describe([&rate, &p50, &p99]));
+}

@@ -1,0 +1,110 @@
+//! A check over HTTP, against the empty route and PostgreSQL, and beside a writer.
+
+use std::process::Command;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use grantlog_domain::Change;
+use grantlog_workloads::{RoleGraph, Saas};
+
+use crate::empty_route;
+use crate::encoding::{answers, check_body, commit_bodies};
+use crate::figure::{Figure, ROUNDS, number, rounds};
+use crate::load::{CONNECTIONS, Load, SECONDS, Wrk};
+use crate::postgres::Postgres;
+use crate::report::{Report, Target};
+use crate::server::{Connection, Grantlog, Process, free_port};
+
+/// The writer keeps its rate whatever one commit takes, so it needs several connections.
+const WRITERS: u32 = 8;
+const COMMIT_EVERY: Duration = Duration::from_millis(1);
+
+pub fn describe([rate, p50, p99]: [&Figure; 3]) -> String {
+    format!("{}, p50 {}, p99 {}", rate.rate(), p50.time(), p99.time())
+}
+
+/// Every fourth commit changes a membership, which drops the seat closures. Returns the load, and the commits a second.
+fn beside_a_writer(server: &Grantlog, wrk: &Wrk, round: usize) -> (Load, f64) {
+    let (started, commits) = (Instant::now(), AtomicU64::new(0));
+    std::thread::scope(|scope| {
+        let checks = scope.spawn(|| wrk.run(server.port, SECONDS));
+        let checks = std::sync::Arc::new(checks);
+        let writers = Vec::from_iter((0..WRITERS).map(|writer| {
+            let (mut connection, commits, checks) = (server.connect(), &commits, checks.clone());
+            scope.spawn(move || {
+                for turn in (writer..60_000).step_by(WRITERS as usize).take_while(|_| !checks.is_finished()) {
+                    std::thread::sleep((COMMIT_EVERY * turn).saturating_sub(started.elapsed()));
+                    let (role, target) = if turn % 4 == 0 {
+                        ("member", format!("group:{}", turn % 1000))
+                    } else {
+                        ("viewer", format!("doc:{turn}"))
+                    };
+                    connection.post(
+                        "saas/changes",
+                        &commit_bodies(&[Change::assign(format!("user:w{round}-{turn}"), role, target)], 1)[0],
+                    );
+                    commits.fetch_add(1, Ordering::Relaxed);
+                }
+            })
+        }));
+        writers.into_iter().for_each(|writer| writer.join().unwrap());
+        let rate = commits.load(Ordering::Relaxed) as f64 / started.elapsed().as_secs_f64();
+        (std::sync::Arc::into_inner(checks).unwrap().join().unwrap(), rate)
+    })
+}
+
+pub fn run(saas: &Saas, report: &mut Report) {
+    let (server, postgres, expected) = (super::loaded(saas), Postgres::with(saas, &RoleGraph::random()), answers(saas));
+    let mut connection = server.connect();
+    assert!(postgres.answers() == expected, "PostgreSQL disagrees");
+    let mut served = saas.questions.iter().zip(&expected).step_by(10);
+    assert!(
+        served.all(|(question, allowed)| connection.json("saas/check", &check_body(question))["allowed"] == *allowed),
+        "the server disagrees"
+    );
+
+    let key =
+        connection.json("saas/keys", r#"{"name": "bench", "scope": "read"}"#)["secret"].as_str().unwrap().to_owned();
+    let (wrk, port) = (Wrk::new("saas/check", &key, saas.questions.iter().map(check_body)), free_port());
+    let _empty = Process::spawn(
+        Command::new(std::env::current_exe().unwrap()).args([empty_route::COMMAND, &format!("127.0.0.1:{port}")]),
+    );
+    drop(Connection::to(port));
+    let figures: [Figure; 13] = rounds(ROUNDS, |round| {
+        let loads = [postgres.checks(CONNECTIONS), wrk.run(port, SECONDS), wrk.run(server.port, SECONDS)];
+        let (disturbed, commits) = beside_a_writer(&server, &wrk, round);
+        server.settle();
+        [loads.as_flattened(), &disturbed, &[commits]].concat().try_into().unwrap()
+    });
+    let [sql, empty, ours, disturbed] =
+        [0, 3, 6, 9].map(|first| [&figures[first], &figures[first + 1], &figures[first + 2]]);
+    report.row(
+        "Check over HTTP, against an empty axum route",
+        [describe(ours), describe(empty)],
+        ours[0].over(empty[0]),
+        "%",
+        Target::AtLeast(0.85),
+    );
+    report.row(
+        "Check over HTTP, against PostgreSQL",
+        [ours[0].rate(), describe(sql)],
+        ours[0].over(sql[0]),
+        "×",
+        Target::AtLeast(4.0),
+    );
+    let beside = format!("{}, beside {} commits/s", describe(disturbed), number(figures[12].median()));
+    report.row(
+        "Check rate beside a writer, against none",
+        [beside, ours[0].rate()],
+        disturbed[0].over(ours[0]),
+        "%",
+        Target::AtLeast(0.7),
+    );
+    report.row(
+        "Check p99 beside a writer, against none",
+        [disturbed[2].time(), ours[2].time()],
+        disturbed[2].over(ours[2]),
+        "×",
+        Target::AtMost(3.0),
+    );
+}
