@@ -10,6 +10,7 @@ mod cluster;
 mod commands;
 mod console;
 mod crash;
+mod docs;
 mod import;
 mod limits;
 mod overload;

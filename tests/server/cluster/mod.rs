@@ -1,6 +1,7 @@
 //! Real nodes on real NATS servers.
 
 mod checker;
+mod deploy;
 mod events;
 mod faults;
 mod joining;

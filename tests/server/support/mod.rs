@@ -10,7 +10,7 @@ use std::process::{Child, Command};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
-pub use self::command::{BINARY, Ran, grantlog, run};
+pub use self::command::{BINARY, Ran, clean, grantlog, run};
 pub use self::http::{Api, Events, Reply};
 
 pub const ROOT_KEY: &str = "root-key-for-the-tests";
@@ -20,13 +20,18 @@ pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
 }
 
-/// Below the range that the kernel hands to outgoing connections, so it stays free across a restart.
 pub fn free_port() -> u16 {
+    free_ports(1)
+}
+
+/// The first of some ports in a row. They lie below the range that the kernel hands to outgoing connections, so they
+/// stay free across a restart.
+pub fn free_ports(count: u16) -> u16 {
     static NEXT: AtomicU32 = AtomicU32::new(0);
-    let candidates = std::iter::repeat_with(|| {
-        (20_000 + (std::process::id() * 500 + NEXT.fetch_add(1, Ordering::Relaxed)) % 12_000) as u16
-    });
-    candidates.take(1000).find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap()
+    let next =
+        || (20_000 + (std::process::id() % 24 * 500 + NEXT.fetch_add(count.into(), Ordering::Relaxed)) % 12_000) as u16;
+    let is_free = |port| TcpListener::bind(("127.0.0.1", port)).is_ok();
+    std::iter::repeat_with(next).take(1000).find(|first| (*first..first + count).all(is_free)).unwrap()
 }
 
 #[track_caller]
