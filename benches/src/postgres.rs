@@ -176,7 +176,7 @@ impl Postgres {
 
     fn bench(&self, script: &str, clients: usize) -> Load {
         let logs = tempfile::tempdir().unwrap();
-        std::fs::write(logs.path().join("script"), script).unwrap();
+        std::fs::write(logs.path().join("script"), format!("{script};\n")).unwrap();
         let flags =
             ["-n", "-M", "prepared", "-f", "script", "-l", "-c", &clients.to_string(), "-T", &SECONDS.to_string()];
         let output = output_of(self.client_tool("pgbench").current_dir(logs.path()).args(flags));

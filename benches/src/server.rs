@@ -166,6 +166,8 @@ impl Grantlog {
 
     pub fn resident_bytes(&self) -> f64 {
         self.settle();
+        // The allocator keeps freed memory for a moment.
+        std::thread::sleep(Duration::from_secs(3));
         proc_field(&format!("/proc/{}/status", self.process.as_ref().unwrap().0.id()), "VmRSS").parse::<f64>().unwrap()
             * 1024.0
     }

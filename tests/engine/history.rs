@@ -166,7 +166,7 @@ async fn folding_the_access_feed_gives_todays_lists() {
         let watch = WatchAccess::new("user").resource_type("group").after(0);
         let live = fixture.tenant.watch_access(watch.clone().permission("read")).await.unwrap();
         let (sender, mut updates) = tokio::sync::mpsc::unbounded_channel();
-        tokio::spawn(live.map(move |update| sender.send(update.unwrap())).count());
+        tokio::spawn(live.map(move |update| sender.send(update.unwrap()).is_ok()).count());
         let last = random_history(&fixture.tenant, seed + 10).await.len() - 1;
 
         let steady = fixture.engine.tenant("steady").unwrap();
@@ -227,7 +227,8 @@ async fn searches_give_the_same_from_the_index_as_from_a_scan() {
     fixture.write(json!([{"op": "delete_resource", "resource": "group:a"}, {"op": "assign", "subject": "user:a", "role": "member", "target": "group:a"}])).await;
     let (tenant, log) = (&fixture.tenant, commits(&fixture.tenant, FindEvents::new()).await);
 
-    let mut expected: Vec<(grantlog_api::AssignmentRef, u64, Option<(u64, Cause)>)> = Vec::new();
+    type End = Option<(u64, Cause)>;
+    let mut expected: Vec<(grantlog_api::AssignmentRef, u64, End)> = Vec::new();
     let mut bearers = BTreeMap::<String, BTreeSet<_>>::new();
     for (revision, event) in
         log.iter().flat_map(|commit| commit.events.iter().map(|event| (commit.stamp.revision, event)))

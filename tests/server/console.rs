@@ -51,7 +51,7 @@ fn signing_in_searching_and_asking_why() {
     assert_eq!(marks, json!(["allows, through an include", "allows, through an include", "denies, itself"]));
     browser.click("Sign out");
     browser.sees("Sign in");
-    assert_eq!(browser.errors(), [json!(0); 0]);
+    assert_eq!(browser.errors(), Vec::<serde_json::Value>::new());
 }
 
 #[test]
@@ -95,7 +95,8 @@ fn editing_with_a_preview_then_following_and_travelling_in_time() {
     browser.click("Back to the present");
     browser.sees("Left already");
 
-    let edits: [(&str, &str, &[(&str, &str)], &str); 6] = [
+    type Fields = &'static [(&'static str, &'static str)];
+    let edits: [(&str, &str, Fields, &str); 6] = [
         (
             "resource?name=folder:plans",
             "Unassign contractor from user:eli on folder:plans",
@@ -182,7 +183,7 @@ fn hostile_names_stay_text_and_a_read_key_sees_no_controls_in_any_view() {
     browser.sees("Choose a tenant");
     go(&browser, &server, "keys");
     browser.sees(HOSTILE);
-    assert_eq!(browser.errors(), [json!(0); 0]);
+    assert_eq!(browser.errors(), Vec::<serde_json::Value>::new());
 }
 
 #[test]

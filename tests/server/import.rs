@@ -91,6 +91,8 @@ fn a_fault_anywhere_names_its_line_and_nothing_is_written() {
         server.write_file("file", content);
         server.run("import file").fails_with(words);
     }
+    server.write_file("file.jsonl", format!("// moves\n{cycle}\n"));
+    server.run("import file.jsonl").fails_with("file.jsonl:1: each line must be one JSON object");
     assert_eq!(server.api.get("T").ok()["revision"], 1);
     server.write_file(
         "file",

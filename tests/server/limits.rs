@@ -71,6 +71,9 @@ fn each_limit_holds_at_its_edge_and_refuses_one_more() {
         assert_eq!(api.get("T").ok()["revision"], before);
         attempt(edge).ok();
     }
+    for count in ["limit", "max_events"] {
+        api.get(&format!("T/events?{count}=0")).is_problem(400, "malformed", &format!("{count} is 0"));
+    }
 }
 
 #[test]

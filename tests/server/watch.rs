@@ -17,7 +17,7 @@ fn a_client_that_reconnects_across_restarts_sees_each_commit_once_in_order() {
                 .iter()
                 .fold(server.api.request("GET", "T/watch"), |request, id| request.header("last-event-id", id)),
         );
-        let (before, last) = (seen.len(), (0..round).map(|n| server.api.grant(format!("{round}-{n}"))).last());
+        let (before, last) = (seen.len(), (0..round).map(|n| server.api.grant(format!("{round}-{n}"))).max());
         seen.extend(events.by_ref().take(last.map_or(0, |last| last as usize - 1 - before)).map(Result::unwrap));
         if round % 2 == 0 {
             server.stop();
@@ -108,6 +108,6 @@ fn a_thousand_subscribers_keep_up_with_a_bulk_load_and_a_stalled_one_misses_noth
     readers.into_iter().for_each(|reader| runtime.block_on(reader).unwrap());
     // Far more than the sockets between the server and the stalled reader can hold.
     let last =
-        (0..8).map(|commit| api.write(Api::viewers((0..5000).map(|n| format!("more-{commit}-{n}"))))).last().unwrap();
+        (0..8).map(|commit| api.write(Api::viewers((0..5000).map(|n| format!("more-{commit}-{n}"))))).max().unwrap();
     runtime.block_on(read_in_order(stalled, last));
 }

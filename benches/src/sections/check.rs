@@ -16,7 +16,7 @@ use crate::server::Process;
 pub fn in_process(saas: &Saas) -> impl Fn() -> f64 + use<> {
     let (state, questions) = (projection(&saas_changes(saas)), Vec::from_iter(saas.questions.iter().map(names)));
     let pass = move || {
-        let check = |(subject, permission, resource): &(String, _, String)| {
+        let check = |(subject, permission, resource): &(String, &str, String)| {
             _ = black_box(state.at(Time::MIN).check(subject, permission, Some(resource)))
         };
         timed(|| questions.iter().for_each(check)).0 / questions.len() as f64

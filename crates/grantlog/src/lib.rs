@@ -10,16 +10,21 @@ mod settings;
 mod terminal;
 
 use std::process::ExitCode;
+use std::time::Duration;
 
 use clap::Parser;
 use clap::error::ErrorKind;
+use tokio::runtime::{Builder, Runtime};
 
 const FAILED: u8 = 2;
+/// mimalloc returns freed memory to the system when a thread ends. This is shorter than the pause between the engine's
+/// rounds of upkeep, so that it happens on an idle server too.
+const KEEP_IDLE_THREADS: Duration = Duration::from_millis(400);
 
 #[doc(hidden)]
 pub fn main() -> ExitCode {
     let outcome = match commands::Cli::try_parse() {
-        Ok(cli) => tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
+        Ok(cli) => runtime().map_err(Into::into).and_then(|runtime| {
             let outcome = runtime.block_on(cli.run());
             runtime.shutdown_background();
             outcome
@@ -37,6 +42,10 @@ pub fn main() -> ExitCode {
             ExitCode::from(FAILED)
         }
     }
+}
+
+fn runtime() -> std::io::Result<Runtime> {
+    Builder::new_multi_thread().enable_all().thread_keep_alive(KEEP_IDLE_THREADS).build()
 }
 
 /// clap's cause and tip, without the usage text.

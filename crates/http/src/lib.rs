@@ -7,6 +7,7 @@ mod app;
 mod authzen;
 mod body;
 mod decision_log;
+mod dispatch;
 mod openapi;
 mod options;
 mod quota;

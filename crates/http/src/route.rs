@@ -7,7 +7,7 @@ use std::time::Instant;
 use axum::extract::Request;
 use axum::http::{HeaderName, Method};
 use axum::response::Response;
-use axum::routing::{MethodFilter, MethodRouter, on};
+use futures_util::future::BoxFuture;
 use grantlog_api::{Code, Result};
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 
@@ -42,9 +42,12 @@ pub(crate) struct Answer {
     pub schema: Option<SchemaOf>,
 }
 
+/// A handler behind its guard.
+pub(crate) type Endpoint = Arc<dyn Fn(Request) -> BoxFuture<'static, Response> + Send + Sync>;
+
 pub(crate) struct Route {
     pub spec: Spec,
-    pub mount: Box<dyn FnOnce(Arc<App>) -> MethodRouter>,
+    pub mount: Box<dyn FnOnce(Arc<App>) -> Endpoint>,
 }
 
 /// `path` may start with `T`, for `/v1/tenants/{tenant}`.
@@ -99,10 +102,9 @@ impl Spec {
         F: Future<Output = Result<Response>> + Send + 'static,
     {
         let spec = self.clone();
-        let mount = move |app| {
-            let filter = MethodFilter::try_from(spec.method.clone()).unwrap_or(MethodFilter::GET);
+        let mount = move |app| -> Endpoint {
             let guard = Arc::new(Guard { meter: RouteMeter::new(spec.method.as_str(), &spec.path), app, spec });
-            on(filter, move |request: Request| async move { guard.serve(request, handler).await })
+            Arc::new(move |request| Box::pin(guard.clone().serve(request, handler)))
         };
         Route { spec: self, mount: Box::new(mount) }
     }
@@ -116,7 +118,7 @@ struct Guard {
 
 impl Guard {
     async fn serve<F: Future<Output = Result<Response>>>(
-        &self,
+        self: Arc<Self>,
         request: Request,
         handler: impl Fn(Call) -> F,
     ) -> Response {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use grantlog_api::{Commits, FindEvents, Result};
+use grantlog_api::{Code, Commits, FindEvents, Result};
 
 use super::search::{Filter, MOST_BYTES_READ, Search};
 use crate::Tenant;
@@ -19,6 +19,10 @@ impl Tenant {
 
     pub async fn events(&self, find: FindEvents) -> Result<Commits> {
         let limit = page_size(find.limit)?;
+        let most = match find.max_events {
+            Some(0) => return Err(Code::Malformed.because("max_events is 0, and must be at least 1")),
+            most => most.map_or(usize::MAX, |most| most as usize),
+        };
         let (present, after) = self.starting_after(find.after.unwrap_or(0)).await?;
         let loaded = present.loaded.clone();
         let page = self.with_log(&present.loaded, move |reader| {
@@ -44,7 +48,6 @@ impl Tenant {
                 if search.wants_commit(&record) {
                     let mut commit = record.to_commit()?;
                     commit.events.retain(|event| search.wants_event(event));
-                    let most = find.max_events.map_or(usize::MAX, |most| most.max(1) as usize);
                     commit.omitted =
                         Some(commit.events.len().saturating_sub(most) as u64).filter(|omitted| *omitted > 0);
                     commit.events.truncate(most);

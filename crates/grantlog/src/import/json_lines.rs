@@ -11,6 +11,9 @@ fn bare(line: &str) -> &str {
 }
 
 pub(crate) fn looks_like(text: &Text) -> Result<bool> {
+    if [".jsonl", ".ndjson"].iter().any(|ending| text.name.to_lowercase().ends_with(ending)) {
+        return Ok(true);
+    }
     let first = text.lines()?.find(|line| !line.as_ref().is_ok_and(|(_, line)| bare(line).is_empty())).transpose()?;
     Ok(first
         .is_some_and(|(_, line)| bare(&line).starts_with('{') || bare(&line).starts_with("[{") || bare(&line) == "["))

@@ -5,10 +5,9 @@ use std::sync::Arc;
 
 use axum::http::{Request, Version};
 use hyper::body::Incoming;
-use hyper::service::{Service, service_fn};
+use hyper::service::service_fn;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::server::conn::auto::Builder;
-use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_util::sync::CancellationToken;
@@ -34,12 +33,12 @@ async fn speak(
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
     closing: CancellationToken,
 ) {
-    let (activity, router) = (Arc::new(Activity::default()), TowerToHyperService::new(server.router));
+    let activity = Arc::new(Activity::default());
     let service = service_fn(|request: Request<Incoming>| {
         let busy = activity.begin(request.version() == Version::HTTP_2);
-        let answer = router.call(request);
+        let answer = server.dispatch.call(request);
         async move {
-            let mut response = answer.await?;
+            let mut response = answer.await;
             if let Some(streaming) = response.extensions_mut().remove::<Streaming>() {
                 busy.keep_open_for(streaming);
             }

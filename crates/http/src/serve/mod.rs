@@ -9,7 +9,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use arc_swap::{ArcSwap, ArcSwapOption};
-use axum::Router;
 use grantlog_api::Code;
 use grantlog_engine::Engine;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -22,6 +21,7 @@ pub use self::tls::Tls;
 use crate::app::App;
 use crate::body::Bodies;
 use crate::decision_log::DecisionLog;
+use crate::dispatch::Dispatch;
 use crate::quota::Quotas;
 use crate::reply::{self, PROBLEM_JSON};
 use crate::{HttpOptions, Metrics, Secrets, openapi, routes};
@@ -37,7 +37,7 @@ const DRAIN_FOR: Duration = Duration::from_secs(8);
 #[derive(Clone)]
 pub struct Server {
     app: Arc<App>,
-    router: Router,
+    dispatch: Dispatch,
 }
 
 impl Server {
@@ -63,7 +63,7 @@ impl Server {
             openapi: openapi::document(routes.iter().map(|route| &route.spec)).to_string().into(),
             options,
         });
-        Ok(Self { router: routes::router(routes, &app), app })
+        Ok(Self { dispatch: Dispatch::new(routes, &app), app })
     }
 
     /// Takes new keys and certificates, and reopens the decision log.

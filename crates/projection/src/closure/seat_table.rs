@@ -3,13 +3,15 @@
 use std::borrow::Cow;
 use std::sync::OnceLock;
 
+use smallvec::SmallVec;
+
 use super::Allowance;
 use super::seats::{SeatSearch, Seats};
 use crate::Projection;
 use crate::eval::{Clock, View, Who};
 use crate::state::ids::{NodeId, SubjectKey};
 
-const PAGE: usize = 128;
+const PAGE: usize = 64;
 const KEPT_BYTES_AT_LEAST: usize = 1 << 20;
 const KEPT_BYTES_PER_FACT: usize = 256;
 
@@ -38,16 +40,25 @@ impl SeatTable {
         if let Some(page) = self.pages.get(node.index() / PAGE).filter(|_| self.allowance.spend(bytes)) {
             let page = page.get_or_init(|| Box::new(std::array::from_fn(|_| OnceLock::new())));
             // Another thread may have kept one for another time, so the caller gets its own.
-            page[node.index() % PAGE].get_or_init(|| Box::new(seats.clone()));
+            let copy =
+                || Seats { covering: SmallVec::from_slice(&seats.covering), raised: seats.raised.clone(), ..seats };
+            page[node.index() % PAGE].get_or_init(|| Box::new(copy()));
         }
         Cow::Owned(seats)
+    }
+}
+
+impl Projection {
+    #[inline]
+    pub(crate) fn kept_seats(&self, node: NodeId) -> Option<&Seats> {
+        self.seat_table().get(node)
     }
 }
 
 impl<'a> View<'a> {
     #[inline]
     pub(crate) fn seats(&self, who: &Who) -> Cow<'a, Seats> {
-        let kept = who.node.and_then(|node| self.state.seat_table().get(node));
+        let kept = who.node.and_then(|node| self.state.kept_seats(node));
         let seats = match kept {
             Some(seats) if (seats.steady.0..seats.steady.1).contains(&self.clock.now) => Cow::Borrowed(seats),
             _ => self.find_seats(who, kept.is_none()),

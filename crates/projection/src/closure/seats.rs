@@ -10,20 +10,33 @@ use crate::eval::{Clock, Seen};
 use crate::state::assignments::Held;
 use crate::state::ids::{AssignmentKey, NodeId, RoleId, SubjectKey};
 
+const USUAL_SEATS: usize = 28;
+
+/// What every check reads comes first, so that it shares a cache line.
 #[derive(Clone, Default)]
+#[repr(C)]
 pub(crate) struct Seats {
-    /// Sorted. It includes the subject itself and the wide forms that cover it.
-    pub covering: SmallVec<[SubjectKey; 16]>,
-    /// The holdings that were carried up, sorted.
-    pub raised: Vec<(NodeId, RoleId)>,
     /// No assignment on the way starts or expires between these.
     pub steady: (Time, Time),
+    /// A bit for each of `covering`, which rules out most other subjects without a search.
+    pub(super) sieve: [u64; 4],
+    /// Sorted. It includes the subject itself and the wide forms that cover it.
+    pub covering: SmallVec<[SubjectKey; 4]>,
+    /// The holdings that were carried up, sorted.
+    pub raised: Vec<(NodeId, RoleId)>,
+}
+
+#[inline]
+fn place_in_sieve(subject: SubjectKey) -> (usize, u64) {
+    let slot = subject.node().index();
+    (slot / 64 % 4, 1 << (slot % 64))
 }
 
 impl Seats {
     #[inline]
     pub fn covered_by(&self, subject: SubjectKey) -> bool {
-        self.covering.binary_search(&subject).is_ok()
+        let (word, bit) = place_in_sieve(subject);
+        self.sieve[word] & bit != 0 && self.covering.binary_search(&subject).is_ok()
     }
 
     pub fn raised_to(&self, node: NodeId) -> impl Iterator<Item = RoleId> {
@@ -84,6 +97,9 @@ impl<'a> SeatSearch<'a> {
                 }
             }
         }
+        for (word, bit) in self.found.covering.iter().map(|subject| place_in_sieve(*subject)) {
+            self.found.sieve[word] |= bit;
+        }
         self.found.covering.sort_unstable();
         self.found.raised.sort_unstable();
         Seats { steady: self.clock.steady(), ..self.found }
@@ -114,6 +130,9 @@ impl<'a> SeatSearch<'a> {
     fn seat(&mut self, node: NodeId, subject_roles: &[RoleId], cause: (AssignmentKey, Option<RoleId>)) {
         for subject in subject_roles.iter().map(|role| SubjectKey::new(node, *role)) {
             if self.seen.insert(subject) {
+                if !self.found.covering.spilled() {
+                    self.found.covering.reserve(USUAL_SEATS);
+                }
                 self.found.covering.push(subject);
                 if let Some(trace) = &mut self.trace {
                     trace.seats.insert(subject, cause);

@@ -4,6 +4,7 @@ mod clock;
 mod decision;
 mod explain;
 mod holdings;
+mod prefetch;
 mod question;
 mod seen;
 mod walk;
@@ -36,6 +37,7 @@ impl Projection {
 
 impl View<'_> {
     pub fn check(&self, subject: &str, permission: &str, resource: Option<&str>) -> Result<Reason> {
+        self.prefetch(subject, resource.unwrap_or_default());
         let (who, place) = (self.who(subject)?, self.place(resource)?);
         names::label("permission", permission)?;
         Ok(self.decide(&self.asker(who), permission, &place))

@@ -1,11 +1,14 @@
 use std::hash::{BuildHasher, Hash};
+use std::hint::select_unpredictable;
 
 use foldhash::fast::RandomState;
 
 use super::SharedVec;
 
-const LEAF: usize = 128;
+/// With its counts a leaf takes 1 KiB, one of the allocator's sizes.
+const LEAF: usize = 126;
 const EMPTY: u64 = 0;
+const GUESSED_ENTRIES: usize = 5;
 
 /// A hash table from keys to numbers that leaves the keys with their owners. It probes linearly, and an entry is
 /// 32 bits of hash beside the number.
@@ -20,27 +23,36 @@ fn tag_of(entry: u64) -> u32 {
     (entry >> 32) as u32
 }
 
-fn table(capacity: usize, entries: impl Iterator<Item = u64>) -> SharedVec<u64, LEAF> {
+/// The position at which a tag's probe starts. It scales the tag's 31 bits of hash, so any capacity will do.
+#[inline]
+fn home(tag: u32, capacity: usize) -> usize {
+    ((u64::from(tag << 1) * capacity as u64) >> 32) as usize
+}
+
+#[inline]
+fn after(at: usize, capacity: usize) -> usize {
+    if at + 1 == capacity { 0 } else { at + 1 }
+}
+
+/// It has room for half as many entries again.
+fn table(len: usize, entries: impl Iterator<Item = u64>) -> SharedVec<u64, LEAF> {
+    let capacity = (len + len / 2 + 1).next_multiple_of(LEAF);
     let mut table = vec![EMPTY; capacity];
     for entry in entries {
-        let mut at = tag_of(entry) as usize & (capacity - 1);
+        let mut at = home(tag_of(entry), capacity);
         while table[at] != EMPTY {
-            at = (at + 1) & (capacity - 1);
+            at = after(at, capacity);
         }
         table[at] = entry;
     }
     table.into_iter().collect()
 }
 
-fn capacity_for(len: usize) -> usize {
-    (len + len / 2 + 1).next_power_of_two().max(LEAF)
-}
-
 impl HashIndex {
     pub fn of<K: Hash>(pairs: impl Iterator<Item = (K, u32)>) -> Self {
         let empty = Self::default();
         let entries: Vec<u64> = pairs.map(|(key, number)| empty.entry(key, number)).collect();
-        Self { len: entries.len(), entries: table(capacity_for(entries.len()), entries.into_iter()), ..empty }
+        Self { len: entries.len(), entries: table(entries.len(), entries.into_iter()), ..empty }
     }
 
     #[inline]
@@ -56,14 +68,13 @@ impl HashIndex {
     /// The first position, from the tag's own, that is empty or whose entry is wanted.
     #[inline]
     fn probe(&self, tag: u32, wanted: impl Fn(u64) -> bool) -> (usize, u64) {
-        let mask = self.entries.len() - 1;
-        let mut at = tag as usize & mask;
+        let mut at = home(tag, self.entries.len());
         loop {
             let entry = self.entries[at];
             if entry == EMPTY || wanted(entry) {
                 return (at, entry);
             }
-            at = (at + 1) & mask;
+            at = after(at, self.entries.len());
         }
     }
 
@@ -77,11 +88,28 @@ impl HashIndex {
         (entry != EMPTY).then_some(entry as u32)
     }
 
+    /// The key's number if it lies at or just after its own position, else any number. It takes no branch on what it
+    /// reads, so the processor can go on while that arrives.
+    #[inline]
+    pub fn guess(&self, key: impl Hash) -> u32 {
+        if self.len == 0 {
+            return 0;
+        }
+        let tag = self.tag(key);
+        let near = self.entries.rest_of_leaf(home(tag, self.entries.len()));
+        let mut guess = 0;
+        for step in 0..GUESSED_ENTRIES {
+            let entry = near[step.min(near.len() - 1)];
+            guess = select_unpredictable(tag_of(entry) == tag, entry as u32, guess);
+        }
+        guess
+    }
+
     /// The key must be new.
     pub fn insert(&mut self, key: impl Hash, number: u32) {
         self.len += 1;
-        if capacity_for(self.len) > self.entries.len() {
-            self.entries = table(capacity_for(self.len), self.entries.iter().copied().filter(|entry| *entry != EMPTY));
+        if self.len * 5 > self.entries.len() * 4 {
+            self.entries = table(self.len + self.len / 4, self.entries.iter().copied().filter(|entry| *entry != EMPTY));
         }
         let entry = self.entry(key, number);
         let (at, _) = self.probe(tag_of(entry), |_| false);
@@ -92,16 +120,16 @@ impl HashIndex {
     pub fn remove(&mut self, key: impl Hash, number: u32) {
         let removed = self.entry(key, number);
         let (mut hole, _) = self.probe(tag_of(removed), |entry| entry == removed);
-        let mask = self.entries.len() - 1;
-        let mut at = (hole + 1) & mask;
+        let capacity = self.entries.len();
+        let mut at = after(hole, capacity);
         // Pull back each later entry of the run whose probe would otherwise stop at the hole.
         while self.entries[at] != EMPTY {
-            let entry = self.entries[at];
-            if at.wrapping_sub(tag_of(entry) as usize) & mask >= at.wrapping_sub(hole) & mask {
+            let (entry, distance_from) = (self.entries[at], |start: usize| (at + capacity - start) % capacity);
+            if distance_from(home(tag_of(entry), capacity)) >= distance_from(hole) {
                 self.entries[hole] = entry;
                 hole = at;
             }
-            at = (at + 1) & mask;
+            at = after(at, capacity);
         }
         self.entries[hole] = EMPTY;
         self.len -= 1;

@@ -28,6 +28,13 @@ impl<T: Clone + Default, const LEAF: usize> SharedVec<T, LEAF> {
         (index < self.len).then(|| &self[index])
     }
 
+    /// The item, and those after it that lie next to it in memory.
+    #[inline]
+    pub fn rest_of_leaf(&self, index: usize) -> &[T] {
+        let leaf = index / LEAF;
+        &self.branches[leaf / LEAVES_PER_BRANCH][leaf % LEAVES_PER_BRANCH][index % LEAF..]
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &T> {
         self.branches.iter().flat_map(|branch| branch.iter()).flat_map(|leaf| leaf.iter()).take(self.len)
     }

@@ -13,6 +13,9 @@ use super::assignments::{Held, Mark};
 use super::ids::{NodeId, RoleId, SubjectKey, TypeId};
 use crate::shared::{HashIndex, SharedMap, SharedVec};
 
+/// With its counts a leaf just fits 2 KiB, one of the allocator's sizes.
+const LEAF: usize = 15;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Class {
     #[default]
@@ -116,14 +119,14 @@ impl Parents {
 
 #[derive(Clone, Default)]
 pub(crate) struct Nodes {
-    slots: SharedVec<Node, 16>,
+    slots: SharedVec<Node, LEAF>,
     vacant: OrdSet<NodeId>,
     by_name: HashIndex,
     by_id: HashIndex,
 }
 
 impl Nodes {
-    pub fn of(slots: SharedVec<Node, 16>) -> Self {
+    pub fn of(slots: SharedVec<Node, LEAF>) -> Self {
         let numbered = || slots.iter().zip(0..);
         let taken = numbered().filter(|(node, _)| node.class != Class::Vacant);
         let by_name = HashIndex::of(taken.map(|(node, slot)| (node.name.as_str(), slot)));
@@ -133,13 +136,19 @@ impl Nodes {
         Self { slots, vacant, by_name, by_id }
     }
 
-    pub fn slots(&self) -> &SharedVec<Node, 16> {
+    pub fn slots(&self) -> &SharedVec<Node, LEAF> {
         &self.slots
     }
 
     #[inline]
     pub fn named(&self, name: &str) -> Option<NodeId> {
         self.by_name.find(name, |slot| self[NodeId(slot)].name == name).map(NodeId)
+    }
+
+    /// Very likely the slot of a registered name, and always some slot.
+    #[inline]
+    pub fn guess(&self, name: &str) -> NodeId {
+        NodeId(self.by_name.guess(name))
     }
 
     pub fn with_id(&self, id: Uuid) -> Option<NodeId> {

@@ -1,0 +1,74 @@
+//! Takes a request to its route.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::Request;
+use axum::http::Method;
+use axum::response::Response;
+use axum::routing::{MethodFilter, on};
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use grantlog_api::Code;
+use grantlog_domain::names::Quoted;
+use hyper::body::Incoming;
+use hyper::service::Service;
+use hyper_util::service::TowerToHyperService;
+
+use crate::app::App;
+use crate::route::{Endpoint, Route};
+use crate::telemetry::RouteMeter;
+use crate::{body, reply};
+
+#[derive(Clone)]
+pub(crate) struct Dispatch {
+    router: TowerToHyperService<Router>,
+    /// Nearly every request is a check, and the router's allocations cost as much as deciding it.
+    check: Option<Endpoint>,
+}
+
+fn is_check(request: &Request<Incoming>) -> bool {
+    let tenant = request.uri().path().strip_prefix("/v1/tenants/").and_then(|rest| rest.strip_suffix("/check"));
+    request.method() == Method::POST && tenant.is_some_and(|tenant| !tenant.is_empty() && !tenant.contains('/'))
+}
+
+impl Dispatch {
+    pub fn new(routes: Vec<Route>, app: &Arc<App>) -> Self {
+        let (mut router, mut check) = (Router::new(), None);
+        for Route { spec, mount } in routes {
+            let (endpoint, filter) = (mount(app.clone()), MethodFilter::try_from(spec.method));
+            if spec.id == "check" {
+                check = Some(endpoint.clone());
+            }
+            router =
+                router.route(&spec.path, on(filter.unwrap_or(MethodFilter::GET), move |request| endpoint(request)));
+        }
+        let meter = Arc::new(RouteMeter::new("other", "unmatched"));
+        let refuse = |code: Code, what: &'static str| {
+            let meter = meter.clone();
+            move |request: Request| async move {
+                let (head, incoming) = request.into_parts();
+                body::discard(&head, incoming);
+                let (method, path) = (Quoted(head.method.as_str()), Quoted(head.uri.path()));
+                let response =
+                    reply::problem(code.because(format!("{method} on {path} {what}: /openapi.json lists the routes")));
+                meter.record(response.status(), Default::default());
+                response
+            }
+        };
+        let router = router.method_not_allowed_fallback(refuse(Code::MethodNotAllowed, "is not allowed"));
+        // `with_state` builds each handler's service now, and not once for every request.
+        let router = router.fallback(refuse(Code::NotFound, "is no route")).with_state(());
+        Self { router: TowerToHyperService::new(router), check }
+    }
+
+    #[inline]
+    pub fn call(&self, request: Request<Incoming>) -> BoxFuture<'static, Response> {
+        match &self.check {
+            Some(check) if is_check(&request) => check(request.map(Body::new)),
+            _ => Box::pin(self.router.call(request).map(|Ok::<_, Infallible>(response)| response)),
+        }
+    }
+}
