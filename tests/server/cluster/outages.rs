@@ -16,6 +16,7 @@ fn cut_off_a_node_refuses_writes_then_reads_and_recovers_by_itself() {
     let [patient, strict, mut lax] = ["1h", "2s", "off"].map(|bound| Node::started(&nats, &["--max-staleness", bound]));
     patient.create_tenant();
     patient.grant("a");
+    eventually("the gauge has risen", || patient.metric("grantlog_nats_connected") == 1.0);
     for node in [&patient, &strict, &lax] {
         assert_eq!(
             node.ask("a", json!({"min_revision": 2})).ok(),
