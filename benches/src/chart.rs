@@ -6,7 +6,7 @@ const LABELS_WIDTH: f64 = 470.0;
 const ROW_HEIGHT: f64 = 24.0;
 const TOP: f64 = 44.0;
 const PIXELS_PER_DOUBLING: f64 = 62.0;
-const DOUBLINGS: std::ops::RangeInclusive<i32> = -1..=4;
+const DOUBLINGS: std::ops::RangeInclusive<i32> = -2..=3;
 
 pub fn draw(rows: &[Row]) -> String {
     let (first, last) = (f64::from(*DOUBLINGS.start()), f64::from(*DOUBLINGS.end()));

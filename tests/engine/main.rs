@@ -3,8 +3,10 @@
 mod changes;
 mod delegation;
 mod durability;
+mod explanation;
 mod format;
 mod history;
 mod model;
 mod scale;
 mod support;
+mod timers;

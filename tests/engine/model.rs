@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use grantlog_api::{Effect, Explanation, Ground, Reason, Time};
+use grantlog_api::{Change, Reason, Time};
 use grantlog_projection::{AssignmentFilter, DiffFilter, Projection, ResourceFilter, Resources, View, diff};
 use grantlog_reference::histories::{Generator, IDS, PERMISSIONS, ROLES, TYPES};
-use grantlog_reference::model::{Subject, World, type_of};
+use grantlog_reference::model::{Subject, World};
 use grantlog_reference::seeds;
 
+use crate::explanation::verify_explanation;
 use crate::support::{all_pages, commit_at};
 
 const COMMITS: usize = 100;
@@ -225,61 +226,6 @@ fn compare_facts(state: &Projection, world: &World, generator: &mut Generator) {
     }
 }
 
-/// Each ground must be a proof: its chains exist, and its facts alone give its effect.
-fn verify_explanation(
-    world: &World,
-    (name, permission, place): (&str, &str, Option<&str>),
-    reason: Reason,
-    why: &Explanation,
-) {
-    assert_eq!(
-        why.decided_by.is_some(),
-        !matches!(reason, Reason::NoGrant | Reason::NotApplicable | Reason::WrongStatus)
-    );
-    assert_eq!(why.status.is_some(), reason == Reason::WrongStatus);
-    let links = |chain: &[String], is_link: &dyn Fn(&String, &String) -> bool| {
-        chain.windows(2).all(|pair| is_link(&pair[0], &pair[1]))
-    };
-    for (ground, decides) in
-        why.decided_by.iter().map(|it| (it, true)).chain(why.overruled.iter().map(|it| (it, false)))
-    {
-        let Ground { effect, assignment, override_, seats, carried_up, parents, roles, pattern, .. } = ground;
-        assert_eq!(*effect == Effect::Allow, reason.allows() == decides);
-        assert!(
-            links(parents, &|parent, child| world.resources[child].parents.contains(parent))
-                && parents.last().map(String::as_str) == place
-        );
-        for ascent in seats.iter().map(|seat| &seat.carried_up).chain([carried_up]) {
-            assert!(links(ascent, &|child, parent| world.resources[child].parents.contains(parent)
-                && type_of(child) == type_of(parent)));
-        }
-        assert!(links(roles, &|role, included| world.roles[role].includes.contains(included)));
-        assert_eq!(roles.first(), assignment.as_ref().map(|it| &it.of.role));
-        assert!(roles.last().is_none_or(|role| {
-            [&world.roles[role].allow, &world.roles[role].deny][usize::from(*effect == Effect::Deny)].contains(pattern)
-        }));
-
-        let mut alone = World { types: BTreeMap::new(), ..world.clone() };
-        let facts = Vec::from_iter(seats.iter().map(|seat| &seat.assignment).chain(assignment).map(|it| it.of.clone()));
-        alone.assignments.retain(|key, _| {
-            facts
-                .iter()
-                .any(|of| (&of.subject, &of.subject_role, &of.role, &of.target) == (&key.0, &key.1, &key.2, &key.3))
-        });
-        alone.overrides.retain(|key, _| {
-            override_.iter().any(|it| {
-                (&it.of.subject, &it.of.subject_role, &it.of.permission, &it.of.target)
-                    == (&key.0, &key.1, &key.2, &key.3)
-            })
-        });
-        let proved = alone.subject(name).reason(permission, place);
-        assert!(
-            proved == reason.as_str() || (!decides && proved != "no_grant"),
-            "{ground:#?} gives {proved}, not {reason:?}"
-        );
-    }
-}
-
 #[test]
 fn diffs_agree_with_the_reference() {
     let mut changes_seen = 0;
@@ -324,4 +270,31 @@ fn diffs_agree_with_the_reference() {
         });
     }
     assert!(changes_seen > 10_000, "the histories are too tame: {changes_seen}");
+}
+
+#[test]
+fn states_that_share_closures_never_see_each_others_memberships() {
+    let after = |state: &Projection, change| commit_at(state, &[change], Time::from_unix_micros(1)).unwrap().0;
+    let readers = |state: &Projection| {
+        ["user:ana", "user:bo", "user:aide"].map(|user| state.at(Time::MIN).check(user, "read", None).unwrap().allows())
+    };
+    let setting = [
+        Change::role("viewer", ["read"]),
+        Change::assign("group:g", "viewer", "*"),
+        Change::assign("user:ana", "member", "group:g"),
+        Change::assign("user:bo", "member", "group:other"),
+    ];
+    let base = setting.into_iter().fold(Projection::new(), |state, change| after(&state, change));
+    // This builds the shared table, and leaves the others' entries empty.
+    assert!(base.at(Time::MIN).check("user:ana", "read", None).unwrap().allows());
+    let leaves = || Change::unassign("user:ana", "member", "group:g");
+    assert_eq!(readers(&after(&base, Change::assign("user:bo", "member", "group:g"))), [true, true, false]);
+    assert_eq!(readers(&after(&base, leaves())), [false, false, false]);
+    assert_eq!(readers(&base), [true, false, false]);
+
+    let aided = after(&base, Change::assign("user:aide", "member", "user:ana"));
+    assert_eq!(readers(&aided), [true, false, true]);
+    let rebuilt = Projection::from_snapshot(&aided.to_snapshot().unwrap()).unwrap();
+    assert_eq!(readers(&rebuilt), [true, false, true]);
+    assert_eq!(readers(&after(&rebuilt, leaves())), [false, false, false]);
 }

@@ -19,7 +19,7 @@ use tokio::runtime::{Builder, Runtime};
 const FAILED: u8 = 2;
 /// mimalloc returns freed memory to the system when a thread ends. This is shorter than the pause between the engine's
 /// rounds of upkeep, so that it happens on an idle server too.
-const KEEP_IDLE_THREADS: Duration = Duration::from_millis(400);
+const KEEP_IDLE_THREADS: Duration = Duration::from_millis(50);
 
 #[doc(hidden)]
 pub fn main() -> ExitCode {

@@ -16,7 +16,11 @@ use self::catalogue::Catalogue;
 use self::role_graph::RoleGraph;
 use self::seat_table::SeatTable;
 use crate::Projection;
-use crate::state::ids::RoleId;
+use crate::shared::SharedMap;
+use crate::state::ids::{NodeId, RoleId};
+
+/// Past this many, a new table is cheaper than searching for their seats at each question.
+const MOST_RESEATED: usize = 1024;
 
 /// Clones of a projection share each of these until a write makes it untrue of one of them.
 #[derive(Clone, Default)]
@@ -24,6 +28,9 @@ pub(crate) struct Closures {
     roles: Arc<OnceLock<RoleGraph>>,
     catalogue: Arc<OnceLock<Catalogue>>,
     seats: Arc<OnceLock<SeatTable>>,
+    /// The subjects whose seats here may differ from those in the other projections that share the table. This one
+    /// neither reads nor writes their entries.
+    reseated: SharedMap<NodeId, ()>,
 }
 
 fn forget<T>(closure: &mut Arc<OnceLock<T>>) {
@@ -46,6 +53,14 @@ impl Closures {
 
     pub fn forget_seats(&mut self) {
         forget(&mut self.seats);
+        self.reseated = SharedMap::default();
+    }
+
+    pub fn forget_seats_of(&mut self, subject: NodeId) {
+        if self.seats.get().is_none() || self.reseated.len() >= MOST_RESEATED {
+            return self.forget_seats();
+        }
+        self.reseated.insert(subject, ());
     }
 
     /// Errs towards yes, so that a write never has to build the role graph.

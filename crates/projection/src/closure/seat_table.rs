@@ -51,7 +51,12 @@ impl SeatTable {
 impl Projection {
     #[inline]
     pub(crate) fn kept_seats(&self, node: NodeId) -> Option<&Seats> {
-        self.seat_table().get(node)
+        self.seat_table().get(node).filter(|_| self.shares_seats_of(node))
+    }
+
+    #[inline]
+    fn shares_seats_of(&self, node: NodeId) -> bool {
+        self.closures.reseated.get(node).is_none()
     }
 }
 
@@ -71,9 +76,9 @@ impl<'a> View<'a> {
         let state = self.state;
         let seats = SeatSearch::new(state, Clock::at(self.clock.now), None).starting_as(who.covering(state));
         // States that share the table can have different new resources in one slot, but never one with a seating
-        // assignment, since making that drops the table.
+        // assignment, since making that takes it out of the table.
         let is_seated = |node: &NodeId| state.seating_assignments(SubjectKey::plain(*node)).next().is_some();
-        match who.node.filter(|node| keep && is_seated(node)) {
+        match who.node.filter(|node| keep && is_seated(node) && state.shares_seats_of(*node)) {
             Some(node) => state.seat_table().keep(node, seats),
             None => Cow::Owned(seats),
         }

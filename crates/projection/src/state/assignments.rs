@@ -93,7 +93,14 @@ impl Projection {
 
     pub(super) fn forget_seats_through(&mut self, key: AssignmentKey) {
         if self.nodes[key.target].is_resource() && self.closures.may_seat(key.role) {
-            self.closures.forget_seats();
+            // Nobody can be seated in a resource with no assignment on it and nothing beneath it, so what it holds
+            // reaches no one else. That is the usual user who joins or leaves a group.
+            let subject = &self.nodes[key.subject.node()];
+            if subject.is_resource() && subject.assignments.is_empty() && !subject.has_children {
+                self.closures.forget_seats_of(key.subject.node());
+            } else {
+                self.closures.forget_seats();
+            }
         }
     }
 
