@@ -37,9 +37,10 @@ fn main() {
     {
         eprintln!("running {name}");
         section(&saas, &mut report);
+        // After each, so that a failure late in the run does not lose the rest.
+        if writes_docs {
+            report.write_docs();
+        }
     }
     println!("{}", report.tables());
-    if writes_docs {
-        report.write_docs();
-    }
 }

@@ -55,8 +55,8 @@ fn beside_a_writer(server: &Grantlog, wrk: &Wrk, round: usize) -> (Load, f64) {
 
 pub fn run(saas: &Saas, report: &mut Report) {
     let (server, postgres, expected) = (super::loaded(saas), Postgres::with(saas, &RoleGraph::random()), answers(saas));
-    let mut connection = server.connect();
     assert!(postgres.answers() == expected, "PostgreSQL disagrees");
+    let mut connection = server.connect();
     let mut served = saas.questions.iter().zip(&expected).step_by(10);
     assert!(
         served.all(|(question, allowed)| connection.json("saas/check", &check_body(question))["allowed"] == *allowed),

@@ -23,11 +23,11 @@ pub const ALL: [(&str, Section); 9] = [
     ("http", http::run),
     ("lists", lists::run),
     ("writes", writes::run),
-    ("memory", memory::run),
-    ("scale", scale::run),
-    ("history", history::run),
-    ("closures", closures::run),
     ("cluster", cluster::run),
+    ("closures", closures::run),
+    ("history", history::run),
+    ("scale", scale::run),
+    ("memory", memory::run),
 ];
 
 const BULK: usize = 10_000;
