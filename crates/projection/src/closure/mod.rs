@@ -12,14 +12,15 @@ use std::borrow::Cow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use imbl::OrdMap;
+
 use self::catalogue::Catalogue;
 use self::role_graph::RoleGraph;
-use self::seat_table::SeatTable;
+use self::seat_table::{Cell, SeatTable};
 use crate::Projection;
-use crate::shared::SharedMap;
 use crate::state::ids::{NodeId, RoleId};
 
-/// Past this many, a new table is cheaper than searching for their seats at each question.
+/// Past this many, a new table is cheaper than looking among them at each question.
 const MOST_RESEATED: usize = 1024;
 
 /// Clones of a projection share each of these until a write makes it untrue of one of them.
@@ -28,9 +29,9 @@ pub(crate) struct Closures {
     roles: Arc<OnceLock<RoleGraph>>,
     catalogue: Arc<OnceLock<Catalogue>>,
     seats: Arc<OnceLock<SeatTable>>,
-    /// The subjects whose seats here may differ from those in the other projections that share the table. This one
-    /// neither reads nor writes their entries.
-    reseated: SharedMap<NodeId, ()>,
+    /// The subjects whose seats here may differ from those in the other projections that share the table. Each has a
+    /// cell here in place of its entry there.
+    reseated: OrdMap<NodeId, Arc<Cell>>,
 }
 
 fn forget<T>(closure: &mut Arc<OnceLock<T>>) {
@@ -53,14 +54,14 @@ impl Closures {
 
     pub fn forget_seats(&mut self) {
         forget(&mut self.seats);
-        self.reseated = SharedMap::default();
+        self.reseated = OrdMap::new();
     }
 
     pub fn forget_seats_of(&mut self, subject: NodeId) {
         if self.seats.get().is_none() || self.reseated.len() >= MOST_RESEATED {
             return self.forget_seats();
         }
-        self.reseated.insert(subject, ());
+        self.reseated.insert(subject, Arc::default());
     }
 
     /// Errs towards yes, so that a write never has to build the role graph.

@@ -1,7 +1,7 @@
 //! Keeps each subject's seat closure from its first question until a write drops the table.
 
 use std::borrow::Cow;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use smallvec::SmallVec;
 
@@ -15,7 +15,8 @@ const PAGE: usize = 64;
 const KEPT_BYTES_AT_LEAST: usize = 1 << 20;
 const KEPT_BYTES_PER_FACT: usize = 256;
 
-type Page = Box<[OnceLock<Box<Seats>>; PAGE]>;
+pub(super) type Cell = OnceLock<Box<Seats>>;
+type Page = Box<[Cell; PAGE]>;
 
 pub(super) struct SeatTable {
     pages: Box<[OnceLock<Page>]>,
@@ -35,28 +36,29 @@ impl SeatTable {
         Some(self.pages.get(node.index() / PAGE)?.get()?[node.index() % PAGE].get()?)
     }
 
-    fn keep(&self, node: NodeId, seats: Seats) -> Cow<'_, Seats> {
-        let bytes = size_of::<Seats>() + (seats.covering.len() + seats.raised.len()) * 8;
-        if let Some(page) = self.pages.get(node.index() / PAGE).filter(|_| self.allowance.spend(bytes)) {
-            let page = page.get_or_init(|| Box::new(std::array::from_fn(|_| OnceLock::new())));
-            // Another thread may have kept one for another time, so the caller gets its own.
-            let copy =
-                || Seats { covering: SmallVec::from_slice(&seats.covering), raised: seats.raised.clone(), ..seats };
-            page[node.index() % PAGE].get_or_init(|| Box::new(copy()));
-        }
-        Cow::Owned(seats)
+    fn cell(&self, node: NodeId) -> Option<&Cell> {
+        let page = self.pages.get(node.index() / PAGE)?;
+        Some(&page.get_or_init(|| Box::new(std::array::from_fn(|_| OnceLock::new())))[node.index() % PAGE])
     }
 }
 
 impl Projection {
     #[inline]
     pub(crate) fn kept_seats(&self, node: NodeId) -> Option<&Seats> {
-        self.seat_table().get(node).filter(|_| self.shares_seats_of(node))
+        match self.closures.reseated.get(&node) {
+            Some(cell) => Some(cell.get()?),
+            None => self.seat_table().get(node),
+        }
     }
 
-    #[inline]
-    fn shares_seats_of(&self, node: NodeId) -> bool {
-        self.closures.reseated.get(node).is_none()
+    fn keep_seats(&self, node: NodeId, seats: &Seats) {
+        let table = self.seat_table();
+        if table.allowance.spend(size_of::<Seats>() + (seats.covering.len() + seats.raised.len()) * 8)
+            && let Some(cell) = self.closures.reseated.get(&node).map(Arc::as_ref).or_else(|| table.cell(node))
+        {
+            let (covering, raised) = (SmallVec::from_slice(&seats.covering), seats.raised.clone());
+            cell.get_or_init(|| Box::new(Seats { covering, raised, ..*seats }));
+        }
     }
 }
 
@@ -78,9 +80,10 @@ impl<'a> View<'a> {
         // States that share the table can have different new resources in one slot, but never one with a seating
         // assignment, since making that takes it out of the table.
         let is_seated = |node: &NodeId| state.seating_assignments(SubjectKey::plain(*node)).next().is_some();
-        match who.node.filter(|node| keep && is_seated(node) && state.shares_seats_of(*node)) {
-            Some(node) => state.seat_table().keep(node, seats),
-            None => Cow::Owned(seats),
+        if let Some(node) = who.node.filter(|node| keep && is_seated(node)) {
+            state.keep_seats(node, &seats);
         }
+        // Another thread may have kept one for another time, so the caller gets its own.
+        Cow::Owned(seats)
     }
 }
