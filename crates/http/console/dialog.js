@@ -19,6 +19,7 @@ const COMMIT_ATTEMPTS = 5;
 export function openDialog(title, fields, propose) {
   const [effect, notice] = [h("div", { class: "effect", "aria-live": "polite" }), h("div")];
   const submit = h("button", { class: "primary" }, "Preview");
+  /** @type {HTMLElement} */
   const actions = h("div", { class: "actions" }, button("Cancel", () => dialog.close()), submit);
   const inputs = h("fieldset", { class: "stack" }, fields, field("Reason", "reason", { required: true, maxlength: 1000, placeholder: "For the history, such as a ticket" }));
   const form = h("form", { class: "stack" }, inputs, effect, notice, actions);
