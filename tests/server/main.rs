@@ -15,6 +15,7 @@ mod import;
 mod limits;
 mod overload;
 mod policy;
+mod released;
 mod startup;
 mod support;
 mod tls;

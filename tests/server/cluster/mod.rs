@@ -11,7 +11,7 @@ mod proxy;
 mod recovery;
 mod service;
 
-use self::nats::Nats;
+pub use self::nats::Nats;
 use self::proxy::Proxy;
 use crate::support::Server;
 
