@@ -1,6 +1,6 @@
 //! The workloads as grantlog's changes and questions.
 
-use grantlog_domain::{Budget, Change, IdBlock, ResourceUpdate, RoleDefinition, Time};
+use grantlog_domain::{Change, CommitLimits, IdBlock, ResourceUpdate, RoleDefinition, Time, Work};
 use grantlog_projection::Projection;
 use grantlog_workloads::{Grant, PERMISSIONS, Question, ROLES, RoleGraph, Saas};
 use serde_json::json;
@@ -93,13 +93,8 @@ pub fn commit(state: &Projection, changes: &[Change]) -> Projection {
     let (mut next, revision) = (state.clone(), state.revision() + 1);
     let now = Time::from_unix_micros(revision as i64 * 1000);
     next.begin(revision, now);
-    grantlog_domain::decide(
-        &mut next,
-        changes,
-        IdBlock::new(now, [0; 10]),
-        Budget { stamped_assignments: 0, stamped_property_bytes: 0 },
-    )
-    .unwrap();
+    let ids = IdBlock::new(now, [0; 10]);
+    grantlog_domain::decide(&mut next, changes, ids, CommitLimits::NONE, &Work::unlimited()).unwrap();
     next
 }
 
@@ -107,11 +102,14 @@ pub fn projection(changes: &[Change]) -> Projection {
     changes.chunks(10_000).fold(Projection::new(), |state, changes| commit(&state, changes))
 }
 
+pub fn allows(state: &Projection, subject: &str, permission: &str, resource: Option<&str>) -> bool {
+    state.at(Time::MIN, &Work::unlimited()).check(subject, permission, resource).unwrap().allows()
+}
+
 /// What grantlog answers in process, which everything else must agree with.
 pub fn answers(saas: &Saas) -> Vec<bool> {
     let state = projection(&saas_changes(saas));
-    let allows = |(subject, permission, resource): (String, _, String)| {
-        state.at(Time::MIN).check(&subject, permission, Some(&resource)).unwrap().allows()
-    };
+    let allows =
+        |(subject, permission, resource): (String, _, String)| allows(&state, &subject, permission, Some(&resource));
     saas.questions.iter().map(names).map(allows).collect()
 }

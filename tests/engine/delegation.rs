@@ -1,15 +1,10 @@
 //! Commits on a subject's behalf.
 
-use std::time::Duration;
-
-use grantlog_api::{Assignment, AssignmentName, Change, Code, Effect, Result, RoleDefinition, Time, Write, Written};
-use grantlog_projection::{Delegate, Projection};
-use grantlog_reference::histories::{Generator, IDS, ROLES};
-use grantlog_reference::model::{World, is_resource};
-use grantlog_reference::{changes, seeds};
+use grantlog_api::{Code, Result, Write, Written};
+use grantlog_reference::changes;
 use serde_json::{Value, json};
 
-use crate::support::{Fixture, commit_at};
+use crate::support::Fixture;
 
 fn assign(subject: &str, role: &str, target: &str) -> Value {
     json!({"op": "assign", "subject": subject, "role": role, "target": target})
@@ -156,124 +151,63 @@ async fn each_way_to_escalate_is_refused_by_name() {
     assert_eq!(as_tia(&lapsing, json!([until(join(), 2990)])).await.unwrap().changed, 1);
 }
 
-const TICK: Duration = Duration::from_secs(1);
-
-/// A random world in which users and groups may hand out some roles in some places.
-fn world_with_delegates(generator: &mut Generator) -> (Projection, World) {
-    let (mut state, mut world) =
-        (Projection::new(), World { now: Time::from_unix_micros(1 << 40), ..World::default() });
-    for step in 0..45 {
-        let mut changes = generator.commit(&world);
-        if step >= 35 {
-            let allow = [
-                format!("grantlog.assign.{}", generator.pick(&["*", "member", "r1", "r2"])),
-                "grantlog.grant_to".into(),
-            ]
-            .into();
-            let (starts_at, expires_at) = generator.period(world.now);
-            let (subject, target) =
-                (generator.resource(&["user", "user", "group"]), generator.resource(&["group", "group", "folder"]));
-            let entitlement =
-                Assignment { starts_at, expires_at, ..Assignment::new(subject, format!("d{step}"), target) };
-            let givers = [
-                Change::role("giver", ["grantlog.grant_to"]),
-                Change::assign("*", "giver", "user:*"),
-                Change::assign("*", "giver", "group:*"),
-            ];
-            changes = [
-                Change::PutRole(RoleDefinition { name: format!("d{step}"), allow, ..Default::default() }),
-                Change::Assign(entitlement),
-            ]
-            .into();
-            changes.extend(givers);
-        }
-        if let Ok((next, _)) = commit_at(&state, &changes, world.now) {
-            (state, world) = (next, world.after(&changes).unwrap());
-        }
-    }
-    (state, world)
+/// Tia leads `team:top`, and may make anyone a lead of `team:sub`, from where that role is carried up.
+async fn company(more: Value) -> Fixture {
+    let fixture = Fixture::new().await;
+    fixture
+        .write(json!([
+            {"op": "put_role", "name": "lead", "allow": ["budget.view", "budget.spend"], "inherit": "up"},
+            {"op": "put_role", "name": "frugal", "deny": ["budget.spend"], "inherit": "none"},
+            {"op": "put_role", "name": "frugal_lead", "deny": ["budget.*"], "includes": ["lead"], "inherit": "none"},
+            {"op": "put_role", "name": "giver", "allow": ["grantlog.assign.lead", "grantlog.assign.member", "grantlog.grant_to"]},
+            {"op": "put_resource", "resource": "team:sub", "parents": ["team:top"]},
+            assign("user:tia", "giver", "team:sub"), assign("user:tia", "giver", "user:*"),
+        ]))
+        .await;
+    fixture.write(more).await;
+    fixture
 }
 
-fn delegated_change(generator: &mut Generator, world: &World) -> Change {
-    let existing = generator.random.choice(world.assignments.values()).cloned();
-    let ((starts_at, expires_at), role) = (generator.period(world.now), generator.pick(&ROLES[..3]));
-    match (generator.random.u8(..10), existing) {
-        (0..2, Some(it)) => Change::Unassign(AssignmentName {
-            subject: it.subject,
-            subject_role: it.subject_role,
-            role: it.role,
-            target: it.target,
-        }),
-        (2, Some(it)) => Change::Assign(Assignment { starts_at, expires_at, ..it }),
-        _ => Change::Assign(Assignment {
-            starts_at,
-            expires_at,
-            ..Assignment::new(generator.resource(&["user", "group"]), role, generator.resource(&["group", "folder"]))
-        }),
+#[tokio::test]
+async fn nobody_passes_on_a_permission_that_she_is_denied() {
+    let role =
+        |name: &str, includes: Value| json!({"op": "put_role", "name": name, "includes": includes, "inherit": "none"});
+    let leads = || assign("user:tia", "lead", "team:top");
+    let ban = |subject: &str| json!({"op": "put_override", "subject": subject, "permission": "budget.spend", "target": "team:top", "effect": "deny"});
+    let mut later_ban = ban("user:tia");
+    later_ban["starts_at"] = "2998-01-01T00:00:00Z".into();
+    let promote = || json!([assign("user:friend", "lead", "team:sub")]);
+    let join = || json!([assign("user:friend", "member", "team:sub")]);
+    let refused = [
+        (json!([role("acting", json!(["lead", "frugal"])), assign("user:tia", "acting", "team:top")]), promote()),
+        (json!([role("acting", json!(["frugal_lead"])), assign("user:tia", "acting", "team:top")]), promote()),
+        (json!([leads(), assign("user:tia", "frugal", "team:top")]), promote()),
+        (json!([leads(), ban("user:tia")]), promote()),
+        (json!([leads(), later_ban]), promote()),
+        (
+            json!([assign("team:sub", "lead", "team:top"), assign("user:tia", "member", "team:sub"), ban("user:tia")]),
+            join(),
+        ),
+    ];
+    for (setting, attempt) in refused {
+        let fixture = company(setting.clone()).await;
+        assert_eq!(
+            as_tia(&fixture, attempt).await.map_err(|error| error.code).err(),
+            Some(Code::DelegationRefused),
+            "{setting}"
+        );
+        assert!(!fixture.allows("user:friend", "budget.spend", "team:top").await);
     }
-}
-
-/// At any time to come, whatever anyone gained must be something that the actor had, or could hand out, before.
-fn assert_no_escalation(before: &World, after: &World, actor: &str) -> usize {
-    let mut gains = 0;
-    for ticks in 0..12 {
-        let [before, after] = [before, after].map(|world| World { now: world.now + TICK * ticks, ..world.clone() });
-        let acting = before.subject(actor);
-        for name in ["user", "group"].into_iter().flat_map(|kind| IDS.map(|id| format!("{kind}:{id}"))) {
-            let (was, is) = (before.subject(&name), after.subject(&name));
-            for &(role, target) in is.holdings.difference(&was.holdings) {
-                let is_entitled =
-                    acting.allowed(&format!("grantlog.assign.{role}"), Some(target).filter(|it| is_resource(it)));
-                let has_it = acting.holdings.contains(&(role, target)) || acting.seats.contains(&(role, target));
-                let is_harmless = before.with_included(role).iter().all(|role| before.roles[*role].allow.is_empty());
-                assert!(
-                    is_entitled || has_it || is_harmless,
-                    "{actor} gave {name} {role} on {target} after {ticks} ticks, in {before:#?}"
-                );
-                gains += 1;
-            }
-            for it in before.overrides.values().filter(|it| it.expires_at.is_none_or(|end| before.now < end)) {
-                let covers = |subject: &grantlog_reference::model::Subject| {
-                    subject.is_covered_by(&it.subject, it.subject_role.as_deref())
-                };
-                let has_started = it.starts_at.is_none_or(|start| start <= before.now);
-                assert!(
-                    it.effect == Effect::Deny || covers(&was) || !covers(&is) || covers(&acting),
-                    "{actor} gave {name} {it:?}"
-                );
-                assert!(
-                    it.effect == Effect::Allow || name != actor || !has_started || !covers(&was) || covers(&is),
-                    "{actor} shed {it:?}"
-                );
-            }
-        }
+    let accepted = [
+        json!([leads()]),
+        json!([role("acting", json!(["lead"])), assign("user:tia", "acting", "team:top")]),
+        json!([leads(), ban("user:*")]),
+        json!([leads(), assign("user:tia", "frugal", "team:other")]),
+        json!([leads(), ban("user:tia"), assign("user:tia", "giver", "team:top")]),
+    ];
+    for setting in accepted {
+        let fixture = company(setting.clone()).await;
+        assert_eq!(as_tia(&fixture, promote()).await.map(|written| written.changed), Ok(2), "{setting}");
+        assert!(fixture.allows("user:friend", "budget.view", "team:top").await);
     }
-    gains
-}
-
-#[test]
-fn no_sequence_of_delegated_commits_hands_out_more_than_the_actor_may() {
-    let (mut accepted, mut refused, mut gains) = (0, 0, 0);
-    for seed in seeds(60) {
-        let mut generator = Generator { random: fastrand::Rng::with_seed(seed), tick: TICK };
-        let (mut state, mut world) = world_with_delegates(&mut generator);
-        for _ in 0..300 {
-            world.now = world.now + TICK * u32::from(generator.chance(2));
-            let (actor, count) = (generator.resource(&["user"]), generator.random.usize(1..3));
-            let changes = Vec::from_iter((0..count).map(|_| delegated_change(&mut generator, &world)));
-            let Ok((next, _)) = commit_at(&state, &changes, world.now) else { continue };
-            let delegate = Delegate { before: &state, subject: &actor, now: world.now };
-            if delegate.admit(&changes).and(delegate.judge(&changes, &next)).is_err() {
-                refused += 1;
-                continue;
-            }
-            let after = world.after(&changes).unwrap();
-            gains += assert_no_escalation(&world, &after, &actor);
-            (state, world, accepted) = (next, after, accepted + 1);
-        }
-    }
-    assert!(
-        accepted > 500 && refused > 500 && gains > 2000,
-        "too tame: {accepted} accepted, {refused} refused, {gains} gains"
-    );
 }

@@ -3,6 +3,7 @@
 mod changes;
 mod delegation;
 mod durability;
+mod escalation;
 mod explanation;
 mod format;
 mod history;

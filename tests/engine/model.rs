@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use grantlog_api::{Change, Reason, Time};
+use grantlog_domain::Work;
 use grantlog_projection::{AssignmentFilter, DiffFilter, Projection, ResourceFilter, Resources, View, diff};
 use grantlog_reference::histories::{Generator, IDS, PERMISSIONS, ROLES, TYPES};
 use grantlog_reference::model::{Subject, World};
@@ -39,7 +40,7 @@ fn play(seed: u64, mut visit: impl FnMut(&[(Projection, World)], &mut Generator)
         let (state, world, events) = if state.next_due().is_some_and(|due| due <= world.now) && generator.chance(50) {
             let (events, mut next) = (Vec::from_iter(state.due_events(world.now)), state.clone());
             next.begin(state.revision() + 1, world.now);
-            events.iter().for_each(|event| next.apply(event).unwrap());
+            events.iter().for_each(|event| next.apply(event, &Work::unlimited()).unwrap());
             world.drop_expired(world.now);
             (next, world, events)
         } else {
@@ -53,13 +54,13 @@ fn play(seed: u64, mut visit: impl FnMut(&[(Projection, World)], &mut Generator)
             }
         };
         replayed.begin(state.revision(), state.time());
-        events.iter().for_each(|event| replayed.apply(event).unwrap());
+        events.iter().for_each(|event| replayed.apply(event, &Work::unlimited()).unwrap());
         assert!(replayed.to_snapshot() == state.to_snapshot(), "the replay differs");
         // Going on from a snapshot shows that it rebuilt every index.
         let restored = Projection::from_snapshot(&state.to_snapshot().unwrap()).unwrap();
         assert_eq!(
-            (restored.counts(), restored.memory_bytes(), restored.next_due()),
-            (state.counts(), state.memory_bytes(), state.next_due())
+            (restored.counts(), restored.size(), restored.memory_bytes(), restored.next_due()),
+            (state.counts(), state.size(), state.memory_bytes(), state.next_due())
         );
         states.push((if generator.chance(10) { restored } else { state }, world));
         visit(&states, &mut generator);
@@ -87,7 +88,8 @@ fn checks_explanations_and_lists_agree_with_the_reference() {
             world.now = world.now + TICK * generator.random.u32(..3);
             let subjects: BTreeMap<&str, Subject> =
                 subject_names.iter().map(|name| (name.as_str(), world.subject(name))).collect();
-            let (view, mut allowed) = (state.at(world.now), BTreeSet::new());
+            let work = Work::unlimited();
+            let (view, mut allowed) = (state.at(world.now, &work), BTreeSet::new());
             for ((name, subject), place) in
                 subjects.iter().flat_map(|subject| places.iter().map(move |place| (subject, *place)))
             {
@@ -106,6 +108,9 @@ fn checks_explanations_and_lists_agree_with_the_reference() {
                     allowed.extend(reason.allows().then_some((*name, permission, place)));
                 }
             }
+            // Half of the time the budget is spent from the start, so every page is as short as can be.
+            let spent = Work::new(1).with_grace(u64::MAX);
+            let view = if generator.chance(50) { state.at(world.now, &spent) } else { view };
             compare_lists(&view, &world, &subjects, &places, |subject, permission, place| {
                 allowed.contains(&(subject, permission, place))
             });
@@ -189,7 +194,8 @@ fn compare_lists(
 }
 
 fn compare_facts(state: &Projection, world: &World, generator: &mut Generator) {
-    let resources = all_pages(3, |window| state.resources(ResourceFilter::default(), window)).0;
+    let resources =
+        all_pages(3, |window| state.stored(&Work::unlimited()).resources(ResourceFilter::default(), window)).0;
     let resources = BTreeMap::from_iter(
         resources.into_iter().map(|it| (it.name, (BTreeSet::from_iter(it.parents), it.status, it.sealed))),
     );
@@ -208,7 +214,7 @@ fn compare_facts(state: &Projection, world: &World, generator: &mut Generator) {
             search: None,
         };
         let fits = |wanted: &Option<String>, actual: &String| wanted.as_ref().is_none_or(|wanted| wanted == actual);
-        let found = all_pages(2, |window| state.assignments(filter, window)).0.into_iter();
+        let found = all_pages(2, |window| state.stored(&Work::unlimited()).assignments(filter, window)).0.into_iter();
         let mut found = Vec::from_iter(found.map(|it| (it.of.subject, it.of.subject_role, it.of.role, it.of.target)));
         found.sort();
         assert!(
@@ -217,8 +223,11 @@ fn compare_facts(state: &Projection, world: &World, generator: &mut Generator) {
                 .keys()
                 .filter(|key| fits(&subject, &key.0) && fits(&role, &key.2) && fits(&target, &key.3)))
         );
-        let found =
-            all_pages(1, |window| state.overrides(AssignmentFilter { role: None, ..filter }, window)).0.into_iter();
+        let found = all_pages(1, |window| {
+            state.stored(&Work::unlimited()).overrides(AssignmentFilter { role: None, ..filter }, window)
+        })
+        .0
+        .into_iter();
         let mut found =
             Vec::from_iter(found.map(|it| (it.of.subject, it.of.subject_role, it.of.permission, it.of.target)));
         found.sort();
@@ -233,7 +242,8 @@ fn diffs_agree_with_the_reference() {
         play(seed + 1000, |states, generator| {
             let (to, later) = states.last().unwrap();
             for (from, earlier) in [&states[states.len() - 2], &states[generator.random.usize(..states.len())]] {
-                let (before, after) = (from.at(earlier.now), to.at(later.now));
+                let work = Work::unlimited();
+                let (before, after) = (from.at(earlier.now, &work), to.at(later.now, &work));
                 let (permission, mut everything) =
                     (generator.chance(50).then(|| generator.pick(&PERMISSIONS)), Vec::new());
                 let wide = DiffFilter {
@@ -262,6 +272,11 @@ fn diffs_agree_with_the_reference() {
                 }
                 everything.sort();
                 assert_eq!(all_pages(50, |window| diff(&before, &after, &wide, window)).0, everything);
+                let in_short_pages = all_pages(50, |window| {
+                    let work = Work::new(1).with_grace(u64::MAX);
+                    diff(&from.at(earlier.now, &work), &to.at(later.now, &work), &wide, window)
+                });
+                assert_eq!(in_short_pages.0, everything, "with the budget spent from the start");
                 changes_seen += everything.len();
                 let narrow = DiffFilter { subject: Some("user:a"), resource: Some("doc:a"), ..wide };
                 everything.retain(|it| it.subject == "user:a" && it.resource.as_deref() == Some("doc:a"));
@@ -276,7 +291,8 @@ fn diffs_agree_with_the_reference() {
 fn states_that_share_closures_never_see_each_others_memberships() {
     let after = |state: &Projection, change| commit_at(state, &[change], Time::from_unix_micros(1)).unwrap().0;
     let readers = |state: &Projection| {
-        ["user:ana", "user:bo", "user:aide"].map(|user| state.at(Time::MIN).check(user, "read", None).unwrap().allows())
+        ["user:ana", "user:bo", "user:aide"]
+            .map(|user| state.at(Time::MIN, &Work::unlimited()).check(user, "read", None).unwrap().allows())
     };
     let setting = [
         Change::role("viewer", ["read"]),
@@ -286,7 +302,7 @@ fn states_that_share_closures_never_see_each_others_memberships() {
     ];
     let base = setting.into_iter().fold(Projection::new(), |state, change| after(&state, change));
     // This builds the shared table, and leaves the others' entries empty.
-    assert!(base.at(Time::MIN).check("user:ana", "read", None).unwrap().allows());
+    assert!(base.at(Time::MIN, &Work::unlimited()).check("user:ana", "read", None).unwrap().allows());
     let leaves = || Change::unassign("user:ana", "member", "group:g");
     assert_eq!(readers(&after(&base, Change::assign("user:bo", "member", "group:g"))), [true, true, false]);
     assert_eq!(readers(&after(&base, leaves())), [false, false, false]);

@@ -2,10 +2,10 @@
 
 use grantlog_api::{
     Change, Check, Code, Diff, ListHolders, ListPermissions, ListResources, ListRoles, ListSubjects, Names, Reason,
-    ResourceUpdate, RoleDefinition, Write,
+    RoleDefinition, Write,
 };
 
-use crate::support::Fixture;
+use crate::support::{Fixture, link};
 
 const DEPTH: usize = 10_000;
 
@@ -13,18 +13,6 @@ fn on_small_stacks(test: impl Future<Output = ()> + Send + 'static) {
     let runtime =
         tokio::runtime::Builder::new_multi_thread().thread_stack_size(512 * 1024).enable_all().build().unwrap();
     runtime.block_on(runtime.spawn(test)).unwrap();
-}
-
-async fn load(fixture: &Fixture, changes: impl IntoIterator<Item = Change>) -> u64 {
-    let (mut changes, mut revision) = (changes.into_iter().peekable(), 0);
-    while changes.peek().is_some() {
-        revision = fixture.tenant.write(Write::new(changes.by_ref().take(10_000))).await.unwrap().revision;
-    }
-    revision
-}
-
-fn link(child: String, parent: String) -> Change {
-    Change::PutResource(ResourceUpdate { resource: child, parents: Some(vec![parent]), ..Default::default() })
 }
 
 fn count(page: grantlog_api::Result<Names>) -> usize {
@@ -39,7 +27,7 @@ fn a_chain_of_ten_thousand_roles() {
             let (allow, includes) = ([format!("p{n}")].into(), [format!("r{}", (n + 1) % DEPTH)].into());
             Change::PutRole(RoleDefinition { name: format!("r{n}"), allow, includes, ..Default::default() })
         };
-        load(&fixture, (0..DEPTH).map(role).chain([Change::assign("user:a", "r0", "*")])).await;
+        fixture.load((0..DEPTH).map(role).chain([Change::assign("user:a", "r0", "*")])).await;
         let (fixture, last) = (fixture.restart().await, DEPTH - 1);
         let why =
             fixture.tenant.check(&Check::new("user:a", format!("p{last}")).explain(true)).await.unwrap().explanation;
@@ -55,20 +43,17 @@ fn chains_of_ten_thousand_groups_both_ways_and_of_folders() {
     on_small_stacks(async {
         let fixture = Fixture::new().await;
         let top = DEPTH - 1;
-        load(&fixture, (0..top).map(|n| link(format!("group:{n}"), format!("group:{}", n + 1)))).await;
-        load(&fixture, (0..top).map(|n| Change::assign(format!("team:{n}"), "member", format!("team:{}", n + 1))))
-            .await;
-        let before = load(&fixture, (0..top).map(|n| link(format!("folder:{n}"), format!("folder:{}", n + 1)))).await;
+        fixture.load((0..top).map(|n| link(format!("group:{n}"), [format!("group:{}", n + 1)]))).await;
+        fixture.load((0..top).map(|n| Change::assign(format!("team:{n}"), "member", format!("team:{}", n + 1)))).await;
+        let before = fixture.load((0..top).map(|n| link(format!("folder:{n}"), [format!("folder:{}", n + 1)]))).await;
         let seats =
             [Change::assign("user:a", "member", "group:0"), Change::assign(format!("group:{top}"), "member", "team:0")];
-        load(
-            &fixture,
-            seats.into_iter().chain([
+        fixture
+            .load(seats.into_iter().chain([
                 Change::role("viewer", ["read"]),
                 Change::assign(format!("team:{top}"), "viewer", format!("folder:{top}")),
-            ]),
-        )
-        .await;
+            ]))
+            .await;
         let fixture = fixture.restart().await;
 
         let checked =
@@ -90,9 +75,9 @@ fn chains_of_ten_thousand_groups_both_ways_and_of_folders() {
         assert!(diff.items.len() == 100 && diff.next.is_some());
 
         let cycle =
-            fixture.tenant.write(Write::new([link(format!("folder:{top}"), "folder:0".into())])).await.unwrap_err();
+            fixture.tenant.write(Write::new([link(format!("folder:{top}"), ["folder:0".into()])])).await.unwrap_err();
         assert!(cycle.code == Code::ParentCycle && cycle.detail.contains("9980 more"), "{cycle}");
-        load(&fixture, [Change::DeleteResource { resource: "group:5000".into() }]).await;
+        fixture.load([Change::DeleteResource { resource: "group:5000".into() }]).await;
         assert!(!fixture.allows("user:a", "read", "folder:0").await);
     });
 }
@@ -102,7 +87,7 @@ fn a_hundred_thousand_assignments_on_one_resource() {
     on_small_stacks(async {
         let fixture = Fixture::new().await;
         let grants = (0..100_000).map(|n| Change::assign(format!("user:{n}"), "viewer", "doc:1"));
-        let loaded = load(&fixture, [Change::role("viewer", ["read"])].into_iter().chain(grants)).await;
+        let loaded = fixture.load([Change::role("viewer", ["read"])].into_iter().chain(grants)).await;
         assert!(
             fixture.allows("user:77777", "read", "doc:1").await
                 && !fixture.allows("user:100000", "read", "doc:1").await

@@ -1,22 +1,36 @@
-use grantlog_api::{Change, Check, CreateTenant, Event, Result, Time, Write, Written};
-use grantlog_domain::{Budget, IdBlock};
+use grantlog_api::{Assignment, Change, Check, CreateTenant, Event, ResourceUpdate, Result, Time, Write, Written};
+use grantlog_domain::{CommitLimits, IdBlock, Work};
 use grantlog_engine::{Engine, Options, Tenant};
 use grantlog_projection::{Page, Projection, Window};
 use serde_json::Value;
 
 /// The state after a commit at a time of the test's choosing, and its events.
 pub fn commit_at(state: &Projection, changes: &[Change], now: Time) -> Result<(Projection, Vec<Event>)> {
+    commit_within(state, changes, now, &Work::unlimited())
+}
+
+pub fn commit_within(
+    state: &Projection,
+    changes: &[Change],
+    now: Time,
+    work: &Work,
+) -> Result<(Projection, Vec<Event>)> {
     let (mut next, revision) = (state.clone(), state.revision() + 1);
     next.begin(revision, now);
     grantlog_domain::validate(changes)?;
-    let budget = Budget { stamped_assignments: usize::MAX, stamped_property_bytes: usize::MAX };
-    let events = grantlog_domain::decide(
-        &mut next,
-        changes,
-        IdBlock::new(Time::from_unix_micros(revision as i64 * 1000), [7; 10]),
-        budget,
-    )?;
+    let ids = IdBlock::new(Time::from_unix_micros(revision as i64 * 1000), [7; 10]);
+    let events = grantlog_domain::decide(&mut next, changes, ids, CommitLimits::NONE, work)?;
     Ok((next, events))
+}
+
+pub fn link(child: impl Into<String>, parents: impl IntoIterator<Item = String>) -> Change {
+    let parents = Some(parents.into_iter().collect());
+    Change::PutResource(ResourceUpdate { resource: child.into(), parents, ..Default::default() })
+}
+
+/// An assignment to whoever holds `seat_role` on `subject`.
+pub fn assign_to_seat(subject: impl Into<String>, seat_role: &str, role: &str, target: impl Into<String>) -> Change {
+    Change::Assign(Assignment { subject_role: Some(seat_role.into()), ..Assignment::new(subject, role, target) })
 }
 
 /// Every item, fetched in pages of `limit`, and the last page's `unlisted`.
@@ -61,6 +75,15 @@ impl Fixture {
 
     pub async fn write(&self, changes: Value) -> Written {
         self.try_write(changes).await.unwrap()
+    }
+
+    /// Writes any number of changes, in as many commits as it takes, and returns the last revision.
+    pub async fn load(&self, changes: impl IntoIterator<Item = Change>) -> u64 {
+        let (mut changes, mut revision) = (changes.into_iter().peekable(), 0);
+        while changes.peek().is_some() {
+            revision = self.tenant.write(Write::new(changes.by_ref().take(10_000))).await.unwrap().revision;
+        }
+        revision
     }
 
     pub async fn allows(&self, subject: &str, permission: &str, resource: &str) -> bool {

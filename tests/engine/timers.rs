@@ -67,7 +67,7 @@ async fn what_fell_due_while_the_engine_was_down_is_recorded_without_a_request()
 #[tokio::test(flavor = "multi_thread")]
 async fn more_expiries_than_fit_a_commit_are_all_recorded_and_reported_once() {
     let fixture = Fixture::new().await;
-    let end = now() + Duration::from_secs(2);
+    let end = now() + Duration::from_secs(5);
     let grants = (0..5000).map(|n| timed(&format!("user:{n}"), None, Some(end)));
     fixture.tenant.write(Write::new(grants.chain([Change::role("viewer", ["read"])]))).await.unwrap();
     eventually("all have expired", async || fixture.tenant.info().await.unwrap().counts.assignments == 0).await;
@@ -76,5 +76,5 @@ async fn more_expiries_than_fit_a_commit_are_all_recorded_and_reported_once() {
     let feed = fixture.tenant.watch_access(WatchAccess::new("user").resource_type("doc").after(0)).await.unwrap();
     let items = feed.take(revision).map(|update| update.unwrap().items).concat().await;
     let count = |direction| items.iter().filter(|item| item.change == direction).count();
-    assert_eq!(count(Direction::Lost), count(Direction::Gained));
+    assert_eq!((count(Direction::Gained), count(Direction::Lost)), (5000, 5000));
 }

@@ -4,10 +4,9 @@ use std::hint::black_box;
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
 
-use grantlog_domain::Time;
 use grantlog_workloads::{RoleGraph, Saas};
 
-use crate::encoding::{answers, names, projection, role_graph_changes, saas_changes};
+use crate::encoding::{allows, answers, names, projection, role_graph_changes, saas_changes};
 use crate::figure::{ROUNDS, rounds, timed};
 use crate::report::{Report, Target};
 use crate::server::Process;
@@ -17,7 +16,7 @@ pub fn in_process(saas: &Saas) -> impl Fn() -> f64 + use<> {
     let (state, questions) = (projection(&saas_changes(saas)), Vec::from_iter(saas.questions.iter().map(names)));
     let pass = move || {
         let check = |(subject, permission, resource): &(String, &str, String)| {
-            _ = black_box(state.at(Time::MIN).check(subject, permission, Some(resource)))
+            _ = black_box(allows(&state, subject, permission, Some(resource)))
         };
         timed(|| questions.iter().for_each(check)).0 / questions.len() as f64
     };
@@ -57,12 +56,9 @@ pub fn run(saas: &Saas, report: &mut Report) {
     let questions =
         Vec::from_iter((0..100_000).map(|n| (format!("user:{}", n % 100), format!("p{}", n * 7919 % 10_000))));
     let pass = || {
-        timed(|| {
-            questions
-                .iter()
-                .for_each(|(user, permission)| _ = black_box(state.at(Time::MIN).check(user, permission, None)))
-        })
-        .0 / 1e5
+        timed(|| questions.iter().for_each(|(user, permission)| _ = black_box(allows(&state, user, permission, None))))
+            .0
+            / 1e5
     };
     pass();
     report.note("Check in process in the role graph", rounds(ROUNDS, |_| [pass()])[0].time());

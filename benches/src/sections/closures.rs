@@ -1,9 +1,9 @@
 //! The writes that hurt closures most, in process, at two sizes so that growth shows.
 
-use grantlog_domain::{Change, Time};
+use grantlog_domain::Change;
 use grantlog_workloads::Saas;
 
-use crate::encoding::{commit, link, projection, role};
+use crate::encoding::{allows, commit, link, projection, role};
 use crate::figure::{ROUNDS, rounds, timed};
 use crate::report::Report;
 
@@ -52,9 +52,7 @@ pub fn run(_: &Saas, report: &mut Report) {
         for size in [largest / 10, largest] {
             let (setting, write) = case(size);
             let before = projection(&[vec![Change::role("viewer", ["read"])], setting].concat());
-            let allows = |state: &grantlog_projection::Projection| {
-                state.at(Time::MIN).check("user:0", "read", Some("doc:0")).unwrap().allows()
-            };
+            let allows = |state: &_| allows(state, "user:0", "read", Some("doc:0"));
             assert!(!allows(&before));
             let [writing, first, next] = rounds(ROUNDS * 3, |_| {
                 let (writing, after) = timed(|| commit(&before, std::slice::from_ref(&write)));

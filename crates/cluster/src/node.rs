@@ -209,6 +209,10 @@ impl Log for Cluster {
         }
     }
 
+    fn is_shared(&self) -> bool {
+        true
+    }
+
     fn append_limit_bytes(&self) -> usize {
         let payload = self.node.context.get().map_or(usize::MAX, |context| context.client().max_payload());
         payload.saturating_sub(message::OVERHEAD_BYTES)

@@ -106,27 +106,39 @@ pub struct Template {
 }
 
 impl Template {
-    /// The assignments with their placeholders filled, each valid.
+    /// The assignments with their placeholders filled, one at a time, each valid or an error.
+    ///
+    /// The values must have passed `validate`, which bounds what each entry copies.
     #[doc(hidden)]
-    pub fn stamp(&self, values: &BTreeMap<String, String>) -> Result<Vec<Assignment>> {
+    pub fn stamp(self, values: &BTreeMap<String, String>) -> Result<impl Iterator<Item = Result<Assignment>>> {
+        self.check_values(values)?;
+        Ok(self.assignments.into_iter().map(|mut entry| {
+            for side in [&mut entry.subject, &mut entry.target] {
+                if let Some(value) = placeholder(side).and_then(|name| values.get(name)) {
+                    side.clone_from(value);
+                }
+            }
+            crate::decide::validate_assignment(&entry).map(|()| entry)
+        }))
+    }
+
+    /// Every placeholder needs a value, and every value a placeholder.
+    fn check_values(&self, values: &BTreeMap<String, String>) -> Result<()> {
         let template = Quoted(&self.name);
-        let mut stamped = self.assignments.clone();
+        let sides = self.assignments.iter().flat_map(|entry| [&entry.subject, &entry.target]);
         let mut used = BTreeSet::new();
-        for side in stamped.iter_mut().flat_map(|each| [&mut each.subject, &mut each.target]) {
-            let Some(name) = placeholder(side) else { continue };
-            let (name, value) = values.get_key_value(name).ok_or_else(|| {
-                Code::TemplateValues
-                    .because(format!("template {template} needs a value for {} in `with`", Quoted(name)))
-            })?;
+        for name in sides.filter_map(|side| placeholder(side)) {
+            if !values.contains_key(name) {
+                let detail = format!("template {template} needs a value for {} in `with`", Quoted(name));
+                return Err(Code::TemplateValues.because(detail));
+            }
             used.insert(name);
-            side.clone_from(value);
         }
-        if let Some(unused) = values.keys().find(|name| !used.contains(name)) {
+        if let Some(unused) = values.keys().find(|name| !used.contains(name.as_str())) {
             let detail = format!("template {template} has no placeholder {}: remove it from `with`", Quoted(unused));
             return Err(Code::TemplateValues.because(detail));
         }
-        stamped.iter().try_for_each(crate::decide::validate_assignment)?;
-        Ok(stamped)
+        Ok(())
     }
 
     #[doc(hidden)]

@@ -42,6 +42,7 @@ pub enum Code {
     OutcomeUnknown,
     TenantStopped,
     Internal,
+    TooMuchWork,
     /// A code from a newer server.
     #[serde(other)]
     Other,
@@ -59,7 +60,7 @@ impl Code {
             MethodNotAllowed => 405,
             RequestTimeout => 408,
             RevisionConflict | IdempotencyConflict | RoleInUse | NameTaken => 409,
-            TooLarge | QuotaExceeded => 413,
+            TooLarge | QuotaExceeded | TooMuchWork => 413,
             UnknownRole | UnknownTemplate | TemplateValues | BuiltInRole | ParentCycle | TypeMismatch | EmptyPeriod
             | OutsideHistory => 422,
             RateLimited => 429,

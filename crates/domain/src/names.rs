@@ -14,6 +14,8 @@ pub const OWN: &str = "self";
 const MAX_TENANT_BYTES: usize = 64;
 const MAX_TYPE_BYTES: usize = 64;
 const MAX_ID_BYTES: usize = 512;
+/// The longest `type:id`.
+pub const MAX_NAME_BYTES: usize = MAX_TYPE_BYTES + 1 + MAX_ID_BYTES;
 const MAX_LABEL_BYTES: usize = 256;
 const MAX_QUOTED_CHARS: usize = 120;
 
@@ -113,6 +115,19 @@ pub fn prefix_of(pattern: &str) -> Option<&str> {
 
 pub fn pattern_matches(pattern: &str, permission: &str) -> bool {
     prefix_of(pattern).map_or(pattern == permission, |prefix| permission.starts_with(prefix))
+}
+
+/// What precedes the `*` in each wide pattern that matches a permission, narrowest first. For
+/// `doc.page:add` that is `doc.page:`, `doc.` and the empty prefix of `*`.
+pub fn matching_prefixes(permission: &str) -> impl Iterator<Item = &str> {
+    let ends = permission.rmatch_indices(['.', ':']).map(|(at, _)| at + 1);
+    ends.chain([0]).map(|end| &permission[..end])
+}
+
+/// Every pattern that matches a permission, narrowest first.
+pub fn matching_patterns(permission: &str) -> impl Iterator<Item = String> {
+    let wide = matching_prefixes(permission).map(|prefix| format!("{prefix}*"));
+    std::iter::once(permission.into()).chain(wide)
 }
 
 /// The type of a name that is known to be valid.

@@ -3,12 +3,13 @@
 use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use grantlog_api::{Code, Paged, Result, Time, Timed, Uuid, When};
-use grantlog_projection::{Position, Window};
+use grantlog_projection::{MAX_PAGE_BYTES, Position, Window};
+use grantlog_store::Hash;
 use serde::{Deserialize, Serialize};
 
 const DEFAULT_LIMIT: u32 = 1000;
-const MOST_LIMIT: u32 = 10_000;
-const MOST_CURSOR_BYTES: usize = 4096;
+const MAX_LIMIT: u32 = 10_000;
+const MAX_CURSOR_BYTES: usize = 4096;
 
 /// A cursor comes from the client and is not signed, since it grants nothing: a forged one only starts the caller's
 /// own listing somewhere else.
@@ -28,13 +29,19 @@ pub(crate) struct Paging {
 
 pub(crate) fn page_size(limit: Option<u32>) -> Result<usize> {
     match limit.unwrap_or(DEFAULT_LIMIT) {
-        limit @ 1..=MOST_LIMIT => Ok(limit as usize),
-        other => Err(Code::Malformed.because(format!("limit is {other}, and must be from 1 to {MOST_LIMIT}"))),
+        limit @ 1..=MAX_LIMIT => Ok(limit as usize),
+        other => Err(Code::Malformed.because(format!("limit is {other}, and must be from 1 to {MAX_LIMIT}"))),
     }
 }
 
+/// Hashes a value's JSON, so that spacing and the order of a client's fields make no difference.
+pub(crate) fn digest(value: &impl Serialize) -> Result<Hash> {
+    let json = serde_json::to_vec(value).map_err(|error| Code::Internal.because(error.to_string()))?;
+    Ok(blake3::hash(&json).into())
+}
+
 fn decode(text: &str) -> Option<Cursor> {
-    let bytes = URL_SAFE_NO_PAD.decode(Some(text).filter(|text| text.len() <= MOST_CURSOR_BYTES)?).ok()?;
+    let bytes = URL_SAFE_NO_PAD.decode(Some(text).filter(|text| text.len() <= MAX_CURSOR_BYTES)?).ok()?;
     postcard::take_from_bytes(&bytes).ok().filter(|(_, rest)| rest.is_empty()).map(|(cursor, _)| cursor)
 }
 
@@ -43,7 +50,7 @@ impl Paging {
     pub fn of<R: Paged + Serialize>(request: &mut R, route: &str, tenant: Uuid) -> Result<Self> {
         let (limit, cursor) = request.paging();
         let (limit, cursor) = (page_size(limit.take())?, cursor.take());
-        let question = crate::commit::digest(&(route, tenant, &*request))?.first_chunk().copied().unwrap_or_default();
+        let question = digest(&(route, tenant, &*request))?.first_chunk().copied().unwrap_or_default();
         let cursor = cursor.map(|text| decode(&text).filter(|cursor| cursor.question == question));
         let (from, pinned) = match cursor {
             None => (Position::default(), None),
@@ -55,7 +62,7 @@ impl Paging {
                     .because("the cursor is not a `next` of this same question: start again without one"));
             }
         };
-        Ok(Self { window: Window { from, limit }, pinned, question })
+        Ok(Self { window: Window { from, limit, max_bytes: MAX_PAGE_BYTES }, pinned, question })
     }
 
     /// As `of`, where each page may ask for another revision.

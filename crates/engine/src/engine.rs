@@ -3,62 +3,41 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use grantlog_api::{Code, Error, FindTenants, Located, Result, TenantInfo, Tenants, Uuid};
+use grantlog_api::{Code, FindTenants, Located, Result, Scope, Tenants as TenantPage, Uuid};
 use grantlog_domain::names;
 use grantlog_projection::Position;
-use grantlog_store::{Freshness, Head, LocalLog, Log, Reader, Store};
-use tokio::sync::Semaphore;
+use grantlog_store::{Freshness, Head, LocalLog, Log, Store};
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tokio_util::task::TaskTracker;
 
+use crate::commit::Pipeline;
+use crate::credential::{Credential, Proof, invalid_key, live_key};
 use crate::cursor::Paging;
-use crate::history::{Frames, PastStates};
-use crate::loaded::{Loaded, Replay, stopped};
-use crate::options::at_most;
-use crate::registry::{Registry, Slot};
-use crate::tenant::unknown_id;
-use crate::throttle::Throttle;
-use crate::upkeep::Upkeep;
-use crate::{Options, Tenant, blocking, timers, upkeep};
-
-const MOST_LOADS_AT_ONCE: usize = 8;
+use crate::history::feed::Frames;
+use crate::options::{Options, at_most};
+use crate::past::PastStates;
+use crate::runtime::{now, read, shutting_down};
+use crate::scheduler::Scheduler;
+use crate::session::{Parts, Session};
+use crate::tenant::{Tenant, info_of, unknown_id};
+use crate::tenants::{Backlog, Slot, Tenants};
+use crate::upkeep;
 
 /// A running engine. Clones share it. It needs a Tokio runtime, on which it keeps a few tasks.
 #[derive(Clone)]
 pub struct Engine {
-    pub(crate) core: Arc<Core>,
+    parts: Arc<Parts>,
+    frames: Arc<Frames>,
+    /// The background work, and the commits under way.
+    tasks: TaskTracker,
     _stops_tasks: Arc<DropGuard>,
 }
 
-pub(crate) struct Core {
-    pub store: Store,
-    pub log: Arc<dyn Log>,
-    pub options: Options,
-    pub registry: Arc<Registry>,
-    pub past: Arc<PastStates>,
-    pub frames: Frames,
-    pub upkeep: Arc<Upkeep>,
-    pub throttle: Throttle,
-    loads: Semaphore,
-    /// Ends subscriptions and background work.
-    pub closing: CancellationToken,
-    pub tasks: TaskTracker,
-}
-
-pub(crate) fn closing() -> Error {
-    Code::Unavailable.because("the server is shutting down: retry, on another node if there is one")
-}
-
-pub(crate) fn info(head: &Head) -> TenantInfo {
-    TenantInfo::new(
-        head.tenant.clone(),
-        head.tenant_id,
-        head.revision,
-        head.base_revision,
-        head.created_at,
-        head.counts,
-        None,
-    )
+/// A tenant's key that has proved its secret.
+pub struct Identity {
+    /// Acts under the key.
+    pub tenant: Tenant,
+    pub scope: Scope,
 }
 
 impl Engine {
@@ -85,148 +64,145 @@ impl Engine {
 
     #[doc(hidden)]
     pub fn on_log(store: Store, log: Arc<dyn Log>, options: Options) -> Self {
-        let (registry, past) = (Arc::new(Registry::default()), Arc::new(PastStates::new(options.past_memory_bytes)));
-        let (upkeep, milestones) = Upkeep::new();
-        let listeners = (registry.clone(), past.clone(), upkeep.clone());
+        let (backlog, milestones) = Backlog::new();
+        let tenants = Arc::new(Tenants::new(store.clone(), backlog));
+        let past = Arc::new(PastStates::new(options.past_memory_bytes));
+        // The tenants hold the store, so its listener must not keep them alive.
+        let listeners = (Arc::downgrade(&tenants), past.clone());
         store.on_stored(move |head, added_bytes| {
-            let (registry, past, upkeep) = &listeners;
-            registry.stored(head);
-            upkeep.grew(head, added_bytes);
+            let (tenants, past) = &listeners;
+            if let Some(tenants) = tenants.upgrade() {
+                tenants.stored(head, added_bytes);
+            }
             if head.deleted {
                 past.forget(head.tenant_id);
             }
         });
-        let (closing, tasks) = (CancellationToken::new(), TaskTracker::new());
-        let (throttle, frames, loads) = (Throttle::default(), Frames::default(), Semaphore::new(MOST_LOADS_AT_ONCE));
-        let core =
-            Arc::new(Core { store, log, options, registry, past, frames, upkeep, throttle, loads, closing, tasks });
-        core.in_background(timers::run(core.clone()));
-        core.in_background(upkeep::run(core.clone(), milestones));
-        core.in_background(upkeep::sweep(core.clone()));
-        Self { _stops_tasks: Arc::new(core.closing.clone().drop_guard()), core }
+        let scheduler = Arc::new(Scheduler::default());
+        let tasks = TaskTracker::new();
+        let pipeline = Pipeline::new(
+            store.clone(),
+            log.clone(),
+            options.clone(),
+            tenants.clone(),
+            scheduler.clone(),
+            tasks.clone(),
+        );
+        let pipeline = Arc::new(pipeline);
+
+        let closing = CancellationToken::new();
+        let timers = upkeep::timers::run(store.clone(), tenants.clone(), pipeline.clone());
+        let caches = upkeep::write_caches(store.clone(), tenants.clone(), milestones);
+        let sweep = upkeep::sweep(store.clone(), tenants.clone(), past.clone(), options.tenant_memory_bytes);
+        tasks.spawn(closing.clone().run_until_cancelled_owned(timers));
+        tasks.spawn(closing.clone().run_until_cancelled_owned(caches));
+        tasks.spawn(closing.clone().run_until_cancelled_owned(sweep));
+        Self {
+            _stops_tasks: Arc::new(closing.clone().drop_guard()),
+            parts: Arc::new(Parts { options, store, log, scheduler, past, tenants, pipeline, closing }),
+            frames: Arc::default(),
+            tasks,
+        }
+    }
+
+    fn handle(&self, slot: Arc<Slot>, credential: Credential) -> Tenant {
+        Tenant::new(Session::new(self.parts.clone(), slot, credential), self.frames.clone())
     }
 
     /// A handle on a tenant, which need not exist yet.
     pub fn tenant(&self, name: &str) -> Result<Tenant> {
-        let slot = match self.core.registry.existing(name) {
+        let slot = match self.parts.tenants.existing(name) {
             Some(slot) => slot,
-            None => names::tenant(name).map(|()| self.core.registry.slot(name))?,
+            None => names::tenant(name).map(|()| self.parts.tenants.slot(name))?,
         };
-        Ok(Tenant::new(self.core.clone(), slot))
+        Ok(self.handle(slot, Credential::None))
     }
 
-    pub async fn tenants(&self, mut request: FindTenants) -> Result<Tenants> {
+    pub async fn tenants(&self, mut request: FindTenants) -> Result<TenantPage> {
         let paging = Paging::of(&mut request, "tenants", Uuid::nil())?;
-        self.core.log.freshness()?;
-        let heads = self.core.read(move |reader| {
+        self.parts.log.freshness()?;
+        let page = read(&self.parts.store, move |reader| {
+            let limit = paging.window.limit;
             let heads =
                 reader.heads(&paging.window.from.names[0])?.filter(|head| head.as_ref().map_or(true, Head::exists));
-            let heads = heads.take(paging.window.limit + 1).collect::<Result<Vec<_>, _>>()?;
-            let page = paging.window.cut(heads.iter(), info, |head| Position::name(&head.tenant));
-            Ok(Tenants::new(page.items, paging.cursor(page.next)))
+            let heads = heads.take(limit + 1).collect::<Result<Vec<_>, _>>()?;
+            let next = heads.get(limit).map(|head| Position::name(&head.tenant));
+            Ok(TenantPage::new(heads.iter().take(limit).map(info_of).collect(), paging.cursor(next)))
         });
-        heads.await
+        page.await
     }
 
     /// The tenant and the name of the resource with a global ID.
     pub async fn locate(&self, id: Uuid) -> Result<Located> {
-        self.core.log.freshness()?;
-        let tenant = self.core.tenant_of(id).await?.ok_or_else(|| unknown_id(id))?;
+        self.parts.log.freshness()?;
+        let tenant = self.tenant_of(id).await?.ok_or_else(|| unknown_id(id))?;
         let located = self.tenant(&tenant)?.locate(id).await;
         located.map_err(|error| if error.code == Code::UnknownTenant { unknown_id(id) } else { error })
     }
 
+    /// An ID that this node lacks may have been given out on another a moment ago.
+    async fn tenant_of(&self, id: Uuid) -> Result<Option<String>> {
+        let look_up = || read(&self.parts.store, move |reader| Ok(reader.tenant_of(id)?));
+        match look_up().await? {
+            None if self.parts.log.barrier().await.is_ok() => look_up().await,
+            found => Ok(found),
+        }
+    }
+
+    /// Finds whose key a secret is. `likely` is the tenant that the request names, which saves a look in
+    /// the store.
+    #[doc(hidden)]
+    pub async fn authenticate(&self, secret: &str, likely: Option<&str>) -> Result<Identity> {
+        let tenants = &self.parts.tenants;
+        let (id, proof) = Proof::in_secret(secret).ok_or_else(invalid_key)?;
+        let in_memory = likely.and_then(|name| tenants.existing(name)).and_then(|slot| Some((slot.current()?, slot)));
+        let (loaded, slot) = match in_memory.filter(|(loaded, _)| loaded.state.key(id).is_some()) {
+            Some(found) => found,
+            None => {
+                let Some(tenant) = Box::pin(self.tenant_of(id)).await? else {
+                    // A node that is out of touch cannot know that the key does not exist.
+                    return self.parts.log.freshness().and(Err(invalid_key()));
+                };
+                let slot = tenants.slot(&tenant);
+                (tenants.current(&slot).await?, slot)
+            }
+        };
+        let proved = live_key(&loaded.state, id, now()).filter(|(_, digest)| proof.hash() == *digest);
+        let scope = proved.ok_or_else(invalid_key)?.0.scope;
+        Ok(Identity { tenant: self.handle(slot, Credential::Key(id)), scope })
+    }
+
     #[doc(hidden)]
     pub fn admit_batch(&self, checks: usize) -> Result<()> {
-        at_most("checks", checks, self.core.options.max_batch_checks)
+        at_most("checks", checks, self.parts.options.max_batch_checks)
     }
 
     /// An error unless this node can answer correctly.
     #[doc(hidden)]
     pub fn readiness(&self) -> Result<Freshness> {
-        if self.core.closing.is_cancelled() {
-            return Err(closing());
+        if self.parts.closing.is_cancelled() {
+            return Err(shutting_down());
         }
-        self.core.log.freshness()
+        self.parts.log.freshness()
     }
 
     /// Writes a backup of every tenant as of one moment. It blocks until that is done.
     pub fn backup(&self, out: &mut impl std::io::Write) -> Result<()> {
-        Ok(grantlog_store::backup::write(&self.core.store.read()?, out)?)
+        Ok(grantlog_store::backup::write(&self.parts.store.read()?, out)?)
     }
 
     /// Ends subscriptions and background work. Reads and writes go on until `close`.
     #[doc(hidden)]
     pub fn wind_down(&self) {
-        self.core.closing.cancel();
+        self.parts.closing.cancel();
     }
 
     /// Finishes the writes under way, and releases the folder.
     pub async fn close(&self) {
         self.wind_down();
-        self.core.tasks.close();
-        self.core.tasks.wait().await;
-        let store = self.core.store.clone();
+        self.tasks.close();
+        self.tasks.wait().await;
+        let store = self.parts.store.clone();
         drop(tokio::task::spawn_blocking(move || store.close()).await);
-    }
-}
-
-impl Core {
-    fn in_background(&self, task: impl Future<Output = ()> + Send + 'static) {
-        self.tasks.spawn(self.closing.clone().run_until_cancelled_owned(task));
-    }
-
-    pub async fn read<T: Send + 'static>(&self, work: impl Fn(&Reader) -> Result<T> + Send + 'static) -> Result<T> {
-        let store = self.store.clone();
-        blocking(move || crate::reading(&store, work)).await
-    }
-
-    /// An ID that this node lacks may have been given out on another a moment ago.
-    pub async fn tenant_of(&self, id: Uuid) -> Result<Option<String>> {
-        let look_up = || self.read(move |reader| Ok(reader.tenant_of(id)?));
-        match look_up().await? {
-            None if self.log.barrier().await.is_ok() => look_up().await,
-            found => Ok(found),
-        }
-    }
-
-    /// The state after everything in this node's store, whether or not the tenant exists.
-    #[inline]
-    pub async fn current(&self, slot: &Arc<Slot>) -> Result<Arc<Loaded>> {
-        self.registry.touch(slot);
-        match slot.current() {
-            Some(loaded) => Ok(loaded),
-            None => Box::pin(self.load(slot)).await,
-        }
-    }
-
-    async fn load(&self, slot: &Arc<Slot>) -> Result<Arc<Loaded>> {
-        let _alone = slot.loading.lock().await;
-        if let Some(loaded) = slot.current() {
-            return Ok(loaded);
-        }
-        let near = slot.in_memory();
-        // Catching up is brief, and must not wait behind other tenants' loads.
-        let _permit = if near.is_none() { self.loads.acquire().await.ok() } else { None };
-        let (slot, upkeep) = (slot.clone(), self.upkeep.clone());
-        self.read(move |reader| {
-            let head = reader.head(&slot.name)?;
-            let loaded = Arc::new(match &head.stopped {
-                Some(why) => return Err(stopped(&slot.name, why)),
-                None if !head.exists() => Loaded::absent(head),
-                None => {
-                    let (is_cold, near) = (near.is_none(), near.clone());
-                    let replay = Replay { reader, head: &head, near, passed: &mut |milestone| upkeep.offer(milestone) };
-                    let loaded = replay.to(head.revision)?;
-                    if is_cold {
-                        upkeep.loaded(&loaded);
-                    }
-                    loaded
-                }
-            });
-            slot.publish(&loaded);
-            Ok(loaded)
-        })
-        .await
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use grantlog_api::{Code, Error, Result};
+use grantlog_domain::Work;
 use grantlog_projection::Projection;
 use grantlog_store::{Head, Kind, Manifest, Reader, Record};
 
@@ -26,11 +27,20 @@ impl Loaded {
         Self { head, state: Projection::new(), since_milestone: 0 }
     }
 
+    /// The tenant once a new record is stored. `state` has applied its events already.
+    pub fn followed_by(&self, record: &Record, mut state: Projection) -> Result<Self> {
+        let header = record.header();
+        state.begin(header.revision, if header.kind == Kind::Receipt { self.state.time() } else { header.time });
+        let since_milestone = if header.kind == Kind::Created { 0 } else { self.since_milestone };
+        let mut next = Self { head: self.head.clone(), state, since_milestone };
+        next.note(record).map(|()| next)
+    }
+
     /// Takes in a record whose events `state` has applied already.
     ///
     /// A milestone comes once the log has grown by the size of a snapshot. So any revision is one snapshot and at most
     /// as much log away, and all the snapshots together are about as large as the log.
-    pub fn note(&mut self, record: &Record) -> Result<()> {
+    fn note(&mut self, record: &Record) -> Result<()> {
         self.head = self.head.after(record).map_err(|fault| stopped(&record.header().tenant, fault))?;
         self.since_milestone += record.bytes().len() as u64;
         if record.is_commit() && self.since_milestone >= STRETCH_BYTES.max(self.state.snapshot_bytes() as u64) {
@@ -43,15 +53,21 @@ impl Loaded {
         self.since_milestone == 0
     }
 
-    pub fn replay(&mut self, record: &Record) -> Result<()> {
+    /// No budget refuses a record, so `work` must have none. It can still be called off.
+    pub fn replay(&mut self, record: &Record, work: &Work) -> Result<()> {
         let header = record.header();
         if header.kind != Kind::Receipt {
             self.state.begin(header.revision, header.time);
         }
+        work.spend_bytes(record.bytes().len())?;
         for event in record.each_event() {
             let event = event.map_err(|fault| stopped(&header.tenant, fault))?;
-            let at_fault = |fault| stopped(&header.tenant, format_args!("in revision {}, {fault}", header.revision));
-            self.state.apply(&event).map_err(at_fault)?;
+            self.state.apply(&event, work).map_err(|error| match error.code {
+                Code::TenantStopped => {
+                    stopped(&header.tenant, format_args!("in revision {}, {error}", header.revision))
+                }
+                _ => error,
+            })?;
         }
         self.note(record)
     }
@@ -70,6 +86,7 @@ pub(crate) struct Replay<'a> {
     pub near: Option<Arc<Loaded>>,
     /// Hears of each milestone on the way.
     pub passed: &'a mut dyn FnMut(&Loaded),
+    pub work: &'a Work<'a>,
 }
 
 impl Replay<'_> {
@@ -85,7 +102,7 @@ impl Replay<'_> {
             if record.header().revision > revision {
                 break;
             }
-            loaded.replay(&record)?;
+            loaded.replay(&record, self.work)?;
             if loaded.is_milestone() {
                 (self.passed)(&loaded);
             }

@@ -4,6 +4,7 @@ use std::io::Read;
 use std::sync::Arc;
 
 use grantlog_api::{Code, Result};
+use grantlog_domain::Work;
 use grantlog_projection::Projection;
 use grantlog_store::backup::Backup;
 use grantlog_store::{Head, Kind, Reader, Record, Store};
@@ -30,7 +31,7 @@ fn replay_checked(loaded: &mut Loaded, record: &Record) -> Result<()> {
     if header.kind == Kind::Created {
         *loaded = Loaded::absent(loaded.head.clone());
     }
-    loaded.replay(record)?;
+    loaded.replay(record, &Work::unlimited())?;
     if header.kind != Kind::Deleted
         && (header.counts, header.next_due) != (loaded.state.counts(), loaded.state.next_due())
     {

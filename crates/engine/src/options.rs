@@ -1,3 +1,5 @@
+//! Limits and budgets.
+
 use std::time::Duration;
 
 use grantlog_api::{Code, Result};
@@ -13,6 +15,14 @@ pub struct Options {
     pub max_batch_checks: usize,
     /// The most resources, assignments, overrides and definitions in one tenant.
     pub max_facts: u64,
+    /// The most parent links in one tenant, and apart from those the most entries in its definitions:
+    /// patterns, includes, statuses and the entries of templates. `None` is ten times `max_facts`.
+    pub max_links: Option<u64>,
+    /// The most memory for one tenant's facts, as estimated. `None` is 512 bytes for each of
+    /// `max_facts`, and at least 8 GiB.
+    pub max_tenant_bytes: Option<u64>,
+    /// The steps of work that one request or commit may take. A step is about one look at one fact.
+    pub max_work: u64,
     /// The most writes of one tenant that may wait for the disk.
     pub max_queued_writes: usize,
     /// Tenants that were used least recently are unloaded to stay below this.
@@ -31,6 +41,9 @@ impl Default for Options {
             max_commit_bytes: 4 * MIB,
             max_batch_checks: 10_000,
             max_facts: 20_000_000,
+            max_links: None,
+            max_tenant_bytes: None,
+            max_work: 50_000_000,
             max_queued_writes: 1024,
             tenant_memory_bytes: 2048 * MIB,
             past_memory_bytes: 256 * MIB,
@@ -42,7 +55,15 @@ impl Default for Options {
 
 impl Options {
     /// A commit's IDs come from one block of 2^24, and each takes more than 16 bytes.
-    pub(crate) const MOST_COMMIT_BYTES: usize = 64 * MIB;
+    pub(crate) const MAX_COMMIT_BYTES: usize = 64 * MIB;
+
+    pub(crate) fn link_quota(&self) -> u64 {
+        self.max_links.unwrap_or(self.max_facts.saturating_mul(10))
+    }
+
+    pub(crate) fn byte_quota(&self) -> u64 {
+        self.max_tenant_bytes.unwrap_or(self.max_facts.saturating_mul(512).max(8 << 30))
+    }
 }
 
 pub(crate) fn at_most(what: &str, count: usize, limit: usize) -> Result<()> {

@@ -14,6 +14,8 @@ use tokio::sync::{Semaphore, watch};
 use crate::access::{Caller, Secrets};
 use crate::body::{self, Bodies};
 use crate::decision_log::DecisionLog;
+use crate::memory::{Lease, SMALL_BYTES};
+use crate::outbox::Outbox;
 use crate::quota::Quotas;
 use crate::{HttpOptions, Metrics, Tls};
 
@@ -26,6 +28,7 @@ pub(crate) struct App {
     pub metrics: Metrics,
     pub quotas: Quotas,
     pub bodies: Bodies,
+    pub outbox: Outbox,
     pub backups: Arc<Semaphore>,
     pub decision_log: Option<DecisionLog>,
     pub openapi: Bytes,
@@ -38,6 +41,8 @@ pub(crate) struct Call {
     pub tenant: Option<Tenant>,
     pub head: Parts,
     pub body: Bytes,
+    /// Stands for the memory of a large body.
+    pub lease: Option<Lease>,
 }
 
 impl Call {
@@ -47,7 +52,19 @@ impl Call {
 
     #[inline]
     pub async fn json<T: DeserializeOwned + Send + 'static>(&self) -> Result<T> {
-        self.app.bodies.parse(&self.body).await
+        if self.body.len() <= SMALL_BYTES { body::parse_json(&self.body) } else { Box::pin(self.large_json()).await }
+    }
+
+    async fn large_json<T: DeserializeOwned + Send + 'static>(&self) -> Result<T> {
+        // A tenant's bodies wait in a line of its own first, so another's waits for one of them at most.
+        let _place = self.app.quotas.parses(self.tenant()?.name()).acquire_owned().await;
+        self.app.bodies.parse_large(self.body.clone()).await
+    }
+
+    /// Accounts for a small body that is about to be expanded to this many bytes.
+    pub fn reserve(&mut self, bytes: usize) -> Result<()> {
+        let tenant = self.tenant.as_ref().map_or("", Tenant::name);
+        self.app.bodies.reserve(tenant, &mut self.lease, bytes)
     }
 
     pub fn query<T: DeserializeOwned>(&self) -> Result<T> {

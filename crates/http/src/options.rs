@@ -6,6 +6,8 @@ pub struct HttpOptions {
     pub max_body_bytes: usize,
     /// For all large request bodies together.
     pub body_memory_bytes: usize,
+    /// For all large answers that their readers have yet to take.
+    pub answer_memory_bytes: usize,
     pub header_timeout: Duration,
     pub body_timeout: Duration,
     pub idle_timeout: Duration,
@@ -24,6 +26,7 @@ impl Default for HttpOptions {
         Self {
             max_body_bytes: 8 << 20,
             body_memory_bytes: 128 << 20,
+            answer_memory_bytes: 256 << 20,
             header_timeout: Duration::from_secs(10),
             body_timeout: Duration::from_secs(30),
             idle_timeout: Duration::from_secs(120),

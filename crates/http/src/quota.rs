@@ -1,4 +1,4 @@
-//! Each tenant's rate of requests and number of subscribers.
+//! Each tenant's rate of requests, number of subscribers, and line for parsing.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -10,6 +10,7 @@ use parking_lot::RwLock;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::HttpOptions;
+use crate::body::MAX_LARGE_PARSES_AT_ONCE;
 
 const SECOND_NANOS: u64 = 1_000_000_000;
 
@@ -17,6 +18,7 @@ struct Quota {
     /// When the tenant's requests so far are paid for, in nanoseconds from the start. It may run a second ahead.
     paid_until: AtomicU64,
     subscribers: Arc<Semaphore>,
+    parses: Arc<Semaphore>,
 }
 
 pub(crate) struct Quotas {
@@ -38,13 +40,12 @@ impl Quotas {
     fn with<T>(&self, tenant: &str, work: impl Fn(&Quota) -> T) -> T {
         let known = self.tenants.read().get(tenant).map(&work);
         known.unwrap_or_else(|| {
-            let subscribers = Arc::new(Semaphore::new(self.options.max_tenant_subscribers));
-            work(
-                self.tenants
-                    .write()
-                    .entry(tenant.into())
-                    .or_insert(Quota { paid_until: AtomicU64::new(0), subscribers }),
-            )
+            let new = Quota {
+                paid_until: AtomicU64::new(0),
+                subscribers: Arc::new(Semaphore::new(self.options.max_tenant_subscribers)),
+                parses: Arc::new(Semaphore::new(MAX_LARGE_PARSES_AT_ONCE)),
+            };
+            work(self.tenants.write().entry(tenant.into()).or_insert(new))
         })
     }
 
@@ -78,6 +79,10 @@ impl Quotas {
         Ok(Subscription([own, any]))
     }
 
+    pub fn parses(&self, tenant: &str) -> Arc<Semaphore> {
+        self.with(tenant, |quota| quota.parses.clone())
+    }
+
     pub fn subscribers(&self) -> usize {
         self.options.max_subscribers - self.subscribers.available_permits()
     }
@@ -85,8 +90,10 @@ impl Quotas {
     /// Forgets the tenants for which a new entry would be the same.
     pub fn prune(&self) {
         let now = self.nanos(Instant::now());
-        let is_busy =
-            |quota: &Quota| quota.paid_until.load(Ordering::Relaxed) > now || Arc::strong_count(&quota.subscribers) > 1;
+        let is_busy = |quota: &Quota| {
+            quota.paid_until.load(Ordering::Relaxed) > now
+                || [&quota.subscribers, &quota.parses].iter().any(|places| Arc::strong_count(places) > 1)
+        };
         self.tenants.write().retain(|_, quota| is_busy(quota));
     }
 }

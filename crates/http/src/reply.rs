@@ -1,5 +1,7 @@
 //! JSON answers, and problems as RFC 9457 has them.
 
+use std::io;
+
 use axum::body::Body;
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
@@ -10,6 +12,8 @@ use serde::Serialize;
 
 pub(crate) const JSON: &str = "application/json";
 pub(crate) const PROBLEM_JSON: &str = "application/problem+json";
+/// About a tenth of a millisecond of writing.
+const MAX_BYTES_INLINE: usize = 64 * 1024;
 
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct Problem {
@@ -44,9 +48,31 @@ pub(crate) fn json(value: &impl Serialize) -> Result<Response> {
     Ok(content(JSON, to_json(value)?))
 }
 
-/// For an answer that can run to megabytes.
+/// For an answer that can run to megabytes. If it does, it is written off the async workers.
 pub(crate) async fn large_json(value: impl Serialize + Send + 'static) -> Result<Response> {
-    off_thread(move || json(&value)).await
+    let mut short = ShortText(Vec::with_capacity(128));
+    if serde_json::to_writer(&mut short, &value).is_ok() {
+        return Ok(content(JSON, short.0));
+    }
+    // Leases count an answer's length, so it must not keep spare room.
+    off_thread(move || Ok(content(JSON, to_json(&value)?.into_boxed_slice().into_vec()))).await
+}
+
+/// Fails once it would be too long to write on an async worker.
+struct ShortText(Vec<u8>);
+
+impl io::Write for ShortText {
+    #[inline]
+    fn write(&mut self, part: &[u8]) -> io::Result<usize> {
+        if self.0.len() + part.len() > MAX_BYTES_INLINE {
+            return Err(io::ErrorKind::FileTooLarge.into());
+        }
+        self.0.write(part)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 pub(crate) async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {

@@ -9,10 +9,12 @@ use axum::http::{HeaderName, Method};
 use axum::response::Response;
 use futures_util::future::BoxFuture;
 use grantlog_api::{Code, Result};
+use grantlog_engine::Tenant;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 
 use crate::access::Access;
 use crate::app::{App, Call};
+use crate::outbox::Outbox;
 use crate::telemetry::RouteMeter;
 use crate::{body, reply};
 
@@ -29,6 +31,7 @@ pub(crate) struct Spec {
     pub summary: &'static str,
     pub query: Option<SchemaOf>,
     pub ignores_query: bool,
+    pub is_rate_limited: bool,
     pub header: Option<(&'static str, &'static str)>,
     /// With whether it is required.
     pub body: Option<(SchemaOf, bool)>,
@@ -61,6 +64,7 @@ pub(crate) fn route(method: Method, path: &str, access: Access, id: &'static str
         summary,
         query: None,
         ignores_query: false,
+        is_rate_limited: true,
         header: None,
         body: None,
         answers: Vec::new(),
@@ -74,6 +78,11 @@ impl Spec {
 
     pub fn ignoring_query(self) -> Self {
         Self { ignores_query: true, ..self }
+    }
+
+    /// For a route that ends a flood, and so must get through one.
+    pub fn without_rate_limit(self) -> Self {
+        Self { is_rate_limited: false, ..self }
     }
 
     pub fn header(self, name: &'static str, description: &'static str) -> Self {
@@ -127,20 +136,34 @@ impl Guard {
         let request_id = head.headers.get(REQUEST_ID).cloned();
         let admitted = async {
             let (caller, tenant) = app.admit(&head, self.spec.access).await?;
-            tenant.iter().try_for_each(|tenant| app.quotas.charge(tenant.name(), started))?;
+            let name = tenant.as_ref().map(Tenant::name);
+            if let Some(name) = name.filter(|_| self.spec.is_rate_limited) {
+                app.quotas.charge(name, started)?;
+            }
             if self.spec.query.is_none()
                 && !self.spec.ignores_query
                 && head.uri.query().is_some_and(|query| !query.is_empty())
             {
                 return Err(Code::Malformed.because("this route takes no query parameters"));
             }
-            let body =
-                if self.spec.body.is_some() { app.bodies.read(&mut incoming).await? } else { Default::default() };
+            let body = if self.spec.body.is_some() {
+                app.bodies.read(name.unwrap_or_default(), &mut incoming).await?
+            } else {
+                Default::default()
+            };
             Ok((caller, tenant, body))
         };
         let answer = match admitted.await {
-            Ok((caller, tenant, (body, _memory))) => {
-                handler(Call { app: app.clone(), caller, tenant, head, body }).await
+            Ok((caller, tenant, (body, lease))) => {
+                let answer =
+                    handler(Call { app: app.clone(), caller, tenant: tenant.clone(), head, body, lease }).await;
+                match (answer, tenant) {
+                    // Only answers that changed nothing are large, so a refusal here loses nothing.
+                    (Ok(response), Some(tenant)) if Outbox::needs_lease(&response) => {
+                        Box::pin(app.outbox.hold_answer(tenant.name(), response)).await
+                    }
+                    (answer, _) => answer,
+                }
             }
             Err(refusal) => {
                 body::discard(&head, incoming);

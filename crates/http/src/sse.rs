@@ -13,6 +13,7 @@ use grantlog_api::{Code, Result};
 
 use crate::access::Caller;
 use crate::app::{App, Call};
+use crate::outbox::FrameId;
 use crate::quota::Subscription;
 use crate::reply;
 
@@ -23,10 +24,16 @@ const KEEP_ALIVE_EVERY: Duration = Duration::from_secs(15);
 #[derive(Clone)]
 pub(crate) struct Streaming(pub Weak<Subscription>);
 
-/// An event's `id`, if it completes a revision, and its JSON.
-pub(crate) type Frame = (Option<u64>, Bytes);
+/// One event.
+pub(crate) struct Frame {
+    /// The revision that it completes, if any.
+    pub completes: Option<u64>,
+    pub json: Bytes,
+    pub id: FrameId,
+}
 
 pub(crate) struct Feed {
+    tenant: String,
     subscription: Arc<Subscription>,
     /// Where the subscriber asked to start.
     pub after: Option<u64>,
@@ -37,7 +44,9 @@ impl Feed {
     pub fn open(call: &Call, after: Option<u64>) -> Result<Self> {
         let resumed = call.header("last-event-id")?.filter(|text| !text.is_empty()).map(str::parse).transpose();
         let resumed = resumed.map_err(|_| Code::Malformed.because("Last-Event-ID must be a revision"))?;
-        Ok(Self { after: resumed.or(after), subscription: Arc::new(call.app.quotas.subscribe(call.tenant()?.name())?) })
+        let tenant = call.tenant()?.name();
+        let subscription = Arc::new(call.app.quotas.subscribe(tenant)?);
+        Ok(Self { tenant: tenant.into(), subscription, after: resumed.or(after) })
     }
 
     pub fn respond(
@@ -49,6 +58,11 @@ impl Feed {
         // An id without data is no event, but lets a subscriber who started "now" resume without a gap.
         let opening = if self.after.is_none() { format!("id: {after}\n\n") } else { format!(": after {after}\n\n") };
         let streaming = Streaming(Arc::downgrade(&self.subscription));
+        let app = call.app.clone();
+        let frames = frames.map(move |frame| {
+            let Frame { completes, json, id } = frame?;
+            Result::<_>::Ok((completes, app.outbox.hold_frame(&self.tenant, id, json)?))
+        });
         let frames = Box::pin(frames.take_until(root_key_removed(call.app, call.caller)));
         let parts = stream::unfold(Some((frames, self.subscription)), async |state| {
             let (mut frames, subscription) = state?;

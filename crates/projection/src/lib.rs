@@ -1,22 +1,34 @@
 //! A tenant's state and closures: check, lists, explain, diff and delegation.
 //!
-//! A [`Projection`] is a value whose clones share all that they have in common. A writer changes a clone while
-//! readers keep the one they have, so a refused commit needs no undoing and a long list holds no lock.
-//! Nothing here does I/O or reads a clock. This crate is internal, and its interface is not stable.
+//! A [`Projection`] is a value whose clones share all that they have in common. A writer changes a
+//! clone while readers keep the one they have, so a refused commit needs no undoing and a long list
+//! holds no lock.
+//!
+//! Each layer knows only those before it: `shared` (collections), `state` (the facts and their
+//! indexes), `closure` (what follows from them), `projection`, `eval` (one decision), and then
+//! `list`, `diff` and `delegation`.
+//!
+//! Whatever loops over facts counts its steps against a [`Work`](grantlog_domain::Work). Nothing
+//! here does I/O or reads a clock. This crate is internal, and its interface is not stable.
 
+mod clock;
 mod closure;
+mod decider;
 mod delegation;
 mod diff;
 mod eval;
+mod evidence;
 mod list;
 mod page;
+mod projection;
+mod seen;
 mod shared;
-mod snapshot;
 mod state;
 
 pub use delegation::Delegate;
 pub use diff::{DiffFilter, Resources, diff};
-pub use eval::View;
-pub use list::{AssignmentFilter, NameFilter, ResourceFilter};
-pub use page::{Page, Position, Window};
-pub use state::Projection;
+pub use eval::{MAX_EXPLANATION_BYTES, View};
+pub use list::{AssignmentFilter, NameFilter, ResourceFilter, Stored};
+pub use page::{MAX_PAGE_BYTES, Page, Position, Window};
+pub use projection::Projection;
+pub use state::Size;

@@ -1,4 +1,12 @@
+//! Pages of a listing. A page ends at its limit of items, of bytes or of work, whichever comes first,
+//! and then says where the listing goes on.
+
+use grantlog_domain::json::json_bytes;
+use grantlog_domain::{Metered, Stopped, Work};
 use serde::{Deserialize, Serialize};
+
+/// A page ends once its items take this much as JSON. It may pass that by one item.
+pub const MAX_PAGE_BYTES: usize = 8 << 20;
 
 /// Where a listing goes on. It is a sort key and not an offset, so writes between pages shift nothing.
 /// It comes back from clients, so any value must be harmless.
@@ -23,27 +31,7 @@ impl Position {
 pub struct Window {
     pub from: Position,
     pub limit: usize,
-}
-
-impl Window {
-    pub fn all() -> Self {
-        Self { from: Position::default(), limit: usize::MAX }
-    }
-
-    /// Cuts a page from entries that start at `from`.
-    pub fn cut<E, T>(
-        &self,
-        mut entries: impl Iterator<Item = E>,
-        item: impl FnMut(E) -> T,
-        position: impl FnOnce(E) -> Position,
-    ) -> Page<T> {
-        let items = entries.by_ref().take(self.limit).map(item).collect();
-        Page { items, next: entries.next().map(position), unlisted: false }
-    }
-
-    pub(crate) fn cut_names<'a>(&self, sorted: impl Iterator<Item = &'a str>) -> Page<String> {
-        self.cut(sorted.skip_while(|name| **name < *self.from.names[0]), String::from, Position::name)
-    }
+    pub max_bytes: usize,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -57,5 +45,122 @@ pub struct Page<T> {
 impl<T> Default for Page<T> {
     fn default() -> Self {
         Self { items: Vec::new(), next: None, unlisted: false }
+    }
+}
+
+impl Window {
+    pub fn all() -> Self {
+        Self { from: Position::default(), limit: usize::MAX, max_bytes: usize::MAX }
+    }
+
+    /// Cuts a page of names from candidates that start at `from`. A name's length has a limit, so
+    /// these are not weighed.
+    pub(crate) fn cut_names<C: Copy>(
+        &self,
+        candidates: impl Iterator<Item = C>,
+        is_wanted: impl FnMut(C) -> Metered<bool>,
+        name: impl Fn(C) -> String,
+        position: impl Fn(C) -> Position,
+        work: &Work,
+    ) -> Metered<Page<String>> {
+        PageBuilder::new(self, work).fill(candidates, is_wanted, |candidate| (name(candidate), 0), position)
+    }
+
+    /// As `cut_names`, for facts, which can be large.
+    pub(crate) fn cut_facts<C: Copy, T: Serialize>(
+        &self,
+        candidates: impl Iterator<Item = C>,
+        is_wanted: impl FnMut(C) -> Metered<bool>,
+        fact: impl Fn(C) -> T,
+        position: impl Fn(C) -> Position,
+        work: &Work,
+    ) -> Metered<Page<T>> {
+        let weighed = |candidate| {
+            let fact = fact(candidate);
+            let bytes = json_bytes(&fact, self.max_bytes);
+            (fact, bytes)
+        };
+        PageBuilder::new(self, work).fill(candidates, is_wanted, weighed, position)
+    }
+}
+
+/// A page that is being filled.
+///
+/// Every page gets past at least one candidate, so paging always ends. What it takes to get that far is
+/// paid again for each page, and so is not counted towards the page's own budget.
+pub(crate) struct PageBuilder<'a, T> {
+    window: &'a Window,
+    work: &'a Work<'a>,
+    items: Vec<T>,
+    bytes: usize,
+    /// The step at which the page is to end; `None` until it has got past a candidate.
+    last_step: Option<u64>,
+}
+
+impl<'a, T> PageBuilder<'a, T> {
+    pub fn new(window: &'a Window, work: &'a Work) -> Self {
+        Self { window, work, items: Vec::new(), bytes: 0, last_step: None }
+    }
+
+    /// Notes that a listing which went on from here would not come back to where this page began.
+    #[inline]
+    pub fn advance(&mut self) {
+        self.last_step.get_or_insert_with(|| self.work.steps().saturating_add(self.work.budget()));
+    }
+
+    #[inline]
+    pub fn is_out_of_work(&self) -> bool {
+        self.last_step.is_some_and(|last| self.work.steps() > last)
+    }
+
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.items.len() >= self.window.limit || self.bytes >= self.window.max_bytes
+    }
+
+    #[inline]
+    pub fn push(&mut self, item: T, bytes: usize) {
+        self.items.push(item);
+        self.bytes += bytes;
+        self.work.count_bytes(bytes);
+    }
+
+    pub fn end(self, next: Option<Position>) -> Page<T> {
+        Page { items: self.items, next, unlisted: false }
+    }
+
+    /// Ends the page before a candidate that could not be judged. That is an error only if no page
+    /// could get past it either.
+    pub fn end_after(self, stopped: Stopped, next: Position) -> Metered<Page<T>> {
+        match stopped {
+            Stopped::OverBudget(_) if self.last_step.is_some() => Ok(self.end(Some(next))),
+            _ => Err(stopped),
+        }
+    }
+
+    #[inline]
+    fn fill<C: Copy>(
+        mut self,
+        candidates: impl Iterator<Item = C>,
+        mut is_wanted: impl FnMut(C) -> Metered<bool>,
+        item: impl Fn(C) -> (T, usize),
+        position: impl Fn(C) -> Position,
+    ) -> Metered<Page<T>> {
+        for candidate in candidates {
+            if self.is_out_of_work() {
+                return Ok(self.end(Some(position(candidate))));
+            }
+            match self.work.spend(1).and_then(|()| is_wanted(candidate)) {
+                Err(stopped) => return self.end_after(stopped, position(candidate)),
+                Ok(true) if self.is_full() => return Ok(self.end(Some(position(candidate)))),
+                Ok(true) => {
+                    let (item, bytes) = item(candidate);
+                    self.push(item, bytes);
+                }
+                Ok(false) => {}
+            }
+            self.advance();
+        }
+        Ok(self.end(None))
     }
 }

@@ -33,6 +33,9 @@ pub trait Log: Send + Sync {
     /// An error if reads must be refused.
     fn freshness(&self) -> Result<Freshness>;
 
+    /// Whether other nodes append to it too.
+    fn is_shared(&self) -> bool;
+
     /// The most bytes of records in one append.
     fn append_limit_bytes(&self) -> usize;
 }
@@ -51,6 +54,10 @@ impl Log for LocalLog {
 
     fn freshness(&self) -> Result<Freshness> {
         Ok(Freshness::Fresh)
+    }
+
+    fn is_shared(&self) -> bool {
+        false
     }
 
     fn append_limit_bytes(&self) -> usize {

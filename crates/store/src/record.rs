@@ -15,7 +15,8 @@ pub enum Kind {
     /// Starts a tenant. It takes a revision only if it has events.
     Created,
     Commit,
-    /// Remembers the idempotency key of a write that changed nothing. It takes no revision.
+    /// Takes no revision. It remembers the idempotency key of a write that changed nothing; or, without
+    /// one, that no later commit may have an earlier time.
     Receipt,
     /// Ends a tenant. It takes a revision, so that none means two things if the name is used again.
     Deleted,
@@ -64,6 +65,15 @@ impl Record {
         let stored = stored.ok_or_else(|| StoreError::Io("an event has no stored form".into()))?;
         let room = Vec::with_capacity(200 + events.len() * 80);
         Self::open(format::encode(&(VERSION, format::Header::from(header), stored), room)?.into())
+    }
+
+    /// The same events under another header.
+    pub fn with_header(&self, header: &Header) -> Result<Self> {
+        let events = &self.bytes[self.events_at..];
+        let room = Vec::with_capacity(self.events_at + 16 + events.len());
+        let mut bytes = format::encode(&(VERSION, format::Header::from(header), self.event_count), room)?;
+        bytes.extend_from_slice(events);
+        Self::open(bytes.into())
     }
 
     /// Reads the header. The events are read on demand.

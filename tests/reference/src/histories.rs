@@ -12,7 +12,8 @@ use grantlog_api::{
 use crate::model::{World, is_resource, type_of};
 
 pub const TYPES: [&str; 4] = ["user", "group", "folder", "doc"];
-pub const IDS: [&str; 4] = ["a", "b", "c", "d"];
+/// One looks like a wide target and is none.
+pub const IDS: [&str; 4] = ["a", "b", "c", "c:*"];
 pub const ROLES: [&str; 6] = ["member", "r1", "r2", "r3", "r4", "r5"];
 /// The last is in no role, and so is matched only by wide patterns.
 pub const PERMISSIONS: [&str; 5] = ["read", "doc.edit", "doc.page:add", "grantlog.x", "doc.other"];

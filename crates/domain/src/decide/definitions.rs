@@ -30,6 +30,7 @@ impl<F: Facts> Decider<'_, F> {
                 }
             }
         }
-        self.record_unless(self.facts.template(&template.name) == Some(&template), || Event::TemplatePut(template))
+        let holds = self.facts.template(&template.name).as_ref() == Some(&template);
+        self.record_unless(holds, || Event::TemplatePut(template))
     }
 }

@@ -2,27 +2,38 @@
 
 mod definitions;
 mod grants;
+mod limits;
 mod references;
 mod resources;
 mod validate;
 
 use uuid::Uuid;
 
+use self::limits::Allowance;
+pub use self::limits::CommitLimits;
 use self::references::References;
 pub use self::validate::validate;
 pub(crate) use self::validate::validate_assignment;
 use crate::{
-    AssignmentFact, AssignmentRef, Change, Code, Event, IdBlock, OverrideFact, OverrideRef, Permission, Resource,
-    Result, Role, Template, TypeRule,
+    AssignmentFact, AssignmentRef, Change, Event, IdBlock, Named, OverrideFact, OverrideRef, Permission, Properties,
+    Result, Role, Template, TypeRule, Work,
 };
 
+/// What checking and recording one plain change costs, before anything that it cascades to.
+const STEPS_FOR_A_CHANGE: usize = 32;
+
 /// A tenant's state, as far as deciding needs it.
+///
+/// A commit asks these once for each change, so each must cost what its arguments or its answer do,
+/// whatever the size of the thing that it is about.
 pub trait Facts {
-    fn apply(&mut self, event: &Event) -> Result<()>;
+    fn apply(&mut self, event: &Event, work: &Work) -> Result<()>;
 
     fn id_of(&self, name: &str) -> Option<Uuid>;
     fn name_of(&self, id: Uuid) -> Option<&str>;
-    fn resource(&self, name: &str) -> Option<Resource>;
+    fn resource_fields(&self, name: &str) -> Option<ResourceFields<'_>>;
+    /// Whether these, which are distinct, are exactly the resource's parents.
+    fn has_parents(&self, name: &str, parents: &[Named]) -> bool;
     /// The name that a resource had before its latest rename.
     fn former_name(&self, name: &str) -> Option<&str>;
     fn role(&self, name: &str) -> Option<&Role>;
@@ -30,37 +41,53 @@ pub trait Facts {
     fn use_of_role(&self, name: &str) -> Option<String>;
     fn permission(&self, name: &str) -> Option<&Permission>;
     fn type_rule(&self, name: &str) -> Option<&TypeRule>;
-    fn template(&self, name: &str) -> Option<&Template>;
+    fn template(&self, name: &str) -> Option<Template>;
     fn assignment(&self, of: &AssignmentRef) -> Option<AssignmentFact>;
     fn override_(&self, of: &OverrideRef) -> Option<OverrideFact>;
     /// The resources of a parent cycle at or above one of these, each a child of the next.
-    fn parent_cycle(&self, from: &[Uuid]) -> Option<Vec<Uuid>>;
+    fn parent_cycle(&self, from: &[Uuid], work: &Work) -> Result<Option<Vec<Uuid>>>;
 }
 
-/// Bounds the work of one commit, which templates could otherwise multiply.
-#[derive(Clone, Copy, Debug)]
-pub struct Budget {
-    pub stamped_assignments: usize,
-    pub stamped_property_bytes: usize,
+/// A resource's fields other than its parents, of which there can be very many.
+pub struct ResourceFields<'a> {
+    pub status: Option<&'a str>,
+    pub sealed: bool,
+    pub properties: Properties,
 }
 
 /// Applies validated changes to `facts`, and returns the events that record them.
 ///
 /// After an error `facts` is half changed, so pass a copy.
-pub fn decide(facts: &mut impl Facts, changes: &[Change], ids: IdBlock, budget: Budget) -> Result<Vec<Event>> {
-    let mut decider = Decider { facts, ids, budget, index: 0, events: Vec::new(), references: References::default() };
+pub fn decide(
+    facts: &mut impl Facts,
+    changes: &[Change],
+    ids: IdBlock,
+    limits: CommitLimits,
+    work: &Work,
+) -> Result<Vec<Event>> {
+    let mut decider = Decider {
+        facts,
+        ids,
+        allowance: Allowance::new(limits),
+        work,
+        index: 0,
+        events: Vec::new(),
+        references: References::default(),
+    };
     for (index, change) in changes.iter().enumerate() {
         decider.index = index;
         decider.change(change).map_err(|error| error.at(index))?;
     }
-    decider.references.judge(decider.facts)?;
+    decider.references.judge(decider.facts, work)?;
     Ok(decider.events)
 }
 
 struct Decider<'a, F> {
     facts: &'a mut F,
     ids: IdBlock,
-    budget: Budget,
+    allowance: Allowance,
+    work: &'a Work<'a>,
+    /// The position of the change that is being decided.
     index: usize,
     events: Vec<Event>,
     references: References,
@@ -68,6 +95,7 @@ struct Decider<'a, F> {
 
 impl<F: Facts> Decider<'_, F> {
     fn change(&mut self, change: &Change) -> Result<()> {
+        self.work.spend(STEPS_FOR_A_CHANGE)?;
         match change {
             Change::PutRole(role) => self.put_role(role.clone().into()),
             Change::PutPermission(new) => {
@@ -99,16 +127,20 @@ impl<F: Facts> Decider<'_, F> {
             Change::DeleteOverride(name) => self.delete_override(name),
             Change::ApplyTemplate { name, with } => {
                 let template = self.facts.template(name).ok_or_else(|| Template::unknown(name))?;
-                self.budget.spend_on(template)?;
-                template.stamp(with)?.iter().try_for_each(|assignment| self.assign(assignment))
+                self.allowance.stamp(&template)?;
+                template.stamp(with)?.try_for_each(|assignment| {
+                    self.work.spend(STEPS_FOR_A_CHANGE)?;
+                    self.assign(&assignment?)
+                })
             }
         }
     }
 
     fn record(&mut self, event: Event) -> Result<()> {
-        self.facts.apply(&event)?;
+        let bytes = self.allowance.record(&event)?;
+        self.facts.apply(&event, self.work)?;
         self.events.push(event);
-        Ok(())
+        Ok(self.work.spend_bytes(bytes)?)
     }
 
     fn record_unless(&mut self, holds: bool, event: impl FnOnce() -> Event) -> Result<()> {
@@ -119,21 +151,5 @@ impl<F: Facts> Decider<'_, F> {
         if self.facts.role(role).is_none() {
             self.references.missing_role(role, self.index);
         }
-    }
-}
-
-impl Budget {
-    pub fn spend_on(&mut self, template: &Template) -> Result<()> {
-        let bytes: usize = template.assignments.iter().map(|each| each.properties.as_json().len()).sum();
-        let over = |limit| {
-            Code::TooLarge.because(format!("this commit's templates stamp more than the limit on {limit}: split it"))
-        };
-        self.stamped_assignments = self
-            .stamped_assignments
-            .checked_sub(template.assignments.len())
-            .ok_or_else(|| over("stamped assignments"))?;
-        self.stamped_property_bytes =
-            self.stamped_property_bytes.checked_sub(bytes).ok_or_else(|| over("the size of a commit"))?;
-        Ok(())
     }
 }

@@ -6,7 +6,7 @@ use uuid::Uuid;
 
 use super::Facts;
 use crate::names::{Quoted, unknown_role};
-use crate::{Code, Error, Result};
+use crate::{Code, Error, Result, Work};
 
 const MAX_NAMES_OF_A_CYCLE: usize = 20;
 
@@ -32,7 +32,7 @@ impl References {
         self.moves.push((resource, index));
     }
 
-    pub(super) fn judge(&self, facts: &impl Facts) -> Result<()> {
+    pub(super) fn judge(&self, facts: &impl Facts, work: &Work) -> Result<()> {
         let undefined = |(role, _): &(&String, &usize)| facts.role(role).is_none();
         // A role that this commit deletes may still be named by the changes that clear its last uses.
         let unknown = (self.missing_roles.iter().filter(undefined))
@@ -48,7 +48,7 @@ impl References {
             }
         }
         let moved: Vec<Uuid> = self.moves.iter().map(|(resource, _)| *resource).collect();
-        facts.parent_cycle(&moved).map_or(Ok(()), |cycle| Err(self.name_cycle(facts, &cycle)))
+        facts.parent_cycle(&moved, work)?.map_or(Ok(()), |cycle| Err(self.name_cycle(facts, &cycle)))
     }
 
     fn name_cycle(&self, facts: &impl Facts, cycle: &[Uuid]) -> Error {

@@ -26,6 +26,7 @@ impl<F: Facts> Decider<'_, F> {
 
     fn register_resource(&mut self, text: &str) -> Result<Named> {
         let (resource, known) = self.look_up(text)?;
+        self.work.spend_bytes(resource.len())?;
         let named = Named { resource, id: known.unwrap_or_else(|| self.ids.take()) };
         self.record_unless(known.is_some(), || Event::ResourceRegistered(named.clone()))?;
         Ok(named)
@@ -33,10 +34,10 @@ impl<F: Facts> Decider<'_, F> {
 
     pub(super) fn put_resource(&mut self, update: &ResourceUpdate) -> Result<()> {
         let of = self.register_resource(&update.resource)?;
-        let old = self.facts.resource(&of.resource).ok_or_else(|| names::unknown_id(of.id))?;
         let parents = update.parents.as_deref().map(|parents| self.register_parents(parents)).transpose()?;
-        let parents = parents.filter(|new| !new.iter().map(|parent| &parent.resource).eq(&old.parents));
-        let status = update.status.clone().filter(|new| *new != old.status);
+        let parents = parents.filter(|new| !self.facts.has_parents(&of.resource, new));
+        let old = self.facts.resource_fields(&of.resource).ok_or_else(|| names::unknown_id(of.id))?;
+        let status = update.status.clone().filter(|new| new.as_deref() != old.status);
         let sealed = update.sealed.filter(|new| *new != old.sealed);
         let properties = update.properties.clone().filter(|new| *new != old.properties);
         if parents.is_some() {

@@ -19,7 +19,11 @@ fn change(change: &Change) -> Result<()> {
         Change::DeleteRole { name, .. } => label("role name", name),
         Change::DeletePermission { name } => label("permission", name),
         Change::DeleteType { name } => names::type_name(name),
-        Change::DeleteTemplate { name } | Change::ApplyTemplate { name, .. } => label("template name", name),
+        Change::DeleteTemplate { name } => label("template name", name),
+        Change::ApplyTemplate { name, with } => {
+            label("template name", name)?;
+            with.values().try_for_each(|value| template_value(value))
+        }
         Change::PutResource(update) => {
             names::resource(&update.resource)?;
             update.parents.iter().flatten().try_for_each(|parent| names::resource(parent).map(drop))?;
@@ -69,6 +73,15 @@ fn template(template: &Template) -> Result<()> {
             }
         }
         validate_assignment(&assignment)?;
+    }
+    Ok(())
+}
+
+/// A value is copied into every entry that names it, so one that no name could be is refused first.
+/// Whether it suits its entries is known only when they are stamped.
+fn template_value(value: &str) -> Result<()> {
+    if value.len() > names::MAX_NAME_BYTES {
+        return names::form(value).map(drop);
     }
     Ok(())
 }

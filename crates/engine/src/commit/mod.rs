@@ -1,149 +1,220 @@
-//! The commit pipeline. A tenant's commands queue up; one task decides a batch of them on a copy of the state, and
-//! appends the records in one go. Readers see that copy only once the records are durable.
+//! The commit pipeline.
+//!
+//! A tenant's commands wait in its `queue`. One task takes a batch of them, decides it on a copy of
+//! the state (`plan`, by the `rules`), gives the records their time (`timing`), and appends them in one
+//! go. Readers see that copy only once the records are durable.
 
-mod dry_run;
+mod command;
 mod plan;
 mod queue;
 mod rules;
+mod timing;
 
-use grantlog_api::{Change, Code, CreateTenant, Key, Origin, Result, TenantInfo, Uuid, Write, Written};
-use grantlog_domain::names::{self, Quoted};
-use grantlog_projection::{NameFilter, Window};
-use grantlog_store::{Hash, Idempotency};
-use serde::Serialize;
+use std::collections::hash_map::Entry as MapEntry;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-pub(crate) use self::queue::Queue;
-use crate::Tenant;
-use crate::options::at_most;
-use crate::tenant::Credential;
+use foldhash::HashMap;
+use grantlog_api::{Code, Result, Time};
+use grantlog_store::{Appended, Log, Record, Store};
+use parking_lot::Mutex;
+use tokio::sync::oneshot;
+use tokio_util::task::TaskTracker;
 
-const MOST_ACTOR_BYTES: usize = 1024;
-const MOST_REASON_BYTES: usize = 4096;
-const MOST_IDEMPOTENCY_KEY_BYTES: usize = 255;
-/// Fewer changes than this are validated without leaving the async worker.
-const MOST_CHANGES_INLINE: usize = 64;
+pub(crate) use self::command::{Action, Command, Done};
+use self::plan::{Plan, Planner};
+use self::queue::{Entry, Queue};
+pub(crate) use self::rules::Rules;
+use self::timing::Timed;
+use crate::loaded::Loaded;
+use crate::options::Options;
+use crate::runtime::{blocking, now, shutting_down};
+use crate::scheduler::Scheduler;
+use crate::tenants::{Slot, TICK, Tenants};
 
-pub(crate) enum Action {
-    /// With the definitions to start from.
-    Create(Vec<Change>),
-    Delete,
-    Write {
-        changes: Vec<Change>,
-        expected_revision: Option<u64>,
-    },
-    /// The key's ID is given out with the commit.
-    CreateKey(Key, Hash),
-    RevokeKey(Uuid),
-    /// Records the starts and expiries that are due.
-    Tick,
+const GIVE_UP_AFTER: Duration = Duration::from_secs(10);
+
+pub(crate) struct Pipeline {
+    store: Store,
+    log: Arc<dyn Log>,
+    options: Options,
+    tenants: Arc<Tenants>,
+    scheduler: Arc<Scheduler>,
+    tasks: TaskTracker,
+    /// A tenant is here exactly while a task is draining its queue.
+    queues: Mutex<HashMap<String, Arc<Queue>>>,
 }
 
-pub(crate) struct Command {
-    action: Action,
-    origin: Origin,
-    idempotency: Option<Idempotency>,
-    credential: Credential,
-}
-
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Done {
-    pub revision: u64,
-    pub changed: u64,
-    pub first_id: Option<Uuid>,
-    pub created: bool,
-}
-
-/// Hashes a value's JSON, so that spacing and the order of a client's fields make no difference.
-pub(crate) fn digest(value: &impl Serialize) -> Result<Hash> {
-    let json = serde_json::to_vec(value).map_err(|error| Code::Internal.because(error.to_string()))?;
-    Ok(blake3::hash(&json).into())
-}
-
-impl Tenant {
-    /// Creates the tenant unless it exists, and says whether it was created.
-    pub async fn create(&self, request: CreateTenant) -> Result<(TenantInfo, bool)> {
-        let changes = match request.from {
-            Some(source) if !self.core.current(&self.slot).await?.head.exists() => self.definitions_of(&source).await?,
-            _ => Vec::new(),
-        };
-        let done = self.submit(Action::Create(changes), self.origin(None, None)?, None).await?;
-        Ok((self.info().await?, done.created))
+impl Pipeline {
+    pub fn new(
+        store: Store,
+        log: Arc<dyn Log>,
+        options: Options,
+        tenants: Arc<Tenants>,
+        scheduler: Arc<Scheduler>,
+        tasks: TaskTracker,
+    ) -> Self {
+        Self { store, log, options, tenants, scheduler, tasks, queues: Mutex::default() }
     }
 
-    async fn definitions_of(&self, source: &str) -> Result<Vec<Change>> {
-        names::tenant(source)?;
-        let source = Self { slot: self.core.registry.slot(source), ..self.clone() }.latest().await?.loaded;
-        self.heavy(move || {
-            let (state, all, window) = (&source.state, NameFilter::default(), Window::all());
-            let roles = state.roles(all, &window).items.into_iter().map(|role| Change::PutRole(role.into()));
-            let permissions = state.permissions(all, &window).items.into_iter().map(Change::PutPermission);
-            let types = state.type_rules(all, &window).items.into_iter().map(Change::PutType);
-            let templates = state.templates(all, &window).items.into_iter().map(Change::PutTemplate);
-            Ok(roles.chain(permissions).chain(types).chain(templates).collect())
-        })
-        .await
+    /// The rules for the next commit on a state.
+    pub fn rules<'a>(&'a self, base: &'a Loaded, now: Time) -> Rules<'a> {
+        let commit_limit_bytes =
+            self.options.max_commit_bytes.min(self.append_limit_bytes()).min(Options::MAX_COMMIT_BYTES);
+        Rules { options: &self.options, commit_limit_bytes, base, now }
     }
 
-    /// Removes the tenant with its keys and its history.
-    pub async fn delete(&self) -> Result<()> {
-        self.submit(Action::Delete, self.origin(None, None)?, None).await.map(drop)
+    fn append_limit_bytes(&self) -> usize {
+        self.log.append_limit_bytes().min(self.options.max_commit_bytes.saturating_mul(2))
     }
 
-    /// Commits changes. `Ok` means that they are durable, and visible to the next read.
-    pub async fn write(&self, write: Write) -> Result<Written> {
-        self.write_with(write, None).await
+    /// Resolves once the command is durable, or has been refused.
+    ///
+    /// Dropping the future calls the command off if it is still being decided, unless it is a revocation.
+    pub async fn submit(self: &Arc<Self>, slot: &Arc<Slot>, command: Command) -> Result<Done> {
+        let (reply, answer) = oneshot::channel();
+        self.enqueue(slot, command, reply)?;
+        answer.await.unwrap_or_else(|_| Err(Code::OutcomeUnknown.because("the engine stopped during the write")))
     }
 
-    /// As `write`, but a repeat with the same key gets the first answer and records nothing.
-    pub async fn write_once(&self, write: Write, idempotency_key: &str) -> Result<Written> {
-        let is_plain = idempotency_key.bytes().all(|byte| (b' '..=b'~').contains(&byte));
-        if !is_plain || !(1..=MOST_IDEMPOTENCY_KEY_BYTES).contains(&idempotency_key.len()) {
-            let rule = format!("use 1 to {MOST_IDEMPOTENCY_KEY_BYTES} printable ASCII characters");
-            return Err(
-                Code::Malformed.because(format!("{} is not a valid idempotency key: {rule}", Quoted(idempotency_key)))
-            );
+    fn enqueue(
+        self: &Arc<Self>,
+        slot: &Arc<Slot>,
+        command: Command,
+        reply: oneshot::Sender<Result<Done>>,
+    ) -> Result<()> {
+        if self.tasks.is_closed() {
+            return Err(shutting_down());
         }
-        self.write_with(write, Some(idempotency_key.into())).await
+        let mut queues = self.queues.lock();
+        let queue = match queues.entry(slot.name().into()) {
+            MapEntry::Occupied(draining) => draining.into_mut(),
+            MapEntry::Vacant(idle) => {
+                let queue = idle.insert(Arc::default());
+                // A task of its own, so that a caller who gives up cannot leave a commit half way.
+                self.tasks.spawn(self.clone().drain(slot.clone(), queue.clone()));
+                queue
+            }
+        };
+        queue.push(command, reply, &self.options)
     }
 
-    async fn write_with(&self, write: Write, idempotency_key: Option<String>) -> Result<Written> {
-        at_most("changes", write.changes.len(), self.core.options.max_changes)?;
-        let is_small = write.changes.len() <= MOST_CHANGES_INLINE;
-        let prepare = move || {
-            let mut write = write;
-            write.dry_run.take_if(|dry_run| !*dry_run);
-            grantlog_domain::validate(&write.changes)?;
-            write.on_behalf_of.as_deref().map(names::resource).transpose()?;
-            let idempotency =
-                idempotency_key.map(|key| digest(&write).map(|body| Idempotency { key, body })).transpose()?;
-            Ok((write, idempotency))
-        };
-        let (write, idempotency) = if is_small { prepare()? } else { crate::blocking(prepare).await? };
-        let origin = Origin {
-            on_behalf_of: write.on_behalf_of.clone(),
-            ..self.origin(write.actor.clone(), write.reason.clone())?
-        };
-        if write.dry_run.is_some() {
-            return Box::pin(self.dry_run(write, origin)).await;
+    async fn drain(self: Arc<Self>, slot: Arc<Slot>, queue: Arc<Queue>) {
+        while self.has_work(&slot, &queue) {
+            let mut batch = queue.take_batch(self.options.max_changes);
+            if batch.is_empty() {
+                continue;
+            }
+            let outcomes = self.commit(&slot, &queue, &mut batch).await.unwrap_or_else(|error| {
+                metrics::counter!("grantlog_failed_writes_total").increment(batch.len() as u64);
+                vec![Err(error); batch.len()]
+            });
+            queue.put_back(batch.drain(outcomes.len()..));
+            for (Entry { reply, since, .. }, outcome) in batch.into_iter().zip(outcomes) {
+                if outcome.as_ref().is_ok_and(|done| done.changed > 0) {
+                    metrics::histogram!("grantlog_commit_seconds").record(since.elapsed());
+                }
+                drop(reply.send(outcome));
+            }
         }
-        if write.limit.is_some() || write.cursor.is_some() || write.access.is_some() {
-            return Err(
-                Code::Malformed.because("limit, cursor and access belong to a dry run: set dry_run, or leave them out")
-            );
-        }
-        let action = Action::Write { changes: write.changes, expected_revision: write.expected_revision };
-        let done = self.submit(action, origin, idempotency).await?;
-        Ok(Written::new(done.revision, done.changed, None))
     }
 
-    pub(crate) fn origin(&self, actor: Option<String>, reason: Option<String>) -> Result<Origin> {
-        at_most("bytes of actor", actor.as_ref().map_or(0, String::len), MOST_ACTOR_BYTES)?;
-        at_most("bytes of reason", reason.as_ref().map_or(0, String::len), MOST_REASON_BYTES)?;
-        let key = match self.credential {
-            Credential::None => None,
-            Credential::Root => Some("root".into()),
-            Credential::Key(id) => Some(id.to_string()),
-        };
-        Ok(Origin { actor, on_behalf_of: None, key, reason })
+    /// Retires the queue if it is empty. Commands are added under the same lock, so none is left behind.
+    fn has_work(&self, slot: &Slot, queue: &Queue) -> bool {
+        let mut queues = self.queues.lock();
+        let is_empty = queue.is_empty();
+        if is_empty {
+            queues.remove(slot.name());
+        }
+        !is_empty
+    }
+
+    /// Commits the first commands of a batch, and returns their outcomes.
+    async fn commit(
+        self: &Arc<Self>,
+        slot: &Arc<Slot>,
+        queue: &Arc<Queue>,
+        batch: &mut Vec<Entry>,
+    ) -> Result<Vec<Result<Done>>> {
+        let deadline = Instant::now() + GIVE_UP_AFTER;
+        let mut passed_barrier = false;
+        let mut lead = Duration::ZERO;
+        loop {
+            let base = self.tenants.current(slot).await?;
+            let started = tokio::time::Instant::now();
+            let judged_at = (now() + lead).max(base.head.time + TICK);
+            let (plan, timed) = self.decide(slot, queue, batch, base.clone(), judged_at).await?;
+            if timed.is_none() && !plan.records.is_empty() {
+                lead = started.elapsed().max(lead) * 2;
+                continue;
+            }
+            if !lead.is_zero() {
+                tokio::time::sleep_until(started + lead).await;
+            }
+            let stands = match timed {
+                Some(timed) => self.append(slot, timed).await? == Appended::Stored,
+                None if passed_barrier || plan.outcomes.is_empty() => true,
+                None => {
+                    // A no-op or a refusal never meets the log's own test of freshness, and on a lagging
+                    // node "already unassigned" can be false.
+                    self.log.barrier().await?;
+                    passed_barrier = true;
+                    self.tenants.current(slot).await?.head.position == base.head.position
+                }
+            };
+            if stands {
+                return Ok(plan.outcomes);
+            }
+            if Instant::now() > deadline {
+                let detail = "other nodes kept writing to this tenant first, and nothing was written: retry";
+                return Err(Code::Overloaded.because(detail));
+            }
+        }
+    }
+
+    /// Plans a batch off the async workers, and gives its records their time if it has any.
+    async fn decide(
+        self: &Arc<Self>,
+        slot: &Arc<Slot>,
+        queue: &Arc<Queue>,
+        batch: &mut Vec<Entry>,
+        base: Arc<Loaded>,
+        judged_at: Time,
+    ) -> Result<(Plan, Option<Timed>)> {
+        let (pipeline, slot, queue) = (self.clone(), slot.clone(), queue.clone());
+        let mut entries = std::mem::take(batch);
+        let decided = blocking(move || {
+            let plan = Planner::new(&pipeline, base, judged_at).plan(&mut entries, &queue, &pipeline.scheduler.turn());
+            let decided = plan.and_then(|plan| {
+                let timed = if plan.records.is_empty() { None } else { plan.timed(&slot, now())? };
+                Ok((plan, timed))
+            });
+            Ok((entries, decided))
+        });
+        let (entries, decided) = decided.await?;
+        *batch = entries;
+        decided
+    }
+
+    async fn append(&self, slot: &Slot, Timed { records, tip, milestones, landing }: Timed) -> Result<Appended> {
+        let commits = records.iter().filter(|record| record.is_commit()).count();
+        let events = records.iter().map(Record::event_count).sum();
+        slot.propose(Some(tip));
+        let appended = self.log.append(records).await;
+        slot.propose(None);
+        drop(landing);
+        match &appended {
+            Ok(Appended::Stored) => {
+                metrics::counter!("grantlog_commits_total").increment(commits as u64);
+                metrics::counter!("grantlog_events_total").increment(events);
+                milestones.iter().for_each(|milestone| self.tenants.backlog().offer(milestone));
+            }
+            Ok(Appended::Overtaken) => metrics::counter!("grantlog_write_conflicts_total").increment(1),
+            Err(error) if error.code == Code::OutcomeUnknown => {
+                metrics::counter!("grantlog_unknown_outcomes_total").increment(1)
+            }
+            Err(_) => {}
+        }
+        appended
     }
 }

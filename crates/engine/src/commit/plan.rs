@@ -1,75 +1,95 @@
 //! Decides a batch of commands, one after the other, into the records of one append.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use grantlog_api::{Code, Event, Origin, Result, Time};
+use grantlog_api::{Code, Origin, Result, Time};
 use grantlog_domain::names::{Quoted, unknown_tenant};
+use grantlog_domain::{Supervisor, Work};
 use grantlog_store::{Idempotency, Kind, Receipt, Record};
 
+use super::Pipeline;
+use super::command::{Action, Command, Done};
+use super::queue::{Entry, Queue, overdue};
 use super::rules::{Draft, Rules};
-use super::{Action, Command, Done};
-use crate::engine::Core;
-use crate::keys::check_key;
 use crate::loaded::Loaded;
+use crate::scheduler::Turn;
 
 /// More than the largest event of a start or expiry.
 const TIMER_EVENT_BYTES: usize = 2048;
 /// What a log may add around each record of an append.
 const FRAME_BYTES: usize = 8;
+/// A batch takes in no more commands after this long, so that its first ones get their answers.
+const BATCH_FOR: Duration = Duration::from_millis(50);
 
 pub(super) struct Plan {
-    pub records: Vec<Record>,
-    /// For the first commands of the batch. The others did not fit.
+    pub base: Arc<Loaded>,
+    /// Each record, with the tenant as it will be once that is stored.
+    pub records: Vec<(Record, Arc<Loaded>)>,
+    /// For the first commands of the batch. The others go back to the queue.
     pub outcomes: Vec<Result<Done>>,
-    pub tip: Arc<Loaded>,
-    pub milestones: Vec<Loaded>,
+    /// The instant at which the commands were judged, which is the time of the records so far.
+    pub judged_at: Time,
+    /// The first later instant at which a start or expiry could have changed a command's record.
+    pub holds_until: Time,
 }
 
-pub(super) struct Planner {
-    core: Arc<Core>,
-    tip: Arc<Loaded>,
-    now: Time,
-    records: Vec<Record>,
+pub(super) struct Planner<'a> {
+    pipeline: &'a Pipeline,
+    plan: Plan,
     room_bytes: usize,
-    milestones: Vec<Loaded>,
     /// Those of this batch, which the store does not have yet.
     receipts: HashMap<String, Receipt>,
 }
 
-impl Planner {
-    pub fn new(core: Arc<Core>, base: &Arc<Loaded>) -> Self {
-        let room_bytes = core.log.append_limit_bytes().min(core.options.max_commit_bytes * 2);
-        let (records, milestones, receipts) = Default::default();
-        Self {
-            core,
-            tip: base.clone(),
-            now: crate::now().max(base.head.time),
-            records,
-            room_bytes,
-            milestones,
-            receipts,
-        }
+impl<'a> Planner<'a> {
+    pub fn new(pipeline: &'a Pipeline, base: Arc<Loaded>, judged_at: Time) -> Self {
+        let plan = Plan { base, records: Vec::new(), outcomes: Vec::new(), judged_at, holds_until: Time::MAX };
+        Self { pipeline, plan, room_bytes: pipeline.append_limit_bytes(), receipts: HashMap::default() }
     }
 
-    pub fn plan(mut self, commands: &[Command]) -> Result<Plan> {
-        let mut outcomes = Vec::new();
+    pub fn plan(mut self, batch: &mut [Entry], queue: &Queue, turn: &Turn) -> Result<Plan> {
         // History must show an expiry before anything that came after it.
-        if commands.iter().all(|command| matches!(command.action, Action::Delete)) || self.record_due()? {
-            outcomes.extend(commands.iter().map_while(|command| self.command(command).transpose()));
+        let only_deletes = batch.iter().all(|entry| matches!(entry.command.action, Action::Delete));
+        if !only_deletes && !self.record_due()? {
+            return Ok(self.plan);
         }
-        Ok(Plan { records: self.records, outcomes, tip: self.tip, milestones: self.milestones })
+        let started = Instant::now();
+        let mut undecided = batch;
+        while let [entry, later @ ..] = undecided {
+            let is_wanted = || !entry.is_abandoned() && !entry.gives_way_to(queue.overdue().max(overdue(&*later)));
+            let outcome = self.command(&entry.command, &turn.while_(is_wanted));
+            match outcome.transpose() {
+                Some(Err(error)) if error.code == Code::RequestTimeout => {
+                    entry.note_giving_way();
+                    break;
+                }
+                Some(outcome) => self.plan.outcomes.push(outcome),
+                None => break,
+            }
+            if started.elapsed() > BATCH_FOR {
+                break;
+            }
+            undecided = later;
+        }
+        Ok(self.plan)
+    }
+
+    fn tip(&self) -> &Loaded {
+        self.plan.records.last().map_or(&self.plan.base, |(_, tip)| tip)
     }
 
     fn rules(&self) -> Rules<'_> {
-        Rules { core: &self.core, base: &self.tip, now: self.now }
+        self.pipeline.rules(self.tip(), self.plan.judged_at)
     }
 
     /// Returns whether all that was due found room.
     fn record_due(&mut self) -> Result<bool> {
-        while self.tip.state.next_due().is_some_and(|due| due <= self.now) {
-            let most = (self.rules().commit_limit_bytes() / TIMER_EVENT_BYTES).max(1);
-            let draft = self.rules().events(self.tip.state.due_events(self.now).take(most).collect())?;
+        let now = self.plan.judged_at;
+        while self.tip().state.next_due().is_some_and(|due| due <= now) {
+            let max_events = (self.rules().commit_limit_bytes / TIMER_EVENT_BYTES).max(1);
+            let draft = self.rules().events(self.tip().state.due_events(now).take(max_events).collect())?;
             if self.record(Kind::Commit, draft, Origin::default(), None)?.is_none() {
                 return Ok(false);
             }
@@ -78,46 +98,64 @@ impl Planner {
     }
 
     /// `None` if its record does not fit this append.
-    fn command(&mut self, command: &Command) -> Result<Option<Done>> {
-        let head = &self.tip.head;
+    fn command(&mut self, command: &Command, supervisor: &dyn Supervisor) -> Result<Option<Done>> {
+        let Loaded { head, state, .. } = self.tip();
         let unchanged = Done { revision: head.revision, ..Done::default() };
         match (&command.action, head.exists()) {
             (Action::Create(_), true) | (Action::Tick, _) => return Ok(Some(unchanged)),
             (Action::Create(_), false) => {}
             (_, false) => return Err(unknown_tenant(&head.tenant)),
-            (_, true) => check_key(command.credential, &self.tip.state, self.now)?,
+            (_, true) => command.credential.check(state, self.plan.judged_at)?,
         }
         if let Some(first) = command.idempotency.as_ref().map(|it| self.first_answer(it)).transpose()?.flatten() {
             return Ok(Some(first));
         }
-        let (rules, mut origin) = (self.rules(), command.origin.clone());
-        let (kind, draft) = match &command.action {
-            Action::Create(changes) => (Kind::Created, rules.changes(changes, &mut origin)?),
+        let mut origin = command.origin.clone();
+        let Some((kind, draft)) = self.draft(command, &mut origin, supervisor)? else { return Ok(Some(unchanged)) };
+
+        let next_due = [state, &draft.state].map(|state| state.next_due_after(self.plan.judged_at));
+        let edges = next_due.into_iter().chain([command.credential.expires_at(state)]).flatten();
+        self.plan.holds_until = edges.fold(self.plan.holds_until, Time::min);
+        self.record(kind, draft, origin, command.idempotency.clone())
+    }
+
+    /// `None` where there is nothing to record.
+    fn draft(
+        &self,
+        command: &Command,
+        origin: &mut Origin,
+        supervisor: &dyn Supervisor,
+    ) -> Result<Option<(Kind, Draft)>> {
+        let rules = self.rules();
+        let mut decide = |changes| {
+            let work = Work::new(rules.budget(changes, origin)).supervised_by(supervisor);
+            rules.changes(changes, origin, &work)
+        };
+        Ok(Some(match &command.action {
+            Action::Create(changes) => (Kind::Created, decide(changes)?),
             Action::Delete => (Kind::Deleted, rules.deletion()),
             Action::Write { changes, expected_revision } => {
                 rules.expect_revision(*expected_revision)?;
-                let draft = rules.changes(changes, &mut origin)?;
+                let draft = decide(changes)?;
                 match (draft.events.is_empty(), &command.idempotency) {
-                    (true, None) => return Ok(Some(unchanged)),
+                    (true, None) => return Ok(None),
                     (true, Some(_)) => (Kind::Receipt, draft),
                     (false, _) => (Kind::Commit, draft),
                 }
             }
             Action::CreateKey(key, digest) => (Kind::Commit, rules.new_key(key, *digest)?),
-            Action::RevokeKey(id) => {
-                let (key, _) =
-                    self.tip.state.key(*id).ok_or_else(|| Code::NotFound.because(format!("there is no key {id}")))?;
-                (Kind::Commit, rules.events(vec![Event::KeyRevoked { id: *id, name: key.name.clone() }])?)
+            Action::RevokeKey(id) => (Kind::Commit, rules.key_revocation(*id)?),
+            Action::Fence(instant) if rules.base.head.time <= *instant && self.plan.records.is_empty() => {
+                (Kind::Receipt, rules.events(Vec::new())?)
             }
-            Action::Tick => return Ok(Some(unchanged)),
-        };
-        self.record(kind, draft, origin, command.idempotency.clone())
+            Action::Fence(_) | Action::Tick => return Ok(None),
+        }))
     }
 
     fn first_answer(&self, Idempotency { key, body }: &Idempotency) -> Result<Option<Done>> {
         let receipt = match self.receipts.get(key) {
             Some(receipt) => Some(*receipt),
-            None => self.core.store.read()?.receipt(self.tip.head.tenant_id, key)?,
+            None => self.pipeline.store.read()?.receipt(self.tip().head.tenant_id, key)?,
         };
         match receipt {
             Some(first) if first.body != *body => Err(Code::IdempotencyConflict
@@ -133,21 +171,21 @@ impl Planner {
         origin: Origin,
         idempotency: Option<Idempotency>,
     ) -> Result<Option<Done>> {
-        let (record, tip) = self.rules().seal(kind, draft, origin, idempotency)?;
+        let record = self.rules().record(kind, &draft, origin, idempotency)?;
         let bytes = record.bytes().len() + FRAME_BYTES;
-        if bytes > self.room_bytes && !self.records.is_empty() {
+        if bytes > self.room_bytes && !self.plan.records.is_empty() {
             return Ok(None);
         }
         self.room_bytes = self.room_bytes.saturating_sub(bytes);
-        let (header, changed) = (record.header(), record.event_count());
+        let header = record.header();
+        let changed = record.event_count();
         let done =
             Done { revision: header.revision, changed, first_id: header.id_block, created: kind == Kind::Created };
         if let Some(Idempotency { key, body }) = header.idempotency.clone() {
             self.receipts.insert(key, Receipt { body, revision: header.revision, changed });
         }
-        self.milestones.extend(tip.is_milestone().then(|| tip.clone()));
-        self.records.push(record);
-        self.tip = Arc::new(tip);
+        let tip = self.tip().followed_by(&record, draft.state)?;
+        self.plan.records.push((record, Arc::new(tip)));
         Ok(Some(done))
     }
 }

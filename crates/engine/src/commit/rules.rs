@@ -2,41 +2,47 @@
 
 use grantlog_api::{Change, Code, Event, Key, Origin, Result, Time, Uuid};
 use grantlog_domain::names::{self, Form};
-use grantlog_domain::{Budget, Facts, IdBlock};
-use grantlog_projection::{Delegate, Projection};
+use grantlog_domain::{CommitLimits, Facts, IdBlock, Work};
+use grantlog_projection::{Delegate, Projection, Size};
 use grantlog_store::{Hash, Header, Idempotency, Kind, Record};
 
-use crate::engine::Core;
+use super::command::is_single_revocation;
 use crate::loaded::Loaded;
-use crate::{Options, random};
+use crate::options::Options;
+use crate::runtime::random;
 
-const MOST_KEYS: usize = 1000;
+const MAX_KEYS: usize = 1000;
 /// Templates may stamp this many times the limit on changes.
 const STAMPS_PER_CHANGE: usize = 10;
+/// A ban is a fact too, so a tenant at its quota has this much room left for single bans.
+const ROOM_FOR_BANS: Size = Size { facts: 10_000, parent_links: 0, definition_entries: 0, bytes: 32 << 20 };
 
 /// Events, and the state that they lead to.
-pub(super) struct Draft {
+pub(crate) struct Draft {
     pub events: Vec<Event>,
     pub state: Projection,
 }
 
-pub(super) struct Rules<'a> {
-    pub core: &'a Core,
+/// The rules as they apply to the next commit on one state, at one instant.
+pub(crate) struct Rules<'a> {
+    pub options: &'a Options,
+    pub commit_limit_bytes: usize,
     pub base: &'a Loaded,
     pub now: Time,
 }
 
 impl Rules<'_> {
-    pub fn commit_limit_bytes(&self) -> usize {
-        self.core.options.max_commit_bytes.min(self.core.log.append_limit_bytes()).min(Options::MOST_COMMIT_BYTES)
-    }
-
     pub fn expect_revision(&self, expected: Option<u64>) -> Result<()> {
         let actual = self.base.head.revision;
         expected.filter(|expected| *expected != actual).map_or(Ok(()), |expected| {
             Err(Code::RevisionConflict
                 .because(format!("the revision is {actual}, not {expected}: read again, then retry")))
         })
+    }
+
+    /// The steps that deciding these changes may take.
+    pub fn budget(&self, changes: &[Change], origin: &Origin) -> u64 {
+        if is_single_revocation(changes, origin) { u64::MAX } else { self.options.max_work }
     }
 
     fn next_state(&self) -> Projection {
@@ -50,89 +56,117 @@ impl Rules<'_> {
     }
 
     /// Also spells out an `on_behalf_of` that was given as a global ID.
-    pub fn changes(&self, changes: &[Change], origin: &mut Origin) -> Result<Draft> {
-        let (before, options) = (&self.base.state, &self.core.options);
+    pub fn changes(&self, changes: &[Change], origin: &mut Origin, work: &Work) -> Result<Draft> {
+        let before = &self.base.state;
         if let Some(Ok(Form::ById(id))) = origin.on_behalf_of.as_deref().map(names::form) {
             origin.on_behalf_of = Some(before.name_of(id).ok_or_else(|| names::unknown_id(id))?.into());
         }
-        let delegate = origin.on_behalf_of.as_deref().map(|subject| Delegate { before, subject, now: self.now });
+        let delegate = origin.on_behalf_of.as_deref().map(|subject| Delegate { before, subject, now: self.now, work });
         delegate.iter().try_for_each(|delegate| delegate.admit(changes))?;
 
         let mut state = self.next_state();
-        let stamped_assignments = options.max_changes * STAMPS_PER_CHANGE;
-        let budget = Budget { stamped_assignments, stamped_property_bytes: self.commit_limit_bytes() };
-        let events = grantlog_domain::decide(&mut state, changes, self.ids()?, budget)?;
+        let stamped_assignments = self.options.max_changes * STAMPS_PER_CHANGE;
+        let limits = CommitLimits { stamped_assignments, bytes: self.commit_limit_bytes };
+        let events = grantlog_domain::decide(&mut state, changes, self.ids()?, limits, work)?;
 
         delegate.iter().try_for_each(|delegate| delegate.judge(changes, &state))?;
-        if state.facts() > options.max_facts.max(before.facts()) {
-            let (facts, quota) = (state.facts(), options.max_facts);
-            let detail = format!(
-                "the tenant would hold {facts} facts, past its quota of {quota}: delete some, or raise max_facts"
-            );
-            return Err(Code::QuotaExceeded.because(detail));
-        }
+        let room = if is_single_revocation(changes, origin) { ROOM_FOR_BANS } else { Size::default() };
+        self.check_quotas(state.size(), room)?;
         Ok(Draft { events, state })
     }
 
+    /// A tenant that is past a quota already may do anything that does not take it further.
+    fn check_quotas(&self, after: Size, room: Size) -> Result<()> {
+        let before = self.base.state.size();
+        let check = |measure: fn(&Size) -> u64, quota: u64, what: &str, setting: &str| {
+            let amount = measure(&after);
+            if amount <= quota.saturating_add(measure(&room)).max(measure(&before)) {
+                return Ok(());
+            }
+            Err(Code::QuotaExceeded.because(format!(
+                "the tenant would hold {amount} {what}, past its quota of {quota}: delete some, or raise {setting}"
+            )))
+        };
+        let options = self.options;
+        check(|size| size.facts, options.max_facts, "facts", "max_facts")?;
+        check(|size| size.parent_links, options.link_quota(), "parent links", "max_links")?;
+        check(
+            |size| size.definition_entries,
+            options.link_quota(),
+            "entries of roles, types and templates",
+            "max_links",
+        )?;
+        check(|size| size.bytes, options.byte_quota(), "bytes of facts", "max_tenant_size")
+    }
+
+    /// For events that the engine makes itself, which no budget refuses.
     pub fn events(&self, events: Vec<Event>) -> Result<Draft> {
         let mut state = self.next_state();
-        events.iter().try_for_each(|event| state.apply(event))?;
+        events.iter().try_for_each(|event| state.apply(event, &Work::unlimited()))?;
         Ok(Draft { events, state })
     }
 
     pub fn new_key(&self, key: &Key, digest: Hash) -> Result<Draft> {
-        if self.base.state.key_count() >= MOST_KEYS {
+        if self.base.state.key_count() >= MAX_KEYS {
             return Err(
-                Code::QuotaExceeded.because(format!("a tenant is limited to {MOST_KEYS} keys: revoke one first"))
+                Code::QuotaExceeded.because(format!("a tenant is limited to {MAX_KEYS} keys: revoke one first"))
             );
         }
         self.events(vec![Event::KeyCreated { key: Key { id: self.ids()?.take(), ..key.clone() }, digest }])
+    }
+
+    pub fn key_revocation(&self, id: Uuid) -> Result<Draft> {
+        let (key, _) =
+            self.base.state.key(id).ok_or_else(|| Code::NotFound.because(format!("there is no key {id}")))?;
+        self.events(vec![Event::KeyRevoked { id, name: key.name.clone() }])
     }
 
     pub fn deletion(&self) -> Draft {
         Draft { events: Vec::new(), state: Projection::new() }
     }
 
-    /// The record, and the tenant as it will be once that is stored.
-    pub fn seal(
+    /// The record of a draft, or an error if it is too large.
+    pub fn record(
         &self,
         kind: Kind,
-        draft: Draft,
+        draft: &Draft,
         origin: Origin,
         idempotency: Option<Idempotency>,
-    ) -> Result<(Record, Loaded)> {
-        let (head, Draft { events, mut state }) = (&self.base.head, draft);
-        let revision = head.revision + u64::from(!events.is_empty() || kind == Kind::Deleted);
-        state.begin(revision, if kind == Kind::Receipt { self.base.state.time() } else { self.now });
+    ) -> Result<Record> {
+        let head = &self.base.head;
+        let Draft { events, state } = draft;
         let header = Header {
             tenant: head.tenant.clone(),
             tenant_id: if kind == Kind::Created { self.ids()?.take() } else { head.tenant_id },
             position: head.position + 1,
-            revision,
+            revision: head.revision + u64::from(!events.is_empty() || kind == Kind::Deleted),
             time: self.now,
             previous: if kind == Kind::Created { Hash::default() } else { head.hash },
             kind,
             origin,
             command: Uuid::from_bytes(random()?),
             idempotency,
-            id_block: events.iter().find_map(|event| match event {
-                Event::ResourceRegistered(new) => Some(new.id),
-                Event::KeyCreated { key, .. } => Some(key.id),
-                _ => None,
-            }),
+            id_block: events.iter().find_map(first_id),
             counts: state.counts(),
             next_due: state.next_due(),
         };
-        let record = Record::seal(&header, &events)?;
-        let (bytes, limit) = (record.bytes().len(), self.commit_limit_bytes());
+        let record = Record::seal(&header, events)?;
+        let bytes = record.bytes().len();
+        let limit = self.commit_limit_bytes;
         if bytes > limit {
             return Err(
                 Code::TooLarge.because(format!("the commit takes {bytes} bytes, past the limit of {limit}: split it"))
             );
         }
-        let since_milestone = if kind == Kind::Created { 0 } else { self.base.since_milestone };
-        let mut tip = Loaded { head: head.clone(), state, since_milestone };
-        tip.note(&record)?;
-        Ok((record, tip))
+        Ok(record)
+    }
+}
+
+/// The global ID that an event hands out, if any.
+fn first_id(event: &Event) -> Option<Uuid> {
+    match event {
+        Event::ResourceRegistered(new) => Some(new.id),
+        Event::KeyCreated { key, .. } => Some(key.id),
+        _ => None,
     }
 }

@@ -2,18 +2,24 @@
 
 use std::sync::Arc;
 
-use futures_util::{Stream, stream};
+use futures_util::Stream;
 use grantlog_api::{AccessChange, AccessUpdate, Code, Diff, Page, Result, Time, WatchAccess};
-use grantlog_domain::Facts;
 use grantlog_domain::names::{self, Form};
-use grantlog_projection::{DiffFilter, Position, Resources, Window, diff};
+use grantlog_domain::{Facts, Work};
+use grantlog_projection::{self as projection, DiffFilter, Position, Resources, Window};
+use tokio::sync::OwnedSemaphorePermit;
 
-use super::watch::Follower;
-use crate::Tenant;
+use super::feed::{Subscriber, stream_of};
 use crate::cursor::Paging;
 use crate::loaded::Loaded;
+use crate::scheduler::{Budget, Lane};
+use crate::session::Session;
 
-const ITEMS_IN_AN_UPDATE: usize = 10_000;
+/// Every part of a commit but its last has exactly this many items, on every node. A client that
+/// reconnects relies on that, since it skips the parts that it has had by their number.
+const ITEMS_IN_A_PART: usize = 10_000;
+/// A state that has come this far through the log on its own shares little with the present.
+const MAX_SHARED_DISTANCE_BYTES: u64 = 8 << 20;
 
 fn filter_of<'a>(subject_type: &'a str, others: [&'a Option<String>; 4]) -> Result<DiffFilter<'a>> {
     let [resource_type, permission, subject, resource] = others.map(Option::as_deref);
@@ -35,106 +41,145 @@ fn filter_of<'a>(subject_type: &'a str, others: [&'a Option<String>; 4]) -> Resu
     filter.validate().map(|()| filter)
 }
 
-/// Each end is judged with the clock at its own commit.
-fn between(
-    [from, to]: [&Loaded; 2],
-    filter: &DiffFilter,
-    window: &Window,
-) -> Result<grantlog_projection::Page<AccessChange>> {
-    diff(&from.state.at(Time::MIN), &to.state.at(Time::MIN), filter, window)
+fn filter_of_feed(request: &WatchAccess) -> Result<DiffFilter<'_>> {
+    filter_of(&request.subject_type, [&request.resource_type, &request.permission, &request.subject, &request.resource])
 }
 
-impl Tenant {
-    /// In order of subject, resource and permission. The page's `revision` is the diff's `to`.
-    pub async fn diff(&self, mut request: Diff) -> Result<Page<AccessChange>> {
-        let (present, from) = self.starting_after(request.from).await?;
-        let mut paging = Paging::of(&mut request, "diff", present.loaded.head.tenant_id)?;
-        let (to, _) = *paging.pinned.get_or_insert((request.to.unwrap_or(present.revision()), Time::default()));
-        if to < from {
-            return Err(Code::OutsideHistory.because(format!("to ({to}) lies before from ({from}): swap them")));
-        }
-        let from = self.at_revision(from, None).await?.loaded;
-        let to =
-            if to == present.revision() { present.loaded } else { self.at_revision(to, Some(&from)).await?.loaded };
-        self.heavy(move || {
-            let Diff { subject_type, resource_type, permission, subject, resource, .. } = &request;
-            let filter = filter_of(subject_type, [resource_type, permission, subject, resource])?;
-            let page = between([&from, &to], &filter, &paging.window)?;
-            Ok(Page::new(page.items, paging.cursor(page.next), to.head.revision, present.stale))
-        })
-        .await
-    }
+/// Each end is judged with the clock at its own commit.
+fn between(
+    ends: &[Arc<Loaded>; 2],
+    filter: &DiffFilter,
+    window: &Window,
+    work: &Work,
+) -> Result<projection::Page<AccessChange>> {
+    let [from, to] = ends.each_ref().map(|end| end.state.at(Time::MIN, work));
+    projection::diff(&from, &to, filter, window)
+}
 
-    /// At least one update for each commit, with no items if it changed no access. It ends as `watch` does.
-    pub async fn watch_access(
-        &self,
-        request: WatchAccess,
-    ) -> Result<impl Stream<Item = Result<AccessUpdate>> + Send + use<>> {
-        Ok(self.watch_access_from(request).await?.1)
+pub(crate) async fn diff(session: &Session, mut request: Diff) -> Result<Page<AccessChange>> {
+    let (present, from) = session.starting_after(request.from).await?;
+    let mut paging = Paging::of(&mut request, "diff", present.loaded.head.tenant_id)?;
+    let (to, _) = *paging.pinned.get_or_insert((request.to.unwrap_or(present.revision()), Time::default()));
+    if to < from {
+        return Err(Code::OutsideHistory.because(format!("to ({to}) lies before from ({from}): swap them")));
     }
+    let from = session.at_revision(from, None).await?.loaded;
+    let to = if to == present.revision() { present.loaded } else { session.at_revision(to, Some(&from)).await?.loaded };
+    let budget = session.budget_for_a_page([&from.state, &to.state]);
+    let compare = move |work: &Work| {
+        let Diff { subject_type, resource_type, permission, subject, resource, .. } = &request;
+        let filter = filter_of(subject_type, [resource_type, permission, subject, resource])?;
+        let revision = to.head.revision;
+        let page = between(&[from, to], &filter, &paging.window, work)?;
+        Ok(Page::new(page.items, paging.cursor(page.next), revision, present.stale))
+    };
+    session.run(Lane::Lists, budget, compare).await
+}
 
-    /// As `watch_access`, with the revision after which it starts.
-    #[doc(hidden)]
-    pub async fn watch_access_from(
-        &self,
-        request: WatchAccess,
-    ) -> Result<(u64, impl Stream<Item = Result<AccessUpdate>> + Send + use<>)> {
-        filter_of(
-            &request.subject_type,
-            [&request.resource_type, &request.permission, &request.subject, &request.resource],
-        )?;
-        let follower = Follower::start(self, request.after).await?;
-        let (after, start) = (follower.after, self.at_revision(follower.after, None).await?.loaded);
-        let present = self.present().await?.loaded;
-        for text in request.subject.iter().chain(&request.resource) {
-            match names::form(text)? {
-                Form::ById(id) if start.state.name_of(id).or(present.state.name_of(id)).is_none() => {
-                    return Err(names::unknown_id(id));
-                }
-                _ => {}
-            }
+/// The feed, and the revision after which it starts.
+pub(crate) async fn watch(
+    session: &Session,
+    request: WatchAccess,
+) -> Result<(u64, impl Stream<Item = Result<AccessUpdate>> + Send + use<>)> {
+    filter_of_feed(&request)?;
+    let subscriber = Subscriber::start(session, request.after).await?;
+    let after = subscriber.after();
+    let start = session.at_revision(after, None).await?.loaded;
+    let present = session.present().await?.loaded;
+    for text in request.subject.iter().chain(&request.resource) {
+        if let Form::ById(id) = names::form(text)? {
+            start.state.name_of(id).or(present.state.name_of(id)).ok_or_else(|| names::unknown_id(id))?;
         }
-        let feed = AccessFeed { follower, request: Arc::new(request), reached: start, unfinished: None };
-        let step = async |mut feed: AccessFeed| Ok(feed.next().await?.map(|update| (update, feed)));
-        Ok((after, stream::try_unfold(feed, step)))
     }
+    let mut feed =
+        AccessFeed { subscriber, request: Arc::new(request), unfinished: None, held: None, sharing: Sharing::None };
+    feed.hold(start, &present);
+    let step = async |mut feed: AccessFeed| Ok(feed.next().await?.map(|update| (update, feed)));
+    Ok((after, stream_of(feed, step)))
 }
 
 struct AccessFeed {
-    follower: Follower,
+    subscriber: Subscriber,
     request: Arc<WatchAccess>,
-    reached: Arc<Loaded>,
-    /// The state before `reached`, while parts of that commit's diff remain.
-    unfinished: Option<(Arc<Loaded>, Position)>,
+    /// Where the subscriber's last commit goes on, while parts of it remain.
+    unfinished: Option<Position>,
+    /// The state that the next part's diff starts from. Without it, that is looked up or replayed.
+    held: Option<Arc<Loaded>>,
+    sharing: Sharing,
+}
+
+/// Why a feed may hold a state while its subscriber is not reading.
+enum Sharing {
+    None,
+    /// The state comes from one that was the present at this length of the log, so it costs little.
+    WithThePresent(u64),
+    /// It may be a whole copy of the tenant, which only a few feeds may have.
+    ByLeave(#[expect(dead_code, reason = "held until the feed has caught up")] OwnedSemaphorePermit),
 }
 
 impl AccessFeed {
     async fn next(&mut self) -> Result<Option<AccessUpdate>> {
-        let (before, from) = match self.unfinished.take() {
-            Some(_) if self.follower.present().await?.is_none() => return Ok(None),
-            Some(unfinished) => unfinished,
-            None if self.follower.advance().await?.is_none() => return Ok(None),
-            None => {
-                let next = self.follower.tenant.at_revision(self.follower.after, Some(&self.reached)).await?;
-                (std::mem::replace(&mut self.reached, next.loaded), Position::default())
-            }
+        let from = self.unfinished.take();
+        let present = if from.is_some() { self.subscriber.present().await? } else { self.subscriber.advance().await? };
+        let Some(present) = present else { return Ok(None) };
+        let session = self.subscriber.session().clone();
+        let revision = self.subscriber.after();
+        let before = match self.held.take() {
+            Some(held) => held,
+            None => session.at_revision(revision - 1, None).await?.loaded,
         };
-        let (tenant, request, ends) =
-            (&self.follower.tenant, self.request.clone(), [before.clone(), self.reached.clone()]);
-        let compare = tenant.with_log(&self.reached, move |reader| {
-            let WatchAccess { subject_type, resource_type, permission, subject, resource, .. } = &*request;
-            let filter = filter_of(subject_type, [resource_type, permission, subject, resource])?;
+        let ends = [before.clone(), session.at_revision(revision, Some(&before)).await?.loaded];
+
+        let mut items = Vec::new();
+        let mut next = Some(from.unwrap_or_default());
+        // A page can end short for lack of work, so a part may take several. One more, with room for
+        // nothing, finds out whether anything is left after a full part.
+        while let Some(from) = next.take() {
+            let limit = ITEMS_IN_A_PART - items.len();
             let page =
-                match between([&ends[0], &ends[1]], &filter, &Window { from: from.clone(), limit: ITEMS_IN_AN_UPDATE })
-                {
-                    // The resource with the filter's ID does not exist at these two revisions.
-                    Err(error) if error.code == Code::UnknownId => Default::default(),
-                    page => page?,
-                };
-            Ok((reader.commit(ends[1].head.tenant_id, ends[1].head.revision)?.stamp(), page))
-        });
-        let (stamp, page) = tenant.core.throttle.run_patiently(&tenant.slot.lane, compare).await?;
-        self.unfinished = page.next.map(|next| (before, next));
-        Ok(Some(AccessUpdate::new(stamp, page.items, self.unfinished.is_some())))
+                self.page(&ends, Window { from: from.clone(), limit: limit.max(1), max_bytes: usize::MAX }).await?;
+            if limit == 0 && !page.items.is_empty() {
+                self.unfinished = Some(from);
+                break;
+            }
+            items.extend(page.items);
+            next = page.next;
+            if next.is_some() && self.subscriber.present().await?.is_none() {
+                return Ok(None);
+            }
+        }
+        let log = session.log_of(&ends[1]);
+        let tenant_id = ends[1].head.tenant_id;
+        let stamp = move |_: &Work| log.read(|reader| Ok(reader.commit(tenant_id, revision)?.stamp()));
+        let stamp = session.run(Lane::Feeds, Budget::UNLIMITED, stamp).await?;
+
+        let [before, after] = ends;
+        self.hold(if self.unfinished.is_some() { before } else { after }, &present.loaded);
+        Ok(Some(AccessUpdate::new(stamp, items, self.unfinished.is_some())))
+    }
+
+    async fn page(&self, ends: &[Arc<Loaded>; 2], window: Window) -> Result<projection::Page<AccessChange>> {
+        let session = self.subscriber.session();
+        let request = self.request.clone();
+        let ends = ends.clone();
+        let compare = move |work: &Work| match between(&ends, &filter_of_feed(&request)?, &window, work) {
+            // The resource with the filter's ID does not exist at these two revisions.
+            Err(error) if error.code == Code::UnknownId => Ok(projection::Page::default()),
+            page => page,
+        };
+        session.run(Lane::Feeds, session.budget_without_refusal(), compare).await
+    }
+
+    /// Keeps a state for the next part, unless that would take more memory than a feed may have.
+    fn hold(&mut self, state: Arc<Loaded>, present: &Loaded) {
+        self.sharing = match std::mem::replace(&mut self.sharing, Sharing::None) {
+            _ if state.head.revision >= present.head.revision => Sharing::WithThePresent(state.head.log_bytes),
+            Sharing::WithThePresent(since) if state.head.log_bytes <= since + MAX_SHARED_DISTANCE_BYTES => {
+                Sharing::WithThePresent(since)
+            }
+            by_leave @ Sharing::ByLeave(_) => by_leave,
+            _ => self.subscriber.session().slot().leave_to_hold_an_old_state().map_or(Sharing::None, Sharing::ByLeave),
+        };
+        self.held = (!matches!(self.sharing, Sharing::None)).then_some(state);
     }
 }

@@ -1,11 +1,7 @@
 //! The past, and subscriptions to what comes next. All of it is read from the log.
 
-mod access;
-mod events;
-mod lives;
-mod past;
+pub(crate) mod access;
+pub(crate) mod assignments;
+pub(crate) mod events;
+pub(crate) mod feed;
 mod search;
-mod watch;
-
-pub(crate) use past::PastStates;
-pub(crate) use watch::Frames;

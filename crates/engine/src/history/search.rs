@@ -2,14 +2,20 @@
 
 use foldhash::HashSet;
 use grantlog_api::{Event, Result, Uuid};
-use grantlog_domain::Facts;
 use grantlog_domain::names::{self, Form};
+use grantlog_domain::{Facts, Work};
 use grantlog_store::{Reader, Record, Term, TermIndex};
 
 use crate::loaded::Loaded;
 
 /// A page ends, even if it is empty, once it has read this much log.
-pub(super) const MOST_BYTES_READ: usize = 8 << 20;
+pub(super) const MAX_BYTES_READ: usize = 8 << 20;
+const STEPS_FOR_A_RECORD: usize = 64;
+const STEPS_FOR_AN_EVENT: usize = 16;
+const STEPS_FOR_AN_INDEX_LOOKUP: usize = 32;
+/// After so many lookups in the index, a search reads the commit that it has got to, and lets its caller
+/// see whether the page should end.
+const MAX_LOOKUPS_IN_A_ROW: usize = 1024;
 
 /// The subject or target of a filter. A name stands for every resource that has ever had it, so that a rename or a
 /// deletion hides nothing from an audit.
@@ -45,7 +51,8 @@ pub(super) struct Filter<'a> {
 pub(super) struct Search<'a> {
     reader: &'a Reader,
     loaded: &'a Loaded,
-    pub index: TermIndex,
+    work: &'a Work<'a>,
+    index: TermIndex,
     filter: Filter<'a>,
     subject: Option<Side>,
     target: Option<Side>,
@@ -54,10 +61,10 @@ pub(super) struct Search<'a> {
 }
 
 impl<'a> Search<'a> {
-    pub fn new(reader: &'a Reader, loaded: &'a Loaded, filter: Filter<'a>) -> Result<Self> {
+    pub fn new(reader: &'a Reader, loaded: &'a Loaded, filter: Filter<'a>, work: &'a Work) -> Result<Self> {
         filter.role.map(|role| names::label("role name", role)).transpose()?;
         let index = reader.term_index(&loaded.head)?;
-        let mut search = Self { reader, loaded, index, filter, subject: None, target: None, groups: Vec::new() };
+        let mut search = Self { reader, loaded, work, index, filter, subject: None, target: None, groups: Vec::new() };
         search.subject = filter.subject.map(|text| search.side(text, names::subject(text)?)).transpose()?;
         search.target = filter.target.map(|text| search.side(text, names::target(text)?)).transpose()?;
         let single =
@@ -73,31 +80,54 @@ impl<'a> Search<'a> {
             _ => return Ok(Side::Wide(text.into())),
         };
         let released = [Term::released(text)];
-        let mut revision = self.index.next(&released, self.loaded.head.base_revision + 1)?;
+        let mut revision = self.next_with(&released, self.loaded.head.base_revision + 1)?;
         while revision <= self.loaded.head.revision {
-            for event in self.commit(revision)?.each_event() {
+            for event in self.events(&self.commit(revision)?) {
                 if let Event::ResourceRenamed { of, .. } | Event::ResourceDeleted(of) = event? {
                     ids.extend((of.resource == text).then_some(of.id));
                 }
             }
-            revision = self.index.next(&released, revision + 1)?;
+            revision = self.next_with(&released, revision + 1)?;
         }
         Ok(Side::Resources(ids))
     }
 
     pub fn commit(&self, revision: u64) -> Result<Record> {
-        Ok(self.reader.commit(self.loaded.head.tenant_id, revision)?)
+        let record = self.reader.commit(self.loaded.head.tenant_id, revision)?;
+        self.work.count(STEPS_FOR_A_RECORD);
+        self.work.spend_bytes(record.bytes().len())?;
+        Ok(record)
     }
 
-    /// The first revision from `from` on that may match. It can lie past the head.
+    pub fn events<'r>(&'r self, record: &'r Record) -> impl Iterator<Item = Result<Event>> {
+        record.each_event().map(|event| {
+            self.work.spend(STEPS_FOR_AN_EVENT)?;
+            Ok(event?)
+        })
+    }
+
+    /// The last revision that the index covers. Every later commit has to be read.
+    pub fn indexed_through(&self) -> u64 {
+        self.index.through
+    }
+
+    /// The first revision from `from` on that may have one of the terms. It can lie past the head.
+    pub fn next_with(&self, terms: &[Term], from: u64) -> Result<u64> {
+        self.work.spend(STEPS_FOR_AN_INDEX_LOOKUP * terms.len())?;
+        Ok(self.index.next(terms, from)?)
+    }
+
+    /// A revision from `from` on before which nothing matches the filter. It can lie past the head.
     pub fn next(&self, mut from: u64) -> Result<u64> {
-        loop {
-            let agreed = self.groups.iter().try_fold(from, |from, terms| self.index.next(terms, from))?;
+        let lookups: usize = self.groups.iter().map(Vec::len).sum();
+        for _ in 0..MAX_LOOKUPS_IN_A_ROW.div_ceil(lookups.max(1)) {
+            let agreed = self.groups.iter().try_fold(from, |from, terms| self.next_with(terms, from))?;
             if agreed == from {
-                return Ok(from);
+                break;
             }
             from = agreed;
         }
+        Ok(from)
     }
 
     pub fn wants_commit(&self, record: &Record) -> bool {

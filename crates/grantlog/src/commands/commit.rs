@@ -70,12 +70,16 @@ impl Commit {
     }
 }
 
-/// A dry run, with all its pages if `whole`.
+/// A dry run, with all its pages if `whole`. Otherwise it goes on until a page shows something, since an
+/// empty one does not mean that nobody is affected.
 pub(super) async fn preview(tenant: &Tenant, write: Write, whole: bool) -> Result<Written, Error> {
     let write = write.dry_run(true).limit(if whole { 10_000 } else { MOST_LINES_OF_ACCESS });
     let mut written = tenant.write(write.clone()).await?;
-    while let Some((preview, cursor)) =
-        written.preview.as_mut().filter(|_| whole).and_then(|it| it.next.take().map(|next| (it, next)))
+    while let Some((preview, cursor)) = written
+        .preview
+        .as_mut()
+        .filter(|it| whole || it.access.is_empty())
+        .and_then(|it| it.next.take().map(|next| (it, next)))
     {
         let page = tenant.write(write.clone().cursor(cursor)).await?.preview;
         let (access, next): (Vec<AccessChange>, _) = page.map(|page| (page.access, page.next)).unwrap_or_default();

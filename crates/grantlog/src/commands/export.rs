@@ -94,7 +94,9 @@ impl Export {
 async fn write_policy(mut changes: Changes, out: &mut impl Write) -> Result<()> {
     let mut current = "";
     while let Some(change) = changes.try_next().await? {
-        let mut fields: Map<String, Value> = serde_json::from_value(serde_json::to_value(&change)?)?;
+        let Value::Object(mut fields) = serde_json::to_value(&change)? else {
+            anyhow::bail!("a change is not an object")
+        };
         let is_default = |value: &Value| {
             matches!(value, Value::Null | Value::Bool(false))
                 || *value == Value::Array(Vec::new())

@@ -64,7 +64,10 @@ impl Inspection {
             }
             Change::ApplyTemplate { name, with } => {
                 let template = grantlog_domain::Facts::template(&self.state, name);
-                return template.ok_or_else(|| grantlog_api::Template::unknown(name))?.stamp(with).map(drop);
+                return template
+                    .ok_or_else(|| grantlog_api::Template::unknown(name))?
+                    .stamp(with)?
+                    .try_for_each(|it| it.map(drop));
             }
             Change::PutResource(it)
                 if it.parents.is_none() || self.state.counts().resources > MOST_REHEARSED_RESOURCES =>

@@ -6,6 +6,8 @@
 use anyhow::{Result, anyhow};
 
 const MOST_LINES_IN_A_ROW: usize = 100;
+/// For a row of several lines, which is split again with each of them.
+const MAX_ROW_BYTES: usize = 8 << 20;
 
 pub(super) enum Split {
     Cells(Vec<String>),
@@ -22,7 +24,10 @@ pub(super) fn split(row: &str, delimiter: char) -> Split {
         let mut quoted = None::<String>;
         while let Some(inside) = rest.strip_prefix('"') {
             let Some((text, after)) = inside.split_once('"') else { return Split::Open };
-            quoted = Some(quoted.map_or(text.into(), |so_far| format!("{so_far}\"{text}")));
+            match &mut quoted {
+                Some(so_far) => so_far.extend(["\"", text]),
+                None => quoted = Some(text.into()),
+            }
             rest = after;
         }
         let (bare, after) = rest.split_once(delimiter).map_or((rest, None), |(bare, after)| (bare, Some(after)));
@@ -53,8 +58,8 @@ pub(super) fn rows<'a>(
                     ));
                 }
                 Split::Open => match lines.next().transpose()? {
-                    Some((_, more)) => row = format!("{row}\n{more}"),
-                    None => break,
+                    Some((_, more)) if row.len() + more.len() < MAX_ROW_BYTES => row.extend(["\n", &more]),
+                    _ => break,
                 },
             }
         }

@@ -93,7 +93,8 @@ fn needed<'a>(field: &'a Option<String>, name: &str) -> Result<&'a str> {
 impl Expectation {
     /// The lines that say what is wrong; none if the test passes.
     pub fn run(&self, state: &Projection, now: Time) -> Result<Vec<String>> {
-        let view = state.at(self.at.map_or(now, |date| date.0));
+        let work = grantlog_domain::Work::unlimited();
+        let view = state.at(self.at.map_or(now, |date| date.0), &work);
         let unused = match self.list {
             None => vec![("role", &self.role), ("type", &self.type_name), ("under", &self.under)],
             Some(List::Permissions | List::Roles) => {

@@ -4,10 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::SystemTime;
 
 use anyhow::Result;
-use grantlog_api::{AssignmentName, Change, OverrideName, Properties, Role, RoleDefinition, Time};
+use grantlog_api::{AssignmentName, Change, OverrideName, Role, RoleDefinition, Time};
 use grantlog_domain::MEMBER;
 use grantlog_domain::names::type_of;
-use serde_json::{Map, Value};
 
 use super::{Located, Policy};
 
@@ -39,16 +38,12 @@ pub(super) fn identity(change: &Change) -> Option<(u8, [String; 4])> {
     Some((kind, names.map(String::from)))
 }
 
-fn fields(properties: &Properties) -> Map<String, Value> {
-    serde_json::from_str(properties.as_json()).unwrap_or_default()
-}
-
 fn manager(role: &RoleDefinition) -> Option<String> {
-    fields(&role.properties).get(MANAGED_BY)?.as_str().map(String::from)
+    role.properties.to_fields().get(MANAGED_BY)?.as_str().map(String::from)
 }
 
 fn managed_by(role: &RoleDefinition, policy: Option<&str>) -> RoleDefinition {
-    let mut fields = fields(&role.properties);
+    let mut fields = role.properties.to_fields();
     fields.remove(MANAGED_BY);
     fields.extend(policy.map(|policy| (MANAGED_BY.into(), policy.into())));
     Role::from(RoleDefinition { properties: fields.into(), ..role.clone() }).into()

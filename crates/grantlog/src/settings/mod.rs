@@ -104,6 +104,12 @@ settings! {
         max_batch: Count = "GRANTLOG_MAX_BATCH", "N";
         /// The most facts in one tenant [default: 20000000]
         max_facts: Count = "GRANTLOG_MAX_FACTS", "N";
+        /// The most parent links in one tenant [default: ten times max_facts]
+        max_links: Count = "GRANTLOG_MAX_LINKS", "N";
+        /// The most memory for one tenant's facts [default: 512 bytes for each of max_facts, and at least 8GiB]
+        max_tenant_size: Size = "GRANTLOG_MAX_TENANT_SIZE", "SIZE";
+        /// The most steps of work for one request or commit [default: 50000000]
+        max_work: Count = "GRANTLOG_MAX_WORK", "N";
         /// The most writes of one tenant that may wait [default: 1024]
         max_queued_writes: Count = "GRANTLOG_MAX_QUEUED_WRITES", "N";
         /// [default: 10000]
@@ -126,6 +132,8 @@ settings! {
         past_memory: Size = "GRANTLOG_PAST_MEMORY", "SIZE";
         /// Memory for large request bodies [default: 128MiB]
         body_memory: Size = "GRANTLOG_BODY_MEMORY", "SIZE";
+        /// Memory for large answers that have not been read yet [default: 256MiB]
+        answer_memory: Size = "GRANTLOG_ANSWER_MEMORY", "SIZE";
         /// Memory for redb's cache [default: 32MiB]
         store_cache: Size = "GRANTLOG_STORE_CACHE", "SIZE";
     }
@@ -170,6 +178,9 @@ impl Settings {
         set(&mut options.max_commit_bytes, self.max_commit, |it| it.0);
         set(&mut options.max_batch_checks, self.max_batch, |it| it.0);
         set(&mut options.max_facts, self.max_facts, |it| it.0 as u64);
+        set(&mut options.max_links, self.max_links, |it| Some(it.0 as u64));
+        set(&mut options.max_tenant_bytes, self.max_tenant_size, |it| Some(it.0 as u64));
+        set(&mut options.max_work, self.max_work, |it| it.0 as u64);
         set(&mut options.max_queued_writes, self.max_queued_writes, |it| it.0);
         set(&mut options.tenant_memory_bytes, self.tenant_memory, |it| it.0);
         set(&mut options.past_memory_bytes, self.past_memory, |it| it.0);
@@ -187,6 +198,7 @@ impl Settings {
         let mut options = HttpOptions { public_url, decision_log: self.decision_log.clone(), ..HttpOptions::default() };
         set(&mut options.max_body_bytes, self.max_body, |it| it.0);
         set(&mut options.body_memory_bytes, self.body_memory, |it| it.0);
+        set(&mut options.answer_memory_bytes, self.answer_memory, |it| it.0);
         set(&mut options.max_connections, self.max_connections, |it| it.0);
         set(&mut options.max_subscribers, self.max_subscribers, |it| it.0);
         set(&mut options.max_tenant_subscribers, self.max_tenant_subscribers, |it| it.0);

@@ -5,7 +5,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use grantlog_api::{Code, Error, Result};
-use grantlog_domain::names::{self, Quoted};
+use grantlog_domain::names::{self, MAX_NAME_BYTES, Quoted};
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{MapAccess, Visitor};
@@ -89,12 +89,10 @@ pub(super) fn name_of(action: &Option<Object<Action>>) -> Result<&str> {
 /// Each part is validated on its own, so that neither can pass for something else once they are joined.
 pub(super) fn join((kind, id): (&str, &str)) -> Result<String> {
     names::type_name(kind)?;
-    let name = format!("{kind}:{id}");
-    match names::resource(&name) {
-        Ok(_) => Ok(name),
-        Err(_) => Err(Code::BadName.because(format!(
-            "{} is not a valid id: use 1 to 512 bytes without control characters, other than *",
-            Quoted(id)
-        ))),
-    }
+    // A batch joins a default once for each entry, so one that is too long must not be copied.
+    let name = (id.len() <= MAX_NAME_BYTES).then(|| format!("{kind}:{id}"));
+    name.filter(|name| names::resource(name).is_ok()).ok_or_else(|| {
+        let rule = "use 1 to 512 bytes without control characters, other than *";
+        Code::BadName.because(format!("{} is not a valid id: {rule}", Quoted(id)))
+    })
 }

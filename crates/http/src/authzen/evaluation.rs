@@ -3,13 +3,15 @@
 use axum::response::Response;
 use grantlog_api::{CheckBatch, Error, Question, Reason, Result};
 use grantlog_domain::field::is_false;
-use grantlog_domain::names;
+use grantlog_domain::names::{self, MAX_NAME_BYTES};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::entities::{Action, Entity, Ignored, Object, join, name_of, parts_of};
 use crate::app::Call;
-use crate::reply::json;
+use crate::reply::{json, large_json, off_thread};
+
+const MAX_ENTRIES_INLINE: usize = 100;
 
 #[derive(Default, Deserialize, JsonSchema)]
 #[schemars(rename = "AuthzenEvaluation")]
@@ -91,6 +93,14 @@ impl Evaluation {
         names::label("action name", permission)?;
         Ok(Question::new(join(subject)?, permission).resource(join(resource)?))
     }
+
+    /// About what an entry that takes these as its defaults grows to.
+    fn expanded_bytes(&self) -> usize {
+        let names =
+            [&self.subject, &self.resource].map(|entity| parts_of("", entity).map(|(kind, id)| kind.len() + id.len()));
+        let lengths = names.into_iter().chain([name_of(&self.action).map(str::len)]).flatten();
+        size_of::<Question>() + lengths.map(|length| length.min(MAX_NAME_BYTES)).sum::<usize>()
+    }
 }
 
 fn failed(error: &Error) -> Answer {
@@ -136,7 +146,7 @@ pub(super) async fn one(call: Call) -> Result<Response> {
     single(&call, &super::body(&call).await?).await
 }
 
-pub(super) async fn many(call: Call) -> Result<Response> {
+pub(super) async fn many(mut call: Call) -> Result<Response> {
     let Evaluations { defaults, evaluations, options } = super::body(&call).await?;
     let Some(entries) = evaluations.filter(|entries| !entries.is_empty()) else {
         return single(&call, &defaults).await;
@@ -147,6 +157,9 @@ pub(super) async fn many(call: Call) -> Result<Response> {
         Some(Semantic::DenyOnFirstDeny) => Some(false),
         Some(Semantic::PermitOnFirstPermit) => Some(true),
     };
-    let entries: Vec<_> = entries.iter().map(|entry| entry.0.question(&defaults)).collect();
-    json(&Answers::Many { evaluations: decide(&call, &entries, stop_at).await? })
+    call.reserve(call.body.len() + entries.len() * defaults.expanded_bytes())?;
+    let is_large = entries.len() > MAX_ENTRIES_INLINE;
+    let expand = move || Ok(Vec::from_iter(entries.iter().map(|entry| entry.0.question(&defaults))));
+    let questions = if is_large { off_thread(expand).await? } else { expand()? };
+    large_json(Answers::Many { evaluations: decide(&call, &questions, stop_at).await? }).await
 }

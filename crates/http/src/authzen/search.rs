@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::entities::{Action, Entity, Ignored, Object, join, name_of, parts_of, type_of};
 use crate::app::Call;
-use crate::reply::{json, to_json};
+use crate::reply::{large_json, to_json};
 
 /// As large as may be, for the sake of clients that do not page.
 const MOST_RESULTS: u32 = 10_000;
@@ -149,5 +149,5 @@ pub(super) async fn search(call: Call, sought: Sought) -> Result<Response> {
     };
     let token = next.map(|cursor| to_json(&Token { asked, limit, cursor })).transpose()?;
     let page = PageGiven { next_token: URL_SAFE_NO_PAD.encode(token.unwrap_or_default()), count: names.len() };
-    json(&Found { page, results: names.into_iter().map(item).collect() })
+    large_json(Found { page, results: names.into_iter().map(item).collect() }).await
 }

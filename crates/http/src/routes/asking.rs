@@ -12,8 +12,6 @@ use crate::app::Call;
 use crate::reply::{json, large_json};
 use crate::route::{Route, route};
 
-const MOST_RESULTS_INLINE: usize = 100;
-
 pub(super) fn routes() -> Vec<Route> {
     vec![
         route(Method::POST, "T/check", READ, "check", "May this subject do that?")
@@ -27,7 +25,7 @@ pub(super) fn routes() -> Vec<Route> {
         route(Method::POST, "T/check/roles", READ, "check_roles", "What roles say about permissions")
             .body::<CheckRoles>()
             .answers::<Verdicts>(200)
-            .to(async |call: Call| json(&call.tenant()?.check_roles(call.json().await?).await?)),
+            .to(async |call: Call| large_json(call.tenant()?.check_roles(call.json().await?).await?).await),
         list("permissions", "list_permissions", "What a subject may do", async |t, r| t.list_permissions(r).await),
         list("resources", "list_resources", "Where a subject may do it", async |t, r| t.list_resources(r).await),
         list("subjects", "list_subjects", "Who may do it", async |t, r| t.list_subjects(r).await),
@@ -49,7 +47,7 @@ where
     let spec = route(Method::POST, &format!("T/list/{name}"), READ, id, summary).body::<R>().answers::<Names>(200);
     spec.to(move |call: Call| async move {
         let names = ask(call.tenant()?.clone(), call.json().await?).await?;
-        if names.explanations.is_some() { large_json(names).await } else { json(&names) }
+        large_json(names).await
     })
 }
 
@@ -64,7 +62,7 @@ async fn check(call: Call) -> Result<Response> {
             checked.revision,
         );
     }
-    json(&checked)
+    if checked.explanation.is_some() { Box::pin(large_json(checked)).await } else { json(&checked) }
 }
 
 async fn check_batch(call: Call) -> Result<Response> {
@@ -80,5 +78,5 @@ async fn check_batch(call: Call) -> Result<Response> {
             );
         }
     }
-    if decided.results.len() > MOST_RESULTS_INLINE { large_json(decided).await } else { json(&decided) }
+    large_json(decided).await
 }

@@ -2,6 +2,7 @@
 
 use axum::http::Method;
 use axum::response::Response;
+use bytes::Bytes;
 use futures_util::TryStreamExt;
 use grantlog_api::{AccessChange, AccessUpdate, Commit, Diff, Page, Result, Watch, WatchAccess};
 use schemars::{JsonSchema, SchemaGenerator};
@@ -9,9 +10,12 @@ use schemars::{JsonSchema, SchemaGenerator};
 use super::READ;
 use super::stored::find;
 use crate::app::Call;
-use crate::reply::{large_json, to_json};
+use crate::outbox::FrameId;
+use crate::reply::{large_json, off_thread, to_json};
 use crate::route::{Route, Spec, route};
-use crate::sse::{EVENT_STREAM, Feed};
+use crate::sse::{EVENT_STREAM, Feed, Frame};
+
+const MAX_CHANGES_INLINE: usize = 100;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
@@ -39,7 +43,12 @@ async fn watch(call: Call) -> Result<Response> {
     let feed = Feed::open(&call, request.after)?;
     request.after = feed.after;
     let (after, commits) = call.tenant()?.watch_json(request).await?;
-    Ok(feed.respond(call, after, commits.map_ok(|(revision, json)| (Some(revision), json))))
+    let frame = |(revision, json): (u64, Bytes)| Frame {
+        completes: Some(revision),
+        id: FrameId::Address(json.as_ptr().addr()),
+        json,
+    };
+    Ok(feed.respond(call, after, commits.map_ok(frame)))
 }
 
 async fn watch_access(call: Call) -> Result<Response> {
@@ -47,7 +56,15 @@ async fn watch_access(call: Call) -> Result<Response> {
     let feed = Feed::open(&call, request.after)?;
     request.after = feed.after;
     let (after, updates) = call.tenant()?.watch_access_from(request).await?;
-    let frame =
-        async |update: AccessUpdate| Ok(((!update.more).then_some(update.stamp.revision), to_json(&update)?.into()));
-    Ok(feed.respond(call, after, updates.and_then(frame)))
+    Ok(feed.respond(call, after, updates.and_then(access_frame)))
+}
+
+async fn access_frame(update: AccessUpdate) -> Result<Frame> {
+    let completes = (!update.more).then_some(update.stamp.revision);
+    let is_large = update.items.len() > MAX_CHANGES_INLINE;
+    let render = move || {
+        let json = to_json(&update)?.into_boxed_slice();
+        Ok(Frame { completes, id: FrameId::Content(blake3::hash(&json)), json: json.into() })
+    };
+    if is_large { off_thread(render).await } else { render() }
 }

@@ -10,7 +10,7 @@ use grantlog_api::{
 use super::READ;
 use crate::access::{Access, Caller};
 use crate::app::Call;
-use crate::reply::{self, json, no_content, with_status};
+use crate::reply::{json, large_json, no_content, with_status};
 use crate::route::{Route, route};
 
 const ADMIN: Access = Access::Scope(Scope::Admin);
@@ -20,7 +20,7 @@ pub(super) fn routes() -> Vec<Route> {
         route(Method::GET, "/v1/tenants", Access::Root, "list_tenants", "List the tenants")
             .query::<FindTenants>()
             .answers::<Tenants>(200)
-            .to(async |call: Call| json(&call.app.engine.tenants(call.query()?).await?)),
+            .to(async |call: Call| large_json(call.app.engine.tenants(call.query()?).await?).await),
         route(Method::PUT, "T", Access::Root, "create_tenant", "Create a tenant, unless it exists")
             .optional_body::<CreateTenant>()
             .answers::<TenantInfo>(200)
@@ -28,8 +28,9 @@ pub(super) fn routes() -> Vec<Route> {
             .to(create_tenant),
         route(Method::GET, "T", READ, "get_tenant", "A tenant's revision and counts")
             .answers::<TenantInfo>(200)
-            .to(async |call: Call| json(&call.tenant()?.info().await?)),
+            .to(async |call: Call| large_json(call.tenant()?.info().await?).await),
         route(Method::DELETE, "T", Access::Root, "delete_tenant", "Remove a tenant with its keys and its history")
+            .without_rate_limit()
             .answers_as(204, None, None)
             .to(async |call: Call| call.tenant()?.delete().await.map(|()| no_content())),
         route(Method::POST, "T/changes", Access::Scope(Scope::Write), "write", "Commit changes, or preview them")
@@ -44,8 +45,9 @@ pub(super) fn routes() -> Vec<Route> {
         route(Method::GET, "T/keys", ADMIN, "list_keys", "List a tenant's keys")
             .query::<FindKeys>()
             .answers::<Page<Key>>(200)
-            .to(async |call: Call| json(&call.tenant()?.keys(call.query()?).await?)),
+            .to(async |call: Call| large_json(call.tenant()?.keys(call.query()?).await?).await),
         route(Method::DELETE, "T/keys/{id}", ADMIN, "revoke_key", "Revoke a key, which ends its streams")
+            .without_rate_limit()
             .query::<RevokeKey>()
             .answers_as(204, None, None)
             .to(async |call: Call| {
@@ -75,7 +77,7 @@ async fn write(call: Call) -> Result<Response> {
         Some(key) => tenant.write_once(write, key).await?,
         None => tenant.write(write).await?,
     };
-    if written.preview.is_some() { reply::large_json(written).await } else { json(&written) }
+    large_json(written).await
 }
 
 async fn create_key(call: Call) -> Result<Response> {

@@ -22,6 +22,7 @@ use crate::app::App;
 use crate::body::Bodies;
 use crate::decision_log::DecisionLog;
 use crate::dispatch::Dispatch;
+use crate::outbox::Outbox;
 use crate::quota::Quotas;
 use crate::reply::{self, PROBLEM_JSON};
 use crate::{HttpOptions, Metrics, Secrets, openapi, routes};
@@ -58,6 +59,7 @@ impl Server {
             metrics,
             quotas: Quotas::new(&options),
             bodies: Bodies::new(&options),
+            outbox: Outbox::new(options.answer_memory_bytes),
             backups: Arc::new(Semaphore::new(MOST_BACKUPS_AT_ONCE)),
             decision_log: options.decision_log.clone().map(DecisionLog::start).transpose()?,
             openapi: openapi::document(routes.iter().map(|route| &route.spec)).to_string().into(),

@@ -1,8 +1,17 @@
-use fixedbitset::FixedBitSet;
+//! The graph of roles in flat arrays, and searches over it.
 
-use crate::state::ids::RoleId;
+use fixedbitset::FixedBitSet;
+use grantlog_domain::{Metered, Work};
+
+use crate::state::RoleId;
+
+/// Clearing or scanning a set of this many roles costs about one step.
+const ROLES_IN_A_STEP: usize = 512;
+/// A role's edges lie side by side, so they are cheap to pass.
+const EDGES_IN_A_STEP: usize = 8;
 
 /// A list of items for each role, in two flat arrays.
+#[derive(Clone)]
 pub(crate) struct PerRole<T> {
     starts: Vec<u32>,
     items: Vec<T>,
@@ -20,6 +29,11 @@ impl<T> PerRole<T> {
 
     pub fn roles(&self) -> usize {
         self.starts.len() - 1
+    }
+
+    /// The roles and their items together.
+    pub fn size(&self) -> usize {
+        self.starts.len() + self.items.len()
     }
 
     #[inline]
@@ -49,20 +63,35 @@ impl PerRole<RoleId> {
         &self,
         seeds: impl IntoIterator<Item = RoleId>,
         pass: impl Fn(RoleId, RoleId) -> bool,
-    ) -> FixedBitSet {
+        work: &Work,
+    ) -> Metered<FixedBitSet> {
+        work.expect(self.size())?;
+        let (reached, steps) = self.spread_unmetered(seeds, pass);
+        work.spend(steps).map(|()| reached)
+    }
+
+    /// As `spread`, with the steps that it took.
+    pub fn spread_unmetered(
+        &self,
+        seeds: impl IntoIterator<Item = RoleId>,
+        pass: impl Fn(RoleId, RoleId) -> bool,
+    ) -> (FixedBitSet, usize) {
         let mut reached = FixedBitSet::with_capacity(self.roles());
         let mut queue: Vec<RoleId> = seeds.into_iter().filter(|seed| !reached.put(seed.index())).collect();
+        let mut steps = 1 + self.roles() / ROLES_IN_A_STEP;
         let mut done = 0;
         while let Some(&from) = queue.get(done) {
             done += 1;
-            for &to in self.of(from) {
+            let edges = self.of(from);
+            steps += 1 + edges.len() / EDGES_IN_A_STEP;
+            for &to in edges {
                 if !reached.contains(to.index()) && pass(from, to) {
                     reached.insert(to.index());
                     queue.push(to);
                 }
             }
         }
-        reached
+        (reached, steps)
     }
 
     /// Edges with the same reach, where each group of roles that all reach each other is just a ring.

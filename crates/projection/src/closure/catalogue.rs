@@ -1,3 +1,5 @@
+//! The catalogue of permissions, numbered so that sets of them are sets of bits.
+
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -6,9 +8,10 @@ use grantlog_domain::names::prefix_of;
 use smol_str::SmolStr;
 
 use super::adjacency::PerRole;
-use crate::Projection;
+use crate::state::State;
 
 /// Every permission that is named in full, sorted, so that each pattern matches one span of it.
+#[derive(Clone)]
 pub(crate) struct Catalogue {
     pub names: Vec<SmolStr>,
     pub allowed: PerRole<Range<u32>>,
@@ -26,13 +29,22 @@ fn span(names: &[SmolStr], pattern: &str) -> Range<u32> {
 }
 
 impl Catalogue {
-    pub(super) fn of(state: &Projection) -> Self {
-        let names: Vec<SmolStr> = state.mentions.keys().cloned().collect();
+    pub(super) fn of(state: &State) -> Self {
+        Self::with_names(state.mentions().keys().cloned().collect(), state)
+    }
+
+    /// What the roles of a state say about these permissions, which must be sorted.
+    pub fn with_names(names: Vec<SmolStr>, state: &State) -> Self {
         let spans = |patterns: fn(&Role) -> &BTreeSet<String>| {
-            let roles = state.roles.iter().map(|slot| slot.definition.as_deref());
+            let roles = state.roles().iter().map(|slot| slot.definition.as_deref());
             PerRole::new(roles.map(|role| role.into_iter().flat_map(patterns).map(|pattern| span(&names, pattern))))
         };
         Self { allowed: spans(|role| &role.allow), denied: spans(|role| &role.deny), names }
+    }
+
+    /// The steps that building it took.
+    pub fn size(&self) -> usize {
+        self.names.len() + self.allowed.size() + self.denied.size()
     }
 
     pub fn span(&self, pattern: &str) -> Range<u32> {

@@ -1,37 +1,44 @@
-//! Closures over roles and seats. A write only drops those that it may affect; the next question rebuilds what it
-//! needs. None of them holds a decision.
+//! Closures over roles and seats. None of them holds a decision.
+//!
+//! A write only drops those that it may affect, and the next question rebuilds what it needs. Clones
+//! of a projection share each closure until a write makes it untrue of one of them. That holds for a
+//! closure that is not built yet, too: whichever clone is asked first builds it for all.
 
 mod adjacency;
-pub(crate) mod catalogue;
-pub(crate) mod role_graph;
+mod allowance;
+mod catalogue;
+mod feeders;
+mod role_graph;
+mod seat_search;
 mod seat_table;
-pub(crate) mod seats;
-pub(crate) mod verdicts;
+mod seats;
+mod verdicts;
 
-use std::borrow::Cow;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use imbl::OrdMap;
+use grantlog_domain::{Metered, Work};
 
-use self::catalogue::Catalogue;
-use self::role_graph::RoleGraph;
-use self::seat_table::{Cell, SeatTable};
-use crate::Projection;
-use crate::state::ids::{NodeId, RoleId};
+pub(crate) use self::catalogue::Catalogue;
+pub(crate) use self::feeders::Feeders;
+pub(crate) use self::role_graph::{Givers, RoleGraph, roles_in};
+pub(crate) use self::seat_search::{SeatSearch, Sought, Trace};
+pub(crate) use self::seat_table::SeatTable;
+pub(crate) use self::seats::{Extent, Seats};
+pub(crate) use self::verdicts::{MAX_SCANNED_PATTERNS, Patterns, Verdicts, own_word};
+use crate::state::{AssignmentKey, Effects, SeatEffect, State};
 
-/// Past this many, a new table is cheaper than looking among them at each question.
-const MOST_RESEATED: usize = 1024;
-
-/// Clones of a projection share each of these until a write makes it untrue of one of them.
 #[derive(Clone, Default)]
 pub(crate) struct Closures {
-    roles: Arc<OnceLock<RoleGraph>>,
+    roles: Arc<OnceLock<RoleClosures>>,
     catalogue: Arc<OnceLock<Catalogue>>,
-    seats: Arc<OnceLock<SeatTable>>,
-    /// The subjects whose seats here may differ from those in the other projections that share the table. Each has a
-    /// cell here in place of its entry there.
-    reseated: OrdMap<NodeId, Arc<Cell>>,
+    /// The resources whose link seats can lead to a membership.
+    feeders: Arc<OnceLock<Feeders>>,
+    seats: SeatTable,
+}
+
+pub(crate) struct RoleClosures {
+    pub graph: RoleGraph,
+    pub patterns: Patterns,
 }
 
 fn forget<T>(closure: &mut Arc<OnceLock<T>>) {
@@ -41,70 +48,109 @@ fn forget<T>(closure: &mut Arc<OnceLock<T>>) {
     }
 }
 
+/// The steps of building the closures of roles.
+fn steps_for_roles(state: &State) -> usize {
+    4 * (state.roles().len() + state.size().definition_entries as usize)
+}
+
 impl Closures {
-    pub fn forget_roles(&mut self) {
-        forget(&mut self.roles);
-        self.forget_catalogue();
-        self.forget_seats();
+    /// Refuses brief work if the closures of roles would have to be built first, and are large.
+    #[inline]
+    pub fn expect_roles(&self, state: &State, work: &Work) -> Metered<()> {
+        if self.roles.get().is_some() { Ok(()) } else { work.expect(steps_for_roles(state)) }
     }
 
-    pub fn forget_catalogue(&mut self) {
-        forget(&mut self.catalogue);
+    #[inline]
+    pub fn roles(&self, state: &State, work: &Work) -> &RoleClosures {
+        self.roles.get_or_init(|| {
+            work.count_shared(steps_for_roles(state));
+            RoleClosures { graph: RoleGraph::of(state), patterns: Patterns::of(state) }
+        })
     }
 
-    pub fn forget_seats(&mut self) {
-        forget(&mut self.seats);
-        self.reseated = OrdMap::new();
+    pub fn catalogue(&self, state: &State, work: &Work) -> &Catalogue {
+        self.catalogue.get_or_init(|| {
+            let catalogue = Catalogue::of(state);
+            work.count_shared(catalogue.size());
+            catalogue
+        })
     }
 
-    pub fn forget_seats_of(&mut self, subject: NodeId) {
-        if self.seats.get().is_none() || self.reseated.len() >= MOST_RESEATED {
-            return self.forget_seats();
+    pub fn feeders(&self, state: &State, work: &Work) -> Metered<&Feeders> {
+        if let Some(feeders) = self.feeders.get() {
+            return Ok(feeders);
         }
-        self.reseated.insert(subject, Arc::default());
+        let feeders = Feeders::of_memberships(state, &self.roles(state, work).graph, work)?;
+        Ok(self.feeders.get_or_init(|| feeders))
     }
 
-    /// Errs towards yes, so that a write never has to build the role graph.
-    pub fn may_seat(&self, role: RoleId) -> bool {
-        self.roles.get().is_none_or(|graph| graph.is_seating(role))
+    #[inline]
+    pub fn seats(&self) -> &SeatTable {
+        &self.seats
+    }
+
+    /// Drops or extends what an event has made untrue. `state` is the one after it.
+    pub fn catch_up(&mut self, state: &State, effects: &Effects, work: &Work) {
+        if effects.roles_changed {
+            forget(&mut self.roles);
+            self.forget_seats_and_feeders();
+        }
+        if effects.roles_changed || effects.catalogue_changed {
+            forget(&mut self.catalogue);
+        }
+        if effects.all_seats_changed {
+            self.seats.forget_all();
+        }
+        if !effects.seats.is_empty() {
+            // This saves a later question the same work, so the event is not refused for it.
+            let unlimited = Work::unlimited();
+            if self.follow_seat_effects(state, &effects.seats, &unlimited).is_none() {
+                self.forget_seats_and_feeders();
+            }
+            work.count_shared(unlimited.steps() as usize);
+        }
+    }
+
+    fn forget_seats_and_feeders(&mut self) {
+        forget(&mut self.feeders);
+        self.seats.forget_all();
+    }
+
+    /// `None` if it cannot tell what changed, since a write never builds a closure to find out.
+    fn follow_seat_effects(&mut self, state: &State, effects: &[SeatEffect], work: &Work) -> Option<()> {
+        let graph = &self.roles.get()?.graph;
+        let known = self.feeders.get()?;
+        let mut feeders = known.clone();
+        for effect in effects {
+            match *effect {
+                SeatEffect::NewJunction(node) => feeders.add_feeders_of_junction(node, state, graph, work).ok()?,
+                SeatEffect::Assignment { key, on_junction } => {
+                    let joins = on_junction && graph.is_joining(key.role);
+                    if joins || (graph.is_seating(key.role) && feeders.contains(key.target)) {
+                        if key.subject.is_link() {
+                            feeders.add(vec![key.subject.node()], state, graph, work).ok()?;
+                        }
+                        forget_seats_through(key, &mut self.seats, state);
+                    }
+                }
+            }
+        }
+        if feeders.len() != known.len() {
+            self.feeders = Arc::new(feeders.into());
+            self.seats.forget_all();
+        }
+        Some(())
     }
 }
 
-impl Projection {
-    #[inline]
-    pub(crate) fn role_graph(&self) -> &RoleGraph {
-        self.closures.roles.get_or_init(|| RoleGraph::of(self))
-    }
-
-    pub(crate) fn catalogue(&self) -> &Catalogue {
-        self.closures.catalogue.get_or_init(|| Catalogue::of(self))
-    }
-
-    #[inline]
-    fn seat_table(&self) -> &SeatTable {
-        self.closures.seats.get_or_init(|| SeatTable::of(self))
-    }
-}
-
-/// The memory that closures may keep. It is linear in the tenant's size, where all the closures of a deep chain
-/// would be quadratic. Past it they are computed for each question.
-struct Allowance(AtomicUsize);
-
-impl Allowance {
-    fn new(bytes: usize) -> Self {
-        Self(AtomicUsize::new(bytes))
-    }
-
-    fn spend(&self, bytes: usize) -> bool {
-        self.0.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(bytes)).is_ok()
-    }
-
-    #[inline]
-    fn keep<'a, T: Clone>(&self, cell: &'a OnceLock<T>, make: impl FnOnce() -> (T, usize)) -> Cow<'a, T> {
-        if let Some(kept) = cell.get() {
-            return Cow::Borrowed(kept);
-        }
-        let (made, bytes) = make();
-        if self.spend(bytes) { Cow::Borrowed(cell.get_or_init(|| made)) } else { Cow::Owned(made) }
+/// Forgets the seats of everyone whom an assignment covers.
+fn forget_seats_through(key: AssignmentKey, table: &mut SeatTable, state: &State) {
+    // Nobody can be seated in a resource that has no assignment on it and nothing beneath it, so what
+    // it holds reaches no one else. That is the usual user who joins or leaves a group.
+    let subject = state.node(key.subject.node());
+    if subject.is_resource() && subject.assignments.is_empty() && !subject.has_children {
+        table.forget(key.subject.node());
+    } else {
+        table.forget_all();
     }
 }

@@ -4,38 +4,51 @@ use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use fixedbitset::FixedBitSet;
-use grantlog_domain::{Inherit, Role};
+use grantlog_domain::{Inherit, Metered, Role, Work};
 
-use super::Allowance;
 use super::adjacency::PerRole;
-use super::verdicts::Patterns;
-use crate::Projection;
-use crate::state::ids::RoleId;
-
-const KEPT_BYTES_PER_ROLE: usize = 4608;
+use super::allowance::Allowance;
+use crate::state::{RoleId, State};
 
 pub(crate) struct RoleGraph {
-    pub includes: PerRole<RoleId>,
-    pub included_by: PerRole<RoleId>,
+    includes: PerRole<RoleId>,
+    included_by: PerRole<RoleId>,
     thin_includes: OnceLock<PerRole<RoleId>>,
     inherit: Vec<Inherit>,
-    pub(super) up_roles: Vec<RoleId>,
-    /// The roles that have a pattern, or include one that has.
-    speaking: FixedBitSet,
+    up_roles: Vec<RoleId>,
+    /// The roles that have an allow pattern, or include one that has.
+    may_allow: FixedBitSet,
+    /// The same for deny patterns.
+    may_deny: FixedBitSet,
     /// The roles that are some assignment's or override's `subject_role`.
     subject_roles: FixedBitSet,
+    /// The roles that include `member`, or a role that inherits up.
+    joining: FixedBitSet,
+    /// Those, and the roles that include a `subject_role`.
     seating: FixedBitSet,
     seatings: Vec<OnceLock<Seating>>,
-    pub(super) patterns: Patterns,
-    pub(super) allowance: Allowance,
+    givers: Vec<OnceLock<Box<Givers>>>,
+    allowance: Allowance,
 }
 
 /// What holding a role on a named resource leads to.
 #[derive(Clone)]
 pub(crate) struct Seating {
-    /// The `subject_role`s that then cover the holder, `NONE` included. Seats that nothing refers to are left out.
-    pub subject_roles: Box<[RoleId]>,
+    /// The `subject_role`s of the group subjects that then cover the holder: `NONE` if it is a
+    /// member, and `MEMBER` too if any subject spells that out.
+    pub group_roles: Box<[RoleId]>,
+    /// The `subject_role`s of the links that then cover it. Those that no link has are left out.
+    pub link_roles: Box<[RoleId]>,
     pub carried_up: Box<[RoleId]>,
+}
+
+/// The roles that lead to a seat in one role.
+#[derive(Clone)]
+pub(crate) struct Givers {
+    /// When they are held on the resource itself.
+    pub held_there: FixedBitSet,
+    /// When they are held on a descendant of the same type, by what they carry up.
+    pub held_below: FixedBitSet,
 }
 
 pub(crate) fn roles_in(set: &FixedBitSet) -> impl Iterator<Item = RoleId> {
@@ -43,78 +56,133 @@ pub(crate) fn roles_in(set: &FixedBitSet) -> impl Iterator<Item = RoleId> {
 }
 
 impl RoleGraph {
-    pub(super) fn of(state: &Projection) -> Self {
-        let slots = || state.roles.iter();
-        let includes = PerRole::new(slots().map(|slot| slot.includes.iter().copied()));
+    pub(super) fn of(state: &State) -> Self {
+        let roles = || (0..state.roles().len()).map(RoleId::at);
+        let includes = PerRole::new(state.roles().iter().map(|slot| slot.includes.keys()));
         let included_by = includes.reversed();
-        let inherit: Vec<_> =
-            slots().map(|slot| slot.definition.as_ref().map_or(Inherit::None, |r| r.inherit)).collect();
-        let up_roles: Vec<_> =
-            (0..inherit.len()).filter(|role| inherit[*role] == Inherit::Up).map(RoleId::at).collect();
-        let subject_roles = slots().enumerate().filter(|(_, slot)| slot.seat_uses > 0).map(|(role, _)| role).collect();
-        let sources = roles_in(&subject_roles).chain([RoleId::MEMBER]).chain(up_roles.iter().copied());
-        let has_pattern = |role: &Role| !role.allow.is_empty() || !role.deny.is_empty();
-        let speakers = slots().enumerate().filter(|(_, slot)| slot.definition.as_deref().is_some_and(has_pattern));
+        let with_includers =
+            |seeds: &mut dyn Iterator<Item = RoleId>| included_by.spread_unmetered(seeds, |_, _| true).0;
+        let defined_so =
+            |test: fn(&Role) -> bool| roles().filter(move |role| state.role_definition(*role).is_some_and(test));
+
+        let up_roles: Vec<_> = defined_so(|role| role.inherit == Inherit::Up).collect();
+        let subject_roles = roles().filter(|role| state.is_subject_role(*role)).map(RoleId::index).collect();
+        let joining = with_includers(&mut up_roles.iter().copied().chain([RoleId::MEMBER]));
+        let seating = &joining | &with_includers(&mut roles_in(&subject_roles));
         Self {
-            speaking: included_by.spread(speakers.map(|(role, _)| RoleId::at(role)), |_, _| true),
-            seating: included_by.spread(sources, |_, _| true),
-            seatings: slots().map(|_| OnceLock::new()).collect(),
-            patterns: Patterns::of(state),
-            allowance: Allowance::new(inherit.len() * KEPT_BYTES_PER_ROLE),
+            may_allow: with_includers(&mut defined_so(|role| !role.allow.is_empty())),
+            may_deny: with_includers(&mut defined_so(|role| !role.deny.is_empty())),
+            inherit: roles().map(|role| state.role_definition(role).map_or(Inherit::None, |it| it.inherit)).collect(),
+            seatings: roles().map(|_| OnceLock::new()).collect(),
+            givers: roles().map(|_| OnceLock::new()).collect(),
+            allowance: Allowance::for_roles(state.roles().len()),
             thin_includes: OnceLock::new(),
             includes,
             included_by,
-            inherit,
             up_roles,
             subject_roles,
+            joining,
+            seating,
         }
+    }
+
+    pub fn includes(&self) -> &PerRole<RoleId> {
+        &self.includes
+    }
+
+    pub fn included_by(&self) -> &PerRole<RoleId> {
+        &self.included_by
+    }
+
+    pub fn up_roles(&self) -> &[RoleId] {
+        &self.up_roles
     }
 
     pub fn inherits(&self, role: RoleId, direction: Inherit) -> bool {
         self.inherit[role.index()] == direction
     }
 
-    pub fn up_roles_speak(&self) -> bool {
-        self.up_roles.iter().any(|role| self.speaking.contains(role.index()))
+    pub fn may_allow(&self, role: RoleId) -> bool {
+        self.may_allow.contains(role.index())
     }
 
-    /// Whether holding the role can seat its holder where that matters, or carry anything up.
+    pub fn may_deny(&self, role: RoleId) -> bool {
+        self.may_deny.contains(role.index())
+    }
+
+    /// Whether the role has any pattern, itself or through its includes.
+    pub fn speaks(&self, role: RoleId) -> bool {
+        self.may_allow(role) || self.may_deny(role)
+    }
+
+    /// Whether holding the role can make its holder a member, or carry anything up.
+    #[inline]
+    pub fn is_joining(&self, role: RoleId) -> bool {
+        self.joining.contains(role.index())
+    }
+
+    /// Whether it can do that, or seat its holder in a link.
     #[inline]
     pub fn is_seating(&self, role: RoleId) -> bool {
         self.seating.contains(role.index())
     }
 
-    pub fn seating(&self, role: RoleId) -> Cow<'_, Seating> {
+    #[inline]
+    pub fn seating(&self, role: RoleId, work: &Work) -> Metered<Cow<'_, Seating>> {
         self.allowance.keep(&self.seatings[role.index()], || {
-            let included = self.includes.spread([role], |_, to| self.is_seating(to));
+            let included = self.includes.spread([role], |_, to| self.is_seating(to), work)?;
             let used = included.intersection(&self.subject_roles).map(RoleId::at);
-            let member = included.contains(RoleId::MEMBER.index()).then_some(RoleId::NONE);
-            let subject_roles: Box<[_]> = used.chain(member).collect();
-            let carried_up: Box<[_]> = self.carried([role], Inherit::Up).into();
-            let bytes = (subject_roles.len() + carried_up.len()) * size_of::<RoleId>();
-            (Seating { subject_roles, carried_up }, bytes)
+            let (mut group_roles, link_roles): (Vec<_>, Vec<_>) = used.partition(|role| *role == RoleId::MEMBER);
+            group_roles.extend(included.contains(RoleId::MEMBER.index()).then_some(RoleId::NONE));
+            let carried_up = self.carried([role], Inherit::Up, work)?;
+            let bytes = (group_roles.len() + link_roles.len() + carried_up.len()) * size_of::<RoleId>();
+            let seating = Seating {
+                group_roles: group_roles.into(),
+                link_roles: link_roles.into(),
+                carried_up: carried_up.into(),
+            };
+            Ok((seating, bytes))
+        })
+    }
+
+    #[inline]
+    pub fn givers(&self, seat_role: RoleId, work: &Work) -> Metered<Cow<'_, Box<Givers>>> {
+        self.allowance.keep(&self.givers[seat_role.index()], || {
+            let held_there = self.with_includers([seat_role], work)?;
+            let held_below = self.carrying_up(|role| held_there.contains(role.index()), work)?;
+            Ok((Box::new(Givers { held_there, held_below }), self.includes.roles() / 4))
         })
     }
 
     /// These roles and all that they include.
-    pub fn with_included(&self, roles: impl IntoIterator<Item = RoleId>) -> FixedBitSet {
-        self.thin_includes.get_or_init(|| self.includes.thinned(&self.included_by)).spread(roles, |_, _| true)
+    pub fn with_included(&self, roles: impl IntoIterator<Item = RoleId>, work: &Work) -> Metered<FixedBitSet> {
+        let thin = self.thin_includes.get_or_init(|| {
+            work.count_shared(self.includes.size());
+            self.includes.thinned(&self.included_by)
+        });
+        thin.spread(roles, |_, _| true, work)
     }
 
     /// These roles and all that include them.
-    pub fn with_includers(&self, roles: impl IntoIterator<Item = RoleId>) -> FixedBitSet {
-        self.included_by.spread(roles, |_, _| true)
+    pub fn with_includers(&self, roles: impl IntoIterator<Item = RoleId>, work: &Work) -> Metered<FixedBitSet> {
+        self.included_by.spread(roles, |_, _| true, work)
     }
 
     /// The roles that these carry in a direction.
-    pub fn carried(&self, roles: impl IntoIterator<Item = RoleId>, direction: Inherit) -> Vec<RoleId> {
-        let passed = self.includes.spread(roles, |from, _| !self.inherits(from, direction));
-        roles_in(&passed).filter(|role| self.inherits(*role, direction)).collect()
+    pub fn carried(
+        &self,
+        roles: impl IntoIterator<Item = RoleId>,
+        direction: Inherit,
+        work: &Work,
+    ) -> Metered<Vec<RoleId>> {
+        let passed = self.includes.spread(roles, |from, _| !self.inherits(from, direction), work)?;
+        Ok(roles_in(&passed).filter(|role| self.inherits(*role, direction)).collect())
     }
 
     /// The roles that carry up a role which is `wanted`.
-    pub fn carrying_up(&self, wanted: impl Fn(RoleId) -> bool) -> FixedBitSet {
+    pub fn carrying_up(&self, wanted: impl Fn(RoleId) -> bool, work: &Work) -> Metered<FixedBitSet> {
+        work.spend(self.up_roles.len())?;
         let carried = self.up_roles.iter().copied().filter(|role| wanted(*role));
-        self.included_by.spread(carried, |_, to| !self.inherits(to, Inherit::Up))
+        self.included_by.spread(carried, |_, to| !self.inherits(to, Inherit::Up), work)
     }
 }

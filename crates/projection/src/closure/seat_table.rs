@@ -1,89 +1,122 @@
-//! Keeps each subject's seat closure from its first question until a write drops the table.
+//! Keeps each subject's memberships from its first question until a write may have changed them.
+//!
+//! Clones of a projection share one table, so an entry must be right for every one of them. A write
+//! that changes one subject's seats gives that subject a private cell in the new clone, and any wider
+//! change gives the clone a new table.
 
-use std::borrow::Cow;
+use std::sync::atomic::{AtomicU8, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use smallvec::SmallVec;
+use imbl::OrdMap;
 
-use super::Allowance;
-use super::seats::{SeatSearch, Seats};
-use crate::Projection;
-use crate::eval::{Clock, View, Who};
-use crate::state::ids::{NodeId, SubjectKey};
+use super::allowance::Allowance;
+use super::seats::Seats;
+use crate::state::{NodeId, State};
 
-const PAGE: usize = 64;
-const KEPT_BYTES_AT_LEAST: usize = 1 << 20;
-const KEPT_BYTES_PER_FACT: usize = 256;
+const CELLS_IN_A_PAGE: usize = 64;
+/// Past this many private cells, a new table is cheaper than looking among them at each question.
+const MAX_PRIVATE_CELLS: usize = 1024;
+/// So few seats take about as much room as their subject does. They are always kept, so that
+/// subjects with very many cannot crowd the others out.
+const MAX_SEATS_ALWAYS_KEPT: usize = 64;
+/// As the number of interruptions, this says that the seats were found, and were too many to keep.
+const TOO_LARGE: u8 = u8::MAX;
 
-pub(super) type Cell = OnceLock<Box<Seats>>;
-type Page = Box<[Cell; PAGE]>;
+#[derive(Clone, Default)]
+pub(crate) struct SeatTable {
+    shared: Arc<OnceLock<Pages>>,
+    private: OrdMap<NodeId, Arc<Cell>>,
+}
 
-pub(super) struct SeatTable {
-    pages: Box<[OnceLock<Page>]>,
+struct Pages {
+    pages: Box<[OnceLock<Box<[Cell; CELLS_IN_A_PAGE]>>]>,
     allowance: Allowance,
 }
 
+#[derive(Default)]
+struct Cell {
+    entry: OnceLock<Box<Entry>>,
+    /// How often the search for these seats was broken off as too long.
+    interruptions: AtomicU8,
+}
+
+#[repr(C)]
+struct Entry {
+    /// Two clones can have different new resources in one slot. Neither has a seat of its own, or it
+    /// would have a private cell, so their seats differ only if this, their `type:*`, does.
+    every_of_type: NodeId,
+    seats: Seats,
+}
+
 impl SeatTable {
-    pub(super) fn of(state: &Projection) -> Self {
-        Self {
-            pages: (0..state.nodes.slots().len().div_ceil(PAGE)).map(|_| OnceLock::new()).collect(),
-            allowance: Allowance::new(KEPT_BYTES_AT_LEAST + state.facts() as usize * KEPT_BYTES_PER_FACT),
+    #[inline]
+    fn existing_cell(&self, node: NodeId) -> Option<&Cell> {
+        if let Some(cell) = self.private.get(&node) {
+            return Some(cell);
         }
+        let page = self.shared.get()?.pages.get(node.index() / CELLS_IN_A_PAGE)?.get()?;
+        Some(&page[node.index() % CELLS_IN_A_PAGE])
+    }
+
+    fn pages(&self, state: &State) -> &Pages {
+        self.shared.get_or_init(|| Pages {
+            pages: (0..state.nodes().slots().len().div_ceil(CELLS_IN_A_PAGE)).map(|_| OnceLock::new()).collect(),
+            allowance: Allowance::for_facts(state.size().facts as usize),
+        })
+    }
+
+    /// `None` for a resource that is newer than the table.
+    fn cell(&self, node: NodeId, state: &State) -> Option<&Cell> {
+        self.existing_cell(node).or_else(|| {
+            let page = self.pages(state).pages.get(node.index() / CELLS_IN_A_PAGE)?;
+            let page = page.get_or_init(|| Box::new(std::array::from_fn(|_| Cell::default())));
+            Some(&page[node.index() % CELLS_IN_A_PAGE])
+        })
     }
 
     #[inline]
-    fn get(&self, node: NodeId) -> Option<&Seats> {
-        Some(self.pages.get(node.index() / PAGE)?.get()?[node.index() % PAGE].get()?)
+    pub fn get(&self, node: NodeId, state: &State) -> Option<&Seats> {
+        let entry = self.existing_cell(node)?.entry.get()?;
+        (entry.every_of_type == state.every_of_type(node)).then_some(&entry.seats)
     }
 
-    fn cell(&self, node: NodeId) -> Option<&Cell> {
-        let page = self.pages.get(node.index() / PAGE)?;
-        Some(&page.get_or_init(|| Box::new(std::array::from_fn(|_| OnceLock::new())))[node.index() % PAGE])
-    }
-}
-
-impl Projection {
+    /// For reading ahead: the seats may be those of another resource.
     #[inline]
-    pub(crate) fn kept_seats(&self, node: NodeId) -> Option<&Seats> {
-        match self.closures.reseated.get(&node) {
-            Some(cell) => Some(cell.get()?),
-            None => self.seat_table().get(node),
+    pub fn peek(&self, node: NodeId) -> Option<&Seats> {
+        Some(&self.existing_cell(node)?.entry.get()?.seats)
+    }
+
+    pub fn keep(&self, node: NodeId, seats: &Seats, state: &State) {
+        let Some(cell) = self.cell(node, state).filter(|cell| cell.entry.get().is_none()) else { return };
+        if seats.len() <= MAX_SEATS_ALWAYS_KEPT || self.pages(state).allowance.spend(seats.len() * size_of::<u64>()) {
+            cell.entry
+                .get_or_init(|| Box::new(Entry { every_of_type: state.every_of_type(node), seats: seats.compact() }));
+        } else {
+            cell.interruptions.store(TOO_LARGE, Ordering::Relaxed);
         }
     }
 
-    fn keep_seats(&self, node: NodeId, seats: &Seats) {
-        let table = self.seat_table();
-        if table.allowance.spend(size_of::<Seats>() + (seats.covering.len() + seats.raised.len()) * 8)
-            && let Some(cell) = self.closures.reseated.get(&node).map(Arc::as_ref).or_else(|| table.cell(node))
-        {
-            let (covering, raised) = (SmallVec::from_slice(&seats.covering), seats.raised.clone());
-            cell.get_or_init(|| Box::new(Seats { covering, raised, ..*seats }));
-        }
-    }
-}
-
-impl<'a> View<'a> {
-    #[inline]
-    pub(crate) fn seats(&self, who: &Who) -> Cow<'a, Seats> {
-        let kept = who.node.and_then(|node| self.state.kept_seats(node));
-        let seats = match kept {
-            Some(seats) if (seats.steady.0..seats.steady.1).contains(&self.clock.now) => Cow::Borrowed(seats),
-            _ => self.find_seats(who, kept.is_none()),
-        };
-        self.clock.narrow(seats.steady);
-        seats
+    /// How often the search for a subject's seats was broken off, where finishing it would pay.
+    pub fn interruptions(&self, node: NodeId) -> u8 {
+        let count = self.existing_cell(node).map_or(0, |cell| cell.interruptions.load(Ordering::Relaxed));
+        if count == TOO_LARGE { 0 } else { count }
     }
 
-    fn find_seats(&self, who: &Who, keep: bool) -> Cow<'a, Seats> {
-        let state = self.state;
-        let seats = SeatSearch::new(state, Clock::at(self.clock.now), None).starting_as(who.covering(state));
-        // States that share the table can have different new resources in one slot, but never one with a seating
-        // assignment, since making that takes it out of the table.
-        let is_seated = |node: &NodeId| state.seating_assignments(SubjectKey::plain(*node)).next().is_some();
-        if let Some(node) = who.node.filter(|node| keep && is_seated(node)) {
-            state.keep_seats(node, &seats);
+    pub fn note_interruption(&self, node: NodeId, state: &State) {
+        if let Some(cell) = self.cell(node, state).filter(|cell| cell.entry.get().is_none()) {
+            _ = cell.interruptions.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |count| count.checked_add(1));
         }
-        // Another thread may have kept one for another time, so the caller gets its own.
-        Cow::Owned(seats)
+    }
+
+    pub(super) fn forget_all(&mut self) {
+        super::forget(&mut self.shared);
+        self.private = OrdMap::new();
+    }
+
+    pub(super) fn forget(&mut self, subject: NodeId) {
+        if self.shared.get().is_none() || self.private.len() >= MAX_PRIVATE_CELLS {
+            return self.forget_all();
+        }
+        self.private.insert(subject, Arc::default());
     }
 }

@@ -3,68 +3,112 @@
 use std::collections::BTreeSet;
 
 use grantlog_domain::names::Quoted;
-use grantlog_domain::{Effect, Result, Time};
+use grantlog_domain::{Effect, Metered, Result, Time};
 
 use super::Delegate;
-use crate::Projection;
-use crate::closure::role_graph::roles_in;
-use crate::eval::{Evidence, View};
-use crate::state::ids::{NodeId, RoleId};
+use crate::clock::Clock;
+use crate::closure::{Seats, Sought, roles_in};
+use crate::eval::View;
+use crate::evidence::Evidence;
+use crate::projection::Projection;
+use crate::state::{AssignmentKey, NodeId, RoleId};
 
-/// A target, and what denies there. Numbers mean the same before and after, as a delegate deletes nothing.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Denial<'a> {
+/// A target, and what may deny there. Numbers mean the same before and after a delegated commit, since
+/// that deletes no resource and no role.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Denial<'a> {
     Override(NodeId, &'a str),
     Role(NodeId, RoleId),
 }
 
-impl Projection {
-    /// Whether the role ends up saying deny to anything, where it is held or below.
-    fn denies_anything(&self, role: RoleId) -> bool {
-        let graph = self.role_graph();
-        let included = graph.with_included([role]);
-        let mut patterns =
-            roles_in(&included).flat_map(|role| &self.roles[role.index()].definition).flat_map(|r| &r.deny);
-        // Asked as a permission, a wide pattern matches itself and whatever is wider.
-        patterns.any(|pattern| graph.verdicts(pattern).anywhere(role).has(Evidence::ROLE_DENIES))
+pub(super) type Denials<'a> = BTreeSet<Denial<'a>>;
+
+impl Denial<'_> {
+    pub fn target(self) -> NodeId {
+        let (Self::Override(target, _) | Self::Role(target, _)) = self;
+        target
     }
 }
 
-impl Delegate<'_> {
-    pub(super) fn keeps_denials(&self, after: &Projection) -> Result<()> {
-        let roles = (0..self.before.roles.len()).map(RoleId::at);
-        let has_deny =
-            |role: &RoleId| self.before.roles[role.index()].definition.iter().any(|role| !role.deny.is_empty());
-        let may_deny = self.before.role_graph().with_includers(roles.filter(has_deny));
-        let may_deny = |role: RoleId| may_deny.contains(role.index());
-        self.step_until(Time::MAX, |view| {
-            let later = after.at(view.clock.now);
-            let (had, has) = (self.denials(view, may_deny)?, self.denials(&later, may_deny)?);
-            view.clock.narrow(later.clock.steady());
-            for denial in had.difference(&has) {
-                let (what, target) = match *denial {
-                    Denial::Override(target, pattern) => (format!("the deny override of {}", Quoted(pattern)), target),
-                    Denial::Role(target, role) if self.before.denies_anything(role) => {
-                        (format!("the denying role {}", Quoted(&self.before.role_name(role))), target)
-                    }
-                    Denial::Role(..) => continue,
-                };
-                let target = Quoted(&self.before.nodes[target].name);
-                return Err(self.refuse(format_args!("may not free itself of {what} on {target}")));
+/// Every denial that these seats are under, by the view's clock.
+pub(super) fn denials_of<'a>(view: &View<'a>, seats: &Seats) -> Metered<Denials<'a>> {
+    let state = view.state();
+    let raised = seats.raised().iter().filter(|(_, role)| view.graph().may_deny(*role));
+    let mut denials: Denials = raised.map(|&(target, role)| Denial::Role(target, role)).collect();
+    for &subject in seats.covering() {
+        view.work().spend(2)?;
+        for (key, details) in state.overrides_to(subject) {
+            view.work().spend(2)?;
+            if details.effect == Effect::Deny && view.clock().counts(details.period) {
+                denials.insert(Denial::Override(key.target, &key.pattern));
             }
-            Ok(())
-        })
+        }
+        for role in state.roles_assigned_to(subject).inspect(|_| view.work().count(1)) {
+            let denying = view.graph().may_deny(role).then(|| state.assignments_of_role_to(subject, role));
+            for entry in denying.into_iter().flatten() {
+                view.work().spend(2)?;
+                denials.extend(view.counts(entry).then_some(Denial::Role(entry.0.target, role)));
+            }
+        }
+    }
+    Ok(denials)
+}
+
+/// Whether the role ends up saying deny to anything, where it is held or below.
+fn denies_anything(view: &View, role: RoleId) -> Metered<bool> {
+    let included = view.graph().with_included([role], view.work())?;
+    for pattern in roles_in(&included).filter_map(|role| view.state().role_definition(role)).flat_map(|role| &role.deny)
+    {
+        view.work().spend(2)?;
+        // Asked as a permission, a wide pattern matches itself and whatever is wider.
+        if view.verdicts(pattern)?.anywhere(role).has(Evidence::ROLE_DENIES) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+impl Delegate<'_> {
+    /// `replaced` are the assignments that the commit removes or may shorten, with the index of the change.
+    pub(super) fn keeps_denials(&self, replaced: &[(AssignmentKey, usize)], after: &Projection) -> Result<()> {
+        let Some(index) = self.first_change_that_may_lift_a_deny(replaced)? else { return Ok(()) };
+        let mut instant = self.now;
+        while instant < Time::MAX {
+            let views = [self.before, after].map(|state| state.at(instant, self.work));
+            self.keeps_denials_between(&views).map_err(|error| error.at(index))?;
+            instant = views[0].clock().steady().1.min(views[1].clock().steady().1);
+        }
+        Ok(())
     }
 
-    fn denials<'a>(&self, view: &View<'a>, may_deny: impl Fn(RoleId) -> bool) -> Result<BTreeSet<Denial<'a>>> {
-        let (state, seats) = (view.state, view.seats(&view.who(self.subject)?));
-        let overrides = seats.covering.iter().flat_map(|subject| state.overrides_to(*subject));
-        let overrides = overrides.filter(|(_, terms)| terms.effect == Effect::Deny && view.clock.counts(terms.period));
-        let assigned = seats.covering.iter().flat_map(|subject| state.assignments_to(*subject));
-        let assigned = assigned.filter(|entry| may_deny(entry.0.role) && view.counts(*entry));
-        let raised = seats.raised.iter().copied().filter(|(_, role)| may_deny(*role));
-        let roles = assigned.map(|(key, _)| (key.target, key.role)).chain(raised);
-        let overrides = overrides.map(|(key, _)| Denial::Override(key.target, &key.pattern));
-        Ok(overrides.chain(roles.map(|(target, role)| Denial::Role(target, role))).collect())
+    /// Adding an assignment lifts no deny, and nor does ending one that does not lead the actor to any.
+    fn first_change_that_may_lift_a_deny(&self, replaced: &[(AssignmentKey, usize)]) -> Result<Option<usize>> {
+        if replaced.is_empty() {
+            return Ok(None);
+        }
+        let ahead = View::new(self.before, Clock::at_some_time_in((self.now, Time::MAX)), self.work);
+        let seats = ahead.all_seats(&ahead.who(self.subject)?)?;
+        let own = || replaced.iter().filter(|(key, _)| seats.covered_by(key.subject));
+        let leads_to = own().try_fold(ahead.seat_search(Sought::Named), |search, (key, _)| search.holding(*key))?;
+        let may_lift = own().any(|(key, _)| ahead.graph().may_deny(key.role))
+            || !denials_of(&ahead, &leads_to.finish()?)?.is_empty();
+        Ok(own().next().filter(|_| may_lift).map(|(_, index)| *index))
+    }
+
+    fn keeps_denials_between(&self, [before, after]: &[View; 2]) -> Result<()> {
+        let had = denials_of(before, &*before.all_seats(&before.who(self.subject)?)?)?;
+        let has = denials_of(after, &*after.all_seats(&after.who(self.subject)?)?)?;
+        for denial in had.difference(&has) {
+            let what = match *denial {
+                Denial::Override(_, pattern) => format!("the deny override of {}", Quoted(pattern)),
+                Denial::Role(_, role) if denies_anything(before, role)? => {
+                    format!("the denying role {}", Quoted(before.state().role_name(role)))
+                }
+                Denial::Role(..) => continue,
+            };
+            let target = Quoted(&before.state().node(denial.target()).name);
+            return Err(self.refuse(format_args!("may not free itself of {what} on {target}")));
+        }
+        Ok(())
     }
 }

@@ -1,114 +1,233 @@
-//! What the acting subject may hand out, and to whom, at one instant.
+//! What the acting subject may hand out, and to whom, at one instant or throughout a span.
 
+use std::borrow::Cow;
+use std::cell::{OnceCell, RefCell};
+
+use foldhash::{HashMap, HashSet};
 use grantlog_domain::names::{self, Quoted};
-use grantlog_domain::{Effect, Result};
+use grantlog_domain::{Effect, Metered, Result, Time};
 
 use super::Delegate;
-use crate::closure::role_graph::roles_in;
-use crate::closure::seats::SeatSearch;
-use crate::eval::{Asker, Clock, Place, View};
-use crate::state::ids::{AssignmentKey, NodeId, RoleId, SubjectKey};
+use super::borrowed::Borrowed;
+use super::denials::{Denials, denials_of};
+use super::requirement::Need;
+use crate::clock::Clock;
+use crate::closure::{Seats, Sought};
+use crate::eval::{Place, View, Who};
+use crate::evidence::Evidence;
+use crate::state::{AssignmentKey, NodeId, RoleId, SubjectKey};
 
 const GRANT_TO: &str = "grantlog.grant_to";
+const STEPS_FOR_A_NEED: usize = 16;
 
 pub(super) struct Entitlement<'a> {
     delegate: &'a Delegate<'a>,
-    view: &'a View<'a>,
-    actor: Asker<'a>,
+    actor: Who<'a>,
+    /// What counts for certain. Only that may help the acting subject.
+    surely: View<'a>,
+    sure_seats: Cow<'a, Seats>,
+    /// What may count. All of that tells against it.
+    possibly: View<'a>,
+    possible_seats: Cow<'a, Seats>,
+    denials: OnceCell<Denials<'a>>,
+    /// The seats whose grants it has been found entitled to hand out.
+    cleared_seats: RefCell<HashSet<SubjectKey>>,
+    /// Whether it has `grantlog.grant_to` on each group that was looked at.
+    granting_groups: RefCell<HashMap<NodeId, bool>>,
 }
 
 impl<'a> Entitlement<'a> {
-    pub fn of(delegate: &'a Delegate, view: &'a View) -> Result<Self> {
-        Ok(Self { delegate, view, actor: view.asker(view.who(delegate.subject)?) })
+    pub fn of(delegate: &'a Delegate, surely: Clock, possibly: Clock) -> Result<Self> {
+        let surely = View::new(delegate.before, surely, delegate.work);
+        let possibly = View::new(delegate.before, possibly, delegate.work);
+        let actor = surely.who(delegate.subject)?;
+        Ok(Self {
+            sure_seats: surely.all_seats(&actor)?,
+            possible_seats: possibly.all_seats(&actor)?,
+            denials: OnceCell::new(),
+            cleared_seats: RefCell::default(),
+            granting_groups: RefCell::default(),
+            delegate,
+            actor,
+            surely,
+            possibly,
+        })
     }
 
-    fn has(&self, permission: &str, place: &Place) -> bool {
-        self.view.decide(&self.actor, permission, place).allows()
+    /// For clocks that stand at an instant: until when everything that was judged stays as it is.
+    pub fn steady_until(&self) -> Time {
+        self.surely.clock().steady().1.min(self.possibly.clock().steady().1)
+    }
+
+    pub fn meets(&self, need: &Need) -> Result<()> {
+        self.delegate.work.spend(STEPS_FOR_A_NEED)?;
+        match need {
+            Need::HandOut { role, target } => self.to_hand_out(role, target),
+            Need::GiveTo { receiver } => self.to_give_to(receiver),
+            Need::NothingDenied { role, target, receivers } => {
+                let Some(key) = self.assignment(role, &self.surely.place(Some(target))?) else { return Ok(()) };
+                let borrowed = Borrowed {
+                    surely: &self.surely,
+                    possibly: &self.possibly,
+                    own_resource: self.actor.node,
+                    denials: self.denials()?,
+                    is_allowed: &|permission, place| self.is_allowed(permission, place),
+                    may_assign: &|role, target| {
+                        self.has(&self.permission_to_assign(role), &self.place_to_assign_on(target))
+                    },
+                };
+                borrowed.denied_permission(key, receivers)?.map_or(Ok(()), |(permission, place)| {
+                    let why =
+                        format!("is denied {} on {}, which that role leads to", Quoted(permission), describe(&place));
+                    Err(self.delegate.refuse(why))
+                })
+            }
+        }
+    }
+
+    fn denials(&self) -> Metered<&Denials<'a>> {
+        if let Some(known) = self.denials.get() {
+            return Ok(known);
+        }
+        let denials = denials_of(&self.possibly, &self.possible_seats)?;
+        Ok(self.denials.get_or_init(|| denials))
+    }
+
+    /// Whether the evidence allows, whatever a type's rule says.
+    fn is_allowed(&self, permission: &str, place: &Place) -> Metered<bool> {
+        let allowing = self.surely.strongest(&self.actor, &self.sure_seats, permission, place, Evidence::ALLOWING)?;
+        let denying =
+            self.possibly.strongest(&self.actor, &self.possible_seats, permission, place, Evidence::DENYING)?;
+        Ok((allowing | denying).allows())
+    }
+
+    /// For the permissions that start with `grantlog.`, to which no type's rule applies.
+    fn has(&self, permission: &str, place: &Place) -> Metered<bool> {
+        self.delegate.work.spend_bytes(permission.len())?;
+        self.is_allowed(permission, place)
     }
 
     fn need(&self, permission: &str, place: &Place, because: impl FnOnce() -> String) -> Result<()> {
-        if self.has(permission, place) {
+        if self.has(permission, place)? {
             return Ok(());
         }
-        let on = if place.name.is_empty() { "the tenant itself".into() } else { Quoted(place.name).to_string() };
-        Err(self.delegate.refuse(format_args!("lacks {} on {on}{}", Quoted(permission), because())))
+        Err(self.delegate.refuse(format_args!("lacks {} on {}{}", Quoted(permission), describe(place), because())))
     }
 
-    fn need_to_assign(&self, role: &str, place: &Place, because: impl FnOnce() -> String) -> Result<()> {
-        self.need(&format!("grantlog.assign.{role}"), place, because)
+    fn permission_to_assign(&self, role: RoleId) -> String {
+        format!("grantlog.assign.{}", self.surely.state().role_name(role))
     }
 
-    pub fn to_give_to(&self, subject: &str) -> Result<()> {
-        let Some(receiver) = self.view.resolve(subject, names::subject)? else {
+    /// A wide target stands for more than any one resource, so it takes the tenant itself.
+    fn place_to_assign_on(&self, target: NodeId) -> Place<'a> {
+        Some(self.surely.place_of(target)).filter(|place| place.is_resource).unwrap_or_default()
+    }
+
+    /// `None` for a target that is not registered yet, where an assignment leads to nothing more.
+    fn assignment(&self, role: &str, place: &Place) -> Option<AssignmentKey> {
+        Some(AssignmentKey {
+            target: place.node?,
+            role: self.surely.state().role_id(role)?,
+            ..AssignmentKey::default()
+        })
+    }
+
+    fn to_give_to(&self, subject: &str) -> Result<()> {
+        let Some(receiver) = self.surely.resolve(subject, names::subject)? else {
             return self.need(GRANT_TO, &Place::default(), || format!(", which giving to {} takes", Quoted(subject)));
         };
-        let is_granting_group = |key: &SubjectKey| {
-            let group = self.view.place_of(key.node());
-            key.subject_role().is_none() && group.is_resource && self.has(GRANT_TO, &group)
-        };
-        if self.has(GRANT_TO, &receiver) || self.view.seats(&receiver.who()).covering.iter().any(is_granting_group) {
+        if self.has(GRANT_TO, &receiver)? {
             return Ok(());
+        }
+        let search = self.surely.seat_search(Sought::EveryGroup(self.surely.feeders()?));
+        let groups = self.surely.finish(search.covered_by(receiver.who().covering(self.surely.state())))?;
+        for group in groups.covering().iter().filter(|subject| subject.subject_role().is_none()) {
+            if self.may_give_to_members_of(group.node())? {
+                return Ok(());
+            }
         }
         self.need(GRANT_TO, &receiver, || ", and on every group of which that is a member".into())
     }
 
-    pub fn to_hand_out(&self, role: &str, target: &str) -> Result<()> {
-        let state = self.view.state;
-        let place = self.view.place(Some(target))?;
-        self.need_to_assign(role, &place, String::new)?;
-        let Some((target, role)) = place.node.zip(state.role_id(role)) else { return Ok(()) };
+    fn may_give_to_members_of(&self, group: NodeId) -> Metered<bool> {
+        if let Some(known) = self.granting_groups.borrow().get(&group) {
+            return Ok(*known);
+        }
+        let place = self.surely.place_of(group);
+        let may = place.is_resource && self.has(GRANT_TO, &place)?;
+        self.granting_groups.borrow_mut().insert(group, may);
+        Ok(may)
+    }
 
-        let ahead = || Clock::looking_ahead_from(self.view.clock.now);
-        let leads_to =
-            SeatSearch::new(state, ahead(), None).starting_with(AssignmentKey { target, role, ..Default::default() });
-        for &seat in &leads_to.covering {
+    fn to_hand_out(&self, role: &str, target: &str) -> Result<()> {
+        let place = self.surely.place(Some(target))?;
+        self.need(&format!("grantlog.assign.{role}"), &place, String::new)?;
+        let Some(key) = self.assignment(role, &place) else { return Ok(()) };
+
+        // What has not started yet counts too, since the receiver will get it.
+        let ahead = View::new(
+            self.delegate.before,
+            Clock::at_some_time_in((self.surely.clock().now, Time::MAX)),
+            self.delegate.work,
+        );
+        let leads_to = ahead.seat_search(Sought::Named).holding(key)?.finish()?;
+        for &seat in leads_to.covering() {
             // Being the resource is not a seat in it.
-            let is_itself = self.actor.who.node.map(SubjectKey::plain) == Some(seat);
-            if is_itself || !self.actor.seats.covered_by(seat) {
-                self.to_hand_out_all_of(seat, &ahead())?;
+            let is_itself = self.actor.node.map(SubjectKey::plain) == Some(seat);
+            if (is_itself || !self.sure_seats.covered_by(seat)) && !self.cleared_seats.borrow().contains(&seat) {
+                self.to_hand_out_all_of(seat, &ahead)?;
+                self.cleared_seats.borrow_mut().insert(seat);
             }
         }
-        for &(ancestor, role) in &leads_to.raised {
-            if !self.holds(role, ancestor) && self.allows_anything(role) {
+        for &(ancestor, role) in leads_to.raised() {
+            if ahead.graph().may_allow(role) && !self.holds(role, ancestor)? {
                 let because = || ", to which that role is carried up".into();
-                self.need_to_assign(&state.role_name(role), &self.view.place_of(ancestor), because)?;
+                self.need(&self.permission_to_assign(role), &self.surely.place_of(ancestor), because)?;
             }
         }
         Ok(())
     }
 
-    fn to_hand_out_all_of(&self, seat: SubjectKey, ahead: &Clock) -> Result<()> {
-        let state = self.view.state;
+    fn to_hand_out_all_of(&self, seat: SubjectKey, ahead: &View) -> Result<()> {
+        let state = ahead.state();
         let seat_name = || {
             let role = state.role_name(seat.seat_role());
-            format!("the seat of {} in {}", Quoted(&role), Quoted(&state.nodes[seat.node()].name))
+            format!("the seat of {} in {}", Quoted(role), Quoted(&state.node(seat.node()).name))
         };
-        if state.overrides_to(seat).any(|(_, terms)| terms.effect == Effect::Allow && ahead.counts(terms.period)) {
-            return Err(self.delegate.refuse(format_args!("lacks {}, which an allow override covers", seat_name())));
+        for (_, details) in state.overrides_to(seat) {
+            ahead.work().spend(2)?;
+            if details.effect == Effect::Allow && ahead.clock().counts(details.period) {
+                return Err(self
+                    .delegate
+                    .refuse(format_args!("lacks {}, which an allow override covers", seat_name())));
+            }
         }
-        for (key, _) in state.assignments_to(seat).filter(|(key, _)| ahead.counts(state.period(*key))) {
-            let place = Some(self.view.place_of(key.target)).filter(|place| place.is_resource).unwrap_or_default();
-            self.need_to_assign(&state.role_name(key.role), &place, || {
-                format!(", a role that comes with {}", seat_name())
-            })?;
+        for entry @ (key, _) in state.assignments_to(seat) {
+            ahead.work().spend(1)?;
+            if ahead.counts(entry) {
+                let because = || format!(", a role that comes with {}", seat_name());
+                self.need(&self.permission_to_assign(key.role), &self.place_to_assign_on(key.target), because)?;
+            }
         }
         Ok(())
     }
 
-    /// Whether the actor holds the role on that very resource, itself or within roles that deny nothing.
-    fn holds(&self, role: RoleId, resource: NodeId) -> bool {
-        let (state, mut held) = (self.view.state, Vec::new());
-        self.view.each_holding(&self.actor, &self.view.place_of(resource), true, |holding| {
-            held.extend((holding.spot.target == resource).then_some(holding.role));
-        });
-        let denies_nothing =
-            |role: RoleId| state.roles[role.index()].definition.iter().all(|role| role.deny.is_empty());
-        state.role_graph().includes.spread(held, |from, _| denies_nothing(from)).contains(role.index())
+    /// Whether the actor holds the role on that very resource, itself or within roles that have no deny
+    /// of their own. Whatever else denies it a part of the role is found by `Borrowed`.
+    fn holds(&self, role: RoleId, resource: NodeId) -> Metered<bool> {
+        let view = &self.surely;
+        let mut held: Vec<RoleId> = self.sure_seats.raised_to(resource).collect();
+        view.each_covering_assignment(resource, view.state().node(resource), &self.sure_seats, |_, role| {
+            held.push(role)
+        })?;
+        if held.contains(&role) {
+            return Ok(true);
+        }
+        let denies_nothing = |role| view.state().role_definition(role).is_none_or(|role| role.deny.is_empty());
+        Ok(view.graph().includes().spread(held, |from, _| denies_nothing(from), view.work())?.contains(role.index()))
     }
+}
 
-    fn allows_anything(&self, role: RoleId) -> bool {
-        let state = self.view.state;
-        roles_in(&state.role_graph().with_included([role]))
-            .any(|role| state.roles[role.index()].definition.iter().any(|role| !role.allow.is_empty()))
-    }
+fn describe(place: &Place) -> String {
+    if place.name.is_empty() { "the tenant itself".into() } else { Quoted(place.name).to_string() }
 }

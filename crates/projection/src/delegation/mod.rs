@@ -1,29 +1,35 @@
 //! What a commit made on a subject's behalf may do.
+//!
+//! Its changes are turned into requirements, each of which must be met until the assignment that needs
+//! it expires. Stepping through every start and expiry on the way would cost their number times the
+//! requirements, so that is the last resort. First all are judged at this instant, and then for the
+//! whole span at once, counting only the grants that last throughout and every deny that comes at all.
 
+mod borrowed;
 mod denials;
 mod entitlement;
+mod requirement;
 
-use foldhash::HashSet;
 use grantlog_domain::names::{self, Quoted};
-use grantlog_domain::{Assignment, Change, Code, Error, Facts, Result, Template, Time};
+use grantlog_domain::{Change, Code, Error, Result, Time, Work};
 
 use self::entitlement::Entitlement;
-use crate::{Projection, View};
-
-/// Bounds the starts and expiries that are stepped through for one requirement.
-const MOST_INSTANTS: usize = 10_000;
+use self::requirement::{Requirement, Requirements};
+use crate::clock::Clock;
+use crate::projection::Projection;
 
 /// The acting subject of a commit, and the state before it.
 pub struct Delegate<'a> {
     pub before: &'a Projection,
     pub subject: &'a str,
     pub now: Time,
+    pub work: &'a Work<'a>,
 }
 
 impl Delegate<'_> {
     /// Refuses the kinds of change that cannot be delegated at all.
     pub fn admit(&self, changes: &[Change]) -> Result<()> {
-        self.before.at(self.now).resolve(self.subject, names::resource)?;
+        self.before.at(self.now, self.work).resolve(self.subject, names::resource)?;
         let is_other =
             |change: &Change| !matches!(change, Change::Assign(_) | Change::Unassign(_) | Change::ApplyTemplate { .. });
         match changes.iter().position(is_other) {
@@ -32,83 +38,53 @@ impl Delegate<'_> {
         }
     }
 
-    /// Judges admitted changes that lead to `after`.
+    /// Judges changes that lead to `after`.
     pub fn judge(&self, changes: &[Change], after: &Projection) -> Result<()> {
-        let (mut cleared, mut own_change) = (HashSet::default(), None);
-        for (index, change) in changes.iter().enumerate() {
-            let (assignments, gives) = match change {
-                Change::Assign(assignment) => (vec![assignment.clone()], true),
-                Change::Unassign(name) => {
-                    let subject_role = name.subject_role.clone();
-                    (
-                        vec![Assignment { subject_role, ..Assignment::new(&name.subject, &name.role, &name.target) }],
-                        false,
-                    )
+        self.admit(changes)?;
+        let Requirements { all, replaced } = Requirements::of(self, changes, after)?;
+        let mut open: Vec<&Requirement> = all.iter().collect();
+        let mut next_change = self.judge_at(self.now, &mut open)?;
+        self.clear_those_met_throughout(&mut open)?;
+        while !open.is_empty() {
+            next_change = self.judge_at(next_change, &mut open)?;
+        }
+        self.keeps_denials(&replaced, after)
+    }
+
+    /// Returns the next instant at which the outcome may be another, and keeps only the requirements
+    /// that still apply then.
+    fn judge_at(&self, instant: Time, open: &mut Vec<&Requirement>) -> Result<Time> {
+        let entitlement = Entitlement::of(self, Clock::at(instant), Clock::at(instant))?;
+        for requirement in open.iter() {
+            entitlement.meets(&requirement.need).map_err(|error| {
+                if instant == self.now || error.code != Code::DelegationRefused {
+                    return error.at(requirement.first_change);
                 }
-                Change::ApplyTemplate { name, with } => {
-                    (self.before.template(name).ok_or_else(|| Template::unknown(name))?.stamp(with)?, true)
+                let detail = format!("from {instant} on, {error}; let the assignment expire by then");
+                error.code.because(detail).at(requirement.longest_change)
+            })?;
+        }
+        let next_change = entitlement.steady_until();
+        open.retain(|requirement| requirement.until > next_change);
+        Ok(next_change)
+    }
+
+    /// Tries all requirements for the longest span among them, and goes on for as long as that helps.
+    fn clear_those_met_throughout(&self, open: &mut Vec<&Requirement>) -> Result<()> {
+        let mut tried = None;
+        while let Some(until) = open.iter().map(|requirement| requirement.until).max()
+            && tried.replace(until) != Some(until)
+        {
+            let span = (self.now, until);
+            let entitlement = Entitlement::of(self, Clock::throughout(span), Clock::at_some_time_in(span))?;
+            for requirement in std::mem::take(open) {
+                match entitlement.meets(&requirement.need) {
+                    Err(error) if error.code == Code::DelegationRefused => open.push(requirement),
+                    other => other?,
                 }
-                _ => return self.admit(changes),
-            };
-            for assignment in &assignments {
-                self.judge_one(assignment, gives, &mut cleared).map_err(|error| error.at(index))?;
-                own_change = own_change.or(self.is_covered_by(assignment)?.then_some(index));
             }
         }
-        self.keeps_denials(after).map_err(|error| Error::at(error, own_change.unwrap_or_default()))
-    }
-
-    fn judge_one(
-        &self,
-        assignment: &Assignment,
-        gives: bool,
-        cleared: &mut HashSet<(String, String, Time)>,
-    ) -> Result<()> {
-        let Assignment { subject, role, target, .. } = assignment;
-        if !names::target(target)?.is_resource() {
-            return Err(
-                self.refuse(format_args!("may only change assignments on named resources, not on {}", Quoted(target)))
-            );
-        }
-        let until = if gives { assignment.expires_at.unwrap_or(Time::MAX) } else { self.now };
-        if cleared.insert((role.clone(), target.clone(), until)) {
-            self.throughout(until, |entitlement| entitlement.to_hand_out(role, target))?;
-        }
-        if gives { self.throughout(until, |entitlement| entitlement.to_give_to(subject)) } else { Ok(()) }
-    }
-
-    /// A requirement must be met now, and at each later instant before `until` at which anything behind it changes.
-    fn throughout(&self, until: Time, require: impl Fn(&Entitlement) -> Result<()>) -> Result<()> {
-        self.step_until(until, |view| {
-            require(&Entitlement::of(self, view)?).map_err(|error| match view.clock.now {
-                lapse if lapse > self.now => {
-                    error.code.because(format!("from {lapse} on, {error}; let the assignment expire by then"))
-                }
-                _ => error,
-            })
-        })
-    }
-
-    fn step_until(&self, until: Time, visit: impl Fn(&View) -> Result<()>) -> Result<()> {
-        let mut instant = self.now;
-        for _ in 0..MOST_INSTANTS {
-            let view = self.before.at(instant);
-            visit(&view)?;
-            instant = view.clock.steady().1;
-            if instant >= until {
-                return Ok(());
-            }
-        }
-        Err(self.refuse(format_args!("has more than {MOST_INSTANTS} coming starts and expiries, too many to judge")))
-    }
-
-    fn is_covered_by(&self, assignment: &Assignment) -> Result<bool> {
-        let view = self.before.at(self.now);
-        let name =
-            view.resolve(&assignment.subject, names::subject)?.map_or(assignment.subject.as_str(), |place| place.name);
-        let key = self.before.subject_key(name, assignment.subject_role.as_deref());
-        let seats = view.seats(&view.who(self.subject)?);
-        Ok(key.is_some_and(|key| seats.covered_by(key)))
+        Ok(())
     }
 
     fn refuse(&self, why: impl std::fmt::Display) -> Error {

@@ -1,143 +1,138 @@
 //! Who gained and lost which permission on what, between two states of one tenant.
+//!
+//! Its cost follows the change and the answer, and not subjects times resources. Say a folder of
+//! 20,000 documents moves between two parents on which `group:staff` is a viewer:
+//!
+//! 1. `touched` compares the two states, and finds that one resource moved.
+//! 2. `region` finds what is assigned above it at either end: something to `group:staff`.
+//! 3. `spots` asks whether the folder passes down the same to that group at both ends. It does, so no
+//!    member and no document is looked at.
+//!
+//! Had it differed, `subjects` would list the members, and `classes` would walk down from the folder
+//! once for all members with the same seats. `judge` and `profile` do the evaluating, for all
+//! permissions at once.
 
-mod suspects;
+mod classes;
+mod ends;
+mod filter;
+mod judge;
+mod profile;
+mod region;
+mod spots;
+mod subjects;
 mod touched;
 
-use grantlog_domain::names::{self, Form, type_of};
-use grantlog_domain::{AccessChange, Direction, Facts, Result};
+use grantlog_domain::names::type_of;
+use grantlog_domain::{AccessChange, Metered, Result};
 
-use self::suspects::End;
-use crate::eval::{Asker, Place, View};
-use crate::{Page, Position, Window};
+use self::classes::Classes;
+use self::ends::Ends;
+pub use self::filter::{DiffFilter, Resources};
+use self::profile::Profiles;
+use self::region::Region;
+use self::spots::Comparison;
+use crate::eval::View;
+use crate::page::{Page, PageBuilder, Position, Window};
 
-/// The resources that a diff is about.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Resources<'a> {
-    Tenant,
-    OfType(&'a str),
-    /// The tenant and the resources of every type.
-    All,
-}
+/// What a row takes as JSON beside its three names.
+const ROW_BYTES: usize = 64;
+const STEPS_FOR_A_SUBJECT: usize = 16;
 
-#[derive(Clone, Copy, Debug)]
-pub struct DiffFilter<'a> {
-    pub subject_type: Option<&'a str>,
-    pub resources: Resources<'a>,
-    pub permission: Option<&'a str>,
-    pub subject: Option<&'a str>,
-    pub resource: Option<&'a str>,
-}
-
-impl DiffFilter<'_> {
-    pub fn validate(&self) -> Result<()> {
-        let resource_type = if let Resources::OfType(name) = self.resources { Some(name) } else { None };
-        self.subject_type.into_iter().chain(resource_type).try_for_each(names::type_name)?;
-        self.permission.into_iter().try_for_each(|name| names::label("permission", name))?;
-        self.subject.into_iter().chain(self.resource).try_for_each(|name| names::resource(name).map(drop))
-    }
-}
-
-/// The changes in order of subject, resource and permission. `from` must be the earlier state.
+/// The changes in order of subject, resource and permission.
+///
+/// `from` must be the earlier state. The steps of both views count against the budget of `from`.
 pub fn diff(from: &View, to: &View, filter: &DiffFilter, window: &Window) -> Result<Page<AccessChange>> {
     filter.validate()?;
-    let views = [from, to];
-    let ends = [(from, to), (to, from)].map(|(view, other)| End::new(view, other, filter.resources, filter.permission));
-    let only_resources = filter.resource.map(|text| names_at(views, text)).transpose()?;
-    let mut subjects = match filter.subject {
-        Some(text) => names_at(views, text)?,
-        None => ends.iter().flat_map(|end| end.subjects(filter.subject_type)).collect(),
+    let ends = Ends::new([from, to], filter.resources);
+    let only_subjects = filter.subject.map(|text| ends.names_for(text)).transpose()?;
+    let only_resources = filter.resource.map(|text| ends.resource_names_for(text)).transpose()?;
+
+    let profiles = Profiles::new(ends, filter.permission);
+    let regions = [Region::at(0, &profiles)?, Region::at(1, &profiles)?];
+    let comparison = Comparison::new(&profiles, regions);
+    let mut subjects = match only_subjects {
+        Some(names) => names,
+        None => subjects::whose_access_may_differ(&comparison, filter.subject_type)?,
     };
-    let [first_subject, first_resource, first_permission] = window.from.names.each_ref().map(String::as_str);
-    subjects.retain(|name| *name >= first_subject && filter.subject_type.is_none_or(|kind| type_of(name) == kind));
+    let first = window.from.names.each_ref().map(String::as_str);
+    subjects.retain(|name| *name >= first[0] && filter.subject_type.is_none_or(|kind| type_of(name) == kind));
+    ends.work().spend(subjects.len())?;
     subjects.sort_unstable();
     subjects.dedup();
 
-    let pairs = Pairs { views, permission: filter.permission, strangers: [strangers(from, to), strangers(to, from)] };
-    let changes = subjects.into_iter().flat_map(|subject| {
-        let askers = views.map(|view| Some(view.asker(view.place_of(view.state.resource_named(subject)?).who())));
-        let mut resources = match (&only_resources, filter.resources) {
-            (Some(names), Resources::OfType(kind)) => {
-                names.iter().copied().filter(|name| type_of(name) == kind).collect()
+    let page = PageBuilder::new(window, ends.work());
+    let mut rows = Rows { classes: Classes::new(&comparison), profiles: &profiles, only_resources, page, next: first };
+    Ok(match rows.fill(&subjects) {
+        Ok(Fill::Complete) => rows.page.end(None),
+        Ok(Fill::Partial) => rows.page.end(Some(position(rows.next))),
+        Err(stopped) => rows.page.end_after(stopped, position(rows.next))?,
+    })
+}
+
+fn position(names: [&str; 3]) -> Position {
+    Position { names: names.map(String::from), ..Position::default() }
+}
+
+#[derive(PartialEq)]
+enum Fill {
+    Complete,
+    Partial,
+}
+
+/// A page of rows that is being filled.
+struct Rows<'a> {
+    classes: Classes<'a>,
+    profiles: &'a Profiles<'a>,
+    only_resources: Option<Vec<&'a str>>,
+    page: PageBuilder<'a, AccessChange>,
+    /// Subject, resource and permission. Every row before these is on this page or an earlier one.
+    next: [&'a str; 3],
+}
+
+impl<'a> Rows<'a> {
+    fn fill(&mut self, subjects: &[&'a str]) -> Metered<Fill> {
+        for &subject in subjects {
+            self.next = self.next.max([subject, "", ""]);
+            if self.page.is_out_of_work() || self.add_subject(subject)? == Fill::Partial {
+                return Ok(Fill::Partial);
             }
-            (Some(names), _) => names.clone(),
-            (None, _) => suspect_resources(&ends, &askers),
+            self.page.advance();
+        }
+        Ok(Fill::Complete)
+    }
+
+    fn add_subject(&mut self, name: &'a str) -> Metered<Fill> {
+        self.profiles.ends().work().spend(STEPS_FOR_A_SUBJECT)?;
+        let subject = self.classes.subject(name)?;
+        let resources = match &self.only_resources {
+            Some(names) => names.as_slice().into(),
+            None => self.classes.resources_that_may_differ(&subject)?,
         };
-        resources.retain(|resource| (subject, *resource) >= (first_subject, first_resource));
-        resources.sort_unstable();
-        resources.dedup();
-        let pairs = &pairs;
-        resources.into_iter().flat_map(move |resource| {
-            pairs.changes(&askers, resource).into_iter().map(move |(name, change)| ([subject, resource, name], change))
-        })
-    });
-    let item = |([subject, resource, permission], change): ([&str; 3], _)| AccessChange {
-        subject: subject.into(),
-        resource: (!resource.is_empty()).then(|| resource.into()),
-        permission: permission.into(),
-        change,
-    };
-    let changes = changes.skip_while(|(names, _)| *names < [first_subject, first_resource, first_permission]);
-    Ok(window.cut(changes, item, |(names, _)| Position { names: names.map(String::from), ..Position::default() }))
-}
-
-/// The names that a filter stands for. A global ID can have one at each end.
-fn names_at<'a>(views: [&'a View; 2], text: &'a str) -> Result<Vec<&'a str>> {
-    let Form::ById(id) = names::resource(text)? else { return Ok(vec![text]) };
-    let names: Vec<&str> = views.iter().filter_map(|view| view.state.name_of(id)).collect();
-    if names.is_empty() { Err(names::unknown_id(id)) } else { Ok(names) }
-}
-
-/// The permissions of the other end's catalogue that this end's lacks.
-fn strangers<'a>(view: &'a View, other: &'a View) -> Vec<&'a str> {
-    let ours = &view.state.mentions;
-    crate::shared::unlike(&other.state.mentions, ours)
-        .filter(|name| !ours.contains_key(*name))
-        .map(|n| n.as_str())
-        .collect()
-}
-
-fn suspect_resources<'a>(ends: &[End<'a>; 2], askers: &[Option<Asker>; 2]) -> Vec<&'a str> {
-    let nodes = [0, 1].map(|end| askers[end].as_ref().and_then(|asker| asker.who.node));
-    let identity = |end: usize| nodes[end].map(|node| ends[end].view.state.nodes[node].id);
-    let mut found = Vec::new();
-    for end in [0, 1] {
-        if let Some((asker, node)) = askers[end].as_ref().zip(nodes[end]) {
-            let other = askers[1 - end].as_ref().filter(|_| identity(0) == identity(1));
-            ends[end].resources(node, &asker.seats, other.map(|other| &*other.seats), &mut found);
+        let first = resources.partition_point(|resource| *resource < self.next[1]);
+        for &resource in &resources[first..] {
+            self.next = self.next.max([name, resource, ""]);
+            if self.page.is_out_of_work() {
+                return Ok(Fill::Partial);
+            }
+            for &(permission, change) in subject.panel().changes_on(resource)?.iter() {
+                let permission = self.profiles.name_of(permission);
+                if permission < self.next[2] {
+                    continue;
+                }
+                self.next[2] = permission;
+                if self.page.is_full() {
+                    return Ok(Fill::Partial);
+                }
+                let row = AccessChange {
+                    subject: name.into(),
+                    resource: (!resource.is_empty()).then(|| resource.into()),
+                    permission: permission.into(),
+                    change,
+                };
+                self.page.push(row, ROW_BYTES + name.len() + resource.len() + permission.len());
+            }
+            self.page.advance();
         }
-    }
-    found
-}
-
-/// Asks the evaluator about one subject and resource at both ends.
-struct Pairs<'a> {
-    views: [&'a View<'a>; 2],
-    permission: Option<&'a str>,
-    strangers: [Vec<&'a str>; 2],
-}
-
-impl<'a> Pairs<'a> {
-    fn changes(&self, askers: &[Option<Asker>; 2], resource: &str) -> Vec<(&'a str, Direction)> {
-        let [before, after] = [0, 1].map(|end| self.allowed(end, askers[end].as_ref(), resource).unwrap_or_default());
-        let lost = before.iter().filter(|name| after.binary_search(name).is_err()).map(|name| (*name, Direction::Lost));
-        let gained = after.iter().filter(|name| before.binary_search(name).is_err());
-        let mut changes: Vec<_> = lost.chain(gained.map(|name| (*name, Direction::Gained))).collect();
-        changes.sort_unstable();
-        changes
-    }
-
-    /// `None` where the subject or the resource is not registered.
-    fn allowed(&self, end: usize, asker: Option<&Asker>, resource: &str) -> Option<Vec<&'a str>> {
-        let (view, asker) = (self.views[end], asker?);
-        let place =
-            if resource.is_empty() { Place::default() } else { view.place_of(view.state.resource_named(resource)?) };
-        let allows = |permission: &&str| view.decide(asker, permission, &place).allows();
-        if self.permission.is_some() {
-            return Some(Vec::from_iter(self.permission.filter(allows)));
-        }
-        let strangers = self.strangers[end].iter().copied().filter(allows);
-        let mut allowed: Vec<&str> = view.permissions(asker, &place, "").chain(strangers).collect();
-        allowed.sort_unstable();
-        Some(allowed)
+        Ok(Fill::Complete)
     }
 }

@@ -1,107 +1,146 @@
-//! What one state has that another has not. It compares the states themselves, skipping the memory that they share,
-//! so no kind of event or cascade can be overlooked.
+//! What one state has that another has not.
+//!
+//! It compares the states themselves, skipping the memory that they share, so no kind of event or
+//! cascade can be overlooked.
 
-use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
-use grantlog_domain::Role;
+use grantlog_domain::{Metered, Role};
 
-use crate::closure::role_graph::roles_in;
-use crate::eval::{View, own_word};
+use super::ends::{End, Ends};
+use crate::closure::{own_word, roles_in};
 use crate::shared::unlike;
-use crate::state::ids::{NodeId, RoleId, SubjectKey};
-use crate::state::timers::Fact;
+use crate::state::{Fact, Node, NodeId, RoleId, SubjectKey};
+
+const STEPS_FOR_A_FACT: usize = 4;
 
 #[derive(Default)]
 pub(super) struct Touched {
     /// The targets of assignments and overrides that differ, or whose roles do, by their subjects.
     pub targets: HashMap<SubjectKey, Vec<NodeId>>,
-    /// Roles that may say or carry something else.
-    pub roles: FixedBitSet,
-    /// Resources that are new or have other parents or another seal, which affects their descendants too.
-    pub reshaped: Vec<NodeId>,
-    /// Resources with another name, status or type rule.
-    pub restated: Vec<NodeId>,
-    /// Resources whose name the other state lacks or gives to something else.
+    /// Resources that the other end lacks, or has with other parents or another seal.
+    pub moved: Vec<NodeId>,
+    /// Resources that the other end has with another name, status or type rule.
+    pub relabelled: Vec<NodeId>,
+    /// Resources whose name the other end lacks or gives to something else.
     pub renamed: Vec<NodeId>,
 }
 
 impl Touched {
-    pub fn between(ours: &View, theirs: &View, permission: Option<&str>) -> Self {
+    pub fn at(end: End, ends: &Ends, permission: Option<&str>) -> Metered<Self> {
         let mut touched = Self::default();
-        touched.compare_nodes(ours, theirs);
-        touched.compare_roles(ours, theirs, permission);
-        touched.compare_clocks(ours, theirs);
-        let (ours, theirs) = (ours.state, theirs.state);
-        unlike(&ours.overrides, &theirs.overrides).for_each(|key| touched.note(key.subject, key.target));
-        for kind in ours.types.unshared(&theirs.types) {
-            if ours.types[kind].rule != theirs.types.get(kind).and_then(|slot| slot.rule.clone()) {
-                touched.restated.extend(ours.types[kind].resources.keys());
-            }
+        touched.compare_nodes(end, ends)?;
+        touched.compare_roles(end, ends, permission)?;
+        touched.compare_clocks(end, ends)?;
+        touched.compare_type_rules(end, ends)?;
+        for key in unlike(ends.state(end).overrides(), ends.state(1 - end).overrides()) {
+            touched.note(key.subject, key.target, ends)?;
         }
-        touched
+        for resources in [&mut touched.moved, &mut touched.relabelled] {
+            resources.sort_unstable();
+            resources.dedup();
+        }
+        Ok(touched)
     }
 
-    fn note(&mut self, subject: SubjectKey, target: NodeId) {
+    pub fn note(&mut self, subject: SubjectKey, target: NodeId, ends: &Ends) -> Metered<()> {
         self.targets.entry(subject).or_default().push(target);
+        ends.work().spend(STEPS_FOR_A_FACT)
     }
 
-    fn compare_nodes(&mut self, ours: &View, theirs: &View) {
-        let (ours, theirs) = (ours.state.nodes.slots(), theirs.state.nodes.slots());
+    fn compare_nodes(&mut self, end: End, ends: &Ends) -> Metered<()> {
+        let ours = ends.state(end).nodes().slots();
+        let theirs = ends.state(1 - end).nodes().slots();
         for index in ours.unshared(theirs) {
-            let (slot, node) = (NodeId::at(index), &ours[index]);
+            ends.work().spend(1)?;
+            let slot = NodeId::at(index);
+            let node = &ours[index];
             let other = theirs.get(index).filter(|other| other.is(node));
+            // An assignment is marked with its revision, so one in a reused slot never looks unchanged.
             let assignments = match other {
                 Some(other) => node.assignments.unlike(&other.assignments),
                 None => node.assignments.keys().collect(),
             };
-            assignments.into_iter().for_each(|(subject, _)| self.note(subject, slot));
-            if !node.is_resource() {
-                continue;
+            assignments.into_iter().try_for_each(|(subject, _)| self.note(subject, slot, ends))?;
+            if node.is_resource() {
+                self.compare_resource(slot, node, other);
             }
-            if other.is_none_or(|other| other.parents != node.parents || other.sealed != node.sealed) {
-                self.reshaped.push(slot);
-            }
-            if other.is_some_and(|other| other.name != node.name || other.status() != node.status()) {
-                self.restated.push(slot);
-            }
-            if other.is_none_or(|other| other.name != node.name) {
-                self.renamed.push(slot);
-            }
+        }
+        ends.work().spend(self.moved.len())
+    }
+
+    fn compare_resource(&mut self, slot: NodeId, node: &Node, other: Option<&Node>) {
+        let Some(other) = other else {
+            // A child's parents can look the same where another resource has taken this one's slot.
+            self.moved.extend(node.children.keys().chain([slot]));
+            return self.renamed.push(slot);
+        };
+        if !other.parents.is_same_as(&node.parents) || other.sealed != node.sealed {
+            self.moved.push(slot);
+        }
+        if other.name != node.name || other.status() != node.status() {
+            self.relabelled.push(slot);
+        }
+        if other.name != node.name {
+            self.renamed.push(slot);
         }
     }
 
-    fn compare_roles(&mut self, ours: &View, theirs: &View, permission: Option<&str>) {
-        let (ours, theirs) = (ours.state, theirs.state);
-        let alike = |a: &Role, b: &Role| {
-            let says = |role, permission| own_word(role, permission).map(|(effect, _)| effect);
-            let same_words =
-                permission.map_or_else(|| a.allow == b.allow && a.deny == b.deny, |p| says(a, p) == says(b, p));
-            same_words && a.inherit == b.inherit && a.includes == b.includes
+    fn compare_roles(&mut self, end: End, ends: &Ends, permission: Option<&str>) -> Metered<()> {
+        let ours = ends.state(end).roles();
+        let theirs = ends.state(1 - end).roles();
+        let says = |role: &Role, permission| own_word(role, permission).map(|(effect, _)| effect);
+        let is_alike = |a: &Role, b: &Role| {
+            if std::ptr::eq(a, b) {
+                return true;
+            }
+            ends.work().count(a.allow.len() + a.deny.len() + a.includes.len());
+            let same_words = match permission {
+                Some(permission) => says(a, permission) == says(b, permission),
+                None => a.allow == b.allow && a.deny == b.deny,
+            };
+            same_words && a.name == b.name && a.inherit == b.inherit && a.includes == b.includes
         };
-        let changed = ours.roles.unshared(&theirs.roles).filter(|&role| {
-            let other = theirs.roles.get(role).and_then(|slot| slot.definition.as_deref());
-            ours.roles[role].definition.as_deref().is_some_and(|role| !other.is_some_and(|other| alike(role, other)))
+        let changed = ours.unshared(theirs).inspect(|_| ends.work().count(1)).filter(|&role| {
+            let other = theirs.get(role).and_then(|slot| slot.definition.as_deref());
+            ours[role].definition.as_deref().is_some_and(|role| !other.is_some_and(|other| is_alike(role, other)))
         });
-        let roles = ours.role_graph().with_includers(changed.map(RoleId::at));
-        for role in roles_in(&roles) {
-            let assignments = ours.roles[role.index()].assignments.keys().filter(|key| key.role == role);
-            assignments.for_each(|key| self.note(key.subject, key.target));
+        let changed = ends.view(end).graph().with_includers(changed.map(RoleId::at), ends.work())?;
+        for role in roles_in(&changed) {
+            let mut assignments = ours[role.index()].assignments.keys().filter(|key| key.role == role);
+            assignments.try_for_each(|key| self.note(key.subject, key.target, ends))?;
         }
-        self.roles = roles;
+        Ok(())
     }
 
     /// What starts or expires between the two clocks differs even where the facts are the same.
-    fn compare_clocks(&mut self, ours: &View, theirs: &View) {
-        let (earlier, later) = if ours.clock.now <= theirs.clock.now { (ours, theirs) } else { (theirs, ours) };
-        if earlier.clock.now == later.clock.now {
-            return;
+    fn compare_clocks(&mut self, end: End, ends: &Ends) -> Metered<()> {
+        let state = ends.state(end);
+        let later = ends.view(1).clock().now;
+        if ends.view(0).clock().now == later {
+            return Ok(());
         }
-        for timer in earlier.state.timers.iter().take_while(|timer| timer.at <= later.clock.now) {
+        for timer in ends.state(0).timers().take_while(|timer| timer.at <= later) {
             match &timer.fact {
-                Fact::Assignment(key) if ours.state.mark(*key).is_some() => self.note(key.subject, key.target),
-                Fact::Override(key) if ours.state.overrides.contains_key(key) => self.note(key.subject, key.target),
-                _ => {}
+                Fact::Assignment(key) if state.mark(*key).is_some() => self.note(key.subject, key.target, ends)?,
+                Fact::Override(key) if state.overrides().contains_key(key) => {
+                    self.note(key.subject, key.target, ends)?
+                }
+                _ => ends.work().spend(1)?,
             }
         }
+        Ok(())
+    }
+
+    fn compare_type_rules(&mut self, end: End, ends: &Ends) -> Metered<()> {
+        let ours = ends.state(end).types();
+        let theirs = ends.state(1 - end).types();
+        for kind in ours.unshared(theirs) {
+            ends.work().spend(1)?;
+            if ours[kind].rule.as_ref() != theirs.get(kind).and_then(|slot| slot.rule.as_ref()) {
+                ends.work().spend(ours[kind].resources.len())?;
+                self.relabelled.extend(ours[kind].resources.keys());
+            }
+        }
+        Ok(())
     }
 }

@@ -1,124 +1,126 @@
-//! The decision table.
+//! One decision: the evidence from every target that bears on the resource, put to the table.
+//!
+//! The subject's seats may leave some subjects of assignments open. Those are settled from whichever
+//! end is shorter: backwards from the assignments, or by finding more of the subject's seats.
 
-use std::collections::BTreeSet;
-use std::ops::{BitOr, BitOrAssign};
+use grantlog_domain::{Metered, Reason};
+use smallvec::SmallVec;
 
-use grantlog_domain::{Effect, Reason};
+use super::View;
+use super::backward::BackwardSearch;
+use super::question::{Place, Who};
+use crate::closure::{Extent, Seats, Verdicts};
+use crate::evidence::Evidence;
+use crate::state::{Seals, SubjectKey};
 
-use super::{Place, View};
-use crate::state::ids::TypeId;
-
-/// Which of lines 3 to 6 of the table apply.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Evidence(u8);
-
-impl Evidence {
-    pub const NONE: Self = Self(0);
-    pub const ROLE_ALLOWS: Self = Self(1);
-    pub const ROLE_DENIES: Self = Self(2);
-    pub const OVERRIDE_ALLOWS: Self = Self(4);
-    pub const OVERRIDE_DENIES: Self = Self(8);
-    /// Strongest first.
-    pub const LINES: [Self; 4] = [Self::OVERRIDE_DENIES, Self::OVERRIDE_ALLOWS, Self::ROLE_DENIES, Self::ROLE_ALLOWS];
-
-    #[inline]
-    pub fn from_role_bits(bits: u8) -> Self {
-        Self(bits & 3)
-    }
-
-    pub fn of_override(effect: Effect) -> Self {
-        match effect {
-            Effect::Allow => Self::OVERRIDE_ALLOWS,
-            Effect::Deny => Self::OVERRIDE_DENIES,
-        }
-    }
-
-    pub fn is_empty(self) -> bool {
-        self == Self::NONE
-    }
-
-    #[inline]
-    pub fn has(self, line: Self) -> bool {
-        self.0 & line.0 != 0
-    }
-
-    /// The evidence of the lines that `apply`, which gets each one's place in `LINES`.
-    #[inline]
-    pub fn of_lines(apply: impl Fn(usize) -> bool) -> Self {
-        (0..Self::LINES.len()).filter(|line| apply(*line)).fold(Self::NONE, |all, line| all | Self::LINES[line])
-    }
-
-    #[inline]
-    pub fn reason(self) -> Reason {
-        match Self::LINES.into_iter().find(|line| self.has(*line)) {
-            Some(Self::OVERRIDE_DENIES) => Reason::DeniedByOverride,
-            Some(Self::OVERRIDE_ALLOWS) => Reason::AllowedByOverride,
-            Some(Self::ROLE_DENIES) => Reason::DeniedByRole,
-            Some(Self::ROLE_ALLOWS) => Reason::AllowedByRole,
-            _ => Reason::NoGrant,
-        }
-    }
-}
-
-impl BitOr for Evidence {
-    type Output = Self;
-
-    fn bitor(self, other: Self) -> Self {
-        Self(self.0 | other.0)
-    }
-}
-
-impl BitOrAssign for Evidence {
-    fn bitor_assign(&mut self, other: Self) {
-        self.0 |= other.0;
-    }
-}
-
-/// What a type rule says about a permission: lines 1 and 2.
+/// A question, with what the roles say about its permission.
 #[derive(Clone, Copy)]
-pub(crate) enum Gate<'a> {
-    Open,
-    NotApplicable,
-    Needs(&'a BTreeSet<String>),
+struct Asked<'q> {
+    who: &'q Who<'q>,
+    permission: &'q str,
+    verdicts: &'q Verdicts,
+    place: &'q Place<'q>,
+    /// The lines of the table that are of interest.
+    lines: Evidence,
 }
 
-impl Gate<'_> {
+impl View<'_> {
     #[inline]
-    pub fn refusal<'s>(self, status: impl FnOnce() -> Option<&'s str>) -> Option<Reason> {
-        match self {
-            Self::Open => None,
-            Self::NotApplicable => Some(Reason::NotApplicable),
-            Self::Needs(statuses) if status().is_some_and(|status| statuses.contains(status)) => None,
-            Self::Needs(_) => Some(Reason::WrongStatus),
+    pub(crate) fn decide(&self, who: &Who, seats: &Seats, permission: &str, place: &Place) -> Metered<Reason> {
+        match self.refusal(permission, place) {
+            Some(refusal) => Ok(refusal),
+            None => self.strongest(who, seats, permission, place, Evidence::ANY).map(Evidence::reason),
         }
     }
-}
 
-impl<'a> View<'a> {
+    /// The strongest of these lines that applies, whatever the type's rule says.
     #[inline]
-    pub(crate) fn gate(&self, permission: &str, kind: Option<TypeId>, on_type_itself: bool) -> Gate<'a> {
-        let Some(rule) = kind.and_then(|kind| self.state.types[kind.index()].rule.as_deref()) else {
-            return Gate::Open;
+    pub(crate) fn strongest(
+        &self,
+        who: &Who,
+        seats: &Seats,
+        permission: &str,
+        place: &Place,
+        lines: Evidence,
+    ) -> Metered<Evidence> {
+        let verdicts = self.verdicts(permission)?;
+        let asked = Asked { who, permission, verdicts: &verdicts, place, lines };
+        if self.leaves_nothing_open(seats) {
+            return self.known_evidence(&asked, seats).map(Evidence::strongest);
+        }
+        self.strongest_from_either_end(&asked, seats)
+    }
+
+    #[inline]
+    fn leaves_nothing_open(&self, seats: &Seats) -> bool {
+        seats.extent == Extent::Complete || (seats.extent == Extent::Memberships && !self.state().has_links())
+    }
+
+    fn strongest_from_either_end(&self, asked: &Asked, seats: &Seats) -> Metered<Evidence> {
+        if self.leaves_nothing_open(seats) {
+            return self.known_evidence(asked, seats).map(Evidence::strongest);
+        }
+        let forwards = || {
+            let more = match seats.extent {
+                Extent::Itself => self.memberships(asked.who)?,
+                _ => self.all_seats(asked.who)?,
+            };
+            self.strongest_from_either_end(asked, &more)
         };
-        if permission.starts_with("grantlog.") {
-            return Gate::Open;
+        // A role that is carried up to the resource has no assignment there to start backwards from.
+        if seats.extent == Extent::Itself && asked.verdicts.up_matters {
+            return forwards();
         }
-        if on_type_itself {
-            return if rule.type_permissions.contains(permission) { Gate::Open } else { Gate::NotApplicable };
-        }
-        match rule.permissions.get(permission) {
-            None => Gate::NotApplicable,
-            Some(statuses) if statuses.is_empty() => Gate::Open,
-            Some(statuses) => Gate::Needs(statuses),
-        }
+        self.work().race(|| self.strongest_backwards(asked, seats), forwards)
     }
 
+    /// The evidence from the subjects that are known to cover the asking one.
     #[inline]
-    pub(crate) fn refusal(&self, permission: &str, place: &Place) -> Option<Reason> {
-        self.gate(permission, place.kind, !place.is_resource).refusal(|| self.status(place))
+    fn known_evidence(&self, asked: &Asked, seats: &Seats) -> Metered<Evidence> {
+        let Asked { who, permission, verdicts, place, lines } = *asked;
+        let mut evidence = Evidence::NONE;
+        self.each_target(Some(who), place, Seals::Respected, |spot, node| {
+            if verdicts.up_matters {
+                for role in seats.raised_to(spot.target) {
+                    self.work().count(1);
+                    evidence |= verdicts.of(role, spot.above);
+                }
+            }
+            self.each_covering_assignment(spot.target, node, seats, |_, role| evidence |= verdicts.of(role, spot.above))
+        })?;
+        self.each_override(who, seats, place, Some(permission), |(_, details), _| {
+            evidence |= Evidence::of_override(details.effect);
+        })?;
+        Ok(evidence.among(lines))
     }
 
-    pub(crate) fn status(&self, place: &Place) -> Option<&'a str> {
-        self.state.nodes[place.node?].status()
+    fn strongest_backwards(&self, asked: &Asked, seats: &Seats) -> Metered<Evidence> {
+        let known = self.known_evidence(asked, seats)?.strongest();
+        let open = self.open_evidence(asked, seats)?;
+        let mut search = BackwardSearch::new(self, seats);
+        for line in Evidence::LINES.into_iter().filter(|line| *line > known && asked.lines.has(*line)) {
+            let subjects = open.iter().filter(|(_, evidence)| evidence.has(line)).map(|(subject, _)| *subject);
+            if search.finds_any(subjects)? {
+                return Ok(line);
+            }
+        }
+        Ok(known)
+    }
+
+    /// The subjects that the seats leave open, each with the evidence that it would give.
+    fn open_evidence(&self, asked: &Asked, seats: &Seats) -> Metered<SmallVec<[(SubjectKey, Evidence); 8]>> {
+        let Asked { who, permission, verdicts, place, .. } = *asked;
+        let mut open = SmallVec::new();
+        self.each_target(Some(who), place, Seals::Respected, |spot, node| {
+            self.each_open_assignment(spot.target, node, seats, |subject, role| {
+                open.push((subject, verdicts.of(role, spot.above)));
+            })
+        })?;
+        self.each_overridden_target(who, place, |spot, effect| {
+            self.each_open_override(spot.target, seats, permission, &mut |(key, details)| {
+                open.extend((details.effect == effect).then_some((key.subject, Evidence::of_override(effect))));
+            })
+        })?;
+        Ok(open)
     }
 }

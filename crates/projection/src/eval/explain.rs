@@ -1,70 +1,83 @@
 //! Retraces a decision, from the same holdings and overrides that made it.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 
 use foldhash::{HashMap, HashSet};
-use grantlog_domain::names::{self, pattern_matches};
-use grantlog_domain::{Effect, Explanation, Ground, Inherit, Reason, Result, Role, SeatStep, StatusNeeded};
+use grantlog_domain::names;
+use grantlog_domain::{
+    AssignmentFact, Code, Effect, Explanation, Ground, Inherit, Metered, Reason, Result, SeatStep, StatusNeeded,
+};
 
-use super::walk::Spot;
-use super::{Clock, Evidence, Gate, Holding, Place, Seals, View};
-use crate::closure::seats::{SeatSearch, Trace};
-use crate::closure::verdicts::Verdicts;
-use crate::state::ids::{AssignmentKey, NodeId, RoleId, SubjectKey};
-use crate::state::overrides::OverrideEntry;
+use super::View;
+use super::gate::Gate;
+use super::holdings::Holding;
+use super::question::{Place, Who};
+use super::targets::Spot;
+use crate::closure::{Seats, Trace, Verdicts, own_word};
+use crate::evidence::Evidence;
+use crate::state::{AssignmentKey, NodeId, OverrideEntry, RoleId, Seals, SubjectKey};
 
-const MOST_OVERRULED: usize = 8;
+/// The most that all the explanations of one answer may take as JSON. One alone can spell out chains
+/// of 10,000 assignments, each with its properties.
+pub const MAX_EXPLANATION_BYTES: usize = 64 << 20;
+const MAX_OVERRULED: usize = 8;
 
+/// Something that gives evidence, before the way to it is spelt out.
 enum Lead<'a> {
     Role(Holding),
     Override(OverrideEntry<'a>, Spot),
 }
 
-/// What a role says by a pattern of its own.
-pub(crate) fn own_word<'a>(role: &'a Role, permission: &str) -> Option<(Effect, &'a str)> {
-    let patterns = role.deny.iter().map(|p| (Effect::Deny, p)).chain(role.allow.iter().map(|p| (Effect::Allow, p)));
-    patterns
-        .map(|(effect, pattern)| (effect, pattern.as_str()))
-        .find(|(_, pattern)| pattern_matches(pattern, permission))
-}
-
-impl View<'_> {
+impl<'a> View<'a> {
     pub fn explain(&self, subject: &str, permission: &str, resource: Option<&str>) -> Result<(Reason, Explanation)> {
-        let (asker, place) = (self.asker(self.who(subject)?), self.place(resource)?);
+        let who = self.who(subject)?;
+        let place = self.place(resource)?;
         names::label("permission", permission)?;
-        let reason = self.decide(&asker, permission, &place);
-        let verdicts = self.state.role_graph().verdicts(permission);
+        let (seats, trace) = self.traced_seats_at(&who, &place)?;
+        let reason = self.decide(&who, &seats, permission, &place)?;
+        let verdicts = self.verdicts(permission)?;
+        let leads = self.leads(&who, &seats, permission, &verdicts, &place)?;
 
-        let (mut leads, mut seen_roles, mut seen_overrides) = (Vec::new(), HashSet::default(), HashSet::default());
-        self.each_override(&asker, &place, |entry, spot| {
-            if pattern_matches(&entry.0.pattern, permission) && seen_overrides.insert(entry.0) {
-                leads.push((Evidence::of_override(entry.1.effect), Lead::Override(entry, spot)));
-            }
-        });
-        for line in [Evidence::ROLE_DENIES, Evidence::ROLE_ALLOWS] {
-            self.each_holding(&asker, &place, true, |holding @ Holding { role, spot, subject }| {
-                if verdicts.of(role, spot.above).has(line)
-                    && seen_roles.insert((line.reason(), role, spot.target, subject))
-                {
-                    leads.push((line, Lead::Role(holding)));
-                }
-            });
-        }
-
-        let mut trace = Trace::default();
-        SeatSearch::new(self.state, Clock::at(self.clock.now), Some(&mut trace))
-            .starting_as(asker.who.covering(self.state));
-        let retracer = Retracer { view: self, trace, verdicts: &verdicts, permission, place };
+        let retracer = Retracer { view: self, trace, verdicts: &verdicts, permission, place, bytes: Cell::new(0) };
         let ground = |(line, lead): &(Evidence, Lead)| retracer.ground(*line, lead);
+        let opposed = leads.iter().filter(|(line, _)| line.allows() != reason.allows());
         let mut explanation = Explanation::default();
-        explanation.decided_by = leads.iter().find(|(line, _)| line.reason() == reason).map(ground);
-        let opposed = leads.iter().filter(|(line, _)| line.reason().allows() != reason.allows());
-        explanation.overruled = opposed.take(MOST_OVERRULED).map(ground).collect();
+        explanation.decided_by = leads.iter().find(|(line, _)| line.reason() == reason).map(ground).transpose()?;
+        explanation.overruled = opposed.take(MAX_OVERRULED).map(ground).collect::<Result<_>>()?;
         if let (Reason::WrongStatus, Gate::Needs(needed)) = (reason, self.gate(permission, place.kind, false)) {
+            self.work().spend(needed.len())?;
             let actual = self.status(&place).map(String::from);
             explanation.status = Some(StatusNeeded { needed: needed.iter().cloned().collect(), actual });
         }
         Ok((reason, explanation))
+    }
+
+    /// Everything that gives evidence, strongest first and then nearest first.
+    fn leads(
+        &self,
+        who: &Who,
+        seats: &Seats,
+        permission: &str,
+        verdicts: &Verdicts,
+        place: &Place,
+    ) -> Metered<Vec<(Evidence, Lead<'a>)>> {
+        let mut leads = Vec::new();
+        let mut seen_overrides = HashSet::default();
+        self.each_override(who, seats, place, Some(permission), |entry, spot| {
+            if seen_overrides.insert(entry.0) {
+                leads.push((Evidence::of_override(entry.1.effect), Lead::Override(entry, spot)));
+            }
+        })?;
+        let mut seen_roles = HashSet::default();
+        for line in [Evidence::ROLE_DENIES, Evidence::ROLE_ALLOWS] {
+            self.each_holding(who, seats, place, |holding @ Holding { role, spot, subject }| {
+                if verdicts.of(role, spot.above).has(line) && seen_roles.insert((line, role, spot.target, subject)) {
+                    leads.push((line, Lead::Role(holding)));
+                }
+            })?;
+        }
+        Ok(leads)
     }
 }
 
@@ -74,123 +87,171 @@ struct Retracer<'a> {
     verdicts: &'a Verdicts,
     permission: &'a str,
     place: Place<'a>,
+    /// The text that has been spelt out so far. Its JSON is longer.
+    bytes: Cell<usize>,
 }
 
 impl Retracer<'_> {
-    fn ground(&self, line: Evidence, lead: &Lead) -> Ground {
-        let state = self.view.state;
-        let effect = if line.reason().allows() { Effect::Allow } else { Effect::Deny };
-        let ground = |subject, spot, seals, pattern: &str| Ground {
-            effect,
-            assignment: None,
-            override_: None,
-            granted: None,
-            seats: self.seats(subject),
-            carried_up: Vec::new(),
-            parents: self.parents(spot, seals),
-            roles: Vec::new(),
-            pattern: pattern.into(),
+    fn ground(&self, line: Evidence, lead: &Lead) -> Result<Ground> {
+        let state = self.view.state();
+        let effect = if line.allows() { Effect::Allow } else { Effect::Deny };
+        let ground = |subject, spot, seals, pattern: &str| {
+            Result::<_>::Ok(Ground {
+                effect,
+                assignment: None,
+                override_: None,
+                granted: None,
+                seats: self.seats(subject)?,
+                carried_up: Vec::new(),
+                parents: self.parents(spot, seals)?,
+                roles: Vec::new(),
+                pattern: pattern.into(),
+            })
         };
         match *lead {
-            Lead::Override(entry @ (key, _), spot) => Ground {
+            Lead::Override(entry @ (key, _), spot) => Ok(Ground {
                 override_: Some(state.override_fact(entry)),
-                ..ground(key.subject, spot, Seals::for_override(effect), &key.pattern)
-            },
+                ..ground(key.subject, spot, Seals::for_override(effect), &key.pattern)?
+            }),
             Lead::Role(Holding { role, spot, subject }) => {
                 let (key, carried_up) = match subject {
                     Some(subject) => (AssignmentKey { target: spot.target, subject, role }, Vec::new()),
-                    None => self.ascent(spot.target, role),
+                    None => self.ascent(spot.target, role)?,
                 };
-                let roles = self.roles(key.role, role, spot.above, line, effect);
+                let roles = self.roles(key.role, role, spot.above, line, effect)?;
                 let pattern = roles.last().and_then(|last| self.word(*last)).map_or("", |(_, pattern)| pattern);
-                Ground {
-                    assignment: Some(state.assignment_fact(key)),
+                Ok(Ground {
+                    assignment: Some(self.assignment(key)?),
                     carried_up,
-                    roles: roles.iter().map(|role| state.role_name(*role)).collect(),
-                    ..ground(key.subject, spot, Seals::Respected, pattern)
-                }
+                    roles: roles.iter().map(|role| self.spell(state.role_name(*role))).collect::<Result<_>>()?,
+                    ..ground(key.subject, spot, Seals::Respected, pattern)?
+                })
             }
         }
     }
 
-    fn word(&self, role: RoleId) -> Option<(Effect, &str)> {
-        own_word(self.view.state.roles[role.index()].definition.as_deref()?, self.permission)
+    fn count(&self, bytes: usize) -> Result<()> {
+        self.bytes.set(self.bytes.get() + bytes);
+        if self.bytes.get() > MAX_EXPLANATION_BYTES {
+            let detail = format!("the explanation is past the limit of {MAX_EXPLANATION_BYTES} bytes: ask without it");
+            return Err(Code::TooLarge.because(detail));
+        }
+        Ok(self.view.work().spend_bytes(bytes)?)
     }
 
-    fn seats(&self, mut subject: SubjectKey) -> Vec<SeatStep> {
-        let (state, mut steps) = (self.view.state, Vec::new());
+    fn spell(&self, name: &str) -> Result<String> {
+        // A short name takes more memory than text.
+        self.count(name.len().max(size_of::<String>())).map(|()| name.into())
+    }
+
+    fn name(&self, node: NodeId) -> Result<String> {
+        self.spell(&self.view.state().node(node).name)
+    }
+
+    fn assignment(&self, key: AssignmentKey) -> Result<AssignmentFact> {
+        let fact = self.view.state().assignment_fact(key);
+        let names = fact.of.subject.len() + fact.of.role.len() + fact.of.target.len();
+        self.count(size_of::<AssignmentFact>() + names + fact.properties.as_json().len()).map(|()| fact)
+    }
+
+    fn word(&self, role: RoleId) -> Option<(Effect, &str)> {
+        own_word(self.view.state().role_definition(role)?, self.permission)
+    }
+
+    fn seats(&self, mut subject: SubjectKey) -> Result<Vec<SeatStep>> {
+        let mut steps = Vec::new();
         while let Some(&(key, raised)) = self.trace.seats.get(&subject) {
+            let ascent = raised.map(|role| self.ascent(subject.node(), role)).transpose()?;
             steps.push(SeatStep {
-                resource: state.nodes.name(subject.node()),
-                role: state.role_name(subject.seat_role()),
-                assignment: state.assignment_fact(key),
-                carried_up: raised.map(|role| self.ascent(subject.node(), role).1).unwrap_or_default(),
+                resource: self.name(subject.node())?,
+                role: self.spell(self.view.state().role_name(subject.seat_role()))?,
+                assignment: self.assignment(key)?,
+                carried_up: ascent.map(|(_, way)| way).unwrap_or_default(),
             });
             subject = key.subject;
         }
         steps.reverse();
-        steps
+        Ok(steps)
     }
 
     /// The assignment behind a holding that was carried up, and the way that it came.
-    fn ascent(&self, mut node: NodeId, role: RoleId) -> (AssignmentKey, Vec<String>) {
-        let nodes = &self.view.state.nodes;
-        let (mut assignment, mut way) = (AssignmentKey::default(), vec![nodes.name(node)]);
+    fn ascent(&self, mut node: NodeId, role: RoleId) -> Result<(AssignmentKey, Vec<String>)> {
+        let mut assignment = AssignmentKey::default();
+        let mut way = vec![self.name(node)?];
         while let Some(&(key, child)) = self.trace.raised.get(&(node, role)) {
-            way.push(nodes.name(child));
-            (assignment, node) = (key, child);
+            way.push(self.name(child)?);
+            assignment = key;
+            node = child;
             if child == key.target {
                 break;
             }
         }
         way.reverse();
-        (assignment, way)
+        Ok((assignment, way))
     }
 
-    fn parents(&self, spot: Spot, seals: Seals) -> Vec<String> {
-        let nodes = &self.view.state.nodes;
+    fn parents(&self, spot: Spot, seals: Seals) -> Result<Vec<String>> {
         let Some(start) = self.place.node.filter(|_| spot.above) else {
-            return Vec::from_iter((!self.place.name.is_empty()).then(|| self.place.name.into()));
+            return Ok(Vec::from_iter((!self.place.name.is_empty()).then(|| self.place.name.into())));
         };
         let mut children = HashMap::default();
-        nodes.each_ancestor(start, seals, |ancestor, _, child| children.extend([(ancestor, child)]));
-        std::iter::successors(Some(spot.ancestor), |node| children.get(node).copied()).map(|n| nodes.name(n)).collect()
+        self.view.state().nodes().each_ancestor(start, seals, self.view.work(), |ancestor, _, child| {
+            children.insert(ancestor, child);
+            Ok(())
+        })?;
+        let way = std::iter::successors(Some(spot.ancestor), |node| children.get(node).copied());
+        way.map(|node| self.name(node)).collect()
     }
 
     /// From the assigned role to the held one, on to the one carried down, and on to the one that speaks.
-    fn roles(&self, assigned: RoleId, held: RoleId, above: bool, line: Evidence, effect: Effect) -> Vec<RoleId> {
-        let graph = self.view.state.role_graph();
+    fn roles(
+        &self,
+        assigned: RoleId,
+        held: RoleId,
+        above: bool,
+        line: Evidence,
+        effect: Effect,
+    ) -> Metered<Vec<RoleId>> {
+        let graph = self.view.graph();
         let says = |role| self.word(role).map(|(effect, _)| effect);
         let mut chain = vec![assigned];
-        self.extend(&mut chain, |role| !graph.inherits(role, Inherit::Up), |role| role == held);
+        self.extend(&mut chain, |role| !graph.inherits(role, Inherit::Up), |role| role == held)?;
         if above {
             let down = |role| graph.inherits(role, Inherit::Down);
             let passes = |role| !down(role) && (effect == Effect::Deny || says(role) != Some(Effect::Deny));
-            self.extend(&mut chain, passes, |role| down(role) && self.verdicts.of(role, false).has(line));
+            self.extend(&mut chain, passes, |role| down(role) && self.verdicts.of(role, false).has(line))?;
         }
-        self.extend(&mut chain, |role| says(role).is_none(), |role| says(role) == Some(effect));
-        chain
+        self.extend(&mut chain, |role| says(role).is_none(), |role| says(role) == Some(effect))?;
+        Ok(chain)
     }
 
-    /// Appends the shortest way from the chain's end to a `goal`, through roles that `pass`.
-    fn extend(&self, chain: &mut Vec<RoleId>, pass: impl Fn(RoleId) -> bool, goal: impl Fn(RoleId) -> bool) {
-        let Some(start) = chain.pop() else { return };
-        let (mut queue, mut came_from) = (VecDeque::from([start]), HashMap::from_iter([(start, None)]));
+    /// Appends the shortest way from the chain's end to a `goal`, through roles that `pass`. Of equally
+    /// short ways, it takes the first in the order of names.
+    fn extend(
+        &self,
+        chain: &mut Vec<RoleId>,
+        pass: impl Fn(RoleId) -> bool,
+        goal: impl Fn(RoleId) -> bool,
+    ) -> Metered<()> {
+        let Some(start) = chain.pop() else { return Ok(()) };
+        let mut queue = VecDeque::from([start]);
+        let mut came_from = HashMap::from_iter([(start, None)]);
         let mut end = start;
         while let Some(role) = queue.pop_front() {
             if goal(role) {
                 end = role;
                 break;
             }
-            let includes = if pass(role) { self.view.state.role_graph().includes.of(role) } else { &[] };
-            for &next in includes {
-                came_from.entry(next).or_insert_with(|| {
-                    queue.push_back(next);
-                    Some(role)
-                });
-            }
+            let includes = if pass(role) { self.view.graph().includes().of(role) } else { &[] };
+            self.view.work().spend(4 + includes.len())?;
+            let mut unseen: Vec<RoleId> =
+                includes.iter().copied().filter(|next| !came_from.contains_key(next)).collect();
+            unseen.sort_unstable_by_key(|next| self.view.state().role_name(*next));
+            came_from.extend(unseen.iter().map(|next| (*next, Some(role))));
+            queue.extend(unseen);
         }
         let way: Vec<_> = std::iter::successors(Some(end), |role| came_from.get(role).copied().flatten()).collect();
         chain.extend(way.into_iter().rev());
+        Ok(())
     }
 }

@@ -1,15 +1,21 @@
-//! Meets a subject's seats with the assignments and overrides on a resource and its ancestors.
+//! Meets a subject's seats with the assignments and overrides on a target.
+//!
+//! Each meeting goes through whichever side is shorter, so a document with 100,000 readers costs no
+//! more than the subject has seats, and a subject in 5,000 groups no more than the document has
+//! readers. Only what counts by the view's clock is visited.
 
 use either::Either;
-use grantlog_domain::Effect;
+use grantlog_domain::names::{matching_patterns, pattern_matches};
+use grantlog_domain::{Effect, Metered};
 
-use super::walk::Spot;
-use super::{Asker, Place, Seals, View};
-use crate::closure::seats::Seats;
-use crate::state::assignments::Mark;
-use crate::state::ids::{AssignmentKey, NodeId, RoleId, SubjectKey};
-use crate::state::nodes::Node;
-use crate::state::overrides::{OverrideEntry, OverrideKey};
+use super::View;
+use super::question::{Place, Who};
+use super::targets::Spot;
+use crate::closure::{Extent, MAX_SCANNED_PATTERNS, Seats};
+use crate::state::{AssignmentKey, Mark, Node, NodeId, OverrideEntry, OverrideKey, RoleId, Seals, SubjectKey};
+
+/// One search in a tree.
+const STEPS_FOR_A_SEEK: usize = 2;
 
 /// A role that the asking subject holds on a target that bears on the question.
 #[derive(Clone, Copy)]
@@ -20,80 +26,216 @@ pub(crate) struct Holding {
     pub subject: Option<SubjectKey>,
 }
 
-/// Goes through whichever side is shorter.
-#[inline]
-fn each_assignment(node: &Node, seats: &Seats, mut visit: impl FnMut(SubjectKey, RoleId, Mark)) {
-    match node.assignments.parts() {
-        Either::Left(few) => {
-            few.iter()
-                .filter(|((subject, _), _)| seats.covered_by(*subject))
-                .for_each(|&((s, r), mark)| visit(s, r, mark));
-        }
-        Either::Right(many) if many.len() <= seats.covering.len() => {
-            many.iter()
-                .filter(|((subject, _), _)| seats.covered_by(*subject))
-                .for_each(|(&(s, r), &mark)| visit(s, r, mark));
-        }
-        Either::Right(many) => {
-            for &subject in &seats.covering {
-                let mut next = RoleId(0);
-                while let Some((&(_, role), &mark)) =
-                    many.get_next(&(subject, next)).filter(|(key, _)| key.0 == subject)
-                {
-                    visit(subject, role, mark);
-                    next = RoleId(role.0 + 1);
-                }
-            }
-        }
-    }
-}
-
 impl<'a> View<'a> {
-    #[inline]
-    pub(crate) fn each_holding(&self, asker: &Asker, place: &Place, with_raised: bool, mut visit: impl FnMut(Holding)) {
-        let seats = &*asker.seats;
-        self.each_target(Some(&asker.who), place, Seals::Respected, |spot, node| {
-            each_assignment(node, seats, |subject, role, mark| {
-                if self.counts((AssignmentKey { target: spot.target, subject, role }, mark.timed())) {
-                    visit(Holding { role, spot, subject: Some(subject) });
-                }
-            });
-            if with_raised {
-                seats.raised_to(spot.target).for_each(|role| visit(Holding { role, spot, subject: None }));
+    /// Visits the holdings that bear on a place. The seats must leave nothing there open.
+    pub(crate) fn each_holding(
+        &self,
+        who: &Who,
+        seats: &Seats,
+        place: &Place,
+        mut visit: impl FnMut(Holding),
+    ) -> Metered<()> {
+        self.each_target(Some(who), place, Seals::Respected, |spot, node| {
+            self.each_covering_assignment(spot.target, node, seats, |subject, role| {
+                visit(Holding { role, spot, subject: Some(subject) });
+            })?;
+            for role in seats.raised_to(spot.target) {
+                self.work().spend(1)?;
+                visit(Holding { role, spot, subject: None });
             }
-        });
+            Ok(())
+        })
     }
 
-    /// Visits the overrides that cover the subject and reach the place, whatever their pattern.
-    #[inline]
-    pub(crate) fn each_override(&self, asker: &Asker, place: &Place, mut visit: impl FnMut(OverrideEntry<'a>, Spot)) {
-        if self.state.overrides.is_empty() {
-            return;
-        }
-        for effect in [Effect::Deny, Effect::Allow] {
-            self.each_target(Some(&asker.who), place, Seals::for_override(effect), |spot, node| {
-                if node.overridden {
-                    self.each_override_on(spot.target, &asker.seats.covering, &mut |entry| {
-                        if entry.1.effect == effect && self.clock.counts(entry.1.period) {
-                            visit(entry, spot);
-                        }
-                    });
+    /// Visits the overrides that cover the subject and reach the place, denying ones first. With a
+    /// permission, only those that match it are visited. The seats must leave nothing there open.
+    pub(crate) fn each_override(
+        &self,
+        who: &Who,
+        seats: &Seats,
+        place: &Place,
+        permission: Option<&str>,
+        mut visit: impl FnMut(OverrideEntry<'a>, Spot),
+    ) -> Metered<()> {
+        self.each_overridden_target(who, place, |spot, effect| {
+            self.each_covering_override(spot.target, seats, permission, &mut |entry| {
+                if entry.1.effect == effect {
+                    visit(entry, spot);
                 }
-            });
-        }
+            })
+        })
     }
 
-    /// Each side skips ahead to the other's next subject, so the cost follows the shorter.
-    fn each_override_on(&self, target: NodeId, mut covering: &[SubjectKey], visit: &mut dyn FnMut(OverrideEntry<'a>)) {
-        let overrides = &self.state.overrides;
+    /// Visits the targets from which an override of each effect would reach the place, if they have any.
+    #[inline]
+    pub(super) fn each_overridden_target(
+        &self,
+        who: &Who,
+        place: &Place,
+        mut visit: impl FnMut(Spot, Effect) -> Metered<()>,
+    ) -> Metered<()> {
+        if self.state().overrides().is_empty() {
+            return Ok(());
+        }
+        [Effect::Deny, Effect::Allow].into_iter().try_for_each(|effect| {
+            self.each_target(Some(who), place, Seals::for_override(effect), |spot, node| {
+                if node.overridden { visit(spot, effect) } else { Ok(()) }
+            })
+        })
+    }
+
+    /// Visits the subject and role of each assignment on a target whose subject is among the seats.
+    #[inline]
+    pub(crate) fn each_covering_assignment(
+        &self,
+        target: NodeId,
+        node: &Node,
+        seats: &Seats,
+        mut visit: impl FnMut(SubjectKey, RoleId),
+    ) -> Metered<()> {
+        let mut meet = |(subject, role): (SubjectKey, RoleId), mark: Mark| {
+            if seats.covered_by(subject) && self.counts((AssignmentKey { target, subject, role }, mark.timed())) {
+                visit(subject, role);
+            }
+        };
+        match node.assignments.parts() {
+            Either::Left(few) => {
+                self.work().count(few.len());
+                few.iter().for_each(|&(key, mark)| meet(key, mark));
+            }
+            Either::Right(many) if many.len() <= seats.covering().len() => {
+                self.work().spend(many.len())?;
+                many.iter().for_each(|(&key, &mark)| meet(key, mark));
+            }
+            Either::Right(_) => {
+                for &subject in seats.covering() {
+                    self.work().spend(STEPS_FOR_A_SEEK)?;
+                    self.each_assignment_between(subject, target, &mut visit)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// As `each_covering_assignment`, for the subjects that the seats leave open.
+    pub(super) fn each_open_assignment(
+        &self,
+        target: NodeId,
+        node: &Node,
+        seats: &Seats,
+        mut visit: impl FnMut(SubjectKey, RoleId),
+    ) -> Metered<()> {
+        if seats.extent == Extent::Memberships && node.assignments.parts().is_right() {
+            // Only links are open, and the index has them apart from the target's many other subjects.
+            for link in self.state().links_on(target) {
+                self.work().spend(STEPS_FOR_A_SEEK)?;
+                if seats.leaves_open(link) {
+                    self.each_assignment_between(link, target, &mut visit)?;
+                }
+            }
+            return Ok(());
+        }
+        node.assignments.iter().try_for_each(|((subject, role), mark)| {
+            if seats.leaves_open(subject) && self.counts((AssignmentKey { target, subject, role }, mark.timed())) {
+                visit(subject, role);
+            }
+            self.work().spend(1)
+        })
+    }
+
+    fn each_assignment_between(
+        &self,
+        subject: SubjectKey,
+        target: NodeId,
+        visit: &mut dyn FnMut(SubjectKey, RoleId),
+    ) -> Metered<()> {
+        for entry in self.state().assignments_between(subject, target) {
+            self.work().spend(STEPS_FOR_A_SEEK)?;
+            if self.counts(entry) {
+                visit(subject, entry.0.role);
+            }
+        }
+        Ok(())
+    }
+
+    /// Visits the overrides on a target whose subject is among the seats.
+    pub(crate) fn each_covering_override(
+        &self,
+        target: NodeId,
+        seats: &Seats,
+        permission: Option<&str>,
+        visit: &mut dyn FnMut(OverrideEntry<'a>),
+    ) -> Metered<()> {
+        let mut covering = seats.covering();
+        // Each side skips ahead to the other's next subject.
         while let Some(&subject) = covering.first() {
-            let first = OverrideKey { target, subject, ..OverrideKey::default() };
-            let Some((next, _)) = overrides.get_next(&first).filter(|(key, _)| key.target == target) else { return };
-            if next.subject == subject {
-                let same = |(key, _): &OverrideEntry| key.target == target && key.subject == subject;
-                overrides.range(first..).take_while(same).for_each(&mut *visit);
+            let Some(next) = self.next_overridden_subject(target, subject)? else { break };
+            if next == subject {
+                self.each_override_between(subject, target, permission, visit)?;
             }
-            covering = &covering[covering.partition_point(|each| *each <= subject || *each < next.subject)..];
+            covering = &covering[covering.partition_point(|each| *each <= subject || *each < next)..];
         }
+        Ok(())
+    }
+
+    /// As `each_covering_override`, for the subjects that the seats leave open.
+    pub(super) fn each_open_override(
+        &self,
+        target: NodeId,
+        seats: &Seats,
+        permission: &str,
+        visit: &mut dyn FnMut(OverrideEntry<'a>),
+    ) -> Metered<()> {
+        let subjects = match seats.extent {
+            Extent::Memberships => Either::Left(self.state().links_on(target)),
+            Extent::Itself => Either::Right(self.state().overrides_on(target).map(|(key, _)| key.subject)),
+            Extent::Complete => return Ok(()),
+        };
+        let mut previous = None;
+        for subject in subjects {
+            self.work().spend(1)?;
+            if previous.replace(subject) != Some(subject) && seats.leaves_open(subject) {
+                self.each_override_between(subject, target, Some(permission), visit)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn next_overridden_subject(&self, target: NodeId, from: SubjectKey) -> Metered<Option<SubjectKey>> {
+        self.work().spend(STEPS_FOR_A_SEEK)?;
+        let next = self.state().overrides().get_next(&OverrideKey { target, subject: from, ..OverrideKey::default() });
+        Ok(next.filter(|(key, _)| key.target == target).map(|(key, _)| key.subject))
+    }
+
+    fn each_override_between(
+        &self,
+        subject: SubjectKey,
+        target: NodeId,
+        permission: Option<&str>,
+        visit: &mut dyn FnMut(OverrideEntry<'a>),
+    ) -> Metered<()> {
+        let state = self.state();
+        let mut visit_if_it_counts = |entry: OverrideEntry<'a>| {
+            if self.clock().counts(entry.1.period) {
+                visit(entry);
+            }
+        };
+        for (passed, entry @ (key, _)) in state.overrides_between(subject, target).enumerate() {
+            self.work().spend(STEPS_FOR_A_SEEK)?;
+            match permission {
+                Some(permission) if passed == MAX_SCANNED_PATTERNS => {
+                    let mut rest: Vec<String> =
+                        matching_patterns(permission).filter(|it| **it >= *key.pattern).collect();
+                    self.work().spend_bytes(rest.len() * (permission.len() + size_of::<OverrideKey>()))?;
+                    rest.sort_unstable();
+                    let keys = rest.into_iter().map(|pattern| OverrideKey { target, subject, pattern: pattern.into() });
+                    keys.filter_map(|key| state.overrides().get_key_value(&key)).for_each(visit_if_it_counts);
+                    break;
+                }
+                Some(permission) if !pattern_matches(&key.pattern, permission) => {}
+                _ => visit_if_it_counts(entry),
+            }
+        }
+        Ok(())
     }
 }

@@ -1,73 +1,105 @@
-//! The evaluator. Check, lists, explain, diff and delegation all gather [`Evidence`] and put it to one table.
+//! The evaluator: one subject, one permission, one resource.
+//!
+//! A check turns its names into numbers (`question`), takes the subject's seats (`seating`), meets
+//! them with what is assigned on the resource and above it (`targets`, `holdings`), and puts that
+//! evidence to the table (`decision`). Lists, diffs and delegation use the same parts.
 
-mod clock;
+mod backward;
 mod decision;
 mod explain;
+mod gate;
+mod held_roles;
 mod holdings;
 mod prefetch;
 mod question;
-mod seen;
-mod walk;
+mod seating;
+mod targets;
 
-use grantlog_domain::{Reason, Result, Time, names};
+use std::borrow::Cow;
 
-pub(crate) use self::clock::Clock;
-pub(crate) use self::decision::{Evidence, Gate};
-pub(crate) use self::explain::own_word;
-pub(crate) use self::holdings::Holding;
-pub(crate) use self::question::{Asker, Place, Who};
-pub(crate) use self::seen::Seen;
-pub(crate) use self::walk::Seals;
-use crate::Projection;
-use crate::closure::verdicts::Verdicts;
-use crate::state::ids::AssignmentKey;
+use grantlog_domain::{Metered, Reason, Result, Time, Work, names};
 
-/// A tenant at one revision, with the clock at one instant.
+pub use self::explain::MAX_EXPLANATION_BYTES;
+pub(crate) use self::gate::Gate;
+pub(crate) use self::held_roles::HeldRoles;
+pub(crate) use self::question::{Place, Who};
+use crate::clock::Clock;
+use crate::closure::{Catalogue, Closures, RoleGraph, Verdicts};
+use crate::projection::Projection;
+use crate::state::{AssignmentKey, State};
+
+/// Looking up and validating the names of one question.
+const STEPS_FOR_A_QUESTION: usize = 8;
+
+/// A tenant at one revision, with a clock, and the budget that its questions spend.
 pub struct View<'a> {
-    pub(crate) state: &'a Projection,
-    pub(crate) clock: Clock,
+    projection: &'a Projection,
+    clock: Clock,
+    work: &'a Work<'a>,
 }
 
 impl Projection {
     /// A clock that runs behind the last commit is taken to stand at it.
-    pub fn at(&self, now: Time) -> View<'_> {
-        View { state: self, clock: Clock::at(now.max(self.time)) }
+    #[inline]
+    pub fn at<'a>(&'a self, now: Time, work: &'a Work) -> View<'a> {
+        View::new(self, Clock::at(now.max(self.time())), work)
     }
 }
 
-impl View<'_> {
+impl<'a> View<'a> {
+    #[inline]
+    pub(crate) fn new(projection: &'a Projection, clock: Clock, work: &'a Work) -> Self {
+        Self { projection, clock, work }
+    }
+
     pub fn check(&self, subject: &str, permission: &str, resource: Option<&str>) -> Result<Reason> {
         self.prefetch(subject, resource.unwrap_or_default());
-        let (who, place) = (self.who(subject)?, self.place(resource)?);
+        let who = self.who(subject)?;
+        let place = self.place(resource)?;
         names::label("permission", permission)?;
-        Ok(self.decide(&self.asker(who), permission, &place))
+        self.work.spend(STEPS_FOR_A_QUESTION)?;
+        self.closures().expect_roles(self.state(), self.work)?;
+        Ok(self.decide(&who, &*self.seats_at_hand(&who)?, permission, &place)?)
     }
 
     #[inline]
-    pub(crate) fn decide(&self, asker: &Asker, permission: &str, place: &Place) -> Reason {
-        self.refusal(permission, place).unwrap_or_else(|| {
-            let verdicts = self.state.role_graph().verdicts(permission);
-            let mut evidence = self.evidence_of_roles(asker, &verdicts, place);
-            self.each_override(asker, place, |(key, terms), _| {
-                if names::pattern_matches(&key.pattern, permission) {
-                    evidence |= Evidence::of_override(terms.effect);
-                }
-            });
-            evidence.reason()
-        })
+    pub(crate) fn state(&self) -> &'a State {
+        self.projection.state()
     }
 
     #[inline]
-    fn evidence_of_roles(&self, asker: &Asker, verdicts: &Verdicts, place: &Place) -> Evidence {
-        let mut evidence = Evidence::NONE;
-        self.each_holding(asker, place, verdicts.up_matters, |holding| {
-            evidence |= verdicts.of(holding.role, holding.spot.above);
-        });
-        evidence
+    fn closures(&self) -> &'a Closures {
+        self.projection.closures()
     }
 
+    #[inline]
+    pub(crate) fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    #[inline]
+    pub(crate) fn work(&self) -> &'a Work<'a> {
+        self.work
+    }
+
+    #[inline]
+    pub(crate) fn graph(&self) -> &'a RoleGraph {
+        &self.closures().roles(self.state(), self.work).graph
+    }
+
+    pub(crate) fn catalogue(&self) -> &'a Catalogue {
+        self.closures().catalogue(self.state(), self.work)
+    }
+
+    #[inline]
+    pub(crate) fn verdicts(&self, permission: &str) -> Metered<Cow<'a, Verdicts>> {
+        let roles = self.closures().roles(self.state(), self.work);
+        roles.patterns.verdicts(permission, &roles.graph, self.work)
+    }
+
+    /// Whether an assignment, with whether it has a period, counts by this view's clock.
     #[inline]
     pub(crate) fn counts(&self, (key, timed): (AssignmentKey, bool)) -> bool {
-        !timed || self.clock.counts(self.state.period(key))
+        !timed || self.clock.counts(self.state().period(key))
     }
 }

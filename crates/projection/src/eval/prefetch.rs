@@ -4,7 +4,7 @@
 use std::hint::black_box;
 
 use super::View;
-use crate::state::nodes::{Node, Parents};
+use crate::state::{Node, Parents};
 
 /// A smaller tenant stays in the processor's cache.
 const FEWEST_NODES: usize = 4096;
@@ -13,15 +13,17 @@ const MOST_ANCESTORS: usize = 16;
 impl View<'_> {
     #[inline]
     pub(super) fn prefetch(&self, subject: &str, resource: &str) {
-        let nodes = &self.state.nodes;
+        let nodes = self.state().nodes();
         if nodes.slots().len() < FEWEST_NODES {
             return;
         }
         let (subject, resource) = (nodes.guess(subject), nodes.guess(resource));
         let mut node: &Node = &nodes[resource];
         black_box((node.class, nodes[subject].class));
-        let seats = self.state.kept_seats(subject);
-        black_box(seats.map(|seats| (seats.steady, seats.covering.first().copied(), seats.covering.last().copied())));
+        let seats = self.closures().seats().peek(subject);
+        black_box(
+            seats.map(|seats| (seats.steady, seats.covering().first().copied(), seats.covering().last().copied())),
+        );
         for _ in 0..MOST_ANCESTORS {
             black_box(node.assignments.parts().left().and_then(<[_]>::first).copied());
             let Parents::One(parent) = node.parents else { return };

@@ -1,14 +1,10 @@
 //! Turns the names in a question into numbers.
 
-use std::borrow::Cow;
-
 use grantlog_domain::Result;
 use grantlog_domain::names::{self, Form};
 
 use super::View;
-use crate::Projection;
-use crate::closure::seats::Seats;
-use crate::state::ids::{NodeId, SubjectKey, TypeId};
+use crate::state::{NodeId, State, SubjectKey, TypeId};
 
 /// The subject of a question. It need not be registered.
 #[derive(Clone, Copy)]
@@ -21,16 +17,11 @@ pub(crate) struct Who<'q> {
 
 impl Who<'_> {
     /// The subjects that cover it without any seat.
-    pub fn covering(&self, state: &Projection) -> impl Iterator<Item = SubjectKey> + use<> {
-        let every = self.kind.map(|kind| state.types[kind.index()].every);
+    pub fn covering(&self, state: &State) -> impl Iterator<Item = SubjectKey> + use<> {
+        let every = self.kind.map(|kind| state.type_slot(kind).every);
         let nodes = [self.node, every, self.name.map(|_| NodeId::EVERYTHING), Some(NodeId::ANYONE)];
         nodes.into_iter().flatten().map(SubjectKey::plain)
     }
-}
-
-pub(crate) struct Asker<'a> {
-    pub who: Who<'a>,
-    pub seats: Cow<'a, Seats>,
 }
 
 /// What a question is about: a resource, registered or not; a type; or by default the tenant itself.
@@ -51,7 +42,7 @@ impl<'q> Place<'q> {
 impl<'a> View<'a> {
     #[inline]
     pub(crate) fn place_of(&self, slot: NodeId) -> Place<'a> {
-        let node = &self.state.nodes[slot];
+        let node = self.state().node(slot);
         Place { name: &node.name, is_resource: node.is_resource(), node: Some(slot), kind: Some(node.kind) }
     }
 
@@ -61,16 +52,19 @@ impl<'a> View<'a> {
     where
         'a: 'q,
     {
-        let state = self.state;
+        let state = self.state();
         if let Some(node) = state.resource_named(text) {
             return Ok(Some(Place { name: text, ..self.place_of(node) }));
         }
         Ok(match grammar(text)? {
-            Form::ById(id) => Some(self.place_of(state.nodes.with_id(id).ok_or_else(|| names::unknown_id(id))?)),
+            Form::ById(id) => Some(self.place_of(state.nodes().with_id(id).ok_or_else(|| names::unknown_id(id))?)),
             Form::Named(kind) => Some(Place { name: text, is_resource: true, node: None, kind: state.type_id(kind) }),
-            Form::Type(kind) => {
-                Some(Place { name: text, is_resource: false, node: state.nodes.named(kind), kind: state.type_id(kind) })
-            }
+            Form::Type(kind) => Some(Place {
+                name: text,
+                is_resource: false,
+                node: state.nodes().named(kind),
+                kind: state.type_id(kind),
+            }),
             _ => None,
         })
     }
@@ -89,13 +83,5 @@ impl<'a> View<'a> {
         'a: 'q,
     {
         Ok(text.map(|text| self.resolve(text, names::asked)).transpose()?.flatten().unwrap_or_default())
-    }
-
-    #[inline]
-    pub(crate) fn asker<'q>(&self, who: Who<'q>) -> Asker<'q>
-    where
-        'a: 'q,
-    {
-        Asker { seats: self.seats(&who), who }
     }
 }

@@ -1,82 +1,101 @@
-//! The seat closure in reverse: from the subjects of assignments to everyone whom they cover.
+//! The search for seats in reverse: from the subjects of assignments to everyone whom they cover.
+
+use std::collections::hash_map::Entry;
 
 use fixedbitset::FixedBitSet;
 use foldhash::{HashMap, HashSet};
+use grantlog_domain::Metered;
 
-use super::Reach;
+use super::reach::Reach;
 use crate::eval::View;
-use crate::state::ids::{NodeId, RoleId, SubjectKey, TypeId};
-use crate::state::nodes::Class;
+use crate::state::{Class, NodeId, RoleId, SubjectKey, TypeId};
 
-/// Finds the assignments whose roles are carried up to a resource. It looks at each resource once, however many it
-/// is asked about.
-pub(crate) struct Risers {
+/// Finds the assignments whose roles are carried up to a resource. It looks at each resource once,
+/// however many it is asked about.
+pub(crate) struct CarriedUp {
     carriers: FixedBitSet,
     seen: HashSet<NodeId>,
 }
 
-impl Risers {
-    pub fn of(view: &View, wanted: impl Fn(RoleId) -> bool) -> Self {
-        Self { carriers: view.state.role_graph().carrying_up(wanted), seen: HashSet::default() }
+impl CarriedUp {
+    /// For the assignments that carry up a role which is `wanted`.
+    pub fn of(view: &View, wanted: impl Fn(RoleId) -> bool) -> Metered<Self> {
+        Ok(Self { carriers: view.graph().carrying_up(wanted, view.work())?, seen: HashSet::default() })
     }
 
     /// Adds the subjects of those on the resource's descendants of its own type.
-    pub fn below(&mut self, view: &View, top: NodeId, subjects: &mut Vec<SubjectKey>) {
-        let nodes = &view.state.nodes;
+    pub fn below(&mut self, view: &View, top: NodeId, subjects: &mut Vec<SubjectKey>) -> Metered<()> {
+        let nodes = view.state().nodes();
         if !nodes[top].has_children || self.carriers.is_clear() {
-            return;
+            return Ok(());
         }
         let mut parents = vec![top];
         while let Some(parent) = parents.pop() {
+            view.work().spend(1 + nodes[parent].children.len())?;
             for child in nodes[parent].children.keys() {
                 if nodes[child].kind == nodes[top].kind && self.seen.insert(child) {
-                    self.on(view, child, subjects);
+                    self.on(view, child, subjects)?;
                     parents.push(child);
                 }
             }
         }
+        Ok(())
     }
 
     /// Adds the subjects of those on the resource itself.
-    pub fn on(&self, view: &View, node: NodeId, subjects: &mut Vec<SubjectKey>) {
-        subjects.extend(view.subjects_holding(node, |role| self.carriers.contains(role.index())));
+    pub fn on(&self, view: &View, node: NodeId, subjects: &mut Vec<SubjectKey>) -> Metered<()> {
+        view.add_subjects_holding(node, |role| self.carriers.contains(role.index()), subjects)
     }
 }
 
 impl View<'_> {
-    pub(crate) fn subjects_holding(
+    pub(super) fn add_subjects_holding(
         &self,
         target: NodeId,
         wanted: impl Fn(RoleId) -> bool,
-    ) -> impl Iterator<Item = SubjectKey> {
-        let assignments = self.state.assignments_on(target);
-        assignments.filter(move |entry| wanted(entry.0.role) && self.counts(*entry)).map(|(key, _)| key.subject)
+        subjects: &mut Vec<SubjectKey>,
+    ) -> Metered<()> {
+        self.work().spend(1 + self.state().node(target).assignments.len())?;
+        let assignments = self.state().assignments_on(target);
+        subjects.extend(
+            assignments.filter(|entry| wanted(entry.0.role) && self.counts(*entry)).map(|(key, _)| key.subject),
+        );
+        Ok(())
     }
 
-    /// The resources that these subjects cover. A `type:*` is returned as its own node, and sets `all` if it is `kind`.
-    pub(crate) fn covered(&self, mut subjects: Vec<SubjectKey>, kind: Option<TypeId>) -> Reach {
-        let (nodes, graph) = (&self.state.nodes, self.state.role_graph());
-        let (mut reach, mut seen) = (Reach::default(), HashSet::default());
+    /// The resources that these subjects cover. A `type:*` is returned as its own node, and sets `all`
+    /// if it is `kind`.
+    pub(crate) fn covered(&self, mut subjects: Vec<SubjectKey>, kind: Option<TypeId>) -> Metered<Reach> {
+        let mut reach = Reach::default();
+        let mut seen = HashSet::default();
         let mut by_seat_role = HashMap::default();
         while let Some(subject) = subjects.pop() {
-            let (slot, node) = (subject.node(), &nodes[subject.node()]);
+            self.work().spend(1)?;
+            let slot = subject.node();
+            let node = self.state().node(slot);
             if node.class == Class::Special || (node.class == Class::EveryOf && Some(node.kind) == kind) {
-                return Reach { all: true, ..reach };
+                return Ok(Reach { all: true, ..reach });
             }
             if subject.subject_role().is_none() {
                 reach.add(slot);
             }
             let can_seat = node.is_resource() && (node.has_children || !node.assignments.is_empty());
-            if can_seat && seen.insert((slot, subject.seat_role())) {
-                let (seating, risers) = by_seat_role.entry(subject.seat_role()).or_insert_with(|| {
-                    let seating = graph.with_includers([subject.seat_role()]);
-                    let risers = Risers::of(self, |role| seating.contains(role.index()));
-                    (seating, risers)
-                });
-                subjects.extend(self.subjects_holding(slot, |role| seating.contains(role.index())));
-                risers.below(self, slot, &mut subjects);
+            if !can_seat || !seen.insert((slot, subject.seat_role())) {
+                continue;
             }
+            let (givers, carried_up) = match by_seat_role.entry(subject.seat_role()) {
+                Entry::Occupied(known) => known.into_mut(),
+                Entry::Vacant(unknown) => {
+                    let givers = self.graph().givers(subject.seat_role(), self.work())?;
+                    let carried_up = CarriedUp { carriers: givers.held_below.clone(), seen: HashSet::default() };
+                    // Both sets are kept until the end, so they are paid for by their size.
+                    self.work().spend_bytes(givers.held_there.len())?;
+                    unknown.insert((givers, carried_up))
+                }
+            };
+            self.add_subjects_holding(slot, |role| givers.held_there.contains(role.index()), &mut subjects)?;
+            carried_up.below(self, slot, &mut subjects)?;
         }
-        reach
+        Ok(reach)
     }
 }

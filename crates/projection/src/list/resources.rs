@@ -1,19 +1,22 @@
 //! The resources on which a subject has a permission: down from the targets of what it holds.
 
-use grantlog_domain::Result;
 use grantlog_domain::names::{self, pattern_matches};
+use grantlog_domain::{Metered, Result};
 
-use super::Reach;
-use crate::eval::{Evidence, Seals, View, Who};
-use crate::state::ids::{NodeId, RoleId, TypeId};
-use crate::state::nodes::Class;
-use crate::{Page, Window};
+use super::reach::{Reach, reach_of_lines};
+use crate::closure::Seats;
+use crate::eval::{View, Who};
+use crate::evidence::Evidence;
+use crate::page::{Page, Window};
+use crate::state::{Class, NodeId, Seals, TypeId};
 
-/// The targets from which one line of the decision table applies.
-#[derive(Default)]
-struct Targets {
-    here: Vec<NodeId>,
-    below: Vec<NodeId>,
+/// A target of something that the subject holds, and the evidence that this gives.
+struct Source {
+    target: NodeId,
+    /// On what the target names.
+    here: Evidence,
+    /// On what lies beneath that.
+    below: Evidence,
 }
 
 impl View<'_> {
@@ -25,65 +28,71 @@ impl View<'_> {
         under: Option<&str>,
         window: &Window,
     ) -> Result<Page<String>> {
-        let state = self.state;
-        let asker = self.asker(self.who(subject)?);
+        let state = self.state();
+        let who = self.who(subject)?;
         names::label("permission", permission).and(names::type_name(type_name))?;
         let under = under.map(|text| self.resolve(text, names::resource)).transpose()?.flatten();
-        let within = under.map(|under| state.nodes.descendants(Vec::from_iter(under.node), Seals::Ignored));
+        let within =
+            under.map(|under| state.nodes().descendants(Vec::from_iter(under.node), Seals::Ignored, self.work()));
 
-        let mut lines: [Targets; 4] = Default::default();
-        let mut note = |target, here: Evidence, below: Evidence| {
-            for (targets, line) in lines.iter_mut().zip(Evidence::LINES) {
-                targets.here.extend(here.has(line).then_some(target));
-                targets.below.extend(below.has(line).then_some(target));
-            }
-        };
-        let verdicts = state.role_graph().verdicts(permission);
-        let assigned = asker.seats.covering.iter().flat_map(|subject| state.assignments_to(*subject));
-        let assigned = assigned.filter(|entry| self.counts(*entry)).map(|(key, _)| (key.target, key.role));
-        let holdings = assigned.chain(asker.seats.raised.iter().copied());
-        holdings
-            .for_each(|(target, role): (_, RoleId)| note(target, verdicts.of(role, false), verdicts.of(role, true)));
-        for (key, terms) in asker.seats.covering.iter().flat_map(|subject| state.overrides_to(*subject)) {
-            if pattern_matches(&key.pattern, permission) && self.clock.counts(terms.period) {
-                note(key.target, Evidence::of_override(terms.effect), Evidence::of_override(terms.effect));
-            }
-        }
-
+        let sources = self.sources(&*self.all_seats(&who)?, permission)?;
         let kind = state.type_id(type_name);
-        let lines = std::array::from_fn(|line| {
-            let is_ban = Evidence::LINES[line] == Evidence::OVERRIDE_DENIES;
-            self.reach_of(&mut lines[line], &asker.who, kind, if is_ban { Seals::Ignored } else { Seals::Respected })
-        });
-        Ok(self.allowed(kind, lines, self.gate(permission, kind, false), within, window))
+        let lines = reach_of_lines(|line| self.reach_of(line, &sources, &who, kind))?;
+        Ok(self.allowed(kind, lines, self.gate(permission, kind, false), within.transpose()?, window)?)
     }
 
-    fn reach_of(&self, targets: &mut Targets, who: &Who, kind: Option<TypeId>, seals: Seals) -> Reach {
-        let every = kind.map(|kind| self.state.types[kind.index()].every);
-        if targets.here.iter().any(|target| *target == NodeId::EVERYTHING || Some(*target) == every) {
-            return Reach { all: true, ..Reach::default() };
+    fn sources(&self, seats: &Seats, permission: &str) -> Metered<Vec<Source>> {
+        let state = self.state();
+        let verdicts = self.verdicts(permission)?;
+        let holding = |target, role| Source { target, here: verdicts.of(role, false), below: verdicts.of(role, true) };
+        let mut sources: Vec<Source> = seats.raised().iter().map(|&(target, role)| holding(target, role)).collect();
+        for &subject in seats.covering() {
+            self.work().spend(1)?;
+            for entry @ (key, _) in state.assignments_to(subject) {
+                self.work().spend(1)?;
+                if !verdicts.anywhere(key.role).is_empty() && self.counts(entry) {
+                    sources.push(holding(key.target, key.role));
+                }
+            }
+            for (key, details) in state.overrides_to(subject) {
+                self.work().spend(2)?;
+                if pattern_matches(&key.pattern, permission) && self.clock().counts(details.period) {
+                    let evidence = Evidence::of_override(details.effect);
+                    sources.push(Source { target: key.target, here: evidence, below: evidence });
+                }
+            }
         }
-        let roots = self.resources_named_by(&mut targets.below, who.node);
-        let mut reach = Reach { some: self.state.nodes.descendants(roots, seals), all: false };
-        let named =
-            targets.here.iter().filter_map(|&target| if target == NodeId::OWN { who.node } else { Some(target) });
+        Ok(sources)
+    }
+
+    fn reach_of(&self, line: Evidence, sources: &[Source], who: &Who, kind: Option<TypeId>) -> Metered<Reach> {
+        let every = kind.map(|kind| self.state().type_slot(kind).every);
+        let here = || sources.iter().filter(|source| source.here.has(line)).map(|source| source.target);
+        if here().any(|target| target == NodeId::EVERYTHING || Some(target) == every) {
+            return Ok(Reach { all: true, ..Reach::default() });
+        }
+        let below = sources.iter().filter(|source| source.below.has(line)).map(|source| source.target);
+        let roots = self.resources_named_by(below.collect(), who.node)?;
+        let seals = if line == Evidence::OVERRIDE_DENIES { Seals::Ignored } else { Seals::Respected };
+        let mut reach = Reach { some: self.state().nodes().descendants(roots, seals, self.work())?, all: false };
+        let named = here().filter_map(|target| if target == NodeId::OWN { who.node } else { Some(target) });
         named.for_each(|node| reach.add(node));
-        reach
+        Ok(reach)
     }
 
     /// The registered resources that targets other than `*` name.
-    pub(crate) fn resources_named_by(&self, targets: &mut Vec<NodeId>, own: Option<NodeId>) -> Vec<NodeId> {
+    pub(crate) fn resources_named_by(&self, mut targets: Vec<NodeId>, own: Option<NodeId>) -> Metered<Vec<NodeId>> {
         targets.sort_unstable();
         targets.dedup();
         let mut resources = Vec::new();
-        for &target in targets.iter() {
-            let node = &self.state.nodes[target];
+        for target in targets {
+            let node = self.state().node(target);
             match node.class {
                 Class::Resource => resources.push(target),
-                Class::EveryOf => resources.extend(self.state.types[node.kind.index()].resources.keys()),
+                Class::EveryOf => resources.extend(self.state().type_slot(node.kind).resources.keys()),
                 _ => resources.extend(own.filter(|_| target == NodeId::OWN)),
             }
         }
-        resources
+        self.work().spend(resources.len()).map(|()| resources)
     }
 }

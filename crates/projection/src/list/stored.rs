@@ -1,15 +1,17 @@
 //! Pages of stored facts. An exact filter picks an index; a search scans.
 
 use grantlog_domain::names::{self, Form};
-use grantlog_domain::{AssignmentFact, Key, OverrideFact, Permission, Resource, Result, Role, Template, TypeRule};
+use grantlog_domain::{
+    AssignmentFact, Key, Metered, OverrideFact, Permission, Resource, Result, Role, Template, TypeRule, Work,
+};
 use imbl::OrdMap;
+use serde::Serialize;
 use smol_str::SmolStr;
 use uuid::Uuid;
 
-use crate::state::assignments::Held;
-use crate::state::ids::{AssignmentKey, NodeId, RoleId, SubjectKey};
-use crate::state::overrides::{OverrideEntry, OverrideKey};
-use crate::{Page, Position, Projection, Window};
+use crate::page::{Page, Position, Window};
+use crate::projection::Projection;
+use crate::state::{AssignmentKey, Held, NodeId, OverrideEntry, OverrideKey, RoleId, State, SubjectKey};
 
 type Source<'a, T> = Box<dyn Iterator<Item = T> + 'a>;
 
@@ -36,33 +38,29 @@ pub struct AssignmentFilter<'a> {
     pub search: Option<&'a str>,
 }
 
-fn searcher(search: Option<&str>) -> impl Fn(&str) -> bool {
-    let wanted = search.unwrap_or_default().to_lowercase();
-    move |name| match name.is_ascii() {
-        _ if wanted.is_empty() => true,
-        true => name.as_bytes().windows(wanted.len()).any(|part| part.eq_ignore_ascii_case(wanted.as_bytes())),
-        false => name.to_lowercase().contains(&wanted),
+/// A tenant's facts as they were written, and the budget that reading them spends.
+pub struct Stored<'a> {
+    state: &'a State,
+    work: &'a Work<'a>,
+}
+
+impl Projection {
+    pub fn stored<'a>(&'a self, work: &'a Work) -> Stored<'a> {
+        Stored { state: self.state(), work }
     }
-}
 
-fn matching<'a, V>(
-    map: &'a OrdMap<SmolStr, V>,
-    filter: NameFilter,
-    window: &Window,
-) -> impl Iterator<Item = (&'a SmolStr, &'a V)> {
-    let (found, first) = (searcher(filter.search), SmolStr::from(filter.name.unwrap_or(&window.from.names[0])));
-    let entries = map.range(first..).take_while(move |(name, _)| filter.name.is_none_or(|exact| *name == exact));
-    entries.filter(move |(name, _)| found(name))
-}
+    /// The types that have resources, and how many.
+    pub fn resource_types(&self) -> impl Iterator<Item = (&str, usize)> {
+        let state = self.state();
+        let counts =
+            state.type_ids().iter().map(|(name, kind)| (name.as_str(), state.type_slot(*kind).resources.len()));
+        counts.filter(|(_, count)| *count > 0)
+    }
 
-fn by_name<'a, V, T: Clone + 'a>(
-    map: &'a OrdMap<SmolStr, V>,
-    filter: NameFilter,
-    window: &Window,
-    item: impl Fn(&'a V) -> Option<&'a T>,
-) -> Page<T> {
-    let entries = matching(map, filter, window).filter_map(|(name, value)| Some((name, item(value)?)));
-    window.cut(entries, |(_, item)| item.clone(), |(name, _)| Position::name(name))
+    /// How many types `resource_types` has to look at.
+    pub fn type_slots(&self) -> usize {
+        self.state().types().len()
+    }
 }
 
 /// A filter's value: not given, given but unknown to the tenant, or known.
@@ -72,80 +70,124 @@ fn fits<T: PartialEq>(wanted: Wanted<T>, actual: T) -> bool {
     wanted.is_none_or(|wanted| wanted == Some(actual))
 }
 
-impl Projection {
-    pub fn roles(&self, filter: NameFilter, window: &Window) -> Page<Role> {
-        by_name(&self.role_ids, filter, window, |role| self.roles[role.index()].definition.as_deref())
+/// The keys of a map from the first that a filter or a window could want.
+fn names_from<'a, V>(map: &'a OrdMap<SmolStr, V>, first: &str) -> impl Iterator<Item = &'a SmolStr> + use<'a, V> {
+    map.range(SmolStr::from(first)..).map(|(name, _)| name)
+}
+
+impl NameFilter<'_> {
+    fn first<'a>(&'a self, window: &'a Window) -> &'a str {
+        self.name.unwrap_or(&window.from.names[0])
+    }
+}
+
+impl<'a> Stored<'a> {
+    fn searcher(&self, search: Option<&str>) -> impl Fn(&str) -> bool {
+        let wanted = search.unwrap_or_default().to_lowercase();
+        move |name| {
+            if wanted.is_empty() {
+                return true;
+            }
+            self.work.count(1 + name.len() / 8);
+            let lowered = if name.is_ascii() { name.to_ascii_lowercase() } else { name.to_lowercase() };
+            lowered.contains(&wanted)
+        }
     }
 
-    pub fn permissions(&self, filter: NameFilter, window: &Window) -> Page<Permission> {
-        by_name(&self.permissions, filter, window, |permission| Some(&**permission))
+    /// A page of the things with these names, for those that exist.
+    fn by_name<T: Serialize>(
+        &self,
+        names: impl Iterator<Item = &'a SmolStr>,
+        filter: NameFilter,
+        window: &Window,
+        exists: impl Fn(&str) -> bool,
+        item: impl Fn(&str) -> Option<T>,
+    ) -> Metered<Page<T>> {
+        let names = names.map(SmolStr::as_str).take_while(|name| filter.name.is_none_or(|exact| *name == exact));
+        let found = self.searcher(filter.search);
+        let page = window.cut_facts(names, |name| Ok(exists(name) && found(name)), item, Position::name, self.work)?;
+        Ok(Page { items: page.items.into_iter().flatten().collect(), next: page.next, unlisted: false })
     }
 
-    pub fn type_rules(&self, filter: NameFilter, window: &Window) -> Page<TypeRule> {
-        by_name(&self.type_ids, filter, window, |kind| self.types[kind.index()].rule.as_deref())
+    pub fn roles(&self, filter: NameFilter, window: &Window) -> Result<Page<Role>> {
+        let role = |name: &str| self.state.role_definition(self.state.role_id(name)?);
+        let names = names_from(self.state.role_ids(), filter.first(window));
+        Ok(self.by_name(names, filter, window, |name| role(name).is_some(), |name| role(name).cloned())?)
     }
 
-    pub fn templates(&self, filter: NameFilter, window: &Window) -> Page<Template> {
-        by_name(&self.templates, filter, window, |template| Some(&**template))
+    pub fn permissions(&self, filter: NameFilter, window: &Window) -> Result<Page<Permission>> {
+        let permissions = self.state.permissions();
+        let permission = |name: &str| permissions.get(name).map(|it| Permission::clone(it));
+        Ok(self.by_name(names_from(permissions, filter.first(window)), filter, window, |_| true, permission)?)
+    }
+
+    pub fn type_rules(&self, filter: NameFilter, window: &Window) -> Result<Page<TypeRule>> {
+        let rule = |name: &str| self.state.type_slot(self.state.type_id(name)?).rule.as_deref();
+        let names = names_from(self.state.type_ids(), filter.first(window));
+        Ok(self.by_name(names, filter, window, |name| rule(name).is_some(), |name| rule(name).cloned())?)
+    }
+
+    pub fn templates(&self, filter: NameFilter, window: &Window) -> Result<Page<Template>> {
+        let names = self.state.template_names(filter.first(window));
+        Ok(self.by_name(names, filter, window, |_| true, |name| self.state.template(name))?)
     }
 
     /// Every permission that a declaration, role, override or type rule names in full.
-    pub fn catalogue_page(&self, filter: NameFilter, window: &Window) -> Page<String> {
-        window.cut_names(matching(&self.mentions, filter, window).map(|(name, _)| name.as_str()))
+    pub fn catalogue(&self, filter: NameFilter, window: &Window) -> Result<Page<String>> {
+        let names = names_from(self.state.mentions(), filter.first(window));
+        Ok(self.by_name(names, filter, window, |_| true, |name| Some(name.into()))?)
     }
 
-    pub fn keys(&self, window: &Window) -> Page<Key> {
-        let keys = self.keys.range(Uuid::try_parse(&window.from.names[0]).unwrap_or_default()..);
-        window.cut(keys, |(_, entry)| entry.0.clone(), |(id, _)| Position::name(&id.to_string()))
-    }
-
-    /// The types that have resources, and how many.
-    pub fn resource_types(&self) -> impl Iterator<Item = (&str, usize)> {
-        let counts = self.type_ids.iter().map(|(name, kind)| (name.as_str(), self.types[kind.index()].resources.len()));
-        counts.filter(|(_, count)| *count > 0)
+    pub fn keys(&self, window: &Window) -> Result<Page<Key>> {
+        let keys = self.state.keys().range(Uuid::try_parse(&window.from.names[0]).unwrap_or_default()..);
+        let keys = keys.map(|(_, entry)| &entry.0);
+        let position = |key: &Key| Position::name(&key.id.to_string());
+        Ok(window.cut_facts(keys, |_| Ok(true), Key::clone, position, self.work)?)
     }
 
     fn wanted(&self, text: Option<&str>, grammar: fn(&str) -> Result<Form>) -> Result<Wanted<NodeId>> {
         let Some(text) = text else { return Ok(None) };
         Ok(Some(match grammar(text)? {
-            Form::ById(id) => Some(self.nodes.with_id(id).ok_or_else(|| names::unknown_id(id))?),
-            _ => self.nodes.named(text),
+            Form::ById(id) => Some(self.state.nodes().with_id(id).ok_or_else(|| names::unknown_id(id))?),
+            _ => self.state.nodes().named(text),
         }))
     }
 
     pub fn resources(&self, filter: ResourceFilter, window: &Window) -> Result<Page<Resource>> {
+        let state = self.state;
         filter.type_name.map(names::type_name).transpose()?;
-        let kind = filter.type_name.map(|name| self.type_id(name));
-        let (exact, parent) =
-            (self.wanted(filter.names.name, names::resource)?, self.wanted(filter.parent, names::resource)?);
+        let kind = filter.type_name.map(|name| state.type_id(name));
+        let exact = self.wanted(filter.names.name, names::resource)?;
+        let parent = self.wanted(filter.parent, names::resource)?;
         let from = NodeId(window.from.numbers[0]);
         let source: Source<NodeId> = match (exact, parent, kind) {
             (Some(None), ..) | (_, Some(None), _) | (.., Some(None)) => return Ok(Page::default()),
             (Some(Some(node)), ..) => Box::new(std::iter::once(node)),
-            (_, Some(Some(parent)), _) => Box::new(self.nodes[parent].children.iter_from(from).map(|(node, ())| node)),
-            (.., Some(Some(kind))) => {
-                Box::new(self.types[kind.index()].resources.iter_from(from).map(|(node, ())| node))
-            }
-            _ => Box::new((from.index()..self.nodes.slots().len()).map(NodeId::at)),
+            (_, Some(Some(parent)), _) => Box::new(state.node(parent).children.iter_from(from).map(|(node, ())| node)),
+            (.., Some(Some(kind))) => Box::new(state.type_slot(kind).resources.iter_from(from).map(|(node, ())| node)),
+            _ => Box::new((from.index()..state.nodes().slots().len()).map(NodeId::at)),
         };
-        let found = searcher(filter.names.search);
-        let entries = source.filter(|slot| {
-            let node = &self.nodes[*slot];
-            let is_child = parent.flatten().is_none_or(|parent| node.parents.as_slice().binary_search(&parent).is_ok());
-            node.is_resource() && fits(kind, node.kind) && is_child && found(&node.name)
-        });
-        Ok(window.cut(entries, |node| self.resource_fact(node), |node| Position::slot(node.0)))
+        let found = self.searcher(filter.names.search);
+        let is_wanted = |slot| {
+            let node = state.node(slot);
+            let is_child = parent.flatten().is_none_or(|parent| node.parents.contains(parent));
+            Ok(node.is_resource() && fits(kind, node.kind) && is_child && found(&node.name))
+        };
+        let position = |node: NodeId| Position::slot(node.0);
+        Ok(window.cut_facts(source, is_wanted, |node| state.resource_fact(node), position, self.work)?)
     }
 
     pub fn assignments(&self, filter: AssignmentFilter, window: &Window) -> Result<Page<AssignmentFact>> {
+        let state = self.state;
         filter.role.map(|role| names::label("role name", role)).transpose()?;
-        let role = filter.role.map(|name| self.role_id(name));
-        let (subject, target) =
-            (self.wanted(filter.subject, names::subject)?, self.wanted(filter.target, names::target)?);
+        let role = filter.role.map(|name| state.role_id(name));
+        let subject = self.wanted(filter.subject, names::subject)?;
+        let target = self.wanted(filter.target, names::target)?;
         let [a, b, c, d] = window.from.numbers;
         let from = AssignmentKey { target: NodeId(a), subject: SubjectKey::new(NodeId(b), RoleId(c)), role: RoleId(d) };
         let on = move |target: NodeId, first| {
-            let entries = self.nodes[target].assignments.iter_from(first);
+            self.work.count(1);
+            let entries = state.node(target).assignments.iter_from(first);
             entries.map(move |((subject, role), _)| AssignmentKey { target, subject, role })
         };
         let source: Source<AssignmentKey> = match (subject, target, role) {
@@ -155,58 +197,59 @@ impl Projection {
                 Box::new(on(target, first).take_while(move |key| key.subject.node() == subject))
             }
             (Some(Some(subject)), ..) => {
-                Box::new(self.nodes[subject].held.iter_from(Held::of(from)).map(move |(held, _)| held.by(subject)))
+                Box::new(state.node(subject).held.iter_from(Held::of(from)).map(move |(held, _)| held.by(subject)))
             }
             (_, Some(Some(target)), _) => Box::new(on(target, (from.subject, from.role))),
             (.., Some(Some(role))) => {
-                Box::new(self.roles[role.index()].assignments.iter_from(from).map(|(key, ())| key))
+                Box::new(state.roles()[role.index()].assignments.iter_from(from).map(|(key, ())| key))
             }
-            _ => Box::new((from.target.index()..self.nodes.slots().len()).map(NodeId::at).flat_map(move |target| {
+            _ => Box::new((from.target.index()..state.nodes().slots().len()).map(NodeId::at).flat_map(move |target| {
                 on(target, if target == from.target { (from.subject, from.role) } else { Default::default() })
             })),
         };
-        let found = searcher(filter.search);
-        let entries = source.filter(|key| {
-            let names = [key.subject.node(), key.target].map(|node| &self.nodes[node].name);
-            fits(role, key.role)
-                && names.into_iter().chain([&self.roles[key.role.index()].name]).any(|name| found(name))
-        });
+        let found = self.searcher(filter.search);
+        let is_wanted = |key: AssignmentKey| {
+            let names = [key.subject.node(), key.target].map(|node| state.node(node).name.as_str());
+            Ok(fits(role, key.role) && names.into_iter().chain([state.role_name(key.role)]).any(&found))
+        };
         let position = |key: AssignmentKey| Position {
             numbers: [key.target.0, key.subject.node().0, key.subject.role().0, key.role.0],
             ..Position::default()
         };
-        Ok(window.cut(entries, |key| self.assignment_fact(key), position))
+        Ok(window.cut_facts(source, is_wanted, |key| state.assignment_fact(key), position, self.work)?)
     }
 
     pub fn overrides(&self, filter: AssignmentFilter, window: &Window) -> Result<Page<OverrideFact>> {
+        let state = self.state;
         filter.role.map(names::pattern).transpose()?;
-        let (subject, target) =
-            (self.wanted(filter.subject, names::subject)?, self.wanted(filter.target, names::target)?);
-        let ([a, b, c, _], pattern) = (window.from.numbers, window.from.names[0].as_str().into());
+        let subject = self.wanted(filter.subject, names::subject)?;
+        let target = self.wanted(filter.target, names::target)?;
+        let [a, b, c, _] = window.from.numbers;
+        let pattern = window.from.names[0].as_str().into();
         let from = OverrideKey { target: NodeId(a), subject: SubjectKey::new(NodeId(b), RoleId(c)), pattern };
         let source: Source<OverrideEntry> = match (subject, target) {
             (Some(None), _) | (_, Some(None)) => return Ok(Page::default()),
             (Some(Some(subject)), _) => {
                 let first = (from.subject, from).max((SubjectKey::new(subject, RoleId(0)), OverrideKey::default()));
-                Box::new(self.overrides_from(first).take_while(move |(key, _)| key.subject.node() == subject))
+                Box::new(state.overrides_from(first).take_while(move |(key, _)| key.subject.node() == subject))
             }
             (_, Some(Some(target))) => {
                 let first = from.max(OverrideKey { target, ..OverrideKey::default() });
-                Box::new(self.overrides.range(first..).take_while(move |(key, _)| key.target == target))
+                Box::new(state.overrides().range(first..).take_while(move |(key, _)| key.target == target))
             }
-            _ => Box::new(self.overrides.range(from..)),
+            _ => Box::new(state.overrides().range(from..)),
         };
-        let found = searcher(filter.search);
-        let entries = source.filter(|(key, _)| {
-            let names = [key.subject.node(), key.target].map(|node| &self.nodes[node].name);
-            fits(target, key.target)
+        let found = self.searcher(filter.search);
+        let is_wanted = |(key, _): OverrideEntry| {
+            let names = [key.subject.node(), key.target].map(|node| &state.node(node).name);
+            Ok(fits(target, key.target)
                 && filter.role.is_none_or(|pattern| key.pattern == pattern)
-                && names.into_iter().chain([&key.pattern]).any(|name| found(name))
-        });
+                && names.into_iter().chain([&key.pattern]).any(|name| found(name)))
+        };
         let position = |(key, _): OverrideEntry| Position {
             numbers: [key.target.0, key.subject.node().0, key.subject.role().0, 0],
             ..Position::name(&key.pattern)
         };
-        Ok(window.cut(entries, |entry| self.override_fact(entry), position))
+        Ok(window.cut_facts(source, is_wanted, |entry| state.override_fact(entry), position, self.work)?)
     }
 }

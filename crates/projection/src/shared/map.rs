@@ -117,6 +117,16 @@ impl<K: Ord + Copy, V: Copy + PartialEq> SharedMap<K, V> {
     }
 }
 
+impl<K: Ord + Copy> SharedMap<K, u32> {
+    /// Adds to the count under a key. A count of zero has no entry.
+    pub fn add_to_count(&mut self, key: K, step: i32) {
+        match self.get(key).unwrap_or(0).saturating_add_signed(step) {
+            0 => self.remove(key),
+            count => self.insert(key, count),
+        }
+    }
+}
+
 /// The keys of `ours` whose entries `theirs` lacks or has with another value. Shared subtrees are skipped.
 pub(crate) fn unlike<'a, K: Ord + Clone, V: PartialEq + Clone>(
     ours: &'a OrdMap<K, V>,

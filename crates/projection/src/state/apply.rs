@@ -1,27 +1,41 @@
-//! The one path by which events change a tenant, whether they are new, replayed or another node's.
+//! How each kind of event changes the facts.
 
 use std::sync::Arc;
 
 use grantlog_domain::names::{self, Form, Quoted};
-use grantlog_domain::{Code, Error, Event, Named, Result};
+use grantlog_domain::{Code, Error, Event, Metered, Named, Result, Work};
 use uuid::Uuid;
 
-use super::Projection;
-use super::assignments::Terms;
+use super::State;
+use super::assignments::AssignmentDetails;
+use super::effects::Effects;
 use super::ids::{AssignmentKey, NodeId, RoleId, SubjectKey};
-use super::overrides::{OverrideKey, OverrideTerms};
+use super::overrides::{OverrideDetails, OverrideKey};
 use super::timers::{Edge, Fact, Timer};
 
 fn misfit(what: impl std::fmt::Display) -> Error {
     Code::TenantStopped.because(format!("an event does not fit the events before it: {what}"))
 }
 
-impl Projection {
+impl State {
     /// An event that does not fit the state is an error, and is never skipped.
-    pub fn apply(&mut self, event: &Event) -> Result<()> {
+    ///
+    /// After any error the state is half changed, and must be thrown away.
+    pub fn apply(&mut self, event: &Event, work: &Work) -> Result<Effects> {
+        self.change_facts(event, work)?;
+        self.pay(work)?;
+        Ok(std::mem::take(&mut self.effects))
+    }
+
+    /// Spends the steps that were taken since the last call. A cascade calls it as it goes.
+    pub(super) fn pay(&mut self, work: &Work) -> Metered<()> {
+        work.spend(std::mem::take(&mut self.effects.steps))
+    }
+
+    fn change_facts(&mut self, event: &Event, work: &Work) -> Result<()> {
         match event {
             Event::RolePut(role) => self.set_role(&role.name, Some(role.clone())),
-            Event::RoleDeleted { name, cascade } => self.delete_role(name, *cascade),
+            Event::RoleDeleted { name, cascade } => self.delete_role(name, *cascade, work)?,
             Event::PermissionPut(permission) => self.set_permission(&permission.name, Some(permission.clone())),
             Event::PermissionDeleted { name } => self.set_permission(name, None),
             Event::TypePut(rule) => self.set_type_rule(&rule.name, Some(rule.clone())),
@@ -38,12 +52,12 @@ impl Projection {
                 self.set_fields(node, status.as_ref().map(Option::as_deref), *sealed, properties.as_ref());
             }
             Event::ResourceRenamed { of, to } => self.rename(self.resource_node(of)?, self.free_name(to)?),
-            Event::ResourceDeleted(of) => self.delete_resource(self.resource_node(of)?),
+            Event::ResourceDeleted(of) => self.delete_resource(self.resource_node(of)?, work)?,
             Event::Assigned { of, period, properties, replaced: _ } => {
                 let subject = self.intern_subject(&of.subject, of.subject_id, of.subject_role.as_deref())?;
                 let target = self.intern_side(&of.target, of.target_id)?;
                 let key = AssignmentKey { target, subject, role: self.intern_role(&of.role) };
-                self.insert_assignment(key, Terms { period: *period, properties: properties.clone() });
+                self.insert_assignment(key, AssignmentDetails { period: *period, properties: properties.clone() });
             }
             Event::Unassigned(of) | Event::AssignmentExpired { of, .. } => {
                 self.remove_assignment(self.assignment_key(of).ok_or_else(|| misfit("an unknown assignment ends"))?);
@@ -51,13 +65,16 @@ impl Projection {
             Event::AssignmentStarted { of, at } => {
                 let key = self.assignment_key(of).ok_or_else(|| misfit("an unknown assignment starts"))?;
                 self.timers.remove(&Timer { at: *at, edge: Edge::Start, fact: Fact::Assignment(key) });
-                self.forget_seats_through(key);
+                self.note_for_seats(key);
             }
             Event::OverridePut { of, effect, period } => {
                 let subject = self.intern_subject(&of.subject, of.subject_id, of.subject_role.as_deref())?;
                 let target = self.intern_side(&of.target, of.target_id)?;
                 let key = OverrideKey { target, subject, pattern: of.permission.as_str().into() };
-                self.insert_override(key, OverrideTerms { effect: *effect, period: *period, revision: self.revision });
+                self.insert_override(
+                    key,
+                    OverrideDetails { effect: *effect, period: *period, revision: self.revision },
+                );
             }
             Event::OverrideDeleted(of) | Event::OverrideExpired { of, .. } => {
                 self.remove_override(&self.override_key(of).ok_or_else(|| misfit("an unknown override ends"))?);

@@ -4,9 +4,12 @@ use grantlog_domain::{AssignmentFact, AssignmentRef, Period, Properties};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::Projection;
+use super::State;
+use super::effects::SeatEffect;
 use super::ids::{AssignmentKey, NodeId, RoleId, SubjectKey};
 use super::timers::Fact;
+
+const STEPS_FOR_AN_ASSIGNMENT: usize = 24;
 
 /// An assignment as its subject's index has it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,27 +44,32 @@ impl Mark {
     }
 }
 
+/// What few assignments have.
 #[derive(Clone, Default, PartialEq)]
-pub(crate) struct Terms {
+pub(super) struct AssignmentDetails {
     pub period: Period,
     pub properties: Properties,
 }
 
-impl Projection {
-    pub(super) fn insert_assignment(&mut self, key: AssignmentKey, terms: Terms) {
-        self.remove_assignment(key);
-        let timed = terms.period != Period::default();
+impl State {
+    /// Adds an assignment, or replaces its details.
+    pub(super) fn insert_assignment(&mut self, key: AssignmentKey, details: AssignmentDetails) {
+        let is_new = self.mark(key).is_none();
+        let timed = details.period != Period::default();
         let mark = Mark(self.revision << 1 | u64::from(timed));
         self.nodes[key.target].assignments.insert((key.subject, key.role), mark);
         self.nodes[key.subject.node()].held.insert(Held::of(key), timed);
-        key.roles().for_each(|role| self.roles[role.index()].assignments.insert(key, ()));
-        self.count_seat_use(key.subject, 1);
-        self.counts.assignments += 1;
-        self.forget_seats_through(key);
-        if terms != Terms::default() {
-            self.text_bytes += terms.properties.as_json().len();
-            self.set_timers(Fact::Assignment(key), terms.period);
-            self.terms.insert(key, terms);
+        if is_new {
+            key.roles().for_each(|role| self.roles[role.index()].assignments.insert(key, ()));
+            self.count_assignment(key, 1);
+        } else {
+            self.remove_details(key);
+            self.note_for_seats(key);
+        }
+        if details != AssignmentDetails::default() {
+            self.tally.text_bytes += details.properties.as_json().len();
+            self.set_timers(Fact::Assignment(key), details.period);
+            self.assignment_details.insert(key, details);
         }
     }
 
@@ -69,57 +77,68 @@ impl Projection {
         if self.mark(key).is_none() {
             return;
         }
-        self.forget_seats_through(key);
         self.nodes[key.target].assignments.remove((key.subject, key.role));
         self.nodes[key.subject.node()].held.remove(Held::of(key));
         key.roles().for_each(|role| self.roles[role.index()].assignments.remove(key));
-        self.count_seat_use(key.subject, -1);
-        self.counts.assignments -= 1;
-        if let Some(terms) = self.terms.remove(&key) {
-            self.text_bytes -= terms.properties.as_json().len();
-            self.clear_timers(Fact::Assignment(key), terms.period);
+        self.remove_details(key);
+        self.count_assignment(key, -1);
+    }
+
+    fn remove_details(&mut self, key: AssignmentKey) {
+        if let Some(details) = self.assignment_details.remove(&key) {
+            self.tally.text_bytes -= details.properties.as_json().len();
+            self.clear_timers(Fact::Assignment(key), details.period);
         }
     }
 
-    pub(super) fn count_seat_use(&mut self, subject: SubjectKey, step: i32) {
-        let Some(role) = subject.subject_role() else { return };
-        let uses = &mut self.roles[role.index()].seat_uses;
-        let was_used = *uses > 0;
-        *uses = uses.saturating_add_signed(step);
-        if was_used != (*uses > 0) {
-            self.closures.forget_roles();
+    /// Counts an assignment that has just come (1) or gone (-1).
+    fn count_assignment(&mut self, key: AssignmentKey, step: i32) {
+        self.counts.assignments = self.counts.assignments.saturating_add_signed(step.into());
+        self.count_subject(key.subject, key.target, step);
+        self.note_for_seats(key);
+        self.note_use_of_role(key.role);
+        self.note_use_of_wide_sides([key.subject.node(), key.target]);
+    }
+
+    /// Reports an assignment that has come, gone, changed or started.
+    pub(super) fn note_for_seats(&mut self, key: AssignmentKey) {
+        self.effects.steps += STEPS_FOR_AN_ASSIGNMENT;
+        if self.nodes[key.target].is_resource() {
+            // If this makes or unmakes a junction, it is the only assignment there.
+            let on_junction = self.update_junction(key.target) || self.nodes[key.target].is_junction;
+            self.effects.seats.push(SeatEffect::Assignment { key, on_junction });
         }
     }
 
-    pub(super) fn forget_seats_through(&mut self, key: AssignmentKey) {
-        if self.nodes[key.target].is_resource() && self.closures.may_seat(key.role) {
-            // Nobody can be seated in a resource with no assignment on it and nothing beneath it, so what it holds
-            // reaches no one else. That is the usual user who joins or leaves a group.
-            let subject = &self.nodes[key.subject.node()];
-            if subject.is_resource() && subject.assignments.is_empty() && !subject.has_children {
-                self.closures.forget_seats_of(key.subject.node());
-            } else {
-                self.closures.forget_seats();
-            }
-        }
-    }
-
-    pub(crate) fn mark(&self, key: AssignmentKey) -> Option<Mark> {
+    pub fn mark(&self, key: AssignmentKey) -> Option<Mark> {
         self.nodes.slots().get(key.target.index())?.assignments.get((key.subject, key.role))
     }
 
-    pub(crate) fn period(&self, key: AssignmentKey) -> Period {
-        self.terms.get(&key).map(|terms| terms.period).unwrap_or_default()
+    pub fn period(&self, key: AssignmentKey) -> Period {
+        self.assignment_details.get(&key).map(|details| details.period).unwrap_or_default()
     }
 
     /// The assignments on a target, and whether each has a period.
-    pub(crate) fn assignments_on(&self, target: NodeId) -> impl Iterator<Item = (AssignmentKey, bool)> {
+    pub fn assignments_on(&self, target: NodeId) -> impl Iterator<Item = (AssignmentKey, bool)> {
         let entries = self.nodes[target].assignments.iter();
         entries.map(move |((subject, role), mark)| (AssignmentKey { target, subject, role }, mark.timed()))
     }
 
+    /// The assignments on a target to one subject, and whether each has a period.
+    pub fn assignments_between(
+        &self,
+        subject: SubjectKey,
+        target: NodeId,
+    ) -> impl Iterator<Item = (AssignmentKey, bool)> {
+        let index = &self.nodes[target].assignments;
+        let first_from = move |role| index.seek((subject, role)).filter(|((found, _), _)| *found == subject);
+        // Seeking each one allocates nothing, where a tree's iterator would.
+        std::iter::successors(first_from(RoleId(0)), move |((_, role), _)| first_from(RoleId(role.0 + 1)))
+            .map(move |((subject, role), mark)| (AssignmentKey { target, subject, role }, mark.timed()))
+    }
+
     /// The assignments to a subject, and whether each has a period.
-    pub(crate) fn assignments_to(&self, subject: SubjectKey) -> impl Iterator<Item = (AssignmentKey, bool)> {
+    pub fn assignments_to(&self, subject: SubjectKey) -> impl Iterator<Item = (AssignmentKey, bool)> {
         let entries =
             self.nodes[subject.node()].held.iter_from(Held { subject_role: subject.role(), ..Held::default() });
         entries
@@ -127,13 +146,36 @@ impl Projection {
             .take_while(move |(key, _)| key.subject == subject)
     }
 
-    pub(crate) fn subject_key(&self, name: &str, role: Option<&str>) -> Option<SubjectKey> {
+    /// The roles of the assignments to a subject, each once and in order.
+    pub fn roles_assigned_to(&self, subject: SubjectKey) -> impl Iterator<Item = RoleId> {
+        let index = &self.nodes[subject.node()].held;
+        let first_from = move |role| {
+            let (held, _) = index.seek(Held { subject_role: subject.role(), role, target: NodeId(0) })?;
+            (held.subject_role == subject.role()).then_some(held.role)
+        };
+        std::iter::successors(first_from(RoleId(0)), move |role| first_from(RoleId(role.0 + 1)))
+    }
+
+    /// The assignments of one role to a subject, and whether each has a period.
+    pub fn assignments_of_role_to(
+        &self,
+        subject: SubjectKey,
+        role: RoleId,
+    ) -> impl Iterator<Item = (AssignmentKey, bool)> {
+        let first = Held { subject_role: subject.role(), role, target: NodeId(0) };
+        let entries = self.nodes[subject.node()].held.iter_from(first);
+        entries
+            .map(move |(held, timed)| (held.by(subject.node()), timed))
+            .take_while(move |(key, _)| key.subject == subject && key.role == role)
+    }
+
+    pub fn subject_key(&self, name: &str, role: Option<&str>) -> Option<SubjectKey> {
         let role = role.map_or(Some(RoleId::NONE), |role| self.role_id(role))?;
         Some(SubjectKey::new(self.nodes.named(name)?, role))
     }
 
     /// `None` unless the assignment exists.
-    pub(super) fn assignment_key(&self, of: &AssignmentRef) -> Option<AssignmentKey> {
+    pub fn assignment_key(&self, of: &AssignmentRef) -> Option<AssignmentKey> {
         let subject = self.subject_key(&of.subject, of.subject_role.as_deref())?;
         let key = AssignmentKey { target: self.nodes.named(&of.target)?, subject, role: self.role_id(&of.role)? };
         self.mark(key).map(|_| key)
@@ -143,11 +185,16 @@ impl Projection {
         (self.nodes.name(node), self.nodes[node].is_resource().then_some(self.nodes[node].id))
     }
 
-    pub(crate) fn assignment_fact(&self, key: AssignmentKey) -> AssignmentFact {
-        let ((subject, subject_id), (target, target_id)) = (self.spell(key.subject.node()), self.spell(key.target));
-        let subject_role = key.subject.subject_role().map(|role| self.role_name(role));
-        let of = AssignmentRef { subject, subject_id, subject_role, role: self.role_name(key.role), target, target_id };
-        let Terms { period, properties } = self.terms.get(&key).cloned().unwrap_or_default();
-        AssignmentFact { of, period, properties, revision: self.mark(key).map_or(0, Mark::revision) }
+    pub(super) fn assignment_ref(&self, key: AssignmentKey) -> AssignmentRef {
+        let (subject, subject_id) = self.spell(key.subject.node());
+        let (target, target_id) = self.spell(key.target);
+        let subject_role = key.subject.subject_role().map(|role| self.role_name(role).into());
+        AssignmentRef { subject, subject_id, subject_role, role: self.role_name(key.role).into(), target, target_id }
+    }
+
+    pub fn assignment_fact(&self, key: AssignmentKey) -> AssignmentFact {
+        let AssignmentDetails { period, properties } = self.assignment_details.get(&key).cloned().unwrap_or_default();
+        let revision = self.mark(key).map_or(0, Mark::revision);
+        AssignmentFact { of: self.assignment_ref(key), period, properties, revision }
     }
 }

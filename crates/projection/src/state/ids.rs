@@ -67,6 +67,12 @@ impl SubjectKey {
         Some(self.role()).filter(|role| *role != RoleId::NONE)
     }
 
+    /// Whether it has a `subject_role` other than `member`.
+    #[inline]
+    pub fn is_link(self) -> bool {
+        self.role() != RoleId::NONE && self.role() != RoleId::MEMBER
+    }
+
     /// The role in which one must be seated in the node to be covered.
     pub fn seat_role(self) -> RoleId {
         self.subject_role().unwrap_or(RoleId::MEMBER)

@@ -1,105 +1,116 @@
-//! The stored facts of a tenant, and how events change them.
+//! The stored facts of a tenant, and their indexes.
+//!
+//! Only [`State::apply`] changes a state, and only the files of this module can reach its fields,
+//! so the indexes cannot fall out of step. Everything else reads through methods.
+//!
+//! Applying an event costs what the event touches, and never a pass over the tenant or over one
+//! large thing in it. That is why roles, templates and parents each have an index of their users.
 
 mod apply;
-pub(crate) mod assignments;
-mod cycle;
+mod assignments;
 mod definitions;
-mod facts;
-pub(crate) mod ids;
-pub(crate) mod nodes;
-pub(crate) mod overrides;
+mod effects;
+mod hierarchy;
+mod ids;
+mod nodes;
+mod overrides;
 mod resources;
-pub(crate) mod timers;
+mod roles;
+mod seat_index;
+mod size;
+mod snapshot;
+mod templates;
+mod timers;
+mod types;
 
 use std::sync::Arc;
 
 use grantlog_domain::names::{ANYONE, EVERYTHING, OWN};
-use grantlog_domain::{Counts, Key, MEMBER, Permission, Role, RoleDefinition, Template, Time, TypeRule};
+use grantlog_domain::{Counts, Key, MEMBER, Permission, RoleDefinition, Time};
 use imbl::{OrdMap, OrdSet};
 use smol_str::SmolStr;
 use uuid::Uuid;
 
-use self::assignments::Terms;
-use self::ids::{AssignmentKey, NodeId, RoleId, SubjectKey, TypeId};
-use self::nodes::{Class, Node, Nodes};
-use self::overrides::{OverrideKey, OverrideTerms};
+use self::assignments::AssignmentDetails;
+pub(crate) use self::assignments::{Held, Mark};
+pub(crate) use self::effects::{Effects, SeatEffect};
+pub(crate) use self::hierarchy::Seals;
+pub(crate) use self::ids::{AssignmentKey, NodeId, RoleId, SubjectKey, TypeId};
+pub(crate) use self::nodes::{Class, Node, Nodes, Parents};
+use self::overrides::OverrideDetails;
+pub(crate) use self::overrides::{OverrideEntry, OverrideKey};
+use self::roles::RoleSlot;
+use self::seat_index::SeatIndex;
+pub use self::size::Size;
+use self::size::Tally;
+use self::templates::Templates;
+pub(crate) use self::timers::Fact;
 use self::timers::Timer;
-use crate::closure::Closures;
+use self::types::TypeSlot;
 use crate::shared::{SharedMap, SharedVec};
 
-/// A tenant at one revision.
-#[derive(Clone, Default)]
-pub struct Projection {
-    pub(crate) revision: u64,
-    pub(crate) time: Time,
-    pub(crate) counts: Counts,
-    /// The bytes of names, properties and definitions.
-    pub(crate) text_bytes: usize,
+/// A table of roles or types that has this many slots gives an unused one to the next new name.
+///
+/// So names that come and go cannot make it grow for ever. Below this it only grows, as it did in
+/// the first release, which keeps that release's snapshots and cursors valid.
+const REUSE_SLOTS_FROM: usize = 16_384;
 
-    pub(crate) nodes: Nodes,
-    pub(crate) types: SharedVec<TypeSlot, 8>,
-    pub(crate) type_ids: OrdMap<SmolStr, TypeId>,
-    pub(crate) roles: SharedVec<RoleSlot, 8>,
-    pub(crate) role_ids: OrdMap<SmolStr, RoleId>,
-    pub(crate) permissions: OrdMap<SmolStr, Arc<Permission>>,
-    pub(crate) templates: OrdMap<SmolStr, Arc<Template>>,
-    pub(crate) keys: OrdMap<Uuid, Arc<(Key, [u8; 32])>>,
+/// The facts of a tenant at one revision.
+#[derive(Clone, Default)]
+pub(crate) struct State {
+    revision: u64,
+    time: Time,
+    counts: Counts,
+    tally: Tally,
+
+    nodes: Nodes,
+    types: SharedVec<TypeSlot, 8>,
+    type_ids: OrdMap<SmolStr, TypeId>,
+    /// The types that have no rule and no resource, and that no assignment or override names.
+    unused_types: SharedMap<TypeId, ()>,
+    roles: SharedVec<RoleSlot, 8>,
+    role_ids: OrdMap<SmolStr, RoleId>,
+    /// The roles that have no definition, and that nothing names.
+    unused_roles: SharedMap<RoleId, ()>,
+    permissions: OrdMap<SmolStr, Arc<Permission>>,
+    templates: Templates,
+    keys: OrdMap<Uuid, Arc<(Key, [u8; 32])>>,
     /// How often each permission is named in full. Its keys are the catalogue.
-    pub(crate) mentions: OrdMap<SmolStr, u32>,
+    mentions: OrdMap<SmolStr, u32>,
 
     /// For the few assignments that have a period or properties.
-    pub(crate) terms: OrdMap<AssignmentKey, Terms>,
-    pub(crate) overrides: OrdMap<OverrideKey, OverrideTerms>,
-    pub(crate) overrides_by_subject: OrdSet<(SubjectKey, OverrideKey)>,
-    pub(crate) timers: OrdSet<Timer>,
+    assignment_details: OrdMap<AssignmentKey, AssignmentDetails>,
+    overrides: OrdMap<OverrideKey, OverrideDetails>,
+    overrides_by_subject: OrdSet<(SubjectKey, OverrideKey)>,
+    seat_index: SeatIndex,
+    timers: OrdSet<Timer>,
 
-    pub(crate) closures: Closures,
+    /// What the event that is being applied has done so far. It is empty between events.
+    effects: Effects,
 }
 
-#[derive(Clone, Default)]
-pub(crate) struct TypeSlot {
-    /// `doc:*`
-    pub every: NodeId,
-    /// `doc`
-    pub itself: NodeId,
-    pub rule: Option<Arc<TypeRule>>,
-    pub resources: SharedMap<NodeId, ()>,
-}
-
-/// A role's name has a slot from its first mention on, since a commit may use a role before defining it.
-#[derive(Clone, Default)]
-pub(crate) struct RoleSlot {
-    pub name: SmolStr,
-    pub definition: Option<Arc<Role>>,
-    pub includes: Arc<[RoleId]>,
-    pub included_by: u32,
-    /// How many assignments and overrides have it as their `subject_role`.
-    pub seat_uses: u32,
-    /// The assignments that name it, as `role` or as `subject_role`.
-    pub assignments: SharedMap<AssignmentKey, ()>,
-}
-
-impl Projection {
+impl State {
     /// A tenant with nothing but the built-in role.
     pub fn new() -> Self {
         let mut empty = Self::default();
         for name in [EVERYTHING, ANYONE, OWN] {
             empty.nodes.insert(Node { name: name.into(), class: Class::Special, ..Node::default() });
         }
-        empty.set_role(MEMBER, Some(RoleDefinition { name: MEMBER.into(), ..RoleDefinition::default() }.into()));
-        empty
+        let member = RoleDefinition { name: MEMBER.into(), ..RoleDefinition::default() };
+        empty.set_role(MEMBER, Some(member.into()));
+        Self { effects: Effects::default(), ..empty }
     }
 
-    /// Starts a commit: the events applied next belong to it.
     pub fn begin(&mut self, revision: u64, time: Time) {
-        (self.revision, self.time) = (revision, time);
+        self.revision = revision;
+        self.time = time;
     }
 
     pub fn revision(&self) -> u64 {
         self.revision
     }
 
-    /// The time of the last commit.
+    #[inline]
     pub fn time(&self) -> Time {
         self.time
     }
@@ -108,42 +119,17 @@ impl Projection {
         self.counts
     }
 
-    /// Everything that takes room: resources, assignments, overrides and definitions.
-    pub fn facts(&self) -> u64 {
-        let Counts { resources, assignments, overrides, roles } = self.counts;
-        let definitions = self.types.len() + self.permissions.len() + self.templates.len();
-        resources + assignments + overrides + roles + definitions as u64
+    #[inline]
+    pub fn nodes(&self) -> &Nodes {
+        &self.nodes
     }
 
-    /// An estimate of the memory that this holds when it shares nothing.
-    pub fn memory_bytes(&self) -> usize {
-        let timed = self.terms.len() + self.overrides.len();
-        8192 + self.nodes.slots().len() * 180 + self.counts.assignments as usize * 100 + timed * 250 + self.text_bytes
+    #[inline]
+    pub fn node(&self, node: NodeId) -> &Node {
+        &self.nodes[node]
     }
 
-    /// An estimate of the size of a snapshot.
-    pub fn snapshot_bytes(&self) -> usize {
-        self.facts() as usize * 24 + self.text_bytes
-    }
-
-    /// A key with the hash of its secret.
-    pub fn key(&self, id: Uuid) -> Option<&(Key, [u8; 32])> {
-        self.keys.get(&id).map(Arc::as_ref)
-    }
-
-    pub fn key_count(&self) -> usize {
-        self.keys.len()
-    }
-
-    pub(crate) fn role_id(&self, name: &str) -> Option<RoleId> {
-        self.role_ids.get(name).copied()
-    }
-
-    pub(crate) fn role_name(&self, role: RoleId) -> String {
-        self.roles[role.index()].name.as_str().into()
-    }
-
-    pub(crate) fn type_id(&self, name: &str) -> Option<TypeId> {
-        self.type_ids.get(name).copied()
+    pub fn keys(&self) -> &OrdMap<Uuid, Arc<(Key, [u8; 32])>> {
+        &self.keys
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
+use either::Either;
 use grantlog_domain::Properties;
 use imbl::OrdSet;
 use serde::{Deserialize, Serialize};
@@ -50,6 +51,9 @@ pub(crate) struct Node {
     /// The assignments whose subject this is, and whether each has a period.
     pub held: SharedMap<Held, bool>,
     pub details: Option<Arc<Details>>,
+    pub parents_of_own_type: u32,
+    /// See [`seat_index`](super::seat_index).
+    pub is_junction: bool,
 }
 
 const _: () = assert!(size_of::<Node>() == 128);
@@ -76,7 +80,11 @@ impl Node {
     }
 
     pub fn text_bytes(&self) -> usize {
-        self.name.len() + self.details.as_ref().map_or(0, |details| details.properties.as_json().len())
+        let details_bytes = |details: &Details| {
+            let names = details.status.iter().chain(&details.former_name);
+            details.properties.as_json().len() + names.map(SmolStr::len).sum::<usize>()
+        };
+        self.name.len() + self.details.as_deref().map_or(0, details_bytes)
     }
 
     pub fn details_mut(&mut self) -> &mut Details {
@@ -89,13 +97,14 @@ impl Node {
     }
 }
 
-/// Sorted. A lone parent is inline, so that a walk up a tree follows no extra pointer.
-#[derive(Clone, Default, PartialEq)]
+/// A sorted set. A lone parent is inline, so that a walk up a tree follows no extra pointer.
+#[derive(Clone, Default)]
 pub(crate) enum Parents {
     #[default]
     None,
     One(NodeId),
-    Many(Arc<Vec<NodeId>>),
+    /// At least two.
+    Many(Arc<SharedMap<NodeId, ()>>),
 }
 
 impl Parents {
@@ -103,16 +112,56 @@ impl Parents {
         match sorted {
             [] => Self::None,
             [one] => Self::One(*one),
-            many => Self::Many(Arc::new(many.into())),
+            many => Self::Many(Arc::new(SharedMap::from_sorted(many.iter().map(|parent| (*parent, ()))))),
         }
     }
 
     #[inline]
-    pub fn as_slice(&self) -> &[NodeId] {
+    pub fn iter(&self) -> impl Iterator<Item = NodeId> {
         match self {
-            Self::None => &[],
-            Self::One(one) => std::slice::from_ref(one),
-            Self::Many(many) => many,
+            Self::None => Either::Left(None.into_iter()),
+            Self::One(one) => Either::Left(Some(*one).into_iter()),
+            Self::Many(many) => Either::Right(many.keys()),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        match self {
+            Self::None => 0,
+            Self::One(_) => 1,
+            Self::Many(many) => many.len(),
+        }
+    }
+
+    pub fn contains(&self, parent: NodeId) -> bool {
+        match self {
+            Self::None => false,
+            Self::One(one) => *one == parent,
+            Self::Many(many) => many.get(parent).is_some(),
+        }
+    }
+
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Many(ours), Self::Many(theirs)) if Arc::ptr_eq(ours, theirs) => true,
+            _ => self.iter().eq(other.iter()),
+        }
+    }
+
+    /// The parent must be new.
+    pub(super) fn insert(&mut self, parent: NodeId) {
+        match self {
+            Self::None => *self = Self::One(parent),
+            Self::One(one) => *self = Self::of(&[parent.min(*one), parent.max(*one)]),
+            Self::Many(many) => Arc::make_mut(many).insert(parent, ()),
+        }
+    }
+
+    /// The parent must be there.
+    pub(super) fn remove(&mut self, parent: NodeId) {
+        match self {
+            Self::Many(many) if many.len() > 2 => Arc::make_mut(many).remove(parent),
+            _ => *self = Self::of(&Vec::from_iter(self.iter().filter(|other| *other != parent))),
         }
     }
 }
@@ -138,6 +187,10 @@ impl Nodes {
 
     pub fn slots(&self) -> &SharedVec<Node, LEAF> {
         &self.slots
+    }
+
+    pub fn vacant_slots(&self) -> usize {
+        self.vacant.len()
     }
 
     #[inline]
@@ -170,11 +223,12 @@ impl Nodes {
         slot
     }
 
-    pub fn rename(&mut self, slot: NodeId, to: &str) {
+    /// Returns the former name.
+    pub fn rename(&mut self, slot: NodeId, to: &str) -> SmolStr {
         let former = std::mem::replace(&mut self[slot].name, to.into());
         self.by_name.remove(former.as_str(), slot.0);
         self.by_name.insert(to, slot.0);
-        self[slot].details_mut().former_name = Some(former);
+        former
     }
 
     pub fn remove(&mut self, slot: NodeId) -> Node {
@@ -183,11 +237,6 @@ impl Nodes {
         self.by_id.remove(node.id, slot.0);
         self.vacant.insert(slot);
         node
-    }
-
-    pub fn parents_of_same_type(&self, slot: NodeId) -> impl Iterator<Item = NodeId> {
-        let node = &self[slot];
-        node.parents.as_slice().iter().copied().filter(move |parent| self[*parent].kind == node.kind)
     }
 
     pub fn name(&self, slot: NodeId) -> String {

@@ -1,26 +1,38 @@
-//! Resources, their types and their parents.
+//! Resources and their parents.
 
-use grantlog_domain::Properties;
 use grantlog_domain::names::type_of;
-use smol_str::format_smolstr;
+use grantlog_domain::{Metered, Properties, Resource, Work};
 use uuid::Uuid;
 
-use super::ids::{NodeId, RoleId, SubjectKey, TypeId};
-use super::nodes::{Class, Node, Parents};
-use super::overrides::OverrideKey;
-use super::{Projection, TypeSlot};
+use super::State;
+use super::ids::NodeId;
+use super::nodes::{Class, Node};
 
-impl Projection {
-    pub(super) fn intern_type(&mut self, name: &str) -> TypeId {
-        if let Some(kind) = self.type_id(name) {
-            return kind;
+const STEPS_FOR_A_RESOURCE: usize = 16;
+const STEPS_FOR_A_LINK: usize = 8;
+
+impl State {
+    #[inline]
+    pub fn resource_named(&self, name: &str) -> Option<NodeId> {
+        self.nodes.named(name).filter(|node| self.nodes[*node].is_resource())
+    }
+
+    pub fn name_of(&self, id: Uuid) -> Option<&str> {
+        self.nodes.with_id(id).map(|node| self.nodes[node].name.as_str())
+    }
+
+    pub fn resource_fact(&self, slot: NodeId) -> Resource {
+        let node = &self.nodes[slot];
+        let mut parents: Vec<_> = node.parents.iter().map(|parent| self.nodes.name(parent)).collect();
+        parents.sort();
+        Resource {
+            name: self.nodes.name(slot),
+            id: node.id,
+            parents,
+            status: node.status().map(String::from),
+            sealed: node.sealed,
+            properties: node.properties(),
         }
-        let kind = TypeId::at(self.types.len());
-        let mut insert = |name, class| self.nodes.insert(Node { name, kind, class, ..Node::default() });
-        let (every, itself) = (insert(format_smolstr!("{name}:*"), Class::EveryOf), insert(name.into(), Class::Type));
-        self.types.push(TypeSlot { every, itself, ..TypeSlot::default() });
-        self.type_ids.insert(name.into(), kind);
-        kind
     }
 
     pub(super) fn register(&mut self, name: &str, id: Uuid) {
@@ -28,7 +40,8 @@ impl Projection {
         let node = self.nodes.insert(Node { name: name.into(), id, kind, class: Class::Resource, ..Node::default() });
         self.types[kind.index()].resources.insert(node, ());
         self.counts.resources += 1;
-        self.text_bytes += name.len();
+        self.tally.text_bytes += name.len();
+        self.effects.steps += STEPS_FOR_A_RESOURCE;
     }
 
     pub(super) fn set_fields(
@@ -39,7 +52,7 @@ impl Projection {
         properties: Option<&Properties>,
     ) {
         let node = &mut self.nodes[node];
-        self.text_bytes -= node.text_bytes();
+        self.tally.text_bytes -= node.text_bytes();
         node.sealed = sealed.unwrap_or(node.sealed);
         if let Some(status) = status {
             node.details_mut().status = status.map(Into::into);
@@ -47,65 +60,84 @@ impl Projection {
         if let Some(properties) = properties {
             node.details_mut().properties = properties.clone();
         }
-        self.text_bytes += node.text_bytes();
+        self.tally.text_bytes += node.text_bytes();
     }
 
     pub(super) fn set_parents(&mut self, child: NodeId, mut parents: Vec<NodeId>) {
         parents.sort_unstable();
-        let kind = self.nodes[child].kind;
-        let old = std::mem::replace(&mut self.nodes[child].parents, Parents::of(&parents));
-        let old = old.as_slice();
-        let left = old.iter().filter(|parent| parents.binary_search(parent).is_err()).map(|parent| (*parent, false));
-        let joined = parents.iter().filter(|parent| old.binary_search(parent).is_err()).map(|parent| (*parent, true));
-        for (parent, joins) in left.chain(joined) {
-            let parent = &mut self.nodes[parent];
-            if joins {
-                parent.children.insert(child, ())
-            } else {
-                parent.children.remove(child)
-            }
-            parent.has_children = !parent.children.is_empty();
-            if parent.kind == kind {
-                self.closures.forget_seats();
-            }
+        parents.dedup();
+        let old = self.nodes[child].parents.clone();
+        self.effects.steps += old.len() + parents.len();
+        for parent in old.iter().filter(|parent| parents.binary_search(parent).is_err()) {
+            self.unlink(child, parent);
+        }
+        for parent in parents.into_iter().filter(|parent| !old.contains(*parent)) {
+            self.link(child, parent);
+        }
+    }
+
+    fn link(&mut self, child: NodeId, parent: NodeId) {
+        self.nodes[child].parents.insert(parent);
+        self.nodes[parent].children.insert(child, ());
+        self.count_link(child, parent, 1);
+    }
+
+    fn unlink(&mut self, child: NodeId, parent: NodeId) {
+        self.nodes[child].parents.remove(parent);
+        self.nodes[parent].children.remove(child);
+        self.count_link(child, parent, -1);
+    }
+
+    fn count_link(&mut self, child: NodeId, parent: NodeId, step: i32) {
+        self.tally.parent_links = self.tally.parent_links.saturating_add_signed(step as isize);
+        self.effects.steps += STEPS_FOR_A_LINK;
+        let parent = &mut self.nodes[parent];
+        parent.has_children = !parent.children.is_empty();
+        let parent_kind = parent.kind;
+        let node = &mut self.nodes[child];
+        // Roles are carried up only to parents of the same type.
+        if node.kind == parent_kind {
+            node.parents_of_own_type = node.parents_of_own_type.saturating_add_signed(step);
+            self.effects.all_seats_changed = true;
+            self.reconsider_junction(child);
         }
     }
 
     pub(super) fn rename(&mut self, node: NodeId, to: &str) {
-        let from = self.nodes[node].name.clone();
-        self.text_bytes -= self.nodes[node].text_bytes();
-        self.nodes.rename(node, to);
-        self.text_bytes += self.nodes[node].text_bytes();
-        self.edit_templates(
-            |entry| entry.subject == from || entry.target == from,
-            |entry| {
-                let sides = [&mut entry.subject, &mut entry.target];
-                sides.into_iter().filter(|side| **side == from).for_each(|side| *side = to.into());
-                true
-            },
-        );
+        let in_templates = self.templates.times_spelt(node);
+        let text_bytes = |node: &Node| node.text_bytes() + node.name.len() * in_templates;
+        self.tally.text_bytes -= text_bytes(&self.nodes[node]);
+        let former = self.nodes.rename(node, to);
+        self.nodes[node].details_mut().former_name = Some(former);
+        self.tally.text_bytes += text_bytes(&self.nodes[node]);
+        self.effects.steps += STEPS_FOR_A_RESOURCE;
     }
 
-    pub(super) fn delete_resource(&mut self, node: NodeId) {
+    pub(super) fn delete_resource(&mut self, node: NodeId, work: &Work) -> Metered<()> {
+        self.effects.all_seats_changed = true;
         let old = self.nodes[node].clone();
         let on_it: Vec<_> = self.assignments_on(node).map(|(key, _)| key).collect();
-        on_it.into_iter().chain(old.held.keys().map(|held| held.by(node))).for_each(|key| self.remove_assignment(key));
-
-        let to_it = self.overrides_from((SubjectKey::new(node, RoleId(0)), OverrideKey::default()));
-        let overrides = self.overrides_on(node).chain(to_it.take_while(|(key, _)| key.subject.node() == node));
-        let overrides: Vec<_> = overrides.map(|(key, _)| key.clone()).collect();
-        overrides.iter().for_each(|key| self.remove_override(key));
-
+        for key in on_it.into_iter().chain(old.held.keys().map(|held| held.by(node))) {
+            self.remove_assignment(key);
+            self.pay(work)?;
+        }
+        let overrides = self.overrides_on(node).chain(self.overrides_to_node(node));
+        for key in overrides.map(|(key, _)| key.clone()).collect::<Vec<_>>() {
+            self.remove_override(&key);
+            self.pay(work)?;
+        }
         for child in old.children.keys() {
-            let others = self.nodes[child].parents.as_slice().iter().copied().filter(|parent| *parent != node);
-            self.set_parents(child, others.collect());
+            self.unlink(child, node);
+            self.pay(work)?;
         }
         self.set_parents(node, Vec::new());
-        self.edit_templates(|entry| entry.subject == old.name || entry.target == old.name, |_| false);
+        self.remove_template_entries_with_resource(node);
 
         self.types[old.kind.index()].resources.remove(node);
-        self.text_bytes -= self.nodes.remove(node).text_bytes();
+        self.note_use_of_type(old.kind);
+        self.tally.text_bytes -= self.nodes.remove(node).text_bytes();
         self.counts.resources -= 1;
-        self.closures.forget_seats();
+        self.effects.steps += STEPS_FOR_A_RESOURCE;
+        Ok(())
     }
 }

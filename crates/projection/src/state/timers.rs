@@ -1,8 +1,10 @@
 //! The starts and expiries that the log has yet to record. Decisions never wait for them.
 
+use std::time::Duration;
+
 use grantlog_domain::{Event, Period, Time};
 
-use super::Projection;
+use super::State;
 use super::ids::AssignmentKey;
 use super::overrides::OverrideKey;
 
@@ -30,7 +32,7 @@ pub(crate) fn timers_of(fact: Fact, period: Period) -> impl Iterator<Item = Time
     edges.into_iter().filter_map(move |(edge, at)| Some(Timer { at: at?, edge, fact: fact.clone() }))
 }
 
-impl Projection {
+impl State {
     pub(super) fn set_timers(&mut self, fact: Fact, period: Period) {
         // What has started by the time of its own commit needs no second one.
         let starts_at = period.starts_at.filter(|start| *start > self.time);
@@ -41,20 +43,23 @@ impl Projection {
         timers_of(fact, period).for_each(|timer| drop(self.timers.remove(&timer)));
     }
 
-    pub fn next_due(&self) -> Option<Time> {
-        self.timers.get_min().map(|timer| timer.at)
+    /// Earliest first.
+    pub fn timers(&self) -> impl Iterator<Item = &Timer> {
+        self.timers.iter()
+    }
+
+    pub fn next_due_after(&self, time: Time) -> Option<Time> {
+        let at = time + Duration::from_micros(1);
+        let first = Timer { at, edge: Edge::Start, fact: Fact::Assignment(AssignmentKey::default()) };
+        self.timers.get_next(&first).map(|timer| timer.at)
     }
 
     /// The events for what has started or expired by `now`, oldest first.
     pub fn due_events(&self, now: Time) -> impl Iterator<Item = Event> {
         self.timers.iter().take_while(move |timer| timer.at <= now).map(|&Timer { at, edge, ref fact }| {
             match (fact, edge) {
-                (Fact::Assignment(key), Edge::Start) => {
-                    Event::AssignmentStarted { of: self.assignment_fact(*key).of, at }
-                }
-                (Fact::Assignment(key), Edge::Expiry) => {
-                    Event::AssignmentExpired { of: self.assignment_fact(*key).of, at }
-                }
+                (Fact::Assignment(key), Edge::Start) => Event::AssignmentStarted { of: self.assignment_ref(*key), at },
+                (Fact::Assignment(key), Edge::Expiry) => Event::AssignmentExpired { of: self.assignment_ref(*key), at },
                 (Fact::Override(key), Edge::Start) => Event::OverrideStarted { of: self.override_ref(key), at },
                 (Fact::Override(key), Edge::Expiry) => Event::OverrideExpired { of: self.override_ref(key), at },
             }

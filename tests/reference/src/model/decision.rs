@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use grantlog_api::{Effect, Inherit, Time};
 
-use super::{World, is_resource, type_of};
+use super::{World, is_resource, is_whole_type, type_of};
 
 type Names<'a> = BTreeSet<&'a str>;
 
@@ -110,7 +110,7 @@ impl<'a> Subject<'a> {
             (_, Some(role)) => self.seats.contains(&(role, subject)),
             ("anyone", _) => true,
             ("*", _) => self.name != "anonymous",
-            _ if subject.ends_with(":*") => type_of(subject) == type_of(self.name),
+            _ if is_whole_type(subject) => type_of(subject) == type_of(self.name),
             _ => subject == self.name || self.seats.contains(&("member", subject)),
         }
     }
@@ -120,7 +120,7 @@ impl<'a> Subject<'a> {
         match target {
             "*" => true,
             "self" => resource == self.name,
-            _ if target.ends_with(":*") => is_resource(resource) && type_of(resource) == type_of(target),
+            _ if is_whole_type(target) => is_resource(resource) && type_of(resource) == type_of(target),
             _ => target == resource,
         }
     }

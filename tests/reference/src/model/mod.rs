@@ -50,7 +50,12 @@ impl Default for World {
 }
 
 pub fn is_resource(name: &str) -> bool {
-    name.contains(':') && !name.ends_with(":*")
+    name.contains(':') && !is_whole_type(name)
+}
+
+/// Whether a name is `type:*`. The id is all that follows the first colon, so `doc:a:*` is one document.
+pub fn is_whole_type(name: &str) -> bool {
+    name.split_once(':').is_some_and(|(_, id)| id == "*")
 }
 
 pub fn type_of(name: &str) -> &str {

@@ -1,0 +1,104 @@
+//! What the pipeline is asked to do, and what it answers.
+
+use grantlog_api::{Change, Effect, Key, Origin, Time, Uuid};
+use grantlog_store::{Hash, Idempotency};
+
+use crate::credential::Credential;
+
+/// A longer list of revocations is bulk work, and waits like any other.
+const MAX_CHANGES_OF_A_REVOCATION: usize = 100;
+
+pub(crate) enum Action {
+    /// With the definitions to start from.
+    Create(Vec<Change>),
+    Delete,
+    Write {
+        changes: Vec<Change>,
+        expected_revision: Option<u64>,
+    },
+    /// The key's ID is given out with the commit.
+    CreateKey(Key, Hash),
+    RevokeKey(Uuid),
+    /// Records the starts and expiries that are due.
+    Tick,
+    /// Makes sure that the log has a record after this instant, so that no node can still commit before it.
+    Fence(Time),
+}
+
+pub(crate) struct Command {
+    pub action: Action,
+    pub origin: Origin,
+    pub idempotency: Option<Idempotency>,
+    pub credential: Credential,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Done {
+    pub revision: u64,
+    pub changed: u64,
+    pub first_id: Option<Uuid>,
+    pub created: bool,
+}
+
+/// How much it matters that a command does not wait behind slow ones.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Urgency {
+    #[default]
+    Ordinary,
+    /// It takes access away, or records that some has expired.
+    RevokesAccess,
+    /// It takes away a key, perhaps the very one that is keeping the tenant busy.
+    RevokesKey,
+}
+
+/// Whether a change removes something, or is a ban.
+fn is_revocation(change: &Change) -> bool {
+    match change {
+        Change::PutOverride(new) => new.effect == Effect::Deny,
+        other => matches!(
+            other,
+            Change::Unassign(_)
+                | Change::DeleteOverride(_)
+                | Change::DeleteResource { .. }
+                | Change::DeleteRole { .. }
+                | Change::DeletePermission { .. }
+                | Change::DeleteType { .. }
+                | Change::DeleteTemplate { .. }
+        ),
+    }
+}
+
+/// Whether a commit is one revocation, ban or deletion, which no budget may refuse. A delegated one has
+/// to be judged first, and that is work like any other.
+pub(super) fn is_single_revocation(changes: &[Change], origin: &Origin) -> bool {
+    matches!(changes, [only] if is_revocation(only)) && origin.on_behalf_of.is_none()
+}
+
+impl Command {
+    /// A command that the engine gives itself.
+    pub fn of(action: Action) -> Self {
+        Self { action, origin: Origin::default(), idempotency: None, credential: Credential::None }
+    }
+
+    pub(super) fn changes(&self) -> &[Change] {
+        if let Action::Write { changes, .. } = &self.action { changes } else { &[] }
+    }
+
+    /// A deletion erases the messages before its own, so it shares one with nothing.
+    pub(super) fn goes_alone(&self) -> bool {
+        matches!(self.action, Action::Create(_) | Action::Delete)
+    }
+
+    pub(super) fn urgency(&self) -> Urgency {
+        match &self.action {
+            Action::RevokeKey(_) | Action::Delete => Urgency::RevokesKey,
+            Action::Tick => Urgency::RevokesAccess,
+            Action::Write { changes, .. }
+                if (1..=MAX_CHANGES_OF_A_REVOCATION).contains(&changes.len()) && changes.iter().all(is_revocation) =>
+            {
+                Urgency::RevokesAccess
+            }
+            Action::Write { .. } | Action::Create(_) | Action::CreateKey(..) | Action::Fence(_) => Urgency::Ordinary,
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! Gives a plan's records their time, once it has been decided.
+//!
+//! A commit's time says from when on it counts, so it must be about when readers first see it. But
+//! commands are judged at an instant before that, and deciding can take a second. The later time is
+//! just as right so long as nothing starts or expires in between. Where something does, the batch is
+//! judged again at an instant that lies a little ahead, and is appended when that has come.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use grantlog_api::{Result, Time};
+use grantlog_store::{Header, Kind, Record};
+
+use super::plan::Plan;
+use crate::loaded::Loaded;
+use crate::tenants::{Landing, Slot, TICK};
+
+/// How far a commit's time may lie behind the clock, to stay before a start or expiry.
+const MAX_BACKDATING: Duration = Duration::from_millis(5);
+
+/// Records that have their final time, and are ready to be appended.
+pub(super) struct Timed {
+    pub records: Vec<Record>,
+    /// The tenant once they are stored.
+    pub tip: Arc<Loaded>,
+    pub milestones: Vec<Loaded>,
+    pub landing: Landing,
+}
+
+impl Plan {
+    /// `None` if the plan no longer holds at `now`.
+    pub fn timed(&self, slot: &Slot, now: Time) -> Result<Option<Timed>> {
+        let Some(landing) = slot.horizon().claim(|earliest| self.time_from(earliest, now)) else { return Ok(None) };
+        let mut timed = Timed { records: Vec::new(), tip: self.base.clone(), milestones: Vec::new(), landing };
+        for (record, after) in &self.records {
+            let header = record.header();
+            let previous = if header.kind == Kind::Created { header.previous } else { timed.tip.head.hash };
+            let record = record.with_header(&Header { time: timed.landing.time, previous, ..header.clone() })?;
+            let tip = timed.tip.followed_by(&record, after.state.clone())?;
+            timed.milestones.extend(tip.is_milestone().then(|| tip.clone()));
+            timed.records.push(record);
+            timed.tip = Arc::new(tip);
+        }
+        Ok(Some(timed))
+    }
+
+    fn time_from(&self, earliest: Time, now: Time) -> Option<Time> {
+        let earliest = earliest.max(self.judged_at);
+        let time = now.max(earliest).min(self.holds_until - TICK);
+        (time >= earliest && time + MAX_BACKDATING >= now).then_some(time)
+    }
+}

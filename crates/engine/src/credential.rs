@@ -1,0 +1,80 @@
+//! The key under which a request acts.
+//!
+//! A tenant key's secret is `glk_`, the key's ID in hex, `_`, and a proof of 256 random bits. The log
+//! holds only the hash of the proof.
+
+use std::borrow::Cow;
+
+use base64::Engine as _;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use grantlog_api::{Code, Error, Key, Result, Secret, Time, Uuid};
+use grantlog_projection::Projection;
+
+use crate::runtime::random;
+
+/// The part of a key's secret that only its holder knows.
+pub(crate) struct Proof<'a>(Cow<'a, str>);
+
+impl<'a> Proof<'a> {
+    pub fn random() -> Result<Self> {
+        Ok(Self(URL_SAFE_NO_PAD.encode(random::<32>()?).into()))
+    }
+
+    /// The key's ID, and its proof.
+    pub fn in_secret(secret: &'a str) -> Option<(Uuid, Self)> {
+        let (id, proof) = secret.strip_prefix("glk_")?.split_once('_')?;
+        Some((Uuid::try_parse(id).ok()?, Self(proof.into())))
+    }
+
+    pub fn secret_of(&self, key: Uuid) -> Secret {
+        Secret(format!("glk_{}_{}", key.simple(), self.0))
+    }
+
+    /// These hashes compare in constant time.
+    pub fn hash(&self) -> blake3::Hash {
+        blake3::hash(self.0.as_bytes())
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Credential {
+    #[default]
+    None,
+    Root,
+    /// Checked against every state that is used, so it ends with the key's revocation or the tenant's
+    /// deletion.
+    Key(Uuid),
+}
+
+pub(crate) fn invalid_key() -> Error {
+    Code::Unauthenticated.because("the key is not valid: it is mistyped, revoked or expired")
+}
+
+/// The key and the hash of its secret, unless it is revoked or has expired.
+pub(crate) fn live_key(state: &Projection, id: Uuid, now: Time) -> Option<&(Key, [u8; 32])> {
+    state.key(id).filter(|(key, _)| key.expires_at.is_none_or(|end| now < end))
+}
+
+impl Credential {
+    #[inline]
+    pub fn check(self, state: &Projection, now: Time) -> Result<()> {
+        match self {
+            Self::Key(id) => live_key(state, id, now).map(drop).ok_or_else(invalid_key),
+            Self::None | Self::Root => Ok(()),
+        }
+    }
+
+    pub fn expires_at(self, state: &Projection) -> Option<Time> {
+        let Self::Key(id) = self else { return None };
+        state.key(id)?.0.expires_at
+    }
+
+    /// How a commit names it.
+    pub fn name(self) -> Option<String> {
+        match self {
+            Self::None => None,
+            Self::Root => Some("root".into()),
+            Self::Key(id) => Some(id.to_string()),
+        }
+    }
+}

@@ -1,0 +1,213 @@
+//! The history of assignments: first a page of grants, then the commits that amended or ended them.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use grantlog_api::{AssignmentRef, Cause, Ending, Event, FindHistory, Life, Page, Period, Result, Stamp, Time};
+use grantlog_domain::Work;
+use grantlog_domain::json::json_bytes;
+use grantlog_projection::{Position, Window};
+use grantlog_store::Term;
+
+use super::search::{Filter, MAX_BYTES_READ, Search};
+use crate::cursor::Paging;
+use crate::scheduler::Lane;
+use crate::session::Session;
+
+/// Each time that following a page's grants takes this fraction of the budget, the page shrinks to this
+/// fraction of its length.
+const SHRINK_DIVISOR: usize = 4;
+
+/// A revision, and the index of an event in it.
+type Point = (u64, u32);
+
+fn position((revision, event): Point) -> Position {
+    Position { numbers: [(revision >> 32) as u32, revision as u32, event, 0], ..Position::default() }
+}
+
+fn point(position: &Position) -> Point {
+    let [high, low, event, _] = position.numbers;
+    (u64::from(high) << 32 | u64::from(low), event)
+}
+
+/// An assignment from its grant on. Those of one commit share its stamp, whose reason can be long.
+struct Grant {
+    at: Point,
+    of: AssignmentRef,
+    period: Period,
+    granted: Rc<Stamp>,
+    amended: Option<Rc<Stamp>>,
+    /// With the time at which the end took effect.
+    ended: Option<(Rc<Stamp>, Time, Cause)>,
+}
+
+impl Grant {
+    /// Every term under which something can happen to it.
+    fn terms(&self) -> impl Iterator<Item = Term> {
+        let of = &self.of;
+        let resources = of.subject_id.into_iter().chain(of.target_id).map(Term::resource_deleted);
+        let roles = of.subject_role.iter().chain([&of.role]).map(|role| Term::role_deleted(role));
+        resources.chain(roles).chain([Term::life(of)])
+    }
+
+    /// Takes in an event that has one of its terms.
+    fn update(&mut self, event: &Event, stamp: Rc<Stamp>) {
+        let (time, cause) = match event {
+            Event::Assigned { period, .. } => {
+                self.period = *period;
+                self.amended = Some(stamp);
+                return;
+            }
+            Event::AssignmentExpired { at, .. } => {
+                (self.amended.as_ref().unwrap_or(&self.granted).time.max(*at), Cause::Expired)
+            }
+            Event::ResourceDeleted(_) => (stamp.time, Cause::ResourceDeleted),
+            Event::RoleDeleted { .. } => (stamp.time, Cause::RoleDeleted),
+            _ => (stamp.time, Cause::Unassigned),
+        };
+        self.ended = Some((stamp, time, cause));
+    }
+
+    fn into_life(self) -> Life {
+        let ended = self.ended.map(|(stamp, time, cause)| Ending::new(Stamp { time, ..Stamp::clone(&stamp) }, cause));
+        Life::new(self.of, self.period, Stamp::clone(&self.granted), self.amended.as_deref().cloned(), ended)
+    }
+}
+
+/// The grants of one page, oldest first.
+struct Grants {
+    items: Vec<Grant>,
+    next: Option<Point>,
+}
+
+pub(crate) async fn page(session: &Session, mut find: FindHistory) -> Result<Page<Life>> {
+    let present = session.present().await?;
+    let paging = Paging::of(&mut find, "history", present.loaded.head.tenant_id)?;
+    let log = session.log_of(&present.loaded);
+    let read = move |work: &Work| {
+        let head = &present.loaded.head;
+        let (lives, next) = log.read(|reader| {
+            let [subject, target, role] = [&find.subject, &find.target, &find.role].map(Option::as_deref);
+            let search = Search::new(reader, &present.loaded, Filter { subject, target, role, actor: None }, work)?;
+            let from = point(&paging.window.from).max((head.base_revision + 1, 0));
+            let mut grants = Grants::find(&search, from, head.revision, &paging.window, work)?;
+            grants.follow(&search, head.revision, work)?;
+            Ok(grants.into_lives(paging.window.max_bytes))
+        })?;
+        Ok(Page::new(lives, paging.cursor(next.map(position)), head.revision, present.stale))
+    };
+    session.run(Lane::Lists, session.budget_without_refusal(), read).await
+}
+
+impl Grants {
+    fn find(search: &Search, from: Point, last: u64, window: &Window, work: &Work) -> Result<Self> {
+        let last_step = work.steps().saturating_add(work.budget());
+        let mut items = Vec::new();
+        let mut bytes_read = 0;
+        let mut revision = from.0;
+        loop {
+            revision = if revision > last { revision } else { search.next(revision)? };
+            if revision > last {
+                return Ok(Self { items, next: None });
+            }
+            if bytes_read >= MAX_BYTES_READ || (bytes_read > 0 && work.steps() > last_step) {
+                return Ok(Self { items, next: Some((revision, 0)) });
+            }
+            let record = search.commit(revision)?;
+            let granted = Rc::new(record.stamp());
+            for (event, index) in search.events(&record).zip(0..) {
+                let event = event?;
+                let at = (revision, index);
+                let is_wanted = at >= from && search.wants_event(&event);
+                if let (true, Event::Assigned { of, period, replaced: false, .. }) = (is_wanted, event) {
+                    if items.len() == window.limit {
+                        return Ok(Self { items, next: Some(at) });
+                    }
+                    items.push(Grant { at, of, period, granted: granted.clone(), amended: None, ended: None });
+                }
+            }
+            bytes_read += record.bytes().len();
+            revision += 1;
+        }
+    }
+
+    /// Reads, in order, only the commits that the index names for a grant that has not ended yet.
+    fn follow(&mut self, search: &Search, last: u64, work: &Work) -> Result<()> {
+        // The grants under each term, oldest first. One leaves when it is found to have ended.
+        let mut open: HashMap<Term, VecDeque<usize>> = HashMap::default();
+        for (index, grant) in self.items.iter().enumerate() {
+            grant.terms().for_each(|term| open.entry(term).or_default().push_back(index));
+        }
+        let mut agenda: BTreeMap<u64, Vec<Term>> = BTreeMap::new();
+        for (term, grants) in &open {
+            agenda.entry(search.next_with(&[*term], self.items[grants[0]].at.0)?).or_default().push(*term);
+        }
+        let share = work.budget() / SHRINK_DIVISOR as u64;
+        let mut shrink_at = work.steps().saturating_add(share);
+        while let Some((revision, mut terms)) = agenda.pop_first().filter(|(revision, _)| *revision <= last) {
+            if work.steps() > shrink_at {
+                self.shorten_to(self.items.len().div_ceil(SHRINK_DIVISOR));
+                shrink_at = work.steps().saturating_add(share);
+            }
+            terms.retain(|term| open.get_mut(term).is_some_and(|grants| self.drop_ended(grants)));
+            let is_indexed = revision <= search.indexed_through();
+            if terms.is_empty() && is_indexed {
+                continue;
+            }
+            self.read_commit(revision, search, &mut open)?;
+            if !is_indexed {
+                // Beyond the index every commit is read, so the terms move on together.
+                agenda.entry(revision + 1).or_default();
+                continue;
+            }
+            for term in terms {
+                agenda.entry(search.next_with(&[term], revision + 1)?).or_default().push(term);
+            }
+        }
+        Ok(())
+    }
+
+    fn read_commit(&mut self, revision: u64, search: &Search, open: &mut HashMap<Term, VecDeque<usize>>) -> Result<()> {
+        let record = search.commit(revision)?;
+        let stamp = Rc::new(record.stamp());
+        for (event, index) in search.events(&record).zip(0..) {
+            let event = event?;
+            let Some(grants) = Term::of_life_change(&event).and_then(|term| open.get_mut(&term)) else { continue };
+            while self.drop_ended(grants) && self.items[grants[0]].at < (revision, index) {
+                let grant = &mut self.items[grants[0]];
+                grant.update(&event, stamp.clone());
+                // An amendment is of one assignment, of which only one grant is open at a time.
+                if grant.ended.is_none() {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the grants that have ended, or have left the page, off the front. Returns whether any is left.
+    fn drop_ended(&self, grants: &mut VecDeque<usize>) -> bool {
+        while grants.pop_front_if(|index| self.items.get(*index).is_none_or(|grant| grant.ended.is_some())).is_some() {}
+        !grants.is_empty()
+    }
+
+    fn shorten_to(&mut self, length: usize) {
+        self.next = self.items.get(length).map(|grant| grant.at).or(self.next);
+        self.items.truncate(length);
+    }
+
+    fn into_lives(self, max_bytes: usize) -> (Vec<Life>, Option<Point>) {
+        let mut lives = Vec::new();
+        let mut bytes = 0;
+        for grant in self.items {
+            if bytes >= max_bytes {
+                return (lives, Some(grant.at));
+            }
+            let life = grant.into_life();
+            bytes += json_bytes(&life, max_bytes);
+            lives.push(life);
+        }
+        (lives, self.next)
+    }
+}

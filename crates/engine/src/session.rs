@@ -1,0 +1,316 @@
+//! One caller's hold on one tenant: the choice of the state that a question is put to, and the way to
+//! the scheduler and the pipeline. Everything that a [`Tenant`](crate::Tenant) does goes through this.
+
+use std::sync::Arc;
+
+use grantlog_api::{Code, Consistency, Origin, Result, Time, When};
+use grantlog_domain::Work;
+use grantlog_domain::names::unknown_tenant;
+use grantlog_projection::{Projection, View};
+use grantlog_store::{Freshness, Head, Idempotency, Log, Reader, Store};
+use tokio_util::sync::CancellationToken;
+
+use crate::commit::{Action, Command, Done, Pipeline};
+use crate::credential::Credential;
+use crate::loaded::{Loaded, Replay};
+use crate::options::Options;
+use crate::past::PastStates;
+use crate::runtime::{now, read_here};
+use crate::scheduler::{Budget, Lane, Scheduler};
+use crate::tenants::{Slot, Tenants};
+
+/// To get past its first candidate, a page may take this many steps for each fact of its tenant.
+const GRACE_STEPS_PER_FACT: u64 = 64;
+
+/// The parts of an engine. Each owns its state, and knows only the parts before it here.
+pub(crate) struct Parts {
+    pub options: Options,
+    pub store: Store,
+    pub log: Arc<dyn Log>,
+    pub scheduler: Arc<Scheduler>,
+    pub past: Arc<PastStates>,
+    pub tenants: Arc<Tenants>,
+    pub pipeline: Arc<Pipeline>,
+    /// Ends subscriptions and background work.
+    pub closing: CancellationToken,
+}
+
+#[derive(Clone)]
+pub(crate) struct Session {
+    parts: Arc<Parts>,
+    slot: Arc<Slot>,
+    credential: Credential,
+}
+
+/// A state, and the instant to judge it at.
+#[derive(Clone)]
+pub(crate) struct Moment {
+    pub loaded: Arc<Loaded>,
+    pub now: Time,
+    pub stale: bool,
+}
+
+impl Moment {
+    #[inline]
+    pub fn view<'a>(&'a self, work: &'a Work) -> View<'a> {
+        self.loaded.state.at(self.now, work)
+    }
+
+    pub fn revision(&self) -> u64 {
+        self.loaded.head.revision
+    }
+}
+
+/// Reads one tenant's log, on a thread that may block.
+pub(crate) struct LogOf {
+    store: Store,
+    head: Head,
+}
+
+impl LogOf {
+    /// A deletion removes a log bit by bit, so that is ruled out first.
+    pub fn read<T>(&self, read: impl Fn(&Reader) -> Result<T>) -> Result<T> {
+        read_here(&self.store, |reader| {
+            let head = reader.head(&self.head.tenant)?;
+            let is_still_there = head.exists() && head.tenant_id == self.head.tenant_id;
+            if is_still_there { read(reader) } else { Err(unknown_tenant(&self.head.tenant)) }
+        })
+    }
+}
+
+impl Session {
+    pub fn new(parts: Arc<Parts>, slot: Arc<Slot>, credential: Credential) -> Self {
+        Self { parts, slot, credential }
+    }
+
+    /// The same caller's hold on another tenant, whose name must be valid.
+    pub fn on_tenant(&self, name: &str) -> Self {
+        Self { slot: self.parts.tenants.slot(name), ..self.clone() }
+    }
+
+    pub fn with_credential(self, credential: Credential) -> Self {
+        Self { credential, ..self }
+    }
+
+    pub fn parts(&self) -> &Arc<Parts> {
+        &self.parts
+    }
+
+    pub fn options(&self) -> &Options {
+        &self.parts.options
+    }
+
+    pub fn slot(&self) -> &Slot {
+        &self.slot
+    }
+
+    pub fn credential(&self) -> Credential {
+        self.credential
+    }
+
+    pub fn log_of(&self, loaded: &Loaded) -> LogOf {
+        LogOf { store: self.parts.store.clone(), head: loaded.head.clone() }
+    }
+
+    /// The budget of a request that is answered whole or not at all.
+    pub fn budget(&self) -> Budget {
+        Budget { steps: self.parts.options.max_work, grace: 0 }
+    }
+
+    /// The budget of a page, which ends early once that is spent. Its first candidate may take one
+    /// budget and a few passes over the states besides, so that no tenant is too large to be listed.
+    pub fn budget_for_a_page<const N: usize>(&self, states: [&Projection; N]) -> Budget {
+        let steps = self.parts.options.max_work;
+        let facts: u64 = states.iter().map(|state| state.size().items()).sum();
+        Budget { steps, grace: steps.saturating_add(GRACE_STEPS_PER_FACT * (facts + 1000)) }
+    }
+
+    /// The budget of a page of the log, or of a part of a feed. Those end early too, but are never refused.
+    pub fn budget_without_refusal(&self) -> Budget {
+        Budget { steps: self.parts.options.max_work, grace: u64::MAX }
+    }
+
+    /// Runs a job off the async workers, in one of this tenant's lanes.
+    pub async fn run<T: Send + 'static>(
+        &self,
+        lane: Lane,
+        budget: Budget,
+        job: impl FnOnce(&Work) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.parts.scheduler.run(self.slot.lanes(), lane, budget, job).await
+    }
+
+    pub async fn submit(&self, action: Action, origin: Origin, idempotency: Option<Idempotency>) -> Result<Done> {
+        let command = Command { action, origin, idempotency, credential: self.credential };
+        self.parts.pipeline.submit(&self.slot, command).await
+    }
+
+    /// The state after everything in this node's store, whether or not the tenant exists.
+    #[inline]
+    pub async fn current(&self) -> Result<Arc<Loaded>> {
+        self.parts.tenants.current(&self.slot).await
+    }
+
+    #[inline]
+    pub async fn moment(&self, when: When) -> Result<Moment> {
+        match when {
+            When { min_revision: None, consistency: None, at_revision: None, at: None } => self.present().await,
+            _ => Box::pin(self.chosen_moment(when)).await,
+        }
+    }
+
+    async fn chosen_moment(&self, when: When) -> Result<Moment> {
+        match (when.min_revision, when.consistency, when.at_revision, when.at) {
+            (Some(revision), None, None, None) => self.once_at(revision).await,
+            (None, Some(Consistency::Latest), None, None) => self.latest().await,
+            (None, None, Some(revision), None) => self.at_revision(revision, None).await,
+            (None, None, None, Some(time)) => self.at_time(time).await,
+            _ => Err(Code::Malformed.because("give at most one of min_revision, consistency, at_revision and at")),
+        }
+    }
+
+    /// The present as this node knows it.
+    #[inline]
+    pub async fn present(&self) -> Result<Moment> {
+        let stale = self.parts.log.freshness()? == Freshness::Stale;
+        let mut loaded = self.current().await?;
+        if !loaded.head.exists() {
+            loaded = Box::pin(self.once_created()).await?;
+        }
+        let now = now();
+        self.credential.check(&loaded.state, now)?;
+        Ok(Moment { loaded, now, stale })
+    }
+
+    /// A tenant that is missing here may have been created on another node a moment ago.
+    async fn once_created(&self) -> Result<Arc<Loaded>> {
+        self.parts.log.barrier().await?;
+        Some(self.current().await?).filter(|it| it.head.exists()).ok_or_else(|| unknown_tenant(self.slot.name()))
+    }
+
+    /// The present, with every write that was acknowledged anywhere before the call.
+    pub async fn latest(&self) -> Result<Moment> {
+        self.parts.log.barrier().await?;
+        self.present().await
+    }
+
+    async fn once_at(&self, revision: u64) -> Result<Moment> {
+        let mut moved = self.slot.subscribe();
+        let deadline = tokio::time::Instant::now() + self.parts.options.revision_wait;
+        loop {
+            let moment = self.present().await?;
+            if moment.revision() >= revision {
+                return Ok(moment);
+            }
+            if tokio::time::timeout_at(deadline, moved.changed()).await.is_err() {
+                let detail =
+                    format!("this node is at revision {}, and did not reach {revision} in time", moment.revision());
+                return Err(Code::NotCaughtUp.because(detail));
+            }
+        }
+    }
+
+    /// The present, once it is sure that the revision is not merely one which this node has yet to get.
+    async fn present_with(&self, revision: u64) -> Result<Moment> {
+        let mut present = self.present().await?;
+        if present.revision() < revision {
+            present = self.latest().await?;
+        }
+        let first = present.loaded.head.base_revision;
+        let last = present.revision();
+        if !(first..=last).contains(&revision) {
+            let detail =
+                format!("revision {revision} is outside this tenant's history, which runs from {first} to {last}");
+            return Err(Code::OutsideHistory.because(detail));
+        }
+        Ok(present)
+    }
+
+    /// The present, and the revision after which to read. 0 means the beginning, even where a name was
+    /// used before.
+    pub async fn starting_after(&self, after: u64) -> Result<(Moment, u64)> {
+        let present = if after == 0 { self.present().await? } else { self.present_with(after).await? };
+        let after = after.max(present.loaded.head.base_revision);
+        Ok((present, after))
+    }
+
+    /// `near` is an earlier state that the caller has at hand.
+    pub async fn at_revision(&self, revision: u64, near: Option<&Arc<Loaded>>) -> Result<Moment> {
+        let present = self.present_with(revision).await?;
+        let loaded = self.rewind(&present.loaded, revision, near).await?;
+        Ok(Moment { now: loaded.state.time(), loaded, stale: false })
+    }
+
+    async fn at_time(&self, time: Time) -> Result<Moment> {
+        let present = self.present_settled_until(time).await?;
+        let head = present.head.clone();
+        let known = if time >= present.state.time() {
+            Some(present.clone())
+        } else {
+            self.parts.past.at_time(head.tenant_id, time)
+        };
+        if let Some(loaded) = known {
+            return Ok(Moment { loaded, now: time, stale: false });
+        }
+        let log = self.log_of(&present);
+        let find = move |_: &Work| log.read(|reader| Ok(reader.revision_at(&head, time)?));
+        let revision = self.run(Lane::Lists, Budget::UNLIMITED, find).await?;
+        let loaded = self.rewind(&present, revision, None).await?;
+        self.parts.past.keep(&loaded, time);
+        Ok(Moment { loaded, now: time, stale: false })
+    }
+
+    /// The present, once it has every commit that will ever have this time or an earlier one.
+    ///
+    /// A record's time never lies before that of the one before, so any later record settles an instant.
+    async fn present_settled_until(&self, time: Time) -> Result<Arc<Loaded>> {
+        let mut present = self.present().await?;
+        if time >= present.loaded.head.time {
+            present = self.latest().await?;
+        }
+        let head = &present.loaded.head;
+        if time < head.created_at || time > present.now.max(head.time) {
+            let detail =
+                format!("{time} is outside this tenant's history, which runs from {} until now", head.created_at);
+            return Err(Code::OutsideHistory.because(detail));
+        }
+        if time < head.time {
+            return Ok(present.loaded);
+        }
+        self.slot.horizon().settle(time).await;
+        if self.parts.log.is_shared() {
+            // Another node may have a commit on its way. A record of this node's either follows that one,
+            // or makes it lose its compare-and-set and take a later time.
+            tokio::time::sleep_until(self.slot.next_fence()).await;
+            self.parts.pipeline.submit(&self.slot, Command::of(Action::Fence(time))).await?;
+            return Ok(self.present().await?.loaded);
+        }
+        Ok(self.latest().await?.loaded)
+    }
+
+    async fn rewind(&self, present: &Arc<Loaded>, revision: u64, near: Option<&Arc<Loaded>>) -> Result<Arc<Loaded>> {
+        let id = present.head.tenant_id;
+        let kept = || self.parts.past.at_revision(id, revision);
+        if let Some(loaded) = (present.head.revision == revision).then(|| present.clone()).or_else(kept) {
+            return Ok(loaded);
+        }
+        let alone = self.slot.lock_for_rewinding().await;
+        if let Some(loaded) = kept() {
+            return Ok(loaded);
+        }
+        let earlier = self.parts.past.latest_before(id, revision).into_iter().chain(near.cloned());
+        let near = earlier.max_by_key(|loaded| loaded.head.revision);
+        let parts = self.parts.clone();
+        let log = self.log_of(present);
+        let replay = move |work: &Work| {
+            let _alone = alone;
+            let loaded = Arc::new(log.read(|reader| {
+                let passed = &mut |milestone: &Loaded| parts.tenants.backlog().offer(milestone);
+                Replay { reader, head: &log.head, near: near.clone(), passed, work }.to(revision)
+            })?);
+            parts.past.keep(&loaded, Time::MIN);
+            Ok(loaded)
+        };
+        self.run(Lane::Feeds, Budget::UNLIMITED, replay).await
+    }
+}

@@ -1,0 +1,62 @@
+//! What a commit would do, decided by the same rules on a copy that is then dropped.
+
+use grantlog_api::{AccessFilter, Origin, Preview, Result, Write, Written};
+use grantlog_domain::Work;
+use grantlog_projection::{DiffFilter, Resources, diff};
+use grantlog_store::Kind;
+
+use super::Tenant;
+use crate::cursor::Paging;
+use crate::scheduler::{Budget, Lane};
+
+impl Tenant {
+    pub(super) async fn dry_run(&self, mut write: Write, mut origin: Origin) -> Result<Written> {
+        let session = &self.session;
+        let mut moment = session.latest().await?;
+        let tenant_id = moment.loaded.head.tenant_id;
+        let prepare = move |_: &Work| {
+            grantlog_domain::validate(&write.changes)?;
+            Ok((Paging::of(&mut write, "dry run", tenant_id)?, write))
+        };
+        let (mut paging, write) = session.run(Lane::Lists, Budget::UNLIMITED, prepare).await?;
+        // Every page previews the commit against the same state and clock.
+        let (revision, now) = *paging.pinned.get_or_insert((moment.revision(), moment.now));
+        if revision != moment.revision() {
+            moment = session.at_revision(revision, None).await?;
+        }
+        let base = moment.loaded;
+        let now = now.max(base.head.time);
+
+        // Deciding has the budget of the real commit, so that the two are refused alike.
+        let pipeline = session.parts().pipeline.clone();
+        let budget = Budget { steps: pipeline.rules(&base, now).budget(&write.changes, &origin), grace: 0 };
+        let before = base.clone();
+        let decide = move |work: &Work| {
+            let rules = pipeline.rules(&before, now);
+            rules.expect_revision(write.expected_revision)?;
+            let draft = rules.changes(&write.changes, &mut origin, work)?;
+            if !draft.events.is_empty() {
+                // Only to meet the limit on a commit's size.
+                rules.record(Kind::Commit, &draft, origin, None)?;
+            }
+            Ok((draft, write.access.unwrap_or_else(AccessFilter::new)))
+        };
+        let (draft, narrowed) = session.run(Lane::Lists, budget, decide).await?;
+
+        let budget = session.budget_for_a_page([&base.state, &draft.state]);
+        let compare = move |work: &Work| {
+            let filter = DiffFilter {
+                subject_type: narrowed.subject_type.as_deref(),
+                resources: narrowed.resource_type.as_deref().map_or(Resources::All, Resources::OfType),
+                permission: narrowed.permission.as_deref(),
+                subject: narrowed.subject.as_deref(),
+                resource: narrowed.resource.as_deref(),
+            };
+            let access = diff(&base.state.at(now, work), &draft.state.at(now, work), &filter, &paging.window)?;
+            let changed = draft.events.len() as u64;
+            let preview = Preview::new(draft.events, access.items, access.next.is_some(), paging.cursor(access.next));
+            Ok(Written::new(revision, changed, Some(preview)))
+        };
+        session.run(Lane::Lists, budget, compare).await
+    }
+}

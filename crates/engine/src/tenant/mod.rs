@@ -1,0 +1,86 @@
+//! The handle on one tenant. Its methods are grouped by topic, one file each, and all go through its
+//! session.
+
+mod asking;
+mod dry_run;
+mod explaining;
+mod history;
+mod keys;
+mod stored;
+mod writing;
+
+use std::sync::Arc;
+
+use grantlog_api::{Code, Error, Located, Result, TenantInfo, Uuid};
+use grantlog_domain::{Facts, Work};
+use grantlog_store::Head;
+
+use crate::credential::Credential;
+use crate::history::feed::Frames;
+use crate::scheduler::Lane;
+use crate::session::Session;
+
+/// Counting the resources of more types than this is done off the async workers.
+const MAX_TYPES_INLINE: usize = 1000;
+
+/// One tenant of an engine. It is cheap to clone.
+#[derive(Clone)]
+pub struct Tenant {
+    session: Session,
+    frames: Arc<Frames>,
+}
+
+pub(crate) fn unknown_id(id: Uuid) -> Error {
+    Code::UnknownId.because(format!("no resource has the ID {id}"))
+}
+
+/// All of a tenant's description that is known without loading it.
+pub(crate) fn info_of(head: &Head) -> TenantInfo {
+    TenantInfo::new(
+        head.tenant.clone(),
+        head.tenant_id,
+        head.revision,
+        head.base_revision,
+        head.created_at,
+        head.counts,
+        None,
+    )
+}
+
+impl Tenant {
+    pub(crate) fn new(session: Session, frames: Arc<Frames>) -> Self {
+        Self { session, frames }
+    }
+
+    /// Records this handle's commits as made by the root key.
+    #[doc(hidden)]
+    pub fn as_root(self) -> Self {
+        Self { session: self.session.with_credential(Credential::Root), ..self }
+    }
+
+    pub fn name(&self) -> &str {
+        self.session.slot().name()
+    }
+
+    pub async fn info(&self) -> Result<TenantInfo> {
+        let loaded = self.session.present().await?.loaded;
+        let is_small = loaded.state.type_slots() <= MAX_TYPES_INLINE;
+        let describe = move || {
+            let mut info = info_of(&loaded.head);
+            let types = loaded.state.resource_types();
+            info.resource_types = Some(types.map(|(name, count)| (name.into(), count as u64)).collect());
+            Ok(info)
+        };
+        if is_small {
+            describe()
+        } else {
+            self.session.run(Lane::Lists, self.session.budget(), move |_: &Work| describe()).await
+        }
+    }
+
+    /// The resource of this tenant that has a global ID.
+    pub async fn locate(&self, id: Uuid) -> Result<Located> {
+        let loaded = self.session.present().await?.loaded;
+        Ok(Located::new(self.name().into(), loaded.state.name_of(id).ok_or_else(|| unknown_id(id))?.into()))
+    }
+}

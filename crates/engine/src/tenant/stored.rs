@@ -1,0 +1,86 @@
+//! Reading back stored facts.
+
+use grantlog_api::{
+    AssignmentFact, FindAssignments, FindDefinitions, FindOverrides, FindResources, OverrideFact, Page, Paged,
+    Permission, Resource, Result, Role, Template, Timed, TypeRule,
+};
+use grantlog_domain::Work;
+use grantlog_projection::{self as projection, AssignmentFilter, NameFilter, ResourceFilter, Stored, Window};
+use serde::Serialize;
+
+use super::Tenant;
+use crate::cursor::Paging;
+use crate::scheduler::Lane;
+
+fn by_name(find: &FindDefinitions) -> NameFilter<'_> {
+    NameFilter { name: find.name.as_deref(), search: find.search.as_deref() }
+}
+
+impl Tenant {
+    pub async fn roles(&self, find: FindDefinitions) -> Result<Page<Role>> {
+        self.stored("roles", find, |stored, find, window| stored.roles(by_name(find), window)).await
+    }
+
+    /// The declared permissions.
+    pub async fn permissions(&self, find: FindDefinitions) -> Result<Page<Permission>> {
+        self.stored("permissions", find, |stored, find, window| stored.permissions(by_name(find), window)).await
+    }
+
+    /// Every permission that a declaration, role, override or type rule names in full.
+    pub async fn catalogue(&self, find: FindDefinitions) -> Result<Page<String>> {
+        self.stored("catalogue", find, |stored, find, window| stored.catalogue(by_name(find), window)).await
+    }
+
+    pub async fn types(&self, find: FindDefinitions) -> Result<Page<TypeRule>> {
+        self.stored("types", find, |stored, find, window| stored.type_rules(by_name(find), window)).await
+    }
+
+    pub async fn templates(&self, find: FindDefinitions) -> Result<Page<Template>> {
+        self.stored("templates", find, |stored, find, window| stored.templates(by_name(find), window)).await
+    }
+
+    pub async fn resources(&self, find: FindResources) -> Result<Page<Resource>> {
+        self.stored("resources", find, |stored, find, window| {
+            let names = NameFilter { name: find.name.as_deref(), search: find.search.as_deref() };
+            stored.resources(
+                ResourceFilter { names, type_name: find.type_name.as_deref(), parent: find.parent.as_deref() },
+                window,
+            )
+        })
+        .await
+    }
+
+    pub async fn assignments(&self, find: FindAssignments) -> Result<Page<AssignmentFact>> {
+        self.stored("assignments", find, |stored, find, window| {
+            let [subject, role, target, search] =
+                [&find.subject, &find.role, &find.target, &find.search].map(Option::as_deref);
+            stored.assignments(AssignmentFilter { subject, role, target, search }, window)
+        })
+        .await
+    }
+
+    pub async fn overrides(&self, find: FindOverrides) -> Result<Page<OverrideFact>> {
+        self.stored("overrides", find, |stored, find, window| {
+            let [subject, role, target, search] =
+                [&find.subject, &find.permission, &find.target, &find.search].map(Option::as_deref);
+            stored.overrides(AssignmentFilter { subject, role, target, search }, window)
+        })
+        .await
+    }
+
+    pub(super) async fn stored<R: Paged + Timed + Serialize + Send + 'static, T: Send + 'static>(
+        &self,
+        route: &str,
+        mut find: R,
+        page: fn(&Stored, &R, &Window) -> Result<projection::Page<T>>,
+    ) -> Result<Page<T>> {
+        let moment = self.session.moment(find.when()).await?;
+        let paging = Paging::of_timed(&mut find, route, moment.loaded.head.tenant_id)?;
+        let budget = self.session.budget_for_a_page([&moment.loaded.state]);
+        let read = move |work: &Work| {
+            let page = page(&moment.loaded.state.stored(work), &find, &paging.window)?;
+            Ok(Page::new(page.items, paging.cursor(page.next), moment.revision(), moment.stale))
+        };
+        self.session.run(Lane::Lists, budget, read).await
+    }
+}

@@ -1,0 +1,125 @@
+//! Creating and deleting a tenant, and committing changes.
+
+use grantlog_api::{Change, Code, CreateTenant, Origin, Result, TenantInfo, Write, Written};
+use grantlog_domain::Work;
+use grantlog_domain::names::{self, Quoted};
+use grantlog_projection::{NameFilter, Window};
+use grantlog_store::Idempotency;
+
+use super::Tenant;
+use crate::commit::Action;
+use crate::cursor::digest;
+use crate::options::at_most;
+use crate::runtime::blocking;
+use crate::scheduler::{Budget, Lane};
+
+const MAX_ACTOR_BYTES: usize = 1024;
+const MAX_REASON_BYTES: usize = 4096;
+const MAX_IDEMPOTENCY_KEY_BYTES: usize = 255;
+/// A write with no more parts than this is validated without leaving the async worker.
+const MAX_PARTS_INLINE: usize = 64;
+const PROPERTY_BYTES_IN_A_PART: usize = 256;
+
+/// How many names, and stretches of properties, validating a change has to look at.
+fn parts_of(change: &Change) -> usize {
+    let of_properties = |json: &str| json.len() / PROPERTY_BYTES_IN_A_PART;
+    1 + match change {
+        Change::Assign(it) => of_properties(it.properties.as_json()),
+        Change::PutResource(it) => {
+            it.parents.as_ref().map_or(0, Vec::len) + it.properties.as_ref().map_or(0, |it| of_properties(it.as_json()))
+        }
+        Change::ApplyTemplate { with, .. } => with.len(),
+        Change::PutRole(_) | Change::PutType(_) | Change::PutTemplate(_) => MAX_PARTS_INLINE,
+        _ => 0,
+    }
+}
+
+impl Tenant {
+    /// Creates the tenant unless it exists, and says whether it was created.
+    pub async fn create(&self, request: CreateTenant) -> Result<(TenantInfo, bool)> {
+        let changes = match request.from {
+            Some(source) if !self.session.current().await?.head.exists() => self.definitions_of(&source).await?,
+            _ => Vec::new(),
+        };
+        let done = self.session.submit(Action::Create(changes), self.origin(None, None)?, None).await?;
+        Ok((self.info().await?, done.created))
+    }
+
+    async fn definitions_of(&self, source: &str) -> Result<Vec<Change>> {
+        names::tenant(source)?;
+        let source = self.session.on_tenant(source).latest().await?.loaded;
+        let limit = self.session.options().max_commit_bytes;
+        // Each entry takes at least two bytes in a record, so this many cannot fit and need not be copied.
+        if source.state.size().definition_entries > limit as u64 / 2 {
+            let detail = format!("the definitions to copy are past the limit of {limit} bytes for a commit");
+            return Err(Code::TooLarge.because(detail));
+        }
+        let copy = move |work: &Work| {
+            let stored = source.state.stored(work);
+            let all = NameFilter::default();
+            let window = Window::all();
+            let roles = stored.roles(all, &window)?.items.into_iter().map(|role| Change::PutRole(role.into()));
+            let permissions = stored.permissions(all, &window)?.items.into_iter().map(Change::PutPermission);
+            let types = stored.type_rules(all, &window)?.items.into_iter().map(Change::PutType);
+            let templates = stored.templates(all, &window)?.items.into_iter().map(Change::PutTemplate);
+            Ok(roles.chain(permissions).chain(types).chain(templates).collect())
+        };
+        self.session.run(Lane::Lists, Budget::UNLIMITED, copy).await
+    }
+
+    /// Removes the tenant with its keys and its history.
+    pub async fn delete(&self) -> Result<()> {
+        self.session.submit(Action::Delete, self.origin(None, None)?, None).await.map(drop)
+    }
+
+    /// Commits changes. `Ok` means that they are durable, and visible to the next read.
+    ///
+    /// If the future is dropped, they may or may not be committed.
+    pub async fn write(&self, write: Write) -> Result<Written> {
+        self.write_with(write, None).await
+    }
+
+    /// As `write`, but a repeat with the same key gets the first answer and records nothing.
+    pub async fn write_once(&self, write: Write, idempotency_key: &str) -> Result<Written> {
+        let is_plain = idempotency_key.bytes().all(|byte| (b' '..=b'~').contains(&byte));
+        if !is_plain || !(1..=MAX_IDEMPOTENCY_KEY_BYTES).contains(&idempotency_key.len()) {
+            let rule = format!("use 1 to {MAX_IDEMPOTENCY_KEY_BYTES} printable ASCII characters");
+            return Err(
+                Code::Malformed.because(format!("{} is not a valid idempotency key: {rule}", Quoted(idempotency_key)))
+            );
+        }
+        self.write_with(write, Some(idempotency_key.into())).await
+    }
+
+    async fn write_with(&self, mut write: Write, idempotency_key: Option<String>) -> Result<Written> {
+        at_most("changes", write.changes.len(), self.session.options().max_changes)?;
+        write.on_behalf_of.as_deref().map(names::resource).transpose()?;
+        let origin = self.origin(write.actor.clone(), write.reason.clone())?;
+        let origin = Origin { on_behalf_of: write.on_behalf_of.clone(), ..origin };
+        write.dry_run.take_if(|dry_run| !*dry_run);
+        if write.dry_run.is_some() {
+            return Box::pin(self.dry_run(write, origin)).await;
+        }
+        if write.limit.is_some() || write.cursor.is_some() || write.access.is_some() {
+            return Err(
+                Code::Malformed.because("limit, cursor and access belong to a dry run: set dry_run, or leave them out")
+            );
+        }
+        let is_small = write.changes.iter().map(parts_of).sum::<usize>() <= MAX_PARTS_INLINE;
+        let prepare = move || {
+            grantlog_domain::validate(&write.changes)?;
+            let idempotency = idempotency_key.map(|key| digest(&write).map(|body| Idempotency { key, body }));
+            Ok((write, idempotency.transpose()?))
+        };
+        let (write, idempotency) = if is_small { prepare()? } else { blocking(prepare).await? };
+        let action = Action::Write { changes: write.changes, expected_revision: write.expected_revision };
+        let done = self.session.submit(action, origin, idempotency).await?;
+        Ok(Written::new(done.revision, done.changed, None))
+    }
+
+    pub(super) fn origin(&self, actor: Option<String>, reason: Option<String>) -> Result<Origin> {
+        at_most("bytes of actor", actor.as_ref().map_or(0, String::len), MAX_ACTOR_BYTES)?;
+        at_most("bytes of reason", reason.as_ref().map_or(0, String::len), MAX_REASON_BYTES)?;
+        Ok(Origin { actor, on_behalf_of: None, key: self.session.credential().name(), reason })
+    }
+}

@@ -1,0 +1,77 @@
+//! Keeps the answer for a past instant from ever changing.
+//!
+//! A commit gets its time a little before it is durable. A question about an instant in between would
+//! first be answered without the commit, and later with it. So the two meet here: a question waits for
+//! a commit that already has an earlier time, and a commit takes a time after every instant that has
+//! been asked about.
+
+use std::time::Duration;
+
+use grantlog_api::Time;
+use tokio::sync::watch;
+
+/// The smallest step of time.
+pub(crate) const TICK: Duration = Duration::from_micros(1);
+
+#[derive(Default)]
+pub(crate) struct Horizon(watch::Sender<Times>);
+
+#[derive(Default)]
+struct Times {
+    /// The latest instant that was asked about.
+    asked: Time,
+    /// The time of the records that are on their way to the log.
+    landing: Option<Time>,
+}
+
+/// Questions about its time or any later one wait until this is dropped.
+pub(crate) struct Landing {
+    horizon: watch::Sender<Times>,
+    pub time: Time,
+}
+
+impl Horizon {
+    /// Resolves once no commit of this node can still appear with this time, or an earlier one.
+    pub async fn settle(&self, instant: Time) {
+        self.0.send_modify(|times| times.asked = times.asked.max(instant));
+        drop(self.0.subscribe().wait_for(|times| times.landing.is_none_or(|landing| landing > instant)).await);
+    }
+
+    /// Gives records their time. `choose` is told the earliest that they may have, and may decline.
+    pub fn claim(&self, choose: impl FnOnce(Time) -> Option<Time>) -> Option<Landing> {
+        let mut chosen = None;
+        self.0.send_modify(|times| {
+            chosen = choose(times.asked + TICK);
+            times.landing = chosen;
+        });
+        chosen.map(|time| Landing { horizon: self.0.clone(), time })
+    }
+}
+
+impl Drop for Landing {
+    fn drop(&mut self) {
+        self.horizon.send_modify(|times| times.landing = None);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::pin::pin;
+
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    #[test]
+    fn a_question_waits_for_an_earlier_commit_and_a_commit_comes_after_a_question() {
+        let at = Time::from_unix_micros;
+        let horizon = Horizon::default();
+        let landing = horizon.claim(|_| Some(at(100)));
+        assert!(horizon.settle(at(99)).now_or_never().is_some());
+        let mut question = pin!(horizon.settle(at(100)));
+        assert!(question.as_mut().now_or_never().is_none());
+        drop(landing);
+        assert!(question.now_or_never().is_some());
+        assert_eq!(horizon.claim(Some).map(|landing| landing.time), Some(at(101)));
+    }
+}

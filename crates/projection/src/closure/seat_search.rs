@@ -1,0 +1,265 @@
+//! The search for seats, forwards from a subject and breadth first.
+//!
+//! Ana is a member of `team:web`, whose parent is `team:eng`, which is a member of `org:acme`. The
+//! search starts with `user:ana`, takes her assignment to `team:web`, carries `member` up to
+//! `team:eng`, and takes that team's assignment to `org:acme`.
+//!
+//! It takes only the assignments that lead somewhere. Those of a subject are sorted by role and then
+//! by target, so a role that seats nobody is passed over whole, and the targets of the others are met
+//! with an index of the seats that are worth having.
+
+use foldhash::HashMap;
+use grantlog_domain::{Metered, Work};
+use smallvec::SmallVec;
+
+use super::feeders::Feeders;
+use super::role_graph::{RoleGraph, Seating};
+use super::seats::{Extent, Seats};
+use crate::clock::Clock;
+use crate::seen::Seen;
+use crate::state::{AssignmentKey, Held, NodeId, RoleId, State, SubjectKey};
+
+const USUAL_SEATS: usize = 28;
+/// Finding, noting and sorting one seat.
+const STEPS_FOR_A_SEAT: usize = 3;
+
+/// The seats that a search looks for.
+#[derive(Clone, Copy)]
+pub(crate) enum Sought<'a> {
+    /// Those that some assignment or override has as its subject, but links only in these resources.
+    LinksIn(&'a Feeders),
+    /// Those that some assignment or override has as its subject.
+    Named,
+    /// As `LinksIn`, and every group of which the subject is a member, even one that receives nothing.
+    EveryGroup(&'a Feeders),
+}
+
+/// How each seat and raised holding was first reached.
+#[derive(Default)]
+pub(crate) struct Trace {
+    /// The assignment, and the role carried up if the seat came through parents.
+    pub seats: HashMap<SubjectKey, (AssignmentKey, Option<RoleId>)>,
+    /// The assignment, and the child that the holding came from.
+    pub raised: HashMap<(NodeId, RoleId), (AssignmentKey, NodeId)>,
+}
+
+pub(crate) struct SeatSearch<'a> {
+    state: &'a State,
+    graph: &'a RoleGraph,
+    work: &'a Work<'a>,
+    clock: Clock,
+    sought: Sought<'a>,
+    /// In the order of finding, which makes it the queue of the search too.
+    covering: SmallVec<[SubjectKey; 4]>,
+    raised: Vec<(NodeId, RoleId)>,
+    seen: Seen<SubjectKey>,
+    seen_raised: Seen<(NodeId, RoleId)>,
+    trace: Option<&'a mut Trace>,
+}
+
+impl<'a> SeatSearch<'a> {
+    pub fn new(state: &'a State, graph: &'a RoleGraph, clock: Clock, sought: Sought<'a>, work: &'a Work<'a>) -> Self {
+        Self {
+            state,
+            graph,
+            work,
+            clock,
+            sought,
+            covering: SmallVec::new(),
+            raised: Vec::new(),
+            seen: Seen::default(),
+            seen_raised: Seen::default(),
+            trace: None,
+        }
+    }
+
+    pub fn traced(self, trace: &'a mut Trace) -> Self {
+        Self { trace: Some(trace), ..self }
+    }
+
+    /// Starts with subjects that cover whoever is searched for.
+    pub fn covered_by(mut self, subjects: impl Iterator<Item = SubjectKey>) -> Self {
+        self.covering.extend(subjects.filter(|subject| self.seen.insert(*subject)));
+        self
+    }
+
+    /// Starts with an assignment on a resource, whether or not it exists.
+    pub fn holding(mut self, key: AssignmentKey) -> Metered<Self> {
+        let seating = self.graph.seating(key.role, self.work)?;
+        self.join(key, &seating)?;
+        self.seat_in_links(key.target, &seating, (key, None))?;
+        Ok(self)
+    }
+
+    /// The subject's own assignments that the search would take. Two subjects of one type that have
+    /// the same ones have the same seats, apart from themselves.
+    pub fn first_steps(&self, subject: SubjectKey) -> Metered<Vec<(RoleId, NodeId)>> {
+        let mut steps = Vec::new();
+        for role in self.seating_roles(subject) {
+            let seating = self.graph.seating(role, self.work)?;
+            let link_roles = seating.link_roles.iter().copied().map(Some);
+            for link_role in self.graph.is_joining(role).then_some(None).into_iter().chain(link_roles) {
+                let mut from = NodeId(0);
+                while let Some(key) = self.next_useful(subject, role, link_role, &mut from)? {
+                    steps.push((key.role, key.target));
+                }
+            }
+        }
+        Ok(steps)
+    }
+
+    pub fn finish(mut self) -> Metered<Seats> {
+        let mut done = 0;
+        while let Some(&subject) = self.covering.get(done) {
+            done += 1;
+            self.work.spend(STEPS_FOR_A_SEAT)?;
+            for role in self.seating_roles(subject) {
+                self.take_assignments(subject, role)?;
+            }
+        }
+        let extent = match self.sought {
+            Sought::LinksIn(_) | Sought::EveryGroup(_) => Extent::Memberships,
+            Sought::Named => Extent::Complete,
+        };
+        Ok(Seats::new(self.covering, self.raised, extent, self.clock.steady()))
+    }
+
+    /// The roles of a subject's assignments that can seat anyone, each once.
+    fn seating_roles(&self, subject: SubjectKey) -> impl Iterator<Item = RoleId> + use<'a> {
+        let Self { state, graph, work, .. } = *self;
+        state.roles_assigned_to(subject).inspect(|_| work.count(1)).filter(|role| graph.is_seating(*role))
+    }
+
+    fn take_assignments(&mut self, subject: SubjectKey, role: RoleId) -> Metered<()> {
+        let is_joining = self.graph.is_joining(role);
+        if !is_joining && !self.seeks_links() {
+            return Ok(());
+        }
+        let seating = self.graph.seating(role, self.work)?;
+        let mut from = NodeId(0);
+        while is_joining && let Some(key) = self.next_useful(subject, role, None, &mut from)? {
+            self.join(key, &seating)?;
+        }
+        for &link_role in seating.link_roles.iter() {
+            let mut from = NodeId(0);
+            while let Some(key) = self.next_useful(subject, role, Some(link_role), &mut from)? {
+                self.seat(SubjectKey::new(key.target, link_role), (key, None));
+            }
+        }
+        Ok(())
+    }
+
+    fn seeks_links(&self) -> bool {
+        match self.sought {
+            Sought::LinksIn(feeders) | Sought::EveryGroup(feeders) => !feeders.is_empty(),
+            Sought::Named => true,
+        }
+    }
+
+    /// The subject's next assignment of a role that counts, and that leads to a seat in a link with
+    /// this role or, without one, to a membership. It moves `from` past its target.
+    ///
+    /// The assignments and the index each skip ahead to the other's next resource, so the cost follows
+    /// the shorter of the two.
+    fn next_useful(
+        &self,
+        subject: SubjectKey,
+        role: RoleId,
+        link_role: Option<RoleId>,
+        from: &mut NodeId,
+    ) -> Metered<Option<AssignmentKey>> {
+        let index = &self.state.node(subject.node()).held;
+        loop {
+            self.work.spend(1)?;
+            let first = Held { subject_role: subject.role(), role, target: *from };
+            let next = index.seek(first).filter(|(held, _)| held.subject_role == subject.role() && held.role == role);
+            let Some((held, timed)) = next else { return Ok(None) };
+            let Some(useful) = self.first_useful_target(held.target, link_role) else { return Ok(None) };
+            if useful != held.target {
+                *from = useful;
+                continue;
+            }
+            *from = NodeId(held.target.0 + 1);
+            let key = held.by(subject.node());
+            if self.state.node(key.target).is_resource() && (!timed || self.clock.counts(self.state.period(key))) {
+                return Ok(Some(key));
+            }
+        }
+    }
+
+    fn first_useful_target(&self, from: NodeId, link_role: Option<RoleId>) -> Option<NodeId> {
+        match (link_role, self.sought) {
+            (Some(role), Sought::Named) => self.state.next_named_seat(role, from),
+            (Some(_), Sought::LinksIn(feeders) | Sought::EveryGroup(feeders)) => feeders.next_from(from),
+            (None, Sought::EveryGroup(_)) => Some(from),
+            (None, _) if self.state.node(from).is_junction => Some(from),
+            (None, _) => self.state.next_junction(from),
+        }
+    }
+
+    /// Takes the membership that an assignment gives, and carries its roles up.
+    fn join(&mut self, key: AssignmentKey, seating: &Seating) -> Metered<()> {
+        self.seat_as_member(key.target, seating, (key, None));
+        for &role in &seating.carried_up {
+            self.carry_up(key, role)?;
+        }
+        Ok(())
+    }
+
+    fn carry_up(&mut self, key: AssignmentKey, role: RoleId) -> Metered<()> {
+        let state = self.state;
+        let seating = self.graph.seating(role, self.work)?;
+        let mut children = SmallVec::<[NodeId; 8]>::from_elem(key.target, 1);
+        while let Some(child) = children.pop() {
+            self.work.spend(1)?;
+            let node = state.node(child);
+            if node.parents_of_own_type == 0 {
+                continue;
+            }
+            for parent in node.parents.iter() {
+                self.work.spend(1)?;
+                if state.node(parent).kind == node.kind && self.seen_raised.insert((parent, role)) {
+                    self.raised.push((parent, role));
+                    if let Some(trace) = &mut self.trace {
+                        trace.raised.insert((parent, role), (key, child));
+                    }
+                    self.seat_in_links(parent, &seating, (key, Some(role)))?;
+                    self.seat_as_member(parent, &seating, (key, Some(role)));
+                    children.push(parent);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn seat_as_member(&mut self, node: NodeId, seating: &Seating, cause: (AssignmentKey, Option<RoleId>)) {
+        seating.group_roles.iter().for_each(|role| self.seat(SubjectKey::new(node, *role), cause));
+    }
+
+    fn seat_in_links(
+        &mut self,
+        node: NodeId,
+        seating: &Seating,
+        cause: (AssignmentKey, Option<RoleId>),
+    ) -> Metered<()> {
+        for &role in &seating.link_roles {
+            self.work.spend(1)?;
+            if self.first_useful_target(node, Some(role)) == Some(node) {
+                self.seat(SubjectKey::new(node, role), cause);
+            }
+        }
+        Ok(())
+    }
+
+    fn seat(&mut self, subject: SubjectKey, cause: (AssignmentKey, Option<RoleId>)) {
+        if self.seen.insert(subject) {
+            if !self.covering.spilled() {
+                self.covering.reserve(USUAL_SEATS);
+            }
+            self.covering.push(subject);
+            if let Some(trace) = &mut self.trace {
+                trace.seats.insert(subject, cause);
+            }
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! What the domain's rules may ask of a tenant while they decide a commit.
+
+use grantlog_domain::{
+    AssignmentFact, AssignmentRef, Event, Facts, Named, OverrideFact, OverrideRef, Permission, ResourceFields, Result,
+    Role, Template, TypeRule, Work,
+};
+use uuid::Uuid;
+
+use crate::projection::Projection;
+use crate::state::Node;
+
+impl Projection {
+    fn resource_node(&self, name: &str) -> Option<&Node> {
+        self.state().resource_named(name).map(|node| self.state().node(node))
+    }
+}
+
+impl Facts for Projection {
+    fn apply(&mut self, event: &Event, work: &Work) -> Result<()> {
+        Projection::apply(self, event, work)
+    }
+
+    fn id_of(&self, name: &str) -> Option<Uuid> {
+        self.resource_node(name).map(|node| node.id)
+    }
+
+    fn name_of(&self, id: Uuid) -> Option<&str> {
+        self.state().name_of(id)
+    }
+
+    fn resource_fields(&self, name: &str) -> Option<ResourceFields<'_>> {
+        let node = self.resource_node(name)?;
+        Some(ResourceFields { status: node.status(), sealed: node.sealed, properties: node.properties() })
+    }
+
+    fn has_parents(&self, name: &str, parents: &[Named]) -> bool {
+        let Some(node) = self.resource_node(name) else { return false };
+        let is_parent = |named: &Named| {
+            let parent = self.state().resource_named(&named.resource);
+            parent.is_some_and(|parent| node.parents.contains(parent))
+        };
+        node.parents.len() == parents.len() && parents.iter().all(is_parent)
+    }
+
+    fn former_name(&self, name: &str) -> Option<&str> {
+        self.resource_node(name)?.details.as_ref()?.former_name.as_deref()
+    }
+
+    fn role(&self, name: &str) -> Option<&Role> {
+        self.state().role_definition(self.state().role_id(name)?)
+    }
+
+    fn use_of_role(&self, name: &str) -> Option<String> {
+        self.state().use_of_role(name)
+    }
+
+    fn permission(&self, name: &str) -> Option<&Permission> {
+        self.state().permissions().get(name).map(AsRef::as_ref)
+    }
+
+    fn type_rule(&self, name: &str) -> Option<&TypeRule> {
+        self.state().type_slot(self.state().type_id(name)?).rule.as_deref()
+    }
+
+    fn template(&self, name: &str) -> Option<Template> {
+        self.state().template(name)
+    }
+
+    fn assignment(&self, of: &AssignmentRef) -> Option<AssignmentFact> {
+        self.state().assignment_key(of).map(|key| self.state().assignment_fact(key))
+    }
+
+    fn override_(&self, of: &OverrideRef) -> Option<OverrideFact> {
+        let entry = self.state().overrides().get_key_value(&self.state().override_key(of)?)?;
+        Some(self.state().override_fact(entry))
+    }
+
+    fn parent_cycle(&self, from: &[Uuid], work: &Work) -> Result<Option<Vec<Uuid>>> {
+        let nodes = self.state().nodes();
+        let cycle = nodes.parent_cycle(from.iter().filter_map(|id| nodes.with_id(*id)), work)?;
+        Ok(cycle.map(|cycle| cycle.into_iter().map(|node| nodes[node].id).collect()))
+    }
+}

@@ -1,0 +1,257 @@
+//! Subjects with the same seats are judged once, as a class.
+//!
+//! A subject's evidence has two parts. Its *class* gives what comes through its groups, which it shares
+//! with every subject of its type that joined the same ones. Its *own* part is what is assigned to it
+//! by name, and what `self` gives it. So 20,000 members of one group are one class even if each of them
+//! also owns a document.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use foldhash::{HashMap, HashSet};
+use grantlog_domain::Metered;
+
+use super::ends::{ENDS, End, Thing};
+use super::judge::{Judge, OnItself, Panel};
+use super::profile::Profile;
+use super::spots::{Comparison, Seat, SeatAtEnds};
+use crate::closure::{Seats, Sought};
+use crate::state::{AssignmentKey, NodeId, RoleId, SubjectKey};
+
+/// A subject's `type:*`, and the role and target of each of its own assignments that gives a seat. All
+/// its other seats follow from these.
+type FirstSteps = (NodeId, Vec<(RoleId, NodeId)>);
+
+/// Sorted names of resources. The empty one is the tenant itself.
+type Names<'a> = Rc<[&'a str]>;
+
+struct Class<'a> {
+    judge: Judge<'a>,
+    /// The spots of its unsettled seats that its other seats do not hide.
+    spots: Vec<Thing>,
+    beneath: OnceCell<Beneath<'a>>,
+}
+
+/// What lies at and beneath a class's spots.
+struct Beneath<'a> {
+    other_evidence: Names<'a>,
+    /// Those of them on which a decision differs, too.
+    other_decisions: Names<'a>,
+}
+
+pub(super) struct Subject<'a> {
+    class: Rc<Class<'a>>,
+    /// `None` where nothing that is the subject's own gives evidence.
+    own: Option<Own<'a>>,
+}
+
+struct Own<'a> {
+    judge: Judge<'a>,
+    /// The targets from which it gives evidence.
+    targets: Vec<(End, NodeId)>,
+}
+
+impl<'a> Subject<'a> {
+    pub fn panel(&self) -> Panel<'_, 'a> {
+        Panel::of(&self.class.judge, self.own.as_ref().map(|own| &own.judge))
+    }
+}
+
+pub(super) struct Classes<'a> {
+    comparison: &'a Comparison<'a>,
+    /// By the first steps at each end where the subject is registered.
+    classes: HashMap<[Option<FirstSteps>; 2], Rc<Class<'a>>>,
+    /// Classes that differ only in settled seats look for spots once.
+    spots: HashMap<Vec<SeatAtEnds>, Rc<[Thing]>>,
+}
+
+impl<'a> Classes<'a> {
+    pub fn new(comparison: &'a Comparison<'a>) -> Self {
+        Self { comparison, classes: HashMap::default(), spots: HashMap::default() }
+    }
+
+    pub fn subject(&mut self, name: &str) -> Metered<Subject<'a>> {
+        let nodes = self.comparison.ends().named(name);
+        let mut first_steps = [None, None];
+        for (end, node) in Thing(nodes).nodes() {
+            let view = self.comparison.ends().view(end);
+            let steps = view.seat_search(Sought::Named).first_steps(SubjectKey::plain(node))?;
+            first_steps[end] = Some((view.state().every_of_type(node), steps));
+        }
+        let class = match self.classes.get(&first_steps) {
+            Some(known) => known.clone(),
+            None => {
+                let class = Rc::new(self.new_class(&first_steps)?);
+                self.classes.insert(first_steps, class.clone());
+                class
+            }
+        };
+        Ok(Subject { own: self.own_part(nodes, &class)?, class })
+    }
+
+    fn new_class(&mut self, first_steps: &[Option<FirstSteps>; 2]) -> Metered<Class<'a>> {
+        let seats = [self.seats_after(0, &first_steps[0])?, self.seats_after(1, &first_steps[1])?];
+        let mut unsettled = Vec::new();
+        for seat in self.seats_at_ends(&seats)? {
+            if !self.comparison.is_settled(seat)? {
+                unsettled.push(seat);
+            }
+        }
+        let judge = Judge::new(self.comparison.profiles(), seats);
+        let mut spots = Vec::new();
+        for &spot in self.spots_of(unsettled)?.iter() {
+            if self.comparison.differs_at(&Panel::of(&judge, None), spot)? {
+                spots.push(spot);
+            }
+        }
+        Ok(Class { judge, spots, beneath: OnceCell::new() })
+    }
+
+    fn seats_after(&self, end: End, first_steps: &Option<FirstSteps>) -> Metered<Seats> {
+        let Some((every_of_type, steps)) = first_steps else { return Ok(Seats::default()) };
+        let view = self.comparison.ends().view(end);
+        let wide = [*every_of_type, NodeId::EVERYTHING, NodeId::ANYONE].map(SubjectKey::plain);
+        let mut search = view.seat_search(Sought::Named).covered_by(wide.into_iter());
+        for &(role, target) in steps {
+            search = search.holding(AssignmentKey { target, role, ..AssignmentKey::default() })?;
+        }
+        view.finish(search)
+    }
+
+    /// Each seat that can give evidence, once.
+    fn seats_at_ends(&self, seats: &[Seats; 2]) -> Metered<Vec<SeatAtEnds>> {
+        let mut all = Vec::new();
+        for end in ENDS {
+            let speaks = self.comparison.profiles().speaking_roles(end)?;
+            let covering = seats[end]
+                .covering()
+                .iter()
+                .map(|&subject| (Seat::CoveredBy(subject), seats.each_ref().map(|seats| seats.covered_by(subject))));
+            let raised = seats[end].raised().iter().filter(|(_, role)| speaks(*role)).map(|holding @ &(node, role)| {
+                (
+                    Seat::CarriedUp(node, role),
+                    seats.each_ref().map(|seats| seats.raised().binary_search(holding).is_ok()),
+                )
+            });
+            all.extend(covering.chain(raised));
+        }
+        all.sort_unstable();
+        all.dedup();
+        Ok(all)
+    }
+
+    fn spots_of(&mut self, unsettled: Vec<SeatAtEnds>) -> Metered<Rc<[Thing]>> {
+        if let Some(known) = self.spots.get(&unsettled) {
+            return Ok(known.clone());
+        }
+        let spots: Rc<[Thing]> = self.comparison.spots(&self.comparison.judge_of(&unsettled)?, usize::MAX)?.into();
+        self.spots.insert(unsettled, spots.clone());
+        Ok(spots)
+    }
+
+    fn own_part(&self, nodes: [Option<NodeId>; 2], class: &Class<'a>) -> Metered<Option<Own<'a>>> {
+        let ends = self.comparison.ends();
+        let mut targets = Vec::new();
+        let mut gets_from_self = false;
+        for (end, node) in Thing(nodes).nodes() {
+            let speaks = self.comparison.profiles().speaking_roles(end)?;
+            let subject = SubjectKey::plain(node);
+            let assigned = ends.state(end).assignments_to(subject).inspect(|_| ends.work().count(1));
+            targets.extend(assigned.filter(|(key, _)| speaks(key.role)).map(|(key, _)| (end, key.target)));
+            targets.extend(ends.state(end).overrides_to(subject).map(|(key, _)| (end, key.target)));
+            let on_self = ends.node(end, NodeId::OWN);
+            gets_from_self |= on_self.overridden || !on_self.assignments.is_empty();
+        }
+        ends.work().spend(targets.len())?;
+        if targets.is_empty() && !gets_from_self {
+            return Ok(None);
+        }
+        let seats =
+            Thing(nodes).nodes().map(|(end, node)| (Seat::CoveredBy(SubjectKey::plain(node)), [end == 0, end == 1]));
+        let judge = self.comparison.judge_of(&Vec::from_iter(seats))?;
+
+        let panel = Panel::of(&class.judge, Some(&judge));
+        let on_self = Thing(nodes.map(|node| node.and(Some(NodeId::OWN))));
+        let here = panel.ask(on_self, |judge, end, node| judge.on_wide_target(end, node, false))?;
+        let below = panel.ask(on_self, |judge, end, node| judge.on_wide_target(end, node, true))?;
+        drop(panel);
+        let on_itself = ENDS.map(|end| {
+            let gives_any = [here[end], below[end]] != [Profile::EMPTY; 2];
+            Some(OnItself { resource: nodes[end].filter(|_| gives_any)?, here: here[end], below: below[end] })
+        });
+        targets.retain(|(_, target)| *target != NodeId::OWN);
+        targets.extend(ENDS.into_iter().filter_map(|end| Some((end, on_itself[end]?.resource))));
+        Ok((!targets.is_empty()).then(|| Own { judge: judge.with_on_itself(on_itself), targets }))
+    }
+
+    /// Every resource on which one of the subject's decisions differs, and perhaps a few more.
+    pub fn resources_that_may_differ(&self, subject: &Subject<'a>) -> Metered<Names<'a>> {
+        let Subject { class, own } = subject;
+        let Some(own) = own else { return Ok(self.beneath(class)?.other_decisions.clone()) };
+        let own_spots = self.comparison.spots(&own.judge, usize::MAX)?;
+        if !own_spots.is_empty() {
+            let spots = class.spots.iter().copied().chain(own_spots);
+            return Ok(self.comparison.beneath(&subject.panel(), spots)?.into());
+        }
+        // Its own part is settled, so it can only hide or reveal what differs for its class.
+        if !self.differs_at_any(&subject.panel(), &class.spots)? {
+            return Ok(Names::default());
+        }
+        let beneath = self.beneath(class)?;
+        if beneath.other_evidence.len() == beneath.other_decisions.len() {
+            return Ok(beneath.other_decisions.clone());
+        }
+        let Some(mut names) = self.names_reached_by(own)? else { return Ok(beneath.other_evidence.clone()) };
+        names.retain(|name| beneath.other_evidence.binary_search(name).is_ok());
+        names.extend(beneath.other_decisions.iter());
+        self.comparison.ends().work().spend(names.len())?;
+        names.sort_unstable();
+        names.dedup();
+        Ok(names.into())
+    }
+
+    fn differs_at_any(&self, panel: &Panel<'_, 'a>, spots: &[Thing]) -> Metered<bool> {
+        for &spot in spots {
+            if self.comparison.differs_at(panel, spot)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn beneath<'c>(&self, class: &'c Class<'a>) -> Metered<&'c Beneath<'a>> {
+        if let Some(known) = class.beneath.get() {
+            return Ok(known);
+        }
+        let panel = Panel::of(&class.judge, None);
+        let other_evidence = self.comparison.beneath(&panel, class.spots.iter().copied())?;
+        let mut other_decisions = Vec::new();
+        for &name in &other_evidence {
+            if !panel.changes_on(name)?.is_empty() {
+                other_decisions.push(name);
+            }
+        }
+        let beneath = Beneath { other_evidence: other_evidence.into(), other_decisions: other_decisions.into() };
+        Ok(class.beneath.get_or_init(|| beneath))
+    }
+
+    /// The names of the own part's targets and their descendants; `None` if one of them is wide.
+    fn names_reached_by(&self, own: &Own<'a>) -> Metered<Option<Vec<&'a str>>> {
+        let ends = self.comparison.ends();
+        let mut pending = own.targets.clone();
+        let mut seen = HashSet::default();
+        let mut names = Vec::new();
+        while let Some((end, slot)) = pending.pop() {
+            let node = ends.node(end, slot);
+            if !node.is_resource() {
+                return Ok(None);
+            }
+            if seen.insert((end, slot)) {
+                ends.work().spend(2 + node.children.len())?;
+                names.push(node.name.as_str());
+                pending.extend(node.children.keys().map(|child| (end, child)));
+            }
+        }
+        Ok(Some(names))
+    }
+}

@@ -1,0 +1,79 @@
+//! The subjects whose access can differ: those whom a changed fact covers, or an unsettled seat.
+
+use grantlog_domain::Metered;
+
+use super::ends::{ENDS, End};
+use super::spots::{Comparison, Seat};
+use crate::list::CarriedUp;
+use crate::state::{Class, NodeId, SubjectKey, TypeId};
+
+/// Their names, in no order and with repeats. Without a type, subjects of every type count.
+pub(super) fn whose_access_may_differ<'a>(
+    comparison: &Comparison<'a>,
+    type_name: Option<&str>,
+) -> Metered<Vec<&'a str>> {
+    let mut names = Vec::new();
+    for end in ENDS {
+        let state = comparison.ends().state(end);
+        let kind = match type_name.map(|name| state.type_id(name)) {
+            Some(None) => continue,
+            kind => kind.flatten(),
+        };
+        let region = comparison.region(end);
+        let mut nodes = covered_resources(comparison, end, subjects_of_facts(comparison, end)?, kind)?;
+        nodes.extend(&region.touched.renamed);
+        // What `self` names depends on who asks, so whoever is in the region may be affected there.
+        let on_self = state.node(NodeId::OWN);
+        if on_self.overridden || !on_self.assignments.is_empty() {
+            nodes.extend(region.resources());
+        }
+        comparison.ends().work().spend(nodes.len())?;
+        let nodes = nodes.into_iter().map(|node| state.node(node));
+        let wanted = nodes.filter(|node| node.is_resource() && kind.is_none_or(|kind| kind == node.kind));
+        names.extend(wanted.map(|node| node.name.as_str()));
+    }
+    Ok(names)
+}
+
+/// The subjects of the assignments and overrides through which anyone's access can differ.
+fn subjects_of_facts(comparison: &Comparison, end: End) -> Metered<Vec<SubjectKey>> {
+    let view = comparison.ends().view(end);
+    let region = comparison.region(end);
+    let mut subjects: Vec<SubjectKey> = region.touched.targets.keys().copied().collect();
+    for subject in region.subjects_above() {
+        if !comparison.is_settled((Seat::CoveredBy(subject), [true, true]))? {
+            subjects.push(subject);
+        }
+    }
+    let mut carried_up = CarriedUp::of(view, |_| true)?;
+    for &node in &region.touched.moved {
+        // Whoever is carried up through a moved resource arrives elsewhere.
+        carried_up.on(view, node, &mut subjects)?;
+        carried_up.below(view, node, &mut subjects)?;
+    }
+    if view.graph().up_roles().iter().copied().any(comparison.profiles().speaking_roles(end)?) {
+        region.resources().try_for_each(|node| carried_up.below(view, node, &mut subjects))?;
+    }
+    Ok(subjects)
+}
+
+fn covered_resources(
+    comparison: &Comparison,
+    end: End,
+    subjects: Vec<SubjectKey>,
+    kind: Option<TypeId>,
+) -> Metered<Vec<NodeId>> {
+    let state = comparison.ends().state(end);
+    let covered = comparison.ends().view(end).covered(subjects, kind)?;
+    let of_type = |kind: TypeId| state.type_slot(kind).resources.keys();
+    let some = || covered.some.ones().map(NodeId::at);
+    Ok(match (covered.all, kind) {
+        (true, Some(kind)) => of_type(kind).collect(),
+        (true, None) => (0..state.nodes().slots().len()).map(NodeId::at).collect(),
+        (false, Some(_)) => some().collect(),
+        (false, None) => {
+            let whole_types = some().map(|slot| state.node(slot)).filter(|node| node.class == Class::EveryOf);
+            whole_types.flat_map(|node| of_type(node.kind)).chain(some()).collect()
+        }
+    })
+}

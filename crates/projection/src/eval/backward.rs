@@ -1,0 +1,94 @@
+//! The search for seats, backwards from the subjects of the assignments that would decide a check.
+//!
+//! `doc:1` passes `viewer` on from the viewers of `folder:b`, which passes it on from those of
+//! `folder:a`, where `group:eng` is a viewer. Forwards, a member of that group is seated in every folder
+//! beneath `folder:a`. Backwards, the search meets the two folders, and then a group that it knows.
+
+use grantlog_domain::Metered;
+use smallvec::SmallVec;
+
+use super::View;
+use crate::closure::{Extent, Givers, Seats};
+use crate::seen::Seen;
+use crate::state::{NodeId, RoleId, SubjectKey};
+
+pub(super) struct BackwardSearch<'a> {
+    view: &'a View<'a>,
+    seats: &'a Seats,
+    pending: SmallVec<[SubjectKey; 16]>,
+    seen: Seen<SubjectKey>,
+    /// The resources whose assignments were searched for what they carry up, with the role of the seat.
+    seen_below: Seen<(NodeId, RoleId)>,
+}
+
+impl<'a> BackwardSearch<'a> {
+    /// `seats` are those that are known to cover the asking subject.
+    pub fn new(view: &'a View, seats: &'a Seats) -> Self {
+        Self { view, seats, pending: SmallVec::new(), seen: Seen::default(), seen_below: Seen::default() }
+    }
+
+    /// Whether any of these subjects covers the asking one. It may be asked again for as long as the
+    /// answer is no, and then passes over what it has ruled out.
+    pub fn finds_any(&mut self, subjects: impl Iterator<Item = SubjectKey>) -> Metered<bool> {
+        self.pending.extend(subjects.filter(|subject| self.seen.insert(*subject)));
+        while let Some(subject) = self.pending.pop() {
+            self.view.work().spend(2)?;
+            if self.is_seated_in(subject)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether something that is known gives the seat. What else could give it is left pending.
+    fn is_seated_in(&mut self, subject: SubjectKey) -> Metered<bool> {
+        let view = self.view;
+        if !view.state().node(subject.node()).is_resource() {
+            return Ok(false);
+        }
+        let givers = view.graph().givers(subject.seat_role(), view.work())?;
+        let gives = |role: RoleId| givers.held_there.contains(role.index());
+        if self.holds_on(subject.node(), gives)? {
+            return Ok(true);
+        }
+        match self.seats.extent {
+            Extent::Itself => self.is_carried_up_to(subject, &givers),
+            _ => Ok(self.seats.raised_to(subject.node()).inspect(|_| view.work().count(1)).any(gives)),
+        }
+    }
+
+    fn holds_on(&mut self, target: NodeId, wanted: impl Fn(RoleId) -> bool) -> Metered<bool> {
+        let node = self.view.state().node(target);
+        let mut holds = false;
+        self.view.each_covering_assignment(target, node, self.seats, |_, role| holds |= wanted(role))?;
+        if !holds {
+            self.view.each_open_assignment(target, node, self.seats, |subject, role| {
+                if wanted(role) && self.seen.insert(subject) {
+                    self.pending.push(subject);
+                }
+            })?;
+        }
+        Ok(holds)
+    }
+
+    fn is_carried_up_to(&mut self, subject: SubjectKey, givers: &Givers) -> Metered<bool> {
+        let state = self.view.state();
+        let top = state.node(subject.node());
+        if !top.has_children || givers.held_below.is_clear() {
+            return Ok(false);
+        }
+        let mut parents = vec![subject.node()];
+        while let Some(parent) = parents.pop() {
+            for child in state.node(parent).children.keys() {
+                self.view.work().spend(1)?;
+                if state.node(child).kind == top.kind && self.seen_below.insert((child, subject.seat_role())) {
+                    if self.holds_on(child, |role| givers.held_below.contains(role.index()))? {
+                        return Ok(true);
+                    }
+                    parents.push(child);
+                }
+            }
+        }
+        Ok(false)
+    }
+}

@@ -1,0 +1,121 @@
+//! A subject's seats, found as far as a question needs them.
+
+use std::borrow::Cow;
+
+use grantlog_domain::Metered;
+
+use super::View;
+use super::question::{Place, Who};
+use crate::closure::{Extent, Feeders, SeatSearch, Seats, Sought, Trace};
+use crate::state::Seals;
+
+/// What a check spends on a subject's memberships before it tries from the resource's end.
+const FIRST_TRY_STEPS: u64 = 1024;
+const MAX_DOUBLINGS: u8 = 32;
+
+impl<'a> View<'a> {
+    pub(crate) fn seat_search<'s>(&'s self, sought: Sought<'s>) -> SeatSearch<'s> {
+        SeatSearch::new(self.state(), self.graph(), self.clock().unasked(), sought, self.work())
+    }
+
+    /// Ends a search. Whatever is answered from its seats holds only as long as they do.
+    pub(crate) fn finish(&self, search: SeatSearch) -> Metered<Seats> {
+        search.finish().inspect(|seats| self.clock().narrow(seats.steady))
+    }
+
+    pub(crate) fn feeders(&self) -> Metered<&'a Feeders> {
+        self.closures().feeders(self.state(), self.work())
+    }
+
+    #[inline]
+    fn kept_memberships(&self, who: &Who) -> Option<&'a Seats> {
+        let seats = self.closures().seats().get(who.node?, self.state())?;
+        self.clock().lies_within(seats.steady).then(|| {
+            self.clock().narrow(seats.steady);
+            seats
+        })
+    }
+
+    /// Every group of the subject, and every holding that is carried up.
+    pub(crate) fn memberships(&self, who: &Who) -> Metered<Cow<'a, Seats>> {
+        if let Some(kept) = self.kept_memberships(who) {
+            return Ok(Cow::Borrowed(kept));
+        }
+        let state = self.state();
+        let seats = self.finish(self.seat_search(Sought::LinksIn(self.feeders()?)).covered_by(who.covering(state)))?;
+        // A subject that holds nothing is quick to answer, and there can be millions of them.
+        if let Some(node) = who.node.filter(|node| self.clock().is_instant() && !state.node(*node).held.is_empty()) {
+            self.closures().seats().keep(node, &seats, state);
+        }
+        Ok(Cow::Owned(seats))
+    }
+
+    /// The subject's memberships, unless finding them takes long. Then it gives no seats at all.
+    ///
+    /// Each time that happens, the next try may take twice as long. So the memberships of a subject
+    /// that keeps being asked about are found in the end, and kept, at twice their cost in all.
+    #[inline]
+    pub(super) fn seats_at_hand(&self, who: &Who) -> Metered<Cow<'a, Seats>> {
+        match self.kept_memberships(who) {
+            Some(kept) => Ok(Cow::Borrowed(kept)),
+            None => self.try_for_memberships(who),
+        }
+    }
+
+    fn try_for_memberships(&self, who: &Who) -> Metered<Cow<'a, Seats>> {
+        let table = self.closures().seats();
+        let doublings = who.node.map_or(0, |node| table.interruptions(node)).min(MAX_DOUBLINGS);
+        if let Some(seats) = self.work().attempt(FIRST_TRY_STEPS << doublings, || self.memberships(who))? {
+            return Ok(seats);
+        }
+        who.node.inspect(|node| table.note_interruption(*node, self.state()));
+        let steady = self.clock().unasked().steady();
+        Ok(Cow::Owned(Seats::new(who.covering(self.state()).collect(), Vec::new(), Extent::Itself, steady)))
+    }
+
+    /// Every seat of the subject that some assignment or override has as its subject.
+    pub(crate) fn all_seats(&self, who: &Who) -> Metered<Cow<'a, Seats>> {
+        if !self.state().has_links() {
+            return self.memberships(who);
+        }
+        self.finish(self.seat_search(Sought::Named).covered_by(who.covering(self.state()))).map(Cow::Owned)
+    }
+
+    /// At least the seats that bear on a place.
+    pub(crate) fn seats_at(&self, who: &Who, place: &Place) -> Metered<Cow<'a, Seats>> {
+        if !self.state().has_links() {
+            return self.memberships(who);
+        }
+        self.traced_seats_at(who, place).map(|(seats, _)| Cow::Owned(seats))
+    }
+
+    /// As `seats_at`, with the way to each.
+    ///
+    /// It either follows every link from the subject, or only those that lead to the place. Both reach
+    /// the seats that matter in the same order, so the trace is the same whichever is shorter.
+    pub(super) fn traced_seats_at(&self, who: &Who, place: &Place) -> Metered<(Seats, Trace)> {
+        let search = |sought: Sought| {
+            let mut trace = Trace::default();
+            let seats =
+                self.finish(self.seat_search(sought).traced(&mut trace).covered_by(who.covering(self.state())))?;
+            Ok((seats.taken_as_complete(), trace))
+        };
+        if !self.state().has_links() {
+            return search(Sought::Named);
+        }
+        self.work().race(|| search(Sought::LinksIn(&self.feeders_of(who, place)?)), || search(Sought::Named))
+    }
+
+    /// The resources whose link seats can lead to a membership, or to something that bears on the place.
+    fn feeders_of(&self, who: &Who, place: &Place) -> Metered<Feeders> {
+        let mut feeders = self.feeders()?.clone();
+        self.each_target(Some(who), place, Seals::Ignored, |spot, _| {
+            self.work().spend(1)?;
+            self.state().links_on(spot.target).try_for_each(|link| {
+                self.work().spend(1)?;
+                feeders.add(vec![link.node()], self.state(), self.graph(), self.work())
+            })
+        })?;
+        Ok(feeders)
+    }
+}

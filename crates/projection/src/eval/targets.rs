@@ -1,0 +1,64 @@
+//! The targets that bear on a place: those that name it, and those that name one of its ancestors.
+
+use grantlog_domain::Metered;
+
+use super::View;
+use super::question::{Place, Who};
+use crate::state::{Node, NodeId, Seals};
+
+/// A target that names the resource in question, or one of its ancestors.
+#[derive(Clone, Copy)]
+pub(crate) struct Spot {
+    pub target: NodeId,
+    /// The ancestor that it names.
+    pub ancestor: NodeId,
+    /// False if it names the resource itself, in which case `ancestor` means nothing.
+    pub above: bool,
+}
+
+impl View<'_> {
+    /// Visits the targets that bear on a place, nearest first. `self` is among them where `who` is the
+    /// resource or one of its ancestors.
+    #[inline]
+    pub(crate) fn each_target(
+        &self,
+        who: Option<&Who>,
+        place: &Place,
+        seals: Seals,
+        mut visit: impl FnMut(Spot, &Node) -> Metered<()>,
+    ) -> Metered<()> {
+        let state = self.state();
+        let here = |target| Spot { target, ancestor: NodeId::default(), above: false };
+        self.work().spend(1)?;
+        if let Some(node) = place.node {
+            visit(here(node), state.node(node))?;
+        }
+        if place.is_resource {
+            let is_own = |who: &Who| who.node == place.node && (who.node.is_some() || who.name == Some(place.name));
+            if who.is_some_and(is_own) {
+                visit(here(NodeId::OWN), state.node(NodeId::OWN))?;
+            }
+            if let Some(kind) = place.kind {
+                let every = state.type_slot(kind).every;
+                visit(here(every), state.node(every))?;
+            }
+        }
+        if let Some(start) = place.node {
+            let own = who.and_then(|who| who.node);
+            let mut last_kind = None;
+            state.nodes().each_ancestor(start, seals, self.work(), |ancestor, node, _| {
+                let above = |target| Spot { target, ancestor, above: true };
+                visit(above(ancestor), node)?;
+                if own == Some(ancestor) {
+                    visit(above(NodeId::OWN), state.node(NodeId::OWN))?;
+                }
+                if last_kind.replace(node.kind) != Some(node.kind) {
+                    let every = state.type_slot(node.kind).every;
+                    visit(above(every), state.node(every))?;
+                }
+                Ok(())
+            })?;
+        }
+        visit(here(NodeId::EVERYTHING), state.node(NodeId::EVERYTHING))
+    }
+}

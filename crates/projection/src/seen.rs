@@ -1,0 +1,33 @@
+//! The visited set of a search.
+
+use std::hash::Hash;
+
+use foldhash::HashSet;
+use smallvec::SmallVec;
+
+const MOST_INLINE: usize = 32;
+
+/// The usual small set stays off the heap.
+#[derive(Default)]
+pub(crate) struct Seen<T> {
+    first: SmallVec<[T; MOST_INLINE]>,
+    rest: Option<HashSet<T>>,
+}
+
+impl<T: Copy + Eq + Hash> Seen<T> {
+    /// Whether the item is new.
+    pub fn insert(&mut self, item: T) -> bool {
+        if let Some(all) = &mut self.rest {
+            return all.insert(item);
+        }
+        if self.first.contains(&item) {
+            return false;
+        }
+        if self.first.len() < MOST_INLINE {
+            self.first.push(item);
+        } else {
+            self.rest = Some(self.first.iter().copied().chain([item]).collect());
+        }
+        true
+    }
+}

@@ -1,0 +1,263 @@
+//! A state as bytes. A snapshot is only a cache of the log: one of another version is ignored, so
+//! its layout may change freely as long as its version does too.
+
+use std::sync::Arc;
+
+use grantlog_domain::{Effect, Key, Period, Permission, Properties, Role, Template, Time, TypeRule};
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use super::assignments::{AssignmentDetails, Held, Mark};
+use super::effects::Effects;
+use super::ids::{AssignmentKey, NodeId, RoleId, SubjectKey, TypeId};
+use super::nodes::{Class, Details, Node, Nodes, Parents};
+use super::overrides::{OverrideDetails, OverrideKey};
+use super::timers::{Edge, Fact, Timer, timers_of};
+use super::types::TypeSlot;
+use super::{REUSE_SLOTS_FROM, State};
+use crate::shared::{SharedMap, SharedVec};
+
+/// Both versions have one layout. Version 1 never reused the slot of a role or type, so it numbers
+/// things as a replay does today only while both tables are short.
+fn version_for(role_slots: usize, type_slots: usize) -> u32 {
+    if role_slots.max(type_slots) < REUSE_SLOTS_FROM { 1 } else { 2 }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Image<'a> {
+    version: u32,
+    revision: u64,
+    time: i64,
+    /// `Definitions` as JSON, since their types are not fit for postcard.
+    definitions: &'a str,
+    #[serde(borrow)]
+    nodes: Vec<NodeImage<'a>>,
+    /// Child and parent, sorted.
+    links: Vec<(NodeId, NodeId)>,
+    /// Sorted.
+    assignments: Vec<(AssignmentKey, Mark)>,
+    details: Vec<(AssignmentKey, PeriodImage, &'a str)>,
+    overrides: Vec<(NodeId, SubjectKey, &'a str, Effect, PeriodImage, u64)>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Definitions {
+    roles: Vec<(String, Option<Arc<Role>>)>,
+    types: Vec<(NodeId, NodeId, Option<Arc<TypeRule>>)>,
+    permissions: Vec<Arc<Permission>>,
+    templates: Vec<Template>,
+    keys: Vec<Arc<(Key, [u8; 32])>>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct NodeImage<'a> {
+    name: &'a str,
+    id: Uuid,
+    kind: TypeId,
+    class: Class,
+    sealed: bool,
+    details: Option<Box<DetailsImage<'a>>>,
+}
+
+/// Status, properties and former name.
+type DetailsImage<'a> = (Option<&'a str>, &'a str, Option<&'a str>);
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct PeriodImage {
+    starts_at: Option<i64>,
+    expires_at: Option<i64>,
+    start_recorded: bool,
+}
+
+impl PeriodImage {
+    fn period(self) -> Period {
+        let time = |micros: Option<i64>| micros.map(Time::from_unix_micros);
+        Period { starts_at: time(self.starts_at), expires_at: time(self.expires_at) }
+    }
+
+    fn timers(self, fact: Fact) -> impl Iterator<Item = Timer> {
+        timers_of(fact, self.period()).filter(move |timer| timer.edge == Edge::Expiry || !self.start_recorded)
+    }
+}
+
+/// `None` unless the snapshot is of the version that this build would write.
+fn read_definitions(bytes: &[u8]) -> Option<Definitions> {
+    // These are the first fields of `Image`.
+    let ((version, _, _, json), _) = postcard::take_from_bytes::<(u32, u64, i64, &str)>(bytes).ok()?;
+    let definitions: Definitions = serde_json::from_str(json).ok()?;
+    (version == version_for(definitions.roles.len(), definitions.types.len())).then_some(definitions)
+}
+
+/// Takes the run of items that belong to `owner` off the front of a sorted slice.
+fn take_run<'a, T>(rest: &mut &'a [T], belongs: impl Fn(&T) -> bool) -> std::slice::Iter<'a, T> {
+    let (run, later) = rest.split_at(rest.iter().take_while(|item| belongs(item)).count());
+    *rest = later;
+    run.iter()
+}
+
+impl State {
+    /// Equal states give equal bytes, however they were reached.
+    pub fn to_snapshot(&self) -> Option<Vec<u8>> {
+        let definitions = Definitions {
+            roles: self.roles.iter().map(|slot| (slot.name.to_string(), slot.definition.clone())).collect(),
+            types: self.types.iter().map(|slot| (slot.every, slot.itself, slot.rule.clone())).collect(),
+            permissions: self.permissions.values().cloned().collect(),
+            templates: self.template_names("").filter_map(|name| self.template(name)).collect(),
+            keys: self.keys.values().cloned().collect(),
+        };
+        let slots = || (0..).map(NodeId).zip(self.nodes.slots().iter());
+        let period = |fact, period: Period| PeriodImage {
+            starts_at: period.starts_at.map(Time::unix_micros),
+            expires_at: period.expires_at.map(Time::unix_micros),
+            start_recorded: !timers_of(fact, period)
+                .any(|timer| timer.edge == Edge::Start && self.timers.contains(&timer)),
+        };
+        let assignments = slots().flat_map(|(target, node)| {
+            node.assignments.iter().map(move |((subject, role), mark)| (AssignmentKey { target, subject, role }, mark))
+        });
+        let details = (self.assignment_details.iter())
+            .map(|(key, details)| (*key, period(Fact::Assignment(*key), details.period), details.properties.as_json()));
+        let overrides = self.overrides.iter().map(|(key, details)| {
+            let period = period(Fact::Override(key.clone()), details.period);
+            (key.target, key.subject, key.pattern.as_str(), details.effect, period, details.revision)
+        });
+        let image = Image {
+            version: version_for(self.roles.len(), self.types.len()),
+            revision: self.revision,
+            time: self.time.unix_micros(),
+            definitions: &serde_json::to_string(&definitions).ok()?,
+            nodes: slots().map(|(_, node)| NodeImage::of(node)).collect(),
+            links: slots().flat_map(|(child, node)| node.parents.iter().map(move |p| (child, p))).collect(),
+            assignments: assignments.collect(),
+            details: details.collect(),
+            overrides: overrides.collect(),
+        };
+        postcard::to_stdvec(&image).ok()
+    }
+
+    /// Whether the bytes are a snapshot that this build reads.
+    pub fn fits_snapshot(bytes: &[u8]) -> bool {
+        read_definitions(bytes).is_some()
+    }
+
+    /// The caller must have checked that these are the bytes which `to_snapshot` gave.
+    pub fn from_snapshot(bytes: &[u8]) -> Option<Self> {
+        let definitions = read_definitions(bytes)?;
+        let (image, []) = postcard::take_from_bytes::<Image>(bytes).ok()? else { return None };
+        let mut state = Self { revision: image.revision, time: Time::MAX, ..Self::default() };
+        state.restore_nodes(&image, &definitions);
+        state.restore_definitions(definitions);
+        state.restore_assignments(&image);
+        for &(target, subject, pattern, effect, period, revision) in &image.overrides {
+            let key = OverrideKey { target, subject, pattern: pattern.into() };
+            state.insert_override(key.clone(), OverrideDetails { effect, period: period.period(), revision });
+            state.timers.extend(period.timers(Fact::Override(key)));
+        }
+        (0..state.types.len()).for_each(|kind| state.note_use_of_type(TypeId::at(kind)));
+        (0..state.roles.len()).for_each(|role| state.note_use_of_role(RoleId::at(role)));
+        state.effects = Effects::default();
+        // Until here the time stood at its end, so that no start was scheduled but those that the image names.
+        state.time = Time::from_unix_micros(image.time);
+        Some(state)
+    }
+
+    fn restore_nodes(&mut self, image: &Image, definitions: &Definitions) {
+        let mut by_parent: Vec<_> = image.links.iter().map(|(child, parent)| (*parent, *child)).collect();
+        let held = |(key, mark): &(AssignmentKey, Mark)| (key.subject.node(), Held::of(*key), mark.timed());
+        let mut by_subject: Vec<_> = image.assignments.iter().map(held).collect();
+        by_parent.sort_unstable();
+        by_subject.sort_unstable();
+        let (mut links, mut by_parent) = (image.links.as_slice(), by_parent.as_slice());
+        let (mut by_target, mut by_subject) = (image.assignments.as_slice(), by_subject.as_slice());
+        let (mut by_type, mut parents) = (vec![Vec::new(); definitions.types.len()], Vec::<NodeId>::new());
+
+        let slots = (0..).map(NodeId).zip(&image.nodes).map(|(slot, stored)| {
+            parents.clear();
+            parents.extend(take_run(&mut links, |link| link.0 == slot).map(|link| link.1));
+            let children = take_run(&mut by_parent, |link| link.0 == slot).map(|link| (link.1, ()));
+            let on_it = take_run(&mut by_target, |(key, _)| key.target == slot);
+            let held = take_run(&mut by_subject, |entry| entry.0 == slot);
+            let node = Node {
+                parents: Parents::of(&parents),
+                parents_of_own_type: parents.iter().filter(|it| image.nodes[it.index()].kind == stored.kind).count()
+                    as u32,
+                has_children: children.len() > 0,
+                children: SharedMap::from_sorted(children),
+                assignments: SharedMap::from_sorted(on_it.map(|(key, mark)| ((key.subject, key.role), *mark))),
+                held: SharedMap::from_sorted(held.map(|entry| (entry.1, entry.2))),
+                ..stored.node()
+            };
+            if node.is_resource() {
+                by_type[node.kind.index()].push((slot, ()));
+                self.counts.resources += 1;
+                self.tally.text_bytes += node.text_bytes();
+            }
+            node
+        });
+        self.nodes = Nodes::of(slots.collect::<SharedVec<_, _>>());
+        self.tally.parent_links = image.links.len();
+        for (&(every, itself, _), resources) in definitions.types.iter().zip(by_type) {
+            self.type_ids.insert(self.nodes[itself].name.clone(), TypeId::at(self.types.len()));
+            self.types.push(TypeSlot {
+                every,
+                itself,
+                rule: None,
+                resources: SharedMap::from_sorted(resources.into_iter()),
+            });
+        }
+    }
+
+    fn restore_definitions(&mut self, Definitions { roles, types, permissions, templates, keys }: Definitions) {
+        for (name, _) in &roles {
+            self.intern_role(name);
+        }
+        roles.into_iter().for_each(|(name, role)| self.set_role(&name, role.map(Arc::unwrap_or_clone)));
+        for rule in types.into_iter().filter_map(|(_, _, rule)| rule) {
+            self.set_type_rule(&rule.name.clone(), Some(Arc::unwrap_or_clone(rule)));
+        }
+        permissions.into_iter().for_each(|it| self.set_permission(&it.name.clone(), Some(Arc::unwrap_or_clone(it))));
+        templates.into_iter().for_each(|it| self.set_template(&it.name.clone(), Some(it)));
+        self.keys = keys.into_iter().map(|entry| (entry.0.id, entry)).collect();
+    }
+
+    fn restore_assignments(&mut self, image: &Image) {
+        let mut by_role = vec![Vec::new(); self.roles.len()];
+        for &(key, _) in &image.assignments {
+            by_role[key.role.index()].push((key, ()));
+            if let Some(role) = key.subject.subject_role() {
+                by_role[role.index()].extend((role != key.role).then_some((key, ())));
+            }
+        }
+        for (role, assignments) in (0..).map(RoleId).zip(by_role) {
+            self.roles[role.index()].assignments = SharedMap::from_sorted(assignments.into_iter());
+        }
+        self.restore_seat_index(image.assignments.iter().map(|(key, _)| (key.target, key.subject)));
+        self.counts.assignments = image.assignments.len() as u64;
+        for &(key, period, properties) in &image.details {
+            self.tally.text_bytes += properties.len();
+            self.timers.extend(period.timers(Fact::Assignment(key)));
+            self.assignment_details.insert(
+                key,
+                AssignmentDetails { period: period.period(), properties: Properties::from_stored(properties) },
+            );
+        }
+    }
+}
+
+impl<'a> NodeImage<'a> {
+    fn of(node: &'a Node) -> Self {
+        let details = node.details.as_deref();
+        let details =
+            details.map(|it| Box::new((it.status.as_deref(), it.properties.as_json(), it.former_name.as_deref())));
+        Self { name: &node.name, id: node.id, kind: node.kind, class: node.class, sealed: node.sealed, details }
+    }
+
+    fn node(&self) -> Node {
+        let details = self.details.as_deref().map(|&(status, properties, former_name)| {
+            let (status, former_name) = (status.map(Into::into), former_name.map(Into::into));
+            Arc::new(Details { status, properties: Properties::from_stored(properties), former_name })
+        });
+        let Self { name, id, kind, class, sealed, .. } = *self;
+        Node { name: name.into(), id, kind, class, sealed, details, ..Node::default() }
+    }
+}
