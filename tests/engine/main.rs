@@ -1,13 +1,17 @@
 //! Tests of the crates in process.
 
+mod budget;
 mod changes;
 mod delegation;
 mod durability;
 mod escalation;
 mod explanation;
 mod format;
+mod growth;
 mod history;
 mod model;
+mod quotas;
 mod scale;
+mod slow_work;
 mod support;
 mod timers;

@@ -67,6 +67,11 @@ fn play(seed: u64, mut visit: impl FnMut(&[(Projection, World)], &mut Generator)
     }
 }
 
+/// With it every page is as short as can be, and searches take the ways that are meant for large tenants.
+fn spent_budget() -> Work<'static> {
+    Work::new(1).with_grace(u64::MAX)
+}
+
 fn names(types: &[&str]) -> Vec<String> {
     types.iter().flat_map(|kind| IDS.iter().chain(&["unregistered"]).map(move |id| format!("{kind}:{id}"))).collect()
 }
@@ -88,7 +93,7 @@ fn checks_explanations_and_lists_agree_with_the_reference() {
             world.now = world.now + TICK * generator.random.u32(..3);
             let subjects: BTreeMap<&str, Subject> =
                 subject_names.iter().map(|name| (name.as_str(), world.subject(name))).collect();
-            let work = Work::unlimited();
+            let work = if generator.chance(50) { Work::unlimited() } else { spent_budget() };
             let (view, mut allowed) = (state.at(world.now, &work), BTreeSet::new());
             for ((name, subject), place) in
                 subjects.iter().flat_map(|subject| places.iter().map(move |place| (subject, *place)))
@@ -108,9 +113,6 @@ fn checks_explanations_and_lists_agree_with_the_reference() {
                     allowed.extend(reason.allows().then_some((*name, permission, place)));
                 }
             }
-            // Half of the time the budget is spent from the start, so every page is as short as can be.
-            let spent = Work::new(1).with_grace(u64::MAX);
-            let view = if generator.chance(50) { state.at(world.now, &spent) } else { view };
             compare_lists(&view, &world, &subjects, &places, |subject, permission, place| {
                 allowed.contains(&(subject, permission, place))
             });
@@ -273,7 +275,7 @@ fn diffs_agree_with_the_reference() {
                 everything.sort();
                 assert_eq!(all_pages(50, |window| diff(&before, &after, &wide, window)).0, everything);
                 let in_short_pages = all_pages(50, |window| {
-                    let work = Work::new(1).with_grace(u64::MAX);
+                    let work = spent_budget();
                     diff(&from.at(earlier.now, &work), &to.at(later.now, &work), &wide, window)
                 });
                 assert_eq!(in_short_pages.0, everything, "with the budget spent from the start");

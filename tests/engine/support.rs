@@ -64,9 +64,19 @@ impl Fixture {
         Self { engine, tenant, folder }
     }
 
+    pub async fn with(set: impl FnOnce(&mut Options)) -> Self {
+        Self::new().await.restart_with(set).await
+    }
+
     pub async fn restart(self) -> Self {
+        self.restart_with(|_| {}).await
+    }
+
+    pub async fn restart_with(self, set: impl FnOnce(&mut Options)) -> Self {
         self.engine.close().await;
-        Self::open(self.folder, Options::default()).await
+        let mut options = Options::default();
+        set(&mut options);
+        Self::open(self.folder, options).await
     }
 
     pub async fn try_write(&self, changes: Value) -> Result<Written> {

@@ -170,13 +170,22 @@ impl<'a> Work<'a> {
         }
     }
 
+    /// The steps for a first try of the usual way to a result, before one that suits large inputs.
+    ///
+    /// It follows a tiny budget down. That lets tests on small inputs, which a reference can check, take
+    /// the ways of large ones.
+    #[inline]
+    pub fn a_little(&self, steps: u64) -> u64 {
+        steps.min(self.budget).max(1)
+    }
+
     /// Takes whichever of two ways to one result turns out shorter.
     ///
     /// They are tried by turns, each round with four times the steps of the last. So the whole costs
     /// a fixed multiple of the shorter way, however long the other is.
     #[inline]
     pub fn race<T>(&self, first: impl Fn() -> Metered<T>, second: impl Fn() -> Metered<T>) -> Metered<T> {
-        let mut steps = FIRST_ROUND_STEPS;
+        let mut steps = self.a_little(FIRST_ROUND_STEPS);
         loop {
             if let Some(result) = self.attempt(steps, &first)? {
                 return Ok(result);

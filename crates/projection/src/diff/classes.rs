@@ -1,4 +1,4 @@
-//! Subjects with the same seats are judged once, as a class.
+//! Subjects with the same relevant seats are judged once, as a class.
 //!
 //! A subject's evidence has two parts. Its *class* gives what comes through its groups, which it shares
 //! with every subject of its type that joined the same ones. Its *own* part is what is assigned to it
@@ -14,13 +14,10 @@ use grantlog_domain::Metered;
 use super::ends::{ENDS, End, Thing};
 use super::judge::{Judge, OnItself, Panel};
 use super::profile::Profile;
+use super::relevant::{FirstSteps, RelevantSeats};
 use super::spots::{Comparison, Seat, SeatAtEnds};
-use crate::closure::{Seats, Sought};
-use crate::state::{AssignmentKey, NodeId, RoleId, SubjectKey};
-
-/// A subject's `type:*`, and the role and target of each of its own assignments that gives a seat. All
-/// its other seats follow from these.
-type FirstSteps = (NodeId, Vec<(RoleId, NodeId)>);
+use crate::closure::Sought;
+use crate::state::{NodeId, SubjectKey};
 
 /// Sorted names of resources. The empty one is the tenant itself.
 type Names<'a> = Rc<[&'a str]>;
@@ -59,15 +56,25 @@ impl<'a> Subject<'a> {
 
 pub(super) struct Classes<'a> {
     comparison: &'a Comparison<'a>,
+    relevant: [RelevantSeats<'a>; 2],
     /// By the first steps at each end where the subject is registered.
-    classes: HashMap<[Option<FirstSteps>; 2], Rc<Class<'a>>>,
+    by_first_steps: HashMap<[Option<FirstSteps>; 2], Rc<Class<'a>>>,
+    by_seats: HashMap<Vec<SeatAtEnds>, Rc<Class<'a>>>,
     /// Classes that differ only in settled seats look for spots once.
     spots: HashMap<Vec<SeatAtEnds>, Rc<[Thing]>>,
 }
 
 impl<'a> Classes<'a> {
-    pub fn new(comparison: &'a Comparison<'a>) -> Self {
-        Self { comparison, classes: HashMap::default(), spots: HashMap::default() }
+    pub fn new(comparison: &'a Comparison<'a>) -> Metered<Self> {
+        let relevant_at =
+            |end| Ok(RelevantSeats::new(comparison.ends().view(end), comparison.profiles().speaking_roles(end)?));
+        Ok(Self {
+            comparison,
+            relevant: [relevant_at(0)?, relevant_at(1)?],
+            by_first_steps: HashMap::default(),
+            by_seats: HashMap::default(),
+            spots: HashMap::default(),
+        })
     }
 
     pub fn subject(&mut self, name: &str) -> Metered<Subject<'a>> {
@@ -78,66 +85,54 @@ impl<'a> Classes<'a> {
             let steps = view.seat_search(Sought::Named).first_steps(SubjectKey::plain(node))?;
             first_steps[end] = Some((view.state().every_of_type(node), steps));
         }
-        let class = match self.classes.get(&first_steps) {
+        let class = match self.by_first_steps.get(&first_steps) {
             Some(known) => known.clone(),
             None => {
-                let class = Rc::new(self.new_class(&first_steps)?);
-                self.classes.insert(first_steps, class.clone());
+                let seats = self.seats_after(&first_steps)?;
+                let class = self.class_with(seats)?;
+                self.by_first_steps.insert(first_steps, class.clone());
                 class
             }
         };
         Ok(Subject { own: self.own_part(nodes, &class)?, class })
     }
 
-    fn new_class(&mut self, first_steps: &[Option<FirstSteps>; 2]) -> Metered<Class<'a>> {
-        let seats = [self.seats_after(0, &first_steps[0])?, self.seats_after(1, &first_steps[1])?];
+    /// Each seat that can give evidence at either end, once.
+    fn seats_after(&mut self, first_steps: &[Option<FirstSteps>; 2]) -> Metered<Vec<SeatAtEnds>> {
+        let mut seats = [Vec::new(), Vec::new()];
+        for end in ENDS {
+            if let Some(first_steps) = &first_steps[end] {
+                seats[end] = self.relevant[end].after(first_steps)?;
+            }
+        }
+        let at_ends = |seat: &Seat| (*seat, seats.each_ref().map(|seats| seats.binary_search(seat).is_ok()));
+        let mut all = Vec::from_iter(seats.iter().flatten().map(at_ends));
+        self.comparison.ends().work().spend(all.len())?;
+        all.sort_unstable();
+        all.dedup();
+        Ok(all)
+    }
+
+    fn class_with(&mut self, seats: Vec<SeatAtEnds>) -> Metered<Rc<Class<'a>>> {
+        if let Some(known) = self.by_seats.get(&seats) {
+            return Ok(known.clone());
+        }
         let mut unsettled = Vec::new();
-        for seat in self.seats_at_ends(&seats)? {
+        for &seat in &seats {
             if !self.comparison.is_settled(seat)? {
                 unsettled.push(seat);
             }
         }
-        let judge = Judge::new(self.comparison.profiles(), seats);
+        let judge = self.comparison.judge_of(&seats)?;
         let mut spots = Vec::new();
         for &spot in self.spots_of(unsettled)?.iter() {
             if self.comparison.differs_at(&Panel::of(&judge, None), spot)? {
                 spots.push(spot);
             }
         }
-        Ok(Class { judge, spots, beneath: OnceCell::new() })
-    }
-
-    fn seats_after(&self, end: End, first_steps: &Option<FirstSteps>) -> Metered<Seats> {
-        let Some((every_of_type, steps)) = first_steps else { return Ok(Seats::default()) };
-        let view = self.comparison.ends().view(end);
-        let wide = [*every_of_type, NodeId::EVERYTHING, NodeId::ANYONE].map(SubjectKey::plain);
-        let mut search = view.seat_search(Sought::Named).covered_by(wide.into_iter());
-        for &(role, target) in steps {
-            search = search.holding(AssignmentKey { target, role, ..AssignmentKey::default() })?;
-        }
-        view.finish(search)
-    }
-
-    /// Each seat that can give evidence, once.
-    fn seats_at_ends(&self, seats: &[Seats; 2]) -> Metered<Vec<SeatAtEnds>> {
-        let mut all = Vec::new();
-        for end in ENDS {
-            let speaks = self.comparison.profiles().speaking_roles(end)?;
-            let covering = seats[end]
-                .covering()
-                .iter()
-                .map(|&subject| (Seat::CoveredBy(subject), seats.each_ref().map(|seats| seats.covered_by(subject))));
-            let raised = seats[end].raised().iter().filter(|(_, role)| speaks(*role)).map(|holding @ &(node, role)| {
-                (
-                    Seat::CarriedUp(node, role),
-                    seats.each_ref().map(|seats| seats.raised().binary_search(holding).is_ok()),
-                )
-            });
-            all.extend(covering.chain(raised));
-        }
-        all.sort_unstable();
-        all.dedup();
-        Ok(all)
+        let class = Rc::new(Class { judge, spots, beneath: OnceCell::new() });
+        self.by_seats.insert(seats, class.clone());
+        Ok(class)
     }
 
     fn spots_of(&mut self, unsettled: Vec<SeatAtEnds>) -> Metered<Rc<[Thing]>> {

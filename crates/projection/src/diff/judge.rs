@@ -1,19 +1,26 @@
 //! Evaluates one set of seats on many resources, at both ends.
 //!
 //! A check walks up from its resource each time. A judge remembers what each folder passes down, so
-//! all the resources of a tenant cost one pass together.
+//! all the resources of a tenant cost one pass together. Many judges that each ask about one resource
+//! deep down would each pay for that pass, so for its first few such a judge looks up its own targets in
+//! an ancestry that all of them share.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 
 use foldhash::HashMap;
 use grantlog_domain::Metered;
 use smallvec::SmallVec;
 
+use super::ancestry::{Ancestries, Ancestry};
 use super::ends::{End, Thing};
 use super::profile::{Changes, Profile, Profiles};
 use crate::closure::Seats;
 use crate::eval::HeldRoles;
 use crate::state::NodeId;
+
+const STEPS_OF_A_SHORT_WALK: u64 = 256;
+const MAX_ANCESTRIES_FOR_A_JUDGE: u8 = 16;
 
 /// What a subject gets from assignments and overrides on `self`, which names its own resource.
 #[derive(Clone, Copy)]
@@ -25,20 +32,26 @@ pub(super) struct OnItself {
 
 pub(super) struct Judge<'a> {
     profiles: &'a Profiles<'a>,
+    ancestries: Rc<Ancestries>,
+    ancestries_used: Cell<u8>,
     seats: [Seats; 2],
     /// `None` for seats that many subjects share, since `self` names something else for each of them.
     on_itself: [Option<OnItself>; 2],
     passed_down: [RefCell<HashMap<NodeId, Profile>>; 2],
+    inherited_from_afar: RefCell<HashMap<(End, NodeId), Profile>>,
     on_wide_targets: RefCell<HashMap<(End, NodeId, bool), Profile>>,
 }
 
 impl<'a> Judge<'a> {
-    pub fn new(profiles: &'a Profiles<'a>, seats: [Seats; 2]) -> Self {
+    pub fn new(profiles: &'a Profiles<'a>, ancestries: Rc<Ancestries>, seats: [Seats; 2]) -> Self {
         Self {
             profiles,
+            ancestries,
+            ancestries_used: Cell::new(0),
             seats,
             on_itself: [None; 2],
             passed_down: Default::default(),
+            inherited_from_afar: RefCell::default(),
             on_wide_targets: RefCell::default(),
         }
     }
@@ -49,10 +62,6 @@ impl<'a> Judge<'a> {
 
     pub fn seats(&self, end: End) -> &Seats {
         &self.seats[end]
-    }
-
-    pub fn on_itself(&self, end: End) -> Option<OnItself> {
-        self.on_itself[end]
     }
 
     /// What the seats get from one target: on what it names, or beneath that.
@@ -103,38 +112,94 @@ impl<'a> Judge<'a> {
 
     /// What the resource's children get from it and from above it.
     pub fn passed_down(&self, end: End, resource: NodeId) -> Metered<Profile> {
-        let ends = self.profiles.ends();
-        let known = |node: NodeId| self.passed_down[end].borrow().get(&node).copied();
-        if let Some(profile) = known(resource) {
-            return Ok(profile);
+        match self.known_to_pass_down(end, resource) {
+            Some(known) => Ok(known),
+            None => self.pass_down(end, resource, self.inherited(end, resource)?),
         }
-        // Depth first, so that a resource is taken only once all of its parents are known.
-        let mut path = vec![(resource, ends.node(end, resource).parents.iter())];
-        let mut profile = Profile::EMPTY;
-        while let Some((node, parents)) = path.last_mut() {
-            ends.work().spend(4)?;
-            if let Some(parent) = parents.find(|parent| known(*parent).is_none()) {
-                path.push((parent, ends.node(end, parent).parents.iter()));
-                continue;
-            }
-            let of_type = self.on_wide_target(end, ends.state(end).every_of_type(*node), true)?;
-            let own = self.profiles.union(self.on_resource(end, *node, true)?, of_type)?;
-            profile = self.profiles.union(own, self.inherited(end, *node)?)?;
-            self.passed_down[end].borrow_mut().insert(*node, profile);
-            path.pop();
-        }
+    }
+
+    fn known_to_pass_down(&self, end: End, resource: NodeId) -> Option<Profile> {
+        self.passed_down[end].borrow().get(&resource).copied()
+    }
+
+    fn pass_down(&self, end: End, resource: NodeId, inherited: Profile) -> Metered<Profile> {
+        let of_type = self.on_wide_target(end, self.profiles.ends().state(end).every_of_type(resource), true)?;
+        let own = self.profiles.union(self.on_resource(end, resource, true)?, of_type)?;
+        let profile = self.profiles.union(own, inherited)?;
+        self.passed_down[end].borrow_mut().insert(resource, profile);
         Ok(profile)
     }
 
     /// What the resource takes from its parents.
     pub fn inherited(&self, end: End, resource: NodeId) -> Metered<Profile> {
-        let node = self.profiles.ends().node(end, resource);
-        let mut profile = Profile::EMPTY;
-        for parent in node.parents.iter() {
-            self.profiles.ends().work().spend(2)?;
-            profile = self.profiles.union(profile, self.passed_down(end, parent)?)?;
+        let ends = self.profiles.ends();
+        if let Some(known) = self.inherited_from_afar.borrow().get(&(end, resource)) {
+            return Ok(*known);
         }
-        if node.sealed { self.profiles.bans(profile) } else { Ok(profile) }
+        if self.ancestries_used.get() < MAX_ANCESTRIES_FOR_A_JUDGE {
+            if let Some(profile) =
+                ends.work().attempt(ends.work().a_little(STEPS_OF_A_SHORT_WALK), || self.walk_up(end, resource))?
+            {
+                return Ok(profile);
+            }
+            self.ancestries_used.update(|used| used + 1);
+            let ancestry = self.ancestries.of(ends, end, resource)?;
+            if let Some(profile) =
+                ends.work().attempt(STEPS_OF_A_SHORT_WALK + ancestry.len() as u64, || self.look_up(end, &ancestry))?
+            {
+                self.inherited_from_afar.borrow_mut().insert((end, resource), profile);
+                return Ok(profile);
+            }
+            self.ancestries_used.set(MAX_ANCESTRIES_FOR_A_JUDGE);
+        }
+        self.walk_up(end, resource)
+    }
+
+    /// What is inherited, from each ancestor that is not known yet.
+    fn walk_up(&self, end: End, resource: NodeId) -> Metered<Profile> {
+        let ends = self.profiles.ends();
+        // Depth first, with what each resource on the path has taken from its parents so far.
+        let mut path = vec![(resource, ends.node(end, resource).parents.iter(), Profile::EMPTY)];
+        let mut inherited = Profile::EMPTY;
+        while let Some((node, mut parents, taken)) = path.pop() {
+            ends.work().spend(3)?;
+            if let Some(parent) = parents.next() {
+                let known = self.known_to_pass_down(end, parent);
+                path.push((node, parents, self.profiles.union(taken, known.unwrap_or_default())?));
+                path.extend(known.is_none().then(|| (parent, ends.node(end, parent).parents.iter(), Profile::EMPTY)));
+                continue;
+            }
+            inherited = if ends.node(end, node).sealed { self.profiles.bans(taken)? } else { taken };
+            if let Some((.., taken_by_child)) = path.last_mut() {
+                *taken_by_child = self.profiles.union(*taken_by_child, self.pass_down(end, node, inherited)?)?;
+            }
+        }
+        Ok(inherited)
+    }
+
+    /// What is inherited, from each of the seats' targets that is in the ancestry.
+    fn look_up(&self, end: End, ancestry: &Ancestry) -> Metered<Profile> {
+        let ends = self.profiles.ends();
+        let state = ends.state(end);
+        let of_subjects = self.seats[end].covering().iter().flat_map(|&subject| {
+            let assigned = state.assignments_to(subject).map(|(key, _)| key.target);
+            assigned.chain(state.overrides_to(subject).map(|(key, _)| key.target))
+        });
+        let mut inherited = Profile::EMPTY;
+        for target in of_subjects.chain(self.held_without_an_assignment(end)) {
+            ends.work().spend(1)?;
+            if let Some(&is_open) = ancestry.get(&target) {
+                let given = self.on_resource(end, target, true)?;
+                inherited = self.profiles.union(inherited, if is_open { given } else { self.profiles.bans(given)? })?;
+            }
+        }
+        Ok(inherited)
+    }
+
+    /// The resources to which a role is carried up, and the subject's own where `self` gives it anything.
+    pub fn held_without_an_assignment(&self, end: End) -> impl Iterator<Item = NodeId> {
+        let raised = self.seats[end].raised().iter().map(|(node, _)| *node);
+        raised.chain(self.on_itself[end].map(|own| own.resource))
     }
 
     /// The evidence on a resource, leaving out what has that very resource as its target.

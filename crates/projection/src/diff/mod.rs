@@ -9,15 +9,17 @@
 //!    member and no document is looked at.
 //!
 //! Had it differed, `subjects` would list the members, and `classes` would walk down from the folder
-//! once for all members with the same seats. `judge` and `profile` do the evaluating, for all
+//! once for all members with the same `relevant` seats. `judge` and `profile` do the evaluating, for all
 //! permissions at once.
 
+mod ancestry;
 mod classes;
 mod ends;
 mod filter;
 mod judge;
 mod profile;
 mod region;
+mod relevant;
 mod spots;
 mod subjects;
 mod touched;
@@ -61,7 +63,7 @@ pub fn diff(from: &View, to: &View, filter: &DiffFilter, window: &Window) -> Res
     subjects.dedup();
 
     let page = PageBuilder::new(window, ends.work());
-    let mut rows = Rows { classes: Classes::new(&comparison), profiles: &profiles, only_resources, page, next: first };
+    let mut rows = Rows { classes: Classes::new(&comparison)?, profiles: &profiles, only_resources, page, next: first };
     Ok(match rows.fill(&subjects) {
         Ok(Fill::Complete) => rows.page.end(None),
         Ok(Fill::Partial) => rows.page.end(Some(position(rows.next))),

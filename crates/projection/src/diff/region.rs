@@ -17,6 +17,8 @@ use super::touched::Touched;
 use crate::state::{Class, NodeId, SubjectKey, TypeId};
 
 const STEPS_FOR_A_RESOURCE: usize = 8;
+/// Testing this many costs less than finding out which of them lie beneath a target.
+const FEW_FAMILIES: usize = 8;
 
 /// All that a resource's evidence depends on, apart from what is assigned on it.
 #[derive(PartialEq, Eq, Hash)]
@@ -160,13 +162,21 @@ impl Region {
         self.paths.keys().chain(self.families.values().flatten()).copied()
     }
 
-    /// Visits each family at or beneath what the targets name, for as long as `visit` returns true.
+    /// Visits each family at or beneath what the targets name, and perhaps a few others, for as long as `visit` returns true.
     pub fn each_family_beneath(
         &self,
         targets: Vec<NodeId>,
         ends: &Ends,
         mut visit: impl FnMut(&[NodeId]) -> Metered<bool>,
     ) -> Metered<()> {
+        if self.families.len() <= FEW_FAMILIES && !targets.is_empty() {
+            for members in self.families.values() {
+                if !visit(members)? {
+                    break;
+                }
+            }
+            return Ok(());
+        }
         let mut seen = HashSet::default();
         for target in HashSet::from_iter(targets) {
             let named = ends.node(self.end, target);

@@ -10,10 +10,12 @@
 //! itself is therefore *settled*: it can hide another seat's change, but never cause one.
 
 use std::cell::RefCell;
+use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 use grantlog_domain::Metered;
 
+use super::ancestry::Ancestries;
 use super::ends::{ENDS, End, Ends, Thing};
 use super::filter::Resources;
 use super::judge::{Judge, Panel};
@@ -39,11 +41,12 @@ pub(super) struct Comparison<'a> {
     profiles: &'a Profiles<'a>,
     regions: [Region; 2],
     settled: RefCell<HashMap<SeatAtEnds, bool>>,
+    ancestries: Rc<Ancestries>,
 }
 
 impl<'a> Comparison<'a> {
     pub fn new(profiles: &'a Profiles<'a>, regions: [Region; 2]) -> Self {
-        Self { profiles, regions, settled: RefCell::default() }
+        Self { profiles, regions, settled: RefCell::default(), ancestries: Rc::default() }
     }
 
     pub fn profiles(&self) -> &'a Profiles<'a> {
@@ -71,7 +74,7 @@ impl<'a> Comparison<'a> {
             }
             Seats::new(covering, raised, Extent::Complete, Default::default())
         };
-        Ok(Judge::new(self.profiles, ENDS.map(seats_at)))
+        Ok(Judge::new(self.profiles, self.ancestries.clone(), ENDS.map(seats_at)))
     }
 
     pub fn is_settled(&self, seat: SeatAtEnds) -> Metered<bool> {
@@ -131,13 +134,13 @@ impl<'a> Comparison<'a> {
             });
             self.regions[end].changed_targets(subject).iter().copied().chain(all.into_iter().flatten())
         });
-        of_subjects.chain(held_without_an_assignment(judge, end))
+        of_subjects.chain(judge.held_without_an_assignment(end))
     }
 
     fn targets_above(&self, judge: &Judge<'a>, end: End) -> Vec<NodeId> {
         let subjects = judge.seats(end).covering().iter();
         let of_subjects = subjects.flat_map(|subject| self.regions[end].targets_above(*subject)).copied();
-        let targets: Vec<NodeId> = of_subjects.chain(held_without_an_assignment(judge, end)).collect();
+        let targets: Vec<NodeId> = of_subjects.chain(judge.held_without_an_assignment(end)).collect();
         self.ends().work().count(targets.len());
         targets
     }
@@ -240,10 +243,4 @@ impl<'a> Comparison<'a> {
 
 fn differ([before, after]: [Profile; 2]) -> bool {
     before != after
-}
-
-/// The resources to which a role is carried up, and the subject's own where `self` gives it anything.
-fn held_without_an_assignment<'j>(judge: &'j Judge, end: End) -> impl Iterator<Item = NodeId> {
-    let raised = judge.seats(end).raised().iter().map(|(node, _)| *node);
-    raised.chain(judge.on_itself(end).map(|own| own.resource))
 }

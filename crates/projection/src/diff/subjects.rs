@@ -40,11 +40,16 @@ fn subjects_of_facts(comparison: &Comparison, end: End) -> Metered<Vec<SubjectKe
     let view = comparison.ends().view(end);
     let region = comparison.region(end);
     let mut subjects: Vec<SubjectKey> = region.touched.targets.keys().copied().collect();
-    for subject in region.subjects_above() {
-        if !comparison.is_settled((Seat::CoveredBy(subject), [true, true]))? {
-            subjects.push(subject);
+    // This comes before the page can end, so it gets a part of the budget. Keeping a subject is always safe.
+    let mut above = region.subjects_above().peekable();
+    comparison.ends().work().attempt(comparison.ends().work().budget() / 4, || {
+        while let Some(&subject) = above.peek() {
+            subjects.extend((!comparison.is_settled((Seat::CoveredBy(subject), [true, true]))?).then_some(subject));
+            above.next();
         }
-    }
+        Ok(())
+    })?;
+    subjects.extend(above);
     let mut carried_up = CarriedUp::of(view, |_| true)?;
     for &node in &region.touched.moved {
         // Whoever is carried up through a moved resource arrives elsewhere.
