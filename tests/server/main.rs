@@ -13,6 +13,7 @@ mod crash;
 mod docs;
 mod import;
 mod limits;
+mod neighbours;
 mod overload;
 mod policy;
 mod released;

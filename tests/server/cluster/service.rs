@@ -88,3 +88,23 @@ fn a_commit_that_nats_cannot_carry_gets_413() {
     });
     assert_eq!(node.get("T").ok()["assignments"], 9000);
 }
+
+#[test]
+fn the_answer_for_an_instant_stays_the_same_after_another_nodes_slow_commit() {
+    let nats = Nats::single("");
+    let [writer, reader] = nodes(&nats, &[]);
+    writer.create_tenant();
+    let ask = |at: Time| reader.ask(0, json!({"at": at})).ok()["allowed"] == true;
+    let mut answers = Vec::new();
+    std::thread::scope(|scope| {
+        scope.spawn(|| writer.write(Api::viewers(0..10_000)));
+        while answers.last().is_none_or(|(_, allowed): &(Time, bool)| !allowed) {
+            let at = SystemTime::now().into();
+            answers.push((at, ask(at)));
+        }
+    });
+    assert!(answers.len() > 1, "nothing was asked during the commit");
+    for (at, allowed) in answers {
+        assert_eq!(ask(at), allowed, "{at}");
+    }
+}
