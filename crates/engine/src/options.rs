@@ -43,7 +43,7 @@ impl Default for Options {
             max_facts: 20_000_000,
             max_links: None,
             max_tenant_bytes: None,
-            max_work: 50_000_000,
+            max_work: 20_000_000,
             max_queued_writes: 1024,
             tenant_memory_bytes: 2048 * MIB,
             past_memory_bytes: 256 * MIB,

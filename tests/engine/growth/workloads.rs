@@ -3,7 +3,8 @@
 use grantlog_api::Change;
 use grantlog_projection::{DiffFilter, Projection, Resources, Window, diff};
 
-use super::{LARGE, NOW, SMALL, after, state_of, steps_of};
+use super::shapes::Shape;
+use super::{Growth, LARGE, NOW, SMALL, after, state_of, steps_of};
 use crate::support::{assign_to_seat, link};
 
 /// The steps of a check that is allowed and one that is not, each right after one of these writes.
@@ -96,4 +97,27 @@ fn a_harmless_move_costs_about_one_list() {
         });
         assert!(steps <= list * max_lists, "case {case}: {steps} steps, against {list} for a list");
     }
+}
+
+#[test]
+fn a_role_that_includes_many_subject_roles_costs_only_the_seats_that_are_named() {
+    let mut growth = Growth::default();
+    let steps = [SMALL, LARGE].map(|size| {
+        let level = |number: usize| {
+            let role = format!("r{number}");
+            [
+                Shape::Deep.role(number, size, "p"),
+                assign_to_seat(format!("team:{number}"), &role, "reader", format!("doc:{number}")),
+                Change::assign(format!("group:{number}"), format!("r{}", size - 1), format!("team:{number}")),
+                Change::assign("user:1", "member", format!("group:{number}")),
+            ]
+        };
+        let state = state_of([Change::role("reader", ["read"])].into_iter().chain((0..size).flat_map(level)));
+        steps_of(|work| {
+            let page = state.at(NOW, work).list_resources("user:1", "read", "doc", None, &Window::all());
+            page.map(|page| assert_eq!(page.items.len(), size))
+        })
+    });
+    growth.note("resources", steps);
+    growth.assert_linear();
 }

@@ -108,7 +108,7 @@ settings! {
         max_links: Count = "GRANTLOG_MAX_LINKS", "N";
         /// The most memory for one tenant's facts [default: 512 bytes for each of max_facts, and at least 8GiB]
         max_tenant_size: Size = "GRANTLOG_MAX_TENANT_SIZE", "SIZE";
-        /// The most steps of work for one request or commit [default: 50000000]
+        /// The most steps of work for one request or commit [default: 20000000]
         max_work: Count = "GRANTLOG_MAX_WORK", "N";
         /// The most writes of one tenant that may wait [default: 1024]
         max_queued_writes: Count = "GRANTLOG_MAX_QUEUED_WRITES", "N";

@@ -78,12 +78,12 @@ impl PerRole<RoleId> {
     ) -> (FixedBitSet, usize) {
         let mut reached = FixedBitSet::with_capacity(self.roles());
         let mut queue: Vec<RoleId> = seeds.into_iter().filter(|seed| !reached.put(seed.index())).collect();
-        let mut steps = 1 + self.roles() / ROLES_IN_A_STEP;
+        let mut edges_seen = 0;
         let mut done = 0;
         while let Some(&from) = queue.get(done) {
             done += 1;
             let edges = self.of(from);
-            steps += 1 + edges.len() / EDGES_IN_A_STEP;
+            edges_seen += edges.len();
             for &to in edges {
                 if !reached.contains(to.index()) && pass(from, to) {
                     reached.insert(to.index());
@@ -91,7 +91,7 @@ impl PerRole<RoleId> {
                 }
             }
         }
-        (reached, steps)
+        (reached, 1 + self.roles() / ROLES_IN_A_STEP + queue.len() + edges_seen / EDGES_IN_A_STEP)
     }
 
     /// Edges with the same reach, where each group of roles that all reach each other is just a ring.

@@ -37,7 +37,7 @@ pub(crate) struct Seating {
     /// The `subject_role`s of the group subjects that then cover the holder: `NONE` if it is a
     /// member, and `MEMBER` too if any subject spells that out.
     pub group_roles: Box<[RoleId]>,
-    /// The `subject_role`s of the links that then cover it. Those that no link has are left out.
+    /// The `subject_role`s of the links that then cover it, in order. Those that no link has are left out.
     pub link_roles: Box<[RoleId]>,
     pub carried_up: Box<[RoleId]>,
 }

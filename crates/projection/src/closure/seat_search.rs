@@ -20,6 +20,8 @@ use crate::seen::Seen;
 use crate::state::{AssignmentKey, Held, NodeId, RoleId, State, SubjectKey};
 
 const USUAL_SEATS: usize = 28;
+/// A role that seats in this many link roles or more is followed from its targets, and not role by role.
+const FEW_LINK_ROLES: u64 = 8;
 /// Finding, noting and sorting one seat.
 const STEPS_FOR_A_SEAT: usize = 3;
 
@@ -97,13 +99,13 @@ impl<'a> SeatSearch<'a> {
         let mut steps = Vec::new();
         for role in self.seating_roles(subject) {
             let seating = self.graph.seating(role, self.work)?;
-            let link_roles = seating.link_roles.iter().copied().map(Some);
-            for link_role in self.graph.is_joining(role).then_some(None).into_iter().chain(link_roles) {
-                let mut from = NodeId(0);
-                while let Some(key) = self.next_useful(subject, role, link_role, &mut from)? {
-                    steps.push((key.role, key.target));
-                }
+            let mut from = NodeId(0);
+            while self.graph.is_joining(role)
+                && let Some(key) = self.next_useful(subject, role, None, &mut from)?
+            {
+                steps.push((key.role, key.target));
             }
+            steps.extend(self.link_seats_by(subject, role, &seating)?.iter().map(|(key, _)| (key.role, key.target)));
         }
         Ok(steps)
     }
@@ -140,13 +142,53 @@ impl<'a> SeatSearch<'a> {
         while is_joining && let Some(key) = self.next_useful(subject, role, None, &mut from)? {
             self.join(key, &seating)?;
         }
-        for &link_role in seating.link_roles.iter() {
-            let mut from = NodeId(0);
-            while let Some(key) = self.next_useful(subject, role, Some(link_role), &mut from)? {
-                self.seat(SubjectKey::new(key.target, link_role), (key, None));
-            }
+        for (key, seat) in self.link_seats_by(subject, role, &seating)? {
+            self.seat(seat, (key, None));
         }
         Ok(())
+    }
+
+    /// The link seats that a subject's assignments of one role give, each with its assignment.
+    fn link_seats_by(
+        &self,
+        subject: SubjectKey,
+        role: RoleId,
+        seating: &Seating,
+    ) -> Metered<SmallVec<[(AssignmentKey, SubjectKey); 8]>> {
+        let mut seats = SmallVec::new();
+        let assignments = || self.state.assignments_of_role_to(subject, role).inspect(|_| self.work.count(1));
+        let link_roles = seating.link_roles.len();
+        if link_roles as u64 >= self.work.a_little(FEW_LINK_ROLES) && assignments().nth(link_roles).is_none() {
+            for (key, timed) in assignments().filter(|(key, _)| self.state.node(key.target).is_resource()) {
+                let there = self.link_seats_in(key.target, seating)?;
+                if !there.is_empty() && (!timed || self.clock.counts(self.state.period(key))) {
+                    seats.extend(there.into_iter().map(|seat| (key, seat)));
+                }
+            }
+            return Ok(seats);
+        }
+        for &link_role in &seating.link_roles {
+            let mut from = NodeId(0);
+            while let Some(key) = self.next_useful(subject, role, Some(link_role), &mut from)? {
+                seats.push((key, SubjectKey::new(key.target, link_role)));
+            }
+        }
+        Ok(seats)
+    }
+
+    /// The sought link seats that a holding on this resource gives.
+    pub fn link_seats_in(&self, node: NodeId, seating: &Seating) -> Metered<SmallVec<[SubjectKey; 4]>> {
+        let mut seats = SmallVec::new();
+        let mut roles = &*seating.link_roles;
+        // Both are in order, so each skips ahead to the other's next role.
+        while let Some(named) = roles.first().and_then(|first| self.state.next_subject_role(node, *first)) {
+            self.work.spend(2)?;
+            if roles.binary_search(&named).is_ok() && self.first_useful_target(node, Some(named)) == Some(node) {
+                seats.push(SubjectKey::new(node, named));
+            }
+            roles = &roles[roles.partition_point(|role| *role <= named)..];
+        }
+        Ok(seats)
     }
 
     fn seeks_links(&self) -> bool {
@@ -242,12 +284,7 @@ impl<'a> SeatSearch<'a> {
         seating: &Seating,
         cause: (AssignmentKey, Option<RoleId>),
     ) -> Metered<()> {
-        for &role in &seating.link_roles {
-            self.work.spend(1)?;
-            if self.first_useful_target(node, Some(role)) == Some(node) {
-                self.seat(SubjectKey::new(node, role), cause);
-            }
-        }
+        self.link_seats_in(node, seating)?.into_iter().for_each(|seat| self.seat(seat, cause));
         Ok(())
     }
 

@@ -16,7 +16,8 @@ use crate::state::{AssignmentKey, NodeId, RoleId, SubjectKey};
 const STEPS_OF_A_SHORT_SEARCH: u64 = 512;
 /// A seat that leads to more relevant ones than this is left to the search.
 const MAX_MAPPED_SEATS: usize = 16;
-const STEPS_FOR_A_SEAT: usize = 8;
+/// The map is kept until the page ends, so this bounds its memory too.
+const STEPS_FOR_A_SEAT: usize = 32;
 
 /// A subject's `type:*`, and the role and target of each of its own assignments that gives a seat. All
 /// its other seats follow from these.
@@ -82,10 +83,11 @@ impl<'a> RelevantSeats<'a> {
         let mut grown = Vec::new();
         let mut pending = starts.to_vec();
         while let Some(seat) = pending.pop() {
-            self.view.work().spend(STEPS_FOR_A_SEAT)?;
+            self.view.work().spend(8)?;
             if self.map.contains_key(&seat) || new.contains_key(&seat) {
                 continue;
             }
+            self.view.work().spend(STEPS_FOR_A_SEAT)?;
             let mut reached = Some(self.is_relevant(seat).then_some(seat).into_iter().collect());
             for next in self.next_seats(seat)? {
                 if let Some(known) = self.map.get(&next) {
@@ -151,9 +153,10 @@ impl<'a> RelevantSeats<'a> {
     ) -> Metered<()> {
         let state = self.view.state();
         let seating = self.view.graph().seating(role, self.view.work())?;
-        let seat_roles = seating.group_roles.iter().chain(&seating.link_roles);
-        self.view.work().spend(1 + seating.group_roles.len() + seating.link_roles.len())?;
-        seats.extend(seat_roles.map(|seat_role| Seat::CoveredBy(SubjectKey::new(node, *seat_role))));
+        let of_groups = seating.group_roles.iter().map(|seat_role| SubjectKey::new(node, *seat_role));
+        let of_links = self.view.seat_search(Sought::Named).link_seats_in(node, &seating)?;
+        self.view.work().spend(1)?;
+        seats.extend(of_groups.chain(of_links).map(Seat::CoveredBy));
         for &role in if carried.is_some() { carried.as_slice() } else { &seating.carried_up } {
             self.view.work().spend(state.node(node).parents.len())?;
             let parents =

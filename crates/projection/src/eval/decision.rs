@@ -86,6 +86,10 @@ impl View<'_> {
                     evidence |= verdicts.of(role, spot.above);
                 }
             }
+            // Most targets have none, and a check is short enough for the call to show.
+            if node.assignments.is_empty() {
+                return Ok(());
+            }
             self.each_covering_assignment(spot.target, node, seats, |_, role| evidence |= verdicts.of(role, spot.above))
         })?;
         self.each_override(who, seats, place, Some(permission), |(_, details), _| {

@@ -89,6 +89,11 @@ impl State {
         self.overrides_from((subject, OverrideKey::default())).take_while(move |(key, _)| key.subject == subject)
     }
 
+    /// The first subject of an override, from this one on.
+    pub(super) fn first_override_subject(&self, from: SubjectKey) -> Option<SubjectKey> {
+        self.overrides_from((from, OverrideKey::default())).next().map(|(key, _)| key.subject)
+    }
+
     /// `None` unless the override exists.
     pub fn override_key(&self, of: &OverrideRef) -> Option<OverrideKey> {
         let subject = self.subject_key(&of.subject, of.subject_role.as_deref())?;

@@ -49,6 +49,13 @@ impl State {
         (found == role).then_some(node)
     }
 
+    /// The first `subject_role`, from this one on, with which the resource is the subject of something.
+    pub fn next_subject_role(&self, node: NodeId, from: RoleId) -> Option<RoleId> {
+        let assigned = self.node(node).held.seek(Held { subject_role: from, role: RoleId(0), target: NodeId(0) });
+        let overridden = self.first_override_subject(SubjectKey::new(node, from)).filter(|it| it.node() == node);
+        assigned.map(|(held, _)| held.subject_role).into_iter().chain(overridden.map(SubjectKey::role)).min()
+    }
+
     /// The first junction from this resource on.
     pub fn next_junction(&self, from: NodeId) -> Option<NodeId> {
         self.seat_index.junctions.seek(from).map(|(node, ())| node)
