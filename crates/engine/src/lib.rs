@@ -13,7 +13,7 @@
 //! # Ok(()) }
 //! ```
 
-// Each module knows only those above it in this list.
+// No module knows one in a later group.
 mod runtime;
 
 mod credential;

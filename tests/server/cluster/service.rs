@@ -90,20 +90,21 @@ fn a_commit_that_nats_cannot_carry_gets_413() {
 }
 
 #[test]
-fn the_answer_for_an_instant_stays_the_same_after_another_nodes_slow_commit() {
+fn questions_about_the_instant_neither_starve_another_nodes_slow_commit_nor_change_their_answers() {
     let nats = Nats::single("");
     let [writer, reader] = nodes(&nats, &[]);
     writer.create_tenant();
     let ask = |at: Time| reader.ask(0, json!({"at": at})).ok()["allowed"] == true;
     let mut answers = Vec::new();
     std::thread::scope(|scope| {
-        scope.spawn(|| writer.write(Api::viewers(0..10_000)));
-        while answers.last().is_none_or(|(_, allowed): &(Time, bool)| !allowed) {
+        let write = scope.spawn(|| writer.write(Api::viewers(0..10_000)));
+        while !write.is_finished() {
             let at = SystemTime::now().into();
             answers.push((at, ask(at)));
         }
     });
     assert!(answers.len() > 1, "nothing was asked during the commit");
+    assert!(ask(SystemTime::now().into()));
     for (at, allowed) in answers {
         assert_eq!(ask(at), allowed, "{at}");
     }

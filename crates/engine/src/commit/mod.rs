@@ -151,18 +151,18 @@ impl Pipeline {
             if !lead.is_zero() {
                 tokio::time::sleep_until(started + lead).await;
             }
-            let stands = match timed {
-                Some(timed) => self.append(slot, timed).await? == Appended::Stored,
-                None if passed_barrier || plan.outcomes.is_empty() => true,
+            let standing = match timed {
+                Some(timed) => self.land(slot, plan, timed, deadline).await?,
+                None if passed_barrier || plan.outcomes.is_empty() => Some(plan),
                 None => {
                     // A no-op or a refusal never meets the log's own test of freshness, and on a lagging
                     // node "already unassigned" can be false.
                     self.log.barrier().await?;
                     passed_barrier = true;
-                    self.tenants.current(slot).await?.head.position == base.head.position
+                    (self.tenants.current(slot).await?.head.position == base.head.position).then_some(plan)
                 }
             };
-            if stands {
+            if let Some(plan) = standing {
                 return Ok(plan.outcomes);
             }
             if Instant::now() > deadline {
@@ -194,6 +194,30 @@ impl Pipeline {
         let (entries, decided) = decided.await?;
         *batch = entries;
         decided
+    }
+
+    /// Appends a plan's records. `None` if another node came first, and the batch must be decided again.
+    async fn land(
+        &self,
+        slot: &Arc<Slot>,
+        mut plan: Plan,
+        mut timed: Timed,
+        deadline: Instant,
+    ) -> Result<Option<Plan>> {
+        while self.append(slot, timed).await? == Appended::Overtaken {
+            let base = self.tenants.current(slot).await?;
+            if base.head.revision != plan.base.head.revision || Instant::now() > deadline {
+                return Ok(None);
+            }
+            let (store, slot) = (self.store.clone(), slot.clone());
+            let again = blocking(move || {
+                let Some(plan) = plan.moved_onto(base, &store.read()?)? else { return Ok(None) };
+                Ok(plan.timed(&slot, now())?.map(|timed| (plan, timed)))
+            });
+            let Some(again) = again.await? else { return Ok(None) };
+            (plan, timed) = again;
+        }
+        Ok(Some(plan))
     }
 
     async fn append(&self, slot: &Slot, Timed { records, tip, milestones, landing }: Timed) -> Result<Appended> {

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use grantlog_api::{Result, Time};
-use grantlog_store::{Header, Kind, Record};
+use grantlog_store::{Header, Kind, Reader, Record};
 
 use super::plan::Plan;
 use crate::loaded::Loaded;
@@ -35,7 +35,9 @@ impl Plan {
         for (record, after) in &self.records {
             let header = record.header();
             let previous = if header.kind == Kind::Created { header.previous } else { timed.tip.head.hash };
-            let record = record.with_header(&Header { time: timed.landing.time, previous, ..header.clone() })?;
+            let position = timed.tip.head.position + 1;
+            let record =
+                record.with_header(&Header { time: timed.landing.time, position, previous, ..header.clone() })?;
             let tip = timed.tip.followed_by(&record, after.state.clone())?;
             timed.milestones.extend(tip.is_milestone().then(|| tip.clone()));
             timed.records.push(record);
@@ -44,8 +46,25 @@ impl Plan {
         Ok(Some(timed))
     }
 
+    /// The same plan on a later base, or `None` if what came in between could have changed it.
+    ///
+    /// Records that take no revision change no fact. Deciding again after each of them would let a reader
+    /// on another node, who keeps asking about the instant that has just passed, starve a slow commit.
+    pub fn moved_onto(self, base: Arc<Loaded>, reader: &Reader) -> Result<Option<Self>> {
+        let (before, now) = (&self.base.head, &base.head);
+        if !now.exists() || (now.tenant_id, now.revision) != (before.tenant_id, before.revision) {
+            return Ok(None);
+        }
+        for idempotency in self.records.iter().filter_map(|(record, _)| record.header().idempotency.as_ref()) {
+            if reader.receipt(now.tenant_id, &idempotency.key)?.is_some() {
+                return Ok(None);
+            }
+        }
+        Ok(Some(Self { base, ..self }))
+    }
+
     fn time_from(&self, earliest: Time, now: Time) -> Option<Time> {
-        let earliest = earliest.max(self.judged_at);
+        let earliest = earliest.max(self.judged_at).max(self.base.head.time + TICK);
         let time = now.max(earliest).min(self.holds_until - TICK);
         (time >= earliest && time + MAX_BACKDATING >= now).then_some(time)
     }
