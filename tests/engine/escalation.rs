@@ -1,12 +1,13 @@
 //! The aim of delegation, over random histories: nobody hands out more than she may.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use grantlog_api::{Assignment, AssignmentName, Change, Effect, Inherit, Override, RoleDefinition, Time};
 use grantlog_domain::Work;
 use grantlog_projection::{Delegate, Projection};
 use grantlog_reference::histories::{Generator, IDS, PERMISSIONS, ROLES, TYPES};
-use grantlog_reference::model::{World, is_resource};
+use grantlog_reference::model::{Subject, World, is_resource};
 use grantlog_reference::seeds;
 
 use crate::support::{commit_at, link};
@@ -145,20 +146,20 @@ fn assert_no_escalation(before: &World, after: &World, actor: &str) -> usize {
                 );
                 gains += 1;
             }
-            for it in before.overrides.values().filter(|it| it.expires_at.is_none_or(|end| before.now < end)) {
-                let covers = |subject: &grantlog_reference::model::Subject| {
-                    subject.is_covered_by(&it.subject, it.subject_role.as_deref())
-                };
-                let has_started = it.starts_at.is_none_or(|start| start <= before.now);
-                assert!(
-                    it.effect == Effect::Deny || covers(&was) || !covers(&is) || covers(&acting),
-                    "{actor} gave {name} {it:?}"
-                );
-                assert!(
-                    it.effect == Effect::Allow || name != actor || !has_started || !covers(&was) || covers(&is),
-                    "{actor} shed {it:?}"
-                );
+            let covers =
+                |it: &Override, subject: &Subject| subject.is_covered_by(&it.subject, it.subject_role.as_deref());
+            let overrides = || before.overrides.values().filter(|it| it.expires_at.is_none_or(|end| before.now < end));
+            for it in overrides().filter(|it| it.effect == Effect::Allow) {
+                assert!(covers(it, &was) || !covers(it, &is) || covers(it, &acting), "{actor} gave {name} {it:?}");
             }
+            // The same ban can reach a subject in two ways, and giving up one of those lifts nothing.
+            let bans = |subject: &Subject| {
+                let has_started = |it: &&Override| it.starts_at.is_none_or(|start| start <= before.now);
+                let bans =
+                    overrides().filter(has_started).filter(|it| it.effect == Effect::Deny && covers(it, subject));
+                BTreeSet::from_iter(bans.map(|it| (&it.permission, &it.target)))
+            };
+            assert!(name != actor || bans(&was).is_subset(&bans(&is)), "{actor} shed one of {:?}", bans(&was));
         }
     }
     gains

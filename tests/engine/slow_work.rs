@@ -3,9 +3,12 @@
 //! The budget is lifted here, and the endless requests take billions of steps. So a test ends only if
 //! what it waits for does not wait for them.
 
+use std::fmt::Debug;
 use std::time::Duration;
 
-use grantlog_api::{Change, Check, CreateKey, CreateTenant, Diff, ListRoles, Result, RevokeKey, Scope, Write, Written};
+use grantlog_api::{
+    Change, Check, Code, CreateKey, CreateTenant, Diff, ListRoles, Result, RevokeKey, Scope, Write, Written,
+};
 use grantlog_engine::Tenant;
 use tokio::task::{JoinHandle, JoinSet};
 
@@ -13,13 +16,12 @@ use crate::history::now;
 use crate::support::{Fixture, link};
 
 const DEPTH: usize = 10_000;
-/// More than any tenant's lane has places.
-const CROWD: usize = 200;
+const MAX_WAITING_LISTS: usize = 256;
 
 /// A chain of groups, each with a member and a grant of its own. In the last revision all get a grant that
 /// they had already.
 async fn deep_tenant() -> (Fixture, Diff) {
-    let fixture = Fixture::with(|options| options.max_work = u64::MAX).await;
+    let fixture = Fixture::with(|options| (options.max_work, options.max_queued_writes) = (u64::MAX, 2)).await;
     let setting = [
         Change::role("viewer", ["read"]),
         Change::role("boss", ["grantlog.assign.*", "grantlog.grant_to"]),
@@ -44,16 +46,14 @@ fn start_endless_write(tenant: &Tenant) -> JoinHandle<Result<Written>> {
     tokio::spawn(async move { tenant.write(write).await })
 }
 
-fn start_endless_diffs(tenant: &Tenant, diff: &Diff) -> JoinSet<()> {
-    let start = |_| {
-        let (tenant, diff) = (tenant.clone(), diff.clone());
-        async move { drop(tenant.diff(diff).await) }
-    };
-    (0..CROWD).map(start).collect()
-}
-
-async fn let_it_begin() {
-    tokio::time::sleep(Duration::from_millis(500)).await;
+/// Starts one request more than may wait, and returns the others once that one has been turned away.
+async fn fill_line<T: Debug + Send + 'static, F>(places: usize, request: impl Fn() -> F) -> JoinSet<Result<T>>
+where
+    F: Future<Output = Result<T>> + Send + 'static,
+{
+    let mut requests = JoinSet::from_iter((0..=places).map(|_| request()));
+    assert_eq!(requests.join_next().await.unwrap().unwrap().unwrap_err().code, Code::Overloaded);
+    requests
 }
 
 async fn in_the_end<T>(work: impl Future<Output = Result<T>>) -> T {
@@ -66,8 +66,17 @@ async fn endless_work_holds_up_no_neighbour_check_or_revocation_and_stops_with_i
     let tenant = &fixture.tenant;
     let key = tenant.create_key(CreateKey::new("leaked", Scope::Write)).await.unwrap().key.id;
     let write = start_endless_write(tenant);
-    let mut diffs = start_endless_diffs(tenant, &diff);
-    let_it_begin().await;
+    tokio::time::sleep(Duration::from_secs(2)).await;
+    let mut diffs = fill_line(MAX_WAITING_LISTS, || {
+        let (tenant, diff) = (tenant.clone(), diff.clone());
+        async move { tenant.diff(diff).await }
+    })
+    .await;
+    let mut writes = fill_line(2, || {
+        let tenant = tenant.clone();
+        async move { tenant.write(Write::new([Change::role("abandoned", [])])).await }
+    })
+    .await;
 
     let neighbour = fixture.engine.tenant("other").unwrap();
     in_the_end(neighbour.create(CreateTenant::new())).await;
@@ -82,6 +91,7 @@ async fn endless_work_holds_up_no_neighbour_check_or_revocation_and_stops_with_i
     assert!(!write.is_finished() && diffs.try_join_next().is_none(), "the work was not endless");
 
     let revision = tenant.info().await.unwrap().revision;
+    writes.shutdown().await;
     write.abort();
     diffs.shutdown().await;
     assert_eq!(in_the_end(tenant.list_roles(ListRoles::new("user:tia"))).await.items, ["boss"]);

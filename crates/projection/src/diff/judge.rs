@@ -77,7 +77,10 @@ impl<'a> Judge<'a> {
             }
         };
         view.each_covering_assignment(target, node, seats, |_, role| hold(role))?;
-        seats.raised_to(target).inspect(|_| view.work().count(1)).for_each(hold);
+        for role in seats.raised_to(target) {
+            view.work().count(1);
+            hold(role);
+        }
         let of_roles = self.profiles.of_roles(end, held.sorted())?;
         if !node.overridden {
             return Ok(of_roles);
@@ -203,7 +206,7 @@ impl<'a> Judge<'a> {
     }
 
     /// The evidence on a resource, leaving out what has that very resource as its target.
-    pub fn from_elsewhere(&self, end: End, resource: NodeId) -> Metered<Profile> {
+    pub fn evidence_from_elsewhere(&self, end: End, resource: NodeId) -> Metered<Profile> {
         let of_type = self.on_wide_target(end, self.profiles.ends().state(end).every_of_type(resource), false)?;
         let wide = self.profiles.union(of_type, self.on_wide_target(end, NodeId::EVERYTHING, false)?)?;
         self.profiles.union(wide, self.inherited(end, resource)?)
@@ -211,7 +214,7 @@ impl<'a> Judge<'a> {
 
     /// All the evidence on a resource, before its type's rule is asked.
     pub fn evidence(&self, end: End, resource: NodeId) -> Metered<Profile> {
-        self.profiles.union(self.from_elsewhere(end, resource)?, self.on_resource(end, resource, false)?)
+        self.profiles.union(self.evidence_from_elsewhere(end, resource)?, self.on_resource(end, resource, false)?)
     }
 }
 

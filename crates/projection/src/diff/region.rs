@@ -20,12 +20,15 @@ const STEPS_FOR_A_RESOURCE: usize = 8;
 /// Testing this many costs less than finding out which of them lie beneath a target.
 const FEW_FAMILIES: usize = 8;
 
+/// A resource's parents, whether it is sealed, and its gate.
+type Placing = (SmallVec<[NodeId; 2]>, bool, Gate);
+
 /// All that a resource's evidence depends on, apart from what is assigned on it.
 #[derive(PartialEq, Eq, Hash)]
 struct Likeness {
     kind: TypeId,
-    /// Its parents, seal and gate, at each end that has it.
-    at_ends: [Option<(SmallVec<[NodeId; 2]>, bool, Gate)>; 2],
+    /// At each end that has it.
+    at_ends: [Option<Placing>; 2],
     is_renamed: bool,
     has_children: bool,
 }

@@ -163,7 +163,7 @@ impl<'a> Comparison<'a> {
 
     fn family_differs(&self, panel: &Panel<'_, 'a>, first: Thing) -> Metered<bool> {
         let passes_on = first.nodes().count() == 2 && self.ends().has_children(first);
-        Ok(self.differs_on(panel, first, Judge::from_elsewhere)?
+        Ok(self.differs_on(panel, first, Judge::evidence_from_elsewhere)?
             || (passes_on && differ(panel.ask(first, Judge::inherited)?)))
     }
 

@@ -4,7 +4,7 @@ use grantlog_domain::Metered;
 
 use super::ends::{ENDS, End};
 use super::spots::{Comparison, Seat};
-use crate::list::CarriedUp;
+use crate::list::{CarriedUp, Reach};
 use crate::state::{Class, NodeId, SubjectKey, TypeId};
 
 /// Their names, in no order and with repeats. Without a type, subjects of every type count.
@@ -20,7 +20,7 @@ pub(super) fn whose_access_may_differ<'a>(
             kind => kind.flatten(),
         };
         let region = comparison.region(end);
-        let mut nodes = covered_resources(comparison, end, subjects_of_facts(comparison, end)?, kind)?;
+        let mut nodes = covered_resources(comparison, end, kind)?;
         nodes.extend(&region.touched.renamed);
         // What `self` names depends on who asks, so whoever is in the region may be affected there.
         let on_self = state.node(NodeId::OWN);
@@ -40,16 +40,11 @@ fn subjects_of_facts(comparison: &Comparison, end: End) -> Metered<Vec<SubjectKe
     let view = comparison.ends().view(end);
     let region = comparison.region(end);
     let mut subjects: Vec<SubjectKey> = region.touched.targets.keys().copied().collect();
-    // This comes before the page can end, so it gets a part of the budget. Keeping a subject is always safe.
-    let mut above = region.subjects_above().peekable();
-    comparison.ends().work().attempt(comparison.ends().work().budget() / 4, || {
-        while let Some(&subject) = above.peek() {
-            subjects.extend((!comparison.is_settled((Seat::CoveredBy(subject), [true, true]))?).then_some(subject));
-            above.next();
+    for subject in region.subjects_above() {
+        if !comparison.is_settled((Seat::CoveredBy(subject), [true, true]))? {
+            subjects.push(subject);
         }
-        Ok(())
-    })?;
-    subjects.extend(above);
+    }
     let mut carried_up = CarriedUp::of(view, |_| true)?;
     for &node in &region.touched.moved {
         // Whoever is carried up through a moved resource arrives elsewhere.
@@ -62,14 +57,13 @@ fn subjects_of_facts(comparison: &Comparison, end: End) -> Metered<Vec<SubjectKe
     Ok(subjects)
 }
 
-fn covered_resources(
-    comparison: &Comparison,
-    end: End,
-    subjects: Vec<SubjectKey>,
-    kind: Option<TypeId>,
-) -> Metered<Vec<NodeId>> {
-    let state = comparison.ends().state(end);
-    let covered = comparison.ends().view(end).covered(subjects, kind)?;
+fn covered_resources(comparison: &Comparison, end: End, kind: Option<TypeId>) -> Metered<Vec<NodeId>> {
+    let view = comparison.ends().view(end);
+    let state = view.state();
+    // A page cannot end in the middle of this, so it gets a part of the budget. Taking everyone is always safe.
+    let work = comparison.ends().work();
+    let covered = work.attempt(work.budget() / 4, || view.covered(subjects_of_facts(comparison, end)?, kind))?;
+    let covered = covered.unwrap_or_else(|| Reach { all: true, ..Reach::default() });
     let of_type = |kind: TypeId| state.type_slot(kind).resources.keys();
     let some = || covered.some.ones().map(NodeId::at);
     Ok(match (covered.all, kind) {

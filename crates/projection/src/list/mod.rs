@@ -9,4 +9,5 @@ mod stored;
 mod subjects;
 
 pub(crate) use self::covered::CarriedUp;
+pub(crate) use self::reach::Reach;
 pub use self::stored::{AssignmentFilter, NameFilter, ResourceFilter, Stored};
