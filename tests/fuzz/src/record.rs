@@ -1,6 +1,7 @@
 //! No bytes panic the readers of records and backups, or the replay of what they read.
 #![no_main]
 
+use grantlog_domain::Work;
 use grantlog_projection::Projection;
 use grantlog_store::backup::Backup;
 use grantlog_store::{Head, Record};
@@ -15,6 +16,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         let again = Record::seal(record.header(), &commit.events).unwrap();
         assert_eq!(again.to_commit().unwrap().events, commit.events);
         let mut state = Projection::new();
-        drop((commit.events.iter().try_for_each(|event| state.apply(event)), serde_json::to_string(&commit)));
+        drop((
+            commit.events.iter().try_for_each(|event| state.apply(event, &Work::unlimited())),
+            serde_json::to_string(&commit),
+        ));
     }
 });
