@@ -8,6 +8,7 @@ mod http;
 mod lists;
 mod memory;
 mod scale;
+mod shapes;
 mod writes;
 
 use grantlog_workloads::Saas;
@@ -18,10 +19,11 @@ use crate::server::Grantlog;
 
 type Section = fn(&Saas, &mut Report);
 
-pub const ALL: [(&str, Section); 9] = [
+pub const ALL: [(&str, Section); 10] = [
     ("check", check::run),
     ("http", http::run),
     ("lists", lists::run),
+    ("shapes", shapes::run),
     ("writes", writes::run),
     ("cluster", cluster::run),
     ("closures", closures::run),
