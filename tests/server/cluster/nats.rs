@@ -132,6 +132,11 @@ impl Nats {
 
     /// The subject and payload of each message that a stream holds now, as any client would read them.
     pub fn messages(&self, stream: &str) -> Vec<(String, Vec<u8>)> {
+        // A first pull can fail, if it comes before the news of its consumer has reached every server.
+        (0..5).find_map(|_| self.try_messages(stream)).expect("the consumer never answered")
+    }
+
+    fn try_messages(&self, stream: &str) -> Option<Vec<(String, Vec<u8>)>> {
         self.with(async |context| {
             let config = jetstream::consumer::pull::Config {
                 ack_policy: jetstream::consumer::AckPolicy::None,
@@ -139,11 +144,11 @@ impl Nats {
                 memory_storage: true,
                 ..Default::default()
             };
-            let Ok(consumer) = context.create_consumer_on_stream(config, stream).await else { return Vec::new() };
+            let Ok(consumer) = context.create_consumer_on_stream(config, stream).await else { return Some(Vec::new()) };
             let messages = consumer.messages().await.unwrap().take(consumer.cached_info().num_pending as usize);
-            let messages =
-                messages.map(|message| message.map(|it| (it.subject.to_string(), it.payload.to_vec())).unwrap());
-            tokio::time::timeout(Duration::from_secs(60), messages.collect()).await.unwrap_or_default()
+            let messages = messages.map(|message| message.map(|it| (it.subject.to_string(), it.payload.to_vec())).ok());
+            let messages = tokio::time::timeout(Duration::from_secs(60), messages.collect::<Vec<_>>()).await;
+            messages.unwrap_or_default().into_iter().collect()
         })
     }
 }
