@@ -104,6 +104,12 @@ impl<'a> Work<'a> {
         self.spent.get() + self.shared.get()
     }
 
+    /// What `steps` will be once a whole budget has been spent from now on. A page ends there.
+    #[inline]
+    pub fn one_budget_from_now(&self) -> u64 {
+        self.steps().saturating_add(self.budget)
+    }
+
     /// Counts steps that could not be stopped half way. The next `spend` acts on them.
     #[inline]
     pub fn count(&self, steps: usize) {

@@ -9,6 +9,7 @@ use grantlog_store::{Head, Kind, Manifest, Reader, Record};
 
 /// The least log between two snapshots.
 pub(crate) const STRETCH_BYTES: u64 = 256 * 1024;
+const STEPS_FOR_A_RECORD: usize = 64;
 
 #[derive(Clone)]
 pub(crate) struct Loaded {
@@ -47,6 +48,14 @@ impl Loaded {
             self.since_milestone = 0;
         }
         Ok(())
+    }
+
+    /// Reads the record of one of the tenant's commits, and pays for that.
+    pub fn read_commit(&self, reader: &Reader, revision: u64, work: &Work) -> Result<Record> {
+        let record = reader.commit(self.head.tenant_id, revision)?;
+        work.count(STEPS_FOR_A_RECORD);
+        work.spend_bytes(record.bytes().len())?;
+        Ok(record)
     }
 
     pub fn is_milestone(&self) -> bool {

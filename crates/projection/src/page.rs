@@ -105,7 +105,7 @@ impl<'a, T> PageBuilder<'a, T> {
     /// Notes that a listing which went on from here would not come back to where this page began.
     #[inline]
     pub fn advance(&mut self) {
-        self.last_step.get_or_insert_with(|| self.work.steps().saturating_add(self.work.budget()));
+        self.last_step.get_or_insert_with(|| self.work.one_budget_from_now());
     }
 
     #[inline]

@@ -102,7 +102,7 @@ pub(crate) async fn page(session: &Session, mut find: FindHistory) -> Result<Pag
 
 impl Grants {
     fn find(search: &Search, from: Point, last: u64, window: &Window, work: &Work) -> Result<Self> {
-        let last_step = work.steps().saturating_add(work.budget());
+        let last_step = work.one_budget_from_now();
         let mut items = Vec::new();
         let mut bytes_read = 0;
         let mut revision = from.0;

@@ -44,7 +44,7 @@ fn commits(
     }
     let last = find.until.map_or(Ok(head.revision), |until| reader.revision_at(head, until))?;
     let max_events = find.max_events.map_or(usize::MAX, |max| max as usize);
-    let last_step = work.steps().saturating_add(work.budget());
+    let last_step = work.one_budget_from_now();
 
     let mut commits = Vec::new();
     let mut bytes_read = 0;

@@ -10,7 +10,6 @@ use crate::loaded::Loaded;
 
 /// A page ends, even if it is empty, once it has read this much log.
 pub(super) const MAX_BYTES_READ: usize = 8 << 20;
-const STEPS_FOR_A_RECORD: usize = 64;
 const STEPS_FOR_AN_EVENT: usize = 16;
 const STEPS_FOR_AN_INDEX_LOOKUP: usize = 32;
 /// After so many lookups in the index, a search reads the commit that it has got to, and lets its caller
@@ -93,10 +92,7 @@ impl<'a> Search<'a> {
     }
 
     pub fn commit(&self, revision: u64) -> Result<Record> {
-        let record = self.reader.commit(self.loaded.head.tenant_id, revision)?;
-        self.work.count(STEPS_FOR_A_RECORD);
-        self.work.spend_bytes(record.bytes().len())?;
-        Ok(record)
+        self.loaded.read_commit(self.reader, revision, self.work)
     }
 
     pub fn events<'r>(&'r self, record: &'r Record) -> impl Iterator<Item = Result<Event>> {

@@ -9,8 +9,6 @@ use grantlog_store::Reader;
 
 use crate::session::Moment;
 
-const STEPS_FOR_A_RECORD: usize = 64;
-
 /// Makes the explanations of one answer, within the limit on their size together.
 pub(super) struct Explainer<'a> {
     moment: &'a Moment,
@@ -30,7 +28,7 @@ impl<'a> Explainer<'a> {
         mut self,
         checks: impl Iterator<Item = (&'c str, &'c str, Option<&'c str>)>,
     ) -> Result<Vec<Explanation>> {
-        let last_step = self.work.steps().saturating_add(self.work.budget());
+        let last_step = self.work.one_budget_from_now();
         let mut explanations = Vec::new();
         for (subject, permission, resource) in checks {
             match self.explain(subject, permission, resource) {
@@ -70,9 +68,7 @@ impl<'a> Explainer<'a> {
         if let Some(stamp) = self.stamps.get(&revision) {
             return Ok(stamp.clone());
         }
-        let record = self.reader.commit(self.moment.loaded.head.tenant_id, revision)?;
-        self.work.count(STEPS_FOR_A_RECORD);
-        self.work.spend_bytes(record.bytes().len())?;
+        let record = self.moment.loaded.read_commit(self.reader, revision, self.work)?;
         Ok(self.stamps.entry(revision).or_insert(record.stamp()).clone())
     }
 }

@@ -148,7 +148,7 @@ fn forget_seats_through(key: AssignmentKey, table: &mut SeatTable, state: &State
     // Nobody can be seated in a resource that has no assignment on it and nothing beneath it, so what
     // it holds reaches no one else. That is the usual user who joins or leaves a group.
     let subject = state.node(key.subject.node());
-    if subject.is_resource() && subject.assignments.is_empty() && !subject.has_children {
+    if subject.is_resource() && !subject.can_seat() {
         table.forget(key.subject.node());
     } else {
         table.forget_all();

@@ -138,7 +138,7 @@ impl Collector<'_> {
         let state = self.after.state();
         let subject = spelt_out(&assignment.subject, self.after);
         let node = state.resource_named(subject).map(|node| state.node(node));
-        let may_seat_others = node.is_some_and(|node| node.has_children || !node.assignments.is_empty());
+        let may_seat_others = node.is_some_and(|node| node.can_seat());
         Ok(match names::subject(subject)? {
             Form::Named(kind) | Form::EveryOf(kind) if !may_seat_others => Receivers::OfType(kind.into()),
             Form::Everything => Receivers::SignedIn,

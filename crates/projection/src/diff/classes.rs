@@ -154,8 +154,7 @@ impl<'a> Classes<'a> {
             let assigned = ends.state(end).assignments_to(subject).inspect(|_| ends.work().count(1));
             targets.extend(assigned.filter(|(key, _)| speaks(key.role)).map(|(key, _)| (end, key.target)));
             targets.extend(ends.state(end).overrides_to(subject).map(|(key, _)| (end, key.target)));
-            let on_self = ends.node(end, NodeId::OWN);
-            gets_from_self |= on_self.overridden || !on_self.assignments.is_empty();
+            gets_from_self |= ends.node(end, NodeId::OWN).is_target();
         }
         ends.work().spend(targets.len())?;
         if targets.is_empty() && !gets_from_self {

@@ -94,8 +94,7 @@ impl<'a> Judge<'a> {
 
     /// As `on_target`, for a target that is asked about again for each resource.
     pub fn on_wide_target(&self, end: End, target: NodeId, below: bool) -> Metered<Profile> {
-        let node = self.profiles.ends().node(end, target);
-        if node.assignments.is_empty() && !node.overridden {
+        if !self.profiles.ends().node(end, target).is_target() {
             return Ok(Profile::EMPTY);
         }
         if let Some(known) = self.on_wide_targets.borrow().get(&(end, target, below)) {
@@ -184,10 +183,7 @@ impl<'a> Judge<'a> {
     fn look_up(&self, end: End, ancestry: &Ancestry) -> Metered<Profile> {
         let ends = self.profiles.ends();
         let state = ends.state(end);
-        let of_subjects = self.seats[end].covering().iter().flat_map(|&subject| {
-            let assigned = state.assignments_to(subject).map(|(key, _)| key.target);
-            assigned.chain(state.overrides_to(subject).map(|(key, _)| key.target))
-        });
+        let of_subjects = self.seats[end].covering().iter().flat_map(|&subject| state.targets_of(subject));
         let mut inherited = Profile::EMPTY;
         for target in of_subjects.chain(self.held_without_an_assignment(end)) {
             ends.work().spend(1)?;

@@ -128,10 +128,7 @@ impl<'a> Comparison<'a> {
         let state = self.ends().state(end);
         let of_subjects = judge.seats(end).covering().iter().flat_map(move |&subject| {
             // If it covers at this end alone, all that it has differs.
-            let all = (!judge.seats(1 - end).covered_by(subject)).then(|| {
-                let assigned = state.assignments_to(subject).map(|(key, _)| key.target);
-                assigned.chain(state.overrides_to(subject).map(|(key, _)| key.target))
-            });
+            let all = (!judge.seats(1 - end).covered_by(subject)).then(|| state.targets_of(subject));
             self.regions[end].changed_targets(subject).iter().copied().chain(all.into_iter().flatten())
         });
         of_subjects.chain(judge.held_without_an_assignment(end))

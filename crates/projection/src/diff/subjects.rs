@@ -23,8 +23,7 @@ pub(super) fn whose_access_may_differ<'a>(
         let mut nodes = covered_resources(comparison, end, kind)?;
         nodes.extend(&region.touched.renamed);
         // What `self` names depends on who asks, so whoever is in the region may be affected there.
-        let on_self = state.node(NodeId::OWN);
-        if on_self.overridden || !on_self.assignments.is_empty() {
+        if state.node(NodeId::OWN).is_target() {
             nodes.extend(region.resources());
         }
         comparison.ends().work().spend(nodes.len())?;

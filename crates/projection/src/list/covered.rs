@@ -79,7 +79,7 @@ impl View<'_> {
             if subject.subject_role().is_none() {
                 reach.add(slot);
             }
-            let can_seat = node.is_resource() && (node.has_children || !node.assignments.is_empty());
+            let can_seat = node.is_resource() && node.can_seat();
             if !can_seat || !seen.insert((slot, subject.seat_role())) {
                 continue;
             }

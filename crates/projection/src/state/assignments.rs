@@ -146,6 +146,12 @@ impl State {
             .take_while(move |(key, _)| key.subject == subject)
     }
 
+    /// The target of each assignment and override to a subject.
+    pub fn targets_of(&self, subject: SubjectKey) -> impl Iterator<Item = NodeId> {
+        let assigned = self.assignments_to(subject).map(|(key, _)| key.target);
+        assigned.chain(self.overrides_to(subject).map(|(key, _)| key.target))
+    }
+
     /// The roles of the assignments to a subject, each once and in order.
     pub fn roles_assigned_to(&self, subject: SubjectKey) -> impl Iterator<Item = RoleId> {
         let index = &self.nodes[subject.node()].held;

@@ -67,6 +67,16 @@ pub(crate) struct Details {
 }
 
 impl Node {
+    /// Whether any assignment or override is on it.
+    pub fn is_target(&self) -> bool {
+        self.overridden || !self.assignments.is_empty()
+    }
+
+    /// Whether anyone can be seated in it: by an assignment on it, or by one that is carried up from beneath.
+    pub fn can_seat(&self) -> bool {
+        self.has_children || !self.assignments.is_empty()
+    }
+
     pub fn is_resource(&self) -> bool {
         self.class == Class::Resource
     }

@@ -79,10 +79,7 @@ impl State {
         let slot = &self.types[kind.index()];
         let is_named = |id: NodeId| {
             let node = &self.nodes[id];
-            node.overridden
-                || !node.assignments.is_empty()
-                || !node.held.is_empty()
-                || self.overrides_to_node(id).next().is_some()
+            node.is_target() || !node.held.is_empty() || self.overrides_to_node(id).next().is_some()
         };
         if slot.rule.is_some() || !slot.resources.is_empty() || is_named(slot.every) || is_named(slot.itself) {
             self.unused_types.remove(kind);
