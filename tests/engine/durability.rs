@@ -140,9 +140,10 @@ async fn whole_commits(tenant: &Tenant, store: &Store) -> BTreeSet<String> {
                 .map(|it| it.of.subject),
         )
     };
-    let (first, reader) = (on("doc:first").await, store.read().unwrap());
+    let first = on("doc:first").await;
     assert_eq!(first, on("doc:second").await, "a commit is half there");
-    assert_eq!(maintenance::verify_tenant(&reader, reader.head("acme").unwrap()).fault, None);
+    let logs = store.logs("acme", 1).unwrap();
+    assert_eq!(maintenance::verify_tenant(store, &logs, logs.iter().next().unwrap()).unwrap().fault, None);
     first
 }
 

@@ -96,7 +96,7 @@ fn only_the_next_record_continues_a_chain() {
             "{words}"
         );
     }
-    assert!(matches!(Record::open(vec![2, 0, 0].into()), Err(StoreError::NewerFormat(2))));
+    assert!(matches!(Record::open(vec![3, 0, 0].into()), Err(StoreError::NewerFormat(3))));
 }
 
 #[tokio::test]
@@ -110,7 +110,7 @@ async fn an_unknown_event_or_trailing_bytes_stop_that_tenant() {
     unknown[variant] = 99;
     for (bytes, words) in [(unknown, "newer grantlog"), (trailing, "bytes after")] {
         let store = Store::in_memory().unwrap();
-        store.append(vec![created.clone(), Record::open(bytes.into()).unwrap()]).await.unwrap();
+        store.fill(vec![created.clone(), Record::open(bytes.into()).unwrap()]).await.unwrap();
         let engine = Engine::alone(store, Options::default()).unwrap();
         let error = engine.tenant("acme").unwrap().check(&Check::new("user:a", "read")).await.unwrap_err();
         assert!(error.code == Code::TenantStopped && error.detail.contains(words), "{error}");

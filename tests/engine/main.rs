@@ -11,6 +11,8 @@ mod growth;
 mod history;
 mod model;
 mod quotas;
+mod restore;
+mod revert;
 mod scale;
 mod slow_work;
 mod support;

@@ -22,9 +22,10 @@ const ROUTES: &str = "
     read    GET T/catalogue, GET T/events, GET T/history, GET T/watch, GET T/watch/access
     read    POST T/access/v1/evaluation, POST T/access/v1/evaluations
     read    POST T/access/v1/search/subject, POST T/access/v1/search/resource, POST T/access/v1/search/action
-    write   POST T/changes
+    write   POST T/changes, POST T/revert
     admin   POST T/keys, GET T/keys, DELETE T/keys/{id}
-    root    GET /v1/tenants, PUT T, GET /v1/backup, DELETE T";
+    root    GET /v1/tenants, PUT T, GET /v1/backup, GET /v1/verify, GET /v1/status, GET T/backup, POST T/restore
+    root    POST T/mend-clock, DELETE T";
 
 fn expected_routes() -> impl Iterator<Item = (&'static str, &'static str, String)> {
     ROUTES.lines().filter_map(|line| line.trim().split_once(' ')).flat_map(|(need, routes)| {

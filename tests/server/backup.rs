@@ -23,7 +23,7 @@ fn answers_at_every_revision(api: &Api) -> Vec<Value> {
     (0..=13)
         .map(|revision| api.post("T/list/subjects", list(revision)).ok())
         .chain(api.commits("acme"))
-        .chain([api.get("/v1/tenants").ok()])
+        .chain(["id", "created_at", "assignments"].map(|field| api.get("/v1/tenants").ok()["items"][0][field].clone()))
         .collect()
 }
 
@@ -81,25 +81,22 @@ fn a_restored_backup_gives_the_same_answers_at_every_revision() {
 
     restored.start();
     assert!(answers_at_every_revision(&restored.api) == expected);
+    let jump = restored.api.revision();
     restored.api.with_key(reader.key.as_deref()).get("T").ok();
-    assert_eq!((restored.api.grant("new"), no_op(&restored.api)), (15, receipt));
-    assert_eq!(restored.api.call("PUT", "/v1/tenants/gone").ok()["revision"], 1);
+    assert_eq!((restored.api.grant("new"), no_op(&restored.api)), (jump + 1, receipt));
+    assert_eq!(restored.api.call("PUT", "/v1/tenants/gone").ok()["base_revision"], 1);
 }
 
 #[test]
 fn verify_names_the_record_with_a_flipped_byte() {
     let mut server = busy_server();
     server.stop();
-    let mut file = std::fs::read(server.path("data/grantlog.redb")).unwrap();
-    let places = Vec::from_iter((0..file.len()).filter(|at| file[*at..].starts_with(b"marker-00")));
-    places.into_iter().for_each(|at| file[at + 2] ^= 1);
-    server.write_file("data/grantlog.redb", file);
+    crate::restore::damage(&server, "marker-00");
     verify(&server).fails_with("in tenant acme, record 3 (revision 2): its bytes do not match its hash");
 
     server.start();
     server.api.ask("a", json!({"at_revision": 2})).is_problem(503, "tenant_stopped", "revision 2");
-    server.run("backup saved").fails_with("broke off");
-    assert!(!server.path("saved").exists());
+    server.run("verify --running").fails_with("in tenant acme, record 3 (revision 2)");
 }
 
 #[test]
@@ -165,22 +162,45 @@ pub fn assert_holds_fixture(api: &Api) {
         Reply::of(api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "fixture")).ok()["revision"],
         2
     );
-    assert_eq!(api.call("PUT", "/v1/tenants/gone").ok()["revision"], 1);
+    assert_eq!(api.call("PUT", "/v1/tenants/gone").ok()["base_revision"], 1);
+}
+
+/// The same for format 2. Its tenant was restored into a running server, and then had its time mended.
+pub fn assert_holds_second_fixture(api: &Api) {
+    let expected = std::fs::read_to_string(repository().join("tests/fixtures/v2/commits.json")).unwrap();
+    assert_eq!(json!(api.commits("acme")), serde_json::from_str::<Value>(&expected).unwrap());
+    assert_eq!(["ana", "lost", "banned"].map(|user| api.allows(user)), [true, false, false]);
+    api.ask("ana", json!({"min_revision": 5})).is_problem(409, "history_rewound", "the last good one is 4");
+    assert_eq!(api.get("T/keys").ok()["items"], json!([]));
 }
 
 #[test]
-fn the_file_and_the_backup_of_format_1_open() {
-    let fixtures = repository().join("tests/fixtures/v1");
-    let (mut copied, mut restored) = (Server::new(&[]), Server::new(&[]));
-    std::fs::create_dir(copied.path("data")).unwrap();
-    std::fs::copy(fixtures.join("grantlog.redb"), copied.path("data/grantlog.redb")).unwrap();
-    crate::support::run(
-        restored.command().arg("restore").arg(fixtures.join("backup")).args(["--data-dir", &restored.data_dir()]),
-    )
-    .ok();
-    for server in [&mut copied, &mut restored] {
-        verify(server).ok();
-        server.start();
-        assert_holds_fixture(&server.api);
+fn the_file_and_the_backup_of_each_format_open() {
+    for (version, assert_holds) in [("v1", assert_holds_fixture as fn(&Api)), ("v2", assert_holds_second_fixture)] {
+        let fixtures = repository().join("tests/fixtures").join(version);
+        let (mut copied, mut restored) = (Server::new(&[]), Server::new(&[]));
+        std::fs::create_dir(copied.path("data")).unwrap();
+        std::fs::copy(fixtures.join("grantlog.redb"), copied.path("data/grantlog.redb")).unwrap();
+        let mut restore = restored.command();
+        crate::support::run(
+            restore.arg("restore").arg(fixtures.join("backup")).args(["--data-dir", &restored.data_dir()]),
+        )
+        .ok();
+        for server in [&mut copied, &mut restored] {
+            verify(server).ok();
+            server.start();
+            assert_holds(&server.api);
+        }
     }
+}
+
+#[test]
+fn data_keeps_the_first_format_until_it_needs_the_second() {
+    let server = busy_server();
+    let version = || server.api.request("GET", "/v1/backup").send().unwrap().bytes().unwrap()[19];
+    server.run("revert --to 3").ok();
+    assert_eq!(version(), 1);
+    server.run("backup saved").ok();
+    server.run("tenant restore acme saved --replace").ok();
+    assert_eq!(version(), 2);
 }

@@ -50,7 +50,7 @@ fn each_failure_to_start_has_a_one_line_cause() {
     writing.commit().unwrap();
     drop(database);
     let newer = run(grantlog(running.folder.path()).args(["serve", "--listen", "127.0.0.1:0", "--data-dir", &data]));
-    assert_eq!(newer.fails_with("format version 99, and this build reads up to 1").err.lines().count(), 1);
+    assert_eq!(newer.fails_with("format version 99, and this build reads up to 2").err.lines().count(), 1);
 }
 
 #[test]

@@ -111,3 +111,18 @@ fn a_thousand_subscribers_keep_up_with_a_bulk_load_and_a_stalled_one_misses_noth
         (0..8).map(|commit| api.write(Api::viewers((0..5000).map(|n| format!("more-{commit}-{n}"))))).max().unwrap();
     runtime.block_on(read_in_order(stalled, last));
 }
+
+#[test]
+fn a_stream_that_starts_now_opens_with_an_event_that_has_its_position_and_no_data_line() {
+    use std::io::BufRead;
+
+    let server = Server::with_tenant(&[]);
+    let opening = |path: &str| {
+        let lines = std::io::BufReader::new(server.api.request("GET", path).send().unwrap()).lines();
+        Vec::from_iter(lines.map(Result::unwrap).take_while(|line| !line.is_empty()))
+    };
+    for path in ["T/watch", "T/watch/access?subject_type=user"] {
+        assert_eq!(opening(path), ["event: position", "id: 1", "data"]);
+    }
+    assert_eq!(opening("T/watch?after=1"), [": after 1"]);
+}

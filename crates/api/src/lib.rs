@@ -12,6 +12,7 @@ mod macros;
 
 mod asking;
 mod history;
+mod operating;
 mod stored;
 mod tenants;
 mod writing;
@@ -28,6 +29,7 @@ pub use grantlog_domain::{
 pub use history::*;
 #[doc(hidden)]
 pub use macros::{Arg, Paged, Timed, When};
+pub use operating::*;
 pub use stored::*;
 pub use tenants::*;
 pub use uuid::Uuid;

@@ -188,6 +188,7 @@ macro_rules! answer {
 
         impl $(<$item>)? $name $(<$item>)? {
             #[doc(hidden)]
+            #[allow(clippy::too_many_arguments, reason = "one for each field")]
             pub fn new($($field: $kind),*) -> Self {
                 Self { $($field),* }
             }

@@ -48,6 +48,18 @@ answer! {
         /// The number of resources of each type. Left out of the list of tenants.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         resource_types: Option<BTreeMap<String, u64>>,
+        /// Where restores have made its revisions jump, oldest first. Left out of the list of tenants.
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        jumps: Vec<Jump>,
+    }
+}
+
+answer! {
+    /// A gap in a tenant's revisions. Those in between may have been handed out in a history that was lost.
+    Jump {
+        last_good_revision: u64,
+        /// The history goes on from this one, which has the same facts.
+        revision: u64,
     }
 }
 

@@ -27,6 +27,38 @@ request! {
 }
 
 request! {
+    /// One new commit that brings a tenant's facts back to how they were. Keys stay as they are.
+    Revert: Paged {
+        required {
+            /// The revision whose facts are wanted.
+            to: u64,
+        }
+        strict {
+            /// Refuses the commit unless this is the tenant's revision.
+            expected_revision: u64,
+            /// Records nothing, and answers as the dry run of a write does.
+            dry_run: bool,
+        }
+        optional { actor: String, reason: String, access: AccessFilter, }
+    }
+}
+
+request! {
+    /// Sets a tenant whose time lies in the future back to the present. What has expired early comes back, and
+    /// what has started early waits again.
+    MendClock: Paged {
+        required {}
+        strict {
+            /// Refuses the mend unless this is the tenant's revision.
+            expected_revision: u64,
+            /// Records nothing, and answers as the dry run of a write does, with the first 10,000 events.
+            dry_run: bool,
+        }
+        optional { actor: String, reason: String, access: AccessFilter, }
+    }
+}
+
+request! {
     /// Narrows the changes of access that a dry run reports. Without it, things of every type count.
     AccessFilter {
         required {}

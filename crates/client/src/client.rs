@@ -6,8 +6,8 @@ use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
 use bytes::Bytes;
-use futures_util::{Stream, stream};
-use grantlog_api::{Caller, FindTenants, Located, Tenants, Uuid};
+use futures_util::Stream;
+use grantlog_api::{Caller, FindTenants, Located, Status, TakeBackup, Tenants, Uuid, Verification};
 use parking_lot::Mutex;
 use reqwest::Method;
 
@@ -87,9 +87,28 @@ impl Client {
 
     /// The bytes of a backup of every tenant. It is whole only if the stream ends without an error.
     pub async fn backup(&self) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
-        let download = self.transport.download(Call::plain(Method::GET, "/v1/backup".into())).await?;
-        Ok(stream::try_unfold(download, async |mut download| {
-            Ok(download.chunk().await?.map(|chunk| (chunk, download)))
-        }))
+        Ok(self.transport.download(Call::plain(Method::GET, "/v1/backup".into())).await?.into_stream())
+    }
+
+    /// As `backup`, but a damaged tenant is left out, which the backup itself notes.
+    pub async fn backup_skipping_damaged(&self) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
+        let call = Call::query(Method::GET, "/v1/backup".into(), &TakeBackup::new().skip_damaged(true))?;
+        Ok(self.transport.download(call).await?.into_stream())
+    }
+
+    /// Has one node replay every tenant's whole log, and check its hashes and snapshots.
+    pub fn verify(&self) -> Pager<Verification> {
+        let transport = self.transport.clone();
+        Pager::new(FindTenants::new(), move |find| {
+            let transport = transport.clone();
+            async move {
+                transport.json(Call { is_long: true, ..Call::query(Method::GET, "/v1/verify".into(), &find)? }).await
+            }
+        })
+    }
+
+    /// The server or cluster, as one node sees it.
+    pub async fn status(&self) -> Result<Status> {
+        self.transport.json(Call::plain(Method::GET, "/v1/status".into())).await
     }
 }

@@ -5,7 +5,7 @@ use std::task::{Context, Poll, ready};
 
 use futures_util::stream::{self, BoxStream};
 use futures_util::{Stream, StreamExt, TryStreamExt};
-use grantlog_api::{Commit, Commits, Names, Page, Paged, TenantInfo, Tenants};
+use grantlog_api::{Commit, Commits, Names, Page, Paged, TenantInfo, Tenants, Verification, Verified};
 
 use crate::Result;
 
@@ -36,6 +36,7 @@ macro_rules! items {
 items!(<T> for Page<T>: T);
 items!(for Names: String);
 items!(for Tenants: TenantInfo);
+items!(for Verification: Verified);
 
 impl Items for Commits {
     type Item = Commit;

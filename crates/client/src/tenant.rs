@@ -1,13 +1,17 @@
 //! One tenant's routes.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use bytes::Bytes;
+use futures_util::Stream;
 use grantlog_api::{
     AccessChange, AssignmentFact, Check, CheckBatch, Checked, Commits, CreateKey, CreateTenant, Decisions, Diff,
     FindAssignments, FindDefinitions, FindEvents, FindHistory, FindKeys, FindOverrides, FindResources, Key, Life,
-    ListHolders, ListPermissions, ListResources, ListRoles, ListSubjects, Names, NewKey, OverrideFact, Page, Paged,
-    Permission, Resource, RevokeKey, Role, Template, TenantInfo, Timed, TypeRule, Uuid, When, Write, Written,
+    ListHolders, ListPermissions, ListResources, ListRoles, ListSubjects, MendClock, Names, NewKey, OverrideFact, Page,
+    Paged, Permission, Resource, RestoreTenant, Restored, Revert, RevokeKey, Role, Template, TenantInfo, Timed,
+    TypeRule, Uuid, When, Write, Written,
 };
 use reqwest::Method;
 use serde::Serialize;
@@ -23,6 +27,12 @@ pub struct Tenant {
     pub(crate) transport: Arc<Transport>,
     pub(crate) name: Arc<str>,
     pub(crate) revision: Arc<AtomicU64>,
+}
+
+fn random_key() -> Result<String> {
+    let mut random = [0; 16];
+    getrandom::fill(&mut random).map_err(|error| Error::Setup(format!("no random source: {error}")))?;
+    Ok(Uuid::from_bytes(random).to_string())
 }
 
 macro_rules! listings {
@@ -41,6 +51,8 @@ impl Tenant {
 
     /// The highest revision that this client has written, checked at or been told of. A question that names no
     /// revision or time of its own waits for it.
+    ///
+    /// If a restore has lost it, that question fails with `HistoryRewound`, and this falls back to the last good one.
     pub fn revision(&self) -> u64 {
         self.revision.load(Ordering::Acquire)
     }
@@ -66,7 +78,13 @@ impl Tenant {
 
     async fn ask<T: DeserializeOwned>(&self, method: Method, path: &str, request: &impl Serialize) -> Result<T> {
         let call = if method == Method::GET { Call::query } else { Call::body };
-        self.transport.json(call(method, self.path(path), request)?).await
+        let answer = self.transport.json(call(method, self.path(path), request)?).await;
+        if let Err(Error::Api(grantlog_api::Error { last_good_revision: Some(last_good), .. })) = &answer
+            && let Some(lost) = serde_json::to_value(request).ok().and_then(|sent| sent["min_revision"].as_u64())
+        {
+            _ = self.revision.compare_exchange(lost, *last_good, Ordering::AcqRel, Ordering::Acquire);
+        }
+        answer
     }
 
     fn pages<R, P>(&self, method: Method, path: &'static str, request: R) -> Pager<P>
@@ -97,21 +115,50 @@ impl Tenant {
 
     /// Commits changes at most once, however often the request must be retried.
     pub async fn write(&self, write: Write) -> Result<Written> {
-        let mut random = [0; 16];
-        getrandom::fill(&mut random).map_err(|error| Error::Setup(format!("no random source: {error}")))?;
-        self.write_once(write, &Uuid::from_bytes(random).to_string()).await
+        self.write_once(write, &random_key()?).await
     }
 
     /// As `write`, under an idempotency key that can outlive this process.
     pub async fn write_once(&self, write: Write, idempotency_key: &str) -> Result<Written> {
+        self.commit(self.call_once("/changes", &write, idempotency_key)?).await
+    }
+
+    /// Makes one new commit that brings the facts back to how they were, at most once.
+    pub async fn revert(&self, request: Revert) -> Result<Written> {
+        self.commit(Call { is_long: true, ..self.call_once("/revert", &request, &random_key()?)? }).await
+    }
+
+    /// Sets a tenant whose time lies in the future back to the present. It takes the root key.
+    pub async fn mend_clock(&self, request: MendClock) -> Result<Written> {
+        self.commit(Call { is_long: true, ..Call::body(Method::POST, self.path("/mend-clock"), &request)? }).await
+    }
+
+    fn call_once(&self, path: &str, request: &impl Serialize, idempotency_key: &str) -> Result<Call> {
         if !idempotency_key.bytes().all(|byte| (b' '..=b'~').contains(&byte)) {
             return Err(Error::Setup("an idempotency key takes printable ASCII".into()));
         }
-        let call = Call {
+        Ok(Call {
             idempotency_key: Some(idempotency_key.into()),
-            ..Call::body(Method::POST, self.path("/changes"), &write)?
-        };
+            ..Call::body(Method::POST, self.path(path), request)?
+        })
+    }
+
+    async fn commit(&self, call: Call) -> Result<Written> {
         self.transport.json(call).await.inspect(|written: &Written| self.remember(written.revision))
+    }
+
+    /// The bytes of a backup of this tenant alone. It takes the root key, and is whole only if the stream ends without
+    /// an error.
+    pub async fn backup(&self) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
+        Ok(self.transport.download(Call::plain(Method::GET, self.path("/backup"))).await?.into_stream())
+    }
+
+    /// Takes this tenant from a backup of it, or of every tenant. It takes the root key, and is not retried once it may
+    /// have been done.
+    pub async fn restore(&self, backup: impl AsRef<Path>, request: RestoreTenant) -> Result<Restored> {
+        let call = Call::query(Method::POST, self.path("/restore"), &request)?;
+        let call = Call { upload: Some(backup.as_ref().into()), repeatable: false, is_long: true, ..call };
+        self.transport.json(call).await.inspect(|restored: &Restored| self.remember(restored.revision))
     }
 
     pub async fn check(&self, check: Check) -> Result<Checked> {
@@ -161,6 +208,12 @@ impl Tenant {
     /// It is not retried once it may have been done, since that would leave a key whose secret nobody has.
     pub async fn create_key(&self, request: CreateKey) -> Result<NewKey> {
         self.transport.json(Call { repeatable: false, ..Call::body(Method::POST, self.path("/keys"), &request)? }).await
+    }
+
+    /// Makes at most one key, however often the request is sent. Where an earlier attempt has made it, the secret is
+    /// lost, and the error has the code `KeyExists` and the key's ID.
+    pub async fn create_key_once(&self, request: CreateKey, idempotency_key: &str) -> Result<NewKey> {
+        self.transport.json(self.call_once("/keys", &request, idempotency_key)?).await
     }
 
     pub fn keys(&self) -> Pager<Page<Key>> {

@@ -1,12 +1,14 @@
 //! HTTP, with timeouts, retries and fail-over.
 
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use bytes::Bytes;
+use futures_util::{Stream, stream};
 use grantlog_api::Code;
 use reqwest::header::{AUTHORIZATION, CONTENT_TYPE, HeaderMap, HeaderValue};
-use reqwest::{Certificate, Method, Response, Url};
+use reqwest::{Certificate, Method, RequestBuilder, Response, Url};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -15,6 +17,7 @@ use crate::{Builder, Error, Result};
 const CONNECT_WITHIN: Duration = Duration::from_secs(5);
 /// A stream gets a keep-alive every 15 seconds.
 const SILENCE_LIMIT: Duration = Duration::from_secs(45);
+const LONG_TIMEOUT: Duration = Duration::from_secs(3600);
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 
@@ -33,6 +36,10 @@ pub(crate) struct Call {
     pub idempotency_key: Option<String>,
     /// False where doing it twice would differ from doing it once.
     pub repeatable: bool,
+    /// A file to send as the body.
+    pub upload: Option<PathBuf>,
+    /// It takes as long as the tenant is large, so the usual timeout is not for it.
+    pub is_long: bool,
 }
 
 fn unsendable(error: impl std::fmt::Display) -> Error {
@@ -41,7 +48,7 @@ fn unsendable(error: impl std::fmt::Display) -> Error {
 
 impl Call {
     pub fn plain(method: Method, path: String) -> Self {
-        Self { method, path, body: None, idempotency_key: None, repeatable: true }
+        Self { method, path, body: None, idempotency_key: None, repeatable: true, upload: None, is_long: false }
     }
 
     pub fn query(method: Method, path: String, query: &impl Serialize) -> Result<Self> {
@@ -80,6 +87,10 @@ pub(crate) struct Download {
 }
 
 impl Download {
+    pub fn into_stream(self) -> impl Stream<Item = Result<Bytes>> {
+        stream::try_unfold(self, async |mut download| Ok(download.chunk().await?.map(|chunk| (chunk, download))))
+    }
+
     pub async fn chunk(&mut self) -> Result<Option<Bytes>> {
         let chunk = tokio::time::timeout(SILENCE_LIMIT, self.response.chunk())
             .await
@@ -132,17 +143,19 @@ impl Transport {
         read: impl Fn(Response, String) -> F,
     ) -> Result<T> {
         let mut doubt = None;
+        let timeout = if call.is_long { self.timeout.max(LONG_TIMEOUT) } else { self.timeout };
         for attempt in 1.. {
             let turn = self.current.load(Ordering::Relaxed);
             let (url, mut was_sent) = (&self.urls[turn % self.urls.len()], true);
             let exchange = async {
-                let sent = self.send(call, url).await.inspect_err(|error| was_sent = !error.is_connect());
+                let sent =
+                    self.request(call, url).await?.send().await.inspect_err(|error| was_sent = !error.is_connect());
                 read(succeeded(sent.map_err(|error| no_answer(url, &error))?, url).await?, url.clone()).await
             };
-            let error = match tokio::time::timeout(self.timeout, exchange).await {
+            let error = match tokio::time::timeout(timeout, exchange).await {
                 Ok(Ok(value)) => return Ok(value),
                 Ok(Err(error)) => error,
-                Err(_) => Error::Transport { url: url.clone(), cause: format!("timed out after {:?}", self.timeout) },
+                Err(_) => Error::Transport { url: url.clone(), cause: format!("timed out after {timeout:?}") },
             };
             if !error.is_passing() {
                 return Err(error);
@@ -161,7 +174,7 @@ impl Transport {
         Err(doubt.map_or_else(|| Error::Setup("no attempt was made".into()), |(error, _)| error))
     }
 
-    async fn send(&self, call: &Call, url: &str) -> reqwest::Result<Response> {
+    async fn request(&self, call: &Call, url: &str) -> Result<RequestBuilder> {
         let mut request = self.http.request(call.method.clone(), format!("{url}{}", call.path));
         if let Some(body) = &call.body {
             request = request.header(CONTENT_TYPE, "application/json").body(body.clone());
@@ -169,7 +182,12 @@ impl Transport {
         if let Some(key) = &call.idempotency_key {
             request = request.header("idempotency-key", key);
         }
-        request.send().await
+        if let Some(path) = &call.upload {
+            let unreadable = |error| Error::Setup(format!("cannot read {}: {error}", path.display()));
+            let file = tokio::fs::File::open(path).await.map_err(unreadable)?;
+            request = request.header(CONTENT_TYPE, "application/octet-stream").body(file);
+        }
+        Ok(request)
     }
 }
 

@@ -103,7 +103,7 @@ impl Tenant {
     }
 
     /// Every commit once and in order, across restarts and lost connections. It ends only with an error that retrying
-    /// cannot mend, such as a revoked key or a deleted tenant.
+    /// cannot mend, such as a revoked key, a deleted tenant, or a restore that has lost its place (`HistoryRewound`).
     pub async fn watch(&self, mut request: Watch) -> Result<impl Stream<Item = Result<Commit>> + Send + Unpin + use<>> {
         request.after = self.or_now(request.after).await?;
         let advance = |request: &mut Watch, commit: &Commit| {

@@ -1,16 +1,17 @@
 //! Appends through JetStream. The compare-and-set lets a message land at most once, so it is safe to send again; what
 //! became of it is read from this node's own copy of the log.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use grantlog_domain::{Code, Error, Result};
-use grantlog_store::{Appended, Head, Kind, Record};
+use grantlog_store::{Appended, Batch, Head, Kind};
 
-use crate::barrier::CATCH_UP_WITHIN;
+use crate::barrier::{Barriers, CATCH_UP_WITHIN};
 use crate::message;
 use crate::node::Node;
-use crate::publish::{Published, following, publish};
+use crate::publish::{Published, following};
 
 const KEEP_TRYING_FOR: Duration = Duration::from_secs(4);
 const WAIT_FOR_WINNER: Duration = Duration::from_millis(250);
@@ -20,26 +21,35 @@ fn unknown(why: &str) -> Error {
         .because(format!("{why}; the write may or may not be stored, so retry with the same Idempotency-Key"))
 }
 
-impl Node {
-    pub async fn append(&self, records: Vec<Record>) -> Result<Appended> {
-        let (Some(first), Some(last)) = (records.first().map(Record::header), records.last()) else {
-            return Ok(Appended::Stored);
-        };
-        let (context, identity) = self.writable()?;
-        let base = self.store.read()?.head(&first.tenant)?;
-        if base.position + 1 != first.position || base.stopped.is_some() {
-            return Ok(Appended::Overtaken);
+pub(crate) struct Appender {
+    pub node: Arc<Node>,
+    pub barriers: Arc<Barriers>,
+}
+
+impl Appender {
+    pub async fn append(&self, tenant: &str, after: u64, batch: &Batch) -> Result<Appended> {
+        let node = &self.node;
+        let (mut connection, identity) = node.writable()?;
+        // The batch may have got its time before JetStream had told this node its own.
+        node.clock.now()?;
+        let Some(base) = self.base_for(tenant, after, batch)? else { return Ok(Appended::Overtaken) };
+        let payload = message::encode(batch);
+        // A deletion is how room is made.
+        if !batch.is_deletion() {
+            node.room.admit(payload.len())?;
         }
-        let (payload, deadline, mut may_land) = (message::encode(&records), Instant::now() + KEEP_TRYING_FOR, false);
+        let deadline = Instant::now() + KEEP_TRYING_FOR;
+        let mut may_land = false;
         loop {
             let published =
-                publish(context, identity.tenant_subject(&first.tenant), following(base.sequence), payload.clone())
-                    .await;
+                connection.publish(identity.tenant_subject(tenant), following(base.sequence), payload.clone()).await;
             let is_conflict = matches!(published, Published::Conflict);
-            may_land |= matches!(published, Published::Unknown(_));
+            may_land |= matches!(published, Published::Unknown(_) | Published::Full(_));
+            if let Published::Full(why) = &published {
+                connection.refusals.note_storage(Some(why));
+            }
             let why = match published.sequence() {
-                Ok(sequence) if self.reach(&identity, sequence, CATCH_UP_WITHIN).await => {
-                    self.announce(&first.tenant);
+                Ok(sequence) if node.progress.reach(&identity, sequence, CATCH_UP_WITHIN).await.is_some() => {
                     return Ok(Appended::Stored);
                 }
                 Ok(_) => return Err(unknown("JetStream has the write, but this node has not got it back")),
@@ -48,46 +58,48 @@ impl Node {
             // After a timeout a conflict proves nothing: the winner may be this very message.
             let failure = |error: Error| if may_land { unknown(&error.detail) } else { error };
             if self.has_moved(&base, is_conflict).await.map_err(failure)? {
-                return self.fate_of(last, &base, may_land).map_err(failure);
+                return self.fate_of(batch, &base, may_land).map_err(failure);
             }
-            if Instant::now() >= deadline || self.writable().is_err() {
-                return Err(if may_land {
-                    unknown(&why)
-                } else {
-                    Code::Unavailable.because(format!("{why}, and nothing was written"))
-                });
+            match node.writable() {
+                Ok((current, same)) if same == identity && Instant::now() < deadline => connection = current,
+                _ if may_land => return Err(unknown(&why)),
+                _ => return Err(Code::Unavailable.because(format!("{why}, and nothing was written"))),
             }
         }
     }
 
-    fn announce(&self, tenant: &str) {
-        if self.options.events_retention.is_some() {
-            self.backlog.check_now(tenant);
-        }
+    /// The head whose sequence the message must follow, unless the batch no longer fits it.
+    fn base_for(&self, tenant: &str, after: u64, batch: &Batch) -> Result<Option<Head>> {
+        let reader = self.node.store.read()?;
+        let base = reader.head(tenant)?;
+        let is_expected = if let Batch::Restore(step) = batch { reader.expects(tenant, step)? } else { true };
+        Ok(Some(base).filter(|base| is_expected && batch.may_follow(base, after)))
     }
 
     /// Waits briefly for the tenant's log to move on from `base`.
     async fn has_moved(&self, base: &Head, must_have: bool) -> Result<bool> {
-        let moved = || Result::<_>::Ok(self.store.read()?.head(&base.tenant)? != *base);
-        let (mut link, deadline) = (self.link.subscribe(), tokio::time::Instant::now() + WAIT_FOR_WINNER);
+        let node = &self.node;
+        let moved = || Result::<_>::Ok(node.store.read()?.head(&base.tenant)? != *base);
+        let (mut link, deadline) = (node.progress.link.subscribe(), tokio::time::Instant::now() + WAIT_FOR_WINNER);
         while !moved()? && tokio::time::timeout_at(deadline, link.changed()).await.is_ok() {}
         if must_have && !moved()? {
-            self.barrier().await?;
+            self.barriers.pass().await?;
             // JetStream's last message for the tenant is not this node's, and yet this node has seen them all.
-            self.doubted.fetch_or(!moved()?, Ordering::AcqRel);
+            node.progress.doubted.fetch_or(!moved()?, Ordering::AcqRel);
         }
         moved()
     }
 
-    fn fate_of(&self, record: &Record, base: &Head, may_have_landed: bool) -> Result<Appended> {
-        let (reader, header) = (self.store.read()?, record.header());
-        if reader.holds(record)? {
-            self.announce(&header.tenant);
+    fn fate_of(&self, batch: &Batch, base: &Head, may_have_landed: bool) -> Result<Appended> {
+        let reader = self.node.store.read()?;
+        if reader.has_taken(&base.tenant, batch)? {
             return Ok(Appended::Stored);
         }
-        let head = reader.head(&header.tenant)?;
-        let is_same_tenant = header.kind == Kind::Created || (head.exists() && head.tenant_id == header.tenant_id);
-        if may_have_landed && !(is_same_tenant && head.position > base.position) {
+        let head = reader.head(&base.tenant)?;
+        let is_creation = batch.records().first().is_some_and(|record| record.header().kind == Kind::Created);
+        let is_same_log = is_creation || (head.exists() && head.log_id == base.log_id);
+        let has_gone_on = head.stopped.is_none() && head.sequence > base.sequence;
+        if may_have_landed && !(is_same_log && has_gone_on) {
             return Err(Code::Unavailable.because("the tenant's log no longer shows what became of the write"));
         }
         Ok(Appended::Overtaken)

@@ -1,38 +1,43 @@
 //! Barriers. No read of JetStream is linearizable, so the only proof of being up to date is to write a message and see
-//! it come back. Concurrent requests share one, and the node sends one on its own to measure its staleness.
+//! it come back. Concurrent requests share one, and the node sends one on its own to measure its staleness. JetStream
+//! stamps each with its time, which is what this node's clock is held against.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use async_nats::HeaderMap;
 use bytes::Bytes;
 use grantlog_domain::{Code, Result};
+use grantlog_store::uptime;
 use tokio::sync::{Notify, watch};
 
-use crate::connect::check_server;
 use crate::node::Node;
-use crate::publish::publish;
+use crate::progress::Phase;
+use crate::publish::{Published, replacing};
 
 const HEARTBEAT_AT_LEAST_EVERY: Duration = Duration::from_secs(1);
 const RETRY_AFTER: Duration = Duration::from_millis(100);
 pub(crate) const CATCH_UP_WITHIN: Duration = Duration::from_secs(5);
 
-#[derive(Default)]
 pub(crate) struct Barriers {
+    node: Arc<Node>,
     asked: AtomicU64,
     wake: Notify,
     /// The last request that a finished barrier stands for, and why it failed.
     finished: watch::Sender<(u64, Option<String>)>,
 }
 
-impl Node {
-    pub async fn barrier(&self) -> Result<()> {
-        self.writable()?;
-        let (ticket, mut finished) =
-            (self.barriers.asked.fetch_add(1, Ordering::SeqCst) + 1, self.barriers.finished.subscribe());
-        self.barriers.wake.notify_one();
-        let outcome = self.stopping.run_until_cancelled(finished.wait_for(|(served, _)| *served >= ticket)).await;
+impl Barriers {
+    pub fn new(node: Arc<Node>) -> Self {
+        Self { node, asked: AtomicU64::new(0), wake: Notify::new(), finished: watch::Sender::default() }
+    }
+
+    /// Resolves once the store has every write that was acknowledged before the call.
+    pub async fn pass(&self) -> Result<()> {
+        self.node.writable()?;
+        let (ticket, mut finished) = (self.asked.fetch_add(1, Ordering::SeqCst) + 1, self.finished.subscribe());
+        self.wake.notify_one();
+        let outcome = self.node.stopping.run_until_cancelled(finished.wait_for(|(served, _)| *served >= ticket)).await;
         match outcome.and_then(Result::ok).map_or(Some("it is shutting down".into()), |finished| finished.1.clone()) {
             Some(why) => {
                 Err(Code::NotCaughtUp.because(format!("this node cannot tell whether it has every write: {why}")))
@@ -40,39 +45,59 @@ impl Node {
             None => Ok(()),
         }
     }
-}
 
-pub(crate) async fn run(node: Arc<Node>) {
-    let heartbeat = node.options.max_staleness.map_or(Duration::MAX, |bound| bound / 4).min(HEARTBEAT_AT_LEAST_EVERY);
-    loop {
-        // Only requests from before the message is sent can be served by it.
-        let (served, sent) = (node.barriers.asked.load(Ordering::SeqCst), Instant::now());
-        let failure = pass(&node).await.err();
-        if failure.is_none() {
-            node.was_fresh_at(sent);
+    pub async fn run(self: Arc<Self>) {
+        let (node, cut_off) = (&self.node, &self.node.progress.cut_off);
+        let heartbeat =
+            node.options.max_staleness.map_or(Duration::MAX, |bound| bound / 4).min(HEARTBEAT_AT_LEAST_EVERY);
+        loop {
+            // Only requests from before the message is sent can be served by it.
+            let served = self.asked.load(Ordering::SeqCst);
+            let failure = send_one(node).await.err();
+            match &failure {
+                Some(why) if cut_off.get().is_none() => tracing::warn!(why, "cut off from the stream; refusing writes"),
+                None if cut_off.clear() => tracing::info!("caught up with the stream"),
+                _ => {}
+            }
+            failure.iter().for_each(|why| _ = cut_off.set(why));
+            let pause = if failure.is_some() { RETRY_AFTER } else { heartbeat };
+            self.finished.send_replace((served, failure));
+            drop(tokio::time::timeout(pause, self.wake.notified()).await);
         }
-        let before = std::mem::replace(&mut *node.cut_off.lock(), failure.clone());
-        match (&before, &failure) {
-            (None, Some(why)) => tracing::warn!(why, "cut off from the stream; refusing writes"),
-            (Some(_), None) => tracing::info!("caught up with the stream"),
-            _ => {}
-        }
-        let pause = if failure.is_some() { RETRY_AFTER } else { heartbeat };
-        node.barriers.finished.send_replace((served, failure));
-        drop(tokio::time::timeout(pause, node.barriers.wake.notified()).await);
     }
 }
 
-async fn pass(node: &Node) -> Result<(), String> {
-    let link = node.link.borrow().clone();
-    let (context, identity) = node.context.get().zip(link.identity).ok_or("it has not reached the stream yet")?;
-    check_server(&context.client()).map_err(|fault| fault.why)?;
-    let mut headers = HeaderMap::new();
-    headers.insert("Nats-Rollup", "sub");
-    let sequence = publish(context, identity.barrier_subject(), headers, Bytes::new()).await.sequence()?;
-    if sequence <= link.cursor || node.doubted.load(Ordering::Acquire) {
-        node.doubted.fetch_or(sequence <= link.cursor, Ordering::AcqRel);
+async fn send_one(node: &Node) -> Result<(), String> {
+    let progress = &node.progress;
+    let (sent_at, before) = (uptime(), progress.link.borrow().clone());
+    let connection = node.connections.current().ok_or("the connection is lost")?;
+    let identity = before.identity.ok_or("it has not reached the stream yet")?;
+    let published = connection.publish(identity.barrier_subject(), replacing(), Bytes::new()).await;
+    match &published {
+        Published::At(_) => {
+            connection.note_answer();
+            connection.refusals.note_storage(None);
+        }
+        Published::Full(why) => connection.refusals.note_storage(Some(why)),
+        _ => connection.note_silence(),
+    }
+    let sequence = published.sequence()?;
+    if sequence <= before.cursor || progress.doubted.load(Ordering::Acquire) {
+        progress.doubted.fetch_or(sequence <= before.cursor, Ordering::AcqRel);
         return Err("the stream has lost messages, and is being compared with this node's log".into());
     }
-    if node.reach(&identity, sequence, CATCH_UP_WITHIN).await { Ok(()) } else { Err("it is still catching up".into()) }
+
+    let commits_before = node.commits();
+    let reached = connection.lost.run_until_cancelled(progress.reach(&identity, sequence, CATCH_UP_WITHIN)).await;
+    let link = progress.link.borrow().clone();
+    let Some(stamp) = reached.flatten() else {
+        progress.revision_lag.store(link.pending, Ordering::Relaxed);
+        let peer = node.roster.still_comparing(link.stamp).filter(|_| link.phase == Phase::Listening);
+        let waiting = |peer| format!("the node {peer} is still comparing its log with the stream");
+        return Err(peer.map_or("it is still catching up".into(), waiting));
+    };
+    progress.revision_lag.store(node.commits() - commits_before, Ordering::Relaxed);
+    node.clock.hear_from_jetstream(stamp, sent_at);
+    progress.was_fresh_at(sent_at);
+    Ok(())
 }

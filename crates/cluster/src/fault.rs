@@ -1,7 +1,10 @@
 use std::fmt;
+use std::time::Duration;
+
+use parking_lot::Mutex;
 
 /// Why a node cannot follow the stream.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Fault {
     pub why: String,
     /// Waiting will not mend it, so at the start it ends the process.
@@ -21,5 +24,38 @@ impl Fault {
 impl<E: std::error::Error> From<E> for Fault {
     fn from(error: E) -> Self {
         Self::passing(error)
+    }
+}
+
+/// The pause between attempts, which doubles up to a second.
+#[derive(Default)]
+pub(crate) struct Backoff {
+    failures: u32,
+}
+
+impl Backoff {
+    pub fn next_pause(&mut self) -> Duration {
+        self.failures += 1;
+        (Duration::from_millis(25) * (1 << self.failures.min(6))).min(Duration::from_secs(1))
+    }
+}
+
+/// Why something keeps failing. It is logged when it is new, and not at each attempt.
+#[derive(Default)]
+pub(crate) struct Cause(Mutex<Option<String>>);
+
+impl Cause {
+    pub fn get(&self) -> Option<String> {
+        self.0.lock().clone()
+    }
+
+    /// Returns whether that is news.
+    pub fn set(&self, why: &str) -> bool {
+        self.0.lock().replace(why.into()).is_none_or(|before| before != why)
+    }
+
+    /// Returns whether there was one.
+    pub fn clear(&self) -> bool {
+        self.0.lock().take().is_some()
     }
 }

@@ -3,19 +3,34 @@
 //! JetStream orders commits by a compare-and-set on each tenant's subject. Every node, the writer included, gets them
 //! from one consumer into its own store. This crate is internal, and its interface is not stable.
 
-mod append;
-mod barrier;
-mod connect;
-mod events;
+// No module knows one in a later group.
 mod fault;
-mod follower;
 mod message;
-mod node;
 mod options;
+
+mod connection;
+
+mod capacity;
 mod publish;
-mod reseed;
 mod stream;
 
-pub use node::Cluster;
-pub use options::ClusterOptions;
+mod progress;
+mod room;
+mod roster;
+
+mod node;
+
+mod barrier;
+mod follower;
+mod reports;
+
+mod events;
+
+mod append;
+
+mod cluster;
+mod reseed;
+
+pub use cluster::Cluster;
+pub use options::{ClusterOptions, NatsAccess, RootKeys};
 pub use reseed::{Reseeded, reseed};

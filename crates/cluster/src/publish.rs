@@ -2,15 +2,18 @@
 
 use std::time::Duration;
 
+use async_nats::jetstream::ErrorCode;
 use async_nats::jetstream::publish::PublishAck;
 use async_nats::jetstream::response::Response;
-use async_nats::jetstream::{Context, ErrorCode};
-use async_nats::{HeaderMap, Request, RequestErrorKind, header};
+use async_nats::{Client, HeaderMap, Request, RequestErrorKind, header};
 use bytes::Bytes;
 
-use crate::connect::ANSWER_WITHIN;
+use crate::connection::{ANSWER_WITHIN, Connection};
 
-const EXTRA_TIME_PER_MIB: Duration = Duration::from_millis(500);
+/// A larger message takes the socket for bulk.
+const MAX_CONTROL_BYTES: usize = 128 * 1024;
+/// Enough for a link of 256 KB a second.
+const EXTRA_TIME_PER_MIB: Duration = Duration::from_secs(4);
 
 pub(crate) enum Published {
     At(u64),
@@ -20,6 +23,8 @@ pub(crate) enum Published {
     Contended,
     /// This attempt stored nothing.
     Refused(String),
+    /// A limit on storage is reached. Replicas reach theirs apart, so the message may still land.
+    Full(String),
     /// The message may still land.
     Unknown(String),
 }
@@ -29,7 +34,7 @@ impl Published {
         match self {
             Self::At(sequence) => Ok(sequence),
             Self::Conflict | Self::Contended => Err("another writer came first".into()),
-            Self::Refused(why) | Self::Unknown(why) => Err(why),
+            Self::Refused(why) | Self::Full(why) | Self::Unknown(why) => Err(why),
         }
     }
 }
@@ -41,28 +46,73 @@ pub(crate) fn following(sequence: u64) -> HeaderMap {
     headers
 }
 
-/// A plain request, since async-nats's own publish hides the error codes that matter here.
-pub(crate) async fn publish(context: &Context, subject: String, headers: HeaderMap, payload: Bytes) -> Published {
-    let patience = ANSWER_WITHIN + EXTRA_TIME_PER_MIB * (payload.len() >> 20) as u32;
-    let (client, request) =
-        (context.client(), Request::new().headers(headers).payload(payload).timeout(Some(patience)));
-    // The client's own timeout does not cover waiting for room in its queue.
-    let answer = match tokio::time::timeout(patience, client.send_request(subject, request)).await {
-        Ok(Ok(answer)) => answer,
-        Ok(Err(error)) if error.kind() == RequestErrorKind::NoResponders => {
-            return Published::Refused("the stream has no leader, or is gone".into());
+/// For a message that replaces the one before it on its subject.
+pub(crate) fn replacing() -> HeaderMap {
+    let mut headers = HeaderMap::new();
+    headers.insert("Nats-Rollup", "sub");
+    headers
+}
+
+impl Connection {
+    pub async fn publish(&self, subject: String, headers: HeaderMap, payload: Bytes) -> Published {
+        let context = if payload.len() > MAX_CONTROL_BYTES { &self.bulk } else { &self.control };
+        let bytes = payload.len();
+        self.request(&context.client(), subject, Request::new().headers(headers).payload(payload), bytes).await
+    }
+
+    /// Stores messages on one subject, all or none, under a single sync. The stream must allow atomic batches.
+    pub async fn publish_batch(&self, subject: &str, mut messages: Vec<(HeaderMap, Bytes)>) -> Published {
+        let client = self.bulk.client();
+        let bytes = messages.iter().map(|(_, payload)| payload.len()).sum();
+        if let [_, .., (last, _)] = &mut messages[..] {
+            last.insert(header::NATS_BATCH_COMMIT, header::NATS_BATCH_COMMIT_FINAL);
+            let id = client.new_inbox().replace("_INBOX.", "");
+            for ((headers, _), number) in messages.iter_mut().zip(1u32..) {
+                headers.insert(header::NATS_BATCH_ID, id.as_str());
+                headers.insert(header::NATS_BATCH_SEQUENCE, number.to_string());
+            }
         }
-        Ok(Err(error)) if error.kind() == RequestErrorKind::MaxPayloadExceeded => {
-            return Published::Refused(error.to_string());
+        let Some((headers, payload)) = messages.pop() else { return Published::Refused("the batch is empty".into()) };
+        // Only the last message is answered. If an earlier one has gone astray, that answer says so.
+        for (headers, payload) in messages {
+            let sending = client.publish_with_headers(subject.to_owned(), headers, payload);
+            if !matches!(self.lost.run_until_cancelled(sending).await, Some(Ok(()))) {
+                return Published::Refused("the connection to NATS is lost".into());
+            }
         }
-        _ => return Published::Unknown("JetStream did not answer in time".into()),
-    };
-    match serde_json::from_slice(&answer.payload) {
+        self.request(&client, subject.into(), Request::new().headers(headers).payload(payload), bytes).await
+    }
+
+    /// A plain request, since async-nats's own publish hides the error codes that matter here.
+    async fn request(&self, client: &Client, subject: String, request: Request, bytes: usize) -> Published {
+        let patience = ANSWER_WITHIN + EXTRA_TIME_PER_MIB.mul_f64(bytes as f64 / f64::from(1 << 20));
+        // The client's own timeout does not cover waiting for room in its queue.
+        let answer = tokio::time::timeout(patience, client.send_request(subject, request.timeout(Some(patience))));
+        match self.lost.run_until_cancelled(answer).await {
+            Some(Ok(Ok(answer))) => verdict(&answer.payload),
+            Some(Ok(Err(error))) if error.kind() == RequestErrorKind::NoResponders => {
+                Published::Refused(self.refusals.explain("the stream has no leader, or is gone"))
+            }
+            Some(Ok(Err(error))) if error.kind() == RequestErrorKind::MaxPayloadExceeded => {
+                Published::Refused(error.to_string())
+            }
+            _ => Published::Unknown(self.refusals.explain("JetStream did not answer in time")),
+        }
+    }
+}
+
+fn verdict(answer: &[u8]) -> Published {
+    match serde_json::from_slice(answer) {
         Ok(Response::Ok(PublishAck { sequence, .. })) if sequence > 0 => Published::At(sequence),
         Ok(Response::Err { error }) => match error.error_code() {
             ErrorCode::STREAM_WRONG_LAST_SEQUENCE => Published::Conflict,
             ErrorCode::STREAM_WRONG_LAST_SEQUENCE_CONSTANT => Published::Contended,
             ErrorCode::STREAM_MESSAGE_EXCEEDS_MAXIMUM => Published::Refused(error.to_string()),
+            ErrorCode::INSUFFICIENT_RESOURCES
+            | ErrorCode::ACCOUNT_RESOURCES_EXCEEDED
+            | ErrorCode::STREAM_STORE_FAILED => {
+                Published::Full(format!("JetStream's storage is full or failing: {error}"))
+            }
             _ => Published::Unknown(error.to_string()),
         },
         _ => Published::Unknown("JetStream's answer cannot be read".into()),

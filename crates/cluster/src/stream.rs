@@ -1,17 +1,27 @@
 //! The log's stream: its names, its identity, and the settings that it must have.
 
+use async_nats::jetstream::ErrorCode;
 use async_nats::jetstream::context::GetStreamErrorKind;
-use async_nats::jetstream::stream::{Config, DiscardPolicy, PersistenceMode, RetentionPolicy, StorageType, Stream};
-use async_nats::jetstream::{Context, ErrorCode};
-use grantlog_store::FORMAT_VERSION;
+use async_nats::jetstream::message::StreamMessage;
+use async_nats::jetstream::stream::{
+    Config, DiscardPolicy, LastRawMessageErrorKind, PersistenceMode, RetentionPolicy, StorageType, Stream,
+};
+use grantlog_store::{FIRST_FORMAT_VERSION, FORMAT_VERSION};
 use uuid::Uuid;
 
+use crate::ClusterOptions;
+use crate::capacity::{PLENTY_BYTES, code_of, unreserved_bytes};
+use crate::connection::{Connection, check_version};
 use crate::fault::Fault;
 
 const FORMAT: &str = "grantlog.format";
 const CLUSTER: &str = "grantlog.cluster";
 const STREAM: &str = "grantlog.stream";
 const STATE: &str = "grantlog.state";
+const ORIGIN: &str = "grantlog.origin";
+const REVISION_FLOOR: &str = "grantlog.revision_floor";
+/// NATS notes here the version of the server that has the stream, which a leaf's greeting does not tell.
+const SERVER_VERSION: &str = "_nats.ver";
 
 /// One incarnation of the stream. Its ID is part of every subject, so a node that has not noticed a new stream cannot
 /// write to it, and an acknowledged barrier proves that the stream is still the same.
@@ -22,29 +32,103 @@ pub(crate) struct Identity {
     pub stream: Uuid,
 }
 
-pub(crate) fn name(prefix: &str) -> String {
-    format!("{}_LOG", prefix.to_uppercase())
+/// How a stream came to be.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Origin {
+    /// A node with an empty folder found none.
+    Founded,
+    Reseeded {
+        format: u32,
+        revision_floor: u64,
+    },
 }
 
-fn random_id() -> Result<Uuid, Fault> {
+pub(crate) fn random_id() -> Result<Uuid, Fault> {
     let mut bytes = [0; 16];
     getrandom::fill(&mut bytes).map_err(Fault::lasting)?;
     Ok(uuid::Builder::from_random_bytes(bytes).into_uuid())
 }
 
 /// `None` only if JetStream itself says so. No answer, as during an election, is an error.
-pub(crate) async fn find(context: &Context, name: &str) -> Result<Option<Stream>, Fault> {
-    match context.get_stream(name).await {
+pub(crate) async fn find(connection: &Connection, name: &str) -> Result<Option<Stream>, Fault> {
+    match connection.control.get_stream(name).await {
         Ok(stream) => Ok(Some(stream)),
         Err(error) => match error.kind() {
             GetStreamErrorKind::JetStream(cause) if cause.error_code() == ErrorCode::STREAM_NOT_FOUND => Ok(None),
-            _ => Err(Fault::passing(format!("JetStream does not answer about the stream {name}: {error}"))),
+            _ => {
+                connection.note_silence();
+                let is_elsewhere = !connection.control.client().server_info().jetstream;
+                let hint = if is_elsewhere { "; this server has none of its own, so check nats_domain" } else { "" };
+                let why = format!("JetStream does not answer about the stream {name}: {error}{hint}");
+                Err(Fault::passing(connection.refusals.explain(why)))
+            }
         },
+    }
+}
+
+/// The last message on a subject, which may have wildcards. It can be megabytes long.
+pub(crate) async fn last_message(
+    connection: &Connection,
+    stream: &str,
+    subject: &str,
+) -> Result<Option<StreamMessage>, Fault> {
+    let stream = connection.bulk.get_stream_no_info(stream).await?;
+    match connection.download(stream.get_last_raw_message_by_subject(subject)).await? {
+        Err(error) if error.kind() == LastRawMessageErrorKind::NoMessageFound => Ok(None),
+        other => Ok(Some(other?)),
+    }
+}
+
+/// Creates the log's stream with what the settings leave open filled in: three replicas where JetStream is a cluster,
+/// and a cap where the account demands one.
+pub(crate) async fn create(connection: &Connection, options: &ClusterOptions, config: Config) -> Result<Stream, Fault> {
+    let max_bytes = options.log_bytes.map_or(0, |bytes| bytes as i64);
+    let mut config = Config { num_replicas: options.replicas.unwrap_or(3), max_bytes, ..config };
+    loop {
+        let error = match connection.control.create_stream(&config).await {
+            Ok(stream) => return Ok(stream),
+            Err(error) => error,
+        };
+        match code_of(&error) {
+            Some(ErrorCode::STREAM_REPLICAS_NOT_SUPPORTED) if options.replicas.is_none() && config.num_replicas > 1 => {
+                config.num_replicas = 1;
+            }
+            Some(ErrorCode::STREAM_MAX_BYTES_REQUIRED) if config.max_bytes == 0 => {
+                let room = unreserved_bytes(connection, options, config.num_replicas, PLENTY_BYTES).await;
+                let room =
+                    room.map_err(|fault| Fault::passing(format!("{error}, so set nats_log_size: {}", fault.why)))?;
+                match room {
+                    // A quarter is for the change events, and the rest is left to others.
+                    Some(room) => config.max_bytes = (room / 8 * 5) as i64,
+                    None if options.replicas.is_none() && config.num_replicas > 1 => config.num_replicas = 1,
+                    None => return Err(Fault::passing("nats_replicas is above 1, and JetStream is no cluster")),
+                }
+            }
+            _ => {
+                let why = format!("cannot create the stream {}: {error}", config.name);
+                return Err(Fault::passing(connection.refusals.explain(why)));
+            }
+        }
     }
 }
 
 pub(crate) fn is_being_seeded(config: &Config) -> bool {
     config.metadata.get(STATE).is_some_and(|state| state == "seeding")
+}
+
+pub(crate) fn as_ready(mut config: Config) -> Config {
+    config.metadata.insert(STATE.into(), "ready".into());
+    config
+}
+
+/// `None` for a stream of the first release, which did not note it.
+pub(crate) fn was_reseeded(config: &Config) -> Option<bool> {
+    config.metadata.get(ORIGIN).map(|origin| origin == "reseeded")
+}
+
+/// The revision to which the restore or choice that began this stream has made every tenant jump, or 0.
+pub(crate) fn revision_floor(config: &Config) -> u64 {
+    config.metadata.get(REVISION_FLOOR).and_then(|floor| floor.parse().ok()).unwrap_or(0)
 }
 
 impl Identity {
@@ -58,6 +142,23 @@ impl Identity {
 
     pub fn barrier_subject(&self) -> String {
         self.subject("barrier")
+    }
+
+    pub fn veto_subject(&self) -> String {
+        self.subject("veto")
+    }
+
+    /// With `*`, of any node. The last token keeps the first release from taking a node for a tenant.
+    pub fn report_subject(&self, node: &str) -> String {
+        self.subject(&format!("node.{node}.report"))
+    }
+
+    pub fn reporter_of<'a>(&self, subject: &'a str) -> Option<&'a str> {
+        subject.strip_prefix(&self.subject("node."))?.strip_suffix(".report")
+    }
+
+    pub fn stream_name(&self) -> String {
+        format!("{}_LOG", self.prefix.to_uppercase())
     }
 
     pub fn all_tenants_subject(&self) -> String {
@@ -77,20 +178,25 @@ impl Identity {
         subject.splitn(5, '.').nth(4).filter(|tenant| grantlog_domain::names::tenant(tenant).is_ok())
     }
 
-    pub fn config(&self, replicas: usize, seeding: bool) -> Config {
+    pub fn config(&self, origin: Origin) -> Config {
+        let (state, origin, format, revision_floor) = match origin {
+            Origin::Founded => ("ready", "founded", FIRST_FORMAT_VERSION, 0),
+            Origin::Reseeded { format, revision_floor } => ("seeding", "reseeded", format, revision_floor),
+        };
         let metadata = [
-            (FORMAT, FORMAT_VERSION.to_string()),
+            (FORMAT, format.to_string()),
             (CLUSTER, self.cluster.to_string()),
             (STREAM, self.stream.to_string()),
-            (STATE, if seeding { "seeding" } else { "ready" }.into()),
+            (STATE, state.into()),
+            (ORIGIN, origin.into()),
+            (REVISION_FLOOR, revision_floor.to_string()),
         ];
         Config {
-            name: name(&self.prefix),
+            name: self.stream_name(),
             subjects: vec![self.subject(">")],
             storage: StorageType::File,
             discard: DiscardPolicy::New,
-            num_replicas: replicas,
-            // Each barrier replaces the one before.
+            // Each barrier or report replaces the one before.
             allow_rollup: true,
             deny_delete: true,
             metadata: metadata.into_iter().map(|(key, value)| (key.into(), value)).collect(),
@@ -101,7 +207,9 @@ impl Identity {
     pub fn of(prefix: &str, config: &Config) -> Result<Self, Fault> {
         let field = |key: &str| config.metadata.get(key).map_or("", String::as_str);
         match (field(FORMAT).parse::<u32>(), field(CLUSTER).parse(), field(STREAM).parse()) {
-            (Ok(FORMAT_VERSION), Ok(cluster), Ok(stream)) => Ok(Self { prefix: prefix.into(), cluster, stream }),
+            (Ok(FIRST_FORMAT_VERSION..=FORMAT_VERSION), Ok(cluster), Ok(stream)) => {
+                Ok(Self { prefix: prefix.into(), cluster, stream })
+            }
             (Ok(newer), ..) if newer > FORMAT_VERSION => Err(Fault::lasting(format!(
                 "the stream {} has format version {newer}, and this build reads up to {FORMAT_VERSION}: run a newer grantlog",
                 config.name
@@ -115,6 +223,7 @@ impl Identity {
 
     /// Refuses any setting under which JetStream could drop or reorder a commit.
     pub fn verify(&self, config: &Config, least_replicas: Option<usize>) -> Result<(), Fault> {
+        config.metadata.get(SERVER_VERSION).map(|version| check_version(version)).transpose()?;
         let needs = [
             (config.subjects == [self.subject(">")], "the subjects that it was made with"),
             (config.storage == StorageType::File, "file storage"),
@@ -139,4 +248,8 @@ impl Identity {
         }
         Ok(())
     }
+}
+
+pub(crate) async fn holds_commits(connection: &Connection, identity: &Identity) -> Result<bool, Fault> {
+    Ok(last_message(connection, &identity.stream_name(), &identity.all_tenants_subject()).await?.is_some())
 }

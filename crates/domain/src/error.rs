@@ -2,6 +2,7 @@ use std::fmt;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use uuid::Uuid;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -43,6 +44,8 @@ pub enum Code {
     TenantStopped,
     Internal,
     TooMuchWork,
+    HistoryRewound,
+    KeyExists,
     /// A code from a newer server.
     #[serde(other)]
     Other,
@@ -59,7 +62,7 @@ impl Code {
             NotFound | UnknownTenant | UnknownId => 404,
             MethodNotAllowed => 405,
             RequestTimeout => 408,
-            RevisionConflict | IdempotencyConflict | RoleInUse | NameTaken => 409,
+            RevisionConflict | IdempotencyConflict | RoleInUse | NameTaken | HistoryRewound | KeyExists => 409,
             TooLarge | QuotaExceeded | TooMuchWork => 413,
             UnknownRole | UnknownTemplate | TemplateValues | BuiltInRole | ParentCycle | TypeMismatch | EmptyPeriod
             | OutsideHistory => 422,
@@ -71,7 +74,7 @@ impl Code {
 
     #[doc(hidden)]
     pub fn because(self, detail: impl Into<String>) -> Error {
-        Error { code: self, detail: detail.into(), index: None }
+        Error { code: self, detail: detail.into(), index: None, last_good_revision: None, key_id: None }
     }
 }
 
@@ -85,6 +88,12 @@ pub struct Error {
     /// The position of the change or check at fault, from 0.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub index: Option<usize>,
+    /// Where the request named a revision that a restore has lost: the last one before it that survived.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub last_good_revision: Option<u64>,
+    /// For `key_exists`: the key that the first request made.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub key_id: Option<Uuid>,
 }
 
 impl Error {

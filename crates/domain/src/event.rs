@@ -103,6 +103,11 @@ pub enum Event {
         id: Uuid,
         name: String,
     },
+    /// The tenant's time had run ahead, and is this commit's from here on. Whatever starts later waits again.
+    ClockMended {
+        /// The time that the tenant had before.
+        from: Time,
+    },
     /// An event from a newer server.
     #[serde(other)]
     #[schemars(skip)]

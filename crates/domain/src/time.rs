@@ -27,6 +27,12 @@ impl Time {
     pub const fn unix_micros(self) -> i64 {
         self.0
     }
+
+    /// How long after `earlier` this is, or zero if it is not.
+    #[doc(hidden)]
+    pub fn since(self, earlier: Self) -> Duration {
+        Duration::from_micros(self.0.saturating_sub(earlier.0).try_into().unwrap_or(0))
+    }
 }
 
 fn micros(duration: Duration) -> i64 {

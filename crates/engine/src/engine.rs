@@ -3,10 +3,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use grantlog_api::{Code, FindTenants, Located, Result, Scope, Tenants as TenantPage, Uuid};
+use grantlog_api::{
+    Code, FindTenants, Located, NodeStatus, Result, Scope, TakeBackup, Tenants as TenantPage, Uuid, Verification,
+};
 use grantlog_domain::names;
 use grantlog_projection::Position;
-use grantlog_store::{Freshness, Head, LocalLog, Log, Store};
+use grantlog_store::backup::{self, Extent};
+use grantlog_store::{Clock, Freshness, Head, LocalLog, Log, Store};
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tokio_util::task::TaskTracker;
 
@@ -16,12 +19,16 @@ use crate::cursor::Paging;
 use crate::history::feed::Frames;
 use crate::options::{Options, at_most};
 use crate::past::PastStates;
-use crate::runtime::{now, read, shutting_down};
+use crate::runtime::{blocking, read, shutting_down};
 use crate::scheduler::Scheduler;
 use crate::session::{Parts, Session};
 use crate::tenant::{Tenant, info_of, unknown_id};
 use crate::tenants::{Backlog, Slot, Tenants};
-use crate::upkeep;
+use crate::{maintenance, upkeep};
+
+const MAX_STOPPED_TENANTS_NAMED: usize = 10;
+/// A page of verification ends with the tenant that takes it past this much log.
+const VERIFY_BYTES_IN_A_PAGE: u64 = 64 << 20;
 
 /// A running engine. Clones share it. It needs a Tokio runtime, on which it keeps a few tasks.
 #[derive(Clone)]
@@ -59,7 +66,8 @@ impl Engine {
                  and restore it into a new folder",
             ));
         }
-        Ok(Self::on_log(store.clone(), Arc::new(LocalLog(store)), options))
+        let clock = Arc::new(Clock::new(options.max_clock_skew));
+        Ok(Self::on_log(store.clone(), Arc::new(LocalLog { store, clock }), options))
     }
 
     #[doc(hidden)]
@@ -69,15 +77,19 @@ impl Engine {
         let past = Arc::new(PastStates::new(options.past_memory_bytes));
         // The tenants hold the store, so its listener must not keep them alive.
         let listeners = (Arc::downgrade(&tenants), past.clone());
-        store.on_stored(move |head, added_bytes| {
+        store.on_stored(move |head, added| {
             let (tenants, past) = &listeners;
             if let Some(tenants) = tenants.upgrade() {
-                tenants.stored(head, added_bytes);
+                tenants.stored(head, added.bytes);
             }
             if head.deleted {
                 past.forget(head.tenant_id);
             }
         });
+        if let Err(error) = tenants.troubles().survey(&store) {
+            tracing::error!(%error, "the tenants' heads cannot be read");
+        }
+        let clock = log.clock().clone();
         let scheduler = Arc::new(Scheduler::default());
         let tasks = TaskTracker::new();
         let pipeline = Pipeline::new(
@@ -91,15 +103,16 @@ impl Engine {
         let pipeline = Arc::new(pipeline);
 
         let closing = CancellationToken::new();
-        let timers = upkeep::timers::run(store.clone(), tenants.clone(), pipeline.clone());
+        let timers = upkeep::timers::run(store.clone(), clock.clone(), tenants.clone(), pipeline.clone());
         let caches = upkeep::write_caches(store.clone(), tenants.clone(), milestones);
-        let sweep = upkeep::sweep(store.clone(), tenants.clone(), past.clone(), options.tenant_memory_bytes);
+        let sweep =
+            upkeep::sweep(store.clone(), clock.clone(), tenants.clone(), past.clone(), options.tenant_memory_bytes);
         tasks.spawn(closing.clone().run_until_cancelled_owned(timers));
         tasks.spawn(closing.clone().run_until_cancelled_owned(caches));
         tasks.spawn(closing.clone().run_until_cancelled_owned(sweep));
         Self {
             _stops_tasks: Arc::new(closing.clone().drop_guard()),
-            parts: Arc::new(Parts { options, store, log, scheduler, past, tenants, pipeline, closing }),
+            parts: Arc::new(Parts { options, store, log, clock, scheduler, past, tenants, pipeline, closing }),
             frames: Arc::default(),
             tasks,
         }
@@ -167,7 +180,7 @@ impl Engine {
                 (tenants.current(&slot).await?, slot)
             }
         };
-        let proved = live_key(&loaded.state, id, now()).filter(|(_, digest)| proof.hash() == *digest);
+        let proved = live_key(&loaded.state, id, self.parts.clock.now()?).filter(|(_, digest)| proof.hash() == *digest);
         let scope = proved.ok_or_else(invalid_key)?.0.scope;
         Ok(Identity { tenant: self.handle(slot, Credential::Key(id)), scope })
     }
@@ -183,12 +196,59 @@ impl Engine {
         if self.parts.closing.is_cancelled() {
             return Err(shutting_down());
         }
-        self.parts.log.freshness()
+        let freshness = self.parts.log.freshness()?;
+        self.parts.clock.now()?;
+        let is_served = |head: Result<Head, _>| head.is_ok_and(|head| head.exists() && head.stopped.is_none());
+        if self.parts.tenants.troubles().has_stopped_heads() && !self.parts.store.read()?.heads("")?.any(is_served) {
+            return Err(Code::TenantStopped.because("this node serves none of its tenants: `grantlog status` says why"));
+        }
+        Ok(freshness)
+    }
+
+    /// All that this node knows of itself without the others, but for its name.
+    #[doc(hidden)]
+    pub fn status(&self) -> NodeStatus {
+        let Parts { store, clock, tenants, .. } = &*self.parts;
+        let (stopped_count, stopped) = tenants.troubles().stopped(clock, MAX_STOPPED_TENANTS_NAMED);
+        let mut status = NodeStatus::default();
+        status.version = env!("CARGO_PKG_VERSION").into();
+        status.problem = self.readiness().and(store.health().map_err(Into::into)).err().map(|error| error.detail);
+        status.clock_skew_seconds = clock.skew_seconds();
+        status.store_bytes = store.file_bytes();
+        status.disk_free_bytes = store.free_bytes();
+        status.stopped_tenant_count = stopped_count as u64;
+        status.stopped_tenants = stopped;
+        status
     }
 
     /// Writes a backup of every tenant as of one moment. It blocks until that is done.
     pub fn backup(&self, out: &mut impl std::io::Write) -> Result<()> {
-        Ok(grantlog_store::backup::write(&self.parts.store.read()?, out)?)
+        self.backup_as(&TakeBackup::new(), out)
+    }
+
+    #[doc(hidden)]
+    pub fn backup_as(&self, request: &TakeBackup, out: &mut impl std::io::Write) -> Result<()> {
+        let extent = if request.skip_damaged == Some(true) { Extent::AllThatAreWhole } else { Extent::All };
+        Ok(backup::write(&self.parts.store, extent, out)?)
+    }
+
+    /// Replays the tenants' whole logs, and checks their hashes and snapshots, while they are in use.
+    pub async fn verify(&self, mut request: FindTenants) -> Result<Verification> {
+        let paging = Paging::of(&mut request, "verify", Uuid::nil())?;
+        let store = self.parts.store.clone();
+        let verify = move || {
+            let logs = store.logs(&paging.window.from.names[0], paging.window.limit + 1)?;
+            let (mut items, mut bytes) = (Vec::new(), 0);
+            for (index, log) in logs.iter().enumerate() {
+                if index == paging.window.limit || bytes >= VERIFY_BYTES_IN_A_PAGE {
+                    return Ok(Verification::new(items, paging.cursor(Some(Position::name(&log.head.tenant)))));
+                }
+                items.extend(maintenance::verify_tenant(&store, &logs, log));
+                bytes += log.head.log_bytes;
+            }
+            Ok(Verification::new(items, None))
+        };
+        blocking(verify).await
     }
 
     /// Ends subscriptions and background work. Reads and writes go on until `close`.

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use grantlog_api::{Code, Error, Result};
+use grantlog_api::{Code, Error, Result, Time};
 use grantlog_domain::Work;
 use grantlog_projection::Projection;
-use grantlog_store::{Head, Kind, Manifest, Reader, Record};
+use grantlog_store::{Breaks, Head, Kind, Manifest, Reader, Record, roughly};
 
 /// The least log between two snapshots.
 pub(crate) const STRETCH_BYTES: u64 = 256 * 1024;
@@ -15,6 +15,7 @@ const STEPS_FOR_A_RECORD: usize = 64;
 pub(crate) struct Loaded {
     pub head: Head,
     pub state: Projection,
+    pub breaks: Breaks,
     pub since_milestone: u64,
 }
 
@@ -22,19 +23,34 @@ pub(crate) fn stopped(tenant: &str, why: impl std::fmt::Display) -> Error {
     Code::TenantStopped.because(format!("this node does not serve tenant {tenant}: {why}"))
 }
 
+/// For a tenant whose last record has a time that has yet to come. Whatever starts or expires may have done so early.
+pub(crate) fn in_the_future(tenant: &str, time: Time, now: Time) -> Error {
+    Code::TenantStopped.because(format!(
+        "tenant {tenant} has a commit of {time}, which is {} ahead of this node's clock, so it is not served: if the \
+         clock is behind, set it right; if it is right, run `grantlog mend-clock`",
+        roughly(time.since(now))
+    ))
+}
+
 impl Loaded {
     /// A tenant before its creation or after its deletion.
     pub fn absent(head: Head) -> Self {
-        Self { head, state: Projection::new(), since_milestone: 0 }
+        Self { head, state: Projection::new(), breaks: Breaks::default(), since_milestone: 0 }
     }
 
     /// The tenant once a new record is stored. `state` has applied its events already.
     pub fn followed_by(&self, record: &Record, mut state: Projection) -> Result<Self> {
         let header = record.header();
-        state.begin(header.revision, if header.kind == Kind::Receipt { self.state.time() } else { header.time });
+        state.begin(header.revision, self.time_after(record));
         let since_milestone = if header.kind == Kind::Created { 0 } else { self.since_milestone };
-        let mut next = Self { head: self.head.clone(), state, since_milestone };
+        let mut next = Self { head: self.head.clone(), state, breaks: self.breaks.clone(), since_milestone };
         next.note(record).map(|()| next)
+    }
+
+    /// The state's time is that of its last commit.
+    fn time_after(&self, record: &Record) -> Time {
+        let header = record.header();
+        if matches!(header.kind, Kind::Receipt | Kind::Jump) { self.state.time() } else { header.time }
     }
 
     /// Takes in a record whose events `state` has applied already.
@@ -42,6 +58,7 @@ impl Loaded {
     /// A milestone comes once the log has grown by the size of a snapshot. So any revision is one snapshot and at most
     /// as much log away, and all the snapshots together are about as large as the log.
     fn note(&mut self, record: &Record) -> Result<()> {
+        self.breaks.note(&self.head, record.header());
         self.head = self.head.after(record).map_err(|fault| stopped(&record.header().tenant, fault))?;
         self.since_milestone += record.bytes().len() as u64;
         if record.is_commit() && self.since_milestone >= STRETCH_BYTES.max(self.state.snapshot_bytes() as u64) {
@@ -52,10 +69,32 @@ impl Loaded {
 
     /// Reads the record of one of the tenant's commits, and pays for that.
     pub fn read_commit(&self, reader: &Reader, revision: u64, work: &Work) -> Result<Record> {
-        let record = reader.commit(self.head.tenant_id, revision)?;
+        let record = reader.commit(self.head.log_id, revision)?;
         work.count(STEPS_FOR_A_RECORD);
         work.spend_bytes(record.bytes().len())?;
         Ok(record)
+    }
+
+    /// An error for a revision that a restore has lost.
+    #[inline]
+    pub fn refuse_lost(&self, revision: u64) -> Result<()> {
+        self.breaks.refuse_lost(revision, &self.head)
+    }
+
+    /// The revision that stood at an instant, unless commits with a false time make that unknown.
+    pub fn revision_at(&self, reader: &Reader, time: Time) -> Result<u64> {
+        let revision = reader.revision_at(&self.head, time)?;
+        let next = self.breaks.commit_from(revision + 1);
+        if next <= self.head.revision && self.breaks.was_mended_from(time) {
+            let claimed = reader.commit(self.head.log_id, next)?.header().time;
+            if self.breaks.ordered_time(next, claimed) != claimed {
+                return Err(Code::OutsideHistory.because(format!(
+                    "the clock was wrong for the commits after revision {revision}, so it is unknown which of them \
+                     were made by {time}: ask with at_revision"
+                )));
+            }
+        }
+        Ok(revision)
     }
 
     pub fn is_milestone(&self) -> bool {
@@ -65,9 +104,7 @@ impl Loaded {
     /// No budget refuses a record, so `work` must have none. It can still be called off.
     pub fn replay(&mut self, record: &Record, work: &Work) -> Result<()> {
         let header = record.header();
-        if header.kind != Kind::Receipt {
-            self.state.begin(header.revision, header.time);
-        }
+        self.state.begin(header.revision, self.time_after(record));
         work.spend_bytes(record.bytes().len())?;
         for event in record.each_event() {
             let event = event.map_err(|fault| stopped(&header.tenant, fault))?;
@@ -83,7 +120,8 @@ impl Loaded {
 
     pub fn from_snapshot(reader: &Reader, manifest: Manifest) -> Option<Self> {
         let state = Projection::from_snapshot(&reader.snapshot(&manifest)?)?;
-        Some(Self { head: manifest.head, state, since_milestone: manifest.since_milestone })
+        let breaks = reader.breaks(&manifest.head).ok()?;
+        Some(Self { head: manifest.head, state, breaks, since_milestone: manifest.since_milestone })
     }
 }
 
@@ -102,7 +140,7 @@ impl Replay<'_> {
     /// The state after all records of a revision, receipts included.
     pub fn to(self, revision: u64) -> Result<Loaded> {
         let mut loaded = self.start(revision)?;
-        let records = self.reader.records(self.head.tenant_id, loaded.head.revision, loaded.head.position + 1)?;
+        let records = self.reader.records(self.head.log_id, loaded.head.revision, loaded.head.position + 1)?;
         for record in records {
             let record = record.map_err(|fault| match Error::from(fault) {
                 damaged if damaged.code == Code::TenantStopped => stopped(&self.head.tenant, damaged),
@@ -131,8 +169,7 @@ impl Replay<'_> {
     }
 
     fn start(&self, revision: u64) -> Result<Loaded> {
-        let near =
-            self.near.as_deref().filter(|near| near.head.tenant_id == self.head.tenant_id && near.head.position > 0);
+        let near = self.near.as_deref().filter(|near| near.head.log_id == self.head.log_id && near.head.position > 0);
         // Going on from memory is cheaper than a snapshot that is only a little further, and shares what is unchanged.
         let worth_loading = |manifest: &Manifest| {
             near.is_none_or(|near| {
@@ -141,9 +178,9 @@ impl Replay<'_> {
                     && skipped > STRETCH_BYTES.max(near.state.snapshot_bytes() as u64)
             })
         };
-        let manifests = self.reader.manifests(self.head.tenant_id, revision)?.filter_map(|(_, manifest)| manifest);
+        let manifests = self.reader.manifests(self.head.log_id, revision)?.filter_map(|(_, manifest)| manifest);
         let snapshot =
             manifests.take_while(worth_loading).find_map(|manifest| Loaded::from_snapshot(self.reader, manifest));
-        Ok(snapshot.or_else(|| near.cloned()).unwrap_or_else(|| Loaded::absent(Head::unused(&self.head.tenant))))
+        Ok(snapshot.or_else(|| near.cloned()).unwrap_or_else(|| Loaded::absent(self.head.before_creation())))
     }
 }

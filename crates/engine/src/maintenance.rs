@@ -1,37 +1,26 @@
-//! Verifying and restoring, on a store that no engine is using.
+//! Verifying logs and backups, and restoring a store that no engine is using.
 
 use std::io::Read;
 use std::sync::Arc;
 
-use grantlog_api::{Code, Result};
+use grantlog_api::{Code, Result, Verified};
 use grantlog_domain::Work;
 use grantlog_projection::Projection;
-use grantlog_store::backup::Backup;
-use grantlog_store::{Head, Kind, Reader, Record, Store};
+use grantlog_store::backup::{Backup, Flaw};
+use grantlog_store::{Head, KeptLog, Kind, Logs, Record, Store, far_after};
 
 use crate::loaded::Loaded;
 use crate::upkeep;
 
 const RESTORE_STEP_BYTES: usize = 16 << 20;
 
-/// What was found of one tenant.
-pub struct Verified {
-    pub head: Head,
-    /// Snapshots that equal the replay.
-    pub snapshots: usize,
-    /// Snapshots that are damaged or of another version, and so are never used.
-    pub ignored_snapshots: usize,
-    /// The first thing that is wrong.
-    pub fault: Option<String>,
-}
-
 /// Replays a record, and checks the summary in its header.
-fn replay_checked(loaded: &mut Loaded, record: &Record) -> Result<()> {
+pub(crate) fn replay_checked(loaded: &mut Loaded, record: &Record, work: &Work) -> Result<()> {
     let header = record.header();
     if header.kind == Kind::Created {
         *loaded = Loaded::absent(loaded.head.clone());
     }
-    loaded.replay(record, &Work::unlimited())?;
+    loaded.replay(record, work)?;
     if header.kind != Kind::Deleted
         && (header.counts, header.next_due) != (loaded.state.counts(), loaded.state.next_due())
     {
@@ -44,76 +33,90 @@ fn replay_checked(loaded: &mut Loaded, record: &Record) -> Result<()> {
     Ok(())
 }
 
-pub fn verify_tenant(reader: &Reader, head: Head) -> Verified {
-    let mut found = Verified { head, snapshots: 0, ignored_snapshots: 0, fault: None };
-    found.fault = verify_log(reader, &mut found).err().map(|fault| fault.detail);
-    found
+/// A finding with nothing wrong.
+pub fn sound(head: &Head) -> Verified {
+    Verified::new(head.tenant.clone(), head.revision, blake3::Hash::from(head.hash).to_hex().to_string(), 0, 0, None)
 }
 
-fn verify_log(reader: &Reader, found: &mut Verified) -> Result<()> {
+/// `None` for a deleted tenant with nothing wrong. The store may be in use meanwhile.
+pub fn verify_tenant(store: &Store, logs: &Logs, log: &KeptLog) -> Option<Verified> {
+    let mut found = sound(&log.head);
+    found.fault = verify_log(store, logs, log, &mut found).err().map(|fault| fault.detail);
+    Some(found).filter(|found| log.head.exists() || found.fault.is_some())
+}
+
+fn verify_log(store: &Store, logs: &Logs, log: &KeptLog, found: &mut Verified) -> Result<()> {
     let fault = |detail: String| Err(Code::TenantStopped.because(detail));
-    let mut manifests: Vec<_> =
-        reader.manifests(found.head.tenant_id, u64::MAX)?.map(|(_, manifest)| manifest).collect();
-    let listed = manifests.len();
-    manifests.retain(Option::is_some);
-    let mut loaded = Loaded::absent(Head::unused(&found.head.tenant));
-    for record in reader.whole_log(&found.head)? {
-        replay_checked(&mut loaded, &record?)?;
-        let is_here = |it: &mut Option<grantlog_store::Manifest>| {
-            it.as_ref().is_some_and(|it| it.head.position <= loaded.head.position)
-        };
-        while let Some(manifest) = manifests.pop_if(is_here).flatten() {
-            let Some(stored) = reader.snapshot(&manifest).filter(|bytes| Projection::fits_snapshot(bytes)) else {
-                continue;
-            };
-            if Some(stored) != loaded.state.to_snapshot() {
-                return fault(format!("the snapshot of revision {} differs from the replay", manifest.head.revision));
+    let head = &log.head;
+    let listed: Vec<_> = store.read()?.manifests(head.log_id, head.revision)?.filter(|_| head.exists()).collect();
+    found.ignored_snapshots = listed.iter().filter(|(_, manifest)| manifest.is_none()).count() as u64;
+    let mut manifests: Vec<_> = listed.into_iter().filter_map(|(_, manifest)| manifest).collect();
+
+    let mut loaded = Loaded::absent(head.before_creation());
+    for record in logs.records(log) {
+        replay_checked(&mut loaded, &record?, &Work::unlimited())?;
+        while let Some(manifest) = manifests.pop_if(|it| it.head.position <= loaded.head.position) {
+            let (reader, revision) = (store.read()?, manifest.head.revision);
+            let is_still_listed = reader.manifests(head.log_id, revision)?.next().is_some_and(|(it, _)| it == revision);
+            let stored = reader.snapshot(&manifest).filter(|bytes| Projection::fits_snapshot(bytes));
+            drop(reader);
+            match stored {
+                None => found.ignored_snapshots += u64::from(is_still_listed),
+                Some(stored) if Some(&stored) == loaded.state.to_snapshot().as_ref() => found.snapshots += 1,
+                Some(_) => return fault(format!("the snapshot of revision {revision} differs from the replay")),
             }
-            found.snapshots += 1;
         }
     }
-    found.ignored_snapshots = if found.head.exists() { listed - found.snapshots } else { 0 };
-    if loaded.head != (Head { sequence: 0, stopped: None, ..found.head.clone() }) {
+    if loaded.head != (Head { sequence: 0, stopped: None, ..head.clone() }) {
         return fault(format!(
             "the log ends at revision {}, and does not match the tenant's head",
             loaded.head.revision
         ));
     }
-    found.head.stopped.clone().map_or(Ok(()), |why| fault(format!("it disagrees with the cluster's stream: {why}")))
+    head.stopped.clone().map_or(Ok(()), |why| fault(format!("it is stopped: {why}")))
 }
 
-/// Replays a backup, telling `visit` of each record with the state after it. Returns each tenant's head.
+/// What a backup holds.
+pub struct Contents {
+    /// Of the tenants that exist.
+    pub heads: Vec<Head>,
+    pub flaws: Vec<Flaw>,
+}
+
+/// Replays a backup, telling `visit` of each record with the state after it.
 async fn replay_backup(
     input: impl Read,
     mut visit: impl AsyncFnMut(Record, &Loaded) -> Result<()>,
-) -> Result<Vec<Head>> {
+) -> Result<Contents> {
     let (mut backup, mut heads) = (Backup::open(input)?, Vec::new());
     let mut loaded = Loaded::absent(Head::default());
     while let Some(record) = backup.next_record()? {
         if record.header().tenant != loaded.head.tenant {
             heads.push(std::mem::replace(&mut loaded, Loaded::absent(Head::unused(&record.header().tenant))).head);
         }
-        replay_checked(&mut loaded, &record)?;
+        replay_checked(&mut loaded, &record, &Work::unlimited())?;
         visit(record, &loaded).await?;
     }
-    Ok(heads.into_iter().chain([loaded.head]).filter(Head::exists).collect())
+    let heads = heads.into_iter().chain([loaded.head]).filter(Head::exists).collect();
+    Ok(Contents { heads, flaws: backup.flaws().to_vec() })
 }
 
 /// It blocks on `input`.
-pub async fn verify_backup(input: impl Read) -> Result<Vec<Head>> {
+pub async fn verify_backup(input: impl Read) -> Result<Contents> {
     replay_backup(input, async |_, _| Ok(())).await
 }
 
-/// Fills an empty store from a backup, with snapshots and indexes. It blocks on `input`. After an error the store is
-/// incomplete, and must be thrown away.
-pub async fn restore(store: &Store, input: impl Read) -> Result<Vec<Head>> {
-    let (mut waiting, mut bytes) = (Vec::new(), 0);
-    let heads = replay_backup(input, async |record, loaded| {
+/// Fills an empty store from a backup, with snapshots and indexes, and returns the revision to which every tenant has
+/// then jumped. It blocks on `input`. After an error the store is incomplete, and must be thrown away.
+pub async fn restore(store: &Store, input: impl Read) -> Result<(Contents, u64)> {
+    let (mut waiting, mut bytes, mut highest_revision) = (Vec::new(), 0, 0);
+    let contents = replay_backup(input, async |record, loaded| {
         bytes += record.bytes().len();
+        highest_revision = record.header().revision.max(highest_revision);
         waiting.push(record);
         if loaded.is_milestone() || bytes >= RESTORE_STEP_BYTES {
             bytes = 0;
-            store.restore(std::mem::take(&mut waiting)).await?;
+            store.fill(std::mem::take(&mut waiting)).await?;
         }
         if loaded.is_milestone() {
             upkeep::put_snapshot(store, Arc::new(loaded.clone())).await?;
@@ -121,9 +124,14 @@ pub async fn restore(store: &Store, input: impl Read) -> Result<Vec<Head>> {
         Ok(())
     })
     .await?;
-    store.restore(waiting).await?;
-    for head in &heads {
+    let revision = far_after(highest_revision)?;
+    for head in &contents.heads {
+        waiting.push(head.jump_to(revision)?);
+    }
+    store.fill(waiting).await?;
+    store.set_revision_floor(revision).await?;
+    for head in &contents.heads {
         upkeep::index(store, head).await?;
     }
-    Ok(heads)
+    Ok((contents, revision))
 }

@@ -32,6 +32,8 @@ pub struct Options {
     pub store_cache_bytes: usize,
     /// How long `min_revision` waits.
     pub revision_wait: Duration,
+    /// How far the clock may jump before the engine stops answering. `None` trusts it whatever it says.
+    pub max_clock_skew: Option<Duration>,
 }
 
 impl Default for Options {
@@ -49,6 +51,7 @@ impl Default for Options {
             past_memory_bytes: 256 * MIB,
             store_cache_bytes: 32 * MIB,
             revision_wait: Duration::from_secs(5),
+            max_clock_skew: Some(Duration::from_secs(30)),
         }
     }
 }

@@ -31,23 +31,22 @@ impl PastStates {
         Self { entries: Mutex::default(), budget_bytes }
     }
 
-    pub fn at_revision(&self, tenant: Uuid, revision: u64) -> Option<Arc<Loaded>> {
-        self.find(tenant, |entry| entry.loaded.head.revision == revision)
+    pub fn at_revision(&self, log: Uuid, revision: u64) -> Option<Arc<Loaded>> {
+        self.find(log, |entry| entry.loaded.head.revision == revision)
     }
 
-    pub fn latest_before(&self, tenant: Uuid, revision: u64) -> Option<Arc<Loaded>> {
-        self.find(tenant, |entry| entry.loaded.head.revision < revision)
+    pub fn latest_before(&self, log: Uuid, revision: u64) -> Option<Arc<Loaded>> {
+        self.find(log, |entry| entry.loaded.head.revision < revision)
     }
 
-    pub fn at_time(&self, tenant: Uuid, time: Time) -> Option<Arc<Loaded>> {
-        self.find(tenant, |entry| (entry.loaded.state.time()..=entry.until).contains(&time))
+    pub fn at_time(&self, log: Uuid, time: Time) -> Option<Arc<Loaded>> {
+        self.find(log, |entry| (entry.loaded.state.time()..=entry.until).contains(&time))
     }
 
     /// The tenant's latest state among those that are `wanted`.
-    fn find(&self, tenant: Uuid, wanted: impl Fn(&Entry) -> bool) -> Option<Arc<Loaded>> {
+    fn find(&self, log: Uuid, wanted: impl Fn(&Entry) -> bool) -> Option<Arc<Loaded>> {
         let mut entries = self.entries.lock();
-        let fitting =
-            entries.iter().enumerate().filter(|(_, entry)| entry.loaded.head.tenant_id == tenant && wanted(entry));
+        let fitting = entries.iter().enumerate().filter(|(_, entry)| entry.loaded.head.log_id == log && wanted(entry));
         let (index, _) = fitting.max_by_key(|(_, entry)| entry.loaded.head.revision)?;
         let entry = entries.remove(index);
         let loaded = entry.loaded.clone();
@@ -59,7 +58,7 @@ impl PastStates {
     pub fn keep(&self, loaded: &Arc<Loaded>, until: Time) {
         let mut entries = self.entries.lock();
         let is_same = |entry: &mut Entry| {
-            (entry.loaded.head.tenant_id, entry.loaded.head.revision) == (loaded.head.tenant_id, loaded.head.revision)
+            (entry.loaded.head.log_id, entry.loaded.head.revision) == (loaded.head.log_id, loaded.head.revision)
         };
         let until = entries.extract_if(.., is_same).map(|entry| entry.until).fold(until, Time::max);
         entries.push(Entry { loaded: loaded.clone(), until, used: Instant::now() });

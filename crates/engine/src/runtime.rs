@@ -1,13 +1,9 @@
-//! What the engine takes from its surroundings: the clock, randomness, and threads that may block.
+//! What the engine takes from its surroundings: randomness, and threads that may block.
 
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
-use grantlog_api::{Code, Error, Result, Time};
+use grantlog_api::{Code, Error, Result};
 use grantlog_store::{Reader, Store};
-
-pub(crate) fn now() -> Time {
-    SystemTime::now().into()
-}
 
 pub(crate) fn random<const N: usize>() -> Result<[u8; N]> {
     let mut bytes = [0; N];

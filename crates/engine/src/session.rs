@@ -7,15 +7,15 @@ use grantlog_api::{Code, Consistency, Origin, Result, Time, When};
 use grantlog_domain::Work;
 use grantlog_domain::names::unknown_tenant;
 use grantlog_projection::{Projection, View};
-use grantlog_store::{Freshness, Head, Idempotency, Log, Reader, Store};
+use grantlog_store::{Clock, Freshness, Head, Idempotency, Log, Reader, Store};
 use tokio_util::sync::CancellationToken;
 
 use crate::commit::{Action, Command, Done, Pipeline};
 use crate::credential::Credential;
-use crate::loaded::{Loaded, Replay};
+use crate::loaded::{Loaded, Replay, in_the_future};
 use crate::options::Options;
 use crate::past::PastStates;
-use crate::runtime::{now, read_here};
+use crate::runtime::read_here;
 use crate::scheduler::{Budget, Lane, Scheduler};
 use crate::tenants::{Slot, Tenants};
 
@@ -27,6 +27,7 @@ pub(crate) struct Parts {
     pub options: Options,
     pub store: Store,
     pub log: Arc<dyn Log>,
+    pub clock: Arc<Clock>,
     pub scheduler: Arc<Scheduler>,
     pub past: Arc<PastStates>,
     pub tenants: Arc<Tenants>,
@@ -68,12 +69,14 @@ pub(crate) struct LogOf {
 }
 
 impl LogOf {
-    /// A deletion removes a log bit by bit, so that is ruled out first.
+    /// A deletion or a restore removes a log bit by bit, so that is ruled out first.
     pub fn read<T>(&self, read: impl Fn(&Reader) -> Result<T>) -> Result<T> {
-        read_here(&self.store, |reader| {
-            let head = reader.head(&self.head.tenant)?;
-            let is_still_there = head.exists() && head.tenant_id == self.head.tenant_id;
-            if is_still_there { read(reader) } else { Err(unknown_tenant(&self.head.tenant)) }
+        read_here(&self.store, |reader| match reader.head(&self.head.tenant)? {
+            head if !head.exists() || head.tenant_id != self.head.tenant_id => Err(unknown_tenant(&head.tenant)),
+            head if head.log_id != self.head.log_id => {
+                Err(Code::Unavailable.because("the tenant was restored during this request: retry"))
+            }
+            _ => read(reader),
         })
     }
 }
@@ -172,12 +175,22 @@ impl Session {
     /// The present as this node knows it.
     #[inline]
     pub async fn present(&self) -> Result<Moment> {
+        let present = self.present_whatever_its_time().await?;
+        let head = &present.loaded.head;
+        if self.parts.clock.is_in_the_future(head.time, present.now) {
+            return Err(in_the_future(&head.tenant, head.time, present.now));
+        }
+        Ok(present)
+    }
+
+    #[inline]
+    pub async fn present_whatever_its_time(&self) -> Result<Moment> {
         let stale = self.parts.log.freshness()? == Freshness::Stale;
         let mut loaded = self.current().await?;
         if !loaded.head.exists() {
             loaded = Box::pin(self.once_created()).await?;
         }
-        let now = now();
+        let now = self.parts.clock.now()?;
         self.credential.check(&loaded.state, now)?;
         Ok(Moment { loaded, now, stale })
     }
@@ -199,6 +212,7 @@ impl Session {
         let deadline = tokio::time::Instant::now() + self.parts.options.revision_wait;
         loop {
             let moment = self.present().await?;
+            moment.loaded.refuse_lost(revision)?;
             if moment.revision() >= revision {
                 return Ok(moment);
             }
@@ -216,6 +230,7 @@ impl Session {
         if present.revision() < revision {
             present = self.latest().await?;
         }
+        present.loaded.refuse_lost(revision)?;
         let first = present.loaded.head.base_revision;
         let last = present.revision();
         if !(first..=last).contains(&revision) {
@@ -243,17 +258,16 @@ impl Session {
 
     async fn at_time(&self, time: Time) -> Result<Moment> {
         let present = self.present_settled_until(time).await?;
-        let head = present.head.clone();
         let known = if time >= present.state.time() {
             Some(present.clone())
         } else {
-            self.parts.past.at_time(head.tenant_id, time)
+            self.parts.past.at_time(present.head.log_id, time).filter(|_| !present.breaks.was_mended_from(time))
         };
         if let Some(loaded) = known {
             return Ok(Moment { loaded, now: time, stale: false });
         }
-        let log = self.log_of(&present);
-        let find = move |_: &Work| log.read(|reader| Ok(reader.revision_at(&head, time)?));
+        let (log, searched) = (self.log_of(&present), present.clone());
+        let find = move |_: &Work| log.read(|reader| searched.revision_at(reader, time));
         let revision = self.run(Lane::Lists, Budget::UNLIMITED, find).await?;
         let loaded = self.rewind(&present, revision, None).await?;
         self.parts.past.keep(&loaded, time);
@@ -288,8 +302,13 @@ impl Session {
         Ok(self.latest().await?.loaded)
     }
 
-    async fn rewind(&self, present: &Arc<Loaded>, revision: u64, near: Option<&Arc<Loaded>>) -> Result<Arc<Loaded>> {
-        let id = present.head.tenant_id;
+    pub async fn rewind(
+        &self,
+        present: &Arc<Loaded>,
+        revision: u64,
+        near: Option<&Arc<Loaded>>,
+    ) -> Result<Arc<Loaded>> {
+        let id = present.head.log_id;
         let kept = || self.parts.past.at_revision(id, revision);
         if let Some(loaded) = (present.head.revision == revision).then(|| present.clone()).or_else(kept) {
             return Ok(loaded);

@@ -68,6 +68,8 @@ export async function follow(tenant, after, signal, onCommit, onState) {
         }
       }
     } catch (error) {
+      // The page shows commits that a restore has lost.
+      if (error instanceof Problem && error.code === "history_rewound") return location.reload();
       if (!(error instanceof Problem || error instanceof TypeError || signal.aborted)) throw error;
     }
     onState(false);

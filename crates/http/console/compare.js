@@ -3,6 +3,7 @@
 /** @import {AccessChange, Context, Page} from "./types.js" */
 import { chosenType, somePermissions } from "./access.js";
 import { h } from "./dom.js";
+import { commitsBefore } from "./revisions.js";
 import { href } from "./route.js";
 import { card, choice, field, filters, heading, pagedTable } from "./widgets.js";
 import { ACCESS_COLUMNS, accessCells } from "./words.js";
@@ -12,7 +13,7 @@ const [EVERY_TYPE, TENANT] = ["*", "-"];
 /** @param {Context} context */
 export async function compare(context) {
   const { params, revision, info } = context;
-  const [from, to] = [Number(params.get("from") ?? Math.max(info.base_revision, revision - 1)), Number(params.get("to") ?? revision)];
+  const [from, to] = [Number(params.get("from") ?? commitsBefore(info, revision, 1)), Number(params.get("to") ?? revision)];
   const [permission, resourceType] = [params.get("permission") || undefined, params.get("resource_type") ?? EVERY_TYPE];
   const { chosen: subject_type, types } = chosenType(context, "subject_type", (it) => it === "user");
   const scopes = resourceType === EVERY_TYPE ? [TENANT, ...types] : [resourceType];

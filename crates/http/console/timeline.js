@@ -1,8 +1,9 @@
 // The commits, newest first, and live.
 
-/** @import {Commit, Context} from "./types.js" */
-import { follow } from "./api.js";
+/** @import {Commit, Context, TenantInfo} from "./types.js" */
+import { follow, request } from "./api.js";
 import { fill, h } from "./dom.js";
+import { commitsBefore } from "./revisions.js";
 import { go, href } from "./route.js";
 import { badge, button, empty, failure, heading, valuesOf } from "./widgets.js";
 import { author, event, time } from "./words.js";
@@ -16,10 +17,10 @@ const MORE_EVENTS = 200;
 async function commitsBetween(context, after, upto) {
   /** @type {Commit[]} */
   const commits = [];
-  for (let from = Math.max(after, upto - COMMITS_IN_A_PAGE); from < upto; ) {
+  for (let from = Math.max(after, commitsBefore(context.info, upto, COMMITS_IN_A_PAGE)); from < upto; ) {
     /** @type {{commits: Commit[], next: number}} */
-    const page = await context.get("events", { after: from, limit: upto - from, max_events: MOST_EVENTS });
-    commits.push(...page.commits);
+    const page = await context.get("events", { after: from, limit: Math.min(upto - from, COMMITS_IN_A_PAGE), max_events: MOST_EVENTS });
+    commits.push(...page.commits.filter((commit) => commit.revision <= upto));
     from = page.next > from ? page.next : upto;
   }
   return commits.reverse();
@@ -68,15 +69,17 @@ export async function timeline(context) {
   const revisionOf = (item) => Number(item?.getAttribute("data-revision") ?? first);
   function showFoot() {
     const oldest = revisionOf(list.lastElementChild);
-    const older = oldest > first + 1 && h("a", { href: href("timeline", { upto: oldest - 1 }) }, "Older commits");
+    const older = commitsBefore(info, oldest, 1) > commitsBefore(info, oldest, 2) && h("a", { href: href("timeline", { upto: oldest - 1 }) }, "Older commits");
     fill(foot, list.children.length ? older : empty("Nothing has been committed yet. The first change appears here as it happens."));
   }
   /** @param {number} latest */
   async function catchUp(latest) {
     const newest = revisionOf(list.firstElementChild);
+    // A restore may have made the revisions jump since the page was drawn.
+    if (latest - newest > COMMITS_IN_A_PAGE) info.jumps = /** @type {TenantInfo} */ (await request("GET", `tenants/${info.name}`, { signal })).jumps ?? [];
     const entries = (await commitsBetween(context, newest, latest)).map((commit) => entry(context, commit));
     // After a burst, start afresh so that the list has no gap.
-    if (latest - newest > COMMITS_IN_A_PAGE) fill(list);
+    if (commitsBefore(info, latest, COMMITS_IN_A_PAGE) > newest) fill(list);
     list.prepend(...entries);
     while (list.children.length > MOST_SHOWN) list.lastElementChild?.remove();
     showFoot();

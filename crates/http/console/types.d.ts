@@ -7,6 +7,7 @@ export interface TenantInfo {
   name: string; revision: number; base_revision: number; created_at: string;
   resources: number; assignments: number; overrides: number; roles: number;
   resource_types?: Record<string, number>;
+  jumps?: { last_good_revision: number; revision: number }[];
 }
 export interface Stamp { revision: number; time: string; actor: string | null; on_behalf_of: string | null; key: string | null; reason: string | null }
 export interface Link { subject: string; subject_role?: string; target: string; starts_at?: string; expires_at?: string }

@@ -75,6 +75,7 @@ export function event(it) {
     override: () => ["override ", past, ": ", it.effect && [effect(it.effect), " "], h("code", {}, it.permission), " for ", subjectOf(it), " on ", thing(it.target), period(it)],
     resource: () => [thing(it.resource), " ", verb === "updated" ? updates(it) : verb === "renamed" ? ["was renamed to ", thing(it.to)] : `was ${verb}`],
     role: () => ["role ", role(it.name), ` was ${past}`],
+    clock: () => "the time had run ahead, and was set back to the present",
   };
   return h("li", { class: `event ${tone}` }, sentences[noun]?.() ?? [`${noun} `, h("code", {}, it.name), ` was ${past}`]);
 }

@@ -1,13 +1,16 @@
 //! What all requests share, and what a handler gets.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use arc_swap::{ArcSwap, ArcSwapOption};
+use axum::body::Body;
 use axum::http::request::Parts;
 use bytes::Bytes;
-use grantlog_api::{Code, Result, Uuid};
+use grantlog_api::{Code, NodeStatus, Result, Status, Uuid};
 use grantlog_domain::names::Quoted;
 use grantlog_engine::{Engine, Tenant};
+use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use tokio::sync::{Semaphore, watch};
 
@@ -19,6 +22,9 @@ use crate::outbox::Outbox;
 use crate::quota::Quotas;
 use crate::{HttpOptions, Metrics, Tls};
 
+/// Makes the status of the whole server or cluster from what this node says of itself.
+pub type Overview = Box<dyn Fn(NodeStatus) -> Status + Send + Sync>;
+
 pub(crate) struct App {
     pub engine: Engine,
     pub options: HttpOptions,
@@ -29,9 +35,29 @@ pub(crate) struct App {
     pub quotas: Quotas,
     pub bodies: Bodies,
     pub outbox: Outbox,
-    pub backups: Arc<Semaphore>,
+    /// For backups, restores and verifications, each of which keeps a thread and the disk busy.
+    pub maintenance: Arc<Semaphore>,
+    /// The node is about to stop, and asks callers to go elsewhere while it still serves them.
+    pub is_draining: AtomicBool,
+    pub overview: Overview,
     pub decision_log: Option<DecisionLog>,
     pub openapi: Bytes,
+}
+
+impl App {
+    /// An error unless this node should be sent requests.
+    pub fn readiness(&self) -> Result<()> {
+        if self.is_draining.load(Ordering::Relaxed) {
+            return Err(Code::Unavailable.because("the server is shutting down: send requests to another node"));
+        }
+        self.engine.readiness().map(drop)
+    }
+
+    pub fn node_status(&self) -> NodeStatus {
+        let mut status = self.engine.status();
+        status.problem = status.problem.or_else(|| self.readiness().err().map(|error| error.detail));
+        status
+    }
 }
 
 /// A request that has passed its route's guard, with its whole body.
@@ -41,6 +67,8 @@ pub(crate) struct Call {
     pub tenant: Option<Tenant>,
     pub head: Parts,
     pub body: Bytes,
+    /// In place of `body`, for a route that reads it bit by bit. The lock only lets a call be shared.
+    pub upload: Mutex<Body>,
     /// Stands for the memory of a large body.
     pub lease: Option<Lease>,
 }

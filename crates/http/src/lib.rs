@@ -21,6 +21,7 @@ mod sse;
 mod telemetry;
 
 pub use access::Secrets;
+pub use app::Overview;
 pub use options::HttpOptions;
 pub use serve::{Server, Tls};
 pub use telemetry::Metrics;

@@ -62,6 +62,9 @@ fn operation(spec: &Spec, generator: &mut SchemaGenerator) -> Value {
     if let Some((schema, required)) = spec.body {
         operation["requestBody"] = json!({"required": required, "content": {JSON: {"schema": schema(generator)}}});
     }
+    if let Some(kind) = spec.upload {
+        operation["requestBody"] = json!({"required": true, "content": {kind: {}}});
+    }
     operation
 }
 

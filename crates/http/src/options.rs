@@ -19,6 +19,10 @@ pub struct HttpOptions {
     /// Without a trailing slash.
     pub public_url: Option<String>,
     pub decision_log: Option<PathBuf>,
+    /// The largest backup that one tenant's restore takes.
+    pub max_restore_bytes: u64,
+    /// Where that backup is kept meanwhile, in a file without a name.
+    pub upload_dir: PathBuf,
 }
 
 impl Default for HttpOptions {
@@ -36,6 +40,8 @@ impl Default for HttpOptions {
             rate_limit: 1_000_000,
             public_url: None,
             decision_log: None,
+            max_restore_bytes: 16 << 30,
+            upload_dir: std::env::temp_dir(),
         }
     }
 }

@@ -2,10 +2,12 @@
 //! no route can be unguarded or undocumented.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use axum::extract::Request;
-use axum::http::{HeaderName, Method};
+use axum::http::header::CONNECTION;
+use axum::http::{HeaderName, HeaderValue, Method, Version};
 use axum::response::Response;
 use futures_util::future::BoxFuture;
 use grantlog_api::{Code, Result};
@@ -35,6 +37,8 @@ pub(crate) struct Spec {
     pub header: Option<(&'static str, &'static str)>,
     /// With whether it is required.
     pub body: Option<(SchemaOf, bool)>,
+    /// The type of a body that is no JSON, and that the handler reads itself.
+    pub upload: Option<&'static str>,
     pub answers: Vec<Answer>,
 }
 
@@ -67,6 +71,7 @@ pub(crate) fn route(method: Method, path: &str, access: Access, id: &'static str
         is_rate_limited: true,
         header: None,
         body: None,
+        upload: None,
         answers: Vec::new(),
     }
 }
@@ -95,6 +100,10 @@ impl Spec {
 
     pub fn optional_body<T: JsonSchema>(self) -> Self {
         Self { body: Some((SchemaGenerator::subschema_for::<T>, false)), ..self }
+    }
+
+    pub fn upload(self, content_type: &'static str) -> Self {
+        Self { upload: Some(content_type), ..self }
     }
 
     pub fn answers<T: JsonSchema>(self, status: u16) -> Self {
@@ -134,6 +143,7 @@ impl Guard {
         let (app, started) = (&self.app, Instant::now());
         let (head, mut incoming) = request.into_parts();
         let request_id = head.headers.get(REQUEST_ID).cloned();
+        let is_http_1 = head.version < Version::HTTP_2;
         let admitted = async {
             let (caller, tenant) = app.admit(&head, self.spec.access).await?;
             let name = tenant.as_ref().map(Tenant::name);
@@ -155,8 +165,16 @@ impl Guard {
         };
         let answer = match admitted.await {
             Ok((caller, tenant, (body, lease))) => {
-                let answer =
-                    handler(Call { app: app.clone(), caller, tenant: tenant.clone(), head, body, lease }).await;
+                let answer = handler(Call {
+                    app: app.clone(),
+                    caller,
+                    tenant: tenant.clone(),
+                    head,
+                    body,
+                    upload: incoming.into(),
+                    lease,
+                })
+                .await;
                 match (answer, tenant) {
                     // Only answers that changed nothing are large, so a refusal here loses nothing.
                     (Ok(response), Some(tenant)) if Outbox::needs_lease(&response) => {
@@ -171,6 +189,10 @@ impl Guard {
             }
         };
         let mut response = answer.unwrap_or_else(reply::problem);
+        if is_http_1 && app.is_draining.load(Ordering::Relaxed) {
+            // Closing an idle connection could cross the caller's next request. This way the caller closes it.
+            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+        }
         if let Some(id) = request_id {
             response.headers_mut().insert(REQUEST_ID, id);
         }

@@ -55,8 +55,12 @@ impl Feed {
         after: u64,
         frames: impl Stream<Item = Result<Frame>> + Send + 'static,
     ) -> Response {
-        // An id without data is no event, but lets a subscriber who started "now" resume without a gap.
-        let opening = if self.after.is_none() { format!("id: {after}\n\n") } else { format!(": after {after}\n\n") };
+        // The id lets a subscriber who started "now" resume without a gap. Some parsers keep it only from an event, so
+        // this is one: of a type that no `onmessage` hears, and with empty data on a line that is not a `data:` line.
+        let opening = match self.after {
+            None => format!("event: position\nid: {after}\ndata\n\n"),
+            Some(_) => format!(": after {after}\n\n"),
+        };
         let streaming = Streaming(Arc::downgrade(&self.subscription));
         let app = call.app.clone();
         let frames = frames.map(move |frame| {

@@ -23,10 +23,16 @@ const PLAIN_COUNTERS: [(&str, &str); 7] = [
     ("grantlog_decision_log_dropped_total", "Decisions that did not reach the decision log."),
 ];
 
-const GAUGES: [(&str, &str); 6] = [
+const GAUGES: [(&str, &str); 9] = [
     ("grantlog_loaded_tenants", "Tenants in memory."),
     ("grantlog_loaded_tenant_bytes", "Estimated memory of the tenants in memory."),
     ("grantlog_store_bytes", "Size of the redb file."),
+    ("grantlog_disk_free_bytes", "Room that is left on its disk."),
+    ("grantlog_clock_skew_seconds", "How far the clock is ahead of JetStream's, or alone, has jumped since the start."),
+    (
+        "grantlog_stopped_tenants",
+        "Tenants that this node does not serve: stopped, damaged, or with a time in the future.",
+    ),
     ("grantlog_subscribers", "Open watch streams."),
     ("grantlog_connections", "Open connections."),
     ("process_resident_memory_bytes", "Resident memory of the process."),

@@ -6,7 +6,7 @@
 //!
 //! Each layer knows only those before it: `shared` (collections), `state` (the facts and their
 //! indexes), `closure` (what follows from them), `projection`, `eval` (one decision), and then
-//! `list`, `diff` and `delegation`.
+//! `list`, `diff`, `delegation` and `revert`.
 //!
 //! Whatever loops over facts counts its steps against a [`Work`](grantlog_domain::Work). Nothing
 //! here does I/O or reads a clock. This crate is internal, and its interface is not stable.
@@ -21,6 +21,7 @@ mod evidence;
 mod list;
 mod page;
 mod projection;
+mod revert;
 mod seen;
 mod shared;
 mod state;
@@ -31,4 +32,5 @@ pub use eval::{MAX_EXPLANATION_BYTES, View};
 pub use list::{AssignmentFilter, NameFilter, ResourceFilter, Stored};
 pub use page::{MAX_PAGE_BYTES, Page, Position, Window};
 pub use projection::Projection;
+pub use revert::revert;
 pub use state::Size;

@@ -82,6 +82,10 @@ impl Projection {
         self.state.keys().get(&id).map(AsRef::as_ref)
     }
 
+    pub fn key_ids(&self) -> impl Iterator<Item = Uuid> {
+        self.state.keys().keys().copied()
+    }
+
     pub fn key_count(&self) -> usize {
         self.state.keys().len()
     }

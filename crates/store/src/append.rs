@@ -1,28 +1,35 @@
 //! Adds records to a tenant's log, with the rows that follow from them.
 
 use redb::ReadableTable;
+use uuid::Uuid;
 
 use crate::error::Result;
-use crate::tables::{self, DUE, GARBAGE, HEADS, IDS, LOG, NOTHING, RECEIPTS, TOMBSTONES};
-use crate::writer::Writing;
-use crate::{Appended, Head, Kind, Record, Store, format};
+use crate::format::VERSION;
+use crate::tables::{self, DUE, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, NOTHING, RECEIPTS, TOMBSTONES};
+use crate::writer::{Added, Writing};
+use crate::{Appended, Batch, Head, Kind, Record, Store, format};
 
 impl Store {
-    /// Appends one tenant's records, all or none, if they continue its log.
-    pub async fn append(&self, records: Vec<Record>) -> Result<Appended> {
+    /// Appends a batch, whole or not at all, if the tenant's log still ends at this position.
+    pub async fn append(&self, tenant: &str, after: u64, batch: Batch) -> Result<Appended> {
+        let tenant = tenant.to_owned();
         self.write(move |writing| {
-            let Some(first) = records.first().map(Record::header) else { return Ok(Appended::Stored) };
-            let head = writing.head(&first.tenant)?;
-            if first.position != head.position + 1 || head.stopped.is_some() {
+            let head = writing.head(&tenant)?;
+            if !batch.may_follow(&head, after) {
                 return Ok(Appended::Overtaken);
             }
-            Ok(if writing.extend(head, &records, 0)?.is_ok() { Appended::Stored } else { Appended::Overtaken })
+            let outcome = match &batch {
+                Batch::Records(records) => writing.extend(head, records, 0)?,
+                Batch::Restore(step) => writing.stage(head, step, 0)?.map(drop),
+            };
+            Ok(if outcome.is_ok() { Appended::Stored } else { Appended::Overtaken })
         })
         .await
     }
 
-    /// Appends the records of a backup, of any tenants. A log may start after a deletion that it no longer holds.
-    pub async fn restore(&self, records: Vec<Record>) -> Result<()> {
+    /// Appends records of any tenants, to a store that no server is using. A log may start after a deletion that
+    /// the store never held.
+    pub async fn fill(&self, records: Vec<Record>) -> Result<()> {
         self.write(move |writing| {
             for run in records.chunk_by(|a, b| a.header().tenant == b.header().tenant) {
                 let head = writing.head(&run[0].header().tenant)?;
@@ -34,6 +41,24 @@ impl Store {
         })
         .await?
     }
+
+    /// Makes tenants that are created from now on jump to this revision, since a lost history may have had them too.
+    pub async fn set_revision_floor(&self, floor: u64) -> Result<()> {
+        self.write(move |writing| {
+            writing.transaction.open_table(META)?.insert(FLOOR_KEY, floor.to_be_bytes().as_slice())?;
+            writing.raise_format()
+        })
+        .await
+    }
+}
+
+/// The head before each record and after the last, or why they do not continue the chain.
+pub(crate) fn chain(first: Head, records: &[Record]) -> Result<Vec<Head>> {
+    let mut heads = vec![first];
+    for (index, record) in records.iter().enumerate() {
+        heads.push(heads[index].after(record)?);
+    }
+    Ok(heads)
 }
 
 impl Writing<'_> {
@@ -43,49 +68,58 @@ impl Writing<'_> {
 
     /// The inner error says why the records do not continue the chain; then none was written.
     pub(crate) fn extend(&mut self, old: Head, records: &[Record], sequence: u64) -> Result<Result<()>> {
-        let new = match records.iter().try_fold(old.clone(), |head, record| head.after(record)) {
-            Ok(head) => Head { sequence, ..head },
+        let mut heads = match chain(old, records) {
+            Ok(heads) => heads,
             Err(fault) => return Ok(Err(fault)),
         };
-        let mut living = old.exists().then_some(old.tenant_id);
-        let mut log = self.transaction.open_table(LOG)?;
-        for record in records {
-            let header = record.header();
-            if matches!(header.kind, Kind::Created | Kind::Deleted) {
-                if let Some(ended) = living {
-                    self.transaction.open_table(GARBAGE)?.insert(ended.as_bytes().as_slice(), NOTHING)?;
-                    *self.has_garbage = true;
-                }
-                let mut tombstones = self.transaction.open_table(TOMBSTONES)?;
-                living = (header.kind == Kind::Created).then_some(header.tenant_id);
-                if living.is_none() {
-                    tombstones.insert(header.tenant.as_bytes(), record.bytes().as_ref())?;
-                    continue;
-                }
-                tombstones.remove(header.tenant.as_bytes())?;
+        for (record, before) in records.iter().zip(&heads) {
+            if matches!(record.header().kind, Kind::Created | Kind::Deleted) {
+                self.end_log(before)?;
             }
-            let key = tables::key(header.tenant_id, &[header.revision, header.position]);
-            log.insert(key.as_slice(), [&record.hash(), record.bytes().as_ref()].concat().as_slice())?;
-            self.index(record)?;
+            if record.header().kind == Kind::Deleted {
+                self.transaction.open_table(TOMBSTONES)?.insert(before.tenant.as_bytes(), record.bytes().as_ref())?;
+                self.drop_staged(&before.tenant)?;
+            }
         }
-        drop(log);
-        self.put_head(&old, new, records.iter().map(|record| record.bytes().len() as u64).sum()).map(Ok)
+        self.put_records(records, &heads)?;
+        let Some(new) = heads.pop().filter(|_| !records.is_empty()) else { return Ok(Ok(())) };
+        self.put_head(&heads[0], Head { sequence, ..new }, Added::of(records)).map(Ok)
     }
 
-    fn index(&self, record: &Record) -> Result<()> {
-        let header = record.header();
-        if let Some(block) = header.id_block {
-            self.transaction.open_table(IDS)?.insert(block.as_bytes().as_slice(), header.tenant.as_bytes())?;
-        }
-        if let Some(idempotency) = &header.idempotency {
-            let key = tables::receipt_key(header.tenant_id, &idempotency.key);
-            let receipt = format::encode(&(idempotency.body, header.revision, record.event_count()), Vec::new())?;
-            self.transaction.open_table(RECEIPTS)?.insert(key.as_slice(), receipt.as_slice())?;
+    /// Gives up whatever is kept under a name: the log of a tenant, or the record of its deletion.
+    pub(crate) fn end_log(&mut self, head: &Head) -> Result<()> {
+        self.transaction.open_table(TOMBSTONES)?.remove(head.tenant.as_bytes())?;
+        if head.exists() { self.discard(head.log_id) } else { Ok(()) }
+    }
+
+    pub(crate) fn discard(&mut self, log: Uuid) -> Result<()> {
+        self.transaction.open_table(GARBAGE)?.insert(log.as_bytes().as_slice(), NOTHING)?;
+        *self.has_garbage = true;
+        Ok(())
+    }
+
+    /// Writes the rows of records. `heads` is their chain.
+    pub(crate) fn put_records(&self, records: &[Record], heads: &[Head]) -> Result<()> {
+        let mut log = self.transaction.open_table(LOG)?;
+        for (record, [before, after]) in records.iter().zip(heads.array_windows()).filter(|(_, [_, it])| !it.deleted) {
+            let header = record.header();
+            let key = tables::key(after.log_id, &[header.revision, header.position]);
+            log.insert(key.as_slice(), [&record.hash(), record.bytes().as_ref()].concat().as_slice())?;
+            self.put_break(before, header, after)?;
+            if let Some(block) = header.id_block {
+                let key = tables::id_key(block, after.log_id, after.tenant_id);
+                self.transaction.open_table(IDS)?.insert(key.as_slice(), header.tenant.as_bytes())?;
+            }
+            if let Some(idempotency) = &header.idempotency {
+                let key = tables::receipt_key(after.log_id, &idempotency.key);
+                let receipt = format::encode(&(idempotency.body, header.revision, record.event_count()), Vec::new())?;
+                self.transaction.open_table(RECEIPTS)?.insert(key.as_slice(), receipt.as_slice())?;
+            }
         }
         Ok(())
     }
 
-    pub(crate) fn put_head(&mut self, old: &Head, new: Head, added_bytes: u64) -> Result<()> {
+    pub(crate) fn put_head(&mut self, old: &Head, new: Head, added: Added) -> Result<()> {
         let due =
             |head: &Head| head.next_due.filter(|_| head.stopped.is_none()).map(|at| tables::due_key(at, &head.tenant));
         if due(old) != due(&new) {
@@ -95,16 +129,23 @@ impl Writing<'_> {
         }
         self.transaction.open_table(HEADS)?.insert(new.tenant.as_bytes(), new.encode()?.as_slice())?;
         let entry = self.moved.entry(new.tenant.clone()).or_default();
-        *entry = (new, entry.1 + added_bytes);
+        *entry = (new, Added { bytes: entry.1.bytes + added.bytes, commits: entry.1.commits + added.commits });
         Ok(())
     }
 
-    /// Whether the tenant that had this head is still there. Rows written for one that is gone would never be purged.
+    /// From here on a build that knows only the first format refuses the file, and does not misread it.
+    pub(crate) fn raise_format(&self) -> Result<()> {
+        self.transaction.open_table(META)?.insert(FORMAT_KEY, VERSION.to_be_bytes().as_slice())?;
+        Ok(())
+    }
+
+    /// Whether the log that had this head is still there. Rows written for one that is gone would never be purged.
     pub(crate) fn still_has(&self, head: &Head) -> Result<bool> {
-        self.head(&head.tenant).map(|now| now.exists() && now.tenant_id == head.tenant_id)
+        self.head(&head.tenant).map(|now| now.exists() && now.log_id == head.log_id)
     }
 
     pub(crate) fn heads(&self) -> Result<Vec<Head>> {
-        self.transaction.open_table(HEADS)?.iter()?.map(|row| Head::decode(row?.1.value())).collect()
+        let heads = self.transaction.open_table(HEADS)?;
+        heads.iter()?.map(|row| Ok(row.map(|(name, head)| Head::decode(name.value(), head.value()))?)).collect()
     }
 }

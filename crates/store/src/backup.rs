@@ -3,51 +3,113 @@
 use std::io::{self, Read, Write};
 
 use crate::error::{Result, StoreError};
-use crate::format::VERSION;
-use crate::{Head, Reader, Record};
+use crate::format::{self, FIRST_VERSION, VERSION};
+use crate::{KeptLog, Logs, Record, Store};
 
 const MAGIC: &[u8; 16] = b"grantlog backup\n";
+/// In place of a record's length, this announces a flaw.
+const FLAW: u32 = u32::MAX;
+/// Twice the highest setting of the limit on a commit.
+const MAX_RECORD_BYTES: u32 = 128 << 20;
 
-/// Writes everything that `reader` sees. A log with a fault ends the backup with an error.
-pub fn write(reader: &Reader, out: &mut impl Write) -> Result<()> {
-    let mut hasher = blake3::Hasher::new();
-    let mut put = |bytes: &[u8]| {
-        hasher.update(bytes);
-        out.write_all(bytes)
-    };
-    put(MAGIC)?;
-    put(&VERSION.to_be_bytes())?;
-    for head in reader.heads("")? {
-        reader.each_checked_record(&head?, |record| {
-            put(&(record.bytes().len() as u32).to_be_bytes())?;
-            Ok(put(record.bytes())?)
-        })?;
-    }
-    put(&[0; 4])?;
-    out.write_all(hasher.finalize().as_bytes())?;
-    Ok(out.flush()?)
+/// A tenant that a backup lacks, or may hold in an outdated state. The backup itself says so, to whoever reads it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Flaw {
+    pub tenant: String,
+    pub is_left_out: bool,
+    pub why: String,
 }
 
-impl Reader {
-    /// Visits all that is kept under a name, checking that it is one chain which ends at the head.
-    pub fn each_checked_record(&self, head: &Head, mut visit: impl FnMut(Record) -> Result<()>) -> Result<()> {
+impl std::fmt::Display for Flaw {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let what = if self.is_left_out { "is left out" } else { "is as a node has it that does not serve it" };
+        write!(f, "tenant {} {what}: {}", self.tenant, self.why)
+    }
+}
+
+/// Which tenants a backup is of.
+#[derive(Clone, Copy)]
+pub enum Extent<'a> {
+    /// A damaged one ends the backup with an error.
+    All,
+    /// A damaged one is left out.
+    AllThatAreWhole,
+    Tenant(&'a str),
+}
+
+/// Writes the logs as they are at this moment, however slowly `out` takes them.
+pub fn write(store: &Store, extent: Extent, out: impl Write) -> Result<()> {
+    let logs = if let Extent::Tenant(name) = extent { store.logs(name, 1) } else { store.all_logs() }?;
+    let mut writer = Writer::new(out, store.read()?.format_version()?)?;
+    for log in logs.iter().filter(|log| !matches!(extent, Extent::Tenant(name) if name != log.head.tenant)) {
+        // A log that broke off half way would be restored as an older state, so it is checked before it is begun.
+        let flaw = if matches!(extent, Extent::All) { None } else { flaw_of(&logs, log)? };
+        if let Some(flaw) = &flaw {
+            tracing::error!(%flaw, "a backup is not complete");
+            writer.flaw(flaw)?;
+        }
+        if flaw.is_some_and(|flaw| flaw.is_left_out) {
+            continue;
+        }
         let name_tenant = |error| match error {
-            StoreError::Damaged(why) => StoreError::Damaged(format!("tenant {}: {why}", head.tenant)),
+            StoreError::Damaged(why) => StoreError::Damaged(format!("tenant {}: {why}", log.head.tenant)),
             other => other,
         };
-        let mut reached = Head::unused(&head.tenant);
-        for record in self.whole_log(head)? {
-            let record = record.map_err(name_tenant)?;
-            reached = reached.after(&record).map_err(name_tenant)?;
-            visit(record)?;
+        if let (0, Some(why), Extent::All) = (log.head.position, &log.head.stopped, extent) {
+            return Err(name_tenant(StoreError::Damaged(why.clone())));
         }
-        if reached.hash != head.hash {
-            return Err(name_tenant(StoreError::Damaged(format!(
-                "the records after revision {} are missing",
-                reached.revision
-            ))));
-        }
-        Ok(())
+        logs.records(log).try_for_each(|record| writer.record(&record.map_err(name_tenant)?))?;
+    }
+    writer.finish()
+}
+
+fn flaw_of(logs: &Logs, log: &KeptLog) -> Result<Option<Flaw>> {
+    let flaw = |is_left_out, why| Flaw { tenant: log.head.tenant.clone(), is_left_out, why };
+    match logs.check(log) {
+        Ok(()) => Ok(log.head.stopped.clone().map(|why| flaw(log.head.position == 0, why))),
+        Err(damage @ (StoreError::Damaged(_) | StoreError::NewerFormat(_))) => Ok(Some(flaw(true, damage.to_string()))),
+        Err(other) => Err(other),
+    }
+}
+
+/// Writes a backup record by record.
+pub struct Writer<W> {
+    out: W,
+    hasher: blake3::Hasher,
+}
+
+impl<W: Write> Writer<W> {
+    /// No record may be of a later version.
+    pub fn new(out: W, version: u32) -> Result<Self> {
+        let mut writer = Self { out, hasher: blake3::Hasher::new() };
+        writer.put(MAGIC)?;
+        writer.put(&version.to_be_bytes())?;
+        Ok(writer)
+    }
+
+    pub fn record(&mut self, record: &Record) -> Result<()> {
+        self.put_with_length(record.bytes())
+    }
+
+    fn flaw(&mut self, flaw: &Flaw) -> Result<()> {
+        self.put(&FLAW.to_be_bytes())?;
+        self.put_with_length(&format::encode(&(&flaw.tenant, flaw.is_left_out, &flaw.why), Vec::new())?)
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.put(&[0; 4])?;
+        self.out.write_all(self.hasher.finalize().as_bytes())?;
+        Ok(self.out.flush()?)
+    }
+
+    fn put_with_length(&mut self, bytes: &[u8]) -> Result<()> {
+        self.put(&(bytes.len() as u32).to_be_bytes())?;
+        self.put(bytes)
+    }
+
+    fn put(&mut self, bytes: &[u8]) -> Result<()> {
+        self.hasher.update(bytes);
+        Ok(self.out.write_all(bytes)?)
     }
 }
 
@@ -55,6 +117,8 @@ impl Reader {
 pub struct Backup<R> {
     input: R,
     hasher: blake3::Hasher,
+    version: u32,
+    flaws: Vec<Flaw>,
 }
 
 fn damaged(why: &str) -> StoreError {
@@ -63,21 +127,39 @@ fn damaged(why: &str) -> StoreError {
 
 impl<R: Read> Backup<R> {
     pub fn open(input: R) -> Result<Self> {
-        let mut backup = Self { input, hasher: blake3::Hasher::new() };
+        let mut backup = Self { input, hasher: blake3::Hasher::new(), version: 0, flaws: Vec::new() };
         match backup.take(MAGIC.len() as u32) {
             Ok(magic) if magic == MAGIC => {}
             Err(StoreError::Io(cause)) => return Err(StoreError::Io(cause)),
             _ => return Err(StoreError::Damaged("this is not a grantlog backup".into())),
         }
         match backup.number()? {
-            VERSION => Ok(backup),
+            version @ FIRST_VERSION..=VERSION => Ok(Self { version, ..backup }),
             other => Err(StoreError::NewerFormat(other)),
         }
     }
 
+    pub fn version(&self) -> u32 {
+        self.version
+    }
+
+    /// Those that have been met so far.
+    pub fn flaws(&self) -> &[Flaw] {
+        &self.flaws
+    }
+
     /// `None` at the end, once the hash has matched.
     pub fn next_record(&mut self) -> Result<Option<Record>> {
-        let length = self.number()?;
+        let mut length = self.number()?;
+        while length == FLAW {
+            let bytes = self.number().and_then(|length| self.take(length))?;
+            let (tenant, is_left_out, why) = format::decode("a note in the backup", &bytes)?;
+            self.flaws.push(Flaw { tenant, is_left_out, why });
+            length = self.number()?;
+        }
+        if length > MAX_RECORD_BYTES {
+            return Err(damaged("has a record that is longer than any commit"));
+        }
         if length > 0 {
             return Record::open(self.take(length)?.into()).map(Some);
         }

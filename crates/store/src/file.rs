@@ -7,18 +7,18 @@ use std::sync::mpsc::Sender;
 use std::thread::JoinHandle;
 
 use parking_lot::{Mutex, RwLock};
-use redb::{Builder, Database, DatabaseError, ReadableDatabase, ReadableTable, StorageBackend};
+use redb::{Builder, CompactionMode, Database, DatabaseError, ReadableDatabase, ReadableTable, StorageBackend};
 
 use crate::error::{Result, StoreError};
-use crate::format::VERSION;
+use crate::format::{FIRST_VERSION, VERSION};
 use crate::tables::{self, FORMAT_KEY, META};
-use crate::writer::{self, Job};
+use crate::writer::{self, Added, Job};
 use crate::{Head, Reader};
 
 pub const FILE_NAME: &str = "grantlog.redb";
 
 type Opener = Box<dyn Fn() -> Result<Database, DatabaseError> + Send + Sync>;
-type Listener = Box<dyn Fn(&Head, u64) + Send + Sync>;
+type Listener = Box<dyn Fn(&Head, Added) + Send + Sync>;
 
 /// One redb file with the logs of all tenants. Clones share it.
 #[derive(Clone)]
@@ -43,9 +43,18 @@ pub(crate) struct Shared {
     pub database: RwLock<Result<Database>>,
     opener: Opener,
     pub listeners: RwLock<Vec<Listener>>,
+    /// Each clone is a pin.
+    pins: Arc<()>,
 }
 
+/// While one is held, the rows of tenants that are deleted or replaced stay readable.
+pub(crate) struct Pin(#[expect(dead_code, reason = "only counted")] Arc<()>);
+
 impl Shared {
+    pub fn is_pinned(&self) -> bool {
+        Arc::strong_count(&self.pins) > 1
+    }
+
     pub fn read(&self) -> Result<Reader> {
         Reader::new(self.database.read().as_ref().map_err(Clone::clone)?.begin_read()?)
     }
@@ -109,7 +118,12 @@ impl Store {
     fn start(opener: Opener, path: Option<PathBuf>, lock: Option<File>) -> Result<Self> {
         let database = opener()?;
         prepare(&database)?;
-        let file = Arc::new(Shared { database: RwLock::new(Ok(database)), opener, listeners: RwLock::default() });
+        let file = Arc::new(Shared {
+            database: RwLock::new(Ok(database)),
+            opener,
+            listeners: RwLock::default(),
+            pins: Arc::default(),
+        });
         let (jobs, queue) = std::sync::mpsc::channel();
         let for_writer = file.clone();
         let thread =
@@ -127,14 +141,25 @@ impl Store {
         self.0.file.database.read().as_ref().map(drop).map_err(Clone::clone)
     }
 
-    /// Calls `listener` with each head that has moved and the bytes that its log gained, once that is durable and
+    /// Calls `listener` with each head that has moved and what its log gained, once that is durable and
     /// before the writer hears of it. It runs on the writer thread, so it must be quick.
-    pub fn on_stored(&self, listener: impl Fn(&Head, u64) + Send + Sync + 'static) {
+    pub fn on_stored(&self, listener: impl Fn(&Head, Added) + Send + Sync + 'static) {
         self.0.file.listeners.write().push(Box::new(listener));
     }
 
     pub fn file_bytes(&self) -> u64 {
         self.0.path.as_ref().and_then(|path| fs::metadata(path).ok()).map_or(0, |file| file.len())
+    }
+
+    /// The room that is left on the disk, if the store is on one.
+    pub fn free_bytes(&self) -> Option<u64> {
+        let disk = nix::sys::statvfs::statvfs(self.0.path.as_ref()?).ok()?;
+        #[allow(clippy::useless_conversion, reason = "the widths differ from system to system")]
+        Some(u64::from(disk.blocks_available()).saturating_mul(disk.fragment_size().into()))
+    }
+
+    pub(crate) fn pin(&self) -> Pin {
+        Pin(self.0.file.pins.clone())
     }
 
     pub(crate) fn submit(&self, job: Job) {
@@ -200,7 +225,7 @@ fn prepare(database: &Database) -> Result<()> {
         let version =
             reading.open_table(META).ok().and_then(|meta| meta.get(FORMAT_KEY).ok()??.value().try_into().ok());
         return match version.map(u32::from_be_bytes) {
-            Some(VERSION) => Ok(()),
+            Some(FIRST_VERSION..=VERSION) => Ok(()),
             Some(newer) if newer > VERSION => Err(StoreError::NewerFormat(newer)),
             _ => Err(StoreError::Io(format!("{FILE_NAME} was not written by grantlog"))),
         };
@@ -208,7 +233,7 @@ fn prepare(database: &Database) -> Result<()> {
     let mut transaction = database.begin_write()?;
     transaction.set_quick_repair(true);
     tables::ALL.into_iter().try_for_each(|table| transaction.open_table(table).map(drop))?;
-    transaction.open_table(META)?.insert(FORMAT_KEY, VERSION.to_be_bytes().as_slice())?;
+    transaction.open_table(META)?.insert(FORMAT_KEY, FIRST_VERSION.to_be_bytes().as_slice())?;
     transaction.commit().map_err(|error| StoreError::Io(error.to_string()))
 }
 
@@ -216,4 +241,12 @@ fn prepare(database: &Database) -> Result<()> {
 pub fn check_pages(folder: &Path) -> Result<()> {
     let opened = builder(16 << 20).set_check_integrity_on_open(true).open_read_only(folder.join(FILE_NAME));
     opened.map(drop).map_err(|error| StoreError::Damaged(error.to_string()))
+}
+
+/// Gives the file's free pages back to the disk. The store must be closed. A crash on the way loses nothing.
+pub fn compact(folder: &Path) -> Result<()> {
+    let _lock = Store::lock(folder)?;
+    let mut database = builder(64 << 20).open(folder.join(FILE_NAME))?;
+    prepare(&database)?;
+    database.compact(CompactionMode::Maximum).map(drop).map_err(|error| StoreError::Io(error.to_string()))
 }

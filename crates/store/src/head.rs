@@ -1,15 +1,18 @@
 //! Where a tenant's log stands, and the rule for what may come next.
 
-use grantlog_domain::{Counts, Time};
+use grantlog_domain::{Counts, Origin, Time};
 use uuid::Uuid;
 
 use crate::error::{Result, StoreError};
-use crate::{Hash, Kind, Record, format};
+use crate::{Hash, Header, Kind, Record, format};
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Head {
     pub tenant: String,
     pub tenant_id: Uuid,
+    /// What this store keeps the tenant's rows under. That is its ID, unless it was restored into a running server,
+    /// where the log that it replaced may have had the same ID. It can differ from node to node.
+    pub log_id: Uuid,
     pub position: u64,
     pub revision: u64,
     pub time: Time,
@@ -33,6 +36,30 @@ impl Head {
         Self { tenant: tenant.into(), ..Self::default() }
     }
 
+    /// Where a replay of this tenant's log starts.
+    pub fn before_creation(&self) -> Self {
+        Self { log_id: self.log_id, ..Self::unused(&self.tenant) }
+    }
+
+    /// The header of a record that follows this head and changes nothing. Its maker fills in the rest.
+    pub fn next_header(&self, kind: Kind) -> Result<Header> {
+        Ok(Header {
+            tenant: self.tenant.clone(),
+            tenant_id: self.tenant_id,
+            position: self.position + 1,
+            revision: self.revision,
+            time: self.time,
+            previous: self.hash,
+            kind,
+            origin: Origin::default(),
+            command: random_id()?,
+            idempotency: None,
+            id_block: None,
+            counts: self.counts,
+            next_due: self.next_due,
+        })
+    }
+
     pub fn exists(&self) -> bool {
         self.position > 0 && !self.deleted
     }
@@ -46,11 +73,17 @@ impl Head {
         }
         let (base_revision, created_at, log_bytes) = match header.kind {
             Kind::Created | Kind::Deleted => (header.revision - u64::from(record.is_commit()), header.time, 0),
-            Kind::Commit | Kind::Receipt => (self.base_revision, self.created_at, self.log_bytes),
+            Kind::Mend => (self.base_revision, self.created_at.min(header.time), self.log_bytes),
+            Kind::Commit | Kind::Receipt | Kind::Jump => (self.base_revision, self.created_at, self.log_bytes),
+        };
+        let starts_another_log = match header.kind {
+            Kind::Created => self.position > 0 || self.log_id.is_nil(),
+            other => other == Kind::Deleted,
         };
         Ok(Self {
             tenant: header.tenant.clone(),
             tenant_id: header.tenant_id,
+            log_id: if starts_another_log { header.tenant_id } else { self.log_id },
             position: header.position,
             revision: header.revision,
             time: header.time,
@@ -76,21 +109,42 @@ impl Head {
             _ if header.position <= self.position => Some("is out of order"),
             Kind::Created if self.exists() && is_next => Some("creates a tenant that exists"),
             Kind::Created => base.is_none_or(|base| base < self.revision).then_some("reuses a revision"),
-            Kind::Commit if !record.is_commit() => Some("is a commit without events"),
-            Kind::Receipt | Kind::Deleted if record.is_commit() => Some("has events, and is no commit"),
-            Kind::Deleted => (header.revision <= self.revision).then_some("reuses a revision"),
+            Kind::Commit | Kind::Mend if !record.is_commit() => Some("is a commit without events"),
+            Kind::Receipt | Kind::Deleted | Kind::Jump if record.is_commit() => Some("has events, and is no commit"),
+            Kind::Deleted | Kind::Jump if header.revision <= self.revision => Some("reuses a revision"),
+            Kind::Deleted => None,
             _ if !self.exists() || header.tenant_id != self.tenant_id => Some("belongs to no tenant that exists"),
-            _ if !is_next || base != Some(self.revision) => Some("follows a gap"),
+            kind if kind != Kind::Jump && (!is_next || base != Some(self.revision)) => Some("follows a gap"),
             _ if header.previous != self.hash => Some("does not have the hash of the record before it"),
+            Kind::Mend => None,
             _ => (header.time < self.time).then_some("is older than the record before it"),
         }
     }
 
     pub(crate) fn encode(&self) -> Result<Vec<u8>> {
-        format::encode(&format::Head::from(self), Vec::with_capacity(160))
+        let mut bytes = format::encode(&format::Head::from(self), Vec::with_capacity(160))?;
+        if self.log_id != self.tenant_id {
+            bytes.extend_from_slice(self.log_id.as_bytes());
+        }
+        Ok(bytes)
     }
 
-    pub(crate) fn decode(bytes: &[u8]) -> Result<Self> {
-        format::decode::<format::Head>("a tenant's head", bytes).map(Self::from)
+    /// A row that cannot be read stops its own tenant, and no other.
+    pub(crate) fn decode(tenant: &[u8], row: &[u8]) -> Self {
+        let decoded = format::decode_front::<format::Head>("a head", row).ok().and_then(|(head, rest)| {
+            let head = Self::from(head);
+            let log_id = if rest.is_empty() { head.tenant_id } else { Uuid::from_slice(rest).ok()? };
+            (head.tenant.as_bytes() == tenant).then_some(Self { log_id, ..head })
+        });
+        decoded.unwrap_or_else(|| Self {
+            stopped: Some("the row that says where its log ends is damaged".into()),
+            ..Self::unused(&String::from_utf8_lossy(tenant))
+        })
     }
+}
+
+pub(crate) fn random_id() -> Result<Uuid> {
+    let mut bytes = [0; 16];
+    getrandom::fill(&mut bytes).map_err(|error| StoreError::Io(format!("no random source: {error}")))?;
+    Ok(Uuid::from_bytes(bytes))
 }

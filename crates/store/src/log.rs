@@ -1,12 +1,39 @@
 //! The contract of whatever orders commits: the store itself, or a cluster in front of it.
 
 use std::pin::Pin;
+use std::sync::Arc;
 
 use grantlog_domain::Result;
 
-use crate::{Record, Store};
+use crate::{Clock, Head, Kind, Record, RestoreStep, Store};
 
 pub type Pending<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
+
+/// What one append adds to one tenant.
+#[derive(Clone, Debug)]
+pub enum Batch {
+    /// Records that continue its log.
+    Records(Vec<Record>),
+    Restore(RestoreStep),
+}
+
+impl Batch {
+    pub fn records(&self) -> &[Record] {
+        match self {
+            Self::Records(records) | Self::Restore(RestoreStep { records, .. }) => records,
+        }
+    }
+
+    pub fn is_deletion(&self) -> bool {
+        matches!(self, Self::Records(records) if matches!(&records[..], [only] if only.header().kind == Kind::Deleted))
+    }
+
+    /// Whether a batch that was decided at position `after` still fits. A tenant that is stopped takes only what
+    /// depends on nothing before it.
+    pub fn may_follow(&self, head: &Head, after: u64) -> bool {
+        head.position == after && (head.stopped.is_none() || self.is_deletion() || matches!(self, Self::Restore(_)))
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Appended {
@@ -24,14 +51,17 @@ pub enum Freshness {
 }
 
 pub trait Log: Send + Sync {
-    /// Appends one tenant's records, all or none, if nothing has come after the record that they follow.
-    fn append(&self, records: Vec<Record>) -> Pending<'_, Result<Appended>>;
+    /// Appends a batch, whole or not at all, if the tenant's log still ends at position `after`.
+    fn append<'a>(&'a self, tenant: &'a str, after: u64, batch: Batch) -> Pending<'a, Result<Appended>>;
 
     /// Resolves once this node's store has every record that was acknowledged anywhere before the call.
     fn barrier(&self) -> Pending<'_, Result<()>>;
 
     /// An error if reads must be refused.
     fn freshness(&self) -> Result<Freshness>;
+
+    /// The clock that gives records their time.
+    fn clock(&self) -> &Arc<Clock>;
 
     /// Whether other nodes append to it too.
     fn is_shared(&self) -> bool;
@@ -41,19 +71,26 @@ pub trait Log: Send + Sync {
 }
 
 /// The log of a server that runs alone.
-pub struct LocalLog(pub Store);
+pub struct LocalLog {
+    pub store: Store,
+    pub clock: Arc<Clock>,
+}
 
 impl Log for LocalLog {
-    fn append(&self, records: Vec<Record>) -> Pending<'_, Result<Appended>> {
-        Box::pin(async move { Ok(self.0.append(records).await?) })
+    fn append<'a>(&'a self, tenant: &'a str, after: u64, batch: Batch) -> Pending<'a, Result<Appended>> {
+        Box::pin(async move { Ok(self.store.append(tenant, after, batch).await?) })
     }
 
     fn barrier(&self) -> Pending<'_, Result<()>> {
-        Box::pin(async move { Ok(self.0.health()?) })
+        Box::pin(async move { Ok(self.store.health()?) })
     }
 
     fn freshness(&self) -> Result<Freshness> {
         Ok(Freshness::Fresh)
+    }
+
+    fn clock(&self) -> &Arc<Clock> {
+        &self.clock
     }
 
     fn is_shared(&self) -> bool {

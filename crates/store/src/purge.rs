@@ -5,8 +5,9 @@ use uuid::Uuid;
 
 use crate::error::Result;
 use crate::reader::open_logged;
-use crate::tables::{self, GARBAGE, IDS, LOG, RECEIPTS, SNAPSHOT_CHUNKS, SNAPSHOTS, TERMS};
+use crate::tables::{self, BREAKS, GARBAGE, IDS, LOG, RECEIPTS, SNAPSHOT_CHUNKS, SNAPSHOTS, TERMS};
 use crate::writer::Writing;
+use crate::{Header, Record, Store};
 
 const BYTES_IN_A_STEP: usize = 8 << 20;
 /// What a row is charged beyond its value.
@@ -18,15 +19,17 @@ impl Writing<'_> {
         let mut garbage = self.transaction.open_table(GARBAGE)?;
         let first = garbage.first()?.map(|(id, _)| id.value().to_vec());
         let Some(id) = first else { return Ok(false) };
-        let end = tables::end_of(Uuid::from_slice(&id).unwrap_or_default());
+        let log = Uuid::from_slice(&id).unwrap_or_default();
+        let end = tables::end_of(log);
         let (mut ids, mut spent) = (self.transaction.open_table(IDS)?, 0);
-        for (position, definition) in [LOG, RECEIPTS, SNAPSHOTS, SNAPSHOT_CHUNKS, TERMS].into_iter().enumerate() {
+        for (position, definition) in [LOG, RECEIPTS, SNAPSHOTS, SNAPSHOT_CHUNKS, TERMS, BREAKS].into_iter().enumerate()
+        {
             let mut table = self.transaction.open_table(definition)?;
             for row in table.extract_if(tables::span(&id, &end), |_, _| true)? {
                 let (_, value) = row?;
                 let record = (position == 0).then(|| open_logged(value.value()).ok()).flatten();
-                if let Some(block) = record.and_then(|record| record.header().id_block) {
-                    ids.remove(block.as_bytes().as_slice())?;
+                if let Some(&Header { id_block: Some(block), tenant_id, .. }) = record.as_ref().map(Record::header) {
+                    ids.remove(tables::id_key(block, log, tenant_id).as_slice())?;
                 }
                 spent += value.value().len() + BYTES_FOR_A_ROW;
                 if spent > BYTES_IN_A_STEP {
@@ -36,5 +39,15 @@ impl Writing<'_> {
         }
         garbage.remove(id.as_slice())?;
         Ok(garbage.first()?.is_some())
+    }
+}
+
+impl Store {
+    /// Resolves once no row of a deleted tenant is left. Each write takes a step towards that.
+    pub async fn finish_purging(&self) -> Result<()> {
+        while self.read()?.has_garbage()? {
+            self.write(|_| Ok(())).await?;
+        }
+        Ok(())
     }
 }

@@ -2,11 +2,13 @@
 
 use bytes::Bytes;
 use grantlog_domain::{IdBlock, Time};
-use redb::{ReadTransaction, ReadableTable};
+use redb::{ReadTransaction, ReadableTable, TableError};
 use uuid::Uuid;
 
 use crate::error::{Result, StoreError};
-use crate::tables::{self, DUE, Definition, GARBAGE, HEADS, IDS, LOG, RECEIPTS, ReadTable, TOMBSTONES};
+use crate::tables::{
+    self, DUE, Definition, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, RECEIPTS, ReadTable, TOMBSTONES,
+};
 use crate::{Hash, Head, Record, format};
 
 pub struct Reader {
@@ -23,7 +25,8 @@ pub struct Receipt {
 }
 
 pub(crate) fn head_in(heads: &impl ReadableTable<tables::Bytes, tables::Bytes>, tenant: &str) -> Result<Head> {
-    heads.get(tenant.as_bytes())?.map_or_else(|| Ok(Head::unused(tenant)), |row| Head::decode(row.value()))
+    let row = heads.get(tenant.as_bytes())?;
+    Ok(row.map_or_else(|| Head::unused(tenant), |row| Head::decode(tenant.as_bytes(), row.value())))
 }
 
 /// A row of the log is the record's hash and then the record, so that each read checks itself.
@@ -46,23 +49,43 @@ impl Reader {
         Ok(self.transaction.open_table(definition)?)
     }
 
+    /// A table that the file has only once it has needed it.
+    pub(crate) fn later_table(&self, definition: Definition) -> Result<Option<ReadTable>> {
+        match self.transaction.open_table(definition) {
+            Err(TableError::TableDoesNotExist(_)) => Ok(None),
+            table => Ok(Some(table?)),
+        }
+    }
+
+    /// The lowest format version that has all that is stored here.
+    pub fn format_version(&self) -> Result<u32> {
+        let row = self.table(META)?.get(FORMAT_KEY)?.and_then(|row| row.value().try_into().ok());
+        Ok(row.map_or(format::VERSION, u32::from_be_bytes))
+    }
+
+    /// The revision to which a new tenant jumps, or 0 if nothing was ever restored here.
+    pub fn revision_floor(&self) -> Result<u64> {
+        Ok(self.table(META)?.get(FLOOR_KEY)?.map_or(0, |row| tables::last_number(row.value())))
+    }
+
     pub fn head(&self, tenant: &str) -> Result<Head> {
         head_in(&self.table(HEADS)?, tenant)
     }
 
     /// The heads of all names from `first` on, those of deleted tenants included.
     pub fn heads(&self, first: &str) -> Result<impl Iterator<Item = Result<Head>> + use<>> {
-        Ok(self.table(HEADS)?.range_owned(first.as_bytes()..)?.map(|row| Head::decode(row?.1.value())))
+        let rows = self.table(HEADS)?.range_owned(first.as_bytes()..)?;
+        Ok(rows.map(|row| Ok(row.map(|(name, head)| Head::decode(name.value(), head.value()))?)))
     }
 
-    /// A tenant's records from a revision and position on.
+    /// A log's records from a revision and position on.
     pub fn records(
         &self,
-        tenant: Uuid,
+        log: Uuid,
         revision: u64,
         position: u64,
     ) -> Result<impl Iterator<Item = Result<Record>> + use<>> {
-        let (first, last) = (tables::key(tenant, &[revision, position]), tables::end_of(tenant));
+        let (first, last) = (tables::key(log, &[revision, position]), tables::end_of(log));
         Ok(self.log.range_owned(tables::span(&first, &last))?.map(|row| {
             let (key, value) = row?;
             let position = tables::last_number(key.value());
@@ -76,51 +99,54 @@ impl Reader {
         }))
     }
 
-    /// Everything that is kept under a name: the log of the tenant, or the record of its deletion.
-    pub fn whole_log(&self, head: &Head) -> Result<impl Iterator<Item = Result<Record>> + use<>> {
-        let tombstone =
-            self.table(TOMBSTONES)?.get(head.tenant.as_bytes())?.map(|row| Bytes::copy_from_slice(row.value()));
-        let log = head.exists().then(|| self.records(head.tenant_id, 0, 0)).transpose()?;
-        Ok(tombstone.map(Record::open).into_iter().chain(log.into_iter().flatten()))
+    /// The record that deleted a tenant, until its name is used again.
+    pub fn tombstone(&self, tenant: &str) -> Result<Option<Record>> {
+        let table = self.table(TOMBSTONES)?;
+        table.get(tenant.as_bytes())?.map(|row| Record::open(Bytes::copy_from_slice(row.value()))).transpose()
     }
 
     /// The record that made a revision, which must exist.
-    pub fn commit(&self, tenant: Uuid, revision: u64) -> Result<Record> {
-        let record = self.records(tenant, revision, 0)?.next().transpose()?;
+    pub fn commit(&self, log: Uuid, revision: u64) -> Result<Record> {
+        let record = self.records(log, revision, 0)?.next().transpose()?;
         let record = record.filter(|record| record.header().revision == revision);
         record.ok_or_else(|| StoreError::Damaged(format!("revision {revision} is missing from the log")))
     }
 
-    /// Whether the log has this very record.
-    pub fn holds(&self, record: &Record) -> Result<bool> {
+    /// Whether the tenant's log has this very record.
+    pub(crate) fn holds(&self, record: &Record) -> Result<bool> {
         let header = record.header();
-        let key = tables::key(header.tenant_id, &[header.revision, header.position]);
+        let head = self.head(&header.tenant)?;
+        let key = tables::key(head.log_id, &[header.revision, header.position]);
         let logged = self.log.get(key.as_slice())?.is_some_and(|row| row.value().starts_with(&record.hash()));
-        Ok(logged || self.head(&header.tenant)?.hash == record.hash())
+        Ok(logged || head.hash == record.hash())
     }
 
     /// The last revision made at or before `time`, or the base revision.
     pub fn revision_at(&self, head: &Head, time: Time) -> Result<u64> {
+        let breaks = self.breaks(head)?;
         let (mut low, mut high) = (head.base_revision, head.revision);
         while low < high {
             let middle = low + (high - low).div_ceil(2);
-            if self.commit(head.tenant_id, middle)?.header().time <= time { low = middle } else { high = middle - 1 }
+            let (before, middle) =
+                breaks.jump_over(middle).map_or((middle - 1, middle), |it| (it.last_good, it.revision));
+            let made_at = breaks.ordered_time(middle, self.commit(head.log_id, middle)?.header().time);
+            if made_at <= time { low = middle } else { high = before }
         }
         Ok(low)
     }
 
-    pub fn receipt(&self, tenant: Uuid, idempotency_key: &str) -> Result<Option<Receipt>> {
+    pub fn receipt(&self, log: Uuid, idempotency_key: &str) -> Result<Option<Receipt>> {
         let table = self.table(RECEIPTS)?;
-        let row = table.get(tables::receipt_key(tenant, idempotency_key).as_slice())?;
+        let row = table.get(tables::receipt_key(log, idempotency_key).as_slice())?;
         let fields = row.map(|row| format::decode("a receipt", row.value())).transpose()?;
         Ok(fields.map(|(body, revision, changed)| Receipt { body, revision, changed }))
     }
 
     /// The only tenant that can have this global ID.
     pub fn tenant_of(&self, id: Uuid) -> Result<Option<String>> {
-        let table = self.table(IDS)?;
-        let row = table.get(IdBlock::start_of(id).as_bytes().as_slice())?;
-        Ok(row.map(|row| String::from_utf8_lossy(row.value()).into()))
+        let (table, block) = (self.table(IDS)?, IdBlock::start_of(id));
+        let row = table.range(tables::span(block.as_bytes(), &tables::end_of(block)))?.next().transpose()?;
+        Ok(row.map(|(_, name)| String::from_utf8_lossy(name.value()).into()))
     }
 
     /// The tenants with a start or expiry at or before `now`.

@@ -5,7 +5,7 @@ use grantlog_domain::{Commit, Counts, Event, Origin, Stamp, Time, names};
 use uuid::Uuid;
 
 use crate::error::{Result, StoreError};
-use crate::format::{self, VERSION};
+use crate::format::{self, FIRST_VERSION, VERSION};
 
 /// BLAKE3.
 pub type Hash = [u8; 32];
@@ -20,6 +20,18 @@ pub enum Kind {
     Receipt,
     /// Ends a tenant. It takes a revision, so that none means two things if the name is used again.
     Deleted,
+    /// Takes a revision far ahead, and changes no fact. The revisions that it skips may have been handed out in a
+    /// history that a restore has lost.
+    Jump,
+    /// A commit whose time lies before that of the record before it, which was false.
+    Mend,
+}
+
+impl Kind {
+    /// The first format version that has it.
+    pub fn version(self) -> u32 {
+        if matches!(self, Self::Jump | Self::Mend) { VERSION } else { FIRST_VERSION }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -64,14 +76,14 @@ impl Record {
         let stored = events.iter().map(format::Event::of).collect::<Option<Vec<_>>>();
         let stored = stored.ok_or_else(|| StoreError::Io("an event has no stored form".into()))?;
         let room = Vec::with_capacity(200 + events.len() * 80);
-        Self::open(format::encode(&(VERSION, format::Header::from(header), stored), room)?.into())
+        Self::open(format::encode(&(header.kind.version(), format::Header::from(header), stored), room)?.into())
     }
 
     /// The same events under another header.
     pub fn with_header(&self, header: &Header) -> Result<Self> {
         let events = &self.bytes[self.events_at..];
         let room = Vec::with_capacity(self.events_at + 16 + events.len());
-        let mut bytes = format::encode(&(VERSION, format::Header::from(header), self.event_count), room)?;
+        let mut bytes = format::encode(&(header.kind.version(), format::Header::from(header), self.event_count), room)?;
         bytes.extend_from_slice(events);
         Self::open(bytes.into())
     }
@@ -80,7 +92,7 @@ impl Record {
     pub fn open(bytes: Bytes) -> Result<Self> {
         let (version, rest) = format::decode_front::<u32>("a record", &bytes)?;
         match version {
-            VERSION => {}
+            FIRST_VERSION..=VERSION => {}
             0 => return Err(StoreError::Damaged("a record has no format version".into())),
             _ => return Err(StoreError::NewerFormat(version)),
         }

@@ -28,22 +28,22 @@ impl Manifest {
         Ok([blake3::hash(&bytes).as_bytes().as_slice(), &bytes].concat())
     }
 
-    fn decode(row: &[u8]) -> Option<Self> {
+    fn decode(log_id: Uuid, row: &[u8]) -> Option<Self> {
         let (_, bytes) = row.split_first_chunk::<32>().filter(|(hash, bytes)| blake3::hash(bytes) == **hash)?;
         let (head, since_milestone, content) = format::decode::<(format::Head, _, _)>("a manifest", bytes).ok()?;
-        Some(Self { head: head.into(), since_milestone, content })
+        Some(Self { head: Head { log_id, ..head.into() }, since_milestone, content })
     }
 }
 
-fn chunk_keys(tenant: Uuid, revision: u64) -> [Vec<u8>; 2] {
-    [0, u64::MAX].map(|chunk| tables::key(tenant, &[revision, chunk]))
+fn chunk_keys(log: Uuid, revision: u64) -> [Vec<u8>; 2] {
+    [0, u64::MAX].map(|chunk| tables::key(log, &[revision, chunk]))
 }
 
 impl Store {
     /// The caller writes one snapshot at a time.
     pub async fn put_snapshot(&self, head: &Head, since_milestone: u64, content: Vec<u8>) -> Result<()> {
         let manifest = Manifest { head: head.clone(), since_milestone, content: blake3::hash(&content).into() };
-        let (tenant, revision, content) = (head.tenant_id, head.revision, bytes::Bytes::from(content));
+        let (log, revision, content) = (head.log_id, head.revision, bytes::Bytes::from(content));
         for start in (0..content.len()).step_by(CHUNK_BYTES * CHUNKS_IN_A_COMMIT) {
             let end = content.len().min(start + CHUNK_BYTES * CHUNKS_IN_A_COMMIT);
             let (part, manifest, is_last) = (content.slice(start..end), manifest.clone(), end == content.len());
@@ -52,11 +52,11 @@ impl Store {
                     return Ok(());
                 }
                 if start == 0 {
-                    writing.remove_snapshot(tenant, revision)?;
+                    writing.remove_snapshot(log, revision)?;
                 }
                 let mut chunks = writing.transaction.open_table(SNAPSHOT_CHUNKS)?;
                 for (chunk, number) in part.chunks(CHUNK_BYTES).zip((start / CHUNK_BYTES) as u64..) {
-                    chunks.insert(tables::key(tenant, &[revision, number]).as_slice(), chunk)?;
+                    chunks.insert(tables::key(log, &[revision, number]).as_slice(), chunk)?;
                 }
                 drop(chunks);
                 if is_last { writing.finish_snapshot(&manifest) } else { Ok(()) }
@@ -69,47 +69,44 @@ impl Store {
 
 impl Writing<'_> {
     fn finish_snapshot(&self, manifest: &Manifest) -> Result<()> {
-        let tenant = manifest.head.tenant_id;
-        let key = tables::key(tenant, &[manifest.head.revision]);
+        let log = manifest.head.log_id;
+        let key = tables::key(log, &[manifest.head.revision]);
         let mut manifests = self.transaction.open_table(SNAPSHOTS)?;
-        let previous = manifests.range(tenant.as_bytes().as_slice()..key.as_slice())?.next_back().transpose()?;
-        let previous = previous.map(|(key, row)| (tables::last_number(key.value()), Manifest::decode(row.value())));
+        let previous = manifests.range(log.as_bytes().as_slice()..key.as_slice())?.next_back().transpose()?;
+        let previous =
+            previous.map(|(key, row)| (tables::last_number(key.value()), Manifest::decode(log, row.value())));
         manifests.insert(key.as_slice(), manifest.encode()?.as_slice())?;
         drop(manifests);
         match previous {
             Some((_, Some(Manifest { since_milestone: 0, .. }))) | None => Ok(()),
-            Some((revision, _)) => self.remove_snapshot(tenant, revision),
+            Some((revision, _)) => self.remove_snapshot(log, revision),
         }
     }
 
-    fn remove_snapshot(&self, tenant: Uuid, revision: u64) -> Result<()> {
-        let [first, last] = chunk_keys(tenant, revision);
-        self.transaction.open_table(SNAPSHOTS)?.remove(tables::key(tenant, &[revision]).as_slice())?;
+    fn remove_snapshot(&self, log: Uuid, revision: u64) -> Result<()> {
+        let [first, last] = chunk_keys(log, revision);
+        self.transaction.open_table(SNAPSHOTS)?.remove(tables::key(log, &[revision]).as_slice())?;
         Ok(self.transaction.open_table(SNAPSHOT_CHUNKS)?.retain_in(tables::span(&first, &last), |_, _| false)?)
     }
 }
 
 impl Reader {
     /// The revision and manifest of each snapshot at or before a revision, newest first. A damaged one is `None`.
-    pub fn manifests(
-        &self,
-        tenant: Uuid,
-        revision: u64,
-    ) -> Result<impl Iterator<Item = (u64, Option<Manifest>)> + use<>> {
-        let [first, last] = [0, revision].map(|revision| tables::key(tenant, &[revision]));
+    pub fn manifests(&self, log: Uuid, revision: u64) -> Result<impl Iterator<Item = (u64, Option<Manifest>)> + use<>> {
+        let [first, last] = [0, revision].map(|revision| tables::key(log, &[revision]));
         let rows = self.table(SNAPSHOTS)?.range_owned(tables::span(&first, &last))?.rev().map_while(Result::ok);
-        Ok(rows.map(|(key, row)| (tables::last_number(key.value()), Manifest::decode(row.value()))))
+        Ok(rows.map(move |(key, row)| (tables::last_number(key.value()), Manifest::decode(log, row.value()))))
     }
 
     /// The content, if it is whole and is of the record that the log has at its position.
     pub fn snapshot(&self, manifest: &Manifest) -> Option<Vec<u8>> {
-        let Head { tenant_id, revision, position, hash, .. } = manifest.head;
-        let [first, last] = chunk_keys(tenant_id, revision);
+        let Head { log_id, revision, position, hash, .. } = manifest.head;
+        let [first, last] = chunk_keys(log_id, revision);
         let mut content = Vec::new();
         for row in self.table(SNAPSHOT_CHUNKS).ok()?.range(tables::span(&first, &last)).ok()? {
             content.extend_from_slice(row.ok()?.1.value());
         }
-        let logged = self.records(tenant_id, revision, position).ok()?.next()?.ok()?;
+        let logged = self.records(log_id, revision, position).ok()?.next()?.ok()?;
         (logged.hash() == hash && blake3::hash(&content) == manifest.content).then_some(content)
     }
 }

@@ -21,21 +21,30 @@ pub(crate) const SNAPSHOTS: Definition = TableDefinition::new("snapshots");
 pub(crate) const SNAPSHOT_CHUNKS: Definition = TableDefinition::new("snapshot_chunks");
 pub(crate) const TERMS: Definition = TableDefinition::new("terms");
 pub(crate) const GARBAGE: Definition = TableDefinition::new("garbage");
+/// These two come with format version 2, and are made on first use.
+pub(crate) const BREAKS: Definition = TableDefinition::new("breaks");
+pub(crate) const STAGED: Definition = TableDefinition::new("staged");
 
 pub(crate) const ALL: [Definition; 11] =
     [META, HEADS, LOG, TOMBSTONES, IDS, RECEIPTS, DUE, SNAPSHOTS, SNAPSHOT_CHUNKS, TERMS, GARBAGE];
 
 pub(crate) const FORMAT_KEY: &[u8] = b"format";
 pub(crate) const STREAM_KEY: &[u8] = b"stream";
+pub(crate) const FLOOR_KEY: &[u8] = b"revision_floor";
 pub(crate) const NOTHING: &[u8] = &[];
 
-/// The tenant's ID, followed by numbers.
-pub(crate) fn key(tenant: Uuid, numbers: &[u64]) -> Vec<u8> {
-    tenant.into_bytes().into_iter().chain(numbers.iter().flat_map(|number| number.to_be_bytes())).collect()
+/// A log's ID, followed by numbers.
+pub(crate) fn key(log: Uuid, numbers: &[u64]) -> Vec<u8> {
+    log.into_bytes().into_iter().chain(numbers.iter().flat_map(|number| number.to_be_bytes())).collect()
 }
 
-pub(crate) fn receipt_key(tenant: Uuid, idempotency_key: &str) -> Vec<u8> {
-    [tenant.as_bytes(), idempotency_key.as_bytes()].concat()
+pub(crate) fn receipt_key(log: Uuid, idempotency_key: &str) -> Vec<u8> {
+    [log.as_bytes(), idempotency_key.as_bytes()].concat()
+}
+
+/// A restored log shares its IDs with the one that it replaces, and has rows of its own that outlive that one's purge.
+pub(crate) fn id_key(block: Uuid, log: Uuid, tenant: Uuid) -> Vec<u8> {
+    [block.as_bytes().as_slice(), if log == tenant { NOTHING } else { log.as_bytes() }].concat()
 }
 
 pub(crate) fn due_key(time: Time, tenant: &str) -> Vec<u8> {
@@ -51,7 +60,7 @@ pub(crate) fn span<'a>(first: &'a [u8], last: &'a [u8]) -> (Bound<&'a [u8]>, Bou
     (Bound::Included(first), Bound::Included(last))
 }
 
-/// A key above all that start with the tenant's ID: no text or number that follows one starts with so many 0xFF.
-pub(crate) fn end_of(tenant: Uuid) -> Vec<u8> {
-    key(tenant, &[u64::MAX; 3])
+/// A key above all that start with this ID: no text or number that follows one starts with so many 0xFF.
+pub(crate) fn end_of(id: Uuid) -> Vec<u8> {
+    key(id, &[u64::MAX; 3])
 }

@@ -71,8 +71,8 @@ impl Term {
         }
     }
 
-    fn key(self, tenant: Uuid, revision: u64) -> Vec<u8> {
-        [tenant.as_bytes().as_slice(), &[self.0], &self.1, &revision.to_be_bytes()].concat()
+    fn key(self, log: Uuid, revision: u64) -> Vec<u8> {
+        [log.as_bytes().as_slice(), &[self.0], &self.1, &revision.to_be_bytes()].concat()
     }
 }
 
@@ -118,10 +118,10 @@ impl Store {
                 }
                 let mut table = writing.transaction.open_table(TERMS)?;
                 for (term, revision) in part {
-                    table.insert(term.key(head.tenant_id, revision).as_slice(), NOTHING)?;
+                    table.insert(term.key(head.log_id, revision).as_slice(), NOTHING)?;
                 }
                 if is_last {
-                    table.insert(head.tenant_id.as_bytes().as_slice(), through.to_be_bytes().as_slice())?;
+                    table.insert(head.log_id.as_bytes().as_slice(), through.to_be_bytes().as_slice())?;
                 }
                 Ok(())
             })
@@ -136,7 +136,7 @@ impl Store {
 /// One tenant's index.
 pub struct TermIndex {
     table: ReadTable,
-    tenant: Uuid,
+    log: Uuid,
     /// The last revision that it covers.
     pub through: u64,
 }
@@ -149,7 +149,7 @@ impl TermIndex {
             if first == from {
                 break;
             }
-            let [low, high] = [from, first].map(|revision| term.key(self.tenant, revision));
+            let [low, high] = [from, first].map(|revision| term.key(self.log, revision));
             if let Some(row) = self.table.range(tables::span(&low, &high))?.next() {
                 first = tables::last_number(row?.0.value());
             }
@@ -161,7 +161,7 @@ impl TermIndex {
 impl Reader {
     pub fn term_index(&self, head: &Head) -> Result<TermIndex> {
         let table = self.table(TERMS)?;
-        let through = table.get(head.tenant_id.as_bytes().as_slice())?.map(|row| tables::last_number(row.value()));
-        Ok(TermIndex { table, tenant: head.tenant_id, through: through.unwrap_or(head.base_revision) })
+        let through = table.get(head.log_id.as_bytes().as_slice())?.map(|row| tables::last_number(row.value()));
+        Ok(TermIndex { table, log: head.log_id, through: through.unwrap_or(head.base_revision) })
     }
 }

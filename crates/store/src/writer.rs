@@ -13,16 +13,30 @@ use tokio::sync::oneshot;
 
 use crate::error::{Result, StoreError};
 use crate::file::{Shared, closed};
-use crate::{Head, Store};
+use crate::{Head, Record, Store};
 
 const MOST_JOBS_IN_A_COMMIT: usize = 1024;
 const REOPEN_EVERY: Duration = Duration::from_millis(500);
 const PURGE_EVERY: Duration = Duration::from_millis(1);
 
+/// What a log has gained.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Added {
+    pub bytes: u64,
+    pub commits: u64,
+}
+
+impl Added {
+    pub(crate) fn of(records: &[Record]) -> Self {
+        let bytes = records.iter().map(|record| record.bytes().len() as u64).sum();
+        Self { bytes, commits: records.iter().filter(|record| record.is_commit()).count() as u64 }
+    }
+}
+
 /// A write transaction, and the heads that it has moved.
 pub(crate) struct Writing<'a> {
     pub transaction: &'a WriteTransaction,
-    pub moved: &'a mut BTreeMap<String, (Head, u64)>,
+    pub moved: &'a mut BTreeMap<String, (Head, Added)>,
     pub has_garbage: &'a mut bool,
 }
 
@@ -68,7 +82,7 @@ pub(crate) fn run(file: &Shared, queue: &Receiver<Job>) {
     let has_garbage = file.read().and_then(|reader| reader.has_garbage()).unwrap_or(true);
     let mut writer = Writer { file, moved: BTreeMap::new(), has_garbage, failing: false, open: true };
     loop {
-        let patience = match (writer.open, writer.has_garbage, writer.failing) {
+        let patience = match (writer.open, writer.has_garbage, writer.failing || file.is_pinned()) {
             (false, ..) | (_, true, true) => REOPEN_EVERY,
             (_, true, false) => PURGE_EVERY,
             _ => Duration::MAX,
@@ -78,6 +92,9 @@ pub(crate) fn run(file: &Shared, queue: &Receiver<Job>) {
             received => received.ok(),
         };
         let mut jobs: Vec<Job> = first.into_iter().chain(queue.try_iter()).take(MOST_JOBS_IN_A_COMMIT).collect();
+        if jobs.is_empty() && writer.open && file.is_pinned() {
+            continue;
+        }
         let outcome = writer.commit_or_recover(&mut jobs);
         jobs.into_iter().for_each(|job| job.0.answer(outcome.clone()));
     }
@@ -88,7 +105,7 @@ pub(crate) fn run(file: &Shared, queue: &Receiver<Job>) {
 struct Writer<'a> {
     file: &'a Shared,
     /// Heads that listeners have yet to hear of.
-    moved: BTreeMap<String, (Head, u64)>,
+    moved: BTreeMap<String, (Head, Added)>,
     has_garbage: bool,
     failing: bool,
     open: bool,
@@ -119,18 +136,21 @@ impl Writer<'_> {
     fn commit(&mut self, jobs: &mut [Job]) -> Result<()> {
         let mut transaction = self.file.database.read().as_ref().map_err(Clone::clone)?.begin_write()?;
         transaction.set_quick_repair(true);
+        // A pin that comes after this look sees the logs as they were before this transaction, and garbage that
+        // is made in it must then stay. So only older garbage is purged.
+        let may_purge = self.has_garbage && !self.file.is_pinned();
         let mut writing =
             Writing { transaction: &transaction, moved: &mut self.moved, has_garbage: &mut self.has_garbage };
-        jobs.iter_mut().try_for_each(|job| job.0.run(&mut writing))?;
-        if *writing.has_garbage {
+        if may_purge {
             *writing.has_garbage = writing.purge_some()?;
         }
+        jobs.iter_mut().try_for_each(|job| job.0.run(&mut writing))?;
         transaction.commit().map_err(|error| StoreError::OutcomeUnknown(error.to_string()))
     }
 
     /// A failed commit may be durable all the same, so listeners hear what the reopened file really holds.
     fn recover(&mut self) {
-        let reread = |moved: &mut BTreeMap<String, (Head, u64)>| {
+        let reread = |moved: &mut BTreeMap<String, (Head, Added)>| {
             let reader = self.file.read()?;
             moved.iter_mut().try_for_each(|(tenant, entry)| reader.head(tenant).map(|head| entry.0 = head))
         };
@@ -146,8 +166,8 @@ impl Writer<'_> {
 
     fn announce(&mut self) {
         let listeners = self.file.listeners.read();
-        for (head, bytes) in std::mem::take(&mut self.moved).into_values() {
-            listeners.iter().for_each(|listener| listener(&head, bytes));
+        for (head, added) in std::mem::take(&mut self.moved).into_values() {
+            listeners.iter().for_each(|listener| listener(&head, added));
         }
     }
 }

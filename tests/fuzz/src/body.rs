@@ -73,7 +73,9 @@ impl Connection {
             let mut options = Options::default();
             options.revision_wait = std::time::Duration::ZERO;
             let (engine, secrets) = (Engine::in_memory(options).unwrap(), Secrets::new(&[ROOT_KEY.into()], &[]));
-            let server = Server::new(engine, HttpOptions::default(), secrets, None, Metrics::install().unwrap());
+            let overview = Box::new(|node| grantlog_engine::api::Status::new(vec![node], Vec::new(), None));
+            let server =
+                Server::new(engine, HttpOptions::default(), secrets, None, Metrics::install().unwrap(), overview);
             server.unwrap().serve(listener, std::future::pending()).await;
         };
         std::thread::spawn(move || runtime.block_on(serve));

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::{Nats, Node, nodes};
 use crate::support::{Api, block_on, eventually};
 
-fn published(nats: &Nats, tenant: &str) -> Vec<Value> {
+pub fn published(nats: &Nats, tenant: &str) -> Vec<Value> {
     let messages = nats
         .messages("GRANTLOG_EVENTS")
         .into_iter()
@@ -14,12 +14,16 @@ fn published(nats: &Nats, tenant: &str) -> Vec<Value> {
     messages.map(|(_, payload)| serde_json::from_slice(&payload).unwrap()).collect()
 }
 
-/// Waits until the events, with their parts joined, are exactly these commits.
+/// Waits until the events, with their parts joined and without those that were rewound, are exactly these commits.
 pub fn assert_published(nats: &Nats, tenant: &str, commits: &[Value]) {
     let mut joined: Vec<Value> = Vec::new();
     eventually("every commit is published", || {
         joined.clear();
         for mut data in published(nats, tenant).into_iter().map(|event| event["data"].clone()) {
+            if let Some(last_good) = data["last_good_revision"].as_u64() {
+                joined.retain(|commit| commit["revision"].as_u64().unwrap() <= last_good);
+                continue;
+            }
             let [part, _] = ["part", "parts"].map(|field| data.as_object_mut().unwrap().remove(field).unwrap());
             match joined.last_mut().filter(|_| part != 1) {
                 Some(commit) => commit["events"].as_array_mut().unwrap().append(data["events"].as_array_mut().unwrap()),
@@ -101,4 +105,48 @@ fn nats_permissions_fence_a_reader_to_its_tenant() {
         writing.await.unwrap();
         assert!(tokio::time::timeout(std::time::Duration::from_millis(300), theirs.next()).await.is_err());
     });
+}
+
+#[test]
+fn a_backlog_shows_in_the_gauges_and_is_published_in_batches() {
+    let users = |subjects: &str| format!("{{user: node, password: node, permissions: {{publish: [{subjects}]}}}}");
+    let (without_events, all) = (users(r#""grantlog.log.>", "$JS.API.>""#), users(r#"">""#));
+    let nats = Nats::single(&format!(
+        "no_auth_user: admin\nauthorization {{ users: [{{user: admin, password: a}}, {without_events}] }}"
+    ));
+    let node =
+        crate::support::Server::with_tenant(&["--nats", &format!("nats://node:node@127.0.0.1:{}", nats.ports[0])]);
+    (0..300).for_each(|user| _ = node.api.grant(user));
+    eventually("the gauges show the backlog", || {
+        let gauge = |name: &str| node.api.metric(&format!("grantlog_change_events_{name}"));
+        (gauge("lag_commits"), gauge("backlog_tenants"), gauge("paused")) == (301.0, 1.0, 1.0)
+            && gauge("lag_seconds") > 1.0
+    });
+    assert!(
+        node.read("log")
+            .lines()
+            .any(|line| line.contains("change events have paused") && line.contains("Permissions Violation"))
+    );
+
+    nats.edit(&without_events, &all);
+    nats.processes[0].as_ref().unwrap().signal("HUP");
+    assert_published(&nats, "acme", &node.api.commits("acme"));
+    let batches = nats.with(async |context| {
+        let (stream, mut ids) = (context.get_stream("GRANTLOG_EVENTS").await.unwrap(), Vec::new());
+        for sequence in 1..=301 {
+            ids.push(
+                stream
+                    .get_raw_message(sequence)
+                    .await
+                    .unwrap()
+                    .headers
+                    .get("Nats-Batch-Id")
+                    .map_or(sequence.to_string(), ToString::to_string),
+            );
+        }
+        ids.dedup();
+        ids.len()
+    });
+    assert!(batches <= 10, "{batches} batches");
+    eventually("the gauges are back at 0", || node.api.metric("grantlog_change_events_") == 0.0);
 }

@@ -1,4 +1,5 @@
-//! Clients on every node while NATS leaders and nodes are killed, paused and cut off.
+//! Clients on every node while NATS leaders and nodes are killed, paused and cut off, NATS is split, clocks are
+//! wrong, and the tenant is restored.
 //!
 //! `TEST_FAULTS=N` sets the number of faults, and `TEST_FAULT_SEED` the seed.
 
@@ -10,11 +11,11 @@ use serde_json::{Value, json};
 
 use super::checker::{Attempt, History, Outcome, ReadAfterRevocation};
 use super::proxy::Link;
-use super::{Nats, Node, nodes};
+use super::{Nats, Node};
 use crate::support::{Api, Reply, eventually};
 
 const CLIENTS: u64 = 6;
-const KINDS_OF_FAULT: usize = 6;
+const KINDS_OF_FAULT: usize = 9;
 const MOST_ROUNDS_FOR_EACH_FAULT: usize = 2000;
 const TRIES: usize = 30;
 
@@ -44,6 +45,7 @@ impl Client<'_> {
         let outcome = match self.insist(|node| node.json("T/changes", &body).header("idempotency-key", &name)) {
             None => Outcome::Unknown,
             Some(reply) if reply.body["code"] == "revision_conflict" => Outcome::Conflict,
+            Some(reply) if reply.body["changed"] == 0 => Outcome::Unchanged,
             Some(reply) => Outcome::Acknowledged(reply.ok()["revision"].as_u64().unwrap()),
         };
         self.history.lock().unwrap().writes.push(Attempt { name, expected_revision, outcome });
@@ -62,17 +64,28 @@ impl Client<'_> {
         let revocation =
             json!([{"op": "unassign", "subject": format!("user:{user}"), "role": "viewer", "target": "doc:1"}]);
         let Outcome::Acknowledged(revision) = self.write(format!("revoke-{user}"), revocation, None) else { return };
-        for mut check in [json!({"consistency": "latest"}), json!({"min_revision": revision})] {
-            (check["subject"], check["permission"], check["resource"]) =
-                (format!("user:{user}").into(), "read".into(), "doc:1".into());
-            if let Some(reply) = self.insist(|node| node.json("T/check", &check)) {
-                self.history
-                    .lock()
-                    .unwrap()
-                    .reads
-                    .push(ReadAfterRevocation { user: user.clone(), allowed: reply.ok()["allowed"] == true });
+        for when in [json!({"consistency": "latest"}), json!({"min_revision": revision})] {
+            let is_latest = when["min_revision"].is_null();
+            if let Some(answer) = self.check(&user, when) {
+                let allowed = answer["allowed"] == true;
+                // Whoever names a revision that was lost must get an error, so for such a read no restore is an excuse.
+                let answered_at = if is_latest { answer["revision"].as_u64().unwrap() } else { 0 };
+                let read =
+                    ReadAfterRevocation { user: user.clone(), revoked_at: revision, revision: answered_at, allowed };
+                self.history.lock().unwrap().reads.push(read);
             }
         }
+        if self.check("banned", json!({})).is_some_and(|answer| answer["allowed"] == true) {
+            self.history.lock().unwrap().allows_of_the_banned += 1;
+        }
+    }
+
+    fn check(&mut self, user: &str, mut check: Value) -> Option<Value> {
+        (check["subject"], check["permission"], check["resource"]) =
+            (format!("user:{user}").into(), "read".into(), "doc:1".into());
+        self.insist(|node| node.json("T/check", &check))
+            .filter(|reply| reply.body["code"] != "history_rewound")
+            .map(Reply::ok)
     }
 }
 
@@ -96,6 +109,22 @@ fn inflict(kind: usize, nats: &mut Nats, node: &mut Node, random: &mut fastrand:
             wait();
             node.server.spawn();
         }
+        6 => {
+            nats.split_off(Some(if random.bool() { leader } else { random.usize(..3) }));
+            wait();
+            wait();
+            nats.split_off(None);
+        }
+        7 => {
+            node.server.set_clock(["+365d", "+1h", "-1h"][random.usize(..3)]);
+            wait();
+            node.server.set_clock("+0");
+        }
+        8 => {
+            eventually("a backup is taken", || node.server.run("tenant backup acme saved").code == 0);
+            wait();
+            eventually("it is restored", || node.server.run("tenant restore acme saved --replace").code == 0);
+        }
         _ => {
             node.set_link(if kind == 4 { Link::Cut } else { [Link::Stalled, Link::Deaf][random.usize(..2)] });
             wait();
@@ -109,8 +138,14 @@ fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
     let setting = |name: &str, default: u64| std::env::var(name).map_or(default, |text| text.parse().unwrap());
     let (faults, seed) = (setting("TEST_FAULTS", KINDS_OF_FAULT as u64) as usize, setting("TEST_FAULT_SEED", 1));
     let (mut nats, mut random) = (Nats::cluster(), fastrand::Rng::with_seed(seed));
-    let mut nodes: [Node; 3] = nodes(&nats, &[]);
-    nodes[0].create_tenant();
+    let mut nodes = [(); 3].map(|()| Node::new(&nats, &[]));
+    for node in &mut nodes {
+        node.server.fake_clock("+0");
+        node.server.spawn();
+    }
+    nodes.iter_mut().for_each(|node| node.server.wait_until_ready());
+    crate::clocks::give_timed_access(&nodes[0]);
+    assert!(nodes.iter().all(|node| !node.allows("banned")));
     let apis = nodes.each_ref().map(|node| Api { timeout: Duration::from_secs(3), ..node.server.api.clone() });
     let (history, is_over) = (Mutex::new(History::default()), AtomicBool::new(false));
 
@@ -152,6 +187,9 @@ fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
         revisions[0].is_some() && revisions == [revisions[0]; 3]
     });
     history.logs = nodes.iter().map(|node| node.commits("acme")).collect();
+    let jumps = nodes[0].get("T").ok()["jumps"].as_array().cloned().unwrap_or_default();
+    let gap = |jump: &Value| jump["last_good_revision"].as_u64().unwrap() + 1..jump["revision"].as_u64().unwrap();
+    history.lost = jumps.iter().map(gap).collect();
     let count = |wanted: fn(&Outcome) -> bool| history.writes.iter().filter(|write| wanted(&write.outcome)).count();
     let (acknowledged, conflicts) =
         (count(|it| matches!(it, Outcome::Acknowledged(_))), count(|it| *it == Outcome::Conflict));

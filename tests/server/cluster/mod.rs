@@ -1,6 +1,7 @@
 //! Real nodes on real NATS servers.
 
 mod checker;
+mod clocks;
 mod deploy;
 mod events;
 mod faults;
@@ -9,6 +10,9 @@ mod nats;
 mod outages;
 mod proxy;
 mod recovery;
+mod restore;
+mod rolling;
+mod room;
 mod service;
 
 pub use self::nats::Nats;

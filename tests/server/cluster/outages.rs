@@ -101,3 +101,65 @@ fn a_consumer_that_is_lost_is_made_anew_and_no_stream_is_made_during_an_election
     newcomer.server.wait_until_ready();
     assert!(newcomer.ask("a", json!({})).ok()["allowed"] == true && identity(&nats) == before);
 }
+
+#[test]
+fn a_node_leaves_a_nats_server_that_is_cut_off_from_the_others() {
+    let nats = Nats::cluster();
+    let mut node = Node::new(&nats, &[]);
+    node.proxies[1..].iter().for_each(|proxy| proxy.set(Link::Cut));
+    node.server.start();
+    node.create_tenant();
+    node.set_link(Link::Up);
+    nats.split_off(Some(0));
+    eventually("it writes through the majority", || node.try_grant("a").status == 200);
+    assert!(node.allows("a"));
+}
+
+#[test]
+fn a_node_catches_up_over_a_slow_link() {
+    let nats = Nats::single("max_payload: 8MB");
+    let fast = Node::started(&nats, &["--events-retention", "off"]);
+    fast.create_tenant();
+    // It takes longer to arrive than any answer may.
+    let large = |user: &str| {
+        let properties = json!({"padding": "x".repeat(15_000)});
+        let padded = (0..250)
+            .map(|n| json!({"op": "put_resource", "resource": format!("doc:{user}-{n}"), "properties": properties}));
+        padded.chain([Api::viewers([user])[0].clone()]).collect()
+    };
+    fast.write(large("a"));
+    (0..20).for_each(|commit| _ = fast.write(Api::viewers((0..1000).map(|n| format!("{commit}-{n}")))));
+    fast.write(large("b"));
+    let mut slow = Node::new(&nats, &["--events-retention", "off"]);
+    slow.set_link(Link::Slow);
+    slow.server.start();
+    assert!(slow.allows("b"));
+    slow.server.stop();
+    slow.server.start();
+    assert!(slow.grant("c") > 0 && !slow.server.read("log").contains("cannot follow"));
+}
+
+#[test]
+fn a_follower_that_keeps_failing_pauses_and_leaves_no_consumers_behind() {
+    let nats = Nats::limited("limits { max_request_batch: 2 }", "");
+    let sound = Node::started(&nats, &[]);
+    sound.create_tenant();
+    (0..8).for_each(|commit| _ = sound.write(Api::viewers((0..4000).map(|n| format!("{commit}-{n}")))));
+    let mut full = Node::new(&nats, &[]);
+    full.server.prelude = "trap '' XFSZ; ulimit -f 4200".into();
+    full.server.spawn();
+    eventually("it names the cause", || full.unready_because().contains("File too large"));
+
+    let mut names = std::collections::BTreeSet::new();
+    let started = std::time::Instant::now();
+    eventually("it has tried often", || {
+        let present = nats.with(async |context| {
+            let stream = context.get_stream("GRANTLOG_LOG").await.unwrap();
+            futures_util::TryStreamExt::try_collect::<Vec<_>>(stream.consumer_names()).await.unwrap()
+        });
+        assert!(present.len() <= 3, "{present:?}");
+        names.extend(present);
+        names.len() >= 10
+    });
+    assert!(started.elapsed().as_secs() >= 2, "it does not pause between its attempts");
+}

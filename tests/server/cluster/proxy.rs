@@ -14,6 +14,8 @@ pub enum Link {
     Stalled,
     /// Only what the server sends is held back.
     Deaf,
+    /// Each connection carries a megabyte a second.
+    Slow,
 }
 
 pub struct Proxy {
@@ -62,6 +64,9 @@ fn pump(mut from: TcpStream, mut to: TcpStream, link: &Weak<Mutex<Link>>, is_ans
         let read = from.read(&mut bytes);
         while link_of(link) == Link::Stalled || (link_of(link) == Link::Deaf && is_answer) {
             std::thread::sleep(Duration::from_millis(20));
+        }
+        if let (Link::Slow, Ok(count)) = (link_of(link), &read) {
+            std::thread::sleep(Duration::from_micros(*count as u64));
         }
         match read {
             _ if link_of(link) == Link::Cut => break,

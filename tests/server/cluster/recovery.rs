@@ -2,8 +2,9 @@
 
 use serde_json::{Value, json};
 
+use super::proxy::Link;
 use super::{Nats, Node, nodes};
-use crate::support::{Ran, Server, eventually, repository};
+use crate::support::{Api, Ran, Reply, Server, eventually, repository};
 
 fn reseed(server: &Server, nats: &Nats) -> Ran {
     server.run(&format!("reseed --data-dir {} --nats {}", server.data_dir(), nats.urls()))
@@ -56,16 +57,17 @@ fn a_wiped_jetstream_is_noticed_and_reseeded_with_nothing_lost() {
     eventually("the tenant is stopped", || running.ask("a", json!({})).body["code"] == "tenant_stopped");
     running.ask("a", json!({})).is_problem(503, "tenant_stopped", "this node has revision 2, which the stream lacks");
     eventually("other tenants go on", || running.status_of("/v1/tenants/quiet") == 200);
-    assert_eq!(running.metric("grantlog_stopped_tenants"), 1.0);
+    eventually("the gauge counts it", || running.metric("grantlog_stopped_tenants") == 1.0);
 
+    eventually("the node that is ahead has noticed too", || ahead.ask("a", json!({})).body["code"] == "tenant_stopped");
     ahead.server.stop();
     nats.wipe();
-    reseed(&ahead.server, &nats).ok();
+    ahead.server.runbook_steps("After JetStream is lost", &[("NATS", &nats.urls())]).last().unwrap()().ok();
     behind.server.start();
     let empty = Node::started(&nats, &[]);
     eventually("the running node is back", || running.ask("a", json!({"consistency": "latest"})).status == 200);
     assert!([&behind, &running, &empty].iter().all(|node| node.commits("acme") == commits));
-    assert!(running.grant("b") == 3 && empty.allows("b"));
+    assert!(running.grant("b") > 3 && empty.allows("b"));
 }
 
 #[test]
@@ -73,6 +75,7 @@ fn a_node_whose_log_has_forked_or_whose_stream_lost_messages_stops_that_tenant()
     let mut nats = Nats::single("");
     let [mut a, mut b] = nodes(&nats, &[]);
     a.create_tenant();
+    a.call("PUT", "/v1/tenants/quiet").ok();
     assert!(!b.allows("a"));
     b.server.stop();
     a.grant("only-on-a");
@@ -83,6 +86,19 @@ fn a_node_whose_log_has_forked_or_whose_stream_lost_messages_stops_that_tenant()
     b.grant("only-on-b");
     a.server.start();
     a.ask("only-on-a", json!({})).is_problem(503, "tenant_stopped", "revision 2 differs from this node's");
+    b.ask("only-on-b", json!({"consistency": "latest"})).is_problem(
+        503,
+        "tenant_stopped",
+        "the stream has lost commits",
+    );
+
+    // The operator chooses the other copy, and the first node has no more say.
+    b.server.stop();
+    b.server.run(&format!("reseed --replace --data-dir data --nats {}", nats.urls())).ok();
+    b.server.start();
+    eventually("the first node is told", || a.server.run("status").out.contains("has gone on from another copy"));
+    assert!(b.allows("only-on-b"));
+    b.ask("only-on-a", json!({"min_revision": 3})).is_problem(409, "history_rewound", "the last good one is 2");
 
     nats.with(async |context| context.get_stream("GRANTLOG_LOG").await.unwrap().purge().await.unwrap());
     eventually("the purge is noticed", || {
@@ -91,10 +107,91 @@ fn a_node_whose_log_has_forked_or_whose_stream_lost_messages_stops_that_tenant()
 }
 
 #[test]
-fn the_stream_of_format_1_is_followed() {
-    let fixture: Value =
-        serde_json::from_str(&std::fs::read_to_string(repository().join("tests/fixtures/v1/stream.json")).unwrap())
-            .unwrap();
+fn when_jetstream_returns_from_an_older_copy_no_node_serves_what_it_lost() {
+    let mut nats = Nats::single("");
+    let [mut knowing, mut away] = nodes(&nats, &[]);
+    knowing.create_tenant();
+    assert!(knowing.grant("mal") > 0 && away.allows("mal"));
+    away.server.stop();
+    nats.while_stopped("cp -r store0 older");
+    eventually("a write gets through", || knowing.try_grant("x").status == 200);
+    knowing.revoke("mal");
+    knowing.call("PUT", "/v1/tenants/newer").ok();
+
+    // The others are there before the node that knows better has its connection back.
+    knowing.set_link(Link::Cut);
+    nats.while_stopped("rm -r store0 && mv older store0");
+    let mut fresh = Node::new(&nats, &[]);
+    [&mut away, &mut fresh].into_iter().for_each(|node| node.server.spawn());
+    knowing.set_link(Link::Up);
+    for node in [&away, &fresh, &knowing] {
+        eventually("it serves none of its tenants", || {
+            let answer = Reply::try_of(node.json(
+                "T/check",
+                &json!({"subject": "user:mal", "permission": "read", "resource": "doc:1", "consistency": "latest"}),
+            ));
+            assert!(answer.iter().all(|answer| answer.status == 503), "{answer:?}");
+            node.unready_because().contains("serves none of its tenants")
+        });
+    }
+    fresh.try_grant("fork").is_problem(503, "tenant_stopped", "another node has revision 4");
+    fresh.call("PUT", "/v1/tenants/newer").is_problem(503, "tenant_stopped", "the stream has lost commits");
+
+    let mut steps = knowing.server.runbook_steps("After JetStream has gone back", &[("NATS", &nats.urls())]);
+    let named = format!(":{} has stopped acme: this node has revision 4", knowing.server.port);
+    assert!(steps.next().unwrap()().out.contains(&named));
+    knowing.server.stop();
+    steps.next().unwrap()().ok();
+    knowing.server.start();
+    for node in [&mut away, &mut fresh, &mut knowing] {
+        eventually("it is back", || node.ask("mal", json!({"consistency": "latest"})).status == 200);
+        assert!(!node.allows("mal") && node.status_of("/v1/tenants/newer") == 200);
+    }
+}
+
+#[test]
+fn a_node_with_data_vetoes_the_cluster_that_an_empty_one_founds() {
+    let mut nats = Nats::single("");
+    let mut with_data = Node::started(&nats, &["--max-staleness", "2s"]);
+    with_data.create_tenant();
+    with_data.grant("a");
+    nats.wipe();
+    let mut empty = Node::new(&nats, &[]);
+    empty.server.spawn();
+    eventually("the empty node is vetoed", || {
+        assert_ne!(empty.status_of("/readyz"), 200);
+        empty.unready_because().contains("another node has the cluster's data")
+    });
+    empty.call("PUT", "T").is_problem(503, "unavailable", "run `grantlog reseed`");
+    eventually("the other says what is lost", || with_data.unready_because().contains("GRANTLOG_LOG is gone"));
+    with_data.server.stop();
+    with_data.server.runbook("After JetStream is lost", &[("NATS", &nats.urls())]);
+    empty.server.wait_until_ready();
+    assert!(empty.allows("a") && empty.grant("b") == 3);
+
+    // With every node that has data down, an empty one does found a cluster. The first that returns stops it.
+    empty.server.stop();
+    nats.wipe();
+    let founder = Node::started(&nats, &["--max-staleness", "off"]);
+    founder.create_tenant();
+    empty.server.spawn();
+    eventually("the founder is vetoed", || founder.ask("a", json!({})).status == 503);
+    empty.server.stop();
+    reseed(&empty.server, &nats).fails_with("pass --replace");
+    empty.server.run(&format!("reseed --replace --data-dir data --nats {}", nats.urls())).ok();
+    empty.server.start();
+    assert!(empty.allows("b") && founder.ask("a", json!({})).status == 503);
+}
+
+#[test]
+fn the_stream_of_each_format_is_followed() {
+    follow_fixture("v1", crate::backup::assert_holds_fixture);
+    follow_fixture("v2", crate::backup::assert_holds_second_fixture);
+}
+
+fn follow_fixture(version: &str, assert_holds: fn(&Api)) {
+    let fixture = std::fs::read_to_string(repository().join(format!("tests/fixtures/{version}/stream.json"))).unwrap();
+    let fixture: Value = serde_json::from_str(&fixture).unwrap();
     let nats = Nats::single("");
     nats.with(async |context| {
         context
@@ -116,6 +213,6 @@ fn the_stream_of_format_1_is_followed() {
         }
     });
     let node = Node::started(&nats, &[]);
-    crate::backup::assert_holds_fixture(&node);
-    assert_eq!(node.metric("grantlog_stopped_tenants"), 0.0);
+    assert_holds(&node);
+    assert_eq!(node.get("/v1/status").ok()["nodes"][0]["stopped_tenant_count"], 0);
 }

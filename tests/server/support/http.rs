@@ -116,6 +116,32 @@ impl Api {
         self.write(Self::viewers([user]))
     }
 
+    #[track_caller]
+    pub fn revoke(&self, user: impl std::fmt::Display) -> u64 {
+        self.write(json!([{"op": "unassign", "subject": format!("user:{user}"), "role": "viewer", "target": "doc:1"}]))
+    }
+
+    /// Denies the user `read` on `doc:1` for so many seconds.
+    #[track_caller]
+    pub fn ban(&self, user: &str, seconds: u64) -> u64 {
+        let ban = json!({"op": "put_override", "subject": format!("user:{user}"), "permission": "read", "target": "doc:1", "effect": "deny", "expires_at": super::from_now(seconds)});
+        self.write(json!([ban]))
+    }
+
+    pub fn try_grant(&self, user: impl std::fmt::Display) -> Reply {
+        self.post("T/changes", json!({"changes": Self::viewers([user])}))
+    }
+
+    pub fn revision(&self) -> u64 {
+        self.get("T").ok()["revision"].as_u64().unwrap()
+    }
+
+    /// Why `/readyz` fails, or nothing.
+    pub fn unready_because(&self) -> String {
+        let reply = Reply::try_of(self.request("GET", "/readyz")).ok();
+        reply.and_then(|reply| reply.body["detail"].as_str().map(String::from)).unwrap_or_default()
+    }
+
     /// May the user read `doc:1`, with these extra fields?
     pub fn ask(&self, user: impl std::fmt::Display, mut question: Value) -> Reply {
         (question["subject"], question["permission"], question["resource"]) =

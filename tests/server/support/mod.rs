@@ -1,8 +1,10 @@
 //! Runs the binary on loopback, and talks to it.
 
 pub mod browser;
+mod clock;
 mod command;
 mod http;
+mod runbook;
 
 use std::net::TcpListener;
 use std::path::{Path, PathBuf};
@@ -10,6 +12,7 @@ use std::process::{Child, Command};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
+pub use self::clock::from_now;
 pub use self::command::{BINARY, Ran, clean, grantlog, run};
 pub use self::http::{Api, Events, Reply};
 
@@ -126,6 +129,8 @@ impl Server {
             &self.data_dir(),
         ]);
         command.args(["--listen", &format!("127.0.0.1:{}", self.port)]).args(&self.flags);
+        // Only the tests of the drain wait for it, and they pass the flag.
+        command.env("GRANTLOG_DRAIN", "off");
         command.envs(self.root_key.map(|key| ("GRANTLOG_ROOT_KEY", key))).stdout(file("out")).stderr(file("log"));
         self.process = Some(Process(command.spawn().unwrap()));
     }

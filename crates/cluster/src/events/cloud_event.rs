@@ -1,6 +1,7 @@
 //! Commits as CloudEvents 1.0, in JSON.
 
 use grantlog_domain::{Commit, Stamp, Time};
+use grantlog_store::Jump;
 use serde::Serialize;
 use serde_json::json;
 use serde_json::value::{RawValue, to_raw_value};
@@ -53,6 +54,11 @@ fn envelope<T: Serialize>(
 
 pub(super) fn deletion(tenant: &str, revision: u64, time: Time) -> serde_json::Result<Vec<u8>> {
     envelope(tenant, "grantlog.tenant.deleted", format!("{revision}.1"), time, json!({"revision": revision}))
+}
+
+pub(super) fn rewind(tenant: &str, Jump { last_good, revision }: Jump, time: Time) -> serde_json::Result<Vec<u8>> {
+    let data = json!({"revision": revision, "last_good_revision": last_good});
+    envelope(tenant, "grantlog.tenant.rewound", format!("{revision}.0"), time, data)
 }
 
 pub(super) fn parts(tenant: &str, commit: &Commit) -> serde_json::Result<Vec<Vec<u8>>> {

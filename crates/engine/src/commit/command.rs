@@ -1,8 +1,9 @@
 //! What the pipeline is asked to do, and what it answers.
 
-use grantlog_api::{Change, Effect, Key, Origin, Time, Uuid};
-use grantlog_store::{Hash, Idempotency};
+use grantlog_api::{Change, Effect, Event, Key, Origin, Time, Uuid};
+use grantlog_store::{Hash, Idempotency, RestoreStep};
 
+use super::replacing::Restoration;
 use crate::credential::Credential;
 
 /// A longer list of revocations is bulk work, and waits like any other.
@@ -16,6 +17,16 @@ pub(crate) enum Action {
         changes: Vec<Change>,
         expected_revision: Option<u64>,
     },
+    /// Events that were worked out beforehand, on the state at this revision.
+    Record {
+        events: Vec<Event>,
+        revision: u64,
+        purpose: Purpose,
+    },
+    /// Adds to the log that a restore is building beside the tenant's.
+    Stage(RestoreStep),
+    /// Puts that log in the place of the tenant's.
+    Restore(Box<Restoration>),
     /// The key's ID is given out with the commit.
     CreateKey(Key, Hash),
     RevokeKey(Uuid),
@@ -23,6 +34,15 @@ pub(crate) enum Action {
     Tick,
     /// Makes sure that the log has a record after this instant, so that no node can still commit before it.
     Fence(Time),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Revert,
+    /// Brings back what a mend has no room for. It keeps the false time, so the tenant stays unserved until all is back.
+    PrepareMend,
+    /// Sets the tenant's time back to the present.
+    Mend,
 }
 
 pub(crate) struct Command {
@@ -80,13 +100,27 @@ impl Command {
         Self { action, origin: Origin::default(), idempotency: None, credential: Credential::None }
     }
 
-    pub(super) fn changes(&self) -> &[Change] {
-        if let Action::Write { changes, .. } = &self.action { changes } else { &[] }
+    /// How many changes it counts for in the queue, of which one commit may have `max_changes`.
+    pub(super) fn size(&self, max_changes: usize) -> usize {
+        match &self.action {
+            Action::Write { changes, .. } => changes.len(),
+            Action::Record { events, .. } => events.len().min(max_changes),
+            _ => 0,
+        }
     }
 
-    /// A deletion erases the messages before its own, so it shares one with nothing.
+    /// Whether it gives up the tenant's log, or works towards that. It then needs no state, and works on a damaged tenant.
+    pub(super) fn replaces_the_log(&self) -> bool {
+        matches!(self.action, Action::Delete | Action::Stage(_) | Action::Restore(_))
+    }
+
+    pub(super) fn is_part_of_a_mend(&self) -> bool {
+        matches!(self.action, Action::Record { purpose: Purpose::PrepareMend | Purpose::Mend, .. })
+    }
+
+    /// These have rules of their own for their time or position, and share an append with nothing.
     pub(super) fn goes_alone(&self) -> bool {
-        matches!(self.action, Action::Create(_) | Action::Delete)
+        matches!(self.action, Action::Create(_)) || self.replaces_the_log() || self.is_part_of_a_mend()
     }
 
     pub(super) fn urgency(&self) -> Urgency {
@@ -98,7 +132,7 @@ impl Command {
             {
                 Urgency::RevokesAccess
             }
-            Action::Write { .. } | Action::Create(_) | Action::CreateKey(..) | Action::Fence(_) => Urgency::Ordinary,
+            _ => Urgency::Ordinary,
         }
     }
 }

@@ -2,11 +2,13 @@
 //!
 //! A tenant's commands wait in its `queue`. One task takes a batch of them, decides it on a copy of
 //! the state (`plan`, by the `rules`), gives the records their time (`timing`), and appends them in one
-//! go. Readers see that copy only once the records are durable.
+//! go. Readers see that copy only once the records are durable. A deletion or a restore waits in the same
+//! queue, and then takes a shorter way (`replacing`).
 
 mod command;
 mod plan;
 mod queue;
+mod replacing;
 mod rules;
 mod timing;
 
@@ -15,24 +17,29 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use grantlog_api::{Code, Result, Time};
-use grantlog_store::{Appended, Log, Record, Store};
+use grantlog_api::{Code, Error, Result, Time};
+use grantlog_store::{Appended, Batch, Head, Log, Record, Store};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 use tokio_util::task::TaskTracker;
 
-pub(crate) use self::command::{Action, Command, Done};
+pub(crate) use self::command::{Action, Command, Done, Purpose};
 use self::plan::{Plan, Planner};
 use self::queue::{Entry, Queue};
-pub(crate) use self::rules::Rules;
+pub(crate) use self::replacing::{Restoration, must_renumber, name_taken};
+pub(crate) use self::rules::{Draft, Rules};
 use self::timing::Timed;
-use crate::loaded::Loaded;
+use crate::loaded::{Loaded, in_the_future};
 use crate::options::Options;
-use crate::runtime::{blocking, now, shutting_down};
+use crate::runtime::{blocking, shutting_down};
 use crate::scheduler::Scheduler;
 use crate::tenants::{Slot, TICK, Tenants};
 
 const GIVE_UP_AFTER: Duration = Duration::from_secs(10);
+
+fn outrun() -> Error {
+    Code::Overloaded.because("other nodes kept writing to this tenant first, and nothing was written: retry")
+}
 
 pub(crate) struct Pipeline {
     store: Store,
@@ -59,9 +66,11 @@ impl Pipeline {
 
     /// The rules for the next commit on a state.
     pub fn rules<'a>(&'a self, base: &'a Loaded, now: Time) -> Rules<'a> {
-        let commit_limit_bytes =
-            self.options.max_commit_bytes.min(self.append_limit_bytes()).min(Options::MAX_COMMIT_BYTES);
-        Rules { options: &self.options, commit_limit_bytes, base, now }
+        Rules { options: &self.options, commit_limit_bytes: self.commit_limit_bytes(), base, now }
+    }
+
+    pub fn commit_limit_bytes(&self) -> usize {
+        self.options.max_commit_bytes.min(self.append_limit_bytes()).min(Options::MAX_COMMIT_BYTES)
     }
 
     fn append_limit_bytes(&self) -> usize {
@@ -137,13 +146,18 @@ impl Pipeline {
         batch: &mut Vec<Entry>,
     ) -> Result<Vec<Result<Done>>> {
         let deadline = Instant::now() + GIVE_UP_AFTER;
+        if batch[0].command.replaces_the_log() {
+            return Ok(vec![self.replace_log(slot, &batch[0].command, deadline).await]);
+        }
         let mut passed_barrier = false;
         let mut lead = Duration::ZERO;
         loop {
             let base = self.tenants.current(slot).await?;
             let started = tokio::time::Instant::now();
-            let judged_at = (now() + lead).max(base.head.time + TICK);
-            let (plan, timed) = self.decide(slot, queue, batch, base.clone(), judged_at).await?;
+            let now = self.log.clock().now()?;
+            let earliest = self.earliest_time(&base.head, &batch[0].command, now)?;
+            let plan = Plan::new(base.clone(), earliest, (now + lead).max(earliest));
+            let (plan, timed) = self.decide(slot, queue, batch, plan).await?;
             if timed.is_none() && !plan.records.is_empty() {
                 lead = started.elapsed().max(lead) * 2;
                 continue;
@@ -166,9 +180,20 @@ impl Pipeline {
                 return Ok(plan.outcomes);
             }
             if Instant::now() > deadline {
-                let detail = "other nodes kept writing to this tenant first, and nothing was written: retry";
-                return Err(Code::Overloaded.because(detail));
+                return Err(outrun());
             }
+        }
+    }
+
+    /// The earliest time that the next record may have. Time goes back only for a mend, or for a new tenant under
+    /// the name of one whose time was false.
+    fn earliest_time(&self, head: &Head, command: &Command, now: Time) -> Result<Time> {
+        let is_false = self.log.clock().is_in_the_future(head.time, now);
+        match command.action {
+            Action::Record { purpose: Purpose::Mend, .. } => Ok(Time::MIN),
+            _ if is_false && !head.exists() => Ok(Time::MIN),
+            _ if is_false && !command.is_part_of_a_mend() => Err(in_the_future(&head.tenant, head.time, now)),
+            _ => Ok(head.time + TICK),
         }
     }
 
@@ -178,15 +203,14 @@ impl Pipeline {
         slot: &Arc<Slot>,
         queue: &Arc<Queue>,
         batch: &mut Vec<Entry>,
-        base: Arc<Loaded>,
-        judged_at: Time,
+        plan: Plan,
     ) -> Result<(Plan, Option<Timed>)> {
         let (pipeline, slot, queue) = (self.clone(), slot.clone(), queue.clone());
         let mut entries = std::mem::take(batch);
         let decided = blocking(move || {
-            let plan = Planner::new(&pipeline, base, judged_at).plan(&mut entries, &queue, &pipeline.scheduler.turn());
+            let plan = Planner::new(&pipeline, plan).plan(&mut entries, &queue, &pipeline.scheduler.turn());
             let decided = plan.and_then(|plan| {
-                let timed = if plan.records.is_empty() { None } else { plan.timed(&slot, now())? };
+                let timed = if plan.records.is_empty() { None } else { plan.timed(&slot, pipeline.log.clock())? };
                 Ok((plan, timed))
             });
             Ok((entries, decided))
@@ -209,10 +233,10 @@ impl Pipeline {
             if base.head.revision != plan.base.head.revision || Instant::now() > deadline {
                 return Ok(None);
             }
-            let (store, slot) = (self.store.clone(), slot.clone());
+            let (store, clock, slot) = (self.store.clone(), self.log.clock().clone(), slot.clone());
             let again = blocking(move || {
                 let Some(plan) = plan.moved_onto(base, &store.read()?)? else { return Ok(None) };
-                Ok(plan.timed(&slot, now())?.map(|timed| (plan, timed)))
+                Ok(plan.timed(&slot, &clock)?.map(|timed| (plan, timed)))
             });
             let Some(again) = again.await? else { return Ok(None) };
             (plan, timed) = again;
@@ -223,8 +247,9 @@ impl Pipeline {
     async fn append(&self, slot: &Slot, Timed { records, tip, milestones, landing }: Timed) -> Result<Appended> {
         let commits = records.iter().filter(|record| record.is_commit()).count();
         let events = records.iter().map(Record::event_count).sum();
+        let after = tip.head.position - records.len() as u64;
         slot.propose(Some(tip));
-        let appended = self.log.append(records).await;
+        let appended = self.log.append(slot.name(), after, Batch::Records(records)).await;
         slot.propose(None);
         drop(landing);
         match &appended {

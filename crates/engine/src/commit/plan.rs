@@ -4,13 +4,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use grantlog_api::{Code, Origin, Result, Time};
+use grantlog_api::{Change, Code, Origin, Result, Time};
 use grantlog_domain::names::{Quoted, unknown_tenant};
 use grantlog_domain::{Supervisor, Work};
+use grantlog_projection::Projection;
 use grantlog_store::{Idempotency, Kind, Receipt, Record};
 
 use super::Pipeline;
-use super::command::{Action, Command, Done};
+use super::command::{Action, Command, Done, Purpose};
 use super::queue::{Entry, Queue, overdue};
 use super::rules::{Draft, Rules};
 use crate::loaded::Loaded;
@@ -29,10 +30,18 @@ pub(super) struct Plan {
     pub records: Vec<(Record, Arc<Loaded>)>,
     /// For the first commands of the batch. The others go back to the queue.
     pub outcomes: Vec<Result<Done>>,
+    /// The log allows the records no earlier time.
+    pub earliest: Time,
     /// The instant at which the commands were judged, which is the time of the records so far.
     pub judged_at: Time,
     /// The first later instant at which a start or expiry could have changed a command's record.
     pub holds_until: Time,
+}
+
+impl Plan {
+    pub fn new(base: Arc<Loaded>, earliest: Time, judged_at: Time) -> Self {
+        Self { base, records: Vec::new(), outcomes: Vec::new(), earliest, judged_at, holds_until: Time::MAX }
+    }
 }
 
 pub(super) struct Planner<'a> {
@@ -44,15 +53,14 @@ pub(super) struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    pub fn new(pipeline: &'a Pipeline, base: Arc<Loaded>, judged_at: Time) -> Self {
-        let plan = Plan { base, records: Vec::new(), outcomes: Vec::new(), judged_at, holds_until: Time::MAX };
+    pub fn new(pipeline: &'a Pipeline, plan: Plan) -> Self {
         Self { pipeline, plan, room_bytes: pipeline.append_limit_bytes(), receipts: HashMap::default() }
     }
 
     pub fn plan(mut self, batch: &mut [Entry], queue: &Queue, turn: &Turn) -> Result<Plan> {
-        // History must show an expiry before anything that came after it.
-        let only_deletes = batch.iter().all(|entry| matches!(entry.command.action, Action::Delete));
-        if !only_deletes && !self.record_due()? {
+        // History must show an expiry before anything that came after it. But nothing is due by a false time.
+        let is_mend = batch.iter().all(|entry| entry.command.is_part_of_a_mend());
+        if !is_mend && !self.record_due()? {
             return Ok(self.plan);
         }
         let started = Instant::now();
@@ -103,7 +111,13 @@ impl<'a> Planner<'a> {
         let unchanged = Done { revision: head.revision, ..Done::default() };
         match (&command.action, head.exists()) {
             (Action::Create(_), true) | (Action::Tick, _) => return Ok(Some(unchanged)),
-            (Action::Create(_), false) => {}
+            (Action::Create(changes), false) => {
+                let floor = self.pipeline.store.read()?.revision_floor()?;
+                if head.revision < floor {
+                    let created = self.create_above(floor, changes, command, supervisor);
+                    return created.map(Some).inspect_err(|_| self.plan.records.clear());
+                }
+            }
             (_, false) => return Err(unknown_tenant(&head.tenant)),
             (_, true) => command.credential.check(state, self.plan.judged_at)?,
         }
@@ -117,6 +131,26 @@ impl<'a> Planner<'a> {
         let edges = next_due.into_iter().chain([command.credential.expires_at(state)]).flatten();
         self.plan.holds_until = edges.fold(self.plan.holds_until, Time::min);
         self.record(kind, draft, origin, command.idempotency.clone())
+    }
+
+    /// Creates a tenant after a restore. The lost history may have had one of this name, so it begins with a jump.
+    fn create_above(
+        &mut self,
+        floor: u64,
+        changes: &[Change],
+        command: &Command,
+        supervisor: &dyn Supervisor,
+    ) -> Result<Done> {
+        let mut origin = command.origin.clone();
+        self.record(Kind::Created, self.rules().events(Vec::new())?, origin.clone(), None)?;
+        let jump = self.tip().head.jump_to(floor)?;
+        self.push(jump, self.tip().state.clone())?;
+        let work = Work::new(self.pipeline.options.max_work).supervised_by(supervisor);
+        let draft = self.rules().changes(changes, &mut origin, &work)?;
+        if !draft.events.is_empty() && self.record(Kind::Commit, draft, origin, None)?.is_none() {
+            return Err(Code::TooLarge.because("the definitions to copy are past the limit for a commit"));
+        }
+        Ok(Done { revision: self.tip().head.revision, created: true, ..Done::default() })
     }
 
     /// `None` where there is nothing to record.
@@ -133,14 +167,17 @@ impl<'a> Planner<'a> {
         };
         Ok(Some(match &command.action {
             Action::Create(changes) => (Kind::Created, decide(changes)?),
-            Action::Delete => (Kind::Deleted, rules.deletion()),
             Action::Write { changes, expected_revision } => {
                 rules.expect_revision(*expected_revision)?;
-                let draft = decide(changes)?;
-                match (draft.events.is_empty(), &command.idempotency) {
-                    (true, None) => return Ok(None),
-                    (true, Some(_)) => (Kind::Receipt, draft),
-                    (false, _) => (Kind::Commit, draft),
+                return Ok(commit_or_receipt(decide(changes)?, command));
+            }
+            Action::Record { events, revision, purpose } => {
+                rules.expect_revision(Some(*revision))?;
+                let draft = rules.events(events.clone())?;
+                match purpose {
+                    Purpose::Revert => return Ok(commit_or_receipt(rules.within_quotas(draft)?, command)),
+                    Purpose::PrepareMend => (Kind::Commit, draft),
+                    Purpose::Mend => (Kind::Mend, draft),
                 }
             }
             Action::CreateKey(key, digest) => (Kind::Commit, rules.new_key(key, *digest)?),
@@ -148,18 +185,22 @@ impl<'a> Planner<'a> {
             Action::Fence(instant) if rules.base.head.time <= *instant && self.plan.records.is_empty() => {
                 (Kind::Receipt, rules.events(Vec::new())?)
             }
-            Action::Fence(_) | Action::Tick => return Ok(None),
+            Action::Fence(_) | Action::Tick | Action::Delete | Action::Stage(_) | Action::Restore(_) => {
+                return Ok(None);
+            }
         }))
     }
 
     fn first_answer(&self, Idempotency { key, body }: &Idempotency) -> Result<Option<Done>> {
         let receipt = match self.receipts.get(key) {
             Some(receipt) => Some(*receipt),
-            None => self.pipeline.store.read()?.receipt(self.tip().head.tenant_id, key)?,
+            None => self.pipeline.store.read()?.receipt(self.tip().head.log_id, key)?,
         };
         match receipt {
-            Some(first) if first.body != *body => Err(Code::IdempotencyConflict
-                .because(format!("the idempotency key {} was used for another request: use a new key", Quoted(key)))),
+            Some(first) if first.body != *body => Err(Code::IdempotencyConflict.because(format!(
+                "the idempotency key {} was used for another request: use a new key",
+                Quoted(key.rsplit('\t').next().unwrap_or(key))
+            ))),
             _ => Ok(receipt.map(|first| Done { revision: first.revision, changed: first.changed, ..Done::default() })),
         }
     }
@@ -176,7 +217,6 @@ impl<'a> Planner<'a> {
         if bytes > self.room_bytes && !self.plan.records.is_empty() {
             return Ok(None);
         }
-        self.room_bytes = self.room_bytes.saturating_sub(bytes);
         let header = record.header();
         let changed = record.event_count();
         let done =
@@ -184,8 +224,22 @@ impl<'a> Planner<'a> {
         if let Some(Idempotency { key, body }) = header.idempotency.clone() {
             self.receipts.insert(key, Receipt { body, revision: header.revision, changed });
         }
-        let tip = self.tip().followed_by(&record, draft.state)?;
+        self.push(record, draft.state).map(|()| Some(done))
+    }
+
+    fn push(&mut self, record: Record, state: Projection) -> Result<()> {
+        self.room_bytes = self.room_bytes.saturating_sub(record.bytes().len() + FRAME_BYTES);
+        let tip = self.tip().followed_by(&record, state)?;
         self.plan.records.push((record, Arc::new(tip)));
-        Ok(Some(done))
+        Ok(())
+    }
+}
+
+/// A command that changes nothing leaves a record only if it has an idempotency key to remember.
+fn commit_or_receipt(draft: Draft, command: &Command) -> Option<(Kind, Draft)> {
+    match (draft.events.is_empty(), &command.idempotency) {
+        (true, None) => None,
+        (true, Some(_)) => Some((Kind::Receipt, draft)),
+        (false, _) => Some((Kind::Commit, draft)),
     }
 }

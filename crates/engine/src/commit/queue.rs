@@ -75,7 +75,8 @@ impl Queue {
         // Nothing accounts for the memory of a command whose request has ended.
         waiting.retain(|entry| !entry.is_abandoned());
         let alike = || waiting.iter().filter(|entry| entry.urgency == urgency);
-        let changes = alike().map(|entry| entry.command.changes().len()).sum::<usize>() + command.changes().len();
+        let changes = alike().map(|entry| entry.command.size(options.max_changes)).sum::<usize>()
+            + command.size(options.max_changes);
         if alike().count() >= options.max_queued_writes || changes > options.max_changes * MAX_QUEUED_FULL_COMMITS {
             return Err(
                 Code::Overloaded.because("this tenant's queue of writes is full, and nothing was written: retry later")
@@ -106,7 +107,7 @@ impl Queue {
         let mut count = 0;
         let mut changes = 0;
         for Entry { command, .. } in waiting.iter().take(candidates.min(MAX_COMMANDS_IN_A_BATCH)) {
-            changes += command.changes().len();
+            changes += command.size(max_changes);
             if count > 0 && (command.goes_alone() || changes > max_changes) {
                 break;
             }

@@ -34,10 +34,13 @@ pub(crate) struct Rules<'a> {
 impl Rules<'_> {
     pub fn expect_revision(&self, expected: Option<u64>) -> Result<()> {
         let actual = self.base.head.revision;
-        expected.filter(|expected| *expected != actual).map_or(Ok(()), |expected| {
-            Err(Code::RevisionConflict
-                .because(format!("the revision is {actual}, not {expected}: read again, then retry")))
-        })
+        let Some(expected) = expected.filter(|expected| *expected != actual) else { return Ok(()) };
+        let mut error = self.base.refuse_lost(expected).err().unwrap_or_else(|| {
+            Code::RevisionConflict.because(format!("the revision is {actual}, not {expected}: read again, then retry"))
+        });
+        // Reading again is the cure for a lost revision too, so callers need know no other code.
+        error.code = Code::RevisionConflict;
+        Err(error)
     }
 
     /// The steps that deciding these changes may take.
@@ -73,6 +76,10 @@ impl Rules<'_> {
         let room = if is_single_revocation(changes, origin) { ROOM_FOR_BANS } else { Size::default() };
         self.check_quotas(state.size(), room)?;
         Ok(Draft { events, state })
+    }
+
+    pub fn within_quotas(&self, draft: Draft) -> Result<Draft> {
+        self.check_quotas(draft.state.size(), Size::default()).map(|()| draft)
     }
 
     /// A tenant that is past a quota already may do anything that does not take it further.
@@ -121,10 +128,6 @@ impl Rules<'_> {
         self.events(vec![Event::KeyRevoked { id, name: key.name.clone() }])
     }
 
-    pub fn deletion(&self) -> Draft {
-        Draft { events: Vec::new(), state: Projection::new() }
-    }
-
     /// The record of a draft, or an error if it is too large.
     pub fn record(
         &self,
@@ -139,14 +142,14 @@ impl Rules<'_> {
             tenant: head.tenant.clone(),
             tenant_id: if kind == Kind::Created { self.ids()?.take() } else { head.tenant_id },
             position: head.position + 1,
-            revision: head.revision + u64::from(!events.is_empty() || kind == Kind::Deleted),
+            revision: head.revision + u64::from(!events.is_empty()),
             time: self.now,
             previous: if kind == Kind::Created { Hash::default() } else { head.hash },
             kind,
             origin,
             command: Uuid::from_bytes(random()?),
             idempotency,
-            id_block: events.iter().find_map(first_id),
+            id_block: events.iter().find_map(first_id).map(IdBlock::start_of),
             counts: state.counts(),
             next_due: state.next_due(),
         };

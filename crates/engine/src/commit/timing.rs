@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use grantlog_api::{Result, Time};
-use grantlog_store::{Header, Kind, Reader, Record};
+use grantlog_store::{Clock, Header, Kind, Reader, Record};
 
 use super::plan::Plan;
 use crate::loaded::Loaded;
@@ -28,9 +28,12 @@ pub(super) struct Timed {
 }
 
 impl Plan {
-    /// `None` if the plan no longer holds at `now`.
-    pub fn timed(&self, slot: &Slot, now: Time) -> Result<Option<Timed>> {
-        let Some(landing) = slot.horizon().claim(|earliest| self.time_from(earliest, now)) else { return Ok(None) };
+    /// `None` if the plan no longer holds.
+    pub fn timed(&self, slot: &Slot, clock: &Clock) -> Result<Option<Timed>> {
+        let now = clock.now()?;
+        // An instant that was asked about by a false time must not bring that time back.
+        let choose = |asked| self.time_from(if clock.is_in_the_future(asked, now) { now } else { asked }, now);
+        let Some(landing) = slot.horizon().claim(choose) else { return Ok(None) };
         let mut timed = Timed { records: Vec::new(), tip: self.base.clone(), milestones: Vec::new(), landing };
         for (record, after) in &self.records {
             let header = record.header();
@@ -52,19 +55,20 @@ impl Plan {
     /// on another node, who keeps asking about the instant that has just passed, starve a slow commit.
     pub fn moved_onto(self, base: Arc<Loaded>, reader: &Reader) -> Result<Option<Self>> {
         let (before, now) = (&self.base.head, &base.head);
-        if !now.exists() || (now.tenant_id, now.revision) != (before.tenant_id, before.revision) {
+        if !now.exists() || (now.log_id, now.revision) != (before.log_id, before.revision) {
             return Ok(None);
         }
         for idempotency in self.records.iter().filter_map(|(record, _)| record.header().idempotency.as_ref()) {
-            if reader.receipt(now.tenant_id, &idempotency.key)?.is_some() {
+            if reader.receipt(now.log_id, &idempotency.key)?.is_some() {
                 return Ok(None);
             }
         }
-        Ok(Some(Self { base, ..self }))
+        let earliest = if now.time > before.time { now.time + TICK } else { self.earliest };
+        Ok(Some(Self { base, earliest, ..self }))
     }
 
     fn time_from(&self, earliest: Time, now: Time) -> Option<Time> {
-        let earliest = earliest.max(self.judged_at).max(self.base.head.time + TICK);
+        let earliest = earliest.max(self.judged_at).max(self.earliest);
         let time = now.max(earliest).min(self.holds_until - TICK);
         (time >= earliest && time + MAX_BACKDATING >= now).then_some(time)
     }

@@ -124,7 +124,7 @@ impl AccessFeed {
         let Some(present) = present else { return Ok(None) };
         let session = self.subscriber.session().clone();
         let revision = self.subscriber.after();
-        let before = match self.held.take() {
+        let before = match self.held.take().filter(|held| held.head.log_id == present.loaded.head.log_id) {
             Some(held) => held,
             None => session.at_revision(revision - 1, None).await?.loaded,
         };
@@ -149,8 +149,8 @@ impl AccessFeed {
             }
         }
         let log = session.log_of(&ends[1]);
-        let tenant_id = ends[1].head.tenant_id;
-        let stamp = move |_: &Work| log.read(|reader| Ok(reader.commit(tenant_id, revision)?.stamp()));
+        let log_id = ends[1].head.log_id;
+        let stamp = move |_: &Work| log.read(|reader| Ok(reader.commit(log_id, revision)?.stamp()));
         let stamp = session.run(Lane::Feeds, Budget::UNLIMITED, stamp).await?;
 
         let [before, after] = ends;

@@ -158,7 +158,7 @@ impl Grants {
             self.read_commit(revision, search, &mut open)?;
             if !is_indexed {
                 // Beyond the index every commit is read, so the terms move on together.
-                agenda.entry(revision + 1).or_default();
+                agenda.entry(search.commit_from(revision + 1)).or_default();
                 continue;
             }
             for term in terms {

@@ -14,12 +14,12 @@ use quick_cache::sync::Cache;
 use tokio::sync::watch;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::runtime::{now, shutting_down};
+use crate::runtime::shutting_down;
 use crate::scheduler::{Budget, Lane};
 use crate::session::{Moment, Session};
 
 const FRAME_CACHE_BYTES: u64 = 64 << 20;
-/// How soon an idle subscriber learns that its node is out of touch, or that its key has expired.
+/// How soon an idle subscriber learns that its node is out of touch or has a wrong clock, or that its key has expired.
 const RECHECK_EVERY: Duration = Duration::from_secs(1);
 
 /// Turns the steps of a feed into a stream. A step gives the next item and the feed, or `None` at its end.
@@ -103,7 +103,7 @@ impl Subscriber {
         };
         stream_of((self, frames), move |(mut subscriber, frames): (Self, Arc<Frames>)| async move {
             let Some(present) = subscriber.advance().await? else { return Ok(None) };
-            let key = (subscriber.tenant_id, subscriber.after);
+            let key = (present.loaded.head.log_id, subscriber.after);
             let json = frames.0.get_or_insert_async(&key, subscriber.read(&present, render)).await?;
             Ok(Some(((subscriber.after, json), (subscriber, frames))))
         })
@@ -116,7 +116,9 @@ impl Subscriber {
         }
         self.moved.mark_unchanged();
         match self.session.present().await? {
-            present if present.loaded.head.tenant_id == self.tenant_id => Ok(Some(present)),
+            present if present.loaded.head.tenant_id == self.tenant_id => {
+                present.loaded.refuse_lost(self.after).map(|()| Some(present))
+            }
             _ => Err(unknown_tenant(self.session.slot().name())),
         }
     }
@@ -125,15 +127,17 @@ impl Subscriber {
     pub(super) async fn advance(&mut self) -> Result<Option<Moment>> {
         loop {
             let Some(present) = self.present().await? else { return Ok(None) };
-            if present.revision() > self.after {
-                self.after += 1;
+            let next = present.loaded.breaks.commit_from(self.after + 1);
+            if next <= present.revision() {
+                self.after = next;
                 return Ok(Some(present));
             }
             let key_expiry = self.session.credential().expires_at(&present.loaded.state);
             // Waiting must not keep a state in memory, nor load one.
             drop(present);
             let parts = self.session.parts();
-            while parts.log.freshness().is_ok() && key_expiry.is_none_or(|end| now() < end) {
+            let is_in_time = |now| key_expiry.is_none_or(|end| now < end);
+            while parts.log.freshness().is_ok() && parts.clock.now().is_ok_and(is_in_time) {
                 tokio::select! {
                     _ = self.moved.changed() => break,
                     () = parts.closing.cancelled() => break,
@@ -145,8 +149,8 @@ impl Subscriber {
 
     async fn read<T: Send + 'static>(&self, present: &Moment, shape: fn(Commit) -> Result<T>) -> Result<T> {
         let log = self.session.log_of(&present.loaded);
-        let Self { tenant_id, after: revision, .. } = *self;
-        let read = move |_: &Work| log.read(|reader| shape(reader.commit(tenant_id, revision)?.to_commit()?));
+        let (log_id, revision) = (present.loaded.head.log_id, self.after);
+        let read = move |_: &Work| log.read(|reader| shape(reader.commit(log_id, revision)?.to_commit()?));
         self.session.run(Lane::Feeds, Budget::UNLIMITED, read).await
     }
 }

@@ -107,10 +107,15 @@ impl<'a> Search<'a> {
         self.index.through
     }
 
+    /// The first revision from this one on that no jump skips or takes.
+    pub fn commit_from(&self, revision: u64) -> u64 {
+        self.loaded.breaks.commit_from(revision)
+    }
+
     /// The first revision from `from` on that may have one of the terms. It can lie past the head.
     pub fn next_with(&self, terms: &[Term], from: u64) -> Result<u64> {
         self.work.spend(STEPS_FOR_AN_INDEX_LOOKUP * terms.len())?;
-        Ok(self.index.next(terms, from)?)
+        Ok(self.commit_from(self.index.next(terms, from)?))
     }
 
     /// A revision from `from` on before which nothing matches the filter. It can lie past the head.
@@ -123,7 +128,7 @@ impl<'a> Search<'a> {
             }
             from = agreed;
         }
-        Ok(from)
+        Ok(self.commit_from(from))
     }
 
     pub fn wants_commit(&self, record: &Record) -> bool {

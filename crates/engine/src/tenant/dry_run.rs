@@ -1,12 +1,16 @@
 //! What a commit would do, decided by the same rules on a copy that is then dropped.
 
-use grantlog_api::{AccessFilter, Origin, Preview, Result, Write, Written};
+use std::sync::Arc;
+
+use grantlog_api::{AccessFilter, Code, Origin, Paged, Preview, Result, Time, Write, Written};
 use grantlog_domain::Work;
 use grantlog_projection::{DiffFilter, Resources, diff};
 use grantlog_store::Kind;
 
 use super::Tenant;
+use crate::commit::Draft;
 use crate::cursor::Paging;
+use crate::loaded::Loaded;
 use crate::scheduler::{Budget, Lane};
 
 impl Tenant {
@@ -39,11 +43,24 @@ impl Tenant {
                 // Only to meet the limit on a commit's size.
                 rules.record(Kind::Commit, &draft, origin, None)?;
             }
-            Ok((draft, write.access.unwrap_or_else(AccessFilter::new)))
+            Ok((draft, write.access))
         };
         let (draft, narrowed) = session.run(Lane::Lists, budget, decide).await?;
 
-        let budget = session.budget_for_a_page([&base.state, &draft.state]);
+        self.preview(base, draft, now, narrowed, paging).await
+    }
+
+    /// A draft's events, and one page of the access that it changes.
+    pub(super) async fn preview(
+        &self,
+        base: Arc<Loaded>,
+        draft: Draft,
+        now: Time,
+        narrowed: Option<AccessFilter>,
+        paging: Paging,
+    ) -> Result<Written> {
+        let narrowed = narrowed.unwrap_or_else(AccessFilter::new);
+        let budget = self.session.budget_for_a_page([&base.state, &draft.state]);
         let compare = move |work: &Work| {
             let filter = DiffFilter {
                 subject_type: narrowed.subject_type.as_deref(),
@@ -55,8 +72,17 @@ impl Tenant {
             let access = diff(&base.state.at(now, work), &draft.state.at(now, work), &filter, &paging.window)?;
             let changed = draft.events.len() as u64;
             let preview = Preview::new(draft.events, access.items, access.next.is_some(), paging.cursor(access.next));
-            Ok(Written::new(revision, changed, Some(preview)))
+            Ok(Written::new(base.head.revision, changed, Some(preview)))
         };
-        session.run(Lane::Lists, budget, compare).await
+        self.session.run(Lane::Lists, budget, compare).await
     }
+}
+
+/// For a request that is no dry run.
+pub(super) fn refuse_preview_fields<R: Paged>(request: &mut R, has_filter: fn(&R) -> bool) -> Result<()> {
+    if has_filter(request) || !matches!(request.paging(), (None, None)) {
+        let detail = "limit, cursor and access belong to a dry run: set dry_run, or leave them out";
+        return Err(Code::Malformed.because(detail));
+    }
+    Ok(())
 }

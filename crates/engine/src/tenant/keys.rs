@@ -1,25 +1,51 @@
 //! A tenant's keys.
 
-use grantlog_api::{Code, CreateKey, FindKeys, Key, NewKey, Page, Result, RevokeKey, Uuid};
+use grantlog_api::{Code, CreateKey, Error, FindKeys, Key, NewKey, Page, Result, RevokeKey, Uuid};
 use grantlog_domain::names;
+use grantlog_store::Idempotency;
 
 use super::Tenant;
+use super::writing::checked_idempotency_key;
 use crate::commit::Action;
 use crate::credential::Proof;
-use crate::runtime::now;
+use crate::cursor::digest;
 
 impl Tenant {
     pub async fn create_key(&self, request: CreateKey) -> Result<NewKey> {
+        self.create_key_with(request, None).await
+    }
+
+    /// As `create_key`, but a repeat with the same idempotency key makes no second key. The first one's secret was
+    /// never stored, so the repeat fails with `KeyExists` and that key's ID.
+    pub async fn create_key_once(&self, request: CreateKey, idempotency_key: &str) -> Result<NewKey> {
+        // No caller's key has a tab, so one that is also used for a write does not clash with it.
+        let key = format!("key\t{}", checked_idempotency_key(idempotency_key)?);
+        let body = digest(&request)?;
+        self.create_key_with(request, Some(Idempotency { key, body })).await
+    }
+
+    async fn create_key_with(&self, request: CreateKey, idempotency: Option<Idempotency>) -> Result<NewKey> {
         names::label("key name", &request.name)?;
-        if let Some(end) = request.expires_at.filter(|end| *end <= now()) {
+        let now = self.session.parts().clock.now()?;
+        if let Some(end) = request.expires_at.filter(|end| *end <= now) {
             return Err(Code::EmptyPeriod.because(format!("expires_at ({end}) has passed: give a time to come")));
         }
         let proof = Proof::random()?;
         let key = Key { id: Uuid::nil(), name: request.name, scope: request.scope, expires_at: request.expires_at };
         let action = Action::CreateKey(key.clone(), proof.hash().into());
-        let done = self.session.submit(action, self.origin(request.actor, request.reason)?, None).await?;
-        let id = done.first_id.unwrap_or_default();
+        let done = self.session.submit(action, self.origin(request.actor, request.reason)?, idempotency).await?;
+        let Some(id) = done.first_id else { return Err(self.repeat_of(done.revision).await?) };
         Ok(NewKey::new(Key { id, ..key }, proof.secret_of(id), done.revision))
+    }
+
+    async fn repeat_of(&self, revision: u64) -> Result<Error> {
+        let id = self.record_of(revision).await?.header().id_block.unwrap_or_default();
+        let mut error = Code::KeyExists.because(format!(
+            "this request has made the key {id} already, and a secret is shown only once: if you lack it, revoke that \
+             key and make another"
+        ));
+        error.key_id = Some(id);
+        Ok(error)
     }
 
     pub async fn keys(&self, find: FindKeys) -> Result<Page<Key>> {

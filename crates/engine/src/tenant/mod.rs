@@ -6,18 +6,20 @@ mod dry_run;
 mod explaining;
 mod history;
 mod keys;
+mod restoring;
 mod stored;
+mod undoing;
 mod writing;
 
 use std::sync::Arc;
 
-use grantlog_api::{Code, Error, Located, Result, TenantInfo, Uuid};
+use grantlog_api::{Code, Error, Jump, Located, Result, TenantInfo, Uuid};
 use grantlog_domain::{Facts, Work};
-use grantlog_store::Head;
+use grantlog_store::{Head, Record};
 
 use crate::credential::Credential;
 use crate::history::feed::Frames;
-use crate::scheduler::Lane;
+use crate::scheduler::{Budget, Lane};
 use crate::session::Session;
 
 /// Counting the resources of more types than this is done off the async workers.
@@ -44,6 +46,7 @@ pub(crate) fn info_of(head: &Head) -> TenantInfo {
         head.created_at,
         head.counts,
         None,
+        Vec::new(),
     )
 }
 
@@ -69,6 +72,7 @@ impl Tenant {
             let mut info = info_of(&loaded.head);
             let types = loaded.state.resource_types();
             info.resource_types = Some(types.map(|(name, count)| (name.into(), count as u64)).collect());
+            info.jumps = loaded.breaks.jumps().map(|jump| Jump::new(jump.last_good, jump.revision)).collect();
             Ok(info)
         };
         if is_small {
@@ -76,6 +80,14 @@ impl Tenant {
         } else {
             self.session.run(Lane::Lists, self.session.budget(), move |_: &Work| describe()).await
         }
+    }
+
+    /// The record of a commit that was just made.
+    async fn record_of(&self, revision: u64) -> Result<Record> {
+        let loaded = self.session.current().await?;
+        let log = self.session.log_of(&loaded);
+        let read = move |_: &Work| log.read(|reader| Ok(reader.commit(loaded.head.log_id, revision)?));
+        self.session.run(Lane::Feeds, Budget::UNLIMITED, read).await
     }
 
     /// The resource of this tenant that has a global ID.

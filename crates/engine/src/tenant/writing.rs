@@ -7,6 +7,7 @@ use grantlog_projection::{NameFilter, Window};
 use grantlog_store::Idempotency;
 
 use super::Tenant;
+use super::dry_run::refuse_preview_fields;
 use crate::commit::Action;
 use crate::cursor::digest;
 use crate::options::at_most;
@@ -32,6 +33,15 @@ fn parts_of(change: &Change) -> usize {
         Change::PutRole(_) | Change::PutType(_) | Change::PutTemplate(_) => MAX_PARTS_INLINE,
         _ => 0,
     }
+}
+
+pub(super) fn checked_idempotency_key(key: &str) -> Result<String> {
+    let is_plain = key.bytes().all(|byte| (b' '..=b'~').contains(&byte));
+    if !is_plain || !(1..=MAX_IDEMPOTENCY_KEY_BYTES).contains(&key.len()) {
+        let rule = format!("use 1 to {MAX_IDEMPOTENCY_KEY_BYTES} printable ASCII characters");
+        return Err(Code::Malformed.because(format!("{} is not a valid idempotency key: {rule}", Quoted(key))));
+    }
+    Ok(key.into())
 }
 
 impl Tenant {
@@ -81,14 +91,7 @@ impl Tenant {
 
     /// As `write`, but a repeat with the same key gets the first answer and records nothing.
     pub async fn write_once(&self, write: Write, idempotency_key: &str) -> Result<Written> {
-        let is_plain = idempotency_key.bytes().all(|byte| (b' '..=b'~').contains(&byte));
-        if !is_plain || !(1..=MAX_IDEMPOTENCY_KEY_BYTES).contains(&idempotency_key.len()) {
-            let rule = format!("use 1 to {MAX_IDEMPOTENCY_KEY_BYTES} printable ASCII characters");
-            return Err(
-                Code::Malformed.because(format!("{} is not a valid idempotency key: {rule}", Quoted(idempotency_key)))
-            );
-        }
-        self.write_with(write, Some(idempotency_key.into())).await
+        self.write_with(write, Some(checked_idempotency_key(idempotency_key)?)).await
     }
 
     async fn write_with(&self, mut write: Write, idempotency_key: Option<String>) -> Result<Written> {
@@ -100,11 +103,7 @@ impl Tenant {
         if write.dry_run.is_some() {
             return Box::pin(self.dry_run(write, origin)).await;
         }
-        if write.limit.is_some() || write.cursor.is_some() || write.access.is_some() {
-            return Err(
-                Code::Malformed.because("limit, cursor and access belong to a dry run: set dry_run, or leave them out")
-            );
-        }
+        refuse_preview_fields(&mut write, |write| write.access.is_some())?;
         let is_small = write.changes.iter().map(parts_of).sum::<usize>() <= MAX_PARTS_INLINE;
         let prepare = move || {
             grantlog_domain::validate(&write.changes)?;

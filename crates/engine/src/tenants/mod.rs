@@ -3,12 +3,13 @@
 mod backlog;
 mod horizon;
 mod slot;
+mod troubles;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use foldhash::HashMap;
-use grantlog_api::Result;
+use grantlog_api::{Code, Result};
 use grantlog_domain::Work;
 use grantlog_store::{Head, Reader, Store};
 use parking_lot::RwLock;
@@ -17,6 +18,7 @@ use tokio::sync::Semaphore;
 pub(crate) use self::backlog::Backlog;
 pub(crate) use self::horizon::{Landing, TICK};
 pub(crate) use self::slot::Slot;
+use self::troubles::Troubles;
 use crate::loaded::{Loaded, Replay, stopped};
 use crate::runtime::read;
 
@@ -29,6 +31,7 @@ pub(crate) struct Tenants {
     sweeps: AtomicU64,
     loads: Arc<Semaphore>,
     backlog: Arc<Backlog>,
+    troubles: Troubles,
 }
 
 pub(crate) struct Usage {
@@ -44,11 +47,16 @@ impl Tenants {
             sweeps: AtomicU64::new(0),
             loads: Arc::new(Semaphore::new(MAX_LOADS_AT_ONCE)),
             backlog: Arc::new(backlog),
+            troubles: Troubles::default(),
         }
     }
 
     pub fn backlog(&self) -> &Backlog {
         &self.backlog
+    }
+
+    pub fn troubles(&self) -> &Troubles {
+        &self.troubles
     }
 
     pub fn existing(&self, name: &str) -> Option<Arc<Slot>> {
@@ -66,6 +74,7 @@ impl Tenants {
         if let Some(slot) = self.existing(&head.tenant) {
             slot.stored(head);
         }
+        self.troubles.stored(head);
         self.backlog.grew(head, added_bytes);
     }
 
@@ -87,17 +96,24 @@ impl Tenants {
         let near = slot.in_memory();
         // Catching up is brief, and must not wait behind other tenants' loads.
         let permit = if near.is_none() { self.loads.clone().acquire_owned().await.ok() } else { None };
+        let name = slot.name();
         let slot = slot.clone();
         let backlog = self.backlog.clone();
         // A load goes on if its caller leaves, since the next one needs it too. It keeps the lock, or
         // each caller who gave up would start one more.
-        read(&self.store, move |reader| {
+        let loading = read(&self.store, move |reader| {
             let _held = (&alone, &permit);
             let loaded = Arc::new(replay(reader, slot.name(), near.clone(), &backlog)?);
             slot.publish(&loaded);
             Ok(loaded)
-        })
-        .await
+        });
+        let outcome = loading.await;
+        match &outcome {
+            Ok(_) => self.troubles.loaded(name, None),
+            Err(error) if error.code == Code::TenantStopped => self.troubles.loaded(name, Some(&error.detail)),
+            Err(_) => {}
+        }
+        outcome
     }
 
     /// Unloads the tenants used least recently until the rest fit the budget. The latest always stays,

@@ -15,7 +15,7 @@ const INDEX_STEP_BYTES: usize = 32 << 20;
 pub(crate) async fn put_snapshot(store: &Store, loaded: Arc<Loaded>) -> Result<()> {
     let (reader, of) = (store.read()?, loaded.clone());
     let content = blocking(move || {
-        let present = reader.manifests(of.head.tenant_id, of.head.revision)?.next().and_then(|(_, manifest)| manifest);
+        let present = reader.manifests(of.head.log_id, of.head.revision)?.next().and_then(|(_, manifest)| manifest);
         let present = present.filter(|manifest| manifest.head.revision == of.head.revision);
         if present
             .and_then(|manifest| reader.snapshot(&manifest))
@@ -35,7 +35,7 @@ pub(crate) async fn put_snapshot(store: &Store, loaded: Arc<Loaded>) -> Result<(
 pub(crate) async fn index(store: &Store, head: &Head) -> Result<()> {
     let mut through = store.read()?.term_index(head)?.through;
     while through < head.revision && head.log_bytes >= STRETCH_BYTES {
-        let (reader, id, last) = (store.read()?, head.tenant_id, head.revision);
+        let (reader, id, last) = (store.read()?, head.log_id, head.revision);
         let step = blocking(move || {
             let (mut terms, mut bytes) = (Vec::new(), 0);
             for record in reader.records(id, through + 1, 0)? {

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use grantlog_api::Result;
-use grantlog_store::Store;
+use grantlog_store::{Clock, Store};
 use tokio::sync::mpsc;
 
 pub(crate) use self::caches::{index, put_snapshot};
@@ -49,7 +49,7 @@ async fn tend(store: &Store, tenants: &Tenants, name: &str) -> Result<()> {
         tenants.backlog().remove(name);
     }
     let head = loaded.head.clone();
-    let newest = read(store, move |reader| Ok(reader.manifests(head.tenant_id, head.revision)?.find_map(|(_, it)| it)));
+    let newest = read(store, move |reader| Ok(reader.manifests(head.log_id, head.revision)?.find_map(|(_, it)| it)));
     let behind = loaded.head.log_bytes.saturating_sub(newest.await?.map_or(0, |manifest| manifest.head.log_bytes));
     if behind >= STRETCH_BYTES.max(loaded.state.snapshot_bytes() as u64 / RESTART_SNAPSHOT_DIVISOR) {
         put_snapshot(store, loaded.clone()).await?;
@@ -57,17 +57,26 @@ async fn tend(store: &Store, tenants: &Tenants, name: &str) -> Result<()> {
     index(store, &loaded.head).await
 }
 
-/// Keeps the tenants and past states in memory within their budgets.
-pub(crate) async fn sweep(store: Store, tenants: Arc<Tenants>, past: Arc<PastStates>, budget_bytes: usize) {
+/// Keeps the tenants and past states in memory within their budgets, and the gauges current.
+pub(crate) async fn sweep(
+    store: Store,
+    clock: Arc<Clock>,
+    tenants: Arc<Tenants>,
+    past: Arc<PastStates>,
+    budget_bytes: usize,
+) {
     loop {
-        let parts = (store.clone(), tenants.clone(), past.clone());
+        let parts = (store.clone(), clock.clone(), tenants.clone(), past.clone());
         let sweeping = blocking(move || {
-            let (store, tenants, past) = parts;
+            let (store, clock, tenants, past) = parts;
             let usage = tenants.unload_down_to(budget_bytes);
             past.drop_idle();
             metrics::gauge!("grantlog_loaded_tenants").set(usage.tenants as f64);
             metrics::gauge!("grantlog_loaded_tenant_bytes").set(usage.bytes as f64);
             metrics::gauge!("grantlog_store_bytes").set(store.file_bytes() as f64);
+            store.free_bytes().inspect(|free| metrics::gauge!("grantlog_disk_free_bytes").set(*free as f64));
+            metrics::gauge!("grantlog_clock_skew_seconds").set(clock.skew_seconds());
+            metrics::gauge!("grantlog_stopped_tenants").set(tenants.troubles().stopped(&clock, 0).0 as f64);
             Ok(())
         });
         drop(sweeping.await);

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, anyhow};
 use futures_util::TryStreamExt;
-use grantlog_api::{AccessChange, Change, Code, FindDefinitions, Preview, Time, Write, Written};
+use grantlog_api::{AccessChange, Change, Code, FindDefinitions, Paged, Preview, Time, Write, Written};
 use grantlog_client::{Error, Tenant};
 
 use super::show;
@@ -70,18 +70,27 @@ impl Commit {
     }
 }
 
+pub(super) async fn preview(tenant: &Tenant, write: Write, whole: bool) -> Result<Written, Error> {
+    paged_preview(write.dry_run(true), whole, |page| tenant.write(page)).await
+}
+
 /// A dry run, with all its pages if `whole`. Otherwise it goes on until a page shows something, since an
 /// empty one does not mean that nobody is affected.
-pub(super) async fn preview(tenant: &Tenant, write: Write, whole: bool) -> Result<Written, Error> {
-    let write = write.dry_run(true).limit(if whole { 10_000 } else { MOST_LINES_OF_ACCESS });
-    let mut written = tenant.write(write.clone()).await?;
+pub(super) async fn paged_preview<R: Paged + Clone, F: Future<Output = Result<Written, Error>>>(
+    mut dry_run: R,
+    whole: bool,
+    send: impl Fn(R) -> F,
+) -> Result<Written, Error> {
+    *dry_run.paging().0 = Some(if whole { 10_000 } else { MOST_LINES_OF_ACCESS });
+    let mut written = send(dry_run.clone()).await?;
     while let Some((preview, cursor)) = written
         .preview
         .as_mut()
         .filter(|it| whole || it.access.is_empty())
         .and_then(|it| it.next.take().map(|next| (it, next)))
     {
-        let page = tenant.write(write.clone().cursor(cursor)).await?.preview;
+        *dry_run.paging().1 = Some(cursor);
+        let page = send(dry_run.clone()).await?.preview;
         let (access, next): (Vec<AccessChange>, _) = page.map(|page| (page.access, page.next)).unwrap_or_default();
         preview.access.extend(access);
         (preview.truncated, preview.next) = (next.is_some(), next);
@@ -96,7 +105,7 @@ pub(super) fn access_lines(preview: &Preview) -> Vec<String> {
     lines
 }
 
-fn words(written: &Written) -> String {
+pub(super) fn words(written: &Written) -> String {
     match &written.preview {
         _ if written.changed == 0 => format!("Nothing to change; the revision is {}.", written.revision),
         None => format!("Committed revision {} with {}.", written.revision, plural(written.changed, "event")),

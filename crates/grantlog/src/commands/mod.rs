@@ -5,6 +5,7 @@ mod assign;
 mod backup;
 mod check;
 pub(crate) mod commit;
+mod compact;
 mod demo;
 mod diff;
 mod export;
@@ -18,9 +19,11 @@ mod resource;
 mod review;
 mod role;
 mod serve;
+mod status;
 mod template;
 mod tenant;
 mod test;
+mod undo;
 mod verify;
 mod watch;
 
@@ -39,7 +42,7 @@ use crate::terminal::{say, say_bytes, say_json};
 #[command(
     name = "grantlog",
     version,
-    after_help = "Exit codes: 0 done or allowed, 1 denied or a failed test, 2 any error."
+    after_help = "Exit codes: 0 done or allowed, 1 denied, a failed test or a status with trouble, 2 any error."
 )]
 pub(crate) struct Cli {
     #[command(subcommand)]
@@ -83,6 +86,8 @@ enum Command {
     Diff(diff::Diff),
     /// Follow the commits, or the changes of access
     Watch(watch::Watch),
+    /// Bring the facts back to how they were, in one new commit
+    Revert(undo::Revert),
     /// Make a tenant match a policy file
     Apply(apply::Apply),
     /// Run a policy file's tests, with no server
@@ -91,19 +96,25 @@ enum Command {
     Import(import::Import),
     /// Write out a tenant at one revision, or an access review
     Export(export::Export),
-    /// Create, list and delete tenants
+    /// Create, list, delete, back up and restore tenants
     #[command(subcommand)]
     Tenant(tenant::Tenant),
     /// Make, list and revoke a tenant's keys
     #[command(subcommand)]
     Key(key::Key),
+    /// Show each node's lag, clock, room and stopped tenants. Exits with 1 if there is trouble
+    Status,
     /// Save every tenant with its history, from a running server
     Backup(backup::Backup),
     /// Fill an empty data folder from a backup
     Restore(backup::Restore),
-    /// Check the hash chains and snapshots of a data folder or a backup
+    /// Check the hash chains and snapshots of a running node, a data folder or a backup
     Verify(verify::Verify),
-    /// Fill an empty NATS stream from a data folder
+    /// Make the file of a stopped server as small as it can be
+    Compact(compact::Compact),
+    /// Set a tenant whose time lies in the future back to the present
+    MendClock(undo::MendClock),
+    /// Fill a new NATS stream from a data folder
     Reseed(Box<reseed::Reseed>),
     /// Print the JSON Schema of policy files
     Schema,
@@ -118,6 +129,7 @@ impl Cli {
             Command::Check(it) => return it.run(remote, false).await,
             Command::Explain(it) => return it.run(remote, true).await,
             Command::Test(it) => return it.run(remote).await,
+            Command::Status => return status::run(remote).await,
             Command::Serve(it) => it.run().await?,
             Command::Assign(it) => it.run(remote).await?,
             Command::Unassign(it) => it.run(remote).await?,
@@ -138,6 +150,9 @@ impl Cli {
             Command::Backup(it) => it.run(remote).await?,
             Command::Restore(it) => it.run().await?,
             Command::Verify(it) => it.run(remote).await?,
+            Command::Compact(it) => it.run(remote).await?,
+            Command::Revert(it) => it.run(remote).await?,
+            Command::MendClock(it) => it.run(remote).await?,
             Command::Reseed(it) => it.run().await?,
             Command::Schema => _ = say(serde_json::to_string_pretty(&crate::policy::schema())?),
             Command::Completions { shell } => {

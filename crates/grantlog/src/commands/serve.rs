@@ -1,10 +1,13 @@
+use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-use grantlog_cluster::Cluster;
+use grantlog_api::{NodeStatus, Status};
+use grantlog_cluster::{Cluster, ClusterOptions};
 use grantlog_engine::Engine;
-use grantlog_http::{Metrics, Server};
+use grantlog_http::{HttpOptions, Metrics, Overview, Server};
 use grantlog_store::Store;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::signal::unix::{Signal, SignalKind, signal};
@@ -13,6 +16,7 @@ use super::demo;
 use crate::settings::{DEFAULT_LISTEN, Settings, default_data_dir, logging};
 
 const ACCEPT_BACKLOG: u32 = 4096;
+const DESCRIBE_EVERY: Duration = Duration::from_millis(250);
 
 #[derive(clap::Args)]
 #[command(
@@ -28,12 +32,14 @@ pub(super) struct Serve {
 
 impl Serve {
     pub async fn run(self) -> Result<()> {
-        let settings = self.settings.complete()?;
+        let settings = self.settings.clone().complete()?;
         // Whatever can be wrong with the settings comes out before anything is made or logged.
         let (options, http, tls, cluster) =
-            (settings.engine()?, settings.http()?, settings.tls()?, settings.cluster()?);
+            (settings.engine()?, settings.http()?, settings.tls()?, settings.cluster(&self.settings)?);
         settings.given_root_keys()?;
-        let (shutdown, hangups) = (shutdown_signal()?, signal(SignalKind::hangup())?);
+        let [interrupts, terminations, hangups] =
+            [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()].map(signal);
+        let (interrupts, terminations, hangups) = (interrupts?, terminations?, hangups?);
         drop(rlimit::increase_nofile_limit(u64::MAX));
         let listen = settings.listen.as_deref().unwrap_or(DEFAULT_LISTEN);
         let listener = bind(listen).await.with_context(|| format!("cannot listen on {listen}"))?;
@@ -47,19 +53,23 @@ impl Serve {
         let key_folder = home.unwrap_or(folder.clone());
 
         let metrics = Metrics::install()?;
-        let cluster = cluster.map(|options| Cluster::join(store.clone(), options)).transpose()?.map(Arc::new);
+        logging::start(settings.log_format.unwrap_or_default(), settings.log_level.unwrap_or_default());
+        let (secrets, root_keys) = settings.secrets(&key_folder, true)?;
+        let name = node_name(address);
+        let join = |options| Cluster::join(store.clone(), ClusterOptions { name: name.clone(), ..options }, root_keys);
+        let cluster = cluster.map(join).transpose()?.map(Arc::new);
         let engine = match &cluster {
             Some(cluster) => Engine::on_log(store, cluster.clone(), options),
             None => Engine::alone(store, options)?,
         };
-        logging::start(settings.log_format.unwrap_or_default(), settings.log_level.unwrap_or_default());
         let url = format!("{}://{address}", if tls.is_some() { "https" } else { "http" });
         if tls.is_none() && !address.ip().is_loopback() {
             tracing::warn!(
                 "listening beyond loopback without TLS, so keys cross the network in clear: set tls_cert and tls_key"
             );
         }
-        let server = Server::new(engine.clone(), http, settings.secrets(&key_folder, true)?, tls, metrics)
+        let http = HttpOptions { upload_dir: folder.clone(), ..http };
+        let server = Server::new(engine.clone(), http, secrets, tls, metrics, overview(name, cluster.clone()))
             .with_context(|| {
                 format!("cannot open the decision log {:?}", settings.decision_log.clone().unwrap_or_default())
             })?;
@@ -68,14 +78,11 @@ impl Serve {
         }
         tracing::info!(url, data_dir = %folder.display(), version = env!("CARGO_PKG_VERSION"), "listening");
 
-        let cannot_join = async {
-            let Some(cluster) = &cluster else { return std::future::pending().await };
-            anyhow!(cluster.failure().await)
-        };
+        let shutdown = shutdown(interrupts, terminations, &server, settings.drain_time());
         let outcome = tokio::select! {
             () = server.clone().serve(listener, shutdown) => Ok(()),
-            () = reload_on(hangups, &server, &settings, &key_folder) => Ok(()),
-            error = cannot_join => Err(error),
+            () = reload_on(hangups, &server, cluster.as_deref(), &settings, &key_folder) => Ok(()),
+            error = take_part(cluster.as_deref(), &server) => Err(error),
         };
         engine.close().await;
         cluster.iter().for_each(|cluster| cluster.leave());
@@ -91,22 +98,69 @@ async fn bind(listen: &str) -> Result<TcpListener> {
     Ok(socket.bind(address).and_then(|()| socket.listen(ACCEPT_BACKLOG))?)
 }
 
-fn shutdown_signal() -> Result<impl Future<Output = ()>> {
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
+/// Unique among a cluster's nodes, and the same after a restart.
+fn node_name(address: SocketAddr) -> String {
+    let host = nix::unistd::gethostname().unwrap_or_default();
+    let host = host.to_string_lossy();
+    if address.ip().is_unspecified() { format!("{host}:{}", address.port()) } else { format!("{host}/{address}") }
+}
+
+fn overview(name: String, cluster: Option<Arc<Cluster>>) -> Overview {
+    Box::new(move |mut node: NodeStatus| match &cluster {
+        Some(cluster) => cluster.status(node),
+        None => {
+            node.name = name.clone();
+            Status::new(vec![node], Vec::new(), None)
         }
-        tracing::info!("shutting down");
     })
 }
 
-async fn reload_on(mut hangups: Signal, server: &Server, settings: &Settings, key_folder: &Path) {
+/// Keeps the other nodes told of this one. It ends only if the node cannot join.
+async fn take_part(cluster: Option<&Cluster>, server: &Server) -> anyhow::Error {
+    let Some(cluster) = cluster else { return std::future::pending().await };
+    loop {
+        let server = server.clone();
+        cluster.describe_as(tokio::task::spawn_blocking(move || server.node_status()).await.unwrap_or_default());
+        if let Ok(why) = tokio::time::timeout(DESCRIBE_EVERY, cluster.failure()).await {
+            return anyhow!(why);
+        }
+    }
+}
+
+/// Resolves when the server is to stop accepting: after SIGTERM and the drain, or at once after SIGINT or a second signal.
+async fn shutdown(mut interrupts: Signal, mut terminations: Signal, server: &Server, drain_time: Duration) {
+    let mut next_is_termination = async || {
+        tokio::select! {
+            _ = interrupts.recv() => false,
+            _ = terminations.recv() => true,
+        }
+    };
+    let is_termination = next_is_termination().await;
+    server.drain();
+    if is_termination && !drain_time.is_zero() {
+        tracing::info!(?drain_time, "unready, and serving a little longer");
+        drop(tokio::time::timeout(drain_time, next_is_termination()).await);
+    }
+    tracing::info!("shutting down");
+}
+
+async fn reload_on(
+    mut hangups: Signal,
+    server: &Server,
+    cluster: Option<&Cluster>,
+    settings: &Settings,
+    key_folder: &Path,
+) {
     while hangups.recv().await.is_some() {
         match settings.secrets(key_folder, false).and_then(|secrets| Ok((secrets, settings.tls()?))) {
-            Ok((secrets, tls)) => {
+            Ok(((secrets, root_keys), tls)) => {
                 server.reload(secrets, tls);
+                if let Some(cluster) = cluster {
+                    cluster.reload(root_keys);
+                    if let Err(error) = settings.check_file() {
+                        tracing::error!(error = format!("{error:#}"), "the settings for NATS stay as they were");
+                    }
+                }
                 tracing::info!("reloaded the keys and certificates");
             }
             Err(error) => tracing::error!(error = format!("{error:#}"), "the old keys and certificates stay"),

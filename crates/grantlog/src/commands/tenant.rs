@@ -1,7 +1,9 @@
-use anyhow::{Result, ensure};
-use grantlog_api::{CreateTenant, TenantInfo};
+use std::path::PathBuf;
 
-use super::{show, show_all};
+use anyhow::{Result, ensure};
+use grantlog_api::{Code, CreateTenant, TenantInfo};
+
+use super::{backup, show, show_all};
 use crate::remote::Remote;
 use crate::terminal::{ask, can_ask, plural};
 
@@ -24,6 +26,16 @@ pub(super) enum Tenant {
         /// Do not ask first
         #[arg(long, short)]
         yes: bool,
+    },
+    /// Save one tenant with its history, IDs and keys
+    Backup { name: String, file: PathBuf },
+    /// Take one tenant from a backup of it or of all, into a server that is running
+    Restore {
+        name: String,
+        file: PathBuf,
+        /// If the tenant exists, give it up for the backup's
+        #[arg(long)]
+        replace: bool,
     },
 }
 
@@ -50,15 +62,21 @@ impl Tenant {
             Self::List => show_all(remote, client.tenants(), words).await?,
             Self::Show { name: Some(name) } => _ = show(remote, &client.tenant(&name)?.info().await?, words),
             Self::Show { name: None } => _ = show(remote, &remote.tenant().await?.info().await?, words),
+            Self::Backup { name, file } => backup::backup_tenant(&client.tenant(&name)?, &file).await?,
+            Self::Restore { name, file, replace } => {
+                backup::restore_tenant(remote, &client.tenant(&name)?, &file, replace).await?
+            }
             Self::Delete { name, yes } => {
                 let tenant = client.tenant(&name)?;
-                let info = tenant.info().await?;
+                let held = match tenant.info().await {
+                    Err(error) if error.code() == Some(Code::TenantStopped) => "its facts".into(),
+                    info => plural(info?.counts.assignments, "assignment"),
+                };
                 if !yes {
                     ensure!(
                         can_ask(),
                         "deleting {name} cannot be undone, and there is no terminal to confirm on: pass --yes"
                     );
-                    let held = plural(info.counts.assignments, "assignment");
                     let typed = ask(&format!(
                         "This removes {name} with {held} and all its history, for good. Type its name to go on:"
                     ))?;

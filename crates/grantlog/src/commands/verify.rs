@@ -1,13 +1,12 @@
-use std::fs::File;
-use std::io::BufReader;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
-use grantlog_engine::maintenance::{self, Verified};
-use grantlog_store::Store;
-use serde_json::json;
+use futures_util::TryStreamExt;
+use grantlog_api::Verified;
+use grantlog_engine::maintenance;
+use grantlog_store::{Store, StoreError};
 
-use super::show;
+use super::{backup, show};
 use crate::remote::Remote;
 use crate::settings::default_data_dir;
 use crate::terminal::{BAD, GOOD, Safe, plural, styled};
@@ -15,12 +14,18 @@ use crate::terminal::{BAD, GOOD, Safe, plural, styled};
 pub(super) const CACHE_BYTES: usize = 32 << 20;
 
 #[derive(clap::Args)]
+#[command(
+    after_help = "Given nothing, it checks the default folder; or the server, if that folder is in use or holds no data."
+)]
 pub(super) struct Verify {
     /// A backup to check, in place of a data folder
     backup: Option<PathBuf>,
     /// The folder of a server that is stopped [default: ~/.local/share/grantlog]
     #[arg(long, env = "GRANTLOG_DATA_DIR", value_name = "DIR")]
     data_dir: Option<PathBuf>,
+    /// Have the node at --url check its own copy, while it serves
+    #[arg(long, conflicts_with = "backup")]
+    running: bool,
 }
 
 pub(super) fn open_existing(folder: &Path) -> Result<Store> {
@@ -28,58 +33,70 @@ pub(super) fn open_existing(folder: &Path) -> Result<Store> {
     Ok(Store::open(folder, CACHE_BYTES)?)
 }
 
-fn report(remote: &Remote, found: &Verified) {
-    let Verified { head, snapshots, ignored_snapshots, fault } = found;
-    let hash = String::from_iter(head.hash.map(|byte| format!("{byte:02x}")));
-    let value = json!({"tenant": head.tenant, "revision": head.revision, "hash": hash, "snapshots": snapshots, "ignored_snapshots": ignored_snapshots, "fault": fault});
-    show(remote, &value, |_| match fault {
-        Some(fault) => format!("{}\t{}\t{}", Safe(&head.tenant), styled(BAD, "bad"), Safe(fault)),
-        None => {
-            let ignored = if *ignored_snapshots > 0 {
-                format!(", {ignored_snapshots} damaged or outdated and ignored")
-            } else {
-                String::new()
-            };
-            format!(
-                "{}\t{}\trevision {}, {}{ignored}, hash {hash}",
-                head.tenant,
-                styled(GOOD, "ok"),
-                head.revision,
-                plural(*snapshots, "snapshot")
-            )
-        }
-    });
+/// Prints findings, and keeps the faults.
+struct Findings<'a> {
+    remote: &'a Remote,
+    faults: Vec<String>,
+}
+
+impl Findings<'_> {
+    fn add(&mut self, found: Verified) {
+        show(self.remote, &found, words);
+        self.faults.extend(found.fault.map(|fault| format!("in tenant {}, {fault}", found.tenant)));
+    }
+
+    fn verdict(self) -> Result<()> {
+        let faults = self.faults;
+        ensure!(faults.is_empty(), "found damage in {}; the first is {}", plural(faults.len(), "tenant"), faults[0]);
+        Ok(())
+    }
+}
+
+fn words(Verified { tenant, revision, hash, snapshots, ignored_snapshots, fault, .. }: &Verified) -> String {
+    if let Some(fault) = fault {
+        return format!("{}\t{}\t{}", Safe(tenant), styled(BAD, "bad"), Safe(fault));
+    }
+    let ignored = match ignored_snapshots {
+        0 => String::new(),
+        count => format!(", {count} damaged or outdated and ignored"),
+    };
+    let snapshots = plural(*snapshots, "snapshot");
+    format!("{}\t{}\trevision {revision}, {snapshots}{ignored}, hash {}", Safe(tenant), styled(GOOD, "ok"), Safe(hash))
+}
+
+fn is_at_rest(folder: &Path) -> bool {
+    Store::exists_in(folder) && !matches!(Store::lock(folder), Err(StoreError::Locked(_)))
 }
 
 impl Verify {
     pub async fn run(self, remote: &Remote) -> Result<()> {
+        let mut findings = Findings { remote, faults: Vec::new() };
         if let Some(path) = &self.backup {
-            let input = BufReader::new(File::open(path).with_context(|| format!("cannot read {}", path.display()))?);
-            for head in maintenance::verify_backup(input).await.with_context(|| path.display().to_string())? {
-                report(remote, &Verified { head, snapshots: 0, ignored_snapshots: 0, fault: None });
-            }
-            return Ok(());
+            let contents =
+                maintenance::verify_backup(backup::open(path)?).await.with_context(|| path.display().to_string())?;
+            contents.heads.iter().for_each(|head| findings.add(maintenance::sound(head)));
+            return backup::refuse_flaws(&contents.flaws, path);
         }
-        let folder = self.data_dir.or_else(default_data_dir).context("pass --data-dir")?;
+        let folder = self.data_dir.or_else(|| default_data_dir().filter(|folder| is_at_rest(folder)));
+        let Some(folder) = folder.filter(|_| !self.running) else {
+            let mut tenants = remote.client()?.verify();
+            while let Some(found) = tenants.try_next().await? {
+                findings.add(found);
+            }
+            return findings.verdict();
+        };
         // redb can panic on a damaged page, and that is a finding like any other.
-        let checking = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| verify_folder(remote, &folder)));
+        let checking = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| verify_folder(findings, &folder)));
         checking.unwrap_or_else(|_| Err(anyhow!("the file in {} is damaged: restore a backup", folder.display())))
     }
 }
 
-fn verify_folder(remote: &Remote, folder: &Path) -> Result<()> {
-    let (store, mut faults) = (open_existing(folder)?, Vec::new());
-    let reader = store.read()?;
-    for head in reader.heads("")? {
-        let found = maintenance::verify_tenant(&reader, head?);
-        if found.head.exists() || found.fault.is_some() {
-            report(remote, &found);
-        }
-        faults.extend(found.fault.map(|fault| format!("in tenant {}, {fault}", found.head.tenant)));
-    }
-    drop(reader);
+fn verify_folder(mut findings: Findings, folder: &Path) -> Result<()> {
+    let store = open_existing(folder)?;
+    let logs = store.all_logs()?;
+    logs.iter().filter_map(|log| maintenance::verify_tenant(&store, &logs, log)).for_each(|found| findings.add(found));
     store.close();
-    ensure!(faults.is_empty(), "found damage in {}; the first is {}", plural(faults.len(), "tenant"), faults[0]);
+    findings.verdict()?;
     grantlog_store::check_pages(folder)
         .context("the logs are whole, but another page is damaged: back up, then restore")
 }

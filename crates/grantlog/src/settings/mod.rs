@@ -1,5 +1,6 @@
 //! The server's settings. Flags beat `GRANTLOG_*` variables, which beat the TOML file.
 
+mod cluster;
 mod file;
 pub(crate) mod logging;
 pub(crate) mod secrets;
@@ -8,7 +9,6 @@ mod values;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
-use grantlog_cluster::ClusterOptions;
 use grantlog_engine::Options;
 use grantlog_http::{HttpOptions, Tls};
 
@@ -90,10 +90,22 @@ settings! {
         nats_prefix: String = "GRANTLOG_NATS_PREFIX", "TOKEN";
         /// Replicas of a new stream [default: 3 on a NATS cluster, else 1]
         nats_replicas: Count = "GRANTLOG_NATS_REPLICAS", "N";
+        /// The JetStream domain, for a node that is connected to a leaf
+        nats_domain: String = "GRANTLOG_NATS_DOMAIN", "NAME";
+        /// The cap of the log's stream [default: none, unless the account demands one]
+        nats_log_size: Size = "GRANTLOG_NATS_LOG_SIZE", "SIZE";
+        /// The cap of the stream of change events [default: a quarter of JetStream's storage, and at most 16GiB]
+        nats_events_size: Size = "GRANTLOG_NATS_EVENTS_SIZE", "SIZE";
         /// How long change events stay in their stream; off publishes none [default: 7d]
         events_retention: LapseOrOff = "GRANTLOG_EVENTS_RETENTION", "TIME|off";
         /// How long a node that is cut off from NATS answers reads [default: 30s]
         max_staleness: LapseOrOff = "GRANTLOG_MAX_STALENESS", "TIME|off";
+        /// How wrong the clock may be before the node stops answering [default: 30s]
+        max_clock_skew: LapseOrOff = "GRANTLOG_MAX_CLOCK_SKEW", "TIME|off";
+        /// How long the node is unready after SIGTERM, and still serves [default: 5s in a cluster, else off]
+        drain: LapseOrOff = "GRANTLOG_DRAIN", "TIME|off";
+        /// The largest backup that one tenant's restore takes [default: 16GiB]
+        max_restore: Size = "GRANTLOG_MAX_RESTORE", "SIZE";
         /// The largest request body [default: 8MiB]
         max_body: Size = "GRANTLOG_MAX_BODY", "SIZE";
         /// The largest commit, as stored [default: 4MiB]
@@ -161,6 +173,10 @@ impl Settings {
     /// Fills in from the file whatever flags and variables left open.
     pub fn complete(self) -> Result<Self> {
         file::check_variables()?;
+        self.with_file()
+    }
+
+    fn with_file(self) -> Result<Self> {
         let from_file = self.config.as_deref().map(file::read).transpose()?;
         Ok(self.or(from_file.unwrap_or_default()))
     }
@@ -185,6 +201,7 @@ impl Settings {
         set(&mut options.tenant_memory_bytes, self.tenant_memory, |it| it.0);
         set(&mut options.past_memory_bytes, self.past_memory, |it| it.0);
         set(&mut options.store_cache_bytes, self.store_cache, |it| it.0);
+        set(&mut options.max_clock_skew, self.max_clock_skew, |it| it.0);
         ensure!((16 << 10..=64 << 20).contains(&options.max_commit_bytes), "max_commit must be from 16KiB to 64MiB");
         Ok(options)
     }
@@ -197,6 +214,7 @@ impl Settings {
         ensure!(public_url.as_ref().is_none_or(is_url), "public_url must be a URL such as https://authz.example.com");
         let mut options = HttpOptions { public_url, decision_log: self.decision_log.clone(), ..HttpOptions::default() };
         set(&mut options.max_body_bytes, self.max_body, |it| it.0);
+        set(&mut options.max_restore_bytes, self.max_restore, |it| it.0 as u64);
         set(&mut options.body_memory_bytes, self.body_memory, |it| it.0);
         set(&mut options.answer_memory_bytes, self.answer_memory, |it| it.0);
         set(&mut options.max_connections, self.max_connections, |it| it.0);
@@ -215,30 +233,6 @@ impl Settings {
             (None, None) => Ok(None),
             _ => bail!("tls_cert and tls_key go together: set both, or neither"),
         }
-    }
-
-    /// `None` for a server that runs alone.
-    pub fn cluster(&self) -> Result<Option<ClusterOptions>> {
-        let Some(List(urls)) = self.nats.clone() else { return Ok(None) };
-        ensure!(!urls.is_empty(), "nats is empty: give a URL, or leave it out to run alone");
-        ensure!(
-            self.nats_cert.is_some() == self.nats_key.is_some(),
-            "nats_cert and nats_key go together: set both, or neither"
-        );
-        ensure!(self.nats_replicas.is_none_or(|replicas| replicas.0 <= 5), "nats_replicas must be from 1 to 5");
-        let mut options = ClusterOptions {
-            urls,
-            token: self.nats_token.clone(),
-            credentials_file: self.nats_credentials.clone(),
-            ca_file: self.nats_ca.clone(),
-            certificate_and_key: self.nats_cert.clone().zip(self.nats_key.clone()),
-            replicas: self.nats_replicas.map(|it| it.0),
-            ..ClusterOptions::default()
-        };
-        set(&mut options.prefix, self.nats_prefix.clone(), |it| it);
-        set(&mut options.max_staleness, self.max_staleness, |it| it.0);
-        set(&mut options.events_retention, self.events_retention, |it| it.0);
-        Ok(Some(options))
     }
 }
 

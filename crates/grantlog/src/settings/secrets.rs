@@ -6,6 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
+use grantlog_cluster::RootKeys;
 use grantlog_http::Secrets;
 
 use super::Settings;
@@ -53,8 +54,9 @@ impl Settings {
     }
 
     /// With `may_make`, a missing root key is made.
-    pub fn secrets(&self, folder: &Path, may_make: bool) -> Result<Secrets> {
+    pub fn secrets(&self, folder: &Path, may_make: bool) -> Result<(Secrets, RootKeys)> {
         let mut root = self.given_root_keys()?;
+        let are_given = !root.is_empty();
         if root.is_empty() {
             let path = folder.join(ROOT_KEY_FILE);
             let is_new = may_make && !path.exists();
@@ -68,6 +70,7 @@ impl Settings {
         let mut metrics = self.metrics_key_file.as_deref().map(read_keys).transpose()?.unwrap_or_default();
         metrics.extend(self.metrics_key.as_deref().map(|key| checked(key, "the metrics key")).transpose()?);
         ensure!(!metrics.iter().any(|key| root.contains(key)), "the metrics key is also a root key: choose another");
-        Ok(Secrets::new(&root, &metrics))
+        let hashes = root.iter().map(|key| blake3::hash(key.as_bytes())).collect();
+        Ok((Secrets::new(&root, &metrics), RootKeys { hashes, are_given }))
     }
 }

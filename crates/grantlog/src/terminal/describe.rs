@@ -98,6 +98,7 @@ pub(crate) fn event(event: &Event) -> String {
         Event::OverrideExpired { of, .. } => (removed, override_(of, None) + " (expired)"),
         Event::KeyCreated { key, .. } => (added, format!("key {}", key.name)),
         Event::KeyRevoked { name, .. } => (removed, format!("key {name}")),
+        Event::ClockMended { from } => (changed, format!("the time goes back from {} to the present", time(*from))),
         _ => ((FAINT, '?'), "an event that a newer grantlog knows".into()),
     };
     format!("{} {}", styled(style, sign), Safe(text))

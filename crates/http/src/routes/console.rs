@@ -21,8 +21,8 @@ macro_rules! files {
 const FILES: &[(&str, &str)] = files! {
     "access.js" "api.js" "arch.js" "base.css" "compare.js" "dialog.js" "dom.js" "drawings.css"
     "entry.js" "facts.js" "forms.js" "graph.js" "icon.svg" "index.html" "keys.js" "layout.css"
-    "main.js" "resource.js" "roles.js" "route.js" "search.js" "shell.js" "timeline.js" "why.js"
-    "widgets.js" "words.js"
+    "main.js" "resource.js" "revisions.js" "roles.js" "route.js" "search.js" "shell.js" "timeline.js"
+    "why.js" "widgets.js" "words.js"
 };
 
 pub(super) fn routes() -> Vec<Route> {

@@ -1,6 +1,7 @@
-//! Health, metrics and the OpenAPI document.
+//! Health, status, metrics and the OpenAPI document.
 
 use axum::http::Method;
+use grantlog_api::Status;
 
 use crate::access::Access;
 use crate::app::Call;
@@ -17,7 +18,12 @@ pub(super) fn routes() -> Vec<Route> {
             .to(async |_| Ok(reply::content(TEXT, "ok\n"))),
         route(Method::GET, "/readyz", Access::Public, "readiness", "Whether this node can answer correctly")
             .answers_as(200, Some(TEXT), None)
-            .to(async |call: Call| call.app.engine.readiness().map(|_| reply::content(TEXT, "ready\n"))),
+            .to(async |call: Call| call.app.readiness().map(|()| reply::content(TEXT, "ready\n"))),
+        route(Method::GET, "/v1/status", Access::Root, "status", "Each node's lag, clock, room and stopped tenants")
+            .answers::<Status>(200)
+            .to(async |call: Call| {
+                reply::off_thread(move || reply::json(&(call.app.overview)(call.app.node_status()))).await
+            }),
         route(Method::GET, "/openapi.json", Access::Public, "openapi", "This document")
             .answers_as(200, Some(JSON), None)
             .to(async |call: Call| Ok(reply::content(JSON, call.app.openapi.clone()))),

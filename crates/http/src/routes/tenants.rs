@@ -3,8 +3,8 @@
 use axum::http::{HeaderValue, Method, StatusCode, header};
 use axum::response::Response;
 use grantlog_api::{
-    CreateKey, CreateTenant, FindKeys, FindTenants, Key, Located, NewKey, Page, Result, RevokeKey, Scope, TenantInfo,
-    Tenants, Write, Written,
+    CreateKey, CreateTenant, FindKeys, FindTenants, Key, Located, MendClock, NewKey, Page, Result, Revert, RevokeKey,
+    Scope, TenantInfo, Tenants, Write, Written,
 };
 
 use super::READ;
@@ -38,7 +38,23 @@ pub(super) fn routes() -> Vec<Route> {
             .body::<Write>()
             .answers::<Written>(200)
             .to(write),
+        route(Method::POST, "T/revert", Access::Scope(Scope::Write), "revert", "Bring the facts back to how they were")
+            .header("Idempotency-Key", "A retry with the same key and body gets the first answer.")
+            .body::<Revert>()
+            .answers::<Written>(200)
+            .to(revert),
+        route(
+            Method::POST,
+            "T/mend-clock",
+            Access::Root,
+            "mend_clock",
+            "Set a time that ran ahead back to the present",
+        )
+        .body::<MendClock>()
+        .answers::<Written>(200)
+        .to(async |call: Call| large_json(call.tenant()?.mend_clock(call.json().await?).await?).await),
         route(Method::POST, "T/keys", ADMIN, "create_key", "Make a key; its secret is shown this once")
+            .header("Idempotency-Key", "A retry with the same key and body gets 409, with the first key's ID.")
             .body::<CreateKey>()
             .answers::<NewKey>(201)
             .to(create_key),
@@ -80,8 +96,22 @@ async fn write(call: Call) -> Result<Response> {
     large_json(written).await
 }
 
+async fn revert(call: Call) -> Result<Response> {
+    let (tenant, request) = (call.tenant()?, call.json().await?);
+    let written = match call.header("idempotency-key")? {
+        Some(key) => tenant.revert_once(request, key).await?,
+        None => tenant.revert(request).await?,
+    };
+    large_json(written).await
+}
+
 async fn create_key(call: Call) -> Result<Response> {
-    let mut response = with_status(StatusCode::CREATED, json(&call.tenant()?.create_key(call.json().await?).await?)?);
+    let (tenant, request) = (call.tenant()?, call.json().await?);
+    let made = match call.header("idempotency-key")? {
+        Some(key) => tenant.create_key_once(request, key).await?,
+        None => tenant.create_key(request).await?,
+    };
+    let mut response = with_status(StatusCode::CREATED, json(&made)?);
     response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
     Ok(response)
 }

@@ -6,10 +6,11 @@ mod watchdog;
 
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use arc_swap::{ArcSwap, ArcSwapOption};
-use grantlog_api::Code;
+use grantlog_api::{Code, NodeStatus};
 use grantlog_engine::Engine;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
@@ -18,7 +19,7 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub use self::tls::Tls;
-use crate::app::App;
+use crate::app::{App, Overview};
 use crate::body::Bodies;
 use crate::decision_log::DecisionLog;
 use crate::dispatch::Dispatch;
@@ -27,13 +28,13 @@ use crate::quota::Quotas;
 use crate::reply::{self, PROBLEM_JSON};
 use crate::{HttpOptions, Metrics, Secrets, openapi, routes};
 
-const MOST_BACKUPS_AT_ONCE: usize = 2;
+const MAX_MAINTENANCE_AT_ONCE: usize = 2;
 const MOST_REFUSALS_AT_ONCE: usize = 256;
 const REFUSE_WITHIN: Duration = Duration::from_secs(1);
 const ACCEPT_AGAIN_AFTER: Duration = Duration::from_millis(50);
 const UPKEEP_EVERY: Duration = Duration::from_secs(1);
 /// How long a shutdown waits for requests under way.
-const DRAIN_FOR: Duration = Duration::from_secs(8);
+const FINISH_WITHIN: Duration = Duration::from_secs(8);
 
 #[derive(Clone)]
 pub struct Server {
@@ -49,6 +50,7 @@ impl Server {
         secrets: Secrets,
         tls: Option<Tls>,
         metrics: Metrics,
+        overview: Overview,
     ) -> io::Result<Self> {
         let routes = routes::all();
         let app = Arc::new(App {
@@ -60,7 +62,9 @@ impl Server {
             quotas: Quotas::new(&options),
             bodies: Bodies::new(&options),
             outbox: Outbox::new(options.answer_memory_bytes),
-            backups: Arc::new(Semaphore::new(MOST_BACKUPS_AT_ONCE)),
+            maintenance: Arc::new(Semaphore::new(MAX_MAINTENANCE_AT_ONCE)),
+            is_draining: AtomicBool::new(false),
+            overview,
             decision_log: options.decision_log.clone().map(DecisionLog::start).transpose()?,
             openapi: openapi::document(routes.iter().map(|route| &route.spec)).to_string().into(),
             options,
@@ -76,6 +80,16 @@ impl Server {
         self.app.decision_log.iter().for_each(DecisionLog::reopen);
     }
 
+    /// From now on `/readyz` fails, and callers are asked to close their connections. Requests are still served.
+    pub fn drain(&self) {
+        self.app.is_draining.store(true, Ordering::Relaxed);
+    }
+
+    /// All that this node knows of itself without the others. It may read the disk.
+    pub fn node_status(&self) -> NodeStatus {
+        self.app.node_status()
+    }
+
     /// Serves until `shutdown`, then ends the streams and lets the other requests finish.
     pub async fn serve(self, listener: TcpListener, shutdown: impl Future<Output = ()>) {
         let (connections, closing) = (TaskTracker::new(), CancellationToken::new());
@@ -87,11 +101,11 @@ impl Server {
         self.app.engine.wind_down();
         closing.cancel();
         connections.close();
-        if tokio::time::timeout(DRAIN_FOR, connections.wait()).await.is_err() {
+        if tokio::time::timeout(FINISH_WITHIN, connections.wait()).await.is_err() {
             tracing::warn!(connections = connections.len(), "closing connections that did not finish in time");
         }
         let finish = tokio::task::spawn_blocking(move || self.app.decision_log.iter().for_each(DecisionLog::finish));
-        drop(tokio::time::timeout(DRAIN_FOR, finish).await);
+        drop(tokio::time::timeout(FINISH_WITHIN, finish).await);
     }
 
     async fn accept(&self, listener: TcpListener, connections: &TaskTracker, closing: &CancellationToken) {

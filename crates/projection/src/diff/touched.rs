@@ -6,7 +6,7 @@
 use foldhash::HashMap;
 use grantlog_domain::{Metered, Role};
 
-use super::ends::{End, Ends};
+use super::ends::{ENDS, End, Ends};
 use crate::closure::{own_word, roles_in};
 use crate::shared::unlike;
 use crate::state::{Fact, Node, NodeId, RoleId, SubjectKey};
@@ -115,11 +115,13 @@ impl Touched {
     /// What starts or expires between the two clocks differs even where the facts are the same.
     fn compare_clocks(&mut self, end: End, ends: &Ends) -> Metered<()> {
         let state = ends.state(end);
-        let later = ends.view(1).clock().now;
-        if ends.view(0).clock().now == later {
+        let [first, second] = ENDS.map(|end| ends.view(end).clock().now);
+        if first == second {
             return Ok(());
         }
-        for timer in ends.state(0).timers().take_while(|timer| timer.at <= later) {
+        // The second end has the earlier clock if the tenant's time was mended in between.
+        let earlier = ends.state(End::from(second < first));
+        for timer in earlier.timers().take_while(|timer| timer.at <= first.max(second)) {
             match &timer.fact {
                 Fact::Assignment(key) if state.mark(*key).is_some() => self.note(key.subject, key.target, ends)?,
                 Fact::Override(key) if state.overrides().contains_key(key) => {

@@ -85,6 +85,7 @@ impl State {
             }
             Event::KeyCreated { key, digest } => drop(self.keys.insert(key.id, Arc::new((key.clone(), *digest)))),
             Event::KeyRevoked { id, .. } => drop(self.keys.remove(id)),
+            Event::ClockMended { .. } => self.set_starts_again(),
             _ => return Err(misfit("its kind is unknown")),
         }
         Ok(())

@@ -43,6 +43,17 @@ impl State {
         timers_of(fact, period).for_each(|timer| drop(self.timers.remove(&timer)));
     }
 
+    /// After the tenant's time has been set back, what has started by the false time has yet to start.
+    pub(super) fn set_starts_again(&mut self) {
+        let assignments = self.assignment_details.iter().map(|(key, it)| (Fact::Assignment(*key), it.period));
+        let overrides = self.overrides.iter().map(|(key, it)| (Fact::Override(key.clone()), it.period));
+        let is_early = |(_, period): &(Fact, Period)| period.starts_at.is_some_and(|start| start > self.time);
+        let early: Vec<_> = assignments.chain(overrides).filter(is_early).collect();
+        self.effects.steps += self.assignment_details.len() + self.overrides.len();
+        self.effects.all_seats_changed = true;
+        early.into_iter().for_each(|(fact, period)| self.set_timers(fact, period));
+    }
+
     /// Earliest first.
     pub fn timers(&self) -> impl Iterator<Item = &Timer> {
         self.timers.iter()

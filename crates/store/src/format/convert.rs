@@ -154,6 +154,7 @@ impl<'a> Event<'a> {
                 digest: *digest,
             },
             E::KeyRevoked { id, name } => Self::KeyRevoked { id: id.into_bytes(), name },
+            E::ClockMended { from } => Self::ClockMended(from.unix_micros()),
             _ => return None,
         })
     }
@@ -239,6 +240,7 @@ impl From<Event<'_>> for domain::Event {
                 Self::KeyCreated { key, digest }
             }
             Event::KeyRevoked { id, name } => Self::KeyRevoked { id: Uuid::from_bytes(id), name: name.into() },
+            Event::ClockMended(from) => Self::ClockMended { from: Time::from_unix_micros(from) },
         }
     }
 }

@@ -109,4 +109,5 @@ pub(crate) enum Event<'a> {
         id: Id,
         name: &'a str,
     },
+    ClockMended(i64),
 }

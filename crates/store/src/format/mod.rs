@@ -1,4 +1,4 @@
-//! The bytes of format version 1.
+//! The stored bytes.
 //!
 //! postcard is positional, so the types here are frozen: append enum variants, and never add or move a field.
 //! They are kept apart from the domain's types so that no change there can move a stored byte.
@@ -14,7 +14,10 @@ pub(crate) use self::events::Event;
 use crate::error::{Result, StoreError};
 use crate::{Hash, Idempotency};
 
-pub const VERSION: u32 = 1;
+/// Data keeps this version until it holds something that only a later one has, so that an upgrade can be undone.
+pub const FIRST_VERSION: u32 = 1;
+/// It adds jumps and mends.
+pub const VERSION: u32 = 2;
 
 type Id = [u8; 16];
 
@@ -61,6 +64,8 @@ enum Kind {
     Commit,
     Receipt,
     Deleted,
+    Jump,
+    Mend,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -103,6 +108,8 @@ impl<'a> From<&'a crate::Header> for Header<'a> {
                 crate::Kind::Commit => Kind::Commit,
                 crate::Kind::Receipt => Kind::Receipt,
                 crate::Kind::Deleted => Kind::Deleted,
+                crate::Kind::Jump => Kind::Jump,
+                crate::Kind::Mend => Kind::Mend,
             },
             key: header.origin.key.as_deref(),
             actor: header.origin.actor.as_deref(),
@@ -133,6 +140,8 @@ impl From<Header<'_>> for crate::Header {
                 Kind::Commit => crate::Kind::Commit,
                 Kind::Receipt => crate::Kind::Receipt,
                 Kind::Deleted => crate::Kind::Deleted,
+                Kind::Jump => crate::Kind::Jump,
+                Kind::Mend => crate::Kind::Mend,
             },
             origin: Origin { actor, on_behalf_of, key, reason },
             command: Uuid::from_bytes(header.command),
@@ -170,6 +179,7 @@ impl From<Head<'_>> for crate::Head {
         Self {
             tenant: head.tenant.into(),
             tenant_id: Uuid::from_bytes(head.tenant_id),
+            log_id: Uuid::from_bytes(head.tenant_id),
             position: head.position,
             revision: head.revision,
             time: Time::from_unix_micros(head.time),

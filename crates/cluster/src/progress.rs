@@ -1,0 +1,103 @@
+//! How far this node has followed the stream, and whether that is enough to answer and to write.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Duration;
+
+use grantlog_domain::Time;
+use grantlog_store::uptime;
+use tokio::sync::watch;
+
+use crate::fault::Cause;
+use crate::stream::Identity;
+
+const NEVER: u64 = u64::MAX;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Phase {
+    /// It is reading the stream up to the present, and checking that all it has stored is in there.
+    #[default]
+    CatchingUp,
+    /// It has done so, and waits for the other nodes to say that they have.
+    Listening,
+    /// The stream's sequences can be written against.
+    Serving,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Link {
+    pub identity: Option<Identity>,
+    pub phase: Phase,
+    /// Everything up to this sequence is in the store.
+    pub cursor: u64,
+    /// JetStream's time for the message at the cursor.
+    pub stamp: Time,
+    /// Messages that the stream had beyond the cursor then.
+    pub pending: u64,
+    /// The first and the highest sequence that JetStream has acknowledged to this node, or 0.
+    pub first_acknowledged: u64,
+    pub acknowledged: u64,
+}
+
+pub(crate) struct Progress {
+    pub link: watch::Sender<Link>,
+    /// Why the follower is not following.
+    pub fault: Cause,
+    /// Why the last barrier failed.
+    pub cut_off: Cause,
+    /// The stream has contradicted the store, so the two must be compared again.
+    pub doubted: AtomicBool,
+    /// Another node has the cluster's data, and has refused this stream.
+    pub vetoed: AtomicBool,
+    /// How many commits the last barrier had to wait for.
+    pub revision_lag: AtomicU64,
+    /// The uptime at which the last barrier that passed was sent, in microseconds. A node that has slept is stale.
+    fresh_at: AtomicU64,
+}
+
+impl Default for Progress {
+    fn default() -> Self {
+        let cut_off = Cause::default();
+        cut_off.set("it has not caught up yet");
+        Self {
+            link: watch::Sender::default(),
+            fault: Cause::default(),
+            cut_off,
+            doubted: AtomicBool::new(false),
+            vetoed: AtomicBool::new(false),
+            revision_lag: AtomicU64::new(0),
+            fresh_at: AtomicU64::new(NEVER),
+        }
+    }
+}
+
+impl Progress {
+    pub fn was_fresh_at(&self, uptime: Duration) {
+        self.fresh_at.store(uptime.as_micros() as u64, Ordering::Release);
+    }
+
+    /// Silence is not freshness, so this counts from the last barrier.
+    #[inline]
+    pub fn staleness(&self) -> Option<Duration> {
+        let fresh_at = Some(self.fresh_at.load(Ordering::Acquire)).filter(|at| *at != NEVER)?;
+        Some(uptime().saturating_sub(Duration::from_micros(fresh_at)))
+    }
+
+    /// Waits until the store has everything up to a sequence that JetStream has acknowledged, and returns JetStream's
+    /// time for the last message that has come by then.
+    pub async fn reach(&self, identity: &Identity, sequence: u64, patience: Duration) -> Option<Time> {
+        let is_same = |link: &Link| link.identity.as_ref() == Some(identity);
+        self.link.send_if_modified(|link| {
+            if is_same(link) {
+                link.acknowledged = link.acknowledged.max(sequence);
+                link.first_acknowledged = if link.first_acknowledged == 0 { sequence } else { link.first_acknowledged };
+            }
+            false
+        });
+        let mut link = self.link.subscribe();
+        // A link that was made anew since has not heard of this acknowledgement, and needs another.
+        let is_void = |link: &Link| !is_same(link) || link.acknowledged < sequence;
+        let is_reached = |link: &Link| is_same(link) && link.phase == Phase::Serving && link.cursor >= sequence;
+        let ended = tokio::time::timeout(patience, link.wait_for(|link| is_reached(link) || is_void(link))).await;
+        ended.ok()?.ok().filter(|link| is_reached(link)).map(|link| link.stamp)
+    }
+}

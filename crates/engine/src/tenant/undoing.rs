@@ -1,0 +1,186 @@
+//! Commits that undo: a revert of the facts, and the mend of a time that ran ahead.
+//!
+//! Their events take a pass over the tenant or its log to work out, so that is done outside the tenant's queue, and
+//! no write waits for it. The pipeline then takes them only if the tenant has not moved meanwhile.
+
+use std::sync::Arc;
+
+use grantlog_api::{Code, Error, Event, MendClock, Origin, Result, Revert, Time, Written};
+use grantlog_domain::Work;
+use grantlog_domain::json::json_bytes;
+use grantlog_store::{Idempotency, Kind};
+
+use super::Tenant;
+use super::dry_run::refuse_preview_fields;
+use super::writing::checked_idempotency_key;
+use crate::commit::{Action, Draft, Purpose};
+use crate::cursor::{Paging, digest};
+use crate::history::early::undo_expiries;
+use crate::loaded::Loaded;
+use crate::scheduler::{Budget, Lane};
+use crate::session::Moment;
+
+const REVERT_ATTEMPTS: u32 = 3;
+/// A revert looks at every fact of both states, and may take this many steps for each beyond the usual budget.
+const REVERT_STEPS_PER_FACT: u64 = 128;
+const MAX_EVENTS_IN_A_MEND_PREVIEW: usize = 10_000;
+/// More than a record's header takes with the longest actor and reason.
+const HEADER_BYTES: usize = 6 * 1024;
+
+fn as_whole_refusal(mut error: Error) -> Error {
+    if error.code == Code::TooLarge {
+        let cause = error.detail.trim_end_matches(": split it");
+        error.detail =
+            format!("nothing was reverted, since {cause}: revert to a later revision first, or restore a backup");
+    }
+    error
+}
+
+impl Tenant {
+    /// Makes one new commit that brings the facts back to how they were at a revision.
+    ///
+    /// Resources are matched by ID, so one that was deleted comes back with its own. What would have expired by now
+    /// does not come back, and keys stay as they are.
+    pub async fn revert(&self, request: Revert) -> Result<Written> {
+        self.revert_with(request, None).await.map_err(as_whole_refusal)
+    }
+
+    /// As `revert`, but a repeat with the same key gets the first answer and records nothing.
+    pub async fn revert_once(&self, request: Revert, idempotency_key: &str) -> Result<Written> {
+        let idempotency = Idempotency { key: checked_idempotency_key(idempotency_key)?, body: digest(&request)? };
+        self.revert_with(request, Some(idempotency)).await.map_err(as_whole_refusal)
+    }
+
+    async fn revert_with(&self, mut request: Revert, idempotency: Option<Idempotency>) -> Result<Written> {
+        let origin = self.origin(request.actor.clone(), request.reason.clone())?;
+        if request.dry_run == Some(true) {
+            return self.preview_revert(request, origin).await;
+        }
+        refuse_preview_fields(&mut request, |request| request.access.is_some())?;
+        let mut attempts = 1..if request.expected_revision.is_some() { 1 } else { REVERT_ATTEMPTS };
+        loop {
+            let present = self.session.latest().await?;
+            let revision = request.expected_revision.unwrap_or(present.revision());
+            // At another revision the pipeline refuses it, or finds that it is a repeat.
+            let events = if revision == present.revision() {
+                self.events_of_revert(&present, request.to).await?
+            } else {
+                Vec::new()
+            };
+            let action = Action::Record { events, revision, purpose: Purpose::Revert };
+            match self.session.submit(action, origin.clone(), idempotency.clone()).await {
+                Err(error) if error.code == Code::RevisionConflict && attempts.next().is_some() => {}
+                done => return done.map(|done| Written::new(done.revision, done.changed, None)),
+            }
+        }
+    }
+
+    async fn events_of_revert(&self, present: &Moment, to: u64) -> Result<Vec<Event>> {
+        let wanted = self.session.at_revision(to, None).await?.loaded;
+        let (present, now) = (present.loaded.clone(), present.now);
+        let facts = present.state.size().items() + wanted.state.size().items();
+        let budget =
+            Budget { steps: self.session.budget().steps.saturating_add(facts * REVERT_STEPS_PER_FACT), grace: 0 };
+        let limit_bytes = self.session.parts().pipeline.commit_limit_bytes();
+        let compare =
+            move |work: &Work| grantlog_projection::revert(&present.state, &wanted.state, now, limit_bytes, work);
+        self.session.run(Lane::Lists, budget, compare).await
+    }
+
+    async fn preview_revert(&self, mut request: Revert, origin: Origin) -> Result<Written> {
+        let mut present = self.session.latest().await?;
+        let mut paging = Paging::of(&mut request, "revert", present.loaded.head.tenant_id)?;
+        let (revision, now) = *paging.pinned.get_or_insert((present.revision(), present.now));
+        if revision != present.revision() {
+            present = self.session.at_revision(revision, None).await?;
+        }
+        present.now = now.max(present.loaded.head.time);
+        let events = self.events_of_revert(&present, request.to).await?;
+        let (pipeline, Moment { loaded: base, now, .. }) = (self.session.parts().pipeline.clone(), present.clone());
+        let decide = move |_: &Work| {
+            let rules = pipeline.rules(&base, now);
+            rules.expect_revision(request.expected_revision)?;
+            let draft = rules.within_quotas(rules.events(events)?)?;
+            // Only to meet the limit on a commit's size.
+            rules.record(Kind::Commit, &draft, origin, None).map(|_| draft)
+        };
+        let draft = self.session.run(Lane::Lists, Budget::UNLIMITED, decide).await?;
+        self.preview(present.loaded, draft, present.now, request.access, paging).await
+    }
+
+    /// Sets a tenant whose time lies in the future back to the present. For any other it changes nothing.
+    ///
+    /// What has expired early comes back, and what has started early waits again. If that takes several commits, the
+    /// tenant keeps its false time until the last, and a mend that broke off can be run again.
+    pub async fn mend_clock(&self, mut request: MendClock) -> Result<Written> {
+        let origin = self.origin(request.actor.clone(), request.reason.clone())?;
+        self.session.parts().log.barrier().await?;
+        let Moment { loaded: base, now, .. } = self.session.present_whatever_its_time().await?;
+        let pipeline = self.session.parts().pipeline.clone();
+        pipeline.rules(&base, now).expect_revision(request.expected_revision)?;
+        let events = self.events_of_mend(&base, now).await?;
+        if request.dry_run == Some(true) {
+            return self.preview_mend(request, base, events, now).await;
+        }
+        refuse_preview_fields(&mut request, |request| request.access.is_some())?;
+        let mut written = Written::new(base.head.revision, events.len() as u64, None);
+        let mut parts = in_parts(events, pipeline.commit_limit_bytes() - HEADER_BYTES).into_iter().peekable();
+        while let Some(events) = parts.next() {
+            let purpose = if parts.peek().is_some() { Purpose::PrepareMend } else { Purpose::Mend };
+            let action = Action::Record { events, revision: written.revision, purpose };
+            written.revision = self.session.submit(action, origin.clone(), None).await?.revision;
+        }
+        Ok(written)
+    }
+
+    async fn events_of_mend(&self, base: &Arc<Loaded>, now: Time) -> Result<Vec<Event>> {
+        if base.head.time <= now {
+            return Ok(Vec::new());
+        }
+        let (log, head) = (self.session.log_of(base), base.head.clone());
+        let find = move |_: &Work| log.read(|reader| Ok(reader.revision_at(&head, now)?));
+        let last_sound = self.session.run(Lane::Lists, Budget::UNLIMITED, find).await?;
+        let sound = self.session.rewind(base, last_sound, None).await?;
+        let (log, present) = (self.session.log_of(base), base.clone());
+        let undo = move |work: &Work| log.read(|reader| undo_expiries(reader, &sound, &present, now, work));
+        let mut events = self.session.run(Lane::Feeds, Budget::UNLIMITED, undo).await?;
+        events.push(Event::ClockMended { from: base.head.time });
+        Ok(events)
+    }
+
+    async fn preview_mend(
+        &self,
+        mut request: MendClock,
+        base: Arc<Loaded>,
+        events: Vec<Event>,
+        now: Time,
+    ) -> Result<Written> {
+        let paging = Paging::of(&mut request, "mend", base.head.tenant_id)?;
+        let (pipeline, before) = (self.session.parts().pipeline.clone(), base.clone());
+        let apply = move |_: &Work| pipeline.rules(&before, now).events(events);
+        let mut draft: Draft = self.session.run(Lane::Lists, Budget::UNLIMITED, apply).await?;
+        let changed = draft.events.len();
+        // The last event is the mend itself, and stays.
+        draft.events.drain(MAX_EVENTS_IN_A_MEND_PREVIEW.min(changed).saturating_sub(1)..changed.saturating_sub(1));
+        let mut written = self.preview(base, draft, now, request.access, paging).await?;
+        written.changed = changed as u64;
+        Ok(written)
+    }
+}
+
+/// An event takes less room in a record than as JSON.
+fn in_parts(events: Vec<Event>, part_bytes: usize) -> Vec<Vec<Event>> {
+    let (mut parts, mut room) = (Vec::<Vec<Event>>::new(), 0);
+    for event in events {
+        let bytes = json_bytes(&event, part_bytes);
+        match parts.last_mut().filter(|_| bytes <= room) {
+            Some(part) => part.push(event),
+            None => {
+                parts.push(vec![event]);
+                room = part_bytes;
+            }
+        }
+        room = room.saturating_sub(bytes);
+    }
+    parts
+}

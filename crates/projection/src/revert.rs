@@ -1,0 +1,199 @@
+//! The events that bring a tenant's facts back to those of an earlier state.
+//!
+//! Resources are matched by ID. They are put right first, and from then on a name means the same in both states.
+//! Each event is applied as it is made, so what a cascade has removed needs no event of its own.
+
+use grantlog_domain::names::type_of;
+use grantlog_domain::{Code, Event, Facts, Named, Period, Resource, Result, Time, Work};
+use uuid::Uuid;
+
+use crate::list::Stored;
+use crate::page::{Page, Window};
+use crate::projection::Projection;
+
+const FACTS_IN_A_PAGE: usize = 1024;
+/// No event is stored in fewer bytes, but for the deletion of a definition.
+const MIN_EVENT_BYTES: usize = 16;
+
+/// Nothing comes back that would have expired by `now`, and keys stay as they are. It gives up once the events cannot
+/// fit a commit of `limit_bytes`.
+pub fn revert(
+    present: &Projection,
+    wanted: &Projection,
+    now: Time,
+    limit_bytes: usize,
+    work: &Work,
+) -> Result<Vec<Event>> {
+    let mut reverter = Reverter { state: present.clone(), wanted, now, limit_bytes, work, events: Vec::new() };
+    reverter.names_of_resources()?;
+    reverter.fields_of_resources()?;
+    reverter.definitions()?;
+    reverter.assignments()?;
+    reverter.overrides()?;
+    reverter.later_roles()?;
+    Ok(reverter.events)
+}
+
+struct Reverter<'a> {
+    state: Projection,
+    wanted: &'a Projection,
+    now: Time,
+    limit_bytes: usize,
+    work: &'a Work<'a>,
+    events: Vec<Event>,
+}
+
+/// One of the listings of stored facts.
+type Listing<T> = fn(&Stored, &Window) -> Result<Page<T>>;
+
+macro_rules! all {
+    ($listing:ident) => {
+        |stored, window| stored.$listing(Default::default(), window)
+    };
+}
+
+impl Reverter<'_> {
+    fn record(&mut self, event: Event) -> Result<()> {
+        if self.events.len() * MIN_EVENT_BYTES > self.limit_bytes {
+            let (count, limit) = (self.events.len(), self.limit_bytes);
+            let detail = format!("it takes over {count} events, past the limit of {limit} bytes for a commit");
+            return Err(Code::TooLarge.because(detail));
+        }
+        self.state.apply(&event, self.work)?;
+        self.events.push(event);
+        Ok(())
+    }
+
+    fn record_unless(&mut self, holds: bool, event: Event) -> Result<()> {
+        if holds { Ok(()) } else { self.record(event) }
+    }
+
+    fn each<T>(&mut self, of: &Projection, list: Listing<T>, visit: impl Fn(&mut Self, T) -> Result<()>) -> Result<()> {
+        let mut window = Window { limit: FACTS_IN_A_PAGE, ..Window::all() };
+        loop {
+            let page = list(&of.stored(self.work), &window)?;
+            page.items.into_iter().try_for_each(|fact| visit(self, fact))?;
+            let Some(next) = page.next else { return Ok(()) };
+            window.from = next;
+        }
+    }
+
+    fn each_present<T>(&mut self, list: Listing<T>, visit: impl Fn(&mut Self, T) -> Result<()>) -> Result<()> {
+        self.each(&self.state.clone(), list, visit)
+    }
+
+    fn each_wanted<T>(&mut self, list: Listing<T>, visit: impl Fn(&mut Self, T) -> Result<()>) -> Result<()> {
+        self.each(self.wanted, list, visit)
+    }
+
+    fn names_of_resources(&mut self) -> Result<()> {
+        self.each_present(all!(resources), |it, Resource { name, id, .. }| {
+            it.record_unless(it.wanted.name_of(id).is_some(), Event::ResourceDeleted(Named { resource: name, id }))
+        })?;
+        self.each_wanted(all!(resources), |it, Resource { name, id, .. }| {
+            match it.state.id_of(&name) {
+                Some(holder) if holder == id => return Ok(()),
+                // Two resources have swapped names, say. The holder gets its own when its turn comes.
+                Some(holder) => it.rename(holder, format!("{}:reverting-{holder}", type_of(&name)))?,
+                None => {}
+            }
+            if it.state.name_of(id).is_some() {
+                it.rename(id, name)
+            } else {
+                it.record(Event::ResourceRegistered(Named { resource: name, id }))
+            }
+        })
+    }
+
+    fn rename(&mut self, id: Uuid, to: String) -> Result<()> {
+        let resource = self.state.name_of(id).unwrap_or_default().into();
+        self.record(Event::ResourceRenamed { of: Named { resource, id }, to })
+    }
+
+    fn fields_of_resources(&mut self) -> Result<()> {
+        self.each_wanted(all!(resources), |it, wanted| {
+            let named = |resource: String| Named { id: it.wanted.id_of(&resource).unwrap_or_default(), resource };
+            let parents = Vec::from_iter(wanted.parents.into_iter().map(named));
+            let parents = Some(parents).filter(|parents| !it.state.has_parents(&wanted.name, parents));
+            let Some(present) = it.state.resource_fields(&wanted.name) else { return Ok(()) };
+            let status = Some(wanted.status).filter(|status| status.as_deref() != present.status);
+            let sealed = Some(wanted.sealed).filter(|sealed| *sealed != present.sealed);
+            let properties = Some(wanted.properties).filter(|properties| *properties != present.properties);
+            let holds = parents.is_none() && status.is_none() && sealed.is_none() && properties.is_none();
+            let of = Named { resource: wanted.name, id: wanted.id };
+            it.record_unless(holds, Event::ResourceUpdated { of, parents, status, sealed, properties })
+        })
+    }
+
+    fn definitions(&mut self) -> Result<()> {
+        self.each_wanted(all!(roles), |it, role| {
+            it.record_unless(it.state.role(&role.name) == Some(&role), Event::RolePut(role))
+        })?;
+        self.each_wanted(all!(permissions), |it, permission| {
+            it.record_unless(
+                it.state.permission(&permission.name) == Some(&permission),
+                Event::PermissionPut(permission),
+            )
+        })?;
+        self.each_wanted(all!(type_rules), |it, rule| {
+            it.record_unless(it.state.type_rule(&rule.name) == Some(&rule), Event::TypePut(rule))
+        })?;
+        self.each_wanted(all!(templates), |it, template| {
+            it.record_unless(
+                it.state.template(&template.name).as_ref() == Some(&template),
+                Event::TemplatePut(template),
+            )
+        })?;
+        self.each_present(all!(permissions), |it, later| {
+            it.record_unless(it.wanted.permission(&later.name).is_some(), Event::PermissionDeleted { name: later.name })
+        })?;
+        self.each_present(all!(type_rules), |it, later| {
+            it.record_unless(it.wanted.type_rule(&later.name).is_some(), Event::TypeDeleted { name: later.name })
+        })?;
+        self.each_present(all!(templates), |it, later| {
+            it.record_unless(it.wanted.template(&later.name).is_some(), Event::TemplateDeleted { name: later.name })
+        })
+    }
+
+    fn has_expired(&self, period: Period) -> bool {
+        period.expires_at.is_some_and(|end| end <= self.now)
+    }
+
+    fn assignments(&mut self) -> Result<()> {
+        self.each_present(all!(assignments), |it, present| {
+            let stays = it.wanted.assignment(&present.of).is_some_and(|wanted| !it.has_expired(wanted.period));
+            it.record_unless(stays, Event::Unassigned(present.of))
+        })?;
+        self.each_wanted(all!(assignments), |it, wanted| {
+            let (present, of, period, properties) =
+                (it.state.assignment(&wanted.of), wanted.of, wanted.period, wanted.properties);
+            let holds =
+                present.as_ref().is_some_and(|present| present.period == period && present.properties == properties);
+            let replaced = present.is_some();
+            it.record_unless(holds || it.has_expired(period), Event::Assigned { of, period, properties, replaced })
+        })
+    }
+
+    fn overrides(&mut self) -> Result<()> {
+        self.each_present(all!(overrides), |it, present| {
+            let stays = it.wanted.override_(&present.of).is_some_and(|wanted| !it.has_expired(wanted.period));
+            it.record_unless(stays, Event::OverrideDeleted(present.of))
+        })?;
+        self.each_wanted(all!(overrides), |it, wanted| {
+            let (of, effect, period) = (wanted.of, wanted.effect, wanted.period);
+            let holds =
+                it.state.override_(&of).is_some_and(|present| (present.effect, present.period) == (effect, period));
+            it.record_unless(holds || it.has_expired(period), Event::OverridePut { of, effect, period })
+        })
+    }
+
+    /// By now only other such roles can name them.
+    fn later_roles(&mut self) -> Result<()> {
+        self.each_present(all!(roles), |it, later| {
+            it.record_unless(
+                it.wanted.role(&later.name).is_some(),
+                Event::RoleDeleted { name: later.name, cascade: false },
+            )
+        })
+    }
+}
