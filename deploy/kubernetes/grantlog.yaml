@@ -12,11 +12,15 @@ spec:
   serviceName: grantlog
   replicas: 3
   podManagementPolicy: Parallel
+  # The next node stops only once every load balancer has the last one back.
+  minReadySeconds: 10
   selector: {matchLabels: {app: grantlog}}
   template:
     metadata: {labels: {app: grantlog}}
     spec:
       enableServiceLinks: false
+      # The preStop, the drain, and the time that requests get to finish.
+      terminationGracePeriodSeconds: 30
       securityContext: {runAsNonRoot: true, runAsUser: 10001, fsGroup: 10001, seccompProfile: {type: RuntimeDefault}}
       topologySpreadConstraints:
         - {maxSkew: 1, topologyKey: kubernetes.io/hostname, whenUnsatisfiable: ScheduleAnyway, labelSelector: {matchLabels: {app: grantlog}}}
@@ -29,7 +33,9 @@ spec:
             - {name: GRANTLOG_METRICS_KEY_FILE, value: /keys/metrics.key}
           ports: [{name: http, containerPort: 8700}]
           livenessProbe: {httpGet: {path: /healthz, port: http}}
-          readinessProbe: {httpGet: {path: /readyz, port: http}, periodSeconds: 2}
+          readinessProbe: {httpGet: {path: /readyz, port: http}, periodSeconds: 2, failureThreshold: 2}
+          # The Service stops sending requests meanwhile. This action takes Kubernetes 1.30.
+          lifecycle: {preStop: {sleep: {seconds: 5}}}
           resources: {requests: {cpu: "1", memory: 1Gi}, limits: {memory: 4Gi}}
           securityContext: {readOnlyRootFilesystem: true, allowPrivilegeEscalation: false, capabilities: {drop: [ALL]}}
           volumeMounts: [{name: data, mountPath: /data}, {name: keys, mountPath: /keys, readOnly: true}]
@@ -41,4 +47,4 @@ spec:
 apiVersion: policy/v1
 kind: PodDisruptionBudget
 metadata: {name: grantlog}
-spec: {maxUnavailable: 1, selector: {matchLabels: {app: grantlog}}}
+spec: {maxUnavailable: 1, unhealthyPodEvictionPolicy: AlwaysAllow, selector: {matchLabels: {app: grantlog}}}

@@ -20,7 +20,32 @@ groups:
       - alert: GrantlogTenantStopped
         expr: grantlog_stopped_tenants > 0
         labels: {severity: critical}
-        annotations: {summary: "A tenant's log on {{ $labels.instance }} disagrees with the stream"}
+        annotations: {summary: "{{ $labels.instance }} does not serve a tenant; `grantlog status` says why"}
+      - alert: GrantlogClockSkew
+        expr: abs(grantlog_clock_skew_seconds) > 5
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "The clock of {{ $labels.instance }} is off, and past max_clock_skew it stops answering"}
+      - alert: GrantlogChangeEventsBehind
+        expr: grantlog_change_events_lag_seconds > 60 or grantlog_change_events_lag_commits > 100000
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "Change events are behind the commits, as {{ $labels.instance }} sees it"}
+      - alert: GrantlogChangeEventsPaused
+        expr: grantlog_change_events_paused == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "NATS refuses the change events of {{ $labels.instance }}"}
+      - alert: GrantlogJetStreamFilling
+        expr: grantlog_jetstream_free_bytes < grantlog_jetstream_bytes / 4
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "The {{ $labels.stream }} stream has less than a fifth of its room left"}
+      - alert: GrantlogDiskFilling
+        expr: grantlog_disk_free_bytes < grantlog_store_bytes or grantlog_disk_free_bytes < 1e9
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "The disk of {{ $labels.instance }} is filling up"}
       - alert: GrantlogWritesFailing
         expr: increase(grantlog_failed_writes_total[5m]) > 0
         for: 6m
