@@ -306,10 +306,10 @@ async fn a_slow_backup_is_of_one_moment_and_does_not_grow_the_file() {
     let file_bytes = || std::fs::metadata(fixture.folder.path().join("grantlog.redb")).unwrap().len();
     let before = file_bytes();
     doomed.delete().await.unwrap();
-    for n in 0..500 {
+    for n in 0..1000 {
         fixture.load([grant(format!("late-{n}"))]).await;
     }
-    assert!(file_bytes() <= before * 2 + (4 << 20), "from {before} to {} bytes", file_bytes());
+    assert!(file_bytes() <= before + (20 << 20), "from {before} to {} bytes", file_bytes());
     reader.read_to_end(&mut backup).unwrap();
     writing.join().unwrap().unwrap().unwrap();
     let heads = maintenance::verify_backup(backup.as_slice()).await.unwrap().heads;

@@ -55,11 +55,12 @@ fn random_histories_are_reverted_to_any_revision() {
             }
             let (mut present, wanted) =
                 (states.last().unwrap().clone(), &states[generator.random.usize(..states.len())]);
-            let events = revert(&present, wanted, world.now, usize::MAX, &Work::unlimited()).unwrap();
             present.begin(present.revision() + 1, world.now);
-            events.iter().for_each(|event| present.apply(event, &Work::unlimited()).unwrap());
-            assert_eq!(facts(&present, world.now), facts(wanted, world.now), "seed {seed}");
-            assert_eq!(revert(&present, wanted, world.now, usize::MAX, &Work::unlimited()).unwrap(), [], "seed {seed}");
+            let mut replayed = present.clone();
+            let events = revert(&mut present, wanted, usize::MAX, &Work::unlimited()).unwrap();
+            events.iter().for_each(|event| replayed.apply(event, &Work::unlimited()).unwrap());
+            assert_eq!(facts(&replayed, world.now), facts(wanted, world.now), "seed {seed}");
+            assert_eq!(revert(&mut present, wanted, usize::MAX, &Work::unlimited()).unwrap(), [], "seed {seed}");
             swaps += events
                 .iter()
                 .filter(|it| matches!(it, Event::ResourceRenamed { to, .. } if to.contains("reverting")))

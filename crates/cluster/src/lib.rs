@@ -11,7 +11,9 @@ mod options;
 mod connection;
 
 mod capacity;
+mod identity;
 mod publish;
+
 mod stream;
 
 mod progress;

@@ -11,10 +11,10 @@ use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
 use crate::connection::{Connection, Connections};
+use crate::identity::Identity;
 use crate::progress::{Phase, Progress};
 use crate::room::Room;
 use crate::roster::{Fingerprints, Roster};
-use crate::stream::Identity;
 use crate::{ClusterOptions, RootKeys};
 
 pub(crate) struct Node {

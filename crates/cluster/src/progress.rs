@@ -8,7 +8,7 @@ use grantlog_store::uptime;
 use tokio::sync::watch;
 
 use crate::fault::Cause;
-use crate::stream::Identity;
+use crate::identity::Identity;
 
 const NEVER: u64 = u64::MAX;
 

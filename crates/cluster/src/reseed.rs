@@ -7,8 +7,8 @@ use grantlog_store::{Batch, KeptLog, Logs, Record, Store, far_after};
 
 use crate::connection::{Connection, Dialler};
 use crate::fault::Fault;
+use crate::identity::{Identity, Origin, as_ready, is_being_seeded};
 use crate::publish::following;
-use crate::stream::{Identity, Origin};
 use crate::{ClusterOptions, message, stream};
 
 const MESSAGE_BYTES: usize = 512 * 1024;
@@ -49,7 +49,7 @@ async fn fill(store: &Store, options: &ClusterOptions, may_replace: bool) -> Res
         records += publish_log(&connection, &identity, &logs, log, MESSAGE_BYTES.min(limit)).await?;
     }
     store.adopt_stream(identity.cluster, identity.stream).await?;
-    connection.control.update_stream(stream::as_ready(created.cached_info().config.clone())).await?;
+    connection.control.update_stream(as_ready(created.cached_info().config.clone())).await?;
     let tenants = logs.iter().filter(|log| log.head.exists()).count();
     Ok(Reseeded { stream: identity.stream_name(), tenants, records, jumped_to })
 }
@@ -88,7 +88,7 @@ async fn find_replaceable(
     let has_commits = match Identity::of(&options.prefix, &info.config) {
         Err(foreign) if info.state.messages > 0 => return Err(foreign),
         Err(_) => false,
-        Ok(identity) => !stream::is_being_seeded(&info.config) && stream::holds_commits(connection, &identity).await?,
+        Ok(identity) => !is_being_seeded(&info.config) && stream::holds_commits(connection, &identity).await?,
     };
     if has_commits && !may_replace {
         return Err(Fault::lasting(format!(

@@ -12,8 +12,8 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use crate::RootKeys;
+use crate::identity::Identity;
 use crate::room::Capacity;
-use crate::stream::Identity;
 
 /// A node whose last report is older than this is taken to be down.
 pub(crate) const SILENT_AFTER: Duration = Duration::from_secs(6);

@@ -4,7 +4,7 @@
 //! Each event is applied as it is made, so what a cascade has removed needs no event of its own.
 
 use grantlog_domain::names::type_of;
-use grantlog_domain::{Code, Event, Facts, Named, Period, Resource, Result, Time, Work};
+use grantlog_domain::{Code, Event, Facts, Named, Period, Resource, Result, Work};
 use uuid::Uuid;
 
 use crate::list::Stored;
@@ -15,16 +15,13 @@ const FACTS_IN_A_PAGE: usize = 1024;
 /// No event is stored in fewer bytes, but for the deletion of a definition.
 const MIN_EVENT_BYTES: usize = 16;
 
-/// Nothing comes back that would have expired by `now`, and keys stay as they are. It gives up once the events cannot
-/// fit a commit of `limit_bytes`.
-pub fn revert(
-    present: &Projection,
-    wanted: &Projection,
-    now: Time,
-    limit_bytes: usize,
-    work: &Work,
-) -> Result<Vec<Event>> {
-    let mut reverter = Reverter { state: present.clone(), wanted, now, limit_bytes, work, events: Vec::new() };
+/// Gives `state`, whose commit has begun, the facts of `wanted`, and returns the events that record it. After an error
+/// it is half changed, so pass a copy.
+///
+/// Nothing comes back that would have expired by now, and keys stay as they are. It gives up once the events cannot fit
+/// a commit of `limit_bytes`.
+pub fn revert(state: &mut Projection, wanted: &Projection, limit_bytes: usize, work: &Work) -> Result<Vec<Event>> {
+    let mut reverter = Reverter { state, wanted, limit_bytes, work, events: Vec::new() };
     reverter.names_of_resources()?;
     reverter.fields_of_resources()?;
     reverter.definitions()?;
@@ -35,9 +32,8 @@ pub fn revert(
 }
 
 struct Reverter<'a> {
-    state: Projection,
+    state: &'a mut Projection,
     wanted: &'a Projection,
-    now: Time,
     limit_bytes: usize,
     work: &'a Work<'a>,
     events: Vec<Event>,
@@ -79,7 +75,7 @@ impl Reverter<'_> {
     }
 
     fn each_present<T>(&mut self, list: Listing<T>, visit: impl Fn(&mut Self, T) -> Result<()>) -> Result<()> {
-        self.each(&self.state.clone(), list, visit)
+        self.each(&Projection::clone(self.state), list, visit)
     }
 
     fn each_wanted<T>(&mut self, list: Listing<T>, visit: impl Fn(&mut Self, T) -> Result<()>) -> Result<()> {
@@ -156,7 +152,7 @@ impl Reverter<'_> {
     }
 
     fn has_expired(&self, period: Period) -> bool {
-        period.expires_at.is_some_and(|end| end <= self.now)
+        period.expires_at.is_some_and(|end| end <= self.state.time())
     }
 
     fn assignments(&mut self) -> Result<()> {

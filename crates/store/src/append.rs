@@ -120,6 +120,9 @@ impl Writing<'_> {
     }
 
     pub(crate) fn put_head(&mut self, old: &Head, new: Head, added: Added) -> Result<()> {
+        if old.stopped.is_some() && new.stopped.is_none() && new.sequence > 0 {
+            tracing::info!(tenant = new.tenant, "the tenant is no longer stopped");
+        }
         let due =
             |head: &Head| head.next_due.filter(|_| head.stopped.is_none()).map(|at| tables::due_key(at, &head.tenant));
         if due(old) != due(&new) {

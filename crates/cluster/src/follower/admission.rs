@@ -12,10 +12,10 @@ use grantlog_store::{Head, Store, StoreError, StreamMark};
 
 use crate::connection::Connection;
 use crate::fault::Fault;
+use crate::identity::{Identity, revision_floor};
+use crate::message;
 use crate::node::Node;
 use crate::progress::{Link, Phase};
-use crate::stream::Identity;
-use crate::{message, stream};
 
 /// Longer than a running node takes to reconnect, look at the stream, and report or veto.
 const LISTEN_FOR: Duration = Duration::from_secs(2);
@@ -27,7 +27,7 @@ pub(super) struct Admission {
 
 impl Admission {
     pub fn new(stream: &Stream) -> Self {
-        Self { revision_floor: stream::revision_floor(&stream.cached_info().config), listening_since: Instant::now() }
+        Self { revision_floor: revision_floor(&stream.cached_info().config), listening_since: Instant::now() }
     }
 
     pub async fn advance(

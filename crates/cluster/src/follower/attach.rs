@@ -8,10 +8,10 @@ use grantlog_store::{Content, Head, StreamMark};
 use super::{founding, purge};
 use crate::connection::Connection;
 use crate::fault::Fault;
+use crate::identity::{Identity, revision_floor};
+use crate::message;
 use crate::node::Node;
 use crate::progress::{Link, Phase};
-use crate::stream::Identity;
-use crate::{message, stream};
 
 pub(super) struct Attached {
     pub stream: Stream,
@@ -33,7 +33,7 @@ pub(super) async fn attach(node: &Node, connection: &Connection, is_start: bool)
         );
     }
     node.room.update(|figures| figures.log = Some(stream.cached_info().into()));
-    let floor = stream::revision_floor(config);
+    let floor = revision_floor(config);
     if floor > node.store.read()?.revision_floor()? {
         node.store.set_revision_floor(floor).await?;
     }

@@ -16,7 +16,7 @@ use serde_json::json;
 
 use crate::connection::Connection;
 use crate::fault::Fault;
-use crate::stream::random_id;
+use crate::identity::random_id;
 
 const LOOK_EVERY: Duration = Duration::from_millis(50);
 const PULL_FOR: Duration = Duration::from_secs(1);

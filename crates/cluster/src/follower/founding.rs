@@ -12,10 +12,11 @@ use grantlog_domain::Time;
 
 use crate::connection::Connection;
 use crate::fault::Fault;
+use crate::identity::{Identity, Origin, was_reseeded};
 use crate::node::Node;
 use crate::progress::Link;
 use crate::roster::{Report, SILENT_AFTER};
-use crate::stream::{self, Identity, Origin};
+use crate::stream;
 
 /// A new cluster that has taken writes for longer than this is no accident, and an old folder may not stop it.
 const VETO_WITHIN: Duration = Duration::from_secs(3600);
@@ -124,7 +125,7 @@ async fn is_in_place_of_own(
     let report = latest_report(node, connection, identity).await?;
     let own_keys = node.fingerprints(identity);
     let is_stranger = report.is_some_and(|(it, _)| it.keys.are_given && it.keys.share_nothing_with(&own_keys));
-    if is_stranger || stream::was_reseeded(&info.config) == Some(true) {
+    if is_stranger || was_reseeded(&info.config) == Some(true) {
         return Ok(false);
     }
     if !stream::holds_commits(connection, identity).await? {
@@ -132,5 +133,5 @@ async fn is_in_place_of_own(
     }
     let [created, last_used] = [info.created, info.state.last_timestamp].map(|it| Time::from(SystemTime::from(it)));
     let is_older = node.store.read()?.heads("")?.flatten().all(|head| head.time < created);
-    Ok(stream::was_reseeded(&info.config) == Some(false) && is_older && last_used.since(created) < VETO_WITHIN)
+    Ok(was_reseeded(&info.config) == Some(false) && is_older && last_used.since(created) < VETO_WITHIN)
 }

@@ -22,11 +22,11 @@ use self::attach::{Attached, attach};
 use self::consumer::{Consumer, Consumers, Received};
 use crate::connection::Connection;
 use crate::fault::{Backoff, Fault};
+use crate::identity::Identity;
 use crate::message;
 use crate::node::Node;
 use crate::progress::{Link, Phase};
 use crate::roster::{Heard, Report};
-use crate::stream::Identity;
 
 /// A consumer that has lasted this long was sound, so the next is made without a pause.
 const SOUND_AFTER: Duration = Duration::from_secs(5);

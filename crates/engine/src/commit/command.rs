@@ -1,10 +1,13 @@
 //! What the pipeline is asked to do, and what it answers.
 
+use std::sync::Arc;
+
 use grantlog_api::{Change, Effect, Event, Key, Origin, Time, Uuid};
 use grantlog_store::{Hash, Idempotency, RestoreStep};
 
 use super::replacing::Restoration;
 use crate::credential::Credential;
+use crate::loaded::Loaded;
 
 /// A longer list of revocations is bulk work, and waits like any other.
 const MAX_CHANGES_OF_A_REVOCATION: usize = 100;
@@ -17,11 +20,17 @@ pub(crate) enum Action {
         changes: Vec<Change>,
         expected_revision: Option<u64>,
     },
-    /// Events that were worked out beforehand, on the state at this revision.
-    Record {
+    /// Brings back the facts of an earlier state.
+    Revert {
+        wanted: Arc<Loaded>,
+        expected_revision: Option<u64>,
+    },
+    /// Part of a mend, worked out on the state at this revision. Only the last sets the time back, so the tenant stays
+    /// unserved until all is restored.
+    Mend {
         events: Vec<Event>,
         revision: u64,
-        purpose: Purpose,
+        is_last: bool,
     },
     /// Adds to the log that a restore is building beside the tenant's.
     Stage(RestoreStep),
@@ -34,15 +43,6 @@ pub(crate) enum Action {
     Tick,
     /// Makes sure that the log has a record after this instant, so that no node can still commit before it.
     Fence(Time),
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Purpose {
-    Revert,
-    /// Brings back what a mend has no room for. It keeps the false time, so the tenant stays unserved until all is back.
-    PrepareMend,
-    /// Sets the tenant's time back to the present.
-    Mend,
 }
 
 pub(crate) struct Command {
@@ -104,7 +104,7 @@ impl Command {
     pub(super) fn size(&self, max_changes: usize) -> usize {
         match &self.action {
             Action::Write { changes, .. } => changes.len(),
-            Action::Record { events, .. } => events.len().min(max_changes),
+            Action::Revert { .. } | Action::Mend { .. } => max_changes,
             _ => 0,
         }
     }
@@ -115,7 +115,7 @@ impl Command {
     }
 
     pub(super) fn is_part_of_a_mend(&self) -> bool {
-        matches!(self.action, Action::Record { purpose: Purpose::PrepareMend | Purpose::Mend, .. })
+        matches!(self.action, Action::Mend { .. })
     }
 
     /// These have rules of their own for their time or position, and share an append with nothing.

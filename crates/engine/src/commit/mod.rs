@@ -23,7 +23,7 @@ use parking_lot::Mutex;
 use tokio::sync::oneshot;
 use tokio_util::task::TaskTracker;
 
-pub(crate) use self::command::{Action, Command, Done, Purpose};
+pub(crate) use self::command::{Action, Command, Done};
 use self::plan::{Plan, Planner};
 use self::queue::{Entry, Queue};
 pub(crate) use self::replacing::{Restoration, must_renumber, name_taken};
@@ -190,7 +190,7 @@ impl Pipeline {
     fn earliest_time(&self, head: &Head, command: &Command, now: Time) -> Result<Time> {
         let is_false = self.log.clock().is_in_the_future(head.time, now);
         match command.action {
-            Action::Record { purpose: Purpose::Mend, .. } => Ok(Time::MIN),
+            Action::Mend { is_last: true, .. } => Ok(Time::MIN),
             _ if is_false && !head.exists() => Ok(Time::MIN),
             _ if is_false && !command.is_part_of_a_mend() => Err(in_the_future(&head.tenant, head.time, now)),
             _ => Ok(head.time + TICK),

@@ -11,7 +11,7 @@ use grantlog_projection::Projection;
 use grantlog_store::{Idempotency, Kind, Receipt, Record};
 
 use super::Pipeline;
-use super::command::{Action, Command, Done, Purpose};
+use super::command::{Action, Command, Done};
 use super::queue::{Entry, Queue, overdue};
 use super::rules::{Draft, Rules};
 use crate::loaded::Loaded;
@@ -171,14 +171,14 @@ impl<'a> Planner<'a> {
                 rules.expect_revision(*expected_revision)?;
                 return Ok(commit_or_receipt(decide(changes)?, command));
             }
-            Action::Record { events, revision, purpose } => {
+            Action::Revert { wanted, expected_revision } => {
+                rules.expect_revision(*expected_revision)?;
+                let work = Work::new(rules.budget_of_revert(wanted)).supervised_by(supervisor);
+                return Ok(commit_or_receipt(rules.revert(wanted, &work)?, command));
+            }
+            Action::Mend { events, revision, is_last } => {
                 rules.expect_revision(Some(*revision))?;
-                let draft = rules.events(events.clone())?;
-                match purpose {
-                    Purpose::Revert => return Ok(commit_or_receipt(rules.within_quotas(draft)?, command)),
-                    Purpose::PrepareMend => (Kind::Commit, draft),
-                    Purpose::Mend => (Kind::Mend, draft),
-                }
+                (if *is_last { Kind::Mend } else { Kind::Commit }, rules.events(events.clone())?)
             }
             Action::CreateKey(key, digest) => (Kind::Commit, rules.new_key(key, *digest)?),
             Action::RevokeKey(id) => (Kind::Commit, rules.key_revocation(*id)?),

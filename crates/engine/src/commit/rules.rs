@@ -14,6 +14,8 @@ use crate::runtime::random;
 const MAX_KEYS: usize = 1000;
 /// Templates may stamp this many times the limit on changes.
 const STAMPS_PER_CHANGE: usize = 10;
+/// A revert looks at every fact of both states, and may take this many steps for each beyond the usual budget.
+const REVERT_STEPS_PER_FACT: u64 = 128;
 /// A ban is a fact too, so a tenant at its quota has this much room left for single bans.
 const ROOM_FOR_BANS: Size = Size { facts: 10_000, parent_links: 0, definition_entries: 0, bytes: 32 << 20 };
 
@@ -78,8 +80,16 @@ impl Rules<'_> {
         Ok(Draft { events, state })
     }
 
-    pub fn within_quotas(&self, draft: Draft) -> Result<Draft> {
-        self.check_quotas(draft.state.size(), Size::default()).map(|()| draft)
+    pub fn budget_of_revert(&self, wanted: &Loaded) -> u64 {
+        let facts = self.base.state.size().items() + wanted.state.size().items();
+        self.options.max_work.saturating_add(facts * REVERT_STEPS_PER_FACT)
+    }
+
+    pub fn revert(&self, wanted: &Loaded, work: &Work) -> Result<Draft> {
+        let mut state = self.next_state();
+        let events = grantlog_projection::revert(&mut state, &wanted.state, self.commit_limit_bytes, work)?;
+        self.check_quotas(state.size(), Size::default())?;
+        Ok(Draft { events, state })
     }
 
     /// A tenant that is past a quota already may do anything that does not take it further.

@@ -12,24 +12,19 @@ use crate::commit::Draft;
 use crate::cursor::Paging;
 use crate::loaded::Loaded;
 use crate::scheduler::{Budget, Lane};
+use crate::session::Moment;
 
 impl Tenant {
     pub(super) async fn dry_run(&self, mut write: Write, mut origin: Origin) -> Result<Written> {
         let session = &self.session;
-        let mut moment = session.latest().await?;
+        let moment = session.latest().await?;
         let tenant_id = moment.loaded.head.tenant_id;
         let prepare = move |_: &Work| {
             grantlog_domain::validate(&write.changes)?;
             Ok((Paging::of(&mut write, "dry run", tenant_id)?, write))
         };
         let (mut paging, write) = session.run(Lane::Lists, Budget::UNLIMITED, prepare).await?;
-        // Every page previews the commit against the same state and clock.
-        let (revision, now) = *paging.pinned.get_or_insert((moment.revision(), moment.now));
-        if revision != moment.revision() {
-            moment = session.at_revision(revision, None).await?;
-        }
-        let base = moment.loaded;
-        let now = now.max(base.head.time);
+        let (base, now) = self.base_of_preview(moment, &mut paging).await?;
 
         // Deciding has the budget of the real commit, so that the two are refused alike.
         let pipeline = session.parts().pipeline.clone();
@@ -48,6 +43,20 @@ impl Tenant {
         let (draft, narrowed) = session.run(Lane::Lists, budget, decide).await?;
 
         self.preview(base, draft, now, narrowed, paging).await
+    }
+
+    /// Every page previews a commit against the same state and clock.
+    pub(super) async fn base_of_preview(
+        &self,
+        mut present: Moment,
+        paging: &mut Paging,
+    ) -> Result<(Arc<Loaded>, Time)> {
+        let (revision, now) = *paging.pinned.get_or_insert((present.revision(), present.now));
+        if revision != present.revision() {
+            present = self.session.at_revision(revision, None).await?;
+        }
+        let now = now.max(present.loaded.head.time);
+        Ok((present.loaded, now))
     }
 
     /// A draft's events, and one page of the access that it changes.

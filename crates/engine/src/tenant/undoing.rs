@@ -1,7 +1,7 @@
 //! Commits that undo: a revert of the facts, and the mend of a time that ran ahead.
 //!
-//! Their events take a pass over the tenant or its log to work out, so that is done outside the tenant's queue, and
-//! no write waits for it. The pipeline then takes them only if the tenant has not moved meanwhile.
+//! A revert is decided in the tenant's queue, as a write is, so it succeeds however busy the tenant is. A mend may take
+//! several commits, and is worked out beforehand, since its tenant takes no other.
 
 use std::sync::Arc;
 
@@ -13,16 +13,13 @@ use grantlog_store::{Idempotency, Kind};
 use super::Tenant;
 use super::dry_run::refuse_preview_fields;
 use super::writing::checked_idempotency_key;
-use crate::commit::{Action, Draft, Purpose};
+use crate::commit::Action;
 use crate::cursor::{Paging, digest};
 use crate::history::early::undo_expiries;
 use crate::loaded::Loaded;
 use crate::scheduler::{Budget, Lane};
 use crate::session::Moment;
 
-const REVERT_ATTEMPTS: u32 = 3;
-/// A revert looks at every fact of both states, and may take this many steps for each beyond the usual budget.
-const REVERT_STEPS_PER_FACT: u64 = 128;
 const MAX_EVENTS_IN_A_MEND_PREVIEW: usize = 10_000;
 /// More than a record's header takes with the longest actor and reason.
 const HEADER_BYTES: usize = 6 * 1024;
@@ -53,59 +50,32 @@ impl Tenant {
 
     async fn revert_with(&self, mut request: Revert, idempotency: Option<Idempotency>) -> Result<Written> {
         let origin = self.origin(request.actor.clone(), request.reason.clone())?;
+        let _alone = self.session.slot().lock_for_reverting().await;
+        let wanted = self.session.at_revision(request.to, None).await?.loaded;
         if request.dry_run == Some(true) {
-            return self.preview_revert(request, origin).await;
+            return self.preview_revert(request, wanted, origin).await;
         }
         refuse_preview_fields(&mut request, |request| request.access.is_some())?;
-        let mut attempts = 1..if request.expected_revision.is_some() { 1 } else { REVERT_ATTEMPTS };
-        loop {
-            let present = self.session.latest().await?;
-            let revision = request.expected_revision.unwrap_or(present.revision());
-            // At another revision the pipeline refuses it, or finds that it is a repeat.
-            let events = if revision == present.revision() {
-                self.events_of_revert(&present, request.to).await?
-            } else {
-                Vec::new()
-            };
-            let action = Action::Record { events, revision, purpose: Purpose::Revert };
-            match self.session.submit(action, origin.clone(), idempotency.clone()).await {
-                Err(error) if error.code == Code::RevisionConflict && attempts.next().is_some() => {}
-                done => return done.map(|done| Written::new(done.revision, done.changed, None)),
-            }
-        }
+        let action = Action::Revert { wanted, expected_revision: request.expected_revision };
+        let done = self.session.submit(action, origin, idempotency).await?;
+        Ok(Written::new(done.revision, done.changed, None))
     }
 
-    async fn events_of_revert(&self, present: &Moment, to: u64) -> Result<Vec<Event>> {
-        let wanted = self.session.at_revision(to, None).await?.loaded;
-        let (present, now) = (present.loaded.clone(), present.now);
-        let facts = present.state.size().items() + wanted.state.size().items();
-        let budget =
-            Budget { steps: self.session.budget().steps.saturating_add(facts * REVERT_STEPS_PER_FACT), grace: 0 };
-        let limit_bytes = self.session.parts().pipeline.commit_limit_bytes();
-        let compare =
-            move |work: &Work| grantlog_projection::revert(&present.state, &wanted.state, now, limit_bytes, work);
-        self.session.run(Lane::Lists, budget, compare).await
-    }
-
-    async fn preview_revert(&self, mut request: Revert, origin: Origin) -> Result<Written> {
-        let mut present = self.session.latest().await?;
+    async fn preview_revert(&self, mut request: Revert, wanted: Arc<Loaded>, origin: Origin) -> Result<Written> {
+        let present = self.session.latest().await?;
         let mut paging = Paging::of(&mut request, "revert", present.loaded.head.tenant_id)?;
-        let (revision, now) = *paging.pinned.get_or_insert((present.revision(), present.now));
-        if revision != present.revision() {
-            present = self.session.at_revision(revision, None).await?;
-        }
-        present.now = now.max(present.loaded.head.time);
-        let events = self.events_of_revert(&present, request.to).await?;
-        let (pipeline, Moment { loaded: base, now, .. }) = (self.session.parts().pipeline.clone(), present.clone());
-        let decide = move |_: &Work| {
-            let rules = pipeline.rules(&base, now);
+        let (base, now) = self.base_of_preview(present, &mut paging).await?;
+        let (pipeline, before) = (self.session.parts().pipeline.clone(), base.clone());
+        let budget = Budget { steps: pipeline.rules(&base, now).budget_of_revert(&wanted), grace: 0 };
+        let decide = move |work: &Work| {
+            let rules = pipeline.rules(&before, now);
             rules.expect_revision(request.expected_revision)?;
-            let draft = rules.within_quotas(rules.events(events)?)?;
+            let draft = rules.revert(&wanted, work)?;
             // Only to meet the limit on a commit's size.
             rules.record(Kind::Commit, &draft, origin, None).map(|_| draft)
         };
-        let draft = self.session.run(Lane::Lists, Budget::UNLIMITED, decide).await?;
-        self.preview(present.loaded, draft, present.now, request.access, paging).await
+        let draft = self.session.run(Lane::Lists, budget, decide).await?;
+        self.preview(base, draft, now, request.access, paging).await
     }
 
     /// Sets a tenant whose time lies in the future back to the present. For any other it changes nothing.
@@ -126,8 +96,7 @@ impl Tenant {
         let mut written = Written::new(base.head.revision, events.len() as u64, None);
         let mut parts = in_parts(events, pipeline.commit_limit_bytes() - HEADER_BYTES).into_iter().peekable();
         while let Some(events) = parts.next() {
-            let purpose = if parts.peek().is_some() { Purpose::PrepareMend } else { Purpose::Mend };
-            let action = Action::Record { events, revision: written.revision, purpose };
+            let action = Action::Mend { events, revision: written.revision, is_last: parts.peek().is_none() };
             written.revision = self.session.submit(action, origin.clone(), None).await?.revision;
         }
         Ok(written)
@@ -158,7 +127,7 @@ impl Tenant {
         let paging = Paging::of(&mut request, "mend", base.head.tenant_id)?;
         let (pipeline, before) = (self.session.parts().pipeline.clone(), base.clone());
         let apply = move |_: &Work| pipeline.rules(&before, now).events(events);
-        let mut draft: Draft = self.session.run(Lane::Lists, Budget::UNLIMITED, apply).await?;
+        let mut draft = self.session.run(Lane::Lists, Budget::UNLIMITED, apply).await?;
         let changed = draft.events.len();
         // The last event is the mend itself, and stays.
         draft.events.drain(MAX_EVENTS_IN_A_MEND_PREVIEW.min(changed).saturating_sub(1)..changed.saturating_sub(1));

@@ -7,7 +7,7 @@ use std::time::Duration;
 use arc_swap::ArcSwapOption;
 use grantlog_store::Head;
 use parking_lot::Mutex;
-use tokio::sync::{OwnedMutexGuard, OwnedSemaphorePermit, Semaphore, watch};
+use tokio::sync::{MutexGuard, OwnedMutexGuard, OwnedSemaphorePermit, Semaphore, watch};
 use tokio::time::Instant;
 
 use super::horizon::Horizon;
@@ -32,6 +32,7 @@ pub(crate) struct Slot {
     last_used: AtomicU64,
     loading: Arc<tokio::sync::Mutex<()>>,
     rewinding: Arc<tokio::sync::Mutex<()>>,
+    reverting: tokio::sync::Mutex<()>,
     old_states: Arc<Semaphore>,
     last_fence: Mutex<Option<Instant>>,
     lanes: Lanes,
@@ -49,6 +50,7 @@ impl Slot {
             last_used: AtomicU64::new(0),
             loading: Arc::default(),
             rewinding: Arc::default(),
+            reverting: Default::default(),
             old_states: Arc::new(Semaphore::new(MAX_FEEDS_HOLDING_OLD_STATES)),
             last_fence: Mutex::default(),
             lanes: Lanes::default(),
@@ -92,6 +94,11 @@ impl Slot {
     /// Whoever holds this is the only one to replay the tenant to a past revision.
     pub async fn lock_for_rewinding(&self) -> OwnedMutexGuard<()> {
         self.rewinding.clone().lock_owned().await
+    }
+
+    /// Reverts go one at a time, since each holds a past state that can be as large as the tenant.
+    pub async fn lock_for_reverting(&self) -> MutexGuard<'_, ()> {
+        self.reverting.lock().await
     }
 
     /// A feed's leave to hold on to a state that shares no memory with the present.

@@ -1,4 +1,4 @@
-//! `revert` and `mend-clock`. Each shows what it would do, and then does exactly that.
+//! `revert` and `mend-clock`. Each shows what it would do, and then does it.
 
 use anyhow::{Result, bail};
 use grantlog_api::{Event, When, Written};
@@ -54,9 +54,10 @@ impl Revert {
         request.expected_revision = self.expected_revision;
         let dry_run = request.clone().dry_run(true);
         let preview = paged_preview(dry_run, self.undoing.wants_all(remote), |page| tenant.revert(page)).await?;
-        self.undoing
-            .finish(remote, "Revert?", preview, |revision| tenant.revert(request.expected_revision(revision)))
-            .await
+        // With --yes nobody reads the preview first, so writes in between are undone too. That lets a busy tenant be reverted.
+        let is_pinned = !self.undoing.yes;
+        let commit = |revision| tenant.revert(if is_pinned { request.expected_revision(revision) } else { request });
+        self.undoing.finish(remote, "Revert?", preview, commit).await
     }
 }
 
