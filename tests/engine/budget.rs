@@ -61,7 +61,7 @@ async fn count_in_short_pages<R: Paged + Clone>(
     mut request: R,
     ask: impl AsyncFn(R) -> (usize, Option<String>),
 ) -> usize {
-    *request.paging().0 = Some(10_000);
+    *request.limit_mut() = Some(10_000);
     let (mut items, mut pages) = (0, 0);
     loop {
         let (count, next) = ask(request.clone()).await;
@@ -70,7 +70,7 @@ async fn count_in_short_pages<R: Paged + Clone>(
             assert!(pages > 1, "the budget ended no page");
             return items;
         }
-        *request.paging().1 = next;
+        *request.cursor_mut() = next;
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
 use grantlog_api::{Change, Check, Code, CreateTenant, FindAssignments, Write};
-use grantlog_engine::{Engine, Options, Tenant, maintenance};
+use grantlog_engine::{Engine, Options, Tenant, serving};
 use grantlog_store::Store;
 use redb::{BackendError, StorageBackend};
 
@@ -54,7 +54,7 @@ impl Disk {
     async fn engine(&self) -> (Engine, Store, Tenant) {
         let disk = self.clone();
         let store = Store::on_backend(move || disk.clone()).unwrap();
-        let engine = Engine::alone(store.clone(), Options::default()).unwrap();
+        let engine = serving::alone(store.clone(), Options::default()).unwrap();
         (engine.clone(), store, engine.tenant("acme").unwrap())
     }
 }
@@ -143,7 +143,7 @@ async fn whole_commits(tenant: &Tenant, store: &Store) -> BTreeSet<String> {
     let first = on("doc:first").await;
     assert_eq!(first, on("doc:second").await, "a commit is half there");
     let logs = store.logs("acme", 1).unwrap();
-    assert_eq!(maintenance::verify_tenant(store, &logs, logs.iter().next().unwrap()).unwrap().fault, None);
+    assert_eq!(serving::verify_tenant(store, &logs, logs.iter().next().unwrap()).unwrap().fault, None);
     first
 }
 

@@ -1,7 +1,7 @@
 //! The stored bytes are pinned, and a log with a fault is never served.
 
 use grantlog_api::{Check, Code, Counts, Event, Key, Origin, Scope, Time, Uuid};
-use grantlog_engine::{Engine, Options};
+use grantlog_engine::{Engine, Options, serving};
 use grantlog_projection::Projection;
 use grantlog_store::{Head, Header, Idempotency, Kind, Record, Store, StoreError};
 use serde_json::json;
@@ -111,7 +111,7 @@ async fn an_unknown_event_or_trailing_bytes_stop_that_tenant() {
     for (bytes, words) in [(unknown, "newer grantlog"), (trailing, "bytes after")] {
         let store = Store::in_memory().unwrap();
         store.fill(vec![created.clone(), Record::open(bytes.into()).unwrap()]).await.unwrap();
-        let engine = Engine::alone(store, Options::default()).unwrap();
+        let engine = serving::alone(store, Options::default()).unwrap();
         let error = engine.tenant("acme").unwrap().check(&Check::new("user:a", "read")).await.unwrap_err();
         assert!(error.code == Code::TenantStopped && error.detail.contains(words), "{error}");
         assert!(engine.tenant("other").unwrap().create(grantlog_api::CreateTenant::new()).await.unwrap().1);

@@ -7,7 +7,7 @@ use grantlog_api::{
     Change, Check, Code, CreateKey, CreateTenant, Diff, FindEvents, FindHistory, FindResources, FindTenants, NewKey,
     RestoreTenant, Restored, Result, RevokeKey, Scope, Watch, WatchAccess, Write,
 };
-use grantlog_engine::{Engine, Options, Tenant, maintenance};
+use grantlog_engine::{Engine, Options, Tenant, serving};
 use grantlog_store::Store;
 use serde_json::json;
 
@@ -48,7 +48,7 @@ async fn restore(tenant: &Tenant, backup: &[u8], replace: bool) -> Result<Restor
 async fn restore_whole(backup: &[u8]) -> Fixture {
     let folder = tempfile::tempdir().unwrap();
     let store = Store::open(folder.path(), 1 << 20).unwrap();
-    maintenance::restore(&store, backup).await.unwrap();
+    serving::restore(&store, backup).await.unwrap();
     store.close();
     Fixture::open(folder, Options::default()).await
 }
@@ -166,7 +166,7 @@ async fn one_tenant_moves_with_its_history_ids_and_keys() {
     assert_eq!(new.tenants(FindTenants::new()).await.unwrap().items.len(), 1);
     let ana = old.tenant.resources(FindResources::new().name("user:ana")).await.unwrap().items.remove(0);
     assert_eq!(new.locate(ana.id).await.unwrap().resource, "user:ana");
-    assert!(new.authenticate(&key.secret.0, None).await.is_ok());
+    assert!(serving::authenticate(&new, &key.secret.0, None).await.is_ok());
     assert_eq!(tenant.write_once(Write::new([grant("once")]), "once").await.unwrap(), receipt);
     assert_eq!(restore(&tenant, &whole, false).await.unwrap_err().code, Code::NameTaken);
     assert_sound(&new).await;
@@ -176,7 +176,7 @@ async fn one_tenant_moves_with_its_history_ids_and_keys() {
     old.tenant.delete().await.unwrap();
     assert!(restore(&old.tenant, &backup_of(&tenant), false).await.unwrap().revoked_keys.is_empty());
     let old = old.restart().await;
-    assert!(old.engine.authenticate(&newer_key.secret.0, None).await.is_ok());
+    assert!(serving::authenticate(&old.engine, &newer_key.secret.0, None).await.is_ok());
     assert_sound(&old.engine).await;
 }
 
@@ -226,7 +226,7 @@ async fn a_restore_never_revives_a_key_that_was_revoked_since() {
             tenant.create(CreateTenant::new()).await.unwrap();
         }
         let restored = restore(tenant, &backup, true).await.unwrap();
-        let works = async |key: &NewKey| fixture.engine.authenticate(&key.secret.0, None).await.is_ok();
+        let works = async |key: &NewKey| serving::authenticate(&fixture.engine, &key.secret.0, None).await.is_ok();
         assert_eq!((works(&kept).await, works(&stolen).await), (way != "created anew", false), "{way}");
         assert_eq!(restored.revoked_keys.last(), Some(&stolen.key), "{way}");
         assert!(fixture.allows("user:ana", "read", "doc:1").await);
@@ -312,7 +312,7 @@ async fn a_slow_backup_is_of_one_moment_and_does_not_grow_the_file() {
     assert!(file_bytes() <= before + (20 << 20), "from {before} to {} bytes", file_bytes());
     reader.read_to_end(&mut backup).unwrap();
     writing.join().unwrap().unwrap().unwrap();
-    let heads = maintenance::verify_backup(backup.as_slice()).await.unwrap().heads;
+    let heads = serving::verify_backup(backup.as_slice()).await.unwrap().heads;
     assert_eq!(
         Vec::from_iter(heads.iter().map(|head| (head.tenant.as_str(), head.revision))),
         [("acme", expected), ("doomed", 1)]

@@ -6,18 +6,27 @@
 //! let question = grantlog_api::Check::new("user:ana", "doc.read").resource("doc:42").min_revision(12);
 //! assert_eq!(question.resource.as_deref(), Some("doc:42"));
 //! ```
+//!
+//! Answers may gain fields, so they are `#[non_exhaustive]`. Their hidden `new` is for the server's own crates, and is not stable.
 
-#[macro_use]
-mod macros;
+#![deny(missing_docs, clippy::missing_errors_doc)]
 
-mod asking;
+mod checks;
+mod common;
+mod feeds;
 mod history;
+mod keys;
+mod lists;
 mod operating;
 mod stored;
 mod tenants;
 mod writing;
 
-pub use asking::*;
+pub use checks::*;
+pub use common::Consistency;
+#[doc(hidden)]
+pub use common::{Paged, Timed, When};
+pub use feeds::*;
 #[doc(hidden)]
 pub use grantlog_domain::names::tenant as validate_tenant;
 pub use grantlog_domain::{
@@ -27,8 +36,8 @@ pub use grantlog_domain::{
     SeatStep, Stamp, StatusNeeded, Template, Time, TypeRule, Verdict,
 };
 pub use history::*;
-#[doc(hidden)]
-pub use macros::{Arg, Paged, Timed, When};
+pub use keys::*;
+pub use lists::*;
 pub use operating::*;
 pub use stored::*;
 pub use tenants::*;

@@ -1,130 +1,138 @@
-//! Tenants, keys and global IDs.
+//! Tenants and global IDs.
 
 use std::collections::BTreeMap;
 
-use grantlog_domain::{Counts, Key, Scope, Time};
+use derive_setters::Setters;
+use grantlog_domain::{Counts, Time};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
 use uuid::Uuid;
 
-request! {
-    /// Creates a tenant.
-    CreateTenant {
-        required {}
-        strict {}
-        optional {
-            /// A tenant whose roles, permissions, type rules and templates are copied.
-            from: String,
-        }
+use crate::common::{impl_paged};
+
+/// Creates a tenant.
+#[skip_serializing_none]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema, Setters)]
+#[serde(deny_unknown_fields)]
+#[setters(strip_option)]
+#[non_exhaustive]
+pub struct CreateTenant {
+    /// A tenant whose roles, permissions, type rules and templates are copied.
+    #[setters(into)]
+    pub from: Option<String>,
+}
+
+impl CreateTenant {
+    /// A request with no field set.
+    pub fn new() -> Self {
+        Self::default()
     }
 }
 
-request! {
-    /// Pages through a tenant's keys.
-    FindKeys: Timed + Paged {
-        required {}
-        strict {}
-        optional {}
+/// Pages through the tenants.
+#[skip_serializing_none]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema, Setters)]
+#[serde(deny_unknown_fields)]
+#[setters(strip_option)]
+#[non_exhaustive]
+pub struct FindTenants {
+    /// The most items in a page: 1,000 unless given, and at most 10,000.
+    #[schemars(range(min = 1, max = 10_000))]
+    pub limit: Option<u32>,
+    /// The `next` of the page before.
+    #[setters(into)]
+    pub cursor: Option<String>,
+}
+
+impl FindTenants {
+    /// A request with no field set.
+    pub fn new() -> Self {
+        Self::default()
     }
 }
 
-request! {
-    /// Pages through the tenants.
-    FindTenants: Paged {
-        required {}
-        strict {}
-        optional {}
+/// One page of tenants, by name.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Tenants {
+    /// The tenants of this page.
+    pub items: Vec<TenantInfo>,
+    /// The cursor of the next page; `null` on the last.
+    pub next: Option<String>,
+}
+
+impl Tenants {
+    #[doc(hidden)]
+    pub fn new(items: Vec<TenantInfo>, next: Option<String>) -> Self {
+        Self { items, next }
     }
 }
 
-answer! {
-    TenantInfo {
-        name: String,
-        id: Uuid,
-        revision: u64,
-        /// The revision at which it was empty: 0, unless its name was used before.
-        base_revision: u64,
-        created_at: Time,
-        #[serde(flatten)]
-        counts: Counts,
-        /// The number of resources of each type. Left out of the list of tenants.
-        #[serde(default, skip_serializing_if = "Option::is_none")]
-        resource_types: Option<BTreeMap<String, u64>>,
-        /// Where restores have made its revisions jump, oldest first. Left out of the list of tenants.
-        #[serde(default, skip_serializing_if = "Vec::is_empty")]
-        jumps: Vec<Jump>,
+/// A tenant, and how much it holds.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct TenantInfo {
+    /// Its name, as paths spell it.
+    pub name: String,
+    /// Its global ID. A tenant that is deleted and created again gets a new one.
+    pub id: Uuid,
+    /// Its current revision.
+    pub revision: u64,
+    /// The revision at which it was empty: 0, unless its name was used before.
+    pub base_revision: u64,
+    /// When it was created.
+    pub created_at: Time,
+    /// How many facts of each kind it holds.
+    #[serde(flatten)]
+    pub counts: Counts,
+    /// The number of resources of each type. Left out of the list of tenants.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub resource_types: Option<BTreeMap<String, u64>>,
+    /// Where restores have made its revisions jump, oldest first. Left out of the list of tenants.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub jumps: Vec<Jump>,
+}
+
+impl TenantInfo {
+    #[doc(hidden)]
+    pub fn new(name: String, id: Uuid, created_at: Time, counts: Counts) -> Self {
+        Self { name, id, revision: 0, base_revision: 0, created_at, counts, resource_types: None, jumps: Vec::new() }
     }
 }
 
-answer! {
-    /// A gap in a tenant's revisions. Those in between may have been handed out in a history that was lost.
-    Jump {
-        last_good_revision: u64,
-        /// The history goes on from this one, which has the same facts.
-        revision: u64,
+/// A gap in a tenant's revisions. Those in between may have been handed out in a history that was lost.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Jump {
+    /// The last revision before the gap.
+    pub last_good_revision: u64,
+    /// The history goes on from this one, which has the same facts.
+    pub revision: u64,
+}
+
+impl Jump {
+    #[doc(hidden)]
+    pub fn new(last_good_revision: u64, revision: u64) -> Self {
+        Self { last_good_revision, revision }
     }
 }
 
-answer! {
-    /// One page of tenants, by name.
-    Tenants {
-        items: Vec<TenantInfo>,
-        next: Option<String>,
+/// Where a global ID is.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Located {
+    /// The tenant's name.
+    pub tenant: String,
+    /// The resource's current name.
+    pub resource: String,
+}
+
+impl Located {
+    #[doc(hidden)]
+    pub fn new(tenant: String, resource: String) -> Self {
+        Self { tenant, resource }
     }
 }
 
-request! {
-    /// Makes a key for one tenant.
-    CreateKey {
-        required { name: String, scope: Scope, }
-        strict {}
-        optional { expires_at: Time, actor: String, reason: String, }
-    }
-}
-
-request! {
-    /// Says who revokes a key, and why.
-    RevokeKey {
-        required {}
-        strict {}
-        optional { actor: String, reason: String, }
-    }
-}
-
-answer! {
-    /// A key that was just made.
-    NewKey {
-        #[serde(flatten)]
-        key: Key,
-        /// Shown this once.
-        secret: Secret,
-        revision: u64,
-    }
-}
-
-/// Text that `Debug` does not show.
-#[derive(Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize, schemars::JsonSchema)]
-#[serde(transparent)]
-pub struct Secret(pub String);
-
-impl std::fmt::Debug for Secret {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("Secret(…)")
-    }
-}
-
-answer! {
-    /// Where a global ID is.
-    Located {
-        tenant: String,
-        resource: String,
-    }
-}
-
-answer! {
-    /// What the key of a request may do.
-    Caller {
-        /// `null` for the root key.
-        tenant: Option<String>,
-        /// `admin` for the root key.
-        scope: Scope,
-    }
-}
+impl_paged!(FindTenants);

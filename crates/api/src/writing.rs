@@ -1,94 +1,211 @@
 //! Commits, and previews of them.
 
+use derive_setters::Setters;
+use grantlog_domain::field::{present};
 use grantlog_domain::{AccessChange, Change, Event};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
 
-request! {
-    /// Changes to apply in order, all or nothing.
-    Write: Paged {
-        required { changes: Vec<Change>, }
-        strict {
-            /// Refuses the commit unless this is the tenant's revision.
-            expected_revision: u64,
-            /// Judges the commit by what this subject is entitled to hand out.
-            on_behalf_of: String,
-            /// Records nothing, and answers with the events and the changes of access that the commit would cause.
-            /// `limit` and `cursor` page through the latter.
-            dry_run: bool,
-        }
-        optional {
-            /// Who asks for this, for the history.
-            actor: String,
-            /// Why, for the history.
-            reason: String,
-            /// Narrows the `access` of a dry run.
-            access: AccessFilter,
-        }
+use crate::common::{not_null, impl_paged};
+
+/// Changes to apply in order, all or nothing.
+#[skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema, Setters)]
+#[serde(deny_unknown_fields)]
+#[setters(strip_option)]
+#[non_exhaustive]
+pub struct Write {
+    /// The changes, in order.
+    #[setters(skip)]
+    pub changes: Vec<Change>,
+    /// Refuses the commit unless this is the tenant's revision.
+    #[serde(default, deserialize_with = "present")]
+    #[schemars(transform = not_null)]
+    pub expected_revision: Option<u64>,
+    /// Judges the commit by what this subject is entitled to hand out.
+    #[serde(default, deserialize_with = "present")]
+    #[schemars(transform = not_null)]
+    #[setters(into)]
+    pub on_behalf_of: Option<String>,
+    /// Records nothing, and answers with the events and the changes of access that the commit would cause.
+    /// `limit` and `cursor` page through the latter.
+    #[serde(default, deserialize_with = "present")]
+    #[schemars(transform = not_null)]
+    pub dry_run: Option<bool>,
+    /// Who asks for this, for the history.
+    #[setters(into)]
+    pub actor: Option<String>,
+    /// Why, for the history.
+    #[setters(into)]
+    pub reason: Option<String>,
+    /// Narrows the `access` of a dry run.
+    pub access: Option<AccessFilter>,
+    /// The most items in a page: 1,000 unless given, and at most 10,000.
+    #[schemars(range(min = 1, max = 10_000))]
+    pub limit: Option<u32>,
+    /// The `next` of the page before.
+    #[setters(into)]
+    pub cursor: Option<String>,
+}
+
+impl Write {
+    /// A request with its required fields, and no other.
+    pub fn new(changes: impl IntoIterator<Item = Change>) -> Self {
+        Self { changes: changes.into_iter().collect(), expected_revision: None, on_behalf_of: None, dry_run: None, actor: None, reason: None, access: None, limit: None, cursor: None }
     }
 }
 
-request! {
-    /// One new commit that brings a tenant's facts back to how they were. Keys stay as they are.
-    Revert: Paged {
-        required {
-            /// The revision whose facts are wanted.
-            to: u64,
-        }
-        strict {
-            /// Refuses the commit unless this is the tenant's revision.
-            expected_revision: u64,
-            /// Records nothing, and answers as the dry run of a write does.
-            dry_run: bool,
-        }
-        optional { actor: String, reason: String, access: AccessFilter, }
+/// One new commit that brings a tenant's facts back to how they were. Keys stay as they are.
+#[skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema, Setters)]
+#[serde(deny_unknown_fields)]
+#[setters(strip_option)]
+#[non_exhaustive]
+pub struct Revert {
+    /// The revision whose facts are wanted.
+    #[setters(skip)]
+    pub to: u64,
+    /// Refuses the commit unless this is the tenant's revision.
+    #[serde(default, deserialize_with = "present")]
+    #[schemars(transform = not_null)]
+    pub expected_revision: Option<u64>,
+    /// Records nothing, and answers as the dry run of a write does.
+    #[serde(default, deserialize_with = "present")]
+    #[schemars(transform = not_null)]
+    pub dry_run: Option<bool>,
+    /// Who asks for this, for the history.
+    #[setters(into)]
+    pub actor: Option<String>,
+    /// Why, for the history.
+    #[setters(into)]
+    pub reason: Option<String>,
+    /// Narrows the `access` of a dry run.
+    pub access: Option<AccessFilter>,
+    /// The most items in a page: 1,000 unless given, and at most 10,000.
+    #[schemars(range(min = 1, max = 10_000))]
+    pub limit: Option<u32>,
+    /// The `next` of the page before.
+    #[setters(into)]
+    pub cursor: Option<String>,
+}
+
+impl Revert {
+    /// A request with its required fields, and no other.
+    pub fn new(to: u64) -> Self {
+        Self { to, expected_revision: None, dry_run: None, actor: None, reason: None, access: None, limit: None, cursor: None }
     }
 }
 
-request! {
-    /// Sets a tenant whose time lies in the future back to the present. What has expired early comes back, and
-    /// what has started early waits again.
-    MendClock: Paged {
-        required {}
-        strict {
-            /// Refuses the mend unless this is the tenant's revision.
-            expected_revision: u64,
-            /// Records nothing, and answers as the dry run of a write does, with the first 10,000 events.
-            dry_run: bool,
-        }
-        optional { actor: String, reason: String, access: AccessFilter, }
+/// Sets a tenant whose time lies in the future back to the present. What has expired early comes back, and
+/// what has started early waits again.
+#[skip_serializing_none]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema, Setters)]
+#[serde(deny_unknown_fields)]
+#[setters(strip_option)]
+#[non_exhaustive]
+pub struct MendClock {
+    /// Refuses the mend unless this is the tenant's revision.
+    #[serde(default, deserialize_with = "present")]
+    #[schemars(transform = not_null)]
+    pub expected_revision: Option<u64>,
+    /// Records nothing, and answers as the dry run of a write does, with the first 10,000 events.
+    #[serde(default, deserialize_with = "present")]
+    #[schemars(transform = not_null)]
+    pub dry_run: Option<bool>,
+    /// Who asks for this, for the history.
+    #[setters(into)]
+    pub actor: Option<String>,
+    /// Why, for the history.
+    #[setters(into)]
+    pub reason: Option<String>,
+    /// Narrows the `access` of a dry run.
+    pub access: Option<AccessFilter>,
+    /// The most items in a page: 1,000 unless given, and at most 10,000.
+    #[schemars(range(min = 1, max = 10_000))]
+    pub limit: Option<u32>,
+    /// The `next` of the page before.
+    #[setters(into)]
+    pub cursor: Option<String>,
+}
+
+impl MendClock {
+    /// A request with no field set.
+    pub fn new() -> Self {
+        Self::default()
     }
 }
 
-request! {
-    /// Narrows the changes of access that a dry run reports. Without it, things of every type count.
-    AccessFilter {
-        required {}
-        strict {}
-        optional { subject_type: String, resource_type: String, permission: String, subject: String, resource: String, }
+/// Narrows the changes of access that a dry run reports. Without it, things of every type count.
+#[skip_serializing_none]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema, Setters)]
+#[serde(deny_unknown_fields)]
+#[setters(strip_option)]
+#[non_exhaustive]
+pub struct AccessFilter {
+    /// Only subjects of this type.
+    #[setters(into)]
+    pub subject_type: Option<String>,
+    /// Only resources of this type.
+    #[setters(into)]
+    pub resource_type: Option<String>,
+    /// Only this permission.
+    #[setters(into)]
+    pub permission: Option<String>,
+    /// Only this subject.
+    #[setters(into)]
+    pub subject: Option<String>,
+    /// Only this resource.
+    #[setters(into)]
+    pub resource: Option<String>,
+}
+
+impl AccessFilter {
+    /// A request with no field set.
+    pub fn new() -> Self {
+        Self::default()
     }
 }
 
-answer! {
-    /// The answer to a write.
-    Written {
-        /// The new revision; the current one if nothing was recorded.
-        revision: u64,
-        /// How many events were recorded, or would be.
-        changed: u64,
-        /// For a dry run.
-        #[serde(flatten)]
-        preview: Option<Preview>,
+/// The answer to a write.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Written {
+    /// The new revision; the current one if nothing was recorded.
+    pub revision: u64,
+    /// How many events were recorded, or would be.
+    pub changed: u64,
+    /// For a dry run.
+    #[serde(flatten)]
+    pub preview: Option<Preview>,
+}
+
+impl Written {
+    #[doc(hidden)]
+    pub fn new(revision: u64, changed: u64, preview: Option<Preview>) -> Self {
+        Self { revision, changed, preview }
     }
 }
 
-answer! {
-    /// What a commit would do.
-    Preview {
-        /// The IDs of new resources are not those that a real commit will give.
-        events: Vec<Event>,
-        access: Vec<AccessChange>,
-        /// `access` holds only one page.
-        truncated: bool,
-        /// The cursor of the next page of `access`.
-        next: Option<String>,
+/// What a commit would do.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Preview {
+    /// The IDs of new resources are not those that a real commit will give.
+    pub events: Vec<Event>,
+    /// Who would gain and lose what.
+    pub access: Vec<AccessChange>,
+    /// `access` holds only one page.
+    pub truncated: bool,
+    /// The cursor of the next page of `access`.
+    pub next: Option<String>,
+}
+
+impl Preview {
+    #[doc(hidden)]
+    pub fn new(events: Vec<Event>, access: Vec<AccessChange>, next: Option<String>) -> Self {
+        Self { events, access, truncated: next.is_some(), next }
     }
 }
+
+impl_paged!(Write, Revert, MendClock);

@@ -14,13 +14,14 @@ use reqwest::Method;
 use crate::transport::{Call, Transport};
 use crate::{Pager, Result, Tenant};
 
-/// Clones share connections and remembered revisions.
+/// A client of one server or cluster, with one key. Clones share connections and remembered revisions.
 #[derive(Clone)]
 pub struct Client {
     pub(crate) transport: Arc<Transport>,
     revisions: Arc<Mutex<HashMap<String, Arc<AtomicU64>>>>,
 }
 
+/// The settings of a client that is yet to be built.
 pub struct Builder {
     pub(crate) urls: Vec<String>,
     pub(crate) key: String,
@@ -45,29 +46,44 @@ impl Builder {
         Self { roots_pem: Some(pem.into()), ..self }
     }
 
+    /// Makes the client. Nothing is sent yet.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Setup`](crate::Error::Setup) if a URL, the key or the certificates are not valid.
     pub fn build(self) -> Result<Client> {
         Ok(Client { transport: Arc::new(Transport::new(self)?), revisions: Arc::default() })
     }
 }
 
 impl Client {
+    /// A client of one URL, with the default settings.
+    ///
+    /// # Errors
+    ///
+    /// As [`Builder::build`].
     pub fn new(url: &str, key: &str) -> Result<Self> {
         Self::builder([url], key).build()
     }
 
-    /// Requests go to one URL, and move on to the next when it fails.
+    /// A client of several URLs, or with other settings. Requests go to one URL, and move on to the next when it fails.
     pub fn builder(urls: impl IntoIterator<Item = impl Into<String>>, key: &str) -> Builder {
         let urls = urls.into_iter().map(Into::into).collect();
         Builder { urls, key: key.into(), timeout: Duration::from_secs(30), attempts: 8, roots_pem: None }
     }
 
-    /// Fails only if the name is not valid. The tenant need not exist yet.
+    /// A handle on one tenant, which need not exist yet.
+    ///
+    /// # Errors
+    ///
+    /// `BadName` if the name is not valid.
     pub fn tenant(&self, name: &str) -> Result<Tenant> {
         grantlog_api::validate_tenant(name)?;
         let revision = self.revisions.lock().entry(name.into()).or_default().clone();
         Ok(Tenant { transport: self.transport.clone(), name: name.into(), revision })
     }
 
+    /// Every tenant, by name. It takes the root key.
     pub fn tenants(&self) -> Pager<Tenants> {
         let transport = self.transport.clone();
         Pager::new(FindTenants::new(), move |find| {
@@ -76,21 +92,38 @@ impl Client {
         })
     }
 
+    /// The tenant and current name of the resource with a global ID.
+    ///
+    /// # Errors
+    ///
+    /// `UnknownId` if there is none, or the key belongs to another tenant.
     pub async fn locate(&self, id: Uuid) -> Result<Located> {
         self.transport.json(Call::plain(Method::GET, format!("/v1/ids/{id}"))).await
     }
 
     /// The tenant and scope of this client's key.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn caller(&self) -> Result<Caller> {
         self.transport.json(Call::plain(Method::GET, "/v1/caller".into())).await
     }
 
     /// The bytes of a backup of every tenant. It is whole only if the stream ends without an error.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors). The stream breaks off at a damaged tenant.
     pub async fn backup(&self) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
         Ok(self.transport.download(Call::plain(Method::GET, "/v1/backup".into())).await?.into_stream())
     }
 
     /// As `backup`, but a damaged tenant is left out, which the backup itself notes.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn backup_skipping_damaged(&self) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
         let call = Call::query(Method::GET, "/v1/backup".into(), &TakeBackup::new().skip_damaged(true))?;
         Ok(self.transport.download(call).await?.into_stream())
@@ -108,6 +141,10 @@ impl Client {
     }
 
     /// The server or cluster, as one node sees it.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn status(&self) -> Result<Status> {
         self.transport.json(Call::plain(Method::GET, "/v1/status".into())).await
     }

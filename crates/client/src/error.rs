@@ -1,6 +1,8 @@
+//! How a request can fail.
+
 use grantlog_api::Code;
 
-/// Whatever the variant, a failed check is not an allow.
+/// Why a request failed. Whatever the variant, a failed check is not an allow.
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -9,7 +11,12 @@ pub enum Error {
     Api(#[from] grantlog_api::Error),
     /// No usable answer came. A write may or may not have been stored.
     #[error("no answer from {url}: {cause}")]
-    Transport { url: String, cause: String },
+    Transport {
+        /// The URL that was tried.
+        url: String,
+        /// What went wrong, in words.
+        cause: String,
+    },
     /// The client was set up wrongly.
     #[error("{0}")]
     Setup(String),
@@ -22,7 +29,7 @@ impl Error {
     }
 
     /// Whether the same request may succeed later or on another node.
-    pub(crate) fn is_passing(&self) -> bool {
+    pub(crate) fn is_transient(&self) -> bool {
         match self {
             Self::Api(error) => matches!(error.code.status(), 408 | 429 | 503),
             other => matches!(other, Self::Transport { .. }),

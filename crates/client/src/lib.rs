@@ -13,6 +13,12 @@
 //! assert!(acme.check(Check::new("user:ana", "doc.edit").resource("doc:42")).await?.allowed);
 //! # Ok(()) }
 //! ```
+//!
+//! # Errors
+//!
+//! Any request can fail with [`Error::Transport`], or with [`Error::Api`] and one of the codes `Unauthenticated`, `ScopeTooSmall`, `UnknownTenant`, `RateLimited`, `Overloaded`, `Unavailable` and `TenantStopped`. Each method names only its other errors. A failed check is never an allow.
+
+#![deny(missing_docs, clippy::missing_errors_doc)]
 
 mod client;
 mod error;

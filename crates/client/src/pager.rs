@@ -17,26 +17,53 @@ pub trait Items: Send + 'static {
     fn cursor(&self) -> Option<String>;
 }
 
-macro_rules! items {
-    ($(<$param:ident>)? for $page:ty: $item:ty) => {
-        impl$(<$param: Send + Unpin + 'static>)? Items for $page {
-            type Item = $item;
+impl<T: Send + Unpin + 'static> Items for Page<T> {
+    type Item = T;
 
-            fn into_items(self) -> Vec<$item> {
-                self.items
-            }
+    fn into_items(self) -> Vec<T> {
+        self.items
+    }
 
-            fn cursor(&self) -> Option<String> {
-                self.next.clone()
-            }
-        }
-    };
+    fn cursor(&self) -> Option<String> {
+        self.next.clone()
+    }
 }
 
-items!(<T> for Page<T>: T);
-items!(for Names: String);
-items!(for Tenants: TenantInfo);
-items!(for Verification: Verified);
+impl Items for Names {
+    type Item = String;
+
+    fn into_items(self) -> Vec<String> {
+        self.items
+    }
+
+    fn cursor(&self) -> Option<String> {
+        self.next.clone()
+    }
+}
+
+impl Items for Tenants {
+    type Item = TenantInfo;
+
+    fn into_items(self) -> Vec<TenantInfo> {
+        self.items
+    }
+
+    fn cursor(&self) -> Option<String> {
+        self.next.clone()
+    }
+}
+
+impl Items for Verification {
+    type Item = Verified;
+
+    fn into_items(self) -> Vec<Verified> {
+        self.items
+    }
+
+    fn cursor(&self) -> Option<String> {
+        self.next.clone()
+    }
+}
 
 impl Items for Commits {
     type Item = Commit;
@@ -50,7 +77,7 @@ impl Items for Commits {
     }
 }
 
-/// A stream of all the items of a listing. It fetches a page when one is needed.
+/// A stream of all the items of a listing. It fetches a page when one is needed, and ends after the first error.
 pub struct Pager<P: Items> {
     pages: BoxStream<'static, Result<P>>,
     items: std::vec::IntoIter<P::Item>,
@@ -62,10 +89,10 @@ impl<P: Items> Pager<P> {
         R: Paged + Clone + Send + 'static,
         F: Future<Output = Result<P>> + Send + 'static,
     {
-        Self::stepping(request, |request, cursor| *request.paging().1 = Some(cursor), fetch)
+        Self::with_step(request, |request, cursor| *request.cursor_mut() = Some(cursor), fetch)
     }
 
-    pub(crate) fn stepping<R, F>(request: R, step: fn(&mut R, String), fetch: impl Fn(R) -> F + Send + 'static) -> Self
+    pub(crate) fn with_step<R, F>(request: R, step: fn(&mut R, String), fetch: impl Fn(R) -> F + Send + 'static) -> Self
     where
         R: Clone + Send + 'static,
         F: Future<Output = Result<P>> + Send + 'static,
@@ -83,11 +110,19 @@ impl<P: Items> Pager<P> {
     }
 
     /// The next page that has not been fetched, with what it says beside its items.
+    ///
+    /// # Errors
+    ///
+    /// `BadName` for a name that is not valid, `TooMuchWork` past the budget, and [the usual ones](crate#errors).
     pub async fn next_page(&mut self) -> Result<Option<P>> {
         self.pages.try_next().await
     }
 
     /// Collects every item.
+    ///
+    /// # Errors
+    ///
+    /// As [`next_page`](Self::next_page). The items so far are dropped.
     pub async fn to_vec(self) -> Result<Vec<P::Item>> {
         self.try_collect().await
     }

@@ -35,16 +35,8 @@ fn random_key() -> Result<String> {
     Ok(Uuid::from_bytes(random).to_string())
 }
 
-macro_rules! listings {
-    ($($(#[$doc:meta])* $name:ident($request:ty) -> $page:ty = $method:ident $path:literal;)*) => {$(
-        $(#[$doc])*
-        pub fn $name(&self, request: $request) -> Pager<$page> {
-            self.pages(Method::$method, $path, self.after_own_writes(request))
-        }
-    )*};
-}
-
 impl Tenant {
+    /// The tenant's name.
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -100,35 +92,64 @@ impl Tenant {
     }
 
     /// Creates the tenant unless it exists.
+    ///
+    /// # Errors
+    ///
+    /// `UnknownTenant` if the tenant to copy from does not exist.
     pub async fn create(&self, request: CreateTenant) -> Result<TenantInfo> {
         self.ask(Method::PUT, "", &request).await.inspect(|info: &TenantInfo| self.remember(info.revision))
     }
 
+    /// The tenant's ID, revision and counts.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn info(&self) -> Result<TenantInfo> {
         self.transport.json(Call::plain(Method::GET, self.path(""))).await
     }
 
     /// Removes the tenant with its keys and its history. It is not retried once it may have been done.
+    ///
+    /// # Errors
+    ///
+    /// `OutcomeUnknown` or a transport error if it may or may not have been done.
     pub async fn delete(&self) -> Result<()> {
-        self.transport.json(Call { repeatable: false, ..Call::plain(Method::DELETE, self.path("")) }).await
+        self.transport.json(Call { is_idempotent: false, ..Call::plain(Method::DELETE, self.path("")) }).await
     }
 
     /// Commits changes at most once, however often the request must be retried.
+    ///
+    /// # Errors
+    ///
+    /// A code with the status 400, 403, 409, 413 or 422 says why the commit was refused, and the error's `index` says at which change. Nothing was written then. After `OutcomeUnknown` or a transport error, it may have been.
     pub async fn write(&self, write: Write) -> Result<Written> {
         self.write_once(write, &random_key()?).await
     }
 
     /// As `write`, under an idempotency key that can outlive this process.
+    ///
+    /// # Errors
+    ///
+    /// As [`write`](Self::write), and `IdempotencyConflict` if the key was used for another request.
     pub async fn write_once(&self, write: Write, idempotency_key: &str) -> Result<Written> {
         self.commit(self.call_once("/changes", &write, idempotency_key)?).await
     }
 
     /// Makes one new commit that brings the facts back to how they were, at most once.
+    ///
+    /// # Errors
+    ///
+    /// As [`write`](Self::write), and `OutsideHistory` or `HistoryRewound` for a revision that the tenant does not have.
     pub async fn revert(&self, request: Revert) -> Result<Written> {
         self.commit(Call { is_long: true, ..self.call_once("/revert", &request, &random_key()?)? }).await
     }
 
     /// Sets a tenant whose time lies in the future back to the present. It takes the root key.
+    ///
+    /// # Errors
+    ///
+    /// `RevisionConflict` if the tenant is not at `expected_revision`.
     pub async fn mend_clock(&self, request: MendClock) -> Result<Written> {
         self.commit(Call { is_long: true, ..Call::body(Method::POST, self.path("/mend-clock"), &request)? }).await
     }
@@ -149,48 +170,112 @@ impl Tenant {
 
     /// The bytes of a backup of this tenant alone. It takes the root key, and is whole only if the stream ends without
     /// an error.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn backup(&self) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
         Ok(self.transport.download(Call::plain(Method::GET, self.path("/backup"))).await?.into_stream())
     }
 
     /// Takes this tenant from a backup of it, or of every tenant. It takes the root key, and is not retried once it may
     /// have been done.
+    ///
+    /// # Errors
+    ///
+    /// `NameTaken` if the tenant exists and is not to be replaced, `Malformed` for a damaged backup, and `TooLarge` past the server's limit.
     pub async fn restore(&self, backup: impl AsRef<Path>, request: RestoreTenant) -> Result<Restored> {
         let call = Call::query(Method::POST, self.path("/restore"), &request)?;
-        let call = Call { upload: Some(backup.as_ref().into()), repeatable: false, is_long: true, ..call };
+        let call = Call { upload: Some(backup.as_ref().into()), is_idempotent: false, is_long: true, ..call };
         self.transport.json(call).await.inspect(|restored: &Restored| self.remember(restored.revision))
     }
 
+    /// May this subject do that?
+    ///
+    /// # Errors
+    ///
+    /// `BadName` for a name that is not valid; `OutsideHistory`, `HistoryRewound` or `NotCaughtUp` for a revision or time that cannot be served; `TooMuchWork` past the budget.
     pub async fn check(&self, check: Check) -> Result<Checked> {
         let checked = self.ask(Method::POST, "/check", &self.after_own_writes(check)).await;
         checked.inspect(|checked: &Checked| self.remember(checked.revision))
     }
 
+    /// Many checks, all answered at one revision.
+    ///
+    /// # Errors
+    ///
+    /// As [`check`](Self::check), with the `index` of the check at fault, and `TooLarge` for too many.
     pub async fn check_batch(&self, batch: CheckBatch) -> Result<Decisions> {
         let decided = self.ask(Method::POST, "/check/batch", &self.after_own_writes(batch)).await;
         decided.inspect(|decided: &Decisions| self.remember(decided.revision))
     }
 
-    listings! {
-        list_permissions(ListPermissions) -> Names = POST "/list/permissions";
-        list_resources(ListResources) -> Names = POST "/list/resources";
-        list_subjects(ListSubjects) -> Names = POST "/list/subjects";
-        list_roles(ListRoles) -> Names = POST "/list/roles";
-        list_holders(ListHolders) -> Names = POST "/list/holders";
-        roles(FindDefinitions) -> Page<Role> = GET "/roles";
-        /// The declared permissions.
-        permissions(FindDefinitions) -> Page<Permission> = GET "/permissions";
-        types(FindDefinitions) -> Page<TypeRule> = GET "/types";
-        templates(FindDefinitions) -> Page<Template> = GET "/templates";
-        resources(FindResources) -> Page<Resource> = GET "/resources";
-        assignments(FindAssignments) -> Page<AssignmentFact> = GET "/assignments";
-        overrides(FindOverrides) -> Page<OverrideFact> = GET "/overrides";
+    /// The permissions of the catalogue that a subject has on a resource.
+    pub fn list_permissions(&self, request: ListPermissions) -> Pager<Names> {
+        self.pages(Method::POST, "/list/permissions", self.after_own_writes(request))
     }
 
+    /// The registered resources on which a subject has a permission.
+    pub fn list_resources(&self, request: ListResources) -> Pager<Names> {
+        self.pages(Method::POST, "/list/resources", self.after_own_writes(request))
+    }
+
+    /// The registered subjects that have a permission on a resource.
+    pub fn list_subjects(&self, request: ListSubjects) -> Pager<Names> {
+        self.pages(Method::POST, "/list/subjects", self.after_own_writes(request))
+    }
+
+    /// The roles in force for a subject on a resource.
+    pub fn list_roles(&self, request: ListRoles) -> Pager<Names> {
+        self.pages(Method::POST, "/list/roles", self.after_own_writes(request))
+    }
+
+    /// The registered subjects for which a role is in force on a resource.
+    pub fn list_holders(&self, request: ListHolders) -> Pager<Names> {
+        self.pages(Method::POST, "/list/holders", self.after_own_writes(request))
+    }
+
+    /// The roles that are defined.
+    pub fn roles(&self, request: FindDefinitions) -> Pager<Page<Role>> {
+        self.pages(Method::GET, "/roles", self.after_own_writes(request))
+    }
+
+    /// The declared permissions.
+    pub fn permissions(&self, request: FindDefinitions) -> Pager<Page<Permission>> {
+        self.pages(Method::GET, "/permissions", self.after_own_writes(request))
+    }
+
+    /// The type rules.
+    pub fn types(&self, request: FindDefinitions) -> Pager<Page<TypeRule>> {
+        self.pages(Method::GET, "/types", self.after_own_writes(request))
+    }
+
+    /// The templates.
+    pub fn templates(&self, request: FindDefinitions) -> Pager<Page<Template>> {
+        self.pages(Method::GET, "/templates", self.after_own_writes(request))
+    }
+
+    /// The registered resources.
+    pub fn resources(&self, request: FindResources) -> Pager<Page<Resource>> {
+        self.pages(Method::GET, "/resources", self.after_own_writes(request))
+    }
+
+    /// The stored assignments.
+    pub fn assignments(&self, request: FindAssignments) -> Pager<Page<AssignmentFact>> {
+        self.pages(Method::GET, "/assignments", self.after_own_writes(request))
+    }
+
+    /// The stored overrides.
+    pub fn overrides(&self, request: FindOverrides) -> Pager<Page<OverrideFact>> {
+        self.pages(Method::GET, "/overrides", self.after_own_writes(request))
+    }
+
+    /// Assignments past and present, each from its grant to its end.
     pub fn history(&self, find: FindHistory) -> Pager<Page<Life>> {
         self.pages(Method::GET, "/history", find)
     }
 
+    /// Who gained and lost what between two revisions.
     pub fn diff(&self, diff: Diff) -> Pager<Page<AccessChange>> {
         self.pages(Method::POST, "/diff", diff)
     }
@@ -202,28 +287,41 @@ impl Tenant {
             let tenant = tenant.clone();
             async move { tenant.ask(Method::GET, "/events", &find).await }
         };
-        Pager::stepping(find, |find, after| find.after = after.parse().ok(), fetch)
+        Pager::with_step(find, |find, after| find.after = after.parse().ok(), fetch)
     }
 
-    /// It is not retried once it may have been done, since that would leave a key whose secret nobody has.
+    /// Makes a key. It is not retried once it may have been done, since that would leave a key whose secret nobody has.
+    ///
+    /// # Errors
+    ///
+    /// `BadName` for a name that is not valid, and `OutcomeUnknown` if the key may exist.
     pub async fn create_key(&self, request: CreateKey) -> Result<NewKey> {
-        self.transport.json(Call { repeatable: false, ..Call::body(Method::POST, self.path("/keys"), &request)? }).await
+        self.transport.json(Call { is_idempotent: false, ..Call::body(Method::POST, self.path("/keys"), &request)? }).await
     }
 
-    /// Makes at most one key, however often the request is sent. Where an earlier attempt has made it, the secret is
-    /// lost, and the error has the code `KeyExists` and the key's ID.
+    /// Makes at most one key, however often the request is sent.
+    ///
+    /// # Errors
+    ///
+    /// As [`create_key`](Self::create_key). Where an earlier attempt has made the key, its secret is lost, and the error has the code `KeyExists` and the key's ID.
     pub async fn create_key_once(&self, request: CreateKey, idempotency_key: &str) -> Result<NewKey> {
         self.transport.json(self.call_once("/keys", &request, idempotency_key)?).await
     }
 
+    /// The tenant's keys, without their secrets.
     pub fn keys(&self) -> Pager<Page<Key>> {
         self.pages(Method::GET, "/keys", FindKeys::new())
     }
 
+    /// Revokes a key. It is not retried once it may have been done.
+    ///
+    /// # Errors
+    ///
+    /// `NotFound` if the tenant has no such key.
     pub async fn revoke_key(&self, id: Uuid, request: RevokeKey) -> Result<()> {
         self.transport
             .json(Call {
-                repeatable: false,
+                is_idempotent: false,
                 ..Call::query(Method::DELETE, self.path(&format!("/keys/{id}")), &request)?
             })
             .await

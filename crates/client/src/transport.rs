@@ -14,13 +14,14 @@ use serde::de::DeserializeOwned;
 
 use crate::{Builder, Error, Result};
 
-const CONNECT_WITHIN: Duration = Duration::from_secs(5);
-/// A stream gets a keep-alive every 15 seconds.
-const SILENCE_LIMIT: Duration = Duration::from_secs(45);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// A stream gets a keep-alive every 15 seconds, so one that is silent for this long is dead.
+const MAX_SILENCE: Duration = Duration::from_secs(45);
 const LONG_TIMEOUT: Duration = Duration::from_secs(3600);
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
-const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+const MAX_PAUSE: Duration = Duration::from_secs(2);
 
+/// The connections to a server or cluster, and which of its URLs is in use.
 pub(crate) struct Transport {
     http: reqwest::Client,
     urls: Vec<String>,
@@ -29,13 +30,14 @@ pub(crate) struct Transport {
     attempts: u32,
 }
 
+/// One request, in a form that can be sent again.
 pub(crate) struct Call {
     pub method: Method,
     pub path: String,
     pub body: Option<Bytes>,
     pub idempotency_key: Option<String>,
     /// False where doing it twice would differ from doing it once.
-    pub repeatable: bool,
+    pub is_idempotent: bool,
     /// A file to send as the body.
     pub upload: Option<PathBuf>,
     /// It takes as long as the tenant is large, so the usual timeout is not for it.
@@ -48,7 +50,7 @@ fn unsendable(error: impl std::fmt::Display) -> Error {
 
 impl Call {
     pub fn plain(method: Method, path: String) -> Self {
-        Self { method, path, body: None, idempotency_key: None, repeatable: true, upload: None, is_long: false }
+        Self { method, path, body: None, idempotency_key: None, is_idempotent: true, upload: None, is_long: false }
     }
 
     pub fn query(method: Method, path: String, query: &impl Serialize) -> Result<Self> {
@@ -60,8 +62,9 @@ impl Call {
     }
 }
 
+/// Waits before the next attempt: twice as long each time, up to a limit, with jitter.
 pub(crate) async fn pause(attempt: u32) {
-    tokio::time::sleep((FIRST_PAUSE * (1 << attempt.min(8))).min(LONGEST_PAUSE).mul_f32(0.75 + fastrand::f32() / 2.0))
+    tokio::time::sleep((FIRST_PAUSE * (1 << attempt.min(8))).min(MAX_PAUSE).mul_f32(0.75 + fastrand::f32() / 2.0))
         .await;
 }
 
@@ -92,7 +95,7 @@ impl Download {
     }
 
     pub async fn chunk(&mut self) -> Result<Option<Bytes>> {
-        let chunk = tokio::time::timeout(SILENCE_LIMIT, self.response.chunk())
+        let chunk = tokio::time::timeout(MAX_SILENCE, self.response.chunk())
             .await
             .map_err(|late| no_answer(&self.url, &late))?;
         chunk.map_err(|error| no_answer(&self.url, &error))
@@ -110,7 +113,7 @@ impl Transport {
         key.set_sensitive(true);
         let http = reqwest::Client::builder()
             .default_headers(HeaderMap::from_iter([(AUTHORIZATION, key)]))
-            .connect_timeout(CONNECT_WITHIN.min(builder.timeout))
+            .connect_timeout(CONNECT_TIMEOUT.min(builder.timeout))
             .redirect(reqwest::redirect::Policy::none())
             .no_proxy();
         let http = match builder.roots_pem.map(|pem| Certificate::from_pem_bundle(&pem)) {
@@ -142,7 +145,7 @@ impl Transport {
         call: &Call,
         read: impl Fn(Response, String) -> F,
     ) -> Result<T> {
-        let mut doubt = None;
+        let mut last_failure = None;
         let timeout = if call.is_long { self.timeout.max(LONG_TIMEOUT) } else { self.timeout };
         for attempt in 1.. {
             let turn = self.current.load(Ordering::Relaxed);
@@ -157,21 +160,21 @@ impl Transport {
                 Ok(Err(error)) => error,
                 Err(_) => Error::Transport { url: url.clone(), cause: format!("timed out after {timeout:?}") },
             };
-            if !error.is_passing() {
+            if !error.is_transient() {
                 return Err(error);
             }
             _ = self.current.compare_exchange(turn, turn.wrapping_add(1), Ordering::Relaxed, Ordering::Relaxed);
             let may_be_done = was_sent && matches!(error.code(), None | Some(Code::OutcomeUnknown));
             // A later "nothing was written" must not hide that an earlier attempt may have been.
-            if may_be_done || doubt.as_ref().is_none_or(|(_, may_be_done)| !may_be_done) {
-                doubt = Some((error, may_be_done));
+            if may_be_done || last_failure.as_ref().is_none_or(|(_, may_be_done)| !may_be_done) {
+                last_failure = Some((error, may_be_done));
             }
-            if attempt >= self.attempts || (may_be_done && !call.repeatable) {
+            if attempt >= self.attempts || (may_be_done && !call.is_idempotent) {
                 break;
             }
             pause(attempt - 1).await;
         }
-        Err(doubt.map_or_else(|| Error::Setup("no attempt was made".into()), |(error, _)| error))
+        Err(last_failure.map_or_else(|| Error::Setup("no attempt was made".into()), |(error, _)| error))
     }
 
     async fn request(&self, call: &Call, url: &str) -> Result<RequestBuilder> {

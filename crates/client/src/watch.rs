@@ -38,13 +38,15 @@ impl Lines {
     }
 }
 
+/// A subscription. Its request always says where to resume.
 struct Feed<R> {
     tenant: Tenant,
     path: &'static str,
     request: R,
     lines: Lines,
-    /// The parts of an unfinished revision that were handed out, and that this connection has brought.
+    /// How many parts of an unfinished revision the caller has had. After a reconnection the server sends that revision from its start, and these are skipped.
     parts_handed_out: usize,
+    /// How many parts of that revision this connection has brought.
     parts_read: usize,
 }
 
@@ -73,14 +75,14 @@ impl<R: Serialize> Feed<R> {
                     }
                     continue;
                 }
-                Err(error) if !error.is_passing() => return Err(error),
+                Err(error) if !error.is_transient() => return Err(error),
                 _ => {}
             }
             self.lines = loop {
                 pause(failures).await;
                 failures += 1;
                 match Self::connect(&self.tenant, self.path, &self.request).await {
-                    Err(error) if error.is_passing() => {}
+                    Err(error) if error.is_transient() => {}
                     outcome => break outcome?,
                 }
             };
@@ -91,7 +93,7 @@ impl<R: Serialize> Feed<R> {
 
 impl Tenant {
     /// "Now" is fixed before connecting, so that a connection lost before the first event leaves no gap.
-    async fn or_now(&self, after: Option<u64>) -> Result<Option<u64>> {
+    async fn after_or_now(&self, after: Option<u64>) -> Result<Option<u64>> {
         if after.is_some() {
             return Ok(after);
         }
@@ -104,8 +106,12 @@ impl Tenant {
 
     /// Every commit once and in order, across restarts and lost connections. It ends only with an error that retrying
     /// cannot mend, such as a revoked key, a deleted tenant, or a restore that has lost its place (`HistoryRewound`).
+    ///
+    /// # Errors
+    ///
+    /// `HistoryRewound` if a restore has lost the revision of `after`, and `OutsideHistory` or `NotCaughtUp` if the tenant does not have it.
     pub async fn watch(&self, mut request: Watch) -> Result<impl Stream<Item = Result<Commit>> + Send + Unpin + use<>> {
-        request.after = self.or_now(request.after).await?;
+        request.after = self.after_or_now(request.after).await?;
         let advance = |request: &mut Watch, commit: &Commit| {
             request.after = Some(commit.stamp.revision);
             true
@@ -115,11 +121,15 @@ impl Tenant {
     }
 
     /// The changes of access, commit by commit, with the guarantees of `watch`.
+    ///
+    /// # Errors
+    ///
+    /// As [`watch`](Self::watch), and `BadName` for a name that is not valid.
     pub async fn watch_access(
         &self,
         mut request: WatchAccess,
     ) -> Result<impl Stream<Item = Result<AccessUpdate>> + Send + Unpin + use<>> {
-        request.after = self.or_now(request.after).await?;
+        request.after = self.after_or_now(request.after).await?;
         let advance = |request: &mut WatchAccess, update: &AccessUpdate| {
             request.after = if update.more { request.after } else { Some(update.stamp.revision) };
             !update.more

@@ -104,7 +104,12 @@ impl Figures {
 }
 
 fn status(usage: &Usage, free_bytes: Option<u64>) -> StreamStatus {
-    StreamStatus::new(usage.name.clone(), usage.replicas as u64, usage.bytes, free_bytes)
+    let mut status = StreamStatus::default();
+    status.name = usage.name.clone();
+    status.replicas = usage.replicas as u64;
+    status.bytes = usage.bytes;
+    status.free_bytes = free_bytes;
+    status
 }
 
 #[derive(Default)]

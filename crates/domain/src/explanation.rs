@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{AssignmentFact, Effect, OverrideFact, Stamp};
 
+/// What gave an answer, and what it won against.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Explanation {
@@ -17,18 +18,24 @@ pub struct Explanation {
     pub status: Option<StatusNeeded>,
 }
 
+/// Why a resource's status stood in the way.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct StatusNeeded {
+    /// The statuses in which the permission can be used.
     pub needed: Vec<String>,
+    /// The resource's status, if it has one.
     pub actual: Option<String>,
 }
 
 /// An assignment or override that bears on a question, and how it reaches the subject and the resource.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Ground {
+    /// Whether it allows or denies.
     pub effect: Effect,
+    /// The assignment, unless this is an override.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub assignment: Option<AssignmentFact>,
+    /// The override, unless this is an assignment.
     #[serde(rename = "override", default, skip_serializing_if = "Option::is_none")]
     pub override_: Option<OverrideFact>,
     /// The commit that last set the assignment or override.
@@ -41,13 +48,16 @@ pub struct Ground {
     pub parents: Vec<String>,
     /// From the assigned role through its includes to the role that has the pattern. Empty for an override.
     pub roles: Vec<String>,
+    /// The pattern that matches the permission.
     pub pattern: String,
 }
 
 /// One seat on the way from a subject to an assignment or override.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct SeatStep {
+    /// Where the subject is seated.
     pub resource: String,
+    /// The role in which it is seated there.
     pub role: String,
     /// The assignment that gives the seat.
     pub assignment: AssignmentFact,

@@ -1,3 +1,5 @@
+//! Global IDs, which are handed out in one block for each commit.
+
 use uuid::{Builder, Uuid};
 
 use crate::Time;
@@ -6,13 +8,14 @@ const COUNTER_BITS: u32 = 24;
 
 /// The global IDs that one commit hands out: UUIDv7s that differ only in a counter in their last 24 bits.
 ///
-/// One index row therefore finds the tenant of all of them. The other 50 random bits keep blocks apart.
+/// So one row of the store's index finds the tenant of every ID in a block. The other 50 random bits keep blocks apart.
 #[derive(Clone, Debug)]
 pub struct IdBlock {
     next: u128,
 }
 
 impl IdBlock {
+    /// The block of a commit that is made at `time`.
     pub fn new(time: Time, random: [u8; 10]) -> Self {
         let millis = u64::try_from(time.unix_micros() / 1000).unwrap_or(0);
         Self { next: Self::start_of(Builder::from_unix_timestamp_millis(millis, &random).into_uuid()).as_u128() }
@@ -23,7 +26,7 @@ impl IdBlock {
         Uuid::from_u128(id.as_u128() >> COUNTER_BITS << COUNTER_BITS)
     }
 
-    /// The size limit of a commit keeps the counter far from overflowing.
+    /// The next ID. The size limit of a commit keeps the counter far from overflowing.
     pub fn take(&mut self) -> Uuid {
         self.next += 1;
         Uuid::from_u128(self.next - 1)

@@ -14,6 +14,7 @@ pub struct JsonShape {
 }
 
 impl JsonShape {
+    /// Scans the text once, without allocating.
     pub fn of(text: &[u8]) -> Self {
         let mut shape = Self::default();
         let mut level = 0_usize;

@@ -3,6 +3,8 @@
 //! Nothing here does I/O or reads a clock or a random source. This crate is internal: only what `grantlog-api`
 //! re-exports is stable.
 
+#![deny(missing_docs)]
+
 mod access;
 mod change;
 mod commit;
@@ -26,7 +28,7 @@ pub use commit::{Commit, Counts, Origin, Stamp};
 pub use decide::{CommitLimits, Facts, ResourceFields, decide, validate};
 pub use definition::{Assignment, Effect, Inherit, Key, MEMBER, Permission, Role, Scope, Template, TypeRule};
 pub use error::{Code, Error, Result};
-pub use event::{AssignmentRef, Event, Named, OverrideRef, Period};
+pub use event::{AssignmentRef, Event, Named, OverrideRef, Period, Topic};
 pub use explanation::{Explanation, Ground, SeatStep, StatusNeeded};
 pub use fact::{AssignmentFact, OverrideFact, Resource};
 pub use ids::IdBlock;

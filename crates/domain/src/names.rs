@@ -6,10 +6,14 @@ use uuid::Uuid;
 
 use crate::{Code, Error, Result};
 
+/// As a subject, every named one. As a target, the whole tenant and all in it.
 pub const EVERYTHING: &str = "*";
+/// The subject that covers `anonymous` too.
 pub const ANYONE: &str = "anyone";
+/// Who asks without having signed in.
 pub const ANONYMOUS: &str = "anonymous";
-pub const OWN: &str = "self";
+/// The target that stands for whichever subject is asking.
+pub const SELF: &str = "self";
 
 const MAX_TENANT_BYTES: usize = 64;
 const MAX_TYPE_BYTES: usize = 64;
@@ -30,13 +34,18 @@ pub enum Form<'a> {
     EveryOf(&'a str),
     /// `doc`
     Type(&'a str),
+    /// `*`
     Everything,
+    /// `anyone`
     Anyone,
+    /// `anonymous`
     Anonymous,
-    Own,
+    /// `self`
+    SelfTarget,
 }
 
 impl Form<'_> {
+    /// Whether it names exactly one resource.
     pub fn is_resource(self) -> bool {
         matches!(self, Form::Named(_) | Form::ById(_))
     }
@@ -64,6 +73,7 @@ fn has_control(text: &str) -> bool {
     text.bytes().any(|byte| byte < 0x20 || byte == 0x7f || byte == 0xc2) && text.chars().any(char::is_control)
 }
 
+/// Accepts a tenant's name.
 pub fn tenant(text: &str) -> Result<()> {
     let plain = |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit();
     let valid = text.len() <= MAX_TENANT_BYTES
@@ -75,6 +85,7 @@ pub fn tenant(text: &str) -> Result<()> {
     Err(bad("tenant name", text, "use 1 to 64 of a-z, 0-9, _ and -, starting with a letter or digit"))
 }
 
+/// Accepts the name of a type.
 pub fn type_name(text: &str) -> Result<()> {
     let valid = text.len() <= MAX_TYPE_BYTES
         && text.bytes().next().is_some_and(|byte| byte.is_ascii_alphabetic())
@@ -82,7 +93,7 @@ pub fn type_name(text: &str) -> Result<()> {
     if !valid {
         return Err(bad("type", text, "use 1 to 64 of A-Z, a-z, 0-9, _, . and -, starting with a letter"));
     }
-    if matches!(text, OWN | ANYONE | ANONYMOUS | "uuid") {
+    if matches!(text, SELF | ANYONE | ANONYMOUS | "uuid") {
         return Err(bad("type", text, "self, anyone, anonymous and uuid are reserved"));
     }
     Ok(())
@@ -96,6 +107,7 @@ pub fn label(what: &str, text: &str) -> Result<()> {
     Ok(())
 }
 
+/// Accepts a permission, `*`, or a prefix such as `doc.*`.
 pub fn pattern(text: &str) -> Result<()> {
     let valid = match prefix_of(text) {
         Some("") => true,
@@ -113,6 +125,7 @@ pub fn prefix_of(pattern: &str) -> Option<&str> {
     pattern.strip_suffix('*')
 }
 
+/// Whether a valid pattern covers a permission.
 pub fn pattern_matches(pattern: &str, permission: &str) -> bool {
     prefix_of(pattern).map_or(pattern == permission, |prefix| permission.starts_with(prefix))
 }
@@ -135,6 +148,7 @@ pub fn type_of(name: &str) -> &str {
     name.bytes().position(|byte| byte == b':').map_or(name, |colon| &name[..colon])
 }
 
+/// Accepts any name, and says which form it has.
 pub fn form(text: &str) -> Result<Form<'_>> {
     let kind = type_of(text);
     let Some(id) = text.get(kind.len() + 1..) else {
@@ -142,7 +156,7 @@ pub fn form(text: &str) -> Result<Form<'_>> {
             EVERYTHING => Ok(Form::Everything),
             ANYONE => Ok(Form::Anyone),
             ANONYMOUS => Ok(Form::Anonymous),
-            OWN => Ok(Form::Own),
+            SELF => Ok(Form::SelfTarget),
             _ => type_name(text).map(|()| Form::Type(text)).map_err(|_| bad("name", text, "write it as type:id")),
         };
     };
@@ -164,6 +178,7 @@ fn form_where<'a>(text: &'a str, what: &str, rule: &str, fits: impl Fn(Form) -> 
     if fits(form) { Ok(form) } else { Err(bad(what, text, rule)) }
 }
 
+/// Accepts the name or global ID of one resource.
 pub fn resource(text: &str) -> Result<Form<'_>> {
     form_where(text, "resource", "name one, as type:id", |form| form.is_resource())
 }
@@ -171,7 +186,7 @@ pub fn resource(text: &str) -> Result<Form<'_>> {
 /// The subject of an assignment or override.
 pub fn subject(text: &str) -> Result<Form<'_>> {
     form_where(text, "subject", "use type:id, type:*, * or anyone", |form| {
-        !matches!(form, Form::Type(_) | Form::Anonymous | Form::Own)
+        !matches!(form, Form::Type(_) | Form::Anonymous | Form::SelfTarget)
     })
 }
 
@@ -183,14 +198,14 @@ pub fn target(text: &str) -> Result<Form<'_>> {
 }
 
 /// The subject of a question.
-pub fn asker(text: &str) -> Result<Form<'_>> {
+pub fn question_subject(text: &str) -> Result<Form<'_>> {
     form_where(text, "subject of a question", "name one, as type:id, or anonymous", |form| {
         form.is_resource() || form == Form::Anonymous
     })
 }
 
 /// The resource of a question.
-pub fn asked(text: &str) -> Result<Form<'_>> {
+pub fn question_resource(text: &str) -> Result<Form<'_>> {
     form_where(text, "resource of a question", "name one resource (type:id) or one type, or leave it out", |form| {
         form.is_resource() || matches!(form, Form::Type(_))
     })
@@ -201,14 +216,17 @@ pub fn placeholder(text: &str) -> Option<&str> {
     text.strip_prefix('$')
 }
 
+/// The error for a tenant that does not exist, or that the caller may not know of.
 pub fn unknown_tenant(name: &str) -> Error {
     Code::UnknownTenant.because(format!("there is no tenant {}: check its name, or create it", Quoted(name)))
 }
 
+/// The error for a global ID that no resource has.
 pub fn unknown_id(id: Uuid) -> Error {
     Code::UnknownId.because(format!("this tenant has no resource with the ID {id}"))
 }
 
+/// The error for a role that is not defined.
 pub fn unknown_role(role: &str) -> Error {
     Code::UnknownRole
         .because(format!("there is no role {}: check its spelling, or define it with put_role", Quoted(role)))

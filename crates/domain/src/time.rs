@@ -1,3 +1,5 @@
+//! Instants. Reading a clock is left to the store.
+
 use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
@@ -20,10 +22,12 @@ impl Time {
     #[doc(hidden)]
     pub const MAX: Self = Self(i64::MAX);
 
+    /// The instant so many microseconds after the start of 1970 in UTC.
     pub const fn from_unix_micros(micros: i64) -> Self {
         Self(micros)
     }
 
+    /// The microseconds since the start of 1970 in UTC.
     pub const fn unix_micros(self) -> i64 {
         self.0
     }

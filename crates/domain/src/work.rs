@@ -50,7 +50,7 @@ pub trait Supervisor {
 /// Counts the steps of one piece of work, on one thread.
 pub struct Work<'a> {
     budget: u64,
-    /// The thread has others waiting for it, so even work that many requests share must fit.
+    /// The work runs on a thread that others wait for, so even a pass that builds something for all requests must fit the budget.
     is_brief: bool,
     supervisor: Option<&'a dyn Supervisor>,
     spent: Cell<u64>,
@@ -62,6 +62,7 @@ pub struct Work<'a> {
 }
 
 impl<'a> Work<'a> {
+    /// Work that may take so many steps.
     pub fn new(budget: u64) -> Self {
         Self {
             budget,
@@ -84,6 +85,7 @@ impl<'a> Work<'a> {
         Self { is_brief: true, ..Self::new(budget) }
     }
 
+    /// Lets a supervisor pause the work or call it off.
     pub fn supervised_by(self, supervisor: &'a dyn Supervisor) -> Self {
         Self { supervisor: Some(supervisor), ..self }
     }
@@ -95,6 +97,7 @@ impl<'a> Work<'a> {
         self
     }
 
+    /// The steps that the work was given.
     pub fn budget(&self) -> u64 {
         self.budget
     }
@@ -116,6 +119,7 @@ impl<'a> Work<'a> {
         self.spent.set(self.spent.get() + steps as u64);
     }
 
+    /// As `count`, for the cost of handling so many bytes.
     pub fn count_bytes(&self, bytes: usize) {
         self.count(bytes / BYTES_IN_A_STEP);
     }
@@ -130,6 +134,7 @@ impl<'a> Work<'a> {
         self.checkpoint()
     }
 
+    /// As `spend`, for the cost of handling so many bytes.
     pub fn spend_bytes(&self, bytes: usize) -> Metered<()> {
         self.spend(1 + bytes / BYTES_IN_A_STEP)
     }
@@ -176,12 +181,11 @@ impl<'a> Work<'a> {
         }
     }
 
-    /// The steps for a first try of the usual way to a result, before one that suits large inputs.
+    /// How many steps to give the way that suits small inputs, before falling back to one that suits large ones.
     ///
-    /// It follows a tiny budget down. That lets tests on small inputs, which a reference can check, take
-    /// the ways of large ones.
+    /// It never exceeds the budget. So a test with a tiny budget takes the ways of large inputs on inputs that the reference evaluator can check.
     #[inline]
-    pub fn a_little(&self, steps: u64) -> u64 {
+    pub fn first_try_steps(&self, steps: u64) -> u64 {
         steps.min(self.budget).max(1)
     }
 
@@ -191,7 +195,7 @@ impl<'a> Work<'a> {
     /// a fixed multiple of the shorter way, however long the other is.
     #[inline]
     pub fn race<T>(&self, first: impl Fn() -> Metered<T>, second: impl Fn() -> Metered<T>) -> Metered<T> {
-        let mut steps = self.a_little(FIRST_ROUND_STEPS);
+        let mut steps = self.first_try_steps(FIRST_ROUND_STEPS);
         loop {
             if let Some(result) = self.attempt(steps, &first)? {
                 return Ok(result);

@@ -36,13 +36,14 @@ impl<'a> Proof<'a> {
     }
 }
 
+/// Under which key a session acts.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum Credential {
+    /// No key: an embedding program, or the engine itself.
     #[default]
     None,
     Root,
-    /// Checked against every state that is used, so it ends with the key's revocation or the tenant's
-    /// deletion.
+    /// A tenant's key. It is checked against every state that is used, so its revocation ends even a request or a feed that is under way.
     Key(Uuid),
 }
 

@@ -15,11 +15,13 @@ const MAX_CURSOR_BYTES: usize = 4096;
 /// own listing somewhere else.
 #[derive(Serialize, Deserialize)]
 struct Cursor {
+    /// A hash of the request, which keeps a cursor from being used with another.
     question: [u8; 8],
     position: Position,
     pinned: Option<(u64, i64)>,
 }
 
+/// Where one page starts and how long it may be, and the means to make the cursor of the next.
 pub(crate) struct Paging {
     pub window: Window,
     /// A revision and an instant that all pages share.
@@ -48,8 +50,8 @@ fn decode(text: &str) -> Option<Cursor> {
 impl Paging {
     /// Takes the paging fields out of a request, and ties its cursors to the rest of it.
     pub fn of<R: Paged + Serialize>(request: &mut R, route: &str, tenant: Uuid) -> Result<Self> {
-        let (limit, cursor) = request.paging();
-        let (limit, cursor) = (page_size(limit.take())?, cursor.take());
+        let limit = page_size(request.limit_mut().take())?;
+        let cursor = request.cursor_mut().take();
         let question = digest(&(route, tenant, &*request))?.first_chunk().copied().unwrap_or_default();
         let cursor = cursor.map(|text| decode(&text).filter(|cursor| cursor.question == question));
         let (from, pinned) = match cursor {

@@ -12,6 +12,12 @@
 //! assert!(acme.check(&Check::new("user:ana", "read").resource("doc:1")).await?.allowed);
 //! # Ok(()) }
 //! ```
+//!
+//! # Errors
+//!
+//! Every error is an [`api::Error`], whose `code` is stable. Any request to a tenant can fail with `UnknownTenant`, `TenantStopped` (its log is damaged, or its time lies in the future), `Unavailable` (the disk or the clock cannot be trusted, or the engine is closing) or `Overloaded`. Any question can fail with `BadName`, `TooMuchWork`, `BadCursor`, or with `OutsideHistory`, `HistoryRewound` or `NotCaughtUp` for the revision or time that it names. Each method names only its other errors. A failed check is never an allow.
+
+#![deny(missing_docs, clippy::missing_errors_doc)]
 
 // No module knows one in a later group.
 mod runtime;
@@ -27,20 +33,20 @@ mod tenants;
 
 mod commit;
 
-#[doc(hidden)]
-pub mod maintenance;
 mod session;
 mod upkeep;
 
 mod history;
+mod maintenance;
 
 mod tenant;
 
 mod engine;
 
-pub use engine::Engine;
 #[doc(hidden)]
-pub use engine::Identity;
+pub mod serving;
+
+pub use engine::Engine;
 pub use grantlog_api as api;
 pub use options::Options;
 pub use tenant::Tenant;

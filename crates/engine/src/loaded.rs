@@ -1,4 +1,6 @@
 //! A tenant's state at one point of its log, and how to get there from a snapshot.
+//!
+//! A *milestone* is a revision that gets a snapshot. Which revisions those are follows from the log alone, so every node and every replay finds the same ones.
 
 use std::sync::Arc;
 
@@ -8,14 +10,18 @@ use grantlog_projection::Projection;
 use grantlog_store::{Breaks, Head, Kind, Manifest, Reader, Record, roughly};
 
 /// The least log between two snapshots.
-pub(crate) const STRETCH_BYTES: u64 = 256 * 1024;
+pub(crate) const MIN_SNAPSHOT_SPACING_BYTES: u64 = 256 * 1024;
 const STEPS_FOR_A_RECORD: usize = 64;
 
+/// A tenant in memory, at one record of its log.
 #[derive(Clone)]
 pub(crate) struct Loaded {
+    /// That record's position, revision and hash.
     pub head: Head,
     pub state: Projection,
+    /// Where a restore or a mend has broken the usual order of revisions or times.
     pub breaks: Breaks,
+    /// The bytes of log since the last milestone.
     pub since_milestone: u64,
 }
 
@@ -44,7 +50,7 @@ impl Loaded {
         state.begin(header.revision, self.time_after(record));
         let since_milestone = if header.kind == Kind::Created { 0 } else { self.since_milestone };
         let mut next = Self { head: self.head.clone(), state, breaks: self.breaks.clone(), since_milestone };
-        next.note(record).map(|()| next)
+        next.advance_head(record).map(|()| next)
     }
 
     /// The state's time is that of its last commit.
@@ -57,11 +63,11 @@ impl Loaded {
     ///
     /// A milestone comes once the log has grown by the size of a snapshot. So any revision is one snapshot and at most
     /// as much log away, and all the snapshots together are about as large as the log.
-    fn note(&mut self, record: &Record) -> Result<()> {
+    fn advance_head(&mut self, record: &Record) -> Result<()> {
         self.breaks.note(&self.head, record.header());
         self.head = self.head.after(record).map_err(|fault| stopped(&record.header().tenant, fault))?;
         self.since_milestone += record.bytes().len() as u64;
-        if record.is_commit() && self.since_milestone >= STRETCH_BYTES.max(self.state.snapshot_bytes() as u64) {
+        if record.is_commit() && self.since_milestone >= MIN_SNAPSHOT_SPACING_BYTES.max(self.state.snapshot_bytes() as u64) {
             self.since_milestone = 0;
         }
         Ok(())
@@ -115,7 +121,7 @@ impl Loaded {
                 _ => error,
             })?;
         }
-        self.note(record)
+        self.advance_head(record)
     }
 
     pub fn from_snapshot(reader: &Reader, manifest: Manifest) -> Option<Self> {
@@ -125,13 +131,13 @@ impl Loaded {
     }
 }
 
-/// The way to one revision of a tenant.
+/// Gets to one revision of a tenant, from the nearest snapshot or state in memory.
 pub(crate) struct Replay<'a> {
     pub reader: &'a Reader,
     pub head: &'a Head,
     /// A state of this tenant that is in memory, at or before the goal.
     pub near: Option<Arc<Loaded>>,
-    /// Hears of each milestone on the way.
+    /// Is called with each milestone on the way, so that a missing snapshot can be written.
     pub passed: &'a mut dyn FnMut(&Loaded),
     pub work: &'a Work<'a>,
 }
@@ -175,7 +181,7 @@ impl Replay<'_> {
             near.is_none_or(|near| {
                 let skipped = manifest.head.log_bytes.saturating_sub(near.head.log_bytes);
                 manifest.head.revision > near.head.revision + 1
-                    && skipped > STRETCH_BYTES.max(near.state.snapshot_bytes() as u64)
+                    && skipped > MIN_SNAPSHOT_SPACING_BYTES.max(near.state.snapshot_bytes() as u64)
             })
         };
         let manifests = self.reader.manifests(self.head.log_id, revision)?.filter_map(|(_, manifest)| manifest);

@@ -33,14 +33,14 @@ pub(crate) fn replay_checked(loaded: &mut Loaded, record: &Record, work: &Work) 
     Ok(())
 }
 
-/// A finding with nothing wrong.
-pub fn sound(head: &Head) -> Verified {
-    Verified::new(head.tenant.clone(), head.revision, blake3::Hash::from(head.hash).to_hex().to_string(), 0, 0, None)
+/// The finding for a log that ends at this head and has nothing wrong.
+pub fn faultless(head: &Head) -> Verified {
+    Verified::new(head.tenant.clone(), head.revision, blake3::Hash::from(head.hash).to_hex().to_string())
 }
 
-/// `None` for a deleted tenant with nothing wrong. The store may be in use meanwhile.
+/// Replays one log, and compares it with its head and its snapshots. `None` for a deleted tenant with nothing wrong. The store may be in use meanwhile.
 pub fn verify_tenant(store: &Store, logs: &Logs, log: &KeptLog) -> Option<Verified> {
-    let mut found = sound(&log.head);
+    let mut found = faultless(&log.head);
     found.fault = verify_log(store, logs, log, &mut found).err().map(|fault| fault.detail);
     Some(found).filter(|found| log.head.exists() || found.fault.is_some())
 }
@@ -78,8 +78,9 @@ fn verify_log(store: &Store, logs: &Logs, log: &KeptLog, found: &mut Verified) -
 
 /// What a backup holds.
 pub struct Contents {
-    /// Of the tenants that exist.
+    /// The head of each tenant that exists.
     pub heads: Vec<Head>,
+    /// The tenants that it lacks, or may hold in an outdated state.
     pub flaws: Vec<Flaw>,
 }
 
@@ -101,13 +102,20 @@ async fn replay_backup(
     Ok(Contents { heads, flaws: backup.flaws().to_vec() })
 }
 
-/// It blocks on `input`.
+/// Replays a backup, and checks every hash. It blocks on `input`.
+///
+/// # Errors
+///
+/// `TenantStopped` at the first record that is damaged.
 pub async fn verify_backup(input: impl Read) -> Result<Contents> {
     replay_backup(input, async |_, _| Ok(())).await
 }
 
-/// Fills an empty store from a backup, with snapshots and indexes, and returns the revision to which every tenant has
-/// then jumped. It blocks on `input`. After an error the store is incomplete, and must be thrown away.
+/// Fills an empty store from a backup, with snapshots and indexes, and returns the revision to which every tenant has then jumped. It blocks on `input`.
+///
+/// # Errors
+///
+/// As [`verify_backup`], and `Unavailable` if the disk fails. The store is then incomplete, and must be thrown away.
 pub async fn restore(store: &Store, input: impl Read) -> Result<(Contents, u64)> {
     let (mut waiting, mut bytes, mut highest_revision) = (Vec::new(), 0, 0);
     let contents = replay_backup(input, async |record, loaded| {

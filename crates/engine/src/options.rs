@@ -10,8 +10,11 @@ const MIB: usize = 1 << 20;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
+    /// The most changes in one commit.
     pub max_changes: usize,
+    /// The largest commit, as stored.
     pub max_commit_bytes: usize,
+    /// The most checks in one batch.
     pub max_batch_checks: usize,
     /// The most resources, assignments, overrides and definitions in one tenant.
     pub max_facts: u64,
@@ -27,8 +30,9 @@ pub struct Options {
     pub max_queued_writes: usize,
     /// Tenants that were used least recently are unloaded to stay below this.
     pub tenant_memory_bytes: usize,
-    /// For states at past revisions.
+    /// The memory for states at past revisions.
     pub past_memory_bytes: usize,
+    /// The memory for the store's cache of its file.
     pub store_cache_bytes: usize,
     /// How long `min_revision` waits.
     pub revision_wait: Duration,

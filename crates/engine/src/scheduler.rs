@@ -59,7 +59,9 @@ pub(crate) struct Lanes {
     lists: Line,
 }
 
+/// One lane of one tenant.
 struct Line {
+    /// One for each job that may be under way.
     places: Arc<Semaphore>,
     /// The requests that wait or run.
     length: AtomicUsize,
@@ -71,6 +73,7 @@ impl Default for Line {
     }
 }
 
+/// Counts a request in its line until it is dropped.
 struct InLine<'a>(&'a Line);
 
 impl Line {
@@ -93,7 +96,7 @@ impl Drop for InLine<'_> {
 
 pub(crate) struct Scheduler {
     turns: Arc<Semaphore>,
-    /// A job that has begun keeps a thread and its memory while it waits for a turn.
+    /// Bounds the jobs that have begun, since each keeps a thread and its memory while it waits for a turn.
     threads: Arc<Semaphore>,
 }
 
@@ -124,14 +127,17 @@ impl Scheduler {
         };
         let places = [acquire(&line.places).await?, acquire(&self.threads).await?];
         let turn = Turn { permit: RefCell::new(Some(acquire(&self.turns).await?)), ..self.turn() };
+        // This future owns `caller`. If it is dropped, the job's weak reference goes dead, and the job stops at its next checkpoint.
         let caller = Arc::new(());
         let still_called = Arc::downgrade(&caller);
         let outcome = blocking(move || {
             let _places = places;
-            let supervisor = turn.while_(|| still_called.strong_count() > 0);
+            let supervisor = turn.supervisor_while(|| still_called.strong_count() > 0);
             job(&Work::new(budget.steps).with_grace(budget.grace).supervised_by(&supervisor))
         });
-        (outcome.await, caller).0
+        let outcome = outcome.await;
+        drop(caller);
+        outcome
     }
 
     /// For work that starts at once, and takes turns only if it outlasts its first slice.
@@ -159,7 +165,7 @@ pub(crate) struct Turn {
 
 impl Turn {
     /// A supervisor that takes turns, and lets the work go on for as long as it is wanted.
-    pub fn while_(&self, is_wanted: impl Fn() -> bool) -> impl Supervisor {
+    pub fn supervisor_while(&self, is_wanted: impl Fn() -> bool) -> impl Supervisor {
         TakingTurns { turn: self, is_wanted }
     }
 

@@ -4,7 +4,7 @@ use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
 use grantlog_api::{Code, Error, Result, Scope};
 use grantlog_domain::names;
-use grantlog_engine::Tenant;
+use grantlog_engine::{Tenant, serving};
 
 use crate::app::App;
 
@@ -87,14 +87,14 @@ impl App {
             if secrets.has_root(&hash) {
                 return Ok((
                     Caller::Root(hash),
-                    named.map(|name| self.engine.tenant(name).map(Tenant::as_root)).transpose()?,
+                    named.map(|name| serving::tenant_as_root(&self.engine, name)).transpose()?,
                 ));
             }
             if secrets.metrics.contains(&hash) {
                 return if access == Access::Metrics { Ok((Caller::Metrics, None)) } else { Err(too_small(access)) };
             }
         }
-        let identity = self.engine.authenticate(secret, named).await?;
+        let identity = serving::authenticate(&self.engine, secret, named).await?;
         if let Some(other) = named.filter(|name| *name != identity.tenant.name()) {
             return names::tenant(other).and(Err(names::unknown_tenant(other)));
         }

@@ -9,7 +9,7 @@ use axum::http::request::Parts;
 use bytes::Bytes;
 use grantlog_api::{Code, NodeStatus, Result, Status, Uuid};
 use grantlog_domain::names::Quoted;
-use grantlog_engine::{Engine, Tenant};
+use grantlog_engine::{Engine, Tenant, serving};
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use tokio::sync::{Semaphore, watch};
@@ -50,11 +50,11 @@ impl App {
         if self.is_draining.load(Ordering::Relaxed) {
             return Err(Code::Unavailable.because("the server is shutting down: send requests to another node"));
         }
-        self.engine.readiness().map(drop)
+        serving::readiness(&self.engine).map(drop)
     }
 
     pub fn node_status(&self) -> NodeStatus {
-        let mut status = self.engine.status();
+        let mut status = serving::status(&self.engine);
         status.problem = status.problem.or_else(|| self.readiness().err().map(|error| error.detail));
         status
     }

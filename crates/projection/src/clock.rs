@@ -4,17 +4,16 @@ use std::cell::Cell;
 
 use grantlog_domain::{Period, Time};
 
-/// From when, inclusive, and until when, exclusive.
+/// A span of time: its start is included, and its end is not.
 pub(crate) type Span = (Time, Time);
 
 /// The instant of a question, or a span of time that starts at it.
 ///
-/// At an instant, it notes the nearest starts and expiries that it is asked about, and so knows for
-/// how long the answer holds.
+/// It also notes each start and expiry that it is asked about. Between the nearest two of those, the answer cannot change. That span says for how long kept seats stay right.
 pub(crate) struct Clock {
     pub now: Time,
     reading: Reading,
-    steady: Cell<Span>,
+    valid_span: Cell<Span>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -29,7 +28,7 @@ enum Reading {
 impl Clock {
     #[inline]
     pub fn at(now: Time) -> Self {
-        Self { now, reading: Reading::Instant, steady: Cell::new((Time::MIN, Time::MAX)) }
+        Self { now, reading: Reading::Instant, valid_span: Cell::new((Time::MIN, Time::MAX)) }
     }
 
     pub fn throughout((now, until): Span) -> Self {
@@ -49,6 +48,7 @@ impl Clock {
         self.reading == Reading::Instant
     }
 
+    /// Whether something with this period counts by this clock.
     pub fn counts(&self, period: Period) -> bool {
         let start = period.starts_at.unwrap_or(Time::MIN);
         let end = period.expires_at.unwrap_or(Time::MAX);
@@ -74,15 +74,16 @@ impl Clock {
             }
     }
 
+    /// Notes that the answer rests on something that is known only within this span.
     #[inline]
     pub fn narrow(&self, (from, until): Span) {
-        let steady = self.steady.get();
-        self.steady.set((steady.0.max(from), steady.1.min(until)));
+        let valid_span = self.valid_span.get();
+        self.valid_span.set((valid_span.0.max(from), valid_span.1.min(until)));
     }
 
     /// The span in which every answer so far would be the same. It means nothing unless the clock
     /// stands at an instant.
-    pub fn steady(&self) -> Span {
-        self.steady.get()
+    pub fn valid_span(&self) -> Span {
+        self.valid_span.get()
     }
 }

@@ -4,8 +4,7 @@ use std::ops::{BitOr, BitOrAssign};
 
 use grantlog_domain::{Effect, Reason};
 
-/// Which of lines 3 to 6 of the table apply.
-/// They are ordered so that, of two single lines, the greater wins.
+/// Which of lines 3 to 6 of the table apply, with a bit for each. Of two values with a single bit, the greater is the line that wins.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Evidence(u8);
 
@@ -42,7 +41,7 @@ impl Evidence {
         self.0 & line.0 != 0
     }
 
-    /// The evidence of the lines that `apply`, which gets each one's place in `LINES`.
+    /// The evidence of the lines for which `apply` is true. It gets each line's index in `LINES`.
     #[inline]
     pub fn of_lines(apply: impl Fn(usize) -> bool) -> Self {
         (0..Self::LINES.len()).filter(|line| apply(*line)).fold(Self::NONE, |all, line| all | Self::LINES[line])

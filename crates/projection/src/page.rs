@@ -3,28 +3,12 @@
 
 use grantlog_domain::json::json_bytes;
 use grantlog_domain::{Metered, Stopped, Work};
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
+
+use crate::position::Position;
 
 /// A page ends once its items take this much as JSON. It may pass that by one item.
 pub const MAX_PAGE_BYTES: usize = 8 << 20;
-
-/// Where a listing goes on. It is a sort key and not an offset, so writes between pages shift nothing.
-/// It comes back from clients, so any value must be harmless.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Position {
-    pub numbers: [u32; 4],
-    pub names: [String; 3],
-}
-
-impl Position {
-    pub(crate) fn slot(slot: u32) -> Self {
-        Self { numbers: [slot, 0, 0, 0], ..Self::default() }
-    }
-
-    pub fn name(name: &str) -> Self {
-        Self { names: [name.into(), String::new(), String::new()], ..Self::default() }
-    }
-}
 
 /// The part of a listing that is wanted.
 #[derive(Clone, Debug)]
@@ -55,7 +39,7 @@ impl Window {
 
     /// Cuts a page of names from candidates that start at `from`. A name's length has a limit, so
     /// these are not weighed.
-    pub(crate) fn cut_names<C: Copy>(
+    pub(crate) fn page_of_names<C: Copy>(
         &self,
         candidates: impl Iterator<Item = C>,
         is_wanted: impl FnMut(C) -> Metered<bool>,
@@ -66,8 +50,8 @@ impl Window {
         PageBuilder::new(self, work).fill(candidates, is_wanted, |candidate| (name(candidate), 0), position)
     }
 
-    /// As `cut_names`, for facts, which can be large.
-    pub(crate) fn cut_facts<C: Copy, T: Serialize>(
+    /// As `page_of_names`, for facts, which can be large.
+    pub(crate) fn page_of_facts<C: Copy, T: Serialize>(
         &self,
         candidates: impl Iterator<Item = C>,
         is_wanted: impl FnMut(C) -> Metered<bool>,
@@ -102,7 +86,7 @@ impl<'a, T> PageBuilder<'a, T> {
         Self { window, work, items: Vec::new(), bytes: 0, last_step: None }
     }
 
-    /// Notes that a listing which went on from here would not come back to where this page began.
+    /// Notes that the page has got past a candidate, so that the next page would start later than this one. The page's own budget counts from here.
     #[inline]
     pub fn advance(&mut self) {
         self.last_step.get_or_insert_with(|| self.work.one_budget_from_now());

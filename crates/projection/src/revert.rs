@@ -60,8 +60,8 @@ impl Reverter<'_> {
         Ok(())
     }
 
-    fn record_unless(&mut self, holds: bool, event: Event) -> Result<()> {
-        if holds { Ok(()) } else { self.record(event) }
+    fn record_unless(&mut self, is_unchanged: bool, event: Event) -> Result<()> {
+        if is_unchanged { Ok(()) } else { self.record(event) }
     }
 
     fn each<T>(&mut self, of: &Projection, list: Listing<T>, visit: impl Fn(&mut Self, T) -> Result<()>) -> Result<()> {
@@ -83,20 +83,20 @@ impl Reverter<'_> {
     }
 
     fn names_of_resources(&mut self) -> Result<()> {
-        self.each_present(all!(resources), |it, Resource { name, id, .. }| {
-            it.record_unless(it.wanted.name_of(id).is_some(), Event::ResourceDeleted(Named { resource: name, id }))
+        self.each_present(all!(resources), |reverter, Resource { name, id, .. }| {
+            reverter.record_unless(reverter.wanted.name_of(id).is_some(), Event::ResourceDeleted(Named { resource: name, id }))
         })?;
-        self.each_wanted(all!(resources), |it, Resource { name, id, .. }| {
-            match it.state.id_of(&name) {
+        self.each_wanted(all!(resources), |reverter, Resource { name, id, .. }| {
+            match reverter.state.id_of(&name) {
                 Some(holder) if holder == id => return Ok(()),
                 // Two resources have swapped names, say. The holder gets its own when its turn comes.
-                Some(holder) => it.rename(holder, format!("{}:reverting-{holder}", type_of(&name)))?,
+                Some(holder) => reverter.rename(holder, format!("{}:reverting-{holder}", type_of(&name)))?,
                 None => {}
             }
-            if it.state.name_of(id).is_some() {
-                it.rename(id, name)
+            if reverter.state.name_of(id).is_some() {
+                reverter.rename(id, name)
             } else {
-                it.record(Event::ResourceRegistered(Named { resource: name, id }))
+                reverter.record(Event::ResourceRegistered(Named { resource: name, id }))
             }
         })
     }
@@ -107,47 +107,47 @@ impl Reverter<'_> {
     }
 
     fn fields_of_resources(&mut self) -> Result<()> {
-        self.each_wanted(all!(resources), |it, wanted| {
-            let named = |resource: String| Named { id: it.wanted.id_of(&resource).unwrap_or_default(), resource };
+        self.each_wanted(all!(resources), |reverter, wanted| {
+            let named = |resource: String| Named { id: reverter.wanted.id_of(&resource).unwrap_or_default(), resource };
             let parents = Vec::from_iter(wanted.parents.into_iter().map(named));
-            let parents = Some(parents).filter(|parents| !it.state.has_parents(&wanted.name, parents));
-            let Some(present) = it.state.resource_fields(&wanted.name) else { return Ok(()) };
+            let parents = Some(parents).filter(|parents| !reverter.state.has_parents(&wanted.name, parents));
+            let Some(present) = reverter.state.resource_fields(&wanted.name) else { return Ok(()) };
             let status = Some(wanted.status).filter(|status| status.as_deref() != present.status);
             let sealed = Some(wanted.sealed).filter(|sealed| *sealed != present.sealed);
             let properties = Some(wanted.properties).filter(|properties| *properties != present.properties);
-            let holds = parents.is_none() && status.is_none() && sealed.is_none() && properties.is_none();
+            let is_unchanged = parents.is_none() && status.is_none() && sealed.is_none() && properties.is_none();
             let of = Named { resource: wanted.name, id: wanted.id };
-            it.record_unless(holds, Event::ResourceUpdated { of, parents, status, sealed, properties })
+            reverter.record_unless(is_unchanged, Event::ResourceUpdated { of, parents, status, sealed, properties })
         })
     }
 
     fn definitions(&mut self) -> Result<()> {
-        self.each_wanted(all!(roles), |it, role| {
-            it.record_unless(it.state.role(&role.name) == Some(&role), Event::RolePut(role))
+        self.each_wanted(all!(roles), |reverter, role| {
+            reverter.record_unless(reverter.state.role(&role.name) == Some(&role), Event::RolePut(role))
         })?;
-        self.each_wanted(all!(permissions), |it, permission| {
-            it.record_unless(
-                it.state.permission(&permission.name) == Some(&permission),
+        self.each_wanted(all!(permissions), |reverter, permission| {
+            reverter.record_unless(
+                reverter.state.permission(&permission.name) == Some(&permission),
                 Event::PermissionPut(permission),
             )
         })?;
-        self.each_wanted(all!(type_rules), |it, rule| {
-            it.record_unless(it.state.type_rule(&rule.name) == Some(&rule), Event::TypePut(rule))
+        self.each_wanted(all!(type_rules), |reverter, rule| {
+            reverter.record_unless(reverter.state.type_rule(&rule.name) == Some(&rule), Event::TypePut(rule))
         })?;
-        self.each_wanted(all!(templates), |it, template| {
-            it.record_unless(
-                it.state.template(&template.name).as_ref() == Some(&template),
+        self.each_wanted(all!(templates), |reverter, template| {
+            reverter.record_unless(
+                reverter.state.template(&template.name).as_ref() == Some(&template),
                 Event::TemplatePut(template),
             )
         })?;
-        self.each_present(all!(permissions), |it, later| {
-            it.record_unless(it.wanted.permission(&later.name).is_some(), Event::PermissionDeleted { name: later.name })
+        self.each_present(all!(permissions), |reverter, later| {
+            reverter.record_unless(reverter.wanted.permission(&later.name).is_some(), Event::PermissionDeleted { name: later.name })
         })?;
-        self.each_present(all!(type_rules), |it, later| {
-            it.record_unless(it.wanted.type_rule(&later.name).is_some(), Event::TypeDeleted { name: later.name })
+        self.each_present(all!(type_rules), |reverter, later| {
+            reverter.record_unless(reverter.wanted.type_rule(&later.name).is_some(), Event::TypeDeleted { name: later.name })
         })?;
-        self.each_present(all!(templates), |it, later| {
-            it.record_unless(it.wanted.template(&later.name).is_some(), Event::TemplateDeleted { name: later.name })
+        self.each_present(all!(templates), |reverter, later| {
+            reverter.record_unless(reverter.wanted.template(&later.name).is_some(), Event::TemplateDeleted { name: later.name })
         })
     }
 
@@ -156,38 +156,38 @@ impl Reverter<'_> {
     }
 
     fn assignments(&mut self) -> Result<()> {
-        self.each_present(all!(assignments), |it, present| {
-            let stays = it.wanted.assignment(&present.of).is_some_and(|wanted| !it.has_expired(wanted.period));
-            it.record_unless(stays, Event::Unassigned(present.of))
+        self.each_present(all!(assignments), |reverter, present| {
+            let stays = reverter.wanted.assignment(&present.of).is_some_and(|wanted| !reverter.has_expired(wanted.period));
+            reverter.record_unless(stays, Event::Unassigned(present.of))
         })?;
-        self.each_wanted(all!(assignments), |it, wanted| {
+        self.each_wanted(all!(assignments), |reverter, wanted| {
             let (present, of, period, properties) =
-                (it.state.assignment(&wanted.of), wanted.of, wanted.period, wanted.properties);
-            let holds =
+                (reverter.state.assignment(&wanted.of), wanted.of, wanted.period, wanted.properties);
+            let is_unchanged =
                 present.as_ref().is_some_and(|present| present.period == period && present.properties == properties);
             let replaced = present.is_some();
-            it.record_unless(holds || it.has_expired(period), Event::Assigned { of, period, properties, replaced })
+            reverter.record_unless(is_unchanged || reverter.has_expired(period), Event::Assigned { of, period, properties, replaced })
         })
     }
 
     fn overrides(&mut self) -> Result<()> {
-        self.each_present(all!(overrides), |it, present| {
-            let stays = it.wanted.override_(&present.of).is_some_and(|wanted| !it.has_expired(wanted.period));
-            it.record_unless(stays, Event::OverrideDeleted(present.of))
+        self.each_present(all!(overrides), |reverter, present| {
+            let stays = reverter.wanted.override_(&present.of).is_some_and(|wanted| !reverter.has_expired(wanted.period));
+            reverter.record_unless(stays, Event::OverrideDeleted(present.of))
         })?;
-        self.each_wanted(all!(overrides), |it, wanted| {
+        self.each_wanted(all!(overrides), |reverter, wanted| {
             let (of, effect, period) = (wanted.of, wanted.effect, wanted.period);
-            let holds =
-                it.state.override_(&of).is_some_and(|present| (present.effect, present.period) == (effect, period));
-            it.record_unless(holds || it.has_expired(period), Event::OverridePut { of, effect, period })
+            let is_unchanged =
+                reverter.state.override_(&of).is_some_and(|present| (present.effect, present.period) == (effect, period));
+            reverter.record_unless(is_unchanged || reverter.has_expired(period), Event::OverridePut { of, effect, period })
         })
     }
 
-    /// By now only other such roles can name them.
+    /// Deletes the roles that were defined after the wanted state. This comes last, when nothing but other such roles can name them.
     fn later_roles(&mut self) -> Result<()> {
-        self.each_present(all!(roles), |it, later| {
-            it.record_unless(
-                it.wanted.role(&later.name).is_some(),
+        self.each_present(all!(roles), |reverter, later| {
+            reverter.record_unless(
+                reverter.wanted.role(&later.name).is_some(),
                 Event::RoleDeleted { name: later.name, cascade: false },
             )
         })

@@ -5,12 +5,12 @@ use std::hash::Hash;
 use foldhash::HashSet;
 use smallvec::SmallVec;
 
-const MOST_INLINE: usize = 32;
+const MAX_INLINE: usize = 32;
 
-/// The usual small set stays off the heap.
+/// A set that stays off the heap while it is small, as it usually is.
 #[derive(Default)]
 pub(crate) struct Seen<T> {
-    first: SmallVec<[T; MOST_INLINE]>,
+    first: SmallVec<[T; MAX_INLINE]>,
     rest: Option<HashSet<T>>,
 }
 
@@ -23,7 +23,7 @@ impl<T: Copy + Eq + Hash> Seen<T> {
         if self.first.contains(&item) {
             return false;
         }
-        if self.first.len() < MOST_INLINE {
+        if self.first.len() < MAX_INLINE {
             self.first.push(item);
         } else {
             self.rest = Some(self.first.iter().copied().chain([item]).collect());

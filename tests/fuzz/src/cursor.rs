@@ -25,9 +25,9 @@ static SETTING: LazyLock<(Runtime, Engine, Tenant)> = LazyLock::new(|| {
 });
 
 async fn forge<R: Paged + Clone>(mut request: R, tail: &[u8], next: impl AsyncFn(R) -> Result<Option<String>>) {
-    *request.paging().0 = Some(1);
+    *request.limit_mut() = Some(1);
     let real = BASE64.decode(next(request.clone()).await.unwrap().unwrap()).unwrap();
-    *request.paging().1 = Some(BASE64.encode([&real[..8], tail].concat()));
+    *request.cursor_mut() = Some(BASE64.encode([&real[..8], tail].concat()));
     assert_ne!(next(request).await.err().map(|error| error.code), Some(Code::Internal));
 }
 

@@ -30,7 +30,7 @@ impl<F: Facts> Decider<'_, F> {
                 }
             }
         }
-        let holds = self.facts.template(&template.name).as_ref() == Some(&template);
-        self.record_unless(holds, || Event::TemplatePut(template))
+        let is_unchanged = self.facts.template(&template.name).as_ref() == Some(&template);
+        self.record_unless(is_unchanged, || Event::TemplatePut(template))
     }
 }

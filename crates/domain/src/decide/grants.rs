@@ -12,8 +12,8 @@ impl<F: Facts> Decider<'_, F> {
         let of = AssignmentRef { subject, subject_id, subject_role, role, target, target_id };
         let (period, properties) = (new.period(), new.properties.clone());
         let old = self.facts.assignment(&of);
-        let holds = old.as_ref().is_some_and(|old| old.period == period && old.properties == properties);
-        self.record_unless(holds, || Event::Assigned { of, period, properties, replaced: old.is_some() })
+        let is_unchanged = old.as_ref().is_some_and(|old| old.period == period && old.properties == properties);
+        self.record_unless(is_unchanged, || Event::Assigned { of, period, properties, replaced: old.is_some() })
     }
 
     pub(super) fn unassign(&mut self, name: &AssignmentName) -> Result<()> {
@@ -33,8 +33,8 @@ impl<F: Facts> Decider<'_, F> {
         let (subject_role, permission) = (new.subject_role.clone(), new.permission.clone());
         let of = OverrideRef { subject, subject_id, subject_role, permission, target, target_id };
         let period = Period { starts_at: new.starts_at, expires_at: new.expires_at };
-        let holds = self.facts.override_(&of).is_some_and(|old| old.period == period && old.effect == new.effect);
-        self.record_unless(holds, || Event::OverridePut { of, effect: new.effect, period })
+        let is_unchanged = self.facts.override_(&of).is_some_and(|old| old.period == period && old.effect == new.effect);
+        self.record_unless(is_unchanged, || Event::OverridePut { of, effect: new.effect, period })
     }
 
     pub(super) fn delete_override(&mut self, name: &OverrideName) -> Result<()> {

@@ -1,42 +1,43 @@
 //! Stops a commit that multiplies its input, long before its size as a record is known.
 //!
-//! A template repeats its entries each time it is stamped, and a global ID of 41 bytes can stand
-//! for a name of 577.
+//! A template repeats its entries each time it is applied, and a global ID of 41 bytes can stand for a name of 577.
 
 use crate::{Code, Event, Result, Template};
 
+/// How far one commit may grow while it is decided.
 #[derive(Clone, Copy, Debug)]
 pub struct CommitLimits {
-    /// The most assignments that the commit's templates may stamp.
-    pub stamped_assignments: usize,
+    /// The most assignments that the commit's templates may make.
+    pub template_assignments: usize,
     /// The largest commit, as stored.
     pub bytes: usize,
 }
 
 impl CommitLimits {
-    pub const NONE: Self = Self { stamped_assignments: usize::MAX, bytes: usize::MAX };
+    /// No limits, for tests and for commits that the server makes itself.
+    pub const NONE: Self = Self { template_assignments: usize::MAX, bytes: usize::MAX };
 }
 
 /// How much of its limits a commit has used so far.
-pub(super) struct Allowance {
+pub(super) struct Usage {
     limits: CommitLimits,
-    stamped_assignments: usize,
-    stamped_property_bytes: usize,
+    template_assignments: usize,
+    template_property_bytes: usize,
     name_bytes: usize,
 }
 
-impl Allowance {
+impl Usage {
     pub fn new(limits: CommitLimits) -> Self {
-        Self { limits, stamped_assignments: 0, stamped_property_bytes: 0, name_bytes: 0 }
+        Self { limits, template_assignments: 0, template_property_bytes: 0, name_bytes: 0 }
     }
 
-    pub fn stamp(&mut self, template: &Template) -> Result<()> {
+    pub fn count_template(&mut self, template: &Template) -> Result<()> {
         let entries = &template.assignments;
-        self.stamped_assignments += entries.len();
-        self.stamped_property_bytes += entries.iter().map(|entry| entry.properties.as_json().len()).sum::<usize>();
-        let passed = if self.stamped_assignments > self.limits.stamped_assignments {
+        self.template_assignments += entries.len();
+        self.template_property_bytes += entries.iter().map(|entry| entry.properties.as_json().len()).sum::<usize>();
+        let passed = if self.template_assignments > self.limits.template_assignments {
             "stamped assignments"
-        } else if self.stamped_property_bytes > self.limits.bytes {
+        } else if self.template_property_bytes > self.limits.bytes {
             "the size of a commit"
         } else {
             return Ok(());

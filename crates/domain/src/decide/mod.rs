@@ -1,4 +1,6 @@
 //! Turns a commit's changes into events.
+//!
+//! The changes are applied one by one to a copy of the tenant's facts, so each sees those before it. A change that would change nothing gives no event. References to roles and parent cycles are judged once, after the last change.
 
 mod definitions;
 mod grants;
@@ -9,7 +11,7 @@ mod validate;
 
 use uuid::Uuid;
 
-use self::limits::Allowance;
+use self::limits::Usage;
 pub use self::limits::CommitLimits;
 use self::references::References;
 pub use self::validate::validate;
@@ -27,22 +29,32 @@ const STEPS_FOR_A_CHANGE: usize = 32;
 /// A commit asks these once for each change, so each must cost what its arguments or its answer do,
 /// whatever the size of the thing that it is about.
 pub trait Facts {
+    /// Changes the facts as the event says.
     fn apply(&mut self, event: &Event, work: &Work) -> Result<()>;
 
+    /// The global ID of a registered resource.
     fn id_of(&self, name: &str) -> Option<Uuid>;
+    /// The current name of a registered resource.
     fn name_of(&self, id: Uuid) -> Option<&str>;
+    /// The fields of a registered resource.
     fn resource_fields(&self, name: &str) -> Option<ResourceFields<'_>>;
     /// Whether these, which are distinct, are exactly the resource's parents.
     fn has_parents(&self, name: &str, parents: &[Named]) -> bool;
     /// The name that a resource had before its latest rename.
     fn former_name(&self, name: &str) -> Option<&str>;
+    /// A role's definition.
     fn role(&self, name: &str) -> Option<&Role>;
     /// Something that refers to the role, in words.
     fn use_of_role(&self, name: &str) -> Option<String>;
+    /// A permission's declaration.
     fn permission(&self, name: &str) -> Option<&Permission>;
+    /// A type's rule.
     fn type_rule(&self, name: &str) -> Option<&TypeRule>;
+    /// A template, with the current names of the resources in it.
     fn template(&self, name: &str) -> Option<Template>;
+    /// The stored assignment with this identity.
     fn assignment(&self, of: &AssignmentRef) -> Option<AssignmentFact>;
+    /// The stored override with this identity.
     fn override_(&self, of: &OverrideRef) -> Option<OverrideFact>;
     /// The resources of a parent cycle at or above one of these, each a child of the next.
     fn parent_cycle(&self, from: &[Uuid], work: &Work) -> Result<Option<Vec<Uuid>>>;
@@ -50,8 +62,11 @@ pub trait Facts {
 
 /// A resource's fields other than its parents, of which there can be very many.
 pub struct ResourceFields<'a> {
+    /// What type rules compare.
     pub status: Option<&'a str>,
+    /// What is granted on its ancestors does not reach it.
     pub sealed: bool,
+    /// Its free JSON.
     pub properties: Properties,
 }
 
@@ -68,7 +83,7 @@ pub fn decide(
     let mut decider = Decider {
         facts,
         ids,
-        allowance: Allowance::new(limits),
+        usage: Usage::new(limits),
         work,
         index: 0,
         events: Vec::new(),
@@ -85,7 +100,7 @@ pub fn decide(
 struct Decider<'a, F> {
     facts: &'a mut F,
     ids: IdBlock,
-    allowance: Allowance,
+    usage: Usage,
     work: &'a Work<'a>,
     /// The position of the change that is being decided.
     index: usize,
@@ -99,8 +114,8 @@ impl<F: Facts> Decider<'_, F> {
         match change {
             Change::PutRole(role) => self.put_role(role.clone().into()),
             Change::PutPermission(new) => {
-                let holds = self.facts.permission(&new.name) == Some(new);
-                self.record_unless(holds, || Event::PermissionPut(new.clone()))
+                let is_unchanged = self.facts.permission(&new.name) == Some(new);
+                self.record_unless(is_unchanged, || Event::PermissionPut(new.clone()))
             }
             Change::PutType(new) => {
                 self.record_unless(self.facts.type_rule(&new.name) == Some(new), || Event::TypePut(new.clone()))
@@ -127,8 +142,8 @@ impl<F: Facts> Decider<'_, F> {
             Change::DeleteOverride(name) => self.delete_override(name),
             Change::ApplyTemplate { name, with } => {
                 let template = self.facts.template(name).ok_or_else(|| Template::unknown(name))?;
-                self.allowance.stamp(&template)?;
-                template.stamp(with)?.try_for_each(|assignment| {
+                self.usage.count_template(&template)?;
+                template.expand(with)?.try_for_each(|assignment| {
                     self.work.spend(STEPS_FOR_A_CHANGE)?;
                     self.assign(&assignment?)
                 })
@@ -137,14 +152,14 @@ impl<F: Facts> Decider<'_, F> {
     }
 
     fn record(&mut self, event: Event) -> Result<()> {
-        let bytes = self.allowance.record(&event)?;
+        let bytes = self.usage.record(&event)?;
         self.facts.apply(&event, self.work)?;
         self.events.push(event);
         Ok(self.work.spend_bytes(bytes)?)
     }
 
-    fn record_unless(&mut self, holds: bool, event: impl FnOnce() -> Event) -> Result<()> {
-        if holds { Ok(()) } else { self.record(event()) }
+    fn record_unless(&mut self, is_unchanged: bool, event: impl FnOnce() -> Event) -> Result<()> {
+        if is_unchanged { Ok(()) } else { self.record(event()) }
     }
 
     fn refer_to_role(&mut self, role: &str) {

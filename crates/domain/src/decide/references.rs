@@ -10,7 +10,7 @@ use crate::{Code, Error, Result, Work};
 
 const MAX_NAMES_OF_A_CYCLE: usize = 20;
 
-/// Each entry has the index of the change to blame.
+/// What the commit's changes have referred to, each with the index of the change to blame for an error.
 #[derive(Default)]
 pub(super) struct References {
     missing_roles: BTreeMap<String, usize>,

@@ -43,8 +43,8 @@ impl<F: Facts> Decider<'_, F> {
         if parents.is_some() {
             self.references.moved(of.id, self.index);
         }
-        let holds = parents.is_none() && status.is_none() && sealed.is_none() && properties.is_none();
-        self.record_unless(holds, || Event::ResourceUpdated { of, parents, status, sealed, properties })
+        let is_unchanged = parents.is_none() && status.is_none() && sealed.is_none() && properties.is_none();
+        self.record_unless(is_unchanged, || Event::ResourceUpdated { of, parents, status, sealed, properties })
     }
 
     fn register_parents(&mut self, parents: &[String]) -> Result<Vec<Named>> {

@@ -77,8 +77,7 @@ fn template(template: &Template) -> Result<()> {
     Ok(())
 }
 
-/// A value is copied into every entry that names it, so one that no name could be is refused first.
-/// Whether it suits its entries is known only when they are stamped.
+/// A value is copied into every entry that names it, so one that is longer than any name is refused first. Whether it suits its entries is known only once they are filled in.
 fn template_value(value: &str) -> Result<()> {
     if value.len() > names::MAX_NAME_BYTES {
         return names::form(value).map(drop);

@@ -24,6 +24,7 @@ const RESERVED_KEY_PREFIX: &str = "$serde_json::private::";
 pub struct Properties(Option<Arc<str>>);
 
 impl Properties {
+    /// Whether the object has no fields.
     pub fn is_empty(&self) -> bool {
         self.0.is_none()
     }

@@ -12,8 +12,9 @@ use crate::loaded::Loaded;
 /// A longer list of revocations is bulk work, and waits like any other.
 const MAX_CHANGES_OF_A_REVOCATION: usize = 100;
 
+/// What a command does.
 pub(crate) enum Action {
-    /// With the definitions to start from.
+    /// Creates the tenant unless it exists, with these definitions.
     Create(Vec<Change>),
     Delete,
     Write {
@@ -36,7 +37,7 @@ pub(crate) enum Action {
     Stage(RestoreStep),
     /// Puts that log in the place of the tenant's.
     Restore(Box<Restoration>),
-    /// The key's ID is given out with the commit.
+    /// Makes a key with this hash of its secret. Its ID is given out when the commit is decided.
     CreateKey(Key, Hash),
     RevokeKey(Uuid),
     /// Records the starts and expiries that are due.
@@ -45,6 +46,7 @@ pub(crate) enum Action {
     Fence(Time),
 }
 
+/// An action, with who asks for it.
 pub(crate) struct Command {
     pub action: Action,
     pub origin: Origin,
@@ -52,11 +54,15 @@ pub(crate) struct Command {
     pub credential: Credential,
 }
 
+/// The outcome of a command.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Done {
     pub revision: u64,
+    /// How many events were recorded.
     pub changed: u64,
+    /// The first global ID that the commit gave out, which is a new key's.
     pub first_id: Option<Uuid>,
+    /// The command created the tenant.
     pub created: bool,
 }
 

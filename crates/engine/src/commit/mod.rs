@@ -28,7 +28,7 @@ use self::plan::{Plan, Planner};
 use self::queue::{Entry, Queue};
 pub(crate) use self::replacing::{Restoration, must_renumber, name_taken};
 pub(crate) use self::rules::{Draft, Rules};
-use self::timing::Timed;
+use self::timing::ReadyToAppend;
 use crate::loaded::{Loaded, in_the_future};
 use crate::options::Options;
 use crate::runtime::{blocking, shutting_down};
@@ -37,10 +37,12 @@ use crate::tenants::{Slot, TICK, Tenants};
 
 const GIVE_UP_AFTER: Duration = Duration::from_secs(10);
 
-fn outrun() -> Error {
+/// The error for a write whose appends kept finding that another node had appended first.
+fn lost_every_race() -> Error {
     Code::Overloaded.because("other nodes kept writing to this tenant first, and nothing was written: retry")
 }
 
+/// The one way by which this node changes any tenant.
 pub(crate) struct Pipeline {
     store: Store,
     log: Arc<dyn Log>,
@@ -108,6 +110,7 @@ impl Pipeline {
         queue.push(command, reply, &self.options)
     }
 
+    /// Commits a tenant's commands, batch by batch, until none is left.
     async fn drain(self: Arc<Self>, slot: Arc<Slot>, queue: Arc<Queue>) {
         while self.has_work(&slot, &queue) {
             let mut batch = queue.take_batch(self.options.max_changes);
@@ -139,6 +142,8 @@ impl Pipeline {
     }
 
     /// Commits the first commands of a batch, and returns their outcomes.
+    ///
+    /// It decides them, and then appends their records. It starts again whenever the decision has gone out of date in between: another node has committed, or something has started or expired.
     async fn commit(
         self: &Arc<Self>,
         slot: &Arc<Slot>,
@@ -150,6 +155,7 @@ impl Pipeline {
             return Ok(vec![self.replace_log(slot, &batch[0].command, deadline).await]);
         }
         let mut passed_barrier = false;
+        // How far ahead of the clock the batch is judged. See `timing`.
         let mut lead = Duration::ZERO;
         loop {
             let base = self.tenants.current(slot).await?;
@@ -157,30 +163,29 @@ impl Pipeline {
             let now = self.log.clock().now()?;
             let earliest = self.earliest_time(&base.head, &batch[0].command, now)?;
             let plan = Plan::new(base.clone(), earliest, (now + lead).max(earliest));
-            let (plan, timed) = self.decide(slot, queue, batch, plan).await?;
-            if timed.is_none() && !plan.records.is_empty() {
+            let (plan, ready) = self.decide(slot, queue, batch, plan).await?;
+            if ready.is_none() && !plan.records.is_empty() {
                 lead = started.elapsed().max(lead) * 2;
                 continue;
             }
             if !lead.is_zero() {
                 tokio::time::sleep_until(started + lead).await;
             }
-            let standing = match timed {
-                Some(timed) => self.land(slot, plan, timed, deadline).await?,
+            let final_plan = match ready {
+                Some(ready) => self.append_plan(slot, plan, ready, deadline).await?,
                 None if passed_barrier || plan.outcomes.is_empty() => Some(plan),
                 None => {
-                    // A no-op or a refusal never meets the log's own test of freshness, and on a lagging
-                    // node "already unassigned" can be false.
+                    // Nothing is appended, so the log cannot tell us that our state was out of date. On a lagging node "already unassigned" could be false. So catch up, and keep the outcome only if the state has not moved.
                     self.log.barrier().await?;
                     passed_barrier = true;
                     (self.tenants.current(slot).await?.head.position == base.head.position).then_some(plan)
                 }
             };
-            if let Some(plan) = standing {
+            if let Some(plan) = final_plan {
                 return Ok(plan.outcomes);
             }
             if Instant::now() > deadline {
-                return Err(outrun());
+                return Err(lost_every_race());
             }
         }
     }
@@ -188,11 +193,11 @@ impl Pipeline {
     /// The earliest time that the next record may have. Time goes back only for a mend, or for a new tenant under
     /// the name of one whose time was false.
     fn earliest_time(&self, head: &Head, command: &Command, now: Time) -> Result<Time> {
-        let is_false = self.log.clock().is_in_the_future(head.time, now);
+        let is_in_the_future = self.log.clock().is_in_the_future(head.time, now);
         match command.action {
             Action::Mend { is_last: true, .. } => Ok(Time::MIN),
-            _ if is_false && !head.exists() => Ok(Time::MIN),
-            _ if is_false && !command.is_part_of_a_mend() => Err(in_the_future(&head.tenant, head.time, now)),
+            _ if is_in_the_future && !head.exists() => Ok(Time::MIN),
+            _ if is_in_the_future && !command.is_part_of_a_mend() => Err(in_the_future(&head.tenant, head.time, now)),
             _ => Ok(head.time + TICK),
         }
     }
@@ -204,14 +209,14 @@ impl Pipeline {
         queue: &Arc<Queue>,
         batch: &mut Vec<Entry>,
         plan: Plan,
-    ) -> Result<(Plan, Option<Timed>)> {
+    ) -> Result<(Plan, Option<ReadyToAppend>)> {
         let (pipeline, slot, queue) = (self.clone(), slot.clone(), queue.clone());
         let mut entries = std::mem::take(batch);
         let decided = blocking(move || {
             let plan = Planner::new(&pipeline, plan).plan(&mut entries, &queue, &pipeline.scheduler.turn());
             let decided = plan.and_then(|plan| {
-                let timed = if plan.records.is_empty() { None } else { plan.timed(&slot, pipeline.log.clock())? };
-                Ok((plan, timed))
+                let ready = if plan.records.is_empty() { None } else { plan.assign_time(&slot, pipeline.log.clock())? };
+                Ok((plan, ready))
             });
             Ok((entries, decided))
         });
@@ -221,14 +226,14 @@ impl Pipeline {
     }
 
     /// Appends a plan's records. `None` if another node came first, and the batch must be decided again.
-    async fn land(
+    async fn append_plan(
         &self,
         slot: &Arc<Slot>,
         mut plan: Plan,
-        mut timed: Timed,
+        mut ready: ReadyToAppend,
         deadline: Instant,
     ) -> Result<Option<Plan>> {
-        while self.append(slot, timed).await? == Appended::Overtaken {
+        while self.append(slot, ready).await? == Appended::Overtaken {
             let base = self.tenants.current(slot).await?;
             if base.head.revision != plan.base.head.revision || Instant::now() > deadline {
                 return Ok(None);
@@ -236,22 +241,23 @@ impl Pipeline {
             let (store, clock, slot) = (self.store.clone(), self.log.clock().clone(), slot.clone());
             let again = blocking(move || {
                 let Some(plan) = plan.moved_onto(base, &store.read()?)? else { return Ok(None) };
-                Ok(plan.timed(&slot, &clock)?.map(|timed| (plan, timed)))
+                Ok(plan.assign_time(&slot, &clock)?.map(|ready| (plan, ready)))
             });
             let Some(again) = again.await? else { return Ok(None) };
-            (plan, timed) = again;
+            (plan, ready) = again;
         }
         Ok(Some(plan))
     }
 
-    async fn append(&self, slot: &Slot, Timed { records, tip, milestones, landing }: Timed) -> Result<Appended> {
+    /// Appends once. While that is under way the slot knows the state that it leads to, and so need not replay the records when the store reports them.
+    async fn append(&self, slot: &Slot, ReadyToAppend { records, tip, milestones, in_flight }: ReadyToAppend) -> Result<Appended> {
         let commits = records.iter().filter(|record| record.is_commit()).count();
         let events = records.iter().map(Record::event_count).sum();
         let after = tip.head.position - records.len() as u64;
         slot.propose(Some(tip));
         let appended = self.log.append(slot.name(), after, Batch::Records(records)).await;
         slot.propose(None);
-        drop(landing);
+        drop(in_flight);
         match &appended {
             Ok(Appended::Stored) => {
                 metrics::counter!("grantlog_commits_total").increment(commits as u64);

@@ -24,31 +24,35 @@ const FRAME_BYTES: usize = 8;
 /// A batch takes in no more commands after this long, so that its first ones get their answers.
 const BATCH_FOR: Duration = Duration::from_millis(50);
 
+/// What a batch was decided to do. Nothing of it is stored yet.
 pub(super) struct Plan {
+    /// The state that the batch was decided on.
     pub base: Arc<Loaded>,
     /// Each record, with the tenant as it will be once that is stored.
     pub records: Vec<(Record, Arc<Loaded>)>,
-    /// For the first commands of the batch. The others go back to the queue.
+    /// The outcomes of the first commands of the batch. The other commands go back to the queue.
     pub outcomes: Vec<Result<Done>>,
     /// The log allows the records no earlier time.
     pub earliest: Time,
     /// The instant at which the commands were judged, which is the time of the records so far.
     pub judged_at: Time,
     /// The first later instant at which a start or expiry could have changed a command's record.
-    pub holds_until: Time,
+    pub valid_until: Time,
 }
 
 impl Plan {
     pub fn new(base: Arc<Loaded>, earliest: Time, judged_at: Time) -> Self {
-        Self { base, records: Vec::new(), outcomes: Vec::new(), earliest, judged_at, holds_until: Time::MAX }
+        Self { base, records: Vec::new(), outcomes: Vec::new(), earliest, judged_at, valid_until: Time::MAX }
     }
 }
 
+/// Builds a plan, command by command.
 pub(super) struct Planner<'a> {
     pipeline: &'a Pipeline,
     plan: Plan,
+    /// What the append can still take.
     room_bytes: usize,
-    /// Those of this batch, which the store does not have yet.
+    /// The idempotency keys of this batch, which the store does not have yet.
     receipts: HashMap<String, Receipt>,
 }
 
@@ -58,7 +62,7 @@ impl<'a> Planner<'a> {
     }
 
     pub fn plan(mut self, batch: &mut [Entry], queue: &Queue, turn: &Turn) -> Result<Plan> {
-        // History must show an expiry before anything that came after it. But nothing is due by a false time.
+        // History must show an expiry before anything that came after it, so what is due is recorded first. A mend skips that, since the time by which things are due is the wrong one.
         let is_mend = batch.iter().all(|entry| entry.command.is_part_of_a_mend());
         if !is_mend && !self.record_due()? {
             return Ok(self.plan);
@@ -67,7 +71,7 @@ impl<'a> Planner<'a> {
         let mut undecided = batch;
         while let [entry, later @ ..] = undecided {
             let is_wanted = || !entry.is_abandoned() && !entry.gives_way_to(queue.overdue().max(overdue(&*later)));
-            let outcome = self.command(&entry.command, &turn.while_(is_wanted));
+            let outcome = self.command(&entry.command, &turn.supervisor_while(is_wanted));
             match outcome.transpose() {
                 Some(Err(error)) if error.code == Code::RequestTimeout => {
                     entry.note_giving_way();
@@ -84,6 +88,7 @@ impl<'a> Planner<'a> {
         Ok(self.plan)
     }
 
+    /// The tenant after the records so far.
     fn tip(&self) -> &Loaded {
         self.plan.records.last().map_or(&self.plan.base, |(_, tip)| tip)
     }
@@ -92,7 +97,7 @@ impl<'a> Planner<'a> {
         self.pipeline.rules(self.tip(), self.plan.judged_at)
     }
 
-    /// Returns whether all that was due found room.
+    /// Records the starts and expiries that are due. Returns whether all of them found room.
     fn record_due(&mut self) -> Result<bool> {
         let now = self.plan.judged_at;
         while self.tip().state.next_due().is_some_and(|due| due <= now) {
@@ -105,7 +110,7 @@ impl<'a> Planner<'a> {
         Ok(true)
     }
 
-    /// `None` if its record does not fit this append.
+    /// Decides one command. `None` if its record does not fit this append.
     fn command(&mut self, command: &Command, supervisor: &dyn Supervisor) -> Result<Option<Done>> {
         let Loaded { head, state, .. } = self.tip();
         let unchanged = Done { revision: head.revision, ..Done::default() };
@@ -121,7 +126,7 @@ impl<'a> Planner<'a> {
             (_, false) => return Err(unknown_tenant(&head.tenant)),
             (_, true) => command.credential.check(state, self.plan.judged_at)?,
         }
-        if let Some(first) = command.idempotency.as_ref().map(|it| self.first_answer(it)).transpose()?.flatten() {
+        if let Some(first) = command.idempotency.as_ref().map(|it| self.earlier_answer(it)).transpose()?.flatten() {
             return Ok(Some(first));
         }
         let mut origin = command.origin.clone();
@@ -129,7 +134,7 @@ impl<'a> Planner<'a> {
 
         let next_due = [state, &draft.state].map(|state| state.next_due_after(self.plan.judged_at));
         let edges = next_due.into_iter().chain([command.credential.expires_at(state)]).flatten();
-        self.plan.holds_until = edges.fold(self.plan.holds_until, Time::min);
+        self.plan.valid_until = edges.fold(self.plan.valid_until, Time::min);
         self.record(kind, draft, origin, command.idempotency.clone())
     }
 
@@ -153,7 +158,7 @@ impl<'a> Planner<'a> {
         Ok(Done { revision: self.tip().head.revision, created: true, ..Done::default() })
     }
 
-    /// `None` where there is nothing to record.
+    /// The events of a command, and the kind of record for them. `None` where there is nothing to record.
     fn draft(
         &self,
         command: &Command,
@@ -191,7 +196,8 @@ impl<'a> Planner<'a> {
         }))
     }
 
-    fn first_answer(&self, Idempotency { key, body }: &Idempotency) -> Result<Option<Done>> {
+    /// The answer that an earlier request under this idempotency key got, if there was one.
+    fn earlier_answer(&self, Idempotency { key, body }: &Idempotency) -> Result<Option<Done>> {
         let receipt = match self.receipts.get(key) {
             Some(receipt) => Some(*receipt),
             None => self.pipeline.store.read()?.receipt(self.tip().head.log_id, key)?,

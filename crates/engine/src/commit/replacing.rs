@@ -10,7 +10,7 @@ use grantlog_domain::names::unknown_tenant;
 use grantlog_store::{Appended, Batch, Head, Header, Kind, Reader, Record, RestoreStep, far_after};
 
 use super::command::{Action, Command, Done};
-use super::{Pipeline, outrun};
+use super::{Pipeline, lost_every_race};
 use crate::loaded::Loaded;
 use crate::runtime::read;
 use crate::tenants::{Slot, TICK};
@@ -19,7 +19,7 @@ use crate::tenants::{Slot, TICK};
 /// tenant is left to tell a later restore which keys had been revoked.
 const LIVE_KEYS: &str = "keys:";
 
-/// A log that is wholly staged.
+/// A backup's log that is wholly staged, and ready to take the tenant's place.
 #[derive(Clone)]
 pub(crate) struct Restoration {
     pub restore: Uuid,
@@ -65,7 +65,7 @@ impl Pipeline {
             };
             match self.log.append(slot.name(), head.position, batch).await? {
                 Appended::Stored => return Ok(done),
-                Appended::Overtaken if Instant::now() > deadline => return Err(outrun()),
+                Appended::Overtaken if Instant::now() > deadline => return Err(lost_every_race()),
                 Appended::Overtaken => {}
             }
         }
@@ -77,7 +77,7 @@ impl Pipeline {
     }
 
     /// The tenant's head, and its state unless it is damaged or stopped.
-    async fn whatever_is_left(&self, slot: &Arc<Slot>) -> Result<(Head, Option<Arc<Loaded>>)> {
+    async fn head_and_state(&self, slot: &Arc<Slot>) -> Result<(Head, Option<Arc<Loaded>>)> {
         match self.tenants.current(slot).await {
             Ok(loaded) => Ok((loaded.head.clone(), Some(loaded))),
             Err(error) if error.code == Code::TenantStopped => Ok((self.head_of(slot).await?, None)),
@@ -87,7 +87,7 @@ impl Pipeline {
 
     async fn deletion(&self, slot: &Arc<Slot>, command: &Command) -> Result<(Head, Batch)> {
         self.log.barrier().await?;
-        let (head, loaded) = self.whatever_is_left(slot).await?;
+        let (head, loaded) = self.head_and_state(slot).await?;
         let now = self.log.clock().now()?;
         match &loaded {
             Some(_) if !head.exists() => return Err(unknown_tenant(slot.name())),
@@ -110,7 +110,7 @@ impl Pipeline {
     /// The last step of a restore: a jump past all that this name has had, and the end of the keys that must not
     /// come back. They are one step, so those keys are never valid in between.
     async fn restoration(&self, slot: &Arc<Slot>, restoration: &Restoration, origin: &Origin) -> Result<(Head, Batch)> {
-        let (present, loaded) = self.whatever_is_left(slot).await?;
+        let (present, loaded) = self.head_and_state(slot).await?;
         let restored = &restoration.head;
         if (present.exists() || present.stopped.is_some()) && !restoration.may_replace {
             return Err(name_taken(slot.name()));
@@ -148,7 +148,7 @@ fn past_every_node(number: u64, head: &Head) -> Result<u64> {
     if head.stopped.is_some() { Ok(far_after(number)?) } else { Ok(number + 1) }
 }
 
-/// A backup's key comes back only where this server can tell that it has not revoked it.
+/// The events that revoke those of the backup's keys which must not come back. A key survives only where this server can tell that it has not revoked it.
 fn revocations(
     reader: &Reader,
     restoration: &Restoration,

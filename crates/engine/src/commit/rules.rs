@@ -12,8 +12,8 @@ use crate::options::Options;
 use crate::runtime::random;
 
 const MAX_KEYS: usize = 1000;
-/// Templates may stamp this many times the limit on changes.
-const STAMPS_PER_CHANGE: usize = 10;
+/// A commit's templates may make this many assignments for each change that a commit may have.
+const TEMPLATE_ASSIGNMENTS_PER_CHANGE: usize = 10;
 /// A revert looks at every fact of both states, and may take this many steps for each beyond the usual budget.
 const REVERT_STEPS_PER_FACT: u64 = 128;
 /// A ban is a fact too, so a tenant at its quota has this much room left for single bans.
@@ -60,7 +60,9 @@ impl Rules<'_> {
         Ok(IdBlock::new(self.now, random()?))
     }
 
-    /// Also spells out an `on_behalf_of` that was given as a global ID.
+    /// Decides a write: delegation first, then the model's rules, then the quotas.
+    ///
+    /// It also replaces an `on_behalf_of` that was given as a global ID by the subject's name.
     pub fn changes(&self, changes: &[Change], origin: &mut Origin, work: &Work) -> Result<Draft> {
         let before = &self.base.state;
         if let Some(Ok(Form::ById(id))) = origin.on_behalf_of.as_deref().map(names::form) {
@@ -70,8 +72,8 @@ impl Rules<'_> {
         delegate.iter().try_for_each(|delegate| delegate.admit(changes))?;
 
         let mut state = self.next_state();
-        let stamped_assignments = self.options.max_changes * STAMPS_PER_CHANGE;
-        let limits = CommitLimits { stamped_assignments, bytes: self.commit_limit_bytes };
+        let template_assignments = self.options.max_changes * TEMPLATE_ASSIGNMENTS_PER_CHANGE;
+        let limits = CommitLimits { template_assignments, bytes: self.commit_limit_bytes };
         let events = grantlog_domain::decide(&mut state, changes, self.ids()?, limits, work)?;
 
         delegate.iter().try_for_each(|delegate| delegate.judge(changes, &state))?;

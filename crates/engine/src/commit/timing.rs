@@ -13,40 +13,40 @@ use grantlog_store::{Clock, Header, Kind, Reader, Record};
 
 use super::plan::Plan;
 use crate::loaded::Loaded;
-use crate::tenants::{Landing, Slot, TICK};
+use crate::tenants::{InFlight, Slot, TICK};
 
 /// How far a commit's time may lie behind the clock, to stay before a start or expiry.
 const MAX_BACKDATING: Duration = Duration::from_millis(5);
 
 /// Records that have their final time, and are ready to be appended.
-pub(super) struct Timed {
+pub(super) struct ReadyToAppend {
     pub records: Vec<Record>,
     /// The tenant once they are stored.
     pub tip: Arc<Loaded>,
     pub milestones: Vec<Loaded>,
-    pub landing: Landing,
+    pub in_flight: InFlight,
 }
 
 impl Plan {
-    /// `None` if the plan no longer holds.
-    pub fn timed(&self, slot: &Slot, clock: &Clock) -> Result<Option<Timed>> {
+    /// Gives the records their final time and their place in the hash chain. `None` if the plan has gone out of date.
+    pub fn assign_time(&self, slot: &Slot, clock: &Clock) -> Result<Option<ReadyToAppend>> {
         let now = clock.now()?;
-        // An instant that was asked about by a false time must not bring that time back.
+        // While the clock was wrong, someone may have asked about an instant far ahead. Waiting to be after that one would bring the wrong time back.
         let choose = |asked| self.time_from(if clock.is_in_the_future(asked, now) { now } else { asked }, now);
-        let Some(landing) = slot.horizon().claim(choose) else { return Ok(None) };
-        let mut timed = Timed { records: Vec::new(), tip: self.base.clone(), milestones: Vec::new(), landing };
+        let Some(in_flight) = slot.horizon().claim(choose) else { return Ok(None) };
+        let mut ready = ReadyToAppend { records: Vec::new(), tip: self.base.clone(), milestones: Vec::new(), in_flight };
         for (record, after) in &self.records {
             let header = record.header();
-            let previous = if header.kind == Kind::Created { header.previous } else { timed.tip.head.hash };
-            let position = timed.tip.head.position + 1;
+            let previous = if header.kind == Kind::Created { header.previous } else { ready.tip.head.hash };
+            let position = ready.tip.head.position + 1;
             let record =
-                record.with_header(&Header { time: timed.landing.time, position, previous, ..header.clone() })?;
-            let tip = timed.tip.followed_by(&record, after.state.clone())?;
-            timed.milestones.extend(tip.is_milestone().then(|| tip.clone()));
-            timed.records.push(record);
-            timed.tip = Arc::new(tip);
+                record.with_header(&Header { time: ready.in_flight.time, position, previous, ..header.clone() })?;
+            let tip = ready.tip.followed_by(&record, after.state.clone())?;
+            ready.milestones.extend(tip.is_milestone().then(|| tip.clone()));
+            ready.records.push(record);
+            ready.tip = Arc::new(tip);
         }
-        Ok(Some(timed))
+        Ok(Some(ready))
     }
 
     /// The same plan on a later base, or `None` if what came in between could have changed it.
@@ -67,9 +67,10 @@ impl Plan {
         Ok(Some(Self { base, earliest, ..self }))
     }
 
+    /// The time for the records: as near to `now` as the plan allows. `None` if no time is both late enough for the log and before the next start or expiry.
     fn time_from(&self, earliest: Time, now: Time) -> Option<Time> {
         let earliest = earliest.max(self.judged_at).max(self.earliest);
-        let time = now.max(earliest).min(self.holds_until - TICK);
+        let time = now.max(earliest).min(self.valid_until - TICK);
         (time >= earliest && time + MAX_BACKDATING >= now).then_some(time)
     }
 }

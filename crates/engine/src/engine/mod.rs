@@ -5,7 +5,7 @@ mod operating;
 use std::path::Path;
 use std::sync::Arc;
 
-use grantlog_api::{Code, FindTenants, Located, Result, Scope, Tenants as TenantPage, Uuid};
+use grantlog_api::{Code, FindTenants, Located, Result, Tenants as TenantPage, Uuid};
 use grantlog_domain::names;
 use grantlog_projection::Position;
 use grantlog_store::{Clock, Head, LocalLog, Log, Store};
@@ -13,10 +13,10 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use tokio_util::task::TaskTracker;
 
 use crate::commit::Pipeline;
-use crate::credential::{Credential, Proof, invalid_key, live_key};
+use crate::credential::Credential;
 use crate::cursor::Paging;
-use crate::history::feed::Frames;
-use crate::options::{Options, at_most};
+use crate::history::feed::CommitJson;
+use crate::options::Options;
 use crate::past::PastStates;
 use crate::runtime::read;
 use crate::scheduler::Scheduler;
@@ -29,32 +29,32 @@ use crate::upkeep;
 #[derive(Clone)]
 pub struct Engine {
     parts: Arc<Parts>,
-    frames: Arc<Frames>,
+    commit_json: Arc<CommitJson>,
     /// The background work, and the commits under way.
     tasks: TaskTracker,
     _stops_tasks: Arc<DropGuard>,
 }
 
-/// A tenant's key that has proved its secret.
-pub struct Identity {
-    /// Acts under the key.
-    pub tenant: Tenant,
-    pub scope: Scope,
-}
-
 impl Engine {
     /// Opens the data in a folder, making it if need be. It blocks briefly.
+    ///
+    /// # Errors
+    ///
+    /// `Unavailable` if the folder cannot be used: another process has it, it is damaged or of a newer format, or it belongs to a cluster.
     pub fn open(folder: impl AsRef<Path>, options: Options) -> Result<Self> {
         Self::alone(Store::open(folder.as_ref(), options.store_cache_bytes)?, options)
     }
 
     /// An engine that keeps nothing once it is dropped.
+    ///
+    /// # Errors
+    ///
+    /// `Unavailable` if the store cannot be set up.
     pub fn in_memory(options: Options) -> Result<Self> {
         Self::alone(Store::in_memory()?, options)
     }
 
-    #[doc(hidden)]
-    pub fn alone(store: Store, options: Options) -> Result<Self> {
+    pub(crate) fn alone(store: Store, options: Options) -> Result<Self> {
         if store.read()?.stream_mark()?.is_some() {
             return Err(Code::Unavailable.because(
                 "this data folder belongs to a cluster, and alone it would miss revocations: pass --nats, or back it up \
@@ -65,12 +65,11 @@ impl Engine {
         Ok(Self::on_log(store.clone(), Arc::new(LocalLog { store, clock }), options))
     }
 
-    #[doc(hidden)]
-    pub fn on_log(store: Store, log: Arc<dyn Log>, options: Options) -> Self {
+    pub(crate) fn on_log(store: Store, log: Arc<dyn Log>, options: Options) -> Self {
         let (backlog, milestones) = Backlog::new();
         let tenants = Arc::new(Tenants::new(store.clone(), backlog));
         let past = Arc::new(PastStates::new(options.past_memory_bytes));
-        // The tenants hold the store, so its listener must not keep them alive.
+        // The store keeps this listener, and the tenants keep the store. A strong reference here would close that circle, and nothing would ever be freed.
         let listeners = (Arc::downgrade(&tenants), past.clone());
         store.on_stored(move |head, added| {
             let (tenants, past) = &listeners;
@@ -108,39 +107,60 @@ impl Engine {
         Self {
             _stops_tasks: Arc::new(closing.clone().drop_guard()),
             parts: Arc::new(Parts { options, store, log, clock, scheduler, past, tenants, pipeline, closing }),
-            frames: Arc::default(),
+            commit_json: Arc::default(),
             tasks,
         }
     }
 
-    fn handle(&self, slot: Arc<Slot>, credential: Credential) -> Tenant {
-        Tenant::new(Session::new(self.parts.clone(), slot, credential), self.frames.clone())
+    pub(crate) fn parts(&self) -> &Parts {
+        &self.parts
+    }
+
+    pub(crate) fn handle(&self, slot: Arc<Slot>, credential: Credential) -> Tenant {
+        Tenant::new(Session::new(self.parts.clone(), slot, credential), self.commit_json.clone())
     }
 
     /// A handle on a tenant, which need not exist yet.
+    ///
+    /// # Errors
+    ///
+    /// `BadName` if the name is not valid.
     pub fn tenant(&self, name: &str) -> Result<Tenant> {
-        let slot = match self.parts.tenants.existing(name) {
-            Some(slot) => slot,
-            None => names::tenant(name).map(|()| self.parts.tenants.slot(name))?,
-        };
-        Ok(self.handle(slot, Credential::None))
+        Ok(self.handle(self.slot(name)?, Credential::None))
     }
 
+    /// A name that has a slot was validated when it got it.
+    pub(crate) fn slot(&self, name: &str) -> Result<Arc<Slot>> {
+        match self.parts.tenants.existing(name) {
+            Some(slot) => Ok(slot),
+            None => names::tenant(name).map(|()| self.parts.tenants.slot(name)),
+        }
+    }
+
+    /// A page of the tenants, by name.
+    ///
+    /// # Errors
+    ///
+    /// `BadCursor`, or `Malformed` for a `limit` out of range.
     pub async fn tenants(&self, mut request: FindTenants) -> Result<TenantPage> {
         let paging = Paging::of(&mut request, "tenants", Uuid::nil())?;
         self.parts.log.freshness()?;
         let page = read(&self.parts.store, move |reader| {
             let limit = paging.window.limit;
             let heads =
-                reader.heads(&paging.window.from.names[0])?.filter(|head| head.as_ref().map_or(true, Head::exists));
+                reader.heads(paging.window.from.name())?.filter(|head| head.as_ref().map_or(true, Head::exists));
             let heads = heads.take(limit + 1).collect::<Result<Vec<_>, _>>()?;
-            let next = heads.get(limit).map(|head| Position::name(&head.tenant));
+            let next = heads.get(limit).map(|head| Position::at_name(&head.tenant));
             Ok(TenantPage::new(heads.iter().take(limit).map(info_of).collect(), paging.cursor(next)))
         });
         page.await
     }
 
     /// The tenant and the name of the resource with a global ID.
+    ///
+    /// # Errors
+    ///
+    /// `UnknownId` if no resource has it.
     pub async fn locate(&self, id: Uuid) -> Result<Located> {
         self.parts.log.freshness()?;
         let tenant = self.tenant_of(id).await?.ok_or_else(|| unknown_id(id))?;
@@ -149,7 +169,7 @@ impl Engine {
     }
 
     /// An ID that this node lacks may have been given out on another a moment ago.
-    async fn tenant_of(&self, id: Uuid) -> Result<Option<String>> {
+    pub(crate) async fn tenant_of(&self, id: Uuid) -> Result<Option<String>> {
         let look_up = || read(&self.parts.store, move |reader| Ok(reader.tenant_of(id)?));
         match look_up().await? {
             None if self.parts.log.barrier().await.is_ok() => look_up().await,
@@ -157,43 +177,9 @@ impl Engine {
         }
     }
 
-    /// Finds whose key a secret is. `likely` is the tenant that the request names, which saves a look in
-    /// the store.
-    #[doc(hidden)]
-    pub async fn authenticate(&self, secret: &str, likely: Option<&str>) -> Result<Identity> {
-        let tenants = &self.parts.tenants;
-        let (id, proof) = Proof::in_secret(secret).ok_or_else(invalid_key)?;
-        let in_memory = likely.and_then(|name| tenants.existing(name)).and_then(|slot| Some((slot.current()?, slot)));
-        let (loaded, slot) = match in_memory.filter(|(loaded, _)| loaded.state.key(id).is_some()) {
-            Some(found) => found,
-            None => {
-                let Some(tenant) = Box::pin(self.tenant_of(id)).await? else {
-                    // A node that is out of touch cannot know that the key does not exist.
-                    return self.parts.log.freshness().and(Err(invalid_key()));
-                };
-                let slot = tenants.slot(&tenant);
-                (tenants.current(&slot).await?, slot)
-            }
-        };
-        let proved = live_key(&loaded.state, id, self.parts.clock.now()?).filter(|(_, digest)| proof.hash() == *digest);
-        let scope = proved.ok_or_else(invalid_key)?.0.scope;
-        Ok(Identity { tenant: self.handle(slot, Credential::Key(id)), scope })
-    }
-
-    #[doc(hidden)]
-    pub fn admit_batch(&self, checks: usize) -> Result<()> {
-        at_most("checks", checks, self.parts.options.max_batch_checks)
-    }
-
-    /// Ends subscriptions and background work. Reads and writes go on until `close`.
-    #[doc(hidden)]
-    pub fn wind_down(&self) {
-        self.parts.closing.cancel();
-    }
-
     /// Finishes the writes under way, and releases the folder.
     pub async fn close(&self) {
-        self.wind_down();
+        self.parts.closing.cancel();
         self.tasks.close();
         self.tasks.wait().await;
         let store = self.parts.store.clone();

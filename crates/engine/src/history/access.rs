@@ -108,13 +108,14 @@ struct AccessFeed {
     sharing: Sharing,
 }
 
-/// Why a feed may hold a state while its subscriber is not reading.
+/// What the state that a feed holds costs in memory. A subscriber that stops reading may hold it for a long time.
 enum Sharing {
+    /// The feed holds no state.
     None,
-    /// The state comes from one that was the present at this length of the log, so it costs little.
+    /// The state descends from one that was the present when the log had this many bytes. It shares most of its memory with the present.
     WithThePresent(u64),
-    /// It may be a whole copy of the tenant, which only a few feeds may have.
-    ByLeave(#[expect(dead_code, reason = "held until the feed has caught up")] OwnedSemaphorePermit),
+    /// The state may be a whole copy of the tenant. Only a few feeds get a permit for that.
+    ByPermit(#[expect(dead_code, reason = "held until the feed has caught up")] OwnedSemaphorePermit),
 }
 
 impl AccessFeed {
@@ -177,8 +178,8 @@ impl AccessFeed {
             Sharing::WithThePresent(since) if state.head.log_bytes <= since + MAX_SHARED_DISTANCE_BYTES => {
                 Sharing::WithThePresent(since)
             }
-            by_leave @ Sharing::ByLeave(_) => by_leave,
-            _ => self.subscriber.session().slot().leave_to_hold_an_old_state().map_or(Sharing::None, Sharing::ByLeave),
+            by_permit @ Sharing::ByPermit(_) => by_permit,
+            _ => self.subscriber.session().slot().permit_for_an_old_state().map_or(Sharing::None, Sharing::ByPermit),
         };
         self.held = (!matches!(self.sharing, Sharing::None)).then_some(state);
     }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use grantlog_api::{AssignmentRef, Cause, Ending, Event, FindHistory, Life, Page, Period, Result, Stamp, Time};
-use grantlog_domain::Work;
+use grantlog_domain::{Topic, Work};
 use grantlog_domain::json::json_bytes;
 use grantlog_projection::{Position, Window};
 use grantlog_store::Term;
@@ -22,16 +22,7 @@ const SHRINK_DIVISOR: usize = 4;
 /// A revision, and the index of an event in it.
 type Point = (u64, u32);
 
-fn position((revision, event): Point) -> Position {
-    Position { numbers: [(revision >> 32) as u32, revision as u32, event, 0], ..Position::default() }
-}
-
-fn point(position: &Position) -> Point {
-    let [high, low, event, _] = position.numbers;
-    (u64::from(high) << 32 | u64::from(low), event)
-}
-
-/// An assignment from its grant on. Those of one commit share its stamp, whose reason can be long.
+/// An assignment from its grant on. The grants of one commit share one `Stamp`, since its reason can be long.
 struct Grant {
     at: Point,
     of: AssignmentRef,
@@ -43,7 +34,7 @@ struct Grant {
 }
 
 impl Grant {
-    /// Every term under which something can happen to it.
+    /// The terms of the search index under which an event can amend or end it.
     fn terms(&self) -> impl Iterator<Item = Term> {
         let of = &self.of;
         let resources = of.subject_id.into_iter().chain(of.target_id).map(Term::resource_deleted);
@@ -53,25 +44,33 @@ impl Grant {
 
     /// Takes in an event that has one of its terms.
     fn update(&mut self, event: &Event, stamp: Rc<Stamp>) {
-        let (time, cause) = match event {
-            Event::Assigned { period, .. } => {
-                self.period = *period;
-                self.amended = Some(stamp);
-                return;
+        if let Event::Assigned { period, .. } = event {
+            self.period = *period;
+            self.amended = Some(stamp);
+            return;
+        }
+        let mut time = stamp.time;
+        let cause = match (event.topic(), event) {
+            (_, Event::AssignmentExpired { at, .. }) => {
+                let last_set = self.amended.as_ref().unwrap_or(&self.granted);
+                time = last_set.time.max(*at);
+                Cause::Expired
             }
-            Event::AssignmentExpired { at, .. } => {
-                (self.amended.as_ref().unwrap_or(&self.granted).time.max(*at), Cause::Expired)
-            }
-            Event::ResourceDeleted(_) => (stamp.time, Cause::ResourceDeleted),
-            Event::RoleDeleted { .. } => (stamp.time, Cause::RoleDeleted),
-            _ => (stamp.time, Cause::Unassigned),
+            (Topic::Assignment(_), _) => Cause::Unassigned,
+            (Topic::Resource(_), _) => Cause::ResourceDeleted,
+            (Topic::Role(_), _) => Cause::RoleDeleted,
+            // The history goes on showing an assignment unless it is known to have ended.
+            (Topic::Override(_) | Topic::OtherDefinition | Topic::Key | Topic::Clock | Topic::Unknown, _) => return,
         };
         self.ended = Some((stamp, time, cause));
     }
 
     fn into_life(self) -> Life {
         let ended = self.ended.map(|(stamp, time, cause)| Ending::new(Stamp { time, ..Stamp::clone(&stamp) }, cause));
-        Life::new(self.of, self.period, Stamp::clone(&self.granted), self.amended.as_deref().cloned(), ended)
+        let mut life = Life::new(self.of, self.period, Stamp::clone(&self.granted));
+        life.amended = self.amended.as_deref().cloned();
+        life.ended = ended;
+        life
     }
 }
 
@@ -87,15 +86,15 @@ pub(crate) async fn page(session: &Session, mut find: FindHistory) -> Result<Pag
     let log = session.log_of(&present.loaded);
     let read = move |work: &Work| {
         let head = &present.loaded.head;
-        let (lives, next) = log.read(|reader| {
+        let (history, next) = log.read(|reader| {
             let [subject, target, role] = [&find.subject, &find.target, &find.role].map(Option::as_deref);
             let search = Search::new(reader, &present.loaded, Filter { subject, target, role, actor: None }, work)?;
-            let from = point(&paging.window.from).max((head.base_revision + 1, 0));
+            let from = paging.window.from.event().max((head.base_revision + 1, 0));
             let mut grants = Grants::find(&search, from, head.revision, &paging.window, work)?;
             grants.follow(&search, head.revision, work)?;
-            Ok(grants.into_lives(paging.window.max_bytes))
+            Ok(grants.into_history(paging.window.max_bytes))
         })?;
-        Ok(Page::new(lives, paging.cursor(next.map(position)), head.revision, present.stale))
+        Ok(Page::new(history, paging.cursor(next.map(Position::at_event)), head.revision, present.stale))
     };
     session.run(Lane::Lists, session.budget_without_refusal(), read).await
 }
@@ -134,18 +133,19 @@ impl Grants {
 
     /// Reads, in order, only the commits that the index names for a grant that has not ended yet.
     fn follow(&mut self, search: &Search, last: u64, work: &Work) -> Result<()> {
-        // The grants under each term, oldest first. One leaves when it is found to have ended.
+        // The grants that may still be open under each term, oldest first.
         let mut open: HashMap<Term, VecDeque<usize>> = HashMap::default();
         for (index, grant) in self.items.iter().enumerate() {
             grant.terms().for_each(|term| open.entry(term).or_default().push_back(index));
         }
-        let mut agenda: BTreeMap<u64, Vec<Term>> = BTreeMap::new();
+        // The next commit to read for each term, in the order of revisions.
+        let mut next_commits: BTreeMap<u64, Vec<Term>> = BTreeMap::new();
         for (term, grants) in &open {
-            agenda.entry(search.next_with(&[*term], self.items[grants[0]].at.0)?).or_default().push(*term);
+            next_commits.entry(search.next_with(&[*term], self.items[grants[0]].at.0)?).or_default().push(*term);
         }
         let share = work.budget() / SHRINK_DIVISOR as u64;
         let mut shrink_at = work.steps().saturating_add(share);
-        while let Some((revision, mut terms)) = agenda.pop_first().filter(|(revision, _)| *revision <= last) {
+        while let Some((revision, mut terms)) = next_commits.pop_first().filter(|(revision, _)| *revision <= last) {
             if work.steps() > shrink_at {
                 self.shorten_to(self.items.len().div_ceil(SHRINK_DIVISOR));
                 shrink_at = work.steps().saturating_add(share);
@@ -158,11 +158,11 @@ impl Grants {
             self.read_commit(revision, search, &mut open)?;
             if !is_indexed {
                 // Beyond the index every commit is read, so the terms move on together.
-                agenda.entry(search.commit_from(revision + 1)).or_default();
+                next_commits.entry(search.commit_from(revision + 1)).or_default();
                 continue;
             }
             for term in terms {
-                agenda.entry(search.next_with(&[term], revision + 1)?).or_default().push(term);
+                next_commits.entry(search.next_with(&[term], revision + 1)?).or_default().push(term);
             }
         }
         Ok(())
@@ -197,17 +197,17 @@ impl Grants {
         self.items.truncate(length);
     }
 
-    fn into_lives(self, max_bytes: usize) -> (Vec<Life>, Option<Point>) {
-        let mut lives = Vec::new();
+    fn into_history(self, max_bytes: usize) -> (Vec<Life>, Option<Point>) {
+        let mut history = Vec::new();
         let mut bytes = 0;
         for grant in self.items {
             if bytes >= max_bytes {
-                return (lives, Some(grant.at));
+                return (history, Some(grant.at));
             }
             let life = grant.into_life();
             bytes += json_bytes(&life, max_bytes);
-            lives.push(life);
+            history.push(life);
         }
-        (lives, self.next)
+        (history, self.next)
     }
 }

@@ -18,7 +18,7 @@ use crate::runtime::shutting_down;
 use crate::scheduler::{Budget, Lane};
 use crate::session::{Moment, Session};
 
-const FRAME_CACHE_BYTES: u64 = 64 << 20;
+const JSON_CACHE_BYTES: u64 = 64 << 20;
 /// How soon an idle subscriber learns that its node is out of touch or has a wrong clock, or that its key has expired.
 const RECHECK_EVERY: Duration = Duration::from_secs(1);
 
@@ -48,12 +48,12 @@ impl Weighter<(Uuid, u64), Bytes> for ByLength {
 }
 
 /// Recent commits as JSON, so that a thousand subscribers share one reading and one copy of each.
-pub(crate) struct Frames(Cache<(Uuid, u64), Bytes, ByLength>);
+pub(crate) struct CommitJson(Cache<(Uuid, u64), Bytes, ByLength>);
 
-impl Default for Frames {
+impl Default for CommitJson {
     fn default() -> Self {
         // So few expected items give one shard, in which the largest commit fits.
-        Self(Cache::with_weighter(32, FRAME_CACHE_BYTES, ByLength))
+        Self(Cache::with_weighter(32, JSON_CACHE_BYTES, ByLength))
     }
 }
 
@@ -96,16 +96,16 @@ impl Subscriber {
     }
 
     /// Each commit's revision and JSON.
-    pub fn frames(self, frames: Arc<Frames>) -> impl Stream<Item = Result<(u64, Bytes)>> + Send {
+    pub fn commit_json(self, commit_json: Arc<CommitJson>) -> impl Stream<Item = Result<(u64, Bytes)>> + Send {
         let render = |commit| match serde_json::to_vec(&commit) {
             Ok(json) => Ok(Bytes::from(json.into_boxed_slice())),
             Err(error) => Err(Code::Internal.because(error.to_string())),
         };
-        stream_of((self, frames), move |(mut subscriber, frames): (Self, Arc<Frames>)| async move {
+        stream_of((self, commit_json), move |(mut subscriber, commit_json): (Self, Arc<CommitJson>)| async move {
             let Some(present) = subscriber.advance().await? else { return Ok(None) };
             let key = (present.loaded.head.log_id, subscriber.after);
-            let json = frames.0.get_or_insert_async(&key, subscriber.read(&present, render)).await?;
-            Ok(Some(((subscriber.after, json), (subscriber, frames))))
+            let json = commit_json.0.get_or_insert_async(&key, subscriber.read(&present, render)).await?;
+            Ok(Some(((subscriber.after, json), (subscriber, commit_json))))
         })
     }
 

@@ -2,7 +2,7 @@
 
 pub(crate) mod access;
 pub(crate) mod assignments;
-pub(crate) mod early;
+pub(crate) mod early_expiries;
 pub(crate) mod events;
 pub(crate) mod feed;
 mod search;

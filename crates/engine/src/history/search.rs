@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 use grantlog_api::{Event, Result, Uuid};
 use grantlog_domain::names::{self, Form};
-use grantlog_domain::{Facts, Work};
+use grantlog_domain::{Facts, Topic, Work};
 use grantlog_store::{Reader, Record, Term, TermIndex};
 
 use crate::loaded::Loaded;
@@ -47,6 +47,7 @@ pub(super) struct Filter<'a> {
     pub actor: Option<&'a str>,
 }
 
+/// A search of one tenant's log. It uses the index as far as that goes, and reads every commit after that.
 pub(super) struct Search<'a> {
     reader: &'a Reader,
     loaded: &'a Loaded,
@@ -55,7 +56,7 @@ pub(super) struct Search<'a> {
     filter: Filter<'a>,
     subject: Option<Side>,
     target: Option<Side>,
-    /// A commit needs one term of each.
+    /// The terms of each field of the filter. A commit can match only if it has one term of every group.
     groups: Vec<Vec<Term>>,
 }
 
@@ -135,28 +136,27 @@ impl<'a> Search<'a> {
         self.filter.actor.is_none_or(|actor| record.header().origin.actor.as_deref() == Some(actor))
     }
 
+    /// Whether the event matches the filter's subject, target and role.
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub fn wants_event(&self, event: &Event) -> bool {
-        let is = |side: &Option<Side>, name: &str, id| side.as_ref().is_none_or(|side| side.is(name, id));
-        let (role, has_sides) = (self.filter.role, self.subject.is_some() || self.target.is_some());
-        if let Some(of) = event.assignment() {
-            return is(&self.subject, &of.subject, of.subject_id)
-                && is(&self.target, &of.target, of.target_id)
-                && role.is_none_or(|role| role == of.role);
-        }
-        if let Some(of) = event.override_() {
-            return role.is_none()
-                && is(&self.subject, &of.subject, of.subject_id)
-                && is(&self.target, &of.target, of.target_id);
-        }
-        if let Some(of) = event.resource() {
-            return role.is_none()
-                && [&self.subject, &self.target].into_iter().all(|side| is(side, &of.resource, Some(of.id)));
-        }
-        match event {
-            Event::RolePut(grantlog_api::Role { name, .. }) | Event::RoleDeleted { name, .. } => {
-                !has_sides && role.is_none_or(|role| role == name)
+        let fits = |side: &Option<Side>, name: &str, id| side.as_ref().is_none_or(|side| side.is(name, id));
+        let fits_role = |name: &str| self.filter.role.is_none_or(|role| role == name);
+        let any_role = self.filter.role.is_none();
+        let any_sides = self.subject.is_none() && self.target.is_none();
+        match event.topic() {
+            Topic::Assignment(of) => {
+                fits(&self.subject, &of.subject, of.subject_id) && fits(&self.target, &of.target, of.target_id) && fits_role(&of.role)
             }
-            _ => !has_sides && role.is_none(),
+            Topic::Override(of) => {
+                fits(&self.subject, &of.subject, of.subject_id) && fits(&self.target, &of.target, of.target_id) && any_role
+            }
+            Topic::Resource(of) => {
+                fits(&self.subject, &of.resource, Some(of.id)) && fits(&self.target, &of.resource, Some(of.id)) && any_role
+            }
+            Topic::Role(name) => any_sides && fits_role(name),
+            Topic::OtherDefinition | Topic::Key | Topic::Clock => any_sides && any_role,
+            // An audit must not miss what this build cannot read.
+            Topic::Unknown => true,
         }
     }
 }

@@ -6,7 +6,7 @@
 use std::sync::OnceLock;
 
 use grantlog_api::{
-    Check, CheckBatch, CheckRoles, Checked, Code, Decision, Decisions, Explanation, ListHolders, ListPermissions,
+    Check, CheckBatch, CheckRoles, Checked, Code, Decision, Decisions, ListHolders, ListPermissions,
     ListResources, ListRoles, ListSubjects, Names, Paged, Question, Reason, Result, Timed, Verdicts,
 };
 use grantlog_domain::Work;
@@ -21,7 +21,7 @@ use crate::options::at_most;
 use crate::scheduler::Lane;
 use crate::session::Moment;
 
-/// About a fifth of a millisecond.
+/// The budget of a check on an async worker: about a fifth of a millisecond.
 const MAX_STEPS_INLINE: u64 = 10_000;
 /// A batch this small costs less than handing it to another thread.
 const MAX_CHECKS_INLINE: usize = 32;
@@ -42,7 +42,7 @@ fn decide_all(view: &View, checks: &[Question], mut explainer: Option<Explainer>
                 .map(|(reason, why)| (reason, Some(why.into()))),
             None => view.check(subject, permission, resource.as_deref()).map(|reason| (reason, None)),
         };
-        decided.map(|(reason, why)| Decision::new(reason.allows(), reason, why)).map_err(|error| error.at(index))
+        decided.map(|(reason, why)| Decision::new(reason, why)).map_err(|error| error.at(index))
     };
     checks.iter().enumerate().map(decide).collect()
 }
@@ -50,24 +50,33 @@ fn decide_all(view: &View, checks: &[Question], mut explainer: Option<Explainer>
 /// The check that explains an item of a list.
 type CheckOf<R> = for<'a> fn(&'a R, &'a str) -> (&'a str, &'a str, Option<&'a str>);
 
+/// How one kind of list is made.
 struct List<R> {
+    /// Ties a cursor to this kind of list.
     route: &'static str,
+    /// Whether its answer has the field `unlisted`.
     has_unlisted: bool,
+    /// Present if the request asks for explanations.
     explain: Option<CheckOf<R>>,
     page: fn(&View, &R, &Window) -> Result<Page<String>>,
 }
 
 impl Tenant {
+    /// May this subject do that?
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn check(&self, check: &Check) -> Result<Checked> {
         let moment = self.session.moment(check.when()).await?;
         let decide = |view: &View| view.check(&check.subject, &check.permission, check.resource.as_deref());
         let inline = if check.explain == Some(true) { None } else { self.try_inline(&moment, decide)? };
-        let (reason, explanation) = match inline {
-            Some(reason) => (reason, None),
+        let decision = match inline {
+            Some(reason) => Decision::new(reason, None),
             None => Box::pin(self.long_check(&moment, check)).await?,
         };
-        count(reason);
-        Ok(Checked::new(reason.allows(), reason, explanation, moment.revision(), moment.stale))
+        count(decision.reason);
+        Ok(Checked::new(decision, moment.revision(), moment.stale))
     }
 
     /// `None` if it takes too long for an async worker.
@@ -80,7 +89,7 @@ impl Tenant {
         }
     }
 
-    async fn long_check(&self, moment: &Moment, check: &Check) -> Result<(Reason, Option<Box<Explanation>>)> {
+    async fn long_check(&self, moment: &Moment, check: &Check) -> Result<Decision> {
         let mut question = Question::new(&check.subject, &check.permission);
         question.resource = check.resource.clone();
         question.explain = check.explain;
@@ -88,8 +97,7 @@ impl Tenant {
             error.index = None;
             error
         })?;
-        let decision = decisions.pop().ok_or_else(|| Code::Internal.because("a check got no decision"))?;
-        Ok((decision.reason, decision.explanation))
+        decisions.pop().ok_or_else(|| Code::Internal.because("a check got no decision"))
     }
 
     async fn long_checks(&self, moment: &Moment, checks: Vec<Question>) -> Result<Vec<Decision>> {
@@ -104,7 +112,11 @@ impl Tenant {
         self.session.run(Lane::Checks, self.session.budget(), decide).await
     }
 
-    /// An error in one check fails the batch, and has its `index`.
+    /// Many checks, all answered at one revision.
+    ///
+    /// # Errors
+    ///
+    /// `TooLarge` for too many. An error in one check fails the batch, and has that check's `index`.
     pub async fn check_batch(&self, batch: &CheckBatch) -> Result<Decisions> {
         let checks = &batch.checks;
         at_most("checks", checks.len(), self.session.options().max_batch_checks)?;
@@ -119,6 +131,11 @@ impl Tenant {
         Ok(Decisions::new(decisions, moment.revision(), moment.stale))
     }
 
+    /// What each of some roles says about each of some permissions.
+    ///
+    /// # Errors
+    ///
+    /// `UnknownRole`, and `TooLarge` for more pairs than a batch may have.
     pub async fn check_roles(&self, request: CheckRoles) -> Result<Verdicts> {
         let pairs = request.roles.len().max(1).saturating_mul(request.permissions.len().max(1));
         at_most("pairs of role and permission", pairs, self.session.options().max_batch_checks)?;
@@ -130,6 +147,11 @@ impl Tenant {
         self.session.run(Lane::Lists, self.session.budget(), rows).await
     }
 
+    /// The permissions of the catalogue that a subject has on a resource.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn list_permissions(&self, request: ListPermissions) -> Result<Names> {
         let page = |view: &View, it: &ListPermissions, window: &Window| {
             view.list_permissions(&it.subject, it.resource.as_deref(), window)
@@ -137,12 +159,22 @@ impl Tenant {
         self.list(request, List { route: "permissions", has_unlisted: false, explain: None, page }).await
     }
 
+    /// The roles in force for a subject on a resource, and all that they include.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn list_roles(&self, request: ListRoles) -> Result<Names> {
         let page =
             |view: &View, it: &ListRoles, window: &Window| view.list_roles(&it.subject, it.resource.as_deref(), window);
         self.list(request, List { route: "roles", has_unlisted: false, explain: None, page }).await
     }
 
+    /// The registered resources of a type on which a subject has a permission.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn list_resources(&self, mut request: ListResources) -> Result<Names> {
         let check: CheckOf<ListResources> = |it, item| (&it.subject, &it.permission, Some(item));
         let explain = (request.explain.take() == Some(true)).then_some(check);
@@ -152,6 +184,11 @@ impl Tenant {
         self.list(request, List { route: "resources", has_unlisted: true, explain, page }).await
     }
 
+    /// The registered subjects of a type that have a permission on a resource.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn list_subjects(&self, mut request: ListSubjects) -> Result<Names> {
         let check: CheckOf<ListSubjects> = |it, item| (item, &it.permission, it.resource.as_deref());
         let explain = (request.explain.take() == Some(true)).then_some(check);
@@ -161,6 +198,11 @@ impl Tenant {
         self.list(request, List { route: "subjects", has_unlisted: true, explain, page }).await
     }
 
+    /// The registered subjects of a type for which a role is in force on a resource.
+    ///
+    /// # Errors
+    ///
+    /// `UnknownRole` if the role is not defined.
     pub async fn list_holders(&self, request: ListHolders) -> Result<Names> {
         let page = |view: &View, it: &ListHolders, window: &Window| {
             view.list_holders(it.resource.as_deref(), &it.role, &it.type_name, window)
@@ -187,20 +229,16 @@ impl Tenant {
                 let checks = || page.items.iter().map(|item| check_of(&request, item));
                 let explained = log.read(|reader| Explainer::new(&moment, reader, work).explain_a_page(checks()))?;
                 if explained.len() < page.items.len() {
-                    // Only the list knows where it goes on after so many items.
+                    // The page must shrink to the items that were explained. Only the list can make the cursor for that, so it runs again with the lower limit.
                     page = list_page(&Window { limit: explained.len(), ..paging.window.clone() })?;
                 }
                 explanations = Some(explained.into_iter().take(page.items.len()).collect());
             }
-            let unlisted = list.has_unlisted.then_some(page.unlisted);
-            Ok(Names::new(
-                page.items,
-                paging.cursor(page.next),
-                unlisted,
-                explanations,
-                moment.revision(),
-                moment.stale,
-            ))
+            let next = paging.cursor(page.next);
+            let mut names = Names::new(grantlog_api::Page::new(page.items, next, moment.revision(), moment.stale));
+            names.unlisted = list.has_unlisted.then_some(page.unlisted);
+            names.explanations = explanations;
+            Ok(names)
         };
         self.session.run(Lane::Lists, budget, fill).await
     }

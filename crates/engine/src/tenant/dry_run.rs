@@ -68,7 +68,7 @@ impl Tenant {
         narrowed: Option<AccessFilter>,
         paging: Paging,
     ) -> Result<Written> {
-        let narrowed = narrowed.unwrap_or_else(AccessFilter::new);
+        let narrowed = narrowed.unwrap_or_default();
         let budget = self.session.budget_for_a_page([&base.state, &draft.state]);
         let compare = move |work: &Work| {
             let filter = DiffFilter {
@@ -80,7 +80,7 @@ impl Tenant {
             };
             let access = diff(&base.state.at(now, work), &draft.state.at(now, work), &filter, &paging.window)?;
             let changed = draft.events.len() as u64;
-            let preview = Preview::new(draft.events, access.items, access.next.is_some(), paging.cursor(access.next));
+            let preview = Preview::new(draft.events, access.items, paging.cursor(access.next));
             Ok(Written::new(base.head.revision, changed, Some(preview)))
         };
         self.session.run(Lane::Lists, budget, compare).await
@@ -89,7 +89,7 @@ impl Tenant {
 
 /// For a request that is no dry run.
 pub(super) fn refuse_preview_fields<R: Paged>(request: &mut R, has_filter: fn(&R) -> bool) -> Result<()> {
-    if has_filter(request) || !matches!(request.paging(), (None, None)) {
+    if has_filter(request) || request.limit_mut().is_some() || request.cursor_mut().is_some() {
         let detail = "limit, cursor and access belong to a dry run: set dry_run, or leave them out";
         return Err(Code::Malformed.because(detail));
     }

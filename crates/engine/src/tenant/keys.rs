@@ -11,14 +11,22 @@ use crate::credential::Proof;
 use crate::cursor::digest;
 
 impl Tenant {
+    /// Makes a key, whose secret is shown this once.
+    ///
+    /// # Errors
+    ///
+    /// `EmptyPeriod` if `expires_at` has passed, and `QuotaExceeded` past 1,000 keys.
     pub async fn create_key(&self, request: CreateKey) -> Result<NewKey> {
         self.create_key_with(request, None).await
     }
 
-    /// As `create_key`, but a repeat with the same idempotency key makes no second key. The first one's secret was
-    /// never stored, so the repeat fails with `KeyExists` and that key's ID.
+    /// As `create_key`, but a repeat with the same idempotency key makes no second key.
+    ///
+    /// # Errors
+    ///
+    /// As [`create_key`](Self::create_key). The first key's secret was never stored, so a repeat fails with `KeyExists` and that key's ID.
     pub async fn create_key_once(&self, request: CreateKey, idempotency_key: &str) -> Result<NewKey> {
-        // No caller's key has a tab, so one that is also used for a write does not clash with it.
+        // A caller's idempotency key cannot hold a tab. So with this prefix it cannot clash with the same key on a write.
         let key = format!("key\t{}", checked_idempotency_key(idempotency_key)?);
         let body = digest(&request)?;
         self.create_key_with(request, Some(Idempotency { key, body })).await
@@ -48,10 +56,20 @@ impl Tenant {
         Ok(error)
     }
 
+    /// The tenant's keys, without their secrets.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn keys(&self, find: FindKeys) -> Result<Page<Key>> {
         self.stored("keys", find, |stored, _, window| stored.keys(window)).await
     }
 
+    /// Revokes a key.
+    ///
+    /// # Errors
+    ///
+    /// `NotFound` if the tenant has no such key.
     pub async fn revoke_key(&self, id: Uuid, request: RevokeKey) -> Result<()> {
         self.session.submit(Action::RevokeKey(id), self.origin(request.actor, request.reason)?, None).await.map(drop)
     }

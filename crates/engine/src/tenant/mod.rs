@@ -17,8 +17,7 @@ use grantlog_api::{Code, Error, Jump, Located, Result, TenantInfo, Uuid};
 use grantlog_domain::{Facts, Work};
 use grantlog_store::{Head, Record};
 
-use crate::credential::Credential;
-use crate::history::feed::Frames;
+use crate::history::feed::CommitJson;
 use crate::scheduler::{Budget, Lane};
 use crate::session::Session;
 
@@ -29,7 +28,7 @@ const MAX_TYPES_INLINE: usize = 1000;
 #[derive(Clone)]
 pub struct Tenant {
     session: Session,
-    frames: Arc<Frames>,
+    commit_json: Arc<CommitJson>,
 }
 
 pub(crate) fn unknown_id(id: Uuid) -> Error {
@@ -38,33 +37,35 @@ pub(crate) fn unknown_id(id: Uuid) -> Error {
 
 /// All of a tenant's description that is known without loading it.
 pub(crate) fn info_of(head: &Head) -> TenantInfo {
-    TenantInfo::new(
-        head.tenant.clone(),
-        head.tenant_id,
-        head.revision,
-        head.base_revision,
-        head.created_at,
-        head.counts,
-        None,
-        Vec::new(),
-    )
+    let mut info = TenantInfo::new(head.tenant.clone(), head.tenant_id, head.created_at, head.counts);
+    info.revision = head.revision;
+    info.base_revision = head.base_revision;
+    info
 }
 
 impl Tenant {
-    pub(crate) fn new(session: Session, frames: Arc<Frames>) -> Self {
-        Self { session, frames }
+    pub(crate) fn new(session: Session, commit_json: Arc<CommitJson>) -> Self {
+        Self { session, commit_json }
     }
 
-    /// Records this handle's commits as made by the root key.
-    #[doc(hidden)]
-    pub fn as_root(self) -> Self {
-        Self { session: self.session.with_credential(Credential::Root), ..self }
+    pub(crate) fn session(&self) -> &Session {
+        &self.session
     }
 
+    pub(crate) fn commit_json(&self) -> &Arc<CommitJson> {
+        &self.commit_json
+    }
+
+    /// The tenant's name.
     pub fn name(&self) -> &str {
         self.session.slot().name()
     }
 
+    /// The tenant's ID, revision and counts.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn info(&self) -> Result<TenantInfo> {
         let loaded = self.session.present().await?.loaded;
         let is_small = loaded.state.type_slots() <= MAX_TYPES_INLINE;
@@ -91,6 +92,10 @@ impl Tenant {
     }
 
     /// The resource of this tenant that has a global ID.
+    ///
+    /// # Errors
+    ///
+    /// `UnknownId` if none has it.
     pub async fn locate(&self, id: Uuid) -> Result<Located> {
         let loaded = self.session.present().await?.loaded;
         Ok(Located::new(self.name().into(), loaded.state.name_of(id).ok_or_else(|| unknown_id(id))?.into()))

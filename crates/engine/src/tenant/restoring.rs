@@ -44,6 +44,10 @@ fn blame_backup(error: impl Into<Error>) -> Error {
 
 impl Tenant {
     /// Writes a backup of this tenant alone. It blocks until that is done.
+    ///
+    /// # Errors
+    ///
+    /// `TenantStopped` if its log is damaged, and `Unavailable` if `out` fails. What was written is no backup then.
     pub fn backup(&self, out: &mut impl Write) -> Result<()> {
         let store = &self.session.parts().store;
         if !store.read()?.head(self.name())?.exists() {
@@ -52,26 +56,13 @@ impl Tenant {
         Ok(backup::write(store, Extent::Tenant(self.name()), out)?)
     }
 
-    /// Catches up with the other nodes, and fails at once where a backup would.
-    #[doc(hidden)]
-    pub async fn admit_backup(&self) -> Result<()> {
-        let head = self.latest_head().await?;
-        if head.exists() { Ok(()) } else { Err(unknown_tenant(self.name())) }
-    }
-
-    /// Fails at once where a restore would, whatever its backup holds.
-    #[doc(hidden)]
-    pub async fn admit_restore(&self, request: &RestoreTenant) -> Result<()> {
-        self.head_to_replace(request).await.map(drop)
-    }
-
-    async fn latest_head(&self) -> Result<Head> {
+    pub(crate) async fn latest_head(&self) -> Result<Head> {
         let (parts, name) = (self.session.parts(), self.name().to_owned());
         parts.log.barrier().await?;
         read(&parts.store, move |reader| Ok(reader.head(&name)?)).await
     }
 
-    async fn head_to_replace(&self, request: &RestoreTenant) -> Result<Head> {
+    pub(crate) async fn head_to_replace(&self, request: &RestoreTenant) -> Result<Head> {
         self.session.parts().clock.now()?;
         let head = self.latest_head().await?;
         let is_taken = head.exists() || head.stopped.is_some();
@@ -82,6 +73,10 @@ impl Tenant {
     ///
     /// Until that is done the tenant stays as it is, and after an error it still is. Its revisions then jump far ahead.
     /// A key that this engine has revoked since does not come back.
+    ///
+    /// # Errors
+    ///
+    /// `NameTaken` if the tenant exists and is not to be replaced, or another has its IDs; `Malformed` if the backup is damaged or lacks it; `RevisionConflict` if another restore or a deletion came in between.
     pub async fn restore(
         &self,
         mut input: impl Read + Seek + Send + 'static,
@@ -126,7 +121,10 @@ impl Tenant {
 
         let state = &self.session.current().await?.state;
         let revoked_keys = keys.into_iter().map(|(key, _)| key).filter(|key| state.key(key.id).is_none());
-        Ok(Restored::new(done.revision, last_good_revision, renumbered, revoked_keys.collect()))
+        let mut restored = Restored::new(done.revision, last_good_revision);
+restored.renumbered = renumbered;
+restored.revoked_keys = revoked_keys.collect();
+Ok(restored)
     }
 }
 
@@ -186,7 +184,7 @@ struct Steps<R> {
     backup: Backup<R>,
     /// How far the backup has been read.
     original: Head,
-    /// The same, as it is staged.
+    /// The head of the staged log. It differs from `original` only where revisions are renumbered.
     staged: Head,
     /// Where the revisions are to start, if they cannot keep their numbers.
     new_base: Option<u64>,

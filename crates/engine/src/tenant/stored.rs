@@ -17,28 +17,56 @@ fn by_name(find: &FindDefinitions) -> NameFilter<'_> {
 }
 
 impl Tenant {
+    /// The roles that are defined.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn roles(&self, find: FindDefinitions) -> Result<Page<Role>> {
         self.stored("roles", find, |stored, find, window| stored.roles(by_name(find), window)).await
     }
 
     /// The declared permissions.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn permissions(&self, find: FindDefinitions) -> Result<Page<Permission>> {
         self.stored("permissions", find, |stored, find, window| stored.permissions(by_name(find), window)).await
     }
 
     /// Every permission that a declaration, role, override or type rule names in full.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn catalogue(&self, find: FindDefinitions) -> Result<Page<String>> {
         self.stored("catalogue", find, |stored, find, window| stored.catalogue(by_name(find), window)).await
     }
 
+    /// The type rules.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn types(&self, find: FindDefinitions) -> Result<Page<TypeRule>> {
         self.stored("types", find, |stored, find, window| stored.type_rules(by_name(find), window)).await
     }
 
+    /// The templates.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn templates(&self, find: FindDefinitions) -> Result<Page<Template>> {
         self.stored("templates", find, |stored, find, window| stored.templates(by_name(find), window)).await
     }
 
+    /// The registered resources.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn resources(&self, find: FindResources) -> Result<Page<Resource>> {
         self.stored("resources", find, |stored, find, window| {
             let names = NameFilter { name: find.name.as_deref(), search: find.search.as_deref() };
@@ -50,6 +78,11 @@ impl Tenant {
         .await
     }
 
+    /// The stored assignments.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn assignments(&self, find: FindAssignments) -> Result<Page<AssignmentFact>> {
         self.stored("assignments", find, |stored, find, window| {
             let [subject, role, target, search] =
@@ -59,6 +92,11 @@ impl Tenant {
         .await
     }
 
+    /// The stored overrides.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
     pub async fn overrides(&self, find: FindOverrides) -> Result<Page<OverrideFact>> {
         self.stored("overrides", find, |stored, find, window| {
             let [subject, role, target, search] =

@@ -15,7 +15,7 @@ use super::dry_run::refuse_preview_fields;
 use super::writing::checked_idempotency_key;
 use crate::commit::Action;
 use crate::cursor::{Paging, digest};
-use crate::history::early::undo_expiries;
+use crate::history::early_expiries::undo_expiries;
 use crate::loaded::Loaded;
 use crate::scheduler::{Budget, Lane};
 use crate::session::Moment;
@@ -24,7 +24,7 @@ const MAX_EVENTS_IN_A_MEND_PREVIEW: usize = 10_000;
 /// More than a record's header takes with the longest actor and reason.
 const HEADER_BYTES: usize = 6 * 1024;
 
-fn as_whole_refusal(mut error: Error) -> Error {
+fn as_refusal_of_the_revert(mut error: Error) -> Error {
     if error.code == Code::TooLarge {
         let cause = error.detail.trim_end_matches(": split it");
         error.detail =
@@ -38,14 +38,22 @@ impl Tenant {
     ///
     /// Resources are matched by ID, so one that was deleted comes back with its own. What would have expired by now
     /// does not come back, and keys stay as they are.
+    ///
+    /// # Errors
+    ///
+    /// `OutsideHistory` or `HistoryRewound` for `to`, `RevisionConflict`, and `TooLarge` or `QuotaExceeded` if it does not fit. Nothing was written then.
     pub async fn revert(&self, request: Revert) -> Result<Written> {
-        self.revert_with(request, None).await.map_err(as_whole_refusal)
+        self.revert_with(request, None).await.map_err(as_refusal_of_the_revert)
     }
 
     /// As `revert`, but a repeat with the same key gets the first answer and records nothing.
+    ///
+    /// # Errors
+    ///
+    /// As [`revert`](Self::revert), and `IdempotencyConflict` if the key was used for another request.
     pub async fn revert_once(&self, request: Revert, idempotency_key: &str) -> Result<Written> {
         let idempotency = Idempotency { key: checked_idempotency_key(idempotency_key)?, body: digest(&request)? };
-        self.revert_with(request, Some(idempotency)).await.map_err(as_whole_refusal)
+        self.revert_with(request, Some(idempotency)).await.map_err(as_refusal_of_the_revert)
     }
 
     async fn revert_with(&self, mut request: Revert, idempotency: Option<Idempotency>) -> Result<Written> {
@@ -82,6 +90,10 @@ impl Tenant {
     ///
     /// What has expired early comes back, and what has started early waits again. If that takes several commits, the
     /// tenant keeps its false time until the last, and a mend that broke off can be run again.
+    ///
+    /// # Errors
+    ///
+    /// `RevisionConflict` if the tenant is not at `expected_revision`.
     pub async fn mend_clock(&self, mut request: MendClock) -> Result<Written> {
         let origin = self.origin(request.actor.clone(), request.reason.clone())?;
         self.session.parts().log.barrier().await?;
@@ -137,7 +149,7 @@ impl Tenant {
     }
 }
 
-/// An event takes less room in a record than as JSON.
+/// Cuts events into parts that each fit a commit. They are measured as JSON, which is never shorter than their stored form.
 fn in_parts(events: Vec<Event>, part_bytes: usize) -> Vec<Vec<Event>> {
     let (mut parts, mut room) = (Vec::<Vec<Event>>::new(), 0);
     for event in events {

@@ -46,6 +46,10 @@ pub(super) fn checked_idempotency_key(key: &str) -> Result<String> {
 
 impl Tenant {
     /// Creates the tenant unless it exists, and says whether it was created.
+    ///
+    /// # Errors
+    ///
+    /// `UnknownTenant` if the tenant to copy from does not exist, and `TooLarge` if its definitions do not fit one commit.
     pub async fn create(&self, request: CreateTenant) -> Result<(TenantInfo, bool)> {
         let changes = match request.from {
             Some(source) if !self.session.current().await?.head.exists() => self.definitions_of(&source).await?,
@@ -78,6 +82,10 @@ impl Tenant {
     }
 
     /// Removes the tenant with its keys and its history.
+    ///
+    /// # Errors
+    ///
+    /// `OutcomeUnknown` if it may or may not have been done.
     pub async fn delete(&self) -> Result<()> {
         self.session.submit(Action::Delete, self.origin(None, None)?, None).await.map(drop)
     }
@@ -85,11 +93,19 @@ impl Tenant {
     /// Commits changes. `Ok` means that they are durable, and visible to the next read.
     ///
     /// If the future is dropped, they may or may not be committed.
+    ///
+    /// # Errors
+    ///
+    /// A code with the status 400, 403, 409, 413 or 422 says why the commit was refused, and `index` says at which change. Nothing was written then. After `OutcomeUnknown`, it may have been.
     pub async fn write(&self, write: Write) -> Result<Written> {
         self.write_with(write, None).await
     }
 
     /// As `write`, but a repeat with the same key gets the first answer and records nothing.
+    ///
+    /// # Errors
+    ///
+    /// As [`write`](Self::write), and `IdempotencyConflict` if the key was used for another request.
     pub async fn write_once(&self, write: Write, idempotency_key: &str) -> Result<Written> {
         self.write_with(write, Some(checked_idempotency_key(idempotency_key)?)).await
     }

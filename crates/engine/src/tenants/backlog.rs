@@ -8,17 +8,17 @@ use grantlog_store::Head;
 use parking_lot::Mutex;
 use tokio::sync::{Notify, mpsc};
 
-use crate::loaded::{Loaded, STRETCH_BYTES};
+use crate::loaded::{Loaded, MIN_SNAPSHOT_SPACING_BYTES};
 
 const MAX_WAITING_MILESTONES: usize = 64;
-/// A tenant is tended once its writes pause this long, so that a bulk load runs undisturbed.
+/// A tenant's snapshot and index are brought up to date once its writes pause this long, so that a bulk load runs undisturbed.
 const QUIET_FOR: Duration = Duration::from_millis(500);
-const TEND_AT_LEAST_EVERY: Duration = Duration::from_secs(30);
+const UPDATE_AT_LEAST_EVERY: Duration = Duration::from_secs(30);
 const SWEEP_AFTER_LOADING_BYTES: usize = 16 << 20;
 
 pub(crate) struct Backlog {
     milestones: mpsc::Sender<Loaded>,
-    /// When each tenant that wants tending first and last grew.
+    /// The tenants whose snapshot or index may be behind, with when each first and last grew.
     grown: Mutex<HashMap<String, (Instant, Instant)>>,
     loaded_bytes: AtomicUsize,
     much_was_loaded: Notify,
@@ -37,7 +37,7 @@ impl Backlog {
         (backlog, receiver)
     }
 
-    /// One that finds the queue full is offered again by the next replay that passes it.
+    /// Asks for a snapshot of a milestone. If the queue is full it is dropped, and the next replay that passes it offers it again.
     pub fn offer(&self, milestone: &Loaded) {
         if let Ok(room) = self.milestones.try_reserve() {
             room.send(milestone.clone());
@@ -45,13 +45,13 @@ impl Backlog {
     }
 
     pub(super) fn grew(&self, head: &Head, added_bytes: u64) {
-        if head.log_bytes.saturating_sub(added_bytes) / STRETCH_BYTES != head.log_bytes / STRETCH_BYTES {
+        if head.log_bytes.saturating_sub(added_bytes) / MIN_SNAPSHOT_SPACING_BYTES != head.log_bytes / MIN_SNAPSHOT_SPACING_BYTES {
             let now = Instant::now();
             self.grown.lock().entry(head.tenant.clone()).or_insert((now, now)).1 = now;
         }
     }
 
-    /// A restart may have cut its upkeep short, and the memory budget may now be passed.
+    /// Hears that a tenant was loaded. A restart may have left its index behind, and the memory budget may now be passed.
     pub(super) fn loaded(&self, loaded: &Loaded) {
         self.grew(&loaded.head, loaded.head.log_bytes);
         if self.loaded_bytes.fetch_add(loaded.state.memory_bytes(), Ordering::Relaxed) > SWEEP_AFTER_LOADING_BYTES {
@@ -69,10 +69,10 @@ impl Backlog {
     }
 
     /// A tenant that has grown, and whose writes have paused or have gone on for long.
-    pub fn take_ripe(&self) -> Option<String> {
-        let is_ripe =
-            |(first, last): &(Instant, Instant)| last.elapsed() >= QUIET_FOR || first.elapsed() >= TEND_AT_LEAST_EVERY;
-        self.grown.lock().extract_if(|_, times| is_ripe(times)).next().map(|(name, _)| name)
+    pub fn take_due(&self) -> Option<String> {
+        let is_due =
+            |(first, last): &(Instant, Instant)| last.elapsed() >= QUIET_FOR || first.elapsed() >= UPDATE_AT_LEAST_EVERY;
+        self.grown.lock().extract_if(|_, times| is_due(times)).next().map(|(name, _)| name)
     }
 
     pub fn remove(&self, tenant: &str) {

@@ -21,11 +21,11 @@ struct Times {
     /// The latest instant that was asked about.
     asked: Time,
     /// The time of the records that are on their way to the log.
-    landing: Option<Time>,
+    in_flight: Option<Time>,
 }
 
-/// Questions about its time or any later one wait until this is dropped.
-pub(crate) struct Landing {
+/// Stands for records that are on their way to the log. Questions about their time, or any later one, wait until it is dropped.
+pub(crate) struct InFlight {
     horizon: watch::Sender<Times>,
     pub time: Time,
 }
@@ -34,23 +34,23 @@ impl Horizon {
     /// Resolves once no commit of this node can still appear with this time, or an earlier one.
     pub async fn settle(&self, instant: Time) {
         self.0.send_modify(|times| times.asked = times.asked.max(instant));
-        drop(self.0.subscribe().wait_for(|times| times.landing.is_none_or(|landing| landing > instant)).await);
+        drop(self.0.subscribe().wait_for(|times| times.in_flight.is_none_or(|in_flight| in_flight > instant)).await);
     }
 
     /// Gives records their time. `choose` is told the earliest that they may have, and may decline.
-    pub fn claim(&self, choose: impl FnOnce(Time) -> Option<Time>) -> Option<Landing> {
+    pub fn claim(&self, choose: impl FnOnce(Time) -> Option<Time>) -> Option<InFlight> {
         let mut chosen = None;
         self.0.send_modify(|times| {
             chosen = choose(times.asked + TICK);
-            times.landing = chosen;
+            times.in_flight = chosen;
         });
-        chosen.map(|time| Landing { horizon: self.0.clone(), time })
+        chosen.map(|time| InFlight { horizon: self.0.clone(), time })
     }
 }
 
-impl Drop for Landing {
+impl Drop for InFlight {
     fn drop(&mut self) {
-        self.horizon.send_modify(|times| times.landing = None);
+        self.horizon.send_modify(|times| times.in_flight = None);
     }
 }
 
@@ -66,12 +66,12 @@ mod tests {
     fn a_question_waits_for_an_earlier_commit_and_a_commit_comes_after_a_question() {
         let at = Time::from_unix_micros;
         let horizon = Horizon::default();
-        let landing = horizon.claim(|_| Some(at(100)));
+        let in_flight = horizon.claim(|_| Some(at(100)));
         assert!(horizon.settle(at(99)).now_or_never().is_some());
         let mut question = pin!(horizon.settle(at(100)));
         assert!(question.as_mut().now_or_never().is_none());
-        drop(landing);
+        drop(in_flight);
         assert!(question.now_or_never().is_some());
-        assert_eq!(horizon.claim(Some).map(|landing| landing.time), Some(at(101)));
+        assert_eq!(horizon.claim(Some).map(|in_flight| in_flight.time), Some(at(101)));
     }
 }

@@ -16,7 +16,7 @@ use parking_lot::RwLock;
 use tokio::sync::Semaphore;
 
 pub(crate) use self::backlog::Backlog;
-pub(crate) use self::horizon::{Landing, TICK};
+pub(crate) use self::horizon::{InFlight, TICK};
 pub(crate) use self::slot::Slot;
 use self::troubles::Troubles;
 use crate::loaded::{Loaded, Replay, stopped};

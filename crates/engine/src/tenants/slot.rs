@@ -21,8 +21,10 @@ const MAX_FEEDS_HOLDING_OLD_STATES: usize = 8;
 /// This bounds how fast questions about the past can make the log grow.
 const FENCE_AT_MOST_EVERY: Duration = Duration::from_millis(250);
 
+/// One tenant's name: its state if that is in memory, and its locks and lanes. The tenant need not exist.
 pub(crate) struct Slot {
     name: String,
+    /// The newest state in memory. Readers take it without a lock.
     live: ArcSwapOption<Loaded>,
     /// The position of the last record in the store, where that has moved since this slot was made.
     stored: AtomicU64,
@@ -101,8 +103,8 @@ impl Slot {
         self.reverting.lock().await
     }
 
-    /// A feed's leave to hold on to a state that shares no memory with the present.
-    pub fn leave_to_hold_an_old_state(&self) -> Option<OwnedSemaphorePermit> {
+    /// A feed's permit to hold a state that shares no memory with the present.
+    pub fn permit_for_an_old_state(&self) -> Option<OwnedSemaphorePermit> {
         self.old_states.clone().try_acquire_owned().ok()
     }
 
@@ -142,7 +144,7 @@ impl Slot {
         self.last_used.load(Ordering::Relaxed)
     }
 
-    /// It writes only once a sweep, since a check should not write to shared memory to say that it came.
+    /// Notes that the tenant is in use. It writes only once for each sweep, since a write by every check would make the cores fight over this cache line.
     #[inline]
     pub(super) fn note_use(&self, sweep: u64) {
         if self.last_used() != sweep {

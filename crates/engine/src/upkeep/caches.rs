@@ -6,7 +6,7 @@ use grantlog_api::{Code, Result};
 use grantlog_projection::Projection;
 use grantlog_store::{Head, Store, terms_of};
 
-use crate::loaded::{Loaded, STRETCH_BYTES};
+use crate::loaded::{Loaded, MIN_SNAPSHOT_SPACING_BYTES};
 use crate::runtime::blocking;
 
 const INDEX_STEP_BYTES: usize = 32 << 20;
@@ -34,7 +34,7 @@ pub(crate) async fn put_snapshot(store: &Store, loaded: Arc<Loaded>) -> Result<(
 /// Brings the index of terms up to the head. A short log is searched as fast without one.
 pub(crate) async fn index(store: &Store, head: &Head) -> Result<()> {
     let mut through = store.read()?.term_index(head)?.through;
-    while through < head.revision && head.log_bytes >= STRETCH_BYTES {
+    while through < head.revision && head.log_bytes >= MIN_SNAPSHOT_SPACING_BYTES {
         let (reader, id, last) = (store.read()?, head.log_id, head.revision);
         let step = blocking(move || {
             let (mut terms, mut bytes) = (Vec::new(), 0);

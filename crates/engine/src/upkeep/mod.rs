@@ -11,7 +11,7 @@ use grantlog_store::{Clock, Store};
 use tokio::sync::mpsc;
 
 pub(crate) use self::caches::{index, put_snapshot};
-use crate::loaded::{Loaded, STRETCH_BYTES};
+use crate::loaded::{Loaded, MIN_SNAPSHOT_SPACING_BYTES};
 use crate::past::PastStates;
 use crate::runtime::{blocking, read};
 use crate::tenants::Tenants;
@@ -21,13 +21,13 @@ const SWEEP_EVERY: Duration = Duration::from_secs(1);
 /// A restart gets a snapshot of its own once it would replay this fraction of a snapshot's size.
 const RESTART_SNAPSHOT_DIVISOR: u64 = 8;
 
-/// Writes a snapshot of each milestone, and tends the tenants whose logs have grown.
+/// Writes a snapshot of each milestone, and updates the snapshot and index of each tenant whose log has grown.
 pub(crate) async fn write_caches(store: Store, tenants: Arc<Tenants>, mut milestones: mpsc::Receiver<Loaded>) {
     loop {
         let outcome = if let Ok(milestone) = milestones.try_recv() {
             put_snapshot(&store, milestone.into()).await
-        } else if let Some(name) = tenants.backlog().take_ripe() {
-            tend(&store, &tenants, &name).await
+        } else if let Some(name) = tenants.backlog().take_due() {
+            update_caches(&store, &tenants, &name).await
         } else {
             match tokio::time::timeout(LOOK_EVERY, milestones.recv()).await {
                 Ok(Some(milestone)) => put_snapshot(&store, milestone.into()).await,
@@ -40,7 +40,7 @@ pub(crate) async fn write_caches(store: Store, tenants: Arc<Tenants>, mut milest
     }
 }
 
-async fn tend(store: &Store, tenants: &Tenants, name: &str) -> Result<()> {
+async fn update_caches(store: &Store, tenants: &Tenants, name: &str) -> Result<()> {
     let slot = tenants.slot(name);
     let was_loaded = slot.in_memory().is_some();
     let loaded = tenants.current(&slot).await?;
@@ -51,7 +51,7 @@ async fn tend(store: &Store, tenants: &Tenants, name: &str) -> Result<()> {
     let head = loaded.head.clone();
     let newest = read(store, move |reader| Ok(reader.manifests(head.log_id, head.revision)?.find_map(|(_, it)| it)));
     let behind = loaded.head.log_bytes.saturating_sub(newest.await?.map_or(0, |manifest| manifest.head.log_bytes));
-    if behind >= STRETCH_BYTES.max(loaded.state.snapshot_bytes() as u64 / RESTART_SNAPSHOT_DIVISOR) {
+    if behind >= MIN_SNAPSHOT_SPACING_BYTES.max(loaded.state.snapshot_bytes() as u64 / RESTART_SNAPSHOT_DIVISOR) {
         put_snapshot(store, loaded.clone()).await?;
     }
     index(store, &loaded.head).await

@@ -27,8 +27,8 @@ pub(crate) async fn run(store: Store, clock: Arc<Clock>, tenants: Arc<Tenants>, 
         busy.retain(|_, until| until.is_none_or(|until| until > Instant::now()));
         // This reading is also what notices a wrong clock on an idle node.
         let Ok(now) = clock.compared_now() else { continue };
-        let most = MAX_TENANTS_AT_ONCE + busy.len();
-        let due = read(&store, move |reader| Ok(reader.due(now)?.take(most).collect::<Result<Vec<_>, _>>()?)).await;
+        let limit = MAX_TENANTS_AT_ONCE + busy.len();
+        let due = read(&store, move |reader| Ok(reader.due(now)?.take(limit).collect::<Result<Vec<_>, _>>()?)).await;
         for name in due.unwrap_or_default() {
             if ticks.len() < MAX_TENANTS_AT_ONCE && !busy.contains_key(&name) {
                 busy.insert(name.clone(), None);

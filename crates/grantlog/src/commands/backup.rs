@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use futures_util::{Stream, TryStreamExt};
 use grantlog_api::{Code, RestoreTenant, Restored};
 use grantlog_client::Tenant;
-use grantlog_engine::maintenance;
+use grantlog_engine::serving;
 use grantlog_store::backup::{self, Backup as BackupReader, Extent, Flaw};
 use grantlog_store::{FILE_NAME, Store};
 use tempfile::NamedTempFile;
@@ -160,7 +160,7 @@ impl Restore {
         ensure!(!Store::exists_in(&folder), "{} holds data already: restore into an empty folder", folder.display());
         let draft = tempfile::Builder::new().prefix("restoring-").tempdir_in(&folder)?;
         let store = Store::open(draft.path(), CACHE_BYTES)?;
-        let restored = maintenance::restore(&store, input).await;
+        let restored = serving::restore(&store, input).await;
         store.close();
         let (contents, revision) =
             restored.with_context(|| format!("nothing was restored from {}", self.file.display()))?;

@@ -81,7 +81,7 @@ pub(super) async fn paged_preview<R: Paged + Clone, F: Future<Output = Result<Wr
     whole: bool,
     send: impl Fn(R) -> F,
 ) -> Result<Written, Error> {
-    *dry_run.paging().0 = Some(if whole { 10_000 } else { MOST_LINES_OF_ACCESS });
+    *dry_run.limit_mut() = Some(if whole { 10_000 } else { MOST_LINES_OF_ACCESS });
     let mut written = send(dry_run.clone()).await?;
     while let Some((preview, cursor)) = written
         .preview
@@ -89,7 +89,7 @@ pub(super) async fn paged_preview<R: Paged + Clone, F: Future<Output = Result<Wr
         .filter(|it| whole || it.access.is_empty())
         .and_then(|it| it.next.take().map(|next| (it, next)))
     {
-        *dry_run.paging().1 = Some(cursor);
+        *dry_run.cursor_mut() = Some(cursor);
         let page = send(dry_run.clone()).await?.preview;
         let (access, next): (Vec<AccessChange>, _) = page.map(|page| (page.access, page.next)).unwrap_or_default();
         preview.access.extend(access);

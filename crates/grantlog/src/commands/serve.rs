@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow};
 use grantlog_api::{NodeStatus, Status};
 use grantlog_cluster::{Cluster, ClusterOptions};
-use grantlog_engine::Engine;
+use grantlog_engine::{Engine, serving};
 use grantlog_http::{HttpOptions, Metrics, Overview, Server};
 use grantlog_store::Store;
 use tokio::net::{TcpListener, TcpSocket};
@@ -59,8 +59,8 @@ impl Serve {
         let join = |options| Cluster::join(store.clone(), ClusterOptions { name: name.clone(), ..options }, root_keys);
         let cluster = cluster.map(join).transpose()?.map(Arc::new);
         let engine = match &cluster {
-            Some(cluster) => Engine::on_log(store, cluster.clone(), options),
-            None => Engine::alone(store, options)?,
+            Some(cluster) => serving::on_log(store, cluster.clone(), options),
+            None => serving::alone(store, options)?,
         };
         let url = format!("{}://{address}", if tls.is_some() { "https" } else { "http" });
         if tls.is_none() && !address.ip().is_loopback() {

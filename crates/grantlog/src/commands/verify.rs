@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, ensure};
 use futures_util::TryStreamExt;
 use grantlog_api::Verified;
-use grantlog_engine::maintenance;
+use grantlog_engine::serving;
 use grantlog_store::{Store, StoreError};
 
 use super::{backup, show};
@@ -73,8 +73,8 @@ impl Verify {
         let mut findings = Findings { remote, faults: Vec::new() };
         if let Some(path) = &self.backup {
             let contents =
-                maintenance::verify_backup(backup::open(path)?).await.with_context(|| path.display().to_string())?;
-            contents.heads.iter().for_each(|head| findings.add(maintenance::sound(head)));
+                serving::verify_backup(backup::open(path)?).await.with_context(|| path.display().to_string())?;
+            contents.heads.iter().for_each(|head| findings.add(serving::faultless(head)));
             return backup::refuse_flaws(&contents.flaws, path);
         }
         let folder = self.data_dir.or_else(|| default_data_dir().filter(|folder| is_at_rest(folder)));
@@ -94,7 +94,7 @@ impl Verify {
 fn verify_folder(mut findings: Findings, folder: &Path) -> Result<()> {
     let store = open_existing(folder)?;
     let logs = store.all_logs()?;
-    logs.iter().filter_map(|log| maintenance::verify_tenant(&store, &logs, log)).for_each(|found| findings.add(found));
+    logs.iter().filter_map(|log| serving::verify_tenant(&store, &logs, log)).for_each(|found| findings.add(found));
     store.close();
     findings.verdict()?;
     grantlog_store::check_pages(folder)

@@ -66,7 +66,7 @@ impl Inspection {
                 let template = grantlog_domain::Facts::template(&self.state, name);
                 return template
                     .ok_or_else(|| grantlog_api::Template::unknown(name))?
-                    .stamp(with)?
+                    .expand(with)?
                     .try_for_each(|it| it.map(drop));
             }
             Change::PutResource(it)

@@ -1,6 +1,7 @@
 //! Access evaluations.
 
 use axum::response::Response;
+use grantlog_engine::serving;
 use grantlog_api::{CheckBatch, Error, Question, Reason, Result};
 use grantlog_domain::field::is_false;
 use grantlog_domain::names::{self, MAX_NAME_BYTES};
@@ -151,7 +152,7 @@ pub(super) async fn many(mut call: Call) -> Result<Response> {
     let Some(entries) = evaluations.filter(|entries| !entries.is_empty()) else {
         return single(&call, &defaults).await;
     };
-    call.app.engine.admit_batch(entries.len())?;
+    serving::admit_batch(&call.app.engine, entries.len())?;
     let stop_at = match options.and_then(|options| options.0.evaluations_semantic) {
         None | Some(Semantic::ExecuteAll) => None,
         Some(Semantic::DenyOnFirstDeny) => Some(false),

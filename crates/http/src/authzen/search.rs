@@ -97,8 +97,8 @@ impl Search {
 
 async fn list(tenant: &Tenant, asked: &Asked, limit: u32, cursor: Option<String>) -> Result<Names> {
     fn paged<R: Paged>(mut request: R, limit: u32, cursor: Option<String>) -> R {
-        let fields = request.paging();
-        (*fields.0, *fields.1) = (Some(limit), cursor);
+        *request.limit_mut() = Some(limit);
+*request.cursor_mut() = cursor;
         request
     }
     let name = |(kind, id): &(String, String)| join((kind, id));

@@ -9,6 +9,7 @@ use axum::http::Method;
 use axum::response::Response;
 use bytes::Bytes;
 use futures_util::stream;
+use grantlog_engine::serving;
 use grantlog_api::{Code, Error, FindTenants, RestoreTenant, Restored, Result, TakeBackup, Verification};
 use http_body_util::BodyExt;
 use tokio::io::AsyncWriteExt;
@@ -74,12 +75,12 @@ impl Write for Chunks {
 
 async fn backup(call: Call) -> Result<Response> {
     let (request, engine) = (call.query()?, call.app.engine.clone());
-    download(&call.app, move |out| engine.backup_as(&request, out))
+    download(&call.app, move |out| serving::backup_as(&engine, &request, out))
 }
 
 async fn backup_tenant(call: Call) -> Result<Response> {
     let tenant = call.tenant()?.clone();
-    tenant.admit_backup().await?;
+    serving::admit_backup(&tenant).await?;
     download(&call.app, move |out| tenant.backup(out))
 }
 
@@ -103,7 +104,7 @@ async fn restore_tenant(call: Call) -> Result<Response> {
     let mut upload = std::mem::take(&mut *call.upload.lock());
     let receiving = async {
         let (request, permit) = (call.query()?, permit(&call.app)?);
-        call.tenant()?.admit_restore(&request).await?;
+        serving::admit_restore(call.tenant()?, &request).await?;
         Ok((request, receive(&call.app, &mut upload).await?, permit))
     };
     match receiving.await {
@@ -118,7 +119,7 @@ async fn restore_tenant(call: Call) -> Result<Response> {
 /// Keeps an upload on the disk, where it may take a third of the room: the restored log needs as much again.
 async fn receive(app: &App, upload: &mut Body) -> Result<File> {
     let options = &app.options;
-    let limit = options.max_restore_bytes.min(app.engine.status().disk_free_bytes.map_or(u64::MAX, |free| free / 3));
+    let limit = options.max_restore_bytes.min(serving::status(&app.engine).disk_free_bytes.map_or(u64::MAX, |free| free / 3));
     let disk_failed = |error: io::Error| -> Error {
         Code::Unavailable.because(format!("the backup cannot be kept on the disk: {error}"))
     };

@@ -4,6 +4,7 @@ use axum::http::Method;
 use axum::response::Response;
 use bytes::Bytes;
 use futures_util::TryStreamExt;
+use grantlog_engine::serving;
 use grantlog_api::{AccessChange, AccessUpdate, Commit, Diff, Page, Result, Watch, WatchAccess};
 use schemars::{JsonSchema, SchemaGenerator};
 
@@ -42,7 +43,7 @@ async fn watch(call: Call) -> Result<Response> {
     let mut request: Watch = call.query()?;
     let feed = Feed::open(&call, request.after)?;
     request.after = feed.after;
-    let (after, commits) = call.tenant()?.watch_json(request).await?;
+    let (after, commits) = serving::watch_json(call.tenant()?, request).await?;
     let frame = |(revision, json): (u64, Bytes)| Frame {
         completes: Some(revision),
         id: FrameId::Address(json.as_ptr().addr()),
@@ -55,7 +56,7 @@ async fn watch_access(call: Call) -> Result<Response> {
     let mut request: WatchAccess = call.query()?;
     let feed = Feed::open(&call, request.after)?;
     request.after = feed.after;
-    let (after, updates) = call.tenant()?.watch_access_from(request).await?;
+    let (after, updates) = serving::watch_access_from(call.tenant()?, request).await?;
     Ok(feed.respond(call, after, updates.and_then(access_frame)))
 }
 

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use arc_swap::{ArcSwap, ArcSwapOption};
 use grantlog_api::{Code, NodeStatus};
-use grantlog_engine::Engine;
+use grantlog_engine::{Engine, serving};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, watch};
@@ -98,7 +98,7 @@ impl Server {
             () = self.upkeep(&connections) => {}
             () = shutdown => {}
         }
-        self.app.engine.wind_down();
+        serving::wind_down(&self.app.engine);
         closing.cancel();
         connections.close();
         if tokio::time::timeout(FINISH_WITHIN, connections.wait()).await.is_err() {

@@ -58,20 +58,20 @@ impl PerRole<RoleId> {
         Self { starts, items }
     }
 
-    /// The seeds, and every role that edges which `pass(from, to)` lead to.
-    pub fn spread(
+    /// The seeds, and every role that they reach over edges for which `pass(from, to)` is true.
+    pub fn reachable(
         &self,
         seeds: impl IntoIterator<Item = RoleId>,
         pass: impl Fn(RoleId, RoleId) -> bool,
         work: &Work,
     ) -> Metered<FixedBitSet> {
         work.expect(self.size())?;
-        let (reached, steps) = self.spread_unmetered(seeds, pass);
+        let (reached, steps) = self.reachable_unmetered(seeds, pass);
         work.spend(steps).map(|()| reached)
     }
 
-    /// As `spread`, with the steps that it took.
-    pub fn spread_unmetered(
+    /// As `reachable`, with the steps that it took.
+    pub fn reachable_unmetered(
         &self,
         seeds: impl IntoIterator<Item = RoleId>,
         pass: impl Fn(RoleId, RoleId) -> bool,
@@ -94,11 +94,11 @@ impl PerRole<RoleId> {
         (reached, 1 + self.roles() / ROLES_IN_A_STEP + queue.len() + edges_seen / EDGES_IN_A_STEP)
     }
 
-    /// Edges with the same reach, where each group of roles that all reach each other is just a ring.
+    /// A graph in which each role reaches the same roles as here, over fewer edges. Each strongly connected component becomes a ring, so 100 roles that all include each other have 100 edges and not 9,900.
     pub fn thinned(&self, reversed: &Self) -> Self {
         let mut lists = vec![Vec::new(); self.roles()];
         let mut leader = vec![RoleId::NONE; self.roles()];
-        // Kosaraju's algorithm: in this order, what reaches a role and is still unclaimed is its group.
+        // This is Kosaraju's algorithm. In this order, the roles that reach `first` and have no leader yet are exactly its component.
         for first in self.finishing_order().into_iter().rev() {
             if leader[first.index()] != RoleId::NONE {
                 continue;

@@ -14,7 +14,9 @@ use crate::state::State;
 #[derive(Clone)]
 pub(crate) struct Catalogue {
     pub names: Vec<SmolStr>,
+    /// For each role, the spans of `names` that its own allow patterns match.
     pub allowed: PerRole<Range<u32>>,
+    /// The same for its deny patterns.
     pub denied: PerRole<Range<u32>>,
 }
 

@@ -5,7 +5,7 @@
 //! closure that is not built yet, too: whichever clone is asked first builds it for all.
 
 mod adjacency;
-mod allowance;
+mod cache_budget;
 mod catalogue;
 mod feeders;
 mod role_graph;
@@ -20,13 +20,14 @@ use grantlog_domain::{Metered, Work};
 
 pub(crate) use self::catalogue::Catalogue;
 pub(crate) use self::feeders::Feeders;
-pub(crate) use self::role_graph::{Givers, RoleGraph, roles_in};
+pub(crate) use self::role_graph::{SeatGivers, RoleGraph, roles_in};
 pub(crate) use self::seat_search::{SeatSearch, Sought, Trace};
 pub(crate) use self::seat_table::SeatTable;
 pub(crate) use self::seats::{Extent, Seats};
-pub(crate) use self::verdicts::{MAX_SCANNED_PATTERNS, Patterns, Verdicts, own_word};
+pub(crate) use self::verdicts::{MAX_SCANNED_PATTERNS, Patterns, Verdicts, own_verdict};
 use crate::state::{AssignmentKey, Effects, SeatEffect, State};
 
+/// The closures of one state. Each is built when a question first needs it.
 #[derive(Clone, Default)]
 pub(crate) struct Closures {
     roles: Arc<OnceLock<RoleClosures>>,
@@ -41,6 +42,7 @@ pub(crate) struct RoleClosures {
     pub patterns: Patterns,
 }
 
+/// Makes a closure unbuilt for this state. Other states that share it keep theirs.
 fn forget<T>(closure: &mut Arc<OnceLock<T>>) {
     match Arc::get_mut(closure) {
         Some(unshared) => drop(unshared.take()),
@@ -102,7 +104,7 @@ impl Closures {
             self.seats.forget_all();
         }
         if !effects.seats.is_empty() {
-            // This saves a later question the same work, so the event is not refused for it.
+            // Updating the closures now saves a later question from rebuilding them. So this work is outside the commit's budget, and cannot get the commit refused.
             let unlimited = Work::unlimited();
             if self.follow_seat_effects(state, &effects.seats, &unlimited).is_none() {
                 self.forget_seats_and_feeders();
@@ -116,7 +118,7 @@ impl Closures {
         self.seats.forget_all();
     }
 
-    /// `None` if it cannot tell what changed, since a write never builds a closure to find out.
+    /// Updates the feeders, and forgets the seats of those whom the changes can reach. `None` if the closures that would tell are not built, since a write never builds one.
     fn follow_seat_effects(&mut self, state: &State, effects: &[SeatEffect], work: &Work) -> Option<()> {
         let graph = &self.roles.get()?.graph;
         let known = self.feeders.get()?;

@@ -7,12 +7,14 @@ use fixedbitset::FixedBitSet;
 use grantlog_domain::{Inherit, Metered, Role, Work};
 
 use super::adjacency::PerRole;
-use super::allowance::Allowance;
+use super::cache_budget::CacheBudget;
 use crate::state::{RoleId, State};
 
+/// The includes between roles, and what each role can lead to.
 pub(crate) struct RoleGraph {
     includes: PerRole<RoleId>,
     included_by: PerRole<RoleId>,
+    /// `includes` with fewer edges and the same reach.
     thin_includes: OnceLock<PerRole<RoleId>>,
     inherit: Vec<Inherit>,
     up_roles: Vec<RoleId>,
@@ -24,11 +26,11 @@ pub(crate) struct RoleGraph {
     subject_roles: FixedBitSet,
     /// The roles that include `member`, or a role that inherits up.
     joining: FixedBitSet,
-    /// Those, and the roles that include a `subject_role`.
+    /// The joining roles, and the roles that include a `subject_role`.
     seating: FixedBitSet,
     seatings: Vec<OnceLock<Seating>>,
-    givers: Vec<OnceLock<Box<Givers>>>,
-    allowance: Allowance,
+    givers: Vec<OnceLock<Box<SeatGivers>>>,
+    cache_budget: CacheBudget,
 }
 
 /// What holding a role on a named resource leads to.
@@ -44,7 +46,7 @@ pub(crate) struct Seating {
 
 /// The roles that lead to a seat in one role.
 #[derive(Clone)]
-pub(crate) struct Givers {
+pub(crate) struct SeatGivers {
     /// When they are held on the resource itself.
     pub held_there: FixedBitSet,
     /// When they are held on a descendant of the same type, by what they carry up.
@@ -61,7 +63,7 @@ impl RoleGraph {
         let includes = PerRole::new(state.roles().iter().map(|slot| slot.includes.keys()));
         let included_by = includes.reversed();
         let with_includers =
-            |seeds: &mut dyn Iterator<Item = RoleId>| included_by.spread_unmetered(seeds, |_, _| true).0;
+            |seeds: &mut dyn Iterator<Item = RoleId>| included_by.reachable_unmetered(seeds, |_, _| true).0;
         let defined_so =
             |test: fn(&Role) -> bool| roles().filter(move |role| state.role_definition(*role).is_some_and(test));
 
@@ -75,7 +77,7 @@ impl RoleGraph {
             inherit: roles().map(|role| state.role_definition(role).map_or(Inherit::None, |it| it.inherit)).collect(),
             seatings: roles().map(|_| OnceLock::new()).collect(),
             givers: roles().map(|_| OnceLock::new()).collect(),
-            allowance: Allowance::for_roles(state.roles().len()),
+            cache_budget: CacheBudget::for_roles(state.roles().len()),
             thin_includes: OnceLock::new(),
             includes,
             included_by,
@@ -111,7 +113,7 @@ impl RoleGraph {
     }
 
     /// Whether the role has any pattern, itself or through its includes.
-    pub fn speaks(&self, role: RoleId) -> bool {
+    pub fn gives_evidence(&self, role: RoleId) -> bool {
         self.may_allow(role) || self.may_deny(role)
     }
 
@@ -121,7 +123,7 @@ impl RoleGraph {
         self.joining.contains(role.index())
     }
 
-    /// Whether it can do that, or seat its holder in a link.
+    /// Whether holding the role can give its holder any seat: as a member, by carrying up, or in a link.
     #[inline]
     pub fn is_seating(&self, role: RoleId) -> bool {
         self.seating.contains(role.index())
@@ -129,8 +131,8 @@ impl RoleGraph {
 
     #[inline]
     pub fn seating(&self, role: RoleId, work: &Work) -> Metered<Cow<'_, Seating>> {
-        self.allowance.keep(&self.seatings[role.index()], || {
-            let included = self.includes.spread([role], |_, to| self.is_seating(to), work)?;
+        self.cache_budget.keep(&self.seatings[role.index()], || {
+            let included = self.includes.reachable([role], |_, to| self.is_seating(to), work)?;
             let used = included.intersection(&self.subject_roles).map(RoleId::at);
             let (mut group_roles, link_roles): (Vec<_>, Vec<_>) = used.partition(|role| *role == RoleId::MEMBER);
             group_roles.extend(included.contains(RoleId::MEMBER.index()).then_some(RoleId::NONE));
@@ -146,11 +148,11 @@ impl RoleGraph {
     }
 
     #[inline]
-    pub fn givers(&self, seat_role: RoleId, work: &Work) -> Metered<Cow<'_, Box<Givers>>> {
-        self.allowance.keep(&self.givers[seat_role.index()], || {
+    pub fn givers(&self, seat_role: RoleId, work: &Work) -> Metered<Cow<'_, Box<SeatGivers>>> {
+        self.cache_budget.keep(&self.givers[seat_role.index()], || {
             let held_there = self.with_includers([seat_role], work)?;
             let held_below = self.carrying_up(|role| held_there.contains(role.index()), work)?;
-            Ok((Box::new(Givers { held_there, held_below }), self.includes.roles() / 4))
+            Ok((Box::new(SeatGivers { held_there, held_below }), self.includes.roles() / 4))
         })
     }
 
@@ -160,12 +162,12 @@ impl RoleGraph {
             work.count_shared(self.includes.size());
             self.includes.thinned(&self.included_by)
         });
-        thin.spread(roles, |_, _| true, work)
+        thin.reachable(roles, |_, _| true, work)
     }
 
     /// These roles and all that include them.
     pub fn with_includers(&self, roles: impl IntoIterator<Item = RoleId>, work: &Work) -> Metered<FixedBitSet> {
-        self.included_by.spread(roles, |_, _| true, work)
+        self.included_by.reachable(roles, |_, _| true, work)
     }
 
     /// The roles that these carry in a direction.
@@ -175,7 +177,7 @@ impl RoleGraph {
         direction: Inherit,
         work: &Work,
     ) -> Metered<Vec<RoleId>> {
-        let passed = self.includes.spread(roles, |from, _| !self.inherits(from, direction), work)?;
+        let passed = self.includes.reachable(roles, |from, _| !self.inherits(from, direction), work)?;
         Ok(roles_in(&passed).filter(|role| self.inherits(*role, direction)).collect())
     }
 
@@ -183,6 +185,6 @@ impl RoleGraph {
     pub fn carrying_up(&self, wanted: impl Fn(RoleId) -> bool, work: &Work) -> Metered<FixedBitSet> {
         work.spend(self.up_roles.len())?;
         let carried = self.up_roles.iter().copied().filter(|role| wanted(*role));
-        self.included_by.spread(carried, |_, to| !self.inherits(to, Inherit::Up), work)
+        self.included_by.reachable(carried, |_, to| !self.inherits(to, Inherit::Up), work)
     }
 }

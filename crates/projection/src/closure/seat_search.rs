@@ -4,9 +4,7 @@
 //! search starts with `user:ana`, takes her assignment to `team:web`, carries `member` up to
 //! `team:eng`, and takes that team's assignment to `org:acme`.
 //!
-//! It takes only the assignments that lead somewhere. Those of a subject are sorted by role and then
-//! by target, so a role that seats nobody is passed over whole, and the targets of the others are met
-//! with an index of the seats that are worth having.
+//! It takes only the assignments that lead somewhere. A subject's assignments are sorted by role and then by target, so a role that seats nobody is skipped whole. The targets of the other roles are intersected with an index of the seats that some assignment or override names.
 
 use foldhash::HashMap;
 use grantlog_domain::{Metered, Work};
@@ -20,7 +18,7 @@ use crate::seen::Seen;
 use crate::state::{AssignmentKey, Held, NodeId, RoleId, State, SubjectKey};
 
 const USUAL_SEATS: usize = 28;
-/// A role that seats in this many link roles or more is followed from its targets, and not role by role.
+/// The link seats of an assignment can be found role by role, or target by target. From this many link roles on, the second way is considered.
 const FEW_LINK_ROLES: u64 = 8;
 /// Finding, noting and sorting one seat.
 const STEPS_FOR_A_SEAT: usize = 3;
@@ -36,26 +34,28 @@ pub(crate) enum Sought<'a> {
     EveryGroup(&'a Feeders),
 }
 
-/// How each seat and raised holding was first reached.
+/// How each seat and each carried-up holding was first reached, for an explanation.
 #[derive(Default)]
 pub(crate) struct Trace {
     /// The assignment, and the role carried up if the seat came through parents.
     pub seats: HashMap<SubjectKey, (AssignmentKey, Option<RoleId>)>,
     /// The assignment, and the child that the holding came from.
-    pub raised: HashMap<(NodeId, RoleId), (AssignmentKey, NodeId)>,
+    pub carried_up: HashMap<(NodeId, RoleId), (AssignmentKey, NodeId)>,
 }
 
+/// A search that is under way. Give it a start with `covered_by` or `holding`, and then `finish` it.
 pub(crate) struct SeatSearch<'a> {
     state: &'a State,
     graph: &'a RoleGraph,
     work: &'a Work<'a>,
     clock: Clock,
     sought: Sought<'a>,
-    /// In the order of finding, which makes it the queue of the search too.
+    /// The subjects that are known to cover, in the order of finding. It is the queue of the search too.
     covering: SmallVec<[SubjectKey; 4]>,
-    raised: Vec<(NodeId, RoleId)>,
+    /// Each resource that a role was carried up to, with that role.
+    carried_up: Vec<(NodeId, RoleId)>,
     seen: Seen<SubjectKey>,
-    seen_raised: Seen<(NodeId, RoleId)>,
+    seen_carried_up: Seen<(NodeId, RoleId)>,
     trace: Option<&'a mut Trace>,
 }
 
@@ -68,9 +68,9 @@ impl<'a> SeatSearch<'a> {
             clock,
             sought,
             covering: SmallVec::new(),
-            raised: Vec::new(),
+            carried_up: Vec::new(),
             seen: Seen::default(),
-            seen_raised: Seen::default(),
+            seen_carried_up: Seen::default(),
             trace: None,
         }
     }
@@ -123,7 +123,7 @@ impl<'a> SeatSearch<'a> {
             Sought::LinksIn(_) | Sought::EveryGroup(_) => Extent::Memberships,
             Sought::Named => Extent::Complete,
         };
-        Ok(Seats::new(self.covering, self.raised, extent, self.clock.steady()))
+        Ok(Seats::new(self.covering, self.carried_up, extent, self.clock.valid_span()))
     }
 
     /// The roles of a subject's assignments that can seat anyone, each once.
@@ -158,7 +158,7 @@ impl<'a> SeatSearch<'a> {
         let mut seats = SmallVec::new();
         let assignments = || self.state.assignments_of_role_to(subject, role).inspect(|_| self.work.count(1));
         let link_roles = seating.link_roles.len();
-        if link_roles as u64 >= self.work.a_little(FEW_LINK_ROLES) && assignments().nth(link_roles).is_none() {
+        if link_roles as u64 >= self.work.first_try_steps(FEW_LINK_ROLES) && assignments().nth(link_roles).is_none() {
             for (key, timed) in assignments().filter(|(key, _)| self.state.node(key.target).is_resource()) {
                 let there = self.link_seats_in(key.target, seating)?;
                 if !there.is_empty() && (!timed || self.clock.counts(self.state.period(key))) {
@@ -198,11 +198,9 @@ impl<'a> SeatSearch<'a> {
         }
     }
 
-    /// The subject's next assignment of a role that counts, and that leads to a seat in a link with
-    /// this role or, without one, to a membership. It moves `from` past its target.
+    /// The subject's next assignment of `role`, with a target from `from` on, that counts now and gives a sought seat: one in `link_role`, or without that a membership. It moves `from` past that target.
     ///
-    /// The assignments and the index each skip ahead to the other's next resource, so the cost follows
-    /// the shorter of the two.
+    /// The assignments and the index each skip ahead to the other's next resource, so the cost follows the shorter of the two.
     fn next_useful(
         &self,
         subject: SubjectKey,
@@ -229,6 +227,7 @@ impl<'a> SeatSearch<'a> {
         }
     }
 
+    /// The first resource from this one on in which a seat of that kind is sought.
     fn first_useful_target(&self, from: NodeId, link_role: Option<RoleId>) -> Option<NodeId> {
         match (link_role, self.sought) {
             (Some(role), Sought::Named) => self.state.next_named_seat(role, from),
@@ -260,10 +259,10 @@ impl<'a> SeatSearch<'a> {
             }
             for parent in node.parents.iter() {
                 self.work.spend(1)?;
-                if state.node(parent).kind == node.kind && self.seen_raised.insert((parent, role)) {
-                    self.raised.push((parent, role));
+                if state.node(parent).kind == node.kind && self.seen_carried_up.insert((parent, role)) {
+                    self.carried_up.push((parent, role));
                     if let Some(trace) = &mut self.trace {
-                        trace.raised.insert((parent, role), (key, child));
+                        trace.carried_up.insert((parent, role), (key, child));
                     }
                     self.seat_in_links(parent, &seating, (key, Some(role)))?;
                     self.seat_as_member(parent, &seating, (key, Some(role)));

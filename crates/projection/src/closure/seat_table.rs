@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 
 use imbl::OrdMap;
 
-use super::allowance::Allowance;
+use super::cache_budget::CacheBudget;
 use super::seats::Seats;
 use crate::state::{NodeId, State};
 
@@ -19,18 +19,20 @@ const MAX_PRIVATE_CELLS: usize = 1024;
 /// So few seats take about as much room as their subject does. They are always kept, so that
 /// subjects with very many cannot crowd the others out.
 const MAX_SEATS_ALWAYS_KEPT: usize = 64;
-/// As the number of interruptions, this says that the seats were found, and were too many to keep.
+/// A value of `interruptions` that is no count. It says that the search did end, with too many seats to keep, so longer tries would not help.
 const TOO_LARGE: u8 = u8::MAX;
 
 #[derive(Clone, Default)]
 pub(crate) struct SeatTable {
+    /// A cell for each slot, shared with the clones that have had no wide change since.
     shared: Arc<OnceLock<Pages>>,
+    /// Cells that hide those of `shared`, for the subjects whose seats this clone has changed.
     private: OrdMap<NodeId, Arc<Cell>>,
 }
 
 struct Pages {
     pages: Box<[OnceLock<Box<[Cell; CELLS_IN_A_PAGE]>>]>,
-    allowance: Allowance,
+    cache_budget: CacheBudget,
 }
 
 #[derive(Default)]
@@ -42,8 +44,9 @@ struct Cell {
 
 #[repr(C)]
 struct Entry {
-    /// Two clones can have different new resources in one slot. Neither has a seat of its own, or it
-    /// would have a private cell, so their seats differ only if this, their `type:*`, does.
+    /// The `type:*` of the subject that the seats were found for. A reader must compare it with its own subject's.
+    ///
+    /// Two clones that share this table can each register a new resource in the same slot: `user:bo` in one, and `bot:ci` in the other. If either held a role that seats it, it would have a private cell. So their seats can differ only by what `user:*` and `bot:*` hold.
     every_of_type: NodeId,
     seats: Seats,
 }
@@ -61,7 +64,7 @@ impl SeatTable {
     fn pages(&self, state: &State) -> &Pages {
         self.shared.get_or_init(|| Pages {
             pages: (0..state.nodes().slots().len().div_ceil(CELLS_IN_A_PAGE)).map(|_| OnceLock::new()).collect(),
-            allowance: Allowance::for_facts(state.size().facts as usize),
+            cache_budget: CacheBudget::for_facts(state.size().facts as usize),
         })
     }
 
@@ -80,15 +83,16 @@ impl SeatTable {
         (entry.every_of_type == state.every_of_type(node)).then_some(&entry.seats)
     }
 
-    /// For reading ahead: the seats may be those of another resource.
+    /// The seats in a subject's cell, unchecked. They may be those of another resource, so this is only for prefetching.
     #[inline]
     pub fn peek(&self, node: NodeId) -> Option<&Seats> {
         Some(&self.existing_cell(node)?.entry.get()?.seats)
     }
 
+    /// Keeps a subject's seats, if they fit the budget.
     pub fn keep(&self, node: NodeId, seats: &Seats, state: &State) {
         let Some(cell) = self.cell(node, state).filter(|cell| cell.entry.get().is_none()) else { return };
-        if seats.len() <= MAX_SEATS_ALWAYS_KEPT || self.pages(state).allowance.spend(seats.len() * size_of::<u64>()) {
+        if seats.len() <= MAX_SEATS_ALWAYS_KEPT || self.pages(state).cache_budget.spend(seats.len() * size_of::<u64>()) {
             cell.entry
                 .get_or_init(|| Box::new(Entry { every_of_type: state.every_of_type(node), seats: seats.compact() }));
         } else {
@@ -96,7 +100,7 @@ impl SeatTable {
         }
     }
 
-    /// How often the search for a subject's seats was broken off, where finishing it would pay.
+    /// How often the search for a subject's seats was broken off. It is 0 where finishing the search would not get them kept.
     pub fn interruptions(&self, node: NodeId) -> u8 {
         let count = self.existing_cell(node).map_or(0, |cell| cell.interruptions.load(Ordering::Relaxed));
         if count == TOO_LARGE { 0 } else { count }

@@ -17,23 +17,23 @@ pub(crate) enum Extent {
     Complete,
 }
 
-/// What every check reads comes first, so that it shares a cache line.
+/// The seats of one subject. The fields that every check reads come first, so that they share a cache line.
 #[derive(Clone, Default)]
 #[repr(C)]
 pub(crate) struct Seats {
-    /// No assignment on the way starts or expires within this.
-    pub steady: Span,
+    /// The seats are right within this span, since no assignment on the way to them starts or expires in it.
+    pub valid_span: Span,
     /// A Bloom filter of `covering`, which rules out most other subjects without a search.
-    filter: [u64; 4],
+    bloom_filter: [u64; 4],
     pub extent: Extent,
-    /// Sorted. It includes the subject itself and the wide forms that cover it.
+    /// The subjects of assignments and overrides that cover this one, sorted. They include itself and its wide forms.
     covering: SmallVec<[SubjectKey; 4]>,
     /// The holdings that were carried up, sorted.
-    raised: Vec<(NodeId, RoleId)>,
+    carried_up: Vec<(NodeId, RoleId)>,
 }
 
 #[inline]
-fn place_in_filter(subject: SubjectKey) -> (usize, u64) {
+fn bloom_bit(subject: SubjectKey) -> (usize, u64) {
     let slot = subject.node().index();
     (slot / 64 % 4, 1 << (slot % 64))
 }
@@ -41,22 +41,22 @@ fn place_in_filter(subject: SubjectKey) -> (usize, u64) {
 impl Seats {
     pub fn new(
         mut covering: SmallVec<[SubjectKey; 4]>,
-        mut raised: Vec<(NodeId, RoleId)>,
+        mut carried_up: Vec<(NodeId, RoleId)>,
         extent: Extent,
-        steady: Span,
+        valid_span: Span,
     ) -> Self {
         covering.sort_unstable();
-        raised.sort_unstable();
-        let mut filter = [0; 4];
-        for (word, bit) in covering.iter().map(|subject| place_in_filter(*subject)) {
-            filter[word] |= bit;
+        carried_up.sort_unstable();
+        let mut bloom_filter = [0; 4];
+        for (word, bit) in covering.iter().map(|subject| bloom_bit(*subject)) {
+            bloom_filter[word] |= bit;
         }
-        Self { steady, filter, extent, covering, raised }
+        Self { valid_span, bloom_filter, extent, covering, carried_up }
     }
 
     /// A copy with no spare capacity, to be kept.
     pub fn compact(&self) -> Self {
-        Self { covering: SmallVec::from_slice(&self.covering), raised: self.raised.clone(), ..*self }
+        Self { covering: SmallVec::from_slice(&self.covering), carried_up: self.carried_up.clone(), ..*self }
     }
 
     #[inline]
@@ -64,8 +64,8 @@ impl Seats {
         &self.covering
     }
 
-    pub fn raised(&self) -> &[(NodeId, RoleId)] {
-        &self.raised
+    pub fn carried_up(&self) -> &[(NodeId, RoleId)] {
+        &self.carried_up
     }
 
     /// The same seats, for a question to which no link that was missed matters.
@@ -74,13 +74,13 @@ impl Seats {
     }
 
     pub fn len(&self) -> usize {
-        self.covering.len() + self.raised.len()
+        self.covering.len() + self.carried_up.len()
     }
 
     #[inline]
     pub fn covered_by(&self, subject: SubjectKey) -> bool {
-        let (word, bit) = place_in_filter(subject);
-        self.filter[word] & bit != 0 && self.covering.binary_search(&subject).is_ok()
+        let (word, bit) = bloom_bit(subject);
+        self.bloom_filter[word] & bit != 0 && self.covering.binary_search(&subject).is_ok()
     }
 
     /// Whether the search left it open if this subject covers: it was not found, but may have been missed.
@@ -94,8 +94,8 @@ impl Seats {
         may_be_missed && !self.covered_by(subject)
     }
 
-    pub fn raised_to(&self, node: NodeId) -> impl Iterator<Item = RoleId> {
-        let first = self.raised.partition_point(|(at, _)| *at < node);
-        self.raised[first..].iter().take_while(move |(at, _)| *at == node).map(|(_, role)| *role)
+    pub fn carried_up_to(&self, node: NodeId) -> impl Iterator<Item = RoleId> {
+        let first = self.carried_up.partition_point(|(at, _)| *at < node);
+        self.carried_up[first..].iter().take_while(move |(at, _)| *at == node).map(|(_, role)| *role)
     }
 }

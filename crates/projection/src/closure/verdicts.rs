@@ -15,7 +15,7 @@ use grantlog_domain::names::{matching_patterns, matching_prefixes, pattern_match
 use grantlog_domain::{Effect, Inherit, Metered, Role, Work};
 use smol_str::SmolStr;
 
-use super::allowance::Allowance;
+use super::cache_budget::CacheBudget;
 use super::role_graph::{RoleGraph, roles_in};
 use crate::evidence::Evidence;
 use crate::state::{RoleId, State};
@@ -28,20 +28,22 @@ pub(crate) const MAX_SCANNED_PATTERNS: usize = 16;
 pub(crate) struct Patterns {
     exact: HashMap<SmolStr, Owners>,
     by_prefix: HashMap<SmolStr, Owners>,
-    allowance: Allowance,
+    cache_budget: CacheBudget,
 }
 
+/// The roles that have one pattern as their own.
 #[derive(Default)]
 struct Owners {
     allowing: Vec<RoleId>,
     denying: Vec<RoleId>,
+    /// The verdicts of every permission whose narrowest pattern this is.
     verdicts: OnceLock<Verdicts>,
 }
 
 impl Patterns {
     pub(super) fn of(state: &State) -> Self {
-        let allowance = Allowance::for_roles(state.roles().len());
-        let mut patterns = Self { exact: HashMap::default(), by_prefix: HashMap::default(), allowance };
+        let cache_budget = CacheBudget::for_roles(state.roles().len());
+        let mut patterns = Self { exact: HashMap::default(), by_prefix: HashMap::default(), cache_budget };
         for (index, slot) in state.roles().iter().enumerate() {
             let Some(role) = &slot.definition else { continue };
             role.allow.iter().for_each(|pattern| patterns.owners(pattern).allowing.push(RoleId::at(index)));
@@ -57,7 +59,7 @@ impl Patterns {
         }
     }
 
-    /// Narrowest first.
+    /// The owners of each wide pattern that matches a permission, narrowest first.
     fn wide_matches<'a>(&'a self, permission: &str, work: &Work) -> impl Iterator<Item = &'a Owners> {
         let prefixes = matching_prefixes(permission).inspect(|prefix| work.count_bytes(prefix.len()));
         prefixes.filter_map(|prefix| self.by_prefix.get(prefix))
@@ -69,7 +71,7 @@ impl Patterns {
         let Some(narrowest) = exact.or_else(|| self.wide_matches(permission, work).next()) else {
             return Ok(Cow::Owned(Verdicts::default()));
         };
-        self.allowance.keep(&narrowest.verdicts, || {
+        self.cache_budget.keep(&narrowest.verdicts, || {
             let matching = Vec::from_iter(exact.into_iter().chain(self.wide_matches(permission, work)));
             work.spend(matching.iter().map(|owners| owners.allowing.len() + owners.denying.len()).sum())?;
             let allowing = matching.iter().flat_map(|owners| &owners.allowing).map(|role| role.index()).collect();
@@ -81,7 +83,7 @@ impl Patterns {
     }
 }
 
-/// Four bits a role: the evidence that it gives where it is held, and below there.
+/// What every role says about one permission, in four bits for each: whether it allows and whether it denies where it is held, and the same for the resources beneath that.
 #[derive(Clone, Default)]
 pub(crate) struct Verdicts {
     nibbles: Box<[u8]>,
@@ -90,12 +92,14 @@ pub(crate) struct Verdicts {
 }
 
 impl Verdicts {
+    /// What a role says where it is held, or with `from_above` on the resources beneath that.
     #[inline]
     pub fn of(&self, role: RoleId, from_above: bool) -> Evidence {
         let nibble = self.nibbles.get(role.index() / 2).map_or(0, |byte| byte >> (role.index() % 2 * 4));
         Evidence::from_role_bits(if from_above { nibble >> 2 } else { nibble })
     }
 
+    /// What a role says in either place.
     pub fn anywhere(&self, role: RoleId) -> Evidence {
         self.of(role, false) | self.of(role, true)
     }
@@ -112,13 +116,13 @@ impl Verdicts {
         let down = |role: RoleId| graph.inherits(role, Inherit::Down);
         let includers = graph.included_by();
 
-        let deny = includers.spread(roles_in(denying), |_, to| silent(to), work)?;
-        let mut allow = includers.spread(roles_in(allowing), |_, to| silent(to), work)?;
+        let deny = includers.reachable(roles_in(denying), |_, to| silent(to), work)?;
+        let mut allow = includers.reachable(roles_in(allowing), |_, to| silent(to), work)?;
         allow.difference_with(&deny);
-        let deny_below = includers.spread(roles_in(&deny).filter(|role| down(*role)), |_, to| !down(to), work)?;
+        let deny_below = includers.reachable(roles_in(&deny).filter(|role| down(*role)), |_, to| !down(to), work)?;
         // A role does not pass down what it denies.
         let passes = |_, to| !down(to) && !denies(to);
-        let allow_below = includers.spread(roles_in(&allow).filter(|role| down(*role)), passes, work)?;
+        let allow_below = includers.reachable(roles_in(&allow).filter(|role| down(*role)), passes, work)?;
 
         let mut nibbles = vec![0; includers.roles().div_ceil(2)].into_boxed_slice();
         for (bit, roles) in [allow, deny, allow_below, deny_below].iter().enumerate() {
@@ -132,7 +136,7 @@ impl Verdicts {
 }
 
 /// What a role says by a pattern of its own, and the first such pattern in the order of names.
-pub(crate) fn own_word<'a>(role: &'a Role, permission: &str) -> Option<(Effect, &'a str)> {
+pub(crate) fn own_verdict<'a>(role: &'a Role, permission: &str) -> Option<(Effect, &'a str)> {
     let first_match = |patterns: &'a BTreeSet<String>| {
         if patterns.len() <= MAX_SCANNED_PATTERNS {
             return patterns.iter().find(|pattern| pattern_matches(pattern, permission));

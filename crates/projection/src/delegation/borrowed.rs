@@ -5,9 +5,7 @@
 //! Tia holds `lead` on `team:top`, and another role or an override denies her `budget.spend` there.
 //! Making a friend `lead` of `team:sub` would give the friend what Tia may not do.
 //!
-//! So this judges a stand-in for the receiver, who has nothing but the new assignment, against the
-//! acting subject. They can differ only where one of her denials does not reach the stand-in, so those
-//! narrow down the permissions and the places to try.
+//! So this makes a stand-in for the receiver, who has nothing but the new assignment, and compares it with the acting subject. They can differ only where one of her denials does not reach the stand-in. Those denials narrow down the permissions and places to try.
 
 use std::collections::BTreeSet;
 
@@ -107,7 +105,7 @@ impl<'a> Borrowed<'_, 'a> {
         self.surely.work().spend(self.denials.len())?;
         let mut personal = Sources::default();
         // `self` names another resource for each subject, so a denial on it is never shared.
-        for denial in self.denials.iter().filter(|denial| denial.target() == NodeId::OWN || !shared.contains(denial)) {
+        for denial in self.denials.iter().filter(|denial| denial.target() == NodeId::SELF || !shared.contains(denial)) {
             match *denial {
                 Denial::Role(target, role) => personal.holdings.insert((target, role)),
                 Denial::Override(target, pattern) => personal.overrides.insert((target, pattern)),
@@ -120,7 +118,7 @@ impl<'a> Borrowed<'_, 'a> {
     fn given_without_entitlement(&self, stand_in: &StandIn) -> Metered<Sources<'a>> {
         let view = self.possibly;
         let mut given = Sources::default();
-        let mut holdings = stand_in.possible_seats.raised().to_vec();
+        let mut holdings = stand_in.possible_seats.carried_up().to_vec();
         for &subject in stand_in.possible_seats.covering() {
             if stand_in.seats_without_assignment.covered_by(subject) {
                 continue;
@@ -201,8 +199,8 @@ impl<'a> Borrowed<'_, 'a> {
         let verdicts = self.possibly.verdicts(permission)?;
         let mut allowing = Evidence::NONE;
         self.possibly.each_holding(who, possible_seats, place, |holding| {
-            if given.holdings.contains(&(holding.spot.target, holding.role)) {
-                allowing |= verdicts.of(holding.role, holding.spot.above).among(Evidence::ALLOWING);
+            if given.holdings.contains(&(holding.bearing.target, holding.role)) {
+                allowing |= verdicts.of(holding.role, holding.bearing.above).among(Evidence::ALLOWING);
             }
         })?;
         self.possibly.each_override(who, possible_seats, place, Some(permission), |(key, details), _| {

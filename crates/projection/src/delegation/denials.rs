@@ -33,8 +33,8 @@ impl Denial<'_> {
 /// Every denial that these seats are under, by the view's clock.
 pub(super) fn denials_of<'a>(view: &View<'a>, seats: &Seats) -> Metered<Denials<'a>> {
     let state = view.state();
-    let raised = seats.raised().iter().filter(|(_, role)| view.graph().may_deny(*role));
-    let mut denials: Denials = raised.map(|&(target, role)| Denial::Role(target, role)).collect();
+    let carried_up = seats.carried_up().iter().filter(|(_, role)| view.graph().may_deny(*role));
+    let mut denials: Denials = carried_up.map(|&(target, role)| Denial::Role(target, role)).collect();
     for &subject in seats.covering() {
         view.work().spend(2)?;
         for (key, details) in state.overrides_to(subject) {
@@ -76,7 +76,7 @@ impl Delegate<'_> {
         while instant < Time::MAX {
             let views = [self.before, after].map(|state| state.at(instant, self.work));
             self.keeps_denials_between(&views).map_err(|error| error.at(index))?;
-            instant = views[0].clock().steady().1.min(views[1].clock().steady().1);
+            instant = views[0].clock().valid_span().1.min(views[1].clock().valid_span().1);
         }
         Ok(())
     }

@@ -20,13 +20,14 @@ use crate::state::{AssignmentKey, NodeId, RoleId, SubjectKey};
 const GRANT_TO: &str = "grantlog.grant_to";
 const STEPS_FOR_A_NEED: usize = 16;
 
+/// The acting subject's rights. Over a span of time, an allow helps only if it lasts throughout, and a deny tells against her if it counts at any instant.
 pub(super) struct Entitlement<'a> {
     delegate: &'a Delegate<'a>,
     actor: Who<'a>,
-    /// What counts for certain. Only that may help the acting subject.
+    /// Counts only what lasts throughout. Allows are read from this view.
     surely: View<'a>,
     sure_seats: Cow<'a, Seats>,
-    /// What may count. All of that tells against it.
+    /// Counts whatever holds at some instant. Denies are read from this view.
     possibly: View<'a>,
     possible_seats: Cow<'a, Seats>,
     denials: OnceCell<Denials<'a>>,
@@ -55,8 +56,8 @@ impl<'a> Entitlement<'a> {
     }
 
     /// For clocks that stand at an instant: until when everything that was judged stays as it is.
-    pub fn steady_until(&self) -> Time {
-        self.surely.clock().steady().1.min(self.possibly.clock().steady().1)
+    pub fn valid_until(&self) -> Time {
+        self.surely.clock().valid_span().1.min(self.possibly.clock().valid_span().1)
     }
 
     pub fn meets(&self, need: &Need) -> Result<()> {
@@ -179,7 +180,7 @@ impl<'a> Entitlement<'a> {
                 self.cleared_seats.borrow_mut().insert(seat);
             }
         }
-        for &(ancestor, role) in leads_to.raised() {
+        for &(ancestor, role) in leads_to.carried_up() {
             if ahead.graph().may_allow(role) && !self.holds(role, ancestor)? {
                 let because = || ", to which that role is carried up".into();
                 self.need(&self.permission_to_assign(role), &self.surely.place_of(ancestor), because)?;
@@ -216,7 +217,7 @@ impl<'a> Entitlement<'a> {
     /// of their own. Whatever else denies it a part of the role is found by `Borrowed`.
     fn holds(&self, role: RoleId, resource: NodeId) -> Metered<bool> {
         let view = &self.surely;
-        let mut held: Vec<RoleId> = self.sure_seats.raised_to(resource).collect();
+        let mut held: Vec<RoleId> = self.sure_seats.carried_up_to(resource).collect();
         view.each_covering_assignment(resource, view.state().node(resource), &self.sure_seats, |_, role| {
             held.push(role)
         })?;
@@ -224,7 +225,7 @@ impl<'a> Entitlement<'a> {
             return Ok(true);
         }
         let denies_nothing = |role| view.state().role_definition(role).is_none_or(|role| role.deny.is_empty());
-        Ok(view.graph().includes().spread(held, |from, _| denies_nothing(from), view.work())?.contains(role.index()))
+        Ok(view.graph().includes().reachable(held, |from, _| denies_nothing(from), view.work())?.contains(role.index()))
     }
 }
 

@@ -64,7 +64,7 @@ impl Delegate<'_> {
                 error.code.because(detail).at(requirement.longest_change)
             })?;
         }
-        let next_change = entitlement.steady_until();
+        let next_change = entitlement.valid_until();
         open.retain(|requirement| requirement.until > next_change);
         Ok(next_change)
     }

@@ -83,7 +83,7 @@ impl Collector<'_> {
             }
             Change::ApplyTemplate { name, with } => {
                 let template = self.delegate.before.template(name).ok_or_else(|| Template::unknown(name))?;
-                template.stamp(with)?.try_for_each(|assignment| self.assign(&assignment?, index))
+                template.expand(with)?.try_for_each(|assignment| self.assign(&assignment?, index))
             }
             _ => Err(self.delegate.refuse("may not make this kind of change")),
         }

@@ -1,4 +1,4 @@
-//! What lies above one resource, worked out once for all the judges that ask about it.
+//! What lies above one resource, worked out once for all the evaluators that ask about it.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -11,7 +11,7 @@ use crate::state::NodeId;
 
 const MAX_KEPT: usize = 32;
 
-/// Each ancestor and its `type:*`, with whether any path from it is free of seals.
+/// Each ancestor of a resource and its `type:*`, with whether some path down from it passes no sealed resource.
 pub(super) type Ancestry = HashMap<NodeId, bool>;
 
 #[derive(Default)]

@@ -11,11 +11,11 @@ use std::rc::Rc;
 use foldhash::{HashMap, HashSet};
 use grantlog_domain::Metered;
 
-use super::ends::{ENDS, End, Thing};
-use super::judge::{Judge, OnItself, Panel};
+use super::ends::{ENDS, End, NodePair};
+use super::evaluator::{Evaluator, OnItself, Evaluators};
 use super::profile::Profile;
 use super::relevant::{FirstSteps, RelevantSeats};
-use super::spots::{Comparison, Seat, SeatAtEnds};
+use super::comparison::{Comparison, Seat, SeatAtEnds};
 use crate::closure::Sought;
 use crate::state::{NodeId, SubjectKey};
 
@@ -23,19 +23,21 @@ use crate::state::{NodeId, SubjectKey};
 type Names<'a> = Rc<[&'a str]>;
 
 struct Class<'a> {
-    judge: Judge<'a>,
-    /// The spots of its unsettled seats that its other seats do not hide.
-    spots: Vec<Thing>,
+    evaluator: Evaluator<'a>,
+    /// The divergences of the class. They are those of its unsettled seats, less the ones where another of its seats gives the same evidence at both ends.
+    divergences: Vec<NodePair>,
     beneath: OnceCell<Beneath<'a>>,
 }
 
-/// What lies at and beneath a class's spots.
+/// What lies at and beneath a class's divergences.
 struct Beneath<'a> {
+    /// The resources on which the class's evidence differs between the ends.
     other_evidence: Names<'a>,
     /// Those of them on which a decision differs, too.
     other_decisions: Names<'a>,
 }
 
+/// One subject of a diff: its class, and what is its own.
 pub(super) struct Subject<'a> {
     class: Rc<Class<'a>>,
     /// `None` where nothing that is the subject's own gives evidence.
@@ -43,14 +45,14 @@ pub(super) struct Subject<'a> {
 }
 
 struct Own<'a> {
-    judge: Judge<'a>,
+    evaluator: Evaluator<'a>,
     /// The targets from which it gives evidence.
     targets: Vec<(End, NodeId)>,
 }
 
 impl<'a> Subject<'a> {
-    pub fn panel(&self) -> Panel<'_, 'a> {
-        Panel::of(&self.class.judge, self.own.as_ref().map(|own| &own.judge))
+    pub fn evaluators(&self) -> Evaluators<'_, 'a> {
+        Evaluators::of(&self.class.evaluator, self.own.as_ref().map(|own| &own.evaluator))
     }
 }
 
@@ -60,27 +62,27 @@ pub(super) struct Classes<'a> {
     /// By the first steps at each end where the subject is registered.
     by_first_steps: HashMap<[Option<FirstSteps>; 2], Rc<Class<'a>>>,
     by_seats: HashMap<Vec<SeatAtEnds>, Rc<Class<'a>>>,
-    /// Classes that differ only in settled seats look for spots once.
-    spots: HashMap<Vec<SeatAtEnds>, Rc<[Thing]>>,
+    /// Classes that differ only in settled seats look for divergences once.
+    divergences: HashMap<Vec<SeatAtEnds>, Rc<[NodePair]>>,
 }
 
 impl<'a> Classes<'a> {
     pub fn new(comparison: &'a Comparison<'a>) -> Metered<Self> {
         let relevant_at =
-            |end| Ok(RelevantSeats::new(comparison.ends().view(end), comparison.profiles().speaking_roles(end)?));
+            |end| Ok(RelevantSeats::new(comparison.ends().view(end), comparison.profiles().relevant_roles(end)?));
         Ok(Self {
             comparison,
             relevant: [relevant_at(0)?, relevant_at(1)?],
             by_first_steps: HashMap::default(),
             by_seats: HashMap::default(),
-            spots: HashMap::default(),
+            divergences: HashMap::default(),
         })
     }
 
     pub fn subject(&mut self, name: &str) -> Metered<Subject<'a>> {
         let nodes = self.comparison.ends().named(name);
         let mut first_steps = [None, None];
-        for (end, node) in Thing(nodes).nodes() {
+        for (end, node) in NodePair(nodes).nodes() {
             let view = self.comparison.ends().view(end);
             let steps = view.seat_search(Sought::Named).first_steps(SubjectKey::plain(node))?;
             first_steps[end] = Some((view.state().every_of_type(node), steps));
@@ -123,72 +125,72 @@ impl<'a> Classes<'a> {
                 unsettled.push(seat);
             }
         }
-        let judge = self.comparison.judge_of(&seats)?;
-        let mut spots = Vec::new();
-        for &spot in self.spots_of(unsettled)?.iter() {
-            if self.comparison.differs_at(&Panel::of(&judge, None), spot)? {
-                spots.push(spot);
+        let evaluator = self.comparison.evaluator_of(&seats)?;
+        let mut divergences = Vec::new();
+        for &divergence in self.divergences_of(unsettled)?.iter() {
+            if self.comparison.differs_at(&Evaluators::of(&evaluator, None), divergence)? {
+                divergences.push(divergence);
             }
         }
-        let class = Rc::new(Class { judge, spots, beneath: OnceCell::new() });
+        let class = Rc::new(Class { evaluator, divergences, beneath: OnceCell::new() });
         self.by_seats.insert(seats, class.clone());
         Ok(class)
     }
 
-    fn spots_of(&mut self, unsettled: Vec<SeatAtEnds>) -> Metered<Rc<[Thing]>> {
-        if let Some(known) = self.spots.get(&unsettled) {
+    fn divergences_of(&mut self, unsettled: Vec<SeatAtEnds>) -> Metered<Rc<[NodePair]>> {
+        if let Some(known) = self.divergences.get(&unsettled) {
             return Ok(known.clone());
         }
-        let spots: Rc<[Thing]> = self.comparison.spots(&self.comparison.judge_of(&unsettled)?, usize::MAX)?.into();
-        self.spots.insert(unsettled, spots.clone());
-        Ok(spots)
+        let divergences: Rc<[NodePair]> = self.comparison.divergences(&self.comparison.evaluator_of(&unsettled)?, usize::MAX)?.into();
+        self.divergences.insert(unsettled, divergences.clone());
+        Ok(divergences)
     }
 
     fn own_part(&self, nodes: [Option<NodeId>; 2], class: &Class<'a>) -> Metered<Option<Own<'a>>> {
         let ends = self.comparison.ends();
         let mut targets = Vec::new();
         let mut gets_from_self = false;
-        for (end, node) in Thing(nodes).nodes() {
-            let speaks = self.comparison.profiles().speaking_roles(end)?;
+        for (end, node) in NodePair(nodes).nodes() {
+            let gives_evidence = self.comparison.profiles().relevant_roles(end)?;
             let subject = SubjectKey::plain(node);
             let assigned = ends.state(end).assignments_to(subject).inspect(|_| ends.work().count(1));
-            targets.extend(assigned.filter(|(key, _)| speaks(key.role)).map(|(key, _)| (end, key.target)));
+            targets.extend(assigned.filter(|(key, _)| gives_evidence(key.role)).map(|(key, _)| (end, key.target)));
             targets.extend(ends.state(end).overrides_to(subject).map(|(key, _)| (end, key.target)));
-            gets_from_self |= ends.node(end, NodeId::OWN).is_target();
+            gets_from_self |= ends.node(end, NodeId::SELF).is_target();
         }
         ends.work().spend(targets.len())?;
         if targets.is_empty() && !gets_from_self {
             return Ok(None);
         }
         let seats =
-            Thing(nodes).nodes().map(|(end, node)| (Seat::CoveredBy(SubjectKey::plain(node)), [end == 0, end == 1]));
-        let judge = self.comparison.judge_of(&Vec::from_iter(seats))?;
+            NodePair(nodes).nodes().map(|(end, node)| (Seat::CoveredBy(SubjectKey::plain(node)), [end == 0, end == 1]));
+        let evaluator = self.comparison.evaluator_of(&Vec::from_iter(seats))?;
 
-        let panel = Panel::of(&class.judge, Some(&judge));
-        let on_self = Thing(nodes.map(|node| node.and(Some(NodeId::OWN))));
-        let here = panel.ask(on_self, |judge, end, node| judge.on_wide_target(end, node, false))?;
-        let below = panel.ask(on_self, |judge, end, node| judge.on_wide_target(end, node, true))?;
-        drop(panel);
+        let evaluators = Evaluators::of(&class.evaluator, Some(&evaluator));
+        let on_self = NodePair(nodes.map(|node| node.and(Some(NodeId::SELF))));
+        let here = evaluators.ask(on_self, |evaluator, end, node| evaluator.on_wide_target(end, node, false))?;
+        let below = evaluators.ask(on_self, |evaluator, end, node| evaluator.on_wide_target(end, node, true))?;
+        drop(evaluators);
         let on_itself = ENDS.map(|end| {
             let gives_any = [here[end], below[end]] != [Profile::EMPTY; 2];
             Some(OnItself { resource: nodes[end].filter(|_| gives_any)?, here: here[end], below: below[end] })
         });
-        targets.retain(|(_, target)| *target != NodeId::OWN);
+        targets.retain(|(_, target)| *target != NodeId::SELF);
         targets.extend(ENDS.into_iter().filter_map(|end| Some((end, on_itself[end]?.resource))));
-        Ok((!targets.is_empty()).then(|| Own { judge: judge.with_on_itself(on_itself), targets }))
+        Ok((!targets.is_empty()).then(|| Own { evaluator: evaluator.with_on_itself(on_itself), targets }))
     }
 
     /// Every resource on which one of the subject's decisions differs, and perhaps a few more.
     pub fn resources_that_may_differ(&self, subject: &Subject<'a>) -> Metered<Names<'a>> {
         let Subject { class, own } = subject;
         let Some(own) = own else { return Ok(self.beneath(class)?.other_decisions.clone()) };
-        let own_spots = self.comparison.spots(&own.judge, usize::MAX)?;
-        if !own_spots.is_empty() {
-            let spots = class.spots.iter().copied().chain(own_spots);
-            return Ok(self.comparison.beneath(&subject.panel(), spots)?.into());
+        let own_divergences = self.comparison.divergences(&own.evaluator, usize::MAX)?;
+        if !own_divergences.is_empty() {
+            let divergences = class.divergences.iter().copied().chain(own_divergences);
+            return Ok(self.comparison.beneath(&subject.evaluators(), divergences)?.into());
         }
         // Its own part is settled, so it can only hide or reveal what differs for its class.
-        if !self.differs_at_any(&subject.panel(), &class.spots)? {
+        if !self.differs_at_any(&subject.evaluators(), &class.divergences)? {
             return Ok(Names::default());
         }
         let beneath = self.beneath(class)?;
@@ -204,9 +206,9 @@ impl<'a> Classes<'a> {
         Ok(names.into())
     }
 
-    fn differs_at_any(&self, panel: &Panel<'_, 'a>, spots: &[Thing]) -> Metered<bool> {
-        for &spot in spots {
-            if self.comparison.differs_at(panel, spot)? {
+    fn differs_at_any(&self, evaluators: &Evaluators<'_, 'a>, divergences: &[NodePair]) -> Metered<bool> {
+        for &divergence in divergences {
+            if self.comparison.differs_at(evaluators, divergence)? {
                 return Ok(true);
             }
         }
@@ -217,11 +219,11 @@ impl<'a> Classes<'a> {
         if let Some(known) = class.beneath.get() {
             return Ok(known);
         }
-        let panel = Panel::of(&class.judge, None);
-        let other_evidence = self.comparison.beneath(&panel, class.spots.iter().copied())?;
+        let evaluators = Evaluators::of(&class.evaluator, None);
+        let other_evidence = self.comparison.beneath(&evaluators, class.divergences.iter().copied())?;
         let mut other_decisions = Vec::new();
         for &name in &other_evidence {
-            if !panel.changes_on(name)?.is_empty() {
+            if !evaluators.changes_on(name)?.is_empty() {
                 other_decisions.push(name);
             }
         }

@@ -12,11 +12,11 @@ pub(super) type End = usize;
 
 pub(super) const ENDS: [End; 2] = [0, 1];
 
-/// A resource or a wide target, with its node at each end that has it. A renamed resource is one thing.
+/// A resource or a wide target, with its node at each end that has it. A renamed resource is one pair.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Thing(pub [Option<NodeId>; 2]);
+pub(super) struct NodePair(pub [Option<NodeId>; 2]);
 
-impl Thing {
+impl NodePair {
     /// Each end that has it, with its node there.
     pub fn nodes(self) -> impl Iterator<Item = (End, NodeId)> {
         ENDS.into_iter().filter_map(move |end| Some((end, self.0[end]?)))
@@ -61,7 +61,7 @@ impl<'a> Ends<'a> {
         self.scope == Resources::All || self.scope_kinds[end] == Some(kind)
     }
 
-    pub fn thing(&self, end: End, slot: NodeId) -> Thing {
+    pub fn pair(&self, end: End, slot: NodeId) -> NodePair {
         let node = self.node(end, slot);
         let others = self.state(1 - end).nodes();
         let mut nodes = [Some(slot); 2];
@@ -71,7 +71,7 @@ impl<'a> Ends<'a> {
         } else {
             others.named(&node.name)
         };
-        Thing(nodes)
+        NodePair(nodes)
     }
 
     /// Whatever resource has the name at each end, which need not be the same one.
@@ -79,12 +79,12 @@ impl<'a> Ends<'a> {
         ENDS.map(|end| self.state(end).resource_named(name))
     }
 
-    pub fn is_renamed(&self, thing: Thing) -> bool {
-        matches!(thing.0, [Some(before), Some(after)] if self.node(0, before).name != self.node(1, after).name)
+    pub fn is_renamed(&self, pair: NodePair) -> bool {
+        matches!(pair.0, [Some(before), Some(after)] if self.node(0, before).name != self.node(1, after).name)
     }
 
-    pub fn has_children(&self, thing: Thing) -> bool {
-        thing.nodes().any(|(end, node)| self.node(end, node).has_children)
+    pub fn has_children(&self, pair: NodePair) -> bool {
+        pair.nodes().any(|(end, node)| self.node(end, node).has_children)
     }
 
     /// The names that a filter stands for, sorted. A global ID can have one at each end.

@@ -5,22 +5,20 @@
 //!
 //! 1. `touched` compares the two states, and finds that one resource moved.
 //! 2. `region` finds what is assigned above it at either end: something to `group:staff`.
-//! 3. `spots` asks whether the folder passes down the same to that group at both ends. It does, so no
+//! 3. `comparison` asks whether the folder passes down the same to that group at both ends. It does, so no
 //!    member and no document is looked at.
 //!
-//! Had it differed, `subjects` would list the members, and `classes` would walk down from the folder
-//! once for all members with the same `relevant` seats. `judge` and `profile` do the evaluating, for all
-//! permissions at once.
+//! Had it differed, `subjects` would list the members, and `classes` would walk down from the folder once for all members with the same `relevant` seats. `evaluator` and `profile` work out the evidence, for all permissions at once.
 
 mod ancestry;
 mod classes;
 mod ends;
 mod filter;
-mod judge;
+mod evaluator;
 mod profile;
 mod region;
 mod relevant;
-mod spots;
+mod comparison;
 mod subjects;
 mod touched;
 
@@ -32,9 +30,10 @@ use self::ends::Ends;
 pub use self::filter::{DiffFilter, Resources};
 use self::profile::Profiles;
 use self::region::Region;
-use self::spots::Comparison;
+use self::comparison::Comparison;
 use crate::eval::View;
-use crate::page::{Page, PageBuilder, Position, Window};
+use crate::page::{Page, PageBuilder, Window};
+use crate::position::Position;
 
 /// What a row takes as JSON beside its three names.
 const ROW_BYTES: usize = 64;
@@ -56,7 +55,7 @@ pub fn diff(from: &View, to: &View, filter: &DiffFilter, window: &Window) -> Res
         Some(names) => names,
         None => subjects::whose_access_may_differ(&comparison, filter.subject_type)?,
     };
-    let first = window.from.names.each_ref().map(String::as_str);
+    let first = window.from.row();
     subjects.retain(|name| *name >= first[0] && filter.subject_type.is_none_or(|kind| type_of(name) == kind));
     ends.work().spend(subjects.len())?;
     subjects.sort_unstable();
@@ -66,13 +65,9 @@ pub fn diff(from: &View, to: &View, filter: &DiffFilter, window: &Window) -> Res
     let mut rows = Rows { classes: Classes::new(&comparison)?, profiles: &profiles, only_resources, page, next: first };
     Ok(match rows.fill(&subjects) {
         Ok(Fill::Complete) => rows.page.end(None),
-        Ok(Fill::Partial) => rows.page.end(Some(position(rows.next))),
-        Err(stopped) => rows.page.end_after(stopped, position(rows.next))?,
+        Ok(Fill::Partial) => rows.page.end(Some(Position::at_row(rows.next))),
+        Err(stopped) => rows.page.end_after(stopped, Position::at_row(rows.next))?,
     })
-}
-
-fn position(names: [&str; 3]) -> Position {
-    Position { names: names.map(String::from), ..Position::default() }
 }
 
 #[derive(PartialEq)]
@@ -116,7 +111,7 @@ impl<'a> Rows<'a> {
             if self.page.is_out_of_work() {
                 return Ok(Fill::Partial);
             }
-            for &(permission, change) in subject.panel().changes_on(resource)?.iter() {
+            for &(permission, change) in subject.evaluators().changes_on(resource)?.iter() {
                 let permission = self.profiles.name_of(permission);
                 if permission < self.next[2] {
                     continue;

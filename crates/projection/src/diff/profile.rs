@@ -5,6 +5,8 @@
 //! seen to be the same. Each way of making a profile is remembered.
 //!
 //! The strongest line wins, so the profile of several sources together is the union of theirs.
+//!
+//! Say the permissions are `edit` and `read`. If `viewer` allows `read`, holding it gives profile 1, `[read: role allows]`. A ban on `edit` gives profile 2, `[edit: override denies]`. Their union is profile 3, which has both entries. A second role that allows only `read` gives profile 1 again.
 
 use std::borrow::Cow;
 use std::cell::{OnceCell, RefCell};
@@ -91,12 +93,12 @@ impl<'a> Profiles<'a> {
     }
 
     /// A test of whether a role can give evidence about any permission of the diff.
-    pub fn speaking_roles(&self, end: End) -> Metered<impl Fn(RoleId) -> bool + use<'a>> {
+    pub fn relevant_roles(&self, end: End) -> Metered<impl Fn(RoleId) -> bool + use<'a>> {
         let view = self.ends.view(end);
         let verdicts = self.permission.map(|permission| view.verdicts(permission)).transpose()?;
         Ok(move |role| match &verdicts {
             Some(verdicts) => !verdicts.anywhere(role).is_empty(),
-            None => view.graph().speaks(role),
+            None => view.graph().gives_evidence(role),
         })
     }
 
@@ -146,20 +148,20 @@ impl<'a> Profiles<'a> {
         if held == HeldRoles::default() {
             return Ok(Profile::EMPTY);
         }
-        self.make(Recipe::Roles(end, held.clone()), || self.said_by(end, &held))
+        self.make(Recipe::Roles(end, held.clone()), || self.evidence_of(end, &held))
     }
 
-    fn said_by(&self, end: End, held: &HeldRoles) -> Metered<Vec<(PermissionNumber, Evidence)>> {
+    fn evidence_of(&self, end: End, held: &HeldRoles) -> Metered<Vec<(PermissionNumber, Evidence)>> {
         let view = self.ends.view(end);
         let mut entries = Vec::new();
         if let Some(permission) = self.permission {
-            entries.push((0, view.said_by(held, permission)?.strongest()));
+            entries.push((0, view.evidence_of(held, permission)?.strongest()));
         } else {
             let catalogue = self.catalogue(end);
             let mentioned = view.mentioned(held, catalogue)?;
             for number in (&mentioned.allowed | &mentioned.disputed).into_ones() {
                 let evidence = if mentioned.disputed.contains(number) {
-                    view.said_by(held, &catalogue.names[number])?.strongest()
+                    view.evidence_of(held, &catalogue.names[number])?.strongest()
                 } else {
                     Evidence::ROLE_ALLOWS
                 };
@@ -184,7 +186,7 @@ impl<'a> Profiles<'a> {
             self.ends.work().count_bytes(catalogue.names.len() / 8);
             for (pattern, effect) in patterns {
                 let set = if effect == Effect::Deny { &mut banned } else { &mut granted };
-                self.ends.view(0).mark(set, &catalogue.span(pattern));
+                self.ends.view(0).insert_span(set, &catalogue.span(pattern));
             }
             let line =
                 |number| if banned.contains(number) { Evidence::OVERRIDE_DENIES } else { Evidence::OVERRIDE_ALLOWS };
@@ -218,7 +220,7 @@ impl<'a> Profiles<'a> {
         })
     }
 
-    /// The part of a profile that passes a seal.
+    /// The part of a profile that reaches into a sealed resource: its deny overrides.
     pub fn bans(&self, profile: Profile) -> Metered<Profile> {
         self.make(Recipe::Bans(profile), || {
             Ok(self.entries(profile).iter().copied().filter(|(_, line)| *line == Evidence::OVERRIDE_DENIES).collect())

@@ -14,7 +14,7 @@ use super::ends::{ENDS, End, Ends};
 use super::filter::Resources;
 use super::profile::{Gate, Profiles};
 use super::touched::Touched;
-use crate::state::{Class, NodeId, SubjectKey, TypeId};
+use crate::state::{NodeClass, NodeId, SubjectKey, TypeId};
 
 const STEPS_FOR_A_RESOURCE: usize = 8;
 /// Testing this many costs less than finding out which of them lie beneath a target.
@@ -23,9 +23,9 @@ const FEW_FAMILIES: usize = 8;
 /// A resource's parents, whether it is sealed, and its gate.
 type Placing = (SmallVec<[NodeId; 2]>, bool, Gate);
 
-/// All that a resource's evidence depends on, apart from what is assigned on it.
+/// All that a resource's evidence depends on, apart from what is assigned on it. Resources with equal keys form a family.
 #[derive(PartialEq, Eq, Hash)]
-struct Likeness {
+struct FamilyKey {
     kind: TypeId,
     /// At each end that has it.
     at_ends: [Option<Placing>; 2],
@@ -69,39 +69,39 @@ impl Region {
         resources.dedup();
         let mut first_members = HashMap::default();
         for resource in resources {
-            let likeness = self.likeness(resource, profiles)?;
-            let is_in_scope = ends.is_in_scope(self.end, likeness.kind);
+            let family_key = self.family_key(resource, profiles)?;
+            let is_in_scope = ends.is_in_scope(self.end, family_key.kind);
             let has_moved = self.touched.moved.binary_search(&resource).is_ok();
-            let matters = match &likeness.at_ends {
+            let matters = match &family_key.at_ends {
                 [Some((.., gate_before)), Some((.., gate_after))] => {
-                    let is_relabelled = is_in_scope && (likeness.is_renamed || gate_before != gate_after);
+                    let is_relabelled = is_in_scope && (family_key.is_renamed || gate_before != gate_after);
                     if is_relabelled {
                         self.note_facts_on(resource, ends)?;
                     }
-                    is_relabelled || (has_moved && (is_in_scope || likeness.has_children))
+                    is_relabelled || (has_moved && (is_in_scope || family_key.has_children))
                 }
                 // What is on a new or deleted resource differs already, and its children have moved.
                 _ => is_in_scope,
             };
             if matters {
-                let first = *first_members.entry(likeness).or_insert(resource);
+                let first = *first_members.entry(family_key).or_insert(resource);
                 self.families.entry(first).or_default().push(resource);
             }
         }
         Ok(())
     }
 
-    fn likeness(&self, resource: NodeId, profiles: &Profiles) -> Metered<Likeness> {
+    fn family_key(&self, resource: NodeId, profiles: &Profiles) -> Metered<FamilyKey> {
         let ends = profiles.ends();
-        let thing = ends.thing(self.end, resource);
+        let pair = ends.pair(self.end, resource);
         let mut at_ends = ENDS.map(|_| None);
-        for (end, slot) in thing.nodes() {
+        for (end, slot) in pair.nodes() {
             let node = ends.node(end, slot);
             ends.work().spend(STEPS_FOR_A_RESOURCE + node.parents.len())?;
             at_ends[end] = Some((node.parents.iter().collect(), node.sealed, profiles.gate(end, slot)?));
         }
         let kind = ends.node(self.end, resource).kind;
-        Ok(Likeness { kind, at_ends, is_renamed: ends.is_renamed(thing), has_children: ends.has_children(thing) })
+        Ok(FamilyKey { kind, at_ends, is_renamed: ends.is_renamed(pair), has_children: ends.has_children(pair) })
     }
 
     /// A family's first member cannot stand for what is assigned on the others, so that counts as changed.
@@ -130,16 +130,16 @@ impl Region {
 
     fn find_targets_above(&mut self, profiles: &Profiles) -> Metered<()> {
         let state = profiles.ends().state(self.end);
-        let speaks = profiles.speaking_roles(self.end)?;
+        let gives_evidence = profiles.relevant_roles(self.end)?;
         let matches = |pattern| profiles.permission().is_none_or(|permission| pattern_matches(pattern, permission));
         let of_types = self.paths.keys().map(|node| state.every_of_type(*node));
         let wide: HashSet<NodeId> = of_types.chain((!self.paths.is_empty()).then_some(NodeId::EVERYTHING)).collect();
         for &target in self.paths.keys().chain(&wide) {
-            let assigned = state.assignments_on(target).map(|(key, _)| (key.subject, speaks(key.role)));
+            let assigned = state.assignments_on(target).map(|(key, _)| (key.subject, gives_evidence(key.role)));
             let overridden = state.overrides_on(target).map(|(key, _)| (key.subject, matches(&key.pattern)));
-            for (subject, has_a_say) in assigned.chain(overridden) {
+            for (subject, is_relevant) in assigned.chain(overridden) {
                 profiles.ends().work().spend(2)?;
-                if has_a_say {
+                if is_relevant {
                     self.targets_above.entry(subject).or_default().push(target);
                 }
             }
@@ -184,7 +184,7 @@ impl Region {
         for target in HashSet::from_iter(targets) {
             let named = ends.node(self.end, target);
             let is_named =
-                |node: &NodeId| named.class != Class::EveryOf || ends.node(self.end, *node).kind == named.kind;
+                |node: &NodeId| named.class != NodeClass::EveryOf || ends.node(self.end, *node).kind == named.kind;
             let start = named.is_resource().then_some(target);
             let wide =
                 start.is_none().then(|| self.paths.keys().copied().inspect(|_| ends.work().count(1)).filter(is_named));

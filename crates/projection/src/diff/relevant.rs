@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use grantlog_domain::Metered;
 use smallvec::SmallVec;
 
-use super::spots::Seat;
+use super::comparison::Seat;
 use crate::closure::Sought;
 use crate::eval::View;
 use crate::state::{AssignmentKey, NodeId, RoleId, SubjectKey};
@@ -29,21 +29,21 @@ type FewSeats = Option<SmallVec<[Seat; 2]>>;
 /// At one end of a diff.
 pub(super) struct RelevantSeats<'a> {
     view: &'a View<'a>,
-    speaks: Box<dyn Fn(RoleId) -> bool + 'a>,
+    gives_evidence: Box<dyn Fn(RoleId) -> bool + 'a>,
     /// The relevant seats that each seat leads to, itself included.
     map: HashMap<Seat, FewSeats>,
 }
 
 impl<'a> RelevantSeats<'a> {
-    /// `speaks` says whether a role can give evidence about any permission of the diff.
-    pub fn new(view: &'a View<'a>, speaks: impl Fn(RoleId) -> bool + 'a) -> Self {
-        Self { view, speaks: Box::new(speaks), map: HashMap::default() }
+    /// `gives_evidence` says whether a role can give evidence about any permission of the diff.
+    pub fn new(view: &'a View<'a>, gives_evidence: impl Fn(RoleId) -> bool + 'a) -> Self {
+        Self { view, gives_evidence: Box::new(gives_evidence), map: HashMap::default() }
     }
 
     /// Sorted.
     pub fn after(&mut self, first_steps: &FirstSteps) -> Metered<Vec<Seat>> {
         let work = self.view.work();
-        if let Some(seats) = work.attempt(work.a_little(STEPS_OF_A_SHORT_SEARCH), || self.search(first_steps))? {
+        if let Some(seats) = work.attempt(work.first_try_steps(STEPS_OF_A_SHORT_SEARCH), || self.search(first_steps))? {
             return Ok(seats);
         }
         let mut starts = Vec::from_iter(wide_subjects(first_steps.0).map(Seat::CoveredBy));
@@ -61,17 +61,17 @@ impl<'a> RelevantSeats<'a> {
         }
         let found = self.view.finish(search)?;
         let covering = found.covering().iter().copied().map(Seat::CoveredBy);
-        let raised = found.raised().iter().map(|&(node, role)| Seat::CarriedUp(node, role));
-        Ok(covering.chain(raised).filter(|seat| self.is_relevant(*seat)).collect())
+        let carried_up = found.carried_up().iter().map(|&(node, role)| Seat::CarriedUp(node, role));
+        Ok(covering.chain(carried_up).filter(|seat| self.is_relevant(*seat)).collect())
     }
 
     fn is_relevant(&self, seat: Seat) -> bool {
         let state = self.view.state();
         match seat {
-            Seat::CarriedUp(_, role) => (self.speaks)(role),
+            Seat::CarriedUp(_, role) => (self.gives_evidence)(role),
             Seat::CoveredBy(subject) => {
                 let mut roles = state.roles_assigned_to(subject).inspect(|_| self.view.work().count(1));
-                roles.any(&self.speaks) || state.overrides_to(subject).next().is_some()
+                roles.any(&self.gives_evidence) || state.overrides_to(subject).next().is_some()
             }
         }
     }

@@ -3,9 +3,9 @@
 use grantlog_domain::Metered;
 
 use super::ends::{ENDS, End};
-use super::spots::{Comparison, Seat};
+use super::comparison::{Comparison, Seat};
 use crate::list::{CarriedUp, Reach};
-use crate::state::{Class, NodeId, SubjectKey, TypeId};
+use crate::state::{NodeClass, NodeId, SubjectKey, TypeId};
 
 /// Their names, in no order and with repeats. Without a type, subjects of every type count.
 pub(super) fn whose_access_may_differ<'a>(
@@ -23,7 +23,7 @@ pub(super) fn whose_access_may_differ<'a>(
         let mut nodes = covered_resources(comparison, end, kind)?;
         nodes.extend(&region.touched.renamed);
         // What `self` names depends on who asks, so whoever is in the region may be affected there.
-        if state.node(NodeId::OWN).is_target() {
+        if state.node(NodeId::SELF).is_target() {
             nodes.extend(region.resources());
         }
         comparison.ends().work().spend(nodes.len())?;
@@ -50,7 +50,7 @@ fn subjects_of_facts(comparison: &Comparison, end: End) -> Metered<Vec<SubjectKe
         carried_up.on(view, node, &mut subjects)?;
         carried_up.below(view, node, &mut subjects)?;
     }
-    if view.graph().up_roles().iter().copied().any(comparison.profiles().speaking_roles(end)?) {
+    if view.graph().up_roles().iter().copied().any(comparison.profiles().relevant_roles(end)?) {
         region.resources().try_for_each(|node| carried_up.below(view, node, &mut subjects))?;
     }
     Ok(subjects)
@@ -70,7 +70,7 @@ fn covered_resources(comparison: &Comparison, end: End, kind: Option<TypeId>) ->
         (true, None) => (0..state.nodes().slots().len()).map(NodeId::at).collect(),
         (false, Some(_)) => some().collect(),
         (false, None) => {
-            let whole_types = some().map(|slot| state.node(slot)).filter(|node| node.class == Class::EveryOf);
+            let whole_types = some().map(|slot| state.node(slot)).filter(|node| node.class == NodeClass::EveryOf);
             whole_types.flat_map(|node| of_type(node.kind)).chain(some()).collect()
         }
     })

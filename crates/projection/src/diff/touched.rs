@@ -7,12 +7,13 @@ use foldhash::HashMap;
 use grantlog_domain::{Metered, Role};
 
 use super::ends::{ENDS, End, Ends};
-use crate::closure::{own_word, roles_in};
-use crate::shared::unlike;
-use crate::state::{Fact, Node, NodeId, RoleId, SubjectKey};
+use crate::closure::{own_verdict, roles_in};
+use crate::shared::changed_keys;
+use crate::state::{TimedFact, Node, NodeId, RoleId, SubjectKey};
 
 const STEPS_FOR_A_FACT: usize = 4;
 
+/// The facts of one end that the other end lacks, or has in another form.
 #[derive(Default)]
 pub(super) struct Touched {
     /// The targets of assignments and overrides that differ, or whose roles do, by their subjects.
@@ -32,7 +33,7 @@ impl Touched {
         touched.compare_roles(end, ends, permission)?;
         touched.compare_clocks(end, ends)?;
         touched.compare_type_rules(end, ends)?;
-        for key in unlike(ends.state(end).overrides(), ends.state(1 - end).overrides()) {
+        for key in changed_keys(ends.state(end).overrides(), ends.state(1 - end).overrides()) {
             touched.note(key.subject, key.target, ends)?;
         }
         for resources in [&mut touched.moved, &mut touched.relabelled] {
@@ -57,7 +58,7 @@ impl Touched {
             let other = theirs.get(index).filter(|other| other.is(node));
             // An assignment is marked with its revision, so one in a reused slot never looks unchanged.
             let assignments = match other {
-                Some(other) => node.assignments.unlike(&other.assignments),
+                Some(other) => node.assignments.changed_keys(&other.assignments),
                 None => node.assignments.keys().collect(),
             };
             assignments.into_iter().try_for_each(|(subject, _)| self.note(subject, slot, ends))?;
@@ -88,17 +89,17 @@ impl Touched {
     fn compare_roles(&mut self, end: End, ends: &Ends, permission: Option<&str>) -> Metered<()> {
         let ours = ends.state(end).roles();
         let theirs = ends.state(1 - end).roles();
-        let says = |role: &Role, permission| own_word(role, permission).map(|(effect, _)| effect);
+        let says = |role: &Role, permission| own_verdict(role, permission).map(|(effect, _)| effect);
         let is_alike = |a: &Role, b: &Role| {
             if std::ptr::eq(a, b) {
                 return true;
             }
             ends.work().count(a.allow.len() + a.deny.len() + a.includes.len());
-            let same_words = match permission {
+            let same_verdicts = match permission {
                 Some(permission) => says(a, permission) == says(b, permission),
                 None => a.allow == b.allow && a.deny == b.deny,
             };
-            same_words && a.name == b.name && a.inherit == b.inherit && a.includes == b.includes
+            same_verdicts && a.name == b.name && a.inherit == b.inherit && a.includes == b.includes
         };
         let changed = ours.unshared(theirs).inspect(|_| ends.work().count(1)).filter(|&role| {
             let other = theirs.get(role).and_then(|slot| slot.definition.as_deref());
@@ -123,8 +124,8 @@ impl Touched {
         let earlier = ends.state(End::from(second < first));
         for timer in earlier.timers().take_while(|timer| timer.at <= first.max(second)) {
             match &timer.fact {
-                Fact::Assignment(key) if state.mark(*key).is_some() => self.note(key.subject, key.target, ends)?,
-                Fact::Override(key) if state.overrides().contains_key(key) => {
+                TimedFact::Assignment(key) if state.mark(*key).is_some() => self.note(key.subject, key.target, ends)?,
+                TimedFact::Override(key) if state.overrides().contains_key(key) => {
                     self.note(key.subject, key.target, ends)?
                 }
                 _ => ends.work().spend(1)?,

@@ -8,10 +8,11 @@ use grantlog_domain::Metered;
 use smallvec::SmallVec;
 
 use super::View;
-use crate::closure::{Extent, Givers, Seats};
+use crate::closure::{Extent, SeatGivers, Seats};
 use crate::seen::Seen;
 use crate::state::{NodeId, RoleId, SubjectKey};
 
+/// A search for a way from some subjects of assignments to one that is known to cover the asking subject.
 pub(super) struct BackwardSearch<'a> {
     view: &'a View<'a>,
     seats: &'a Seats,
@@ -40,7 +41,7 @@ impl<'a> BackwardSearch<'a> {
         Ok(false)
     }
 
-    /// Whether something that is known gives the seat. What else could give it is left pending.
+    /// Whether a subject that is known to cover holds a role that gives this seat. The subjects that hold such a role, and may or may not cover, are added to `pending`.
     fn is_seated_in(&mut self, subject: SubjectKey) -> Metered<bool> {
         let view = self.view;
         if !view.state().node(subject.node()).is_resource() {
@@ -53,7 +54,7 @@ impl<'a> BackwardSearch<'a> {
         }
         match self.seats.extent {
             Extent::Itself => self.is_carried_up_to(subject, &givers),
-            _ => Ok(self.seats.raised_to(subject.node()).inspect(|_| view.work().count(1)).any(gives)),
+            _ => Ok(self.seats.carried_up_to(subject.node()).inspect(|_| view.work().count(1)).any(gives)),
         }
     }
 
@@ -71,7 +72,7 @@ impl<'a> BackwardSearch<'a> {
         Ok(holds)
     }
 
-    fn is_carried_up_to(&mut self, subject: SubjectKey, givers: &Givers) -> Metered<bool> {
+    fn is_carried_up_to(&mut self, subject: SubjectKey, givers: &SeatGivers) -> Metered<bool> {
         let state = self.view.state();
         let top = state.node(subject.node());
         if !top.has_children || givers.held_below.is_clear() {

@@ -1,7 +1,6 @@
 //! One decision: the evidence from every target that bears on the resource, put to the table.
 //!
-//! The subject's seats may leave some subjects of assignments open. Those are settled from whichever
-//! end is shorter: backwards from the assignments, or by finding more of the subject's seats.
+//! Usually the subject's seats are known, and `known_evidence` is all there is to it. Otherwise some subjects of the assignments on the resource are *open*: it is not known whether they cover the asking subject. Two searches then race to settle that: backwards from those assignments, and forwards from the subject.
 
 use grantlog_domain::{Metered, Reason};
 use smallvec::SmallVec;
@@ -15,7 +14,7 @@ use crate::state::{Seals, SubjectKey};
 
 /// A question, with what the roles say about its permission.
 #[derive(Clone, Copy)]
-struct Asked<'q> {
+struct Question<'q> {
     who: &'q Who<'q>,
     permission: &'q str,
     verdicts: &'q Verdicts,
@@ -25,6 +24,7 @@ struct Asked<'q> {
 }
 
 impl View<'_> {
+    /// The answer to one question: the type's rule first, and then the strongest evidence.
     #[inline]
     pub(crate) fn decide(&self, who: &Who, seats: &Seats, permission: &str, place: &Place) -> Metered<Reason> {
         match self.refusal(permission, place) {
@@ -44,11 +44,11 @@ impl View<'_> {
         lines: Evidence,
     ) -> Metered<Evidence> {
         let verdicts = self.verdicts(permission)?;
-        let asked = Asked { who, permission, verdicts: &verdicts, place, lines };
+        let question = Question { who, permission, verdicts: &verdicts, place, lines };
         if self.leaves_nothing_open(seats) {
-            return self.known_evidence(&asked, seats).map(Evidence::strongest);
+            return self.known_evidence(&question, seats).map(Evidence::strongest);
         }
-        self.strongest_from_either_end(&asked, seats)
+        self.strongest_from_either_end(&question, seats)
     }
 
     #[inline]
@@ -56,41 +56,41 @@ impl View<'_> {
         seats.extent == Extent::Complete || (seats.extent == Extent::Memberships && !self.state().has_links())
     }
 
-    fn strongest_from_either_end(&self, asked: &Asked, seats: &Seats) -> Metered<Evidence> {
+    fn strongest_from_either_end(&self, question: &Question, seats: &Seats) -> Metered<Evidence> {
         if self.leaves_nothing_open(seats) {
-            return self.known_evidence(asked, seats).map(Evidence::strongest);
+            return self.known_evidence(question, seats).map(Evidence::strongest);
         }
         let forwards = || {
             let more = match seats.extent {
-                Extent::Itself => self.memberships(asked.who)?,
-                _ => self.all_seats(asked.who)?,
+                Extent::Itself => self.memberships(question.who)?,
+                _ => self.all_seats(question.who)?,
             };
-            self.strongest_from_either_end(asked, &more)
+            self.strongest_from_either_end(question, &more)
         };
         // A role that is carried up to the resource has no assignment there to start backwards from.
-        if seats.extent == Extent::Itself && asked.verdicts.up_matters {
+        if seats.extent == Extent::Itself && question.verdicts.up_matters {
             return forwards();
         }
-        self.work().race(|| self.strongest_backwards(asked, seats), forwards)
+        self.work().race(|| self.strongest_backwards(question, seats), forwards)
     }
 
     /// The evidence from the subjects that are known to cover the asking one.
     #[inline]
-    fn known_evidence(&self, asked: &Asked, seats: &Seats) -> Metered<Evidence> {
-        let Asked { who, permission, verdicts, place, lines } = *asked;
+    fn known_evidence(&self, question: &Question, seats: &Seats) -> Metered<Evidence> {
+        let Question { who, permission, verdicts, place, lines } = *question;
         let mut evidence = Evidence::NONE;
-        self.each_target(Some(who), place, Seals::Respected, |spot, node| {
+        self.each_target(Some(who), place, Seals::Respected, |bearing, node| {
             if verdicts.up_matters {
-                for role in seats.raised_to(spot.target) {
+                for role in seats.carried_up_to(bearing.target) {
                     self.work().count(1);
-                    evidence |= verdicts.of(role, spot.above);
+                    evidence |= verdicts.of(role, bearing.above);
                 }
             }
-            // Most targets have none, and a check is short enough for the call to show.
+            // Most targets have no assignments, and a check is so short that even the call would show.
             if node.assignments.is_empty() {
                 return Ok(());
             }
-            self.each_covering_assignment(spot.target, node, seats, |_, role| evidence |= verdicts.of(role, spot.above))
+            self.each_covering_assignment(bearing.target, node, seats, |_, role| evidence |= verdicts.of(role, bearing.above))
         })?;
         self.each_override(who, seats, place, Some(permission), |(_, details), _| {
             evidence |= Evidence::of_override(details.effect);
@@ -98,11 +98,11 @@ impl View<'_> {
         Ok(evidence.among(lines))
     }
 
-    fn strongest_backwards(&self, asked: &Asked, seats: &Seats) -> Metered<Evidence> {
-        let known = self.known_evidence(asked, seats)?.strongest();
-        let open = self.open_evidence(asked, seats)?;
+    fn strongest_backwards(&self, question: &Question, seats: &Seats) -> Metered<Evidence> {
+        let known = self.known_evidence(question, seats)?.strongest();
+        let open = self.open_evidence(question, seats)?;
         let mut search = BackwardSearch::new(self, seats);
-        for line in Evidence::LINES.into_iter().filter(|line| *line > known && asked.lines.has(*line)) {
+        for line in Evidence::LINES.into_iter().filter(|line| *line > known && question.lines.has(*line)) {
             let subjects = open.iter().filter(|(_, evidence)| evidence.has(line)).map(|(subject, _)| *subject);
             if search.finds_any(subjects)? {
                 return Ok(line);
@@ -112,16 +112,16 @@ impl View<'_> {
     }
 
     /// The subjects that the seats leave open, each with the evidence that it would give.
-    fn open_evidence(&self, asked: &Asked, seats: &Seats) -> Metered<SmallVec<[(SubjectKey, Evidence); 8]>> {
-        let Asked { who, permission, verdicts, place, .. } = *asked;
+    fn open_evidence(&self, question: &Question, seats: &Seats) -> Metered<SmallVec<[(SubjectKey, Evidence); 8]>> {
+        let Question { who, permission, verdicts, place, .. } = *question;
         let mut open = SmallVec::new();
-        self.each_target(Some(who), place, Seals::Respected, |spot, node| {
-            self.each_open_assignment(spot.target, node, seats, |subject, role| {
-                open.push((subject, verdicts.of(role, spot.above)));
+        self.each_target(Some(who), place, Seals::Respected, |bearing, node| {
+            self.each_open_assignment(bearing.target, node, seats, |subject, role| {
+                open.push((subject, verdicts.of(role, bearing.above)));
             })
         })?;
-        self.each_overridden_target(who, place, |spot, effect| {
-            self.each_open_override(spot.target, seats, permission, &mut |(key, details)| {
+        self.each_overridden_target(who, place, |bearing, effect| {
+            self.each_open_override(bearing.target, seats, permission, &mut |(key, details)| {
                 open.extend((details.effect == effect).then_some((key.subject, Evidence::of_override(effect))));
             })
         })?;

@@ -13,8 +13,8 @@ use super::View;
 use super::gate::Gate;
 use super::holdings::Holding;
 use super::question::{Place, Who};
-use super::targets::Spot;
-use crate::closure::{Seats, Trace, Verdicts, own_word};
+use super::targets::BearingTarget;
+use crate::closure::{Seats, Trace, Verdicts, own_verdict};
 use crate::evidence::Evidence;
 use crate::state::{AssignmentKey, NodeId, OverrideEntry, RoleId, Seals, SubjectKey};
 
@@ -24,12 +24,13 @@ pub const MAX_EXPLANATION_BYTES: usize = 64 << 20;
 const MAX_OVERRULED: usize = 8;
 
 /// Something that gives evidence, before the way to it is spelt out.
-enum Lead<'a> {
+enum Candidate<'a> {
     Role(Holding),
-    Override(OverrideEntry<'a>, Spot),
+    Override(OverrideEntry<'a>, BearingTarget),
 }
 
 impl<'a> View<'a> {
+    /// A check, with what decided it and what that won against.
     pub fn explain(&self, subject: &str, permission: &str, resource: Option<&str>) -> Result<(Reason, Explanation)> {
         let who = self.who(subject)?;
         let place = self.place(resource)?;
@@ -37,13 +38,13 @@ impl<'a> View<'a> {
         let (seats, trace) = self.traced_seats_at(&who, &place)?;
         let reason = self.decide(&who, &seats, permission, &place)?;
         let verdicts = self.verdicts(permission)?;
-        let leads = self.leads(&who, &seats, permission, &verdicts, &place)?;
+        let candidates = self.candidates(&who, &seats, permission, &verdicts, &place)?;
 
-        let retracer = Retracer { view: self, trace, verdicts: &verdicts, permission, place, bytes: Cell::new(0) };
-        let ground = |(line, lead): &(Evidence, Lead)| retracer.ground(*line, lead);
-        let opposed = leads.iter().filter(|(line, _)| line.allows() != reason.allows());
+        let builder = GroundBuilder { view: self, trace, verdicts: &verdicts, permission, place, bytes: Cell::new(0) };
+        let ground = |(line, candidate): &(Evidence, Candidate)| builder.ground(*line, candidate);
+        let opposed = candidates.iter().filter(|(line, _)| line.allows() != reason.allows());
         let mut explanation = Explanation::default();
-        explanation.decided_by = leads.iter().find(|(line, _)| line.reason() == reason).map(ground).transpose()?;
+        explanation.decided_by = candidates.iter().find(|(line, _)| line.reason() == reason).map(ground).transpose()?;
         explanation.overruled = opposed.take(MAX_OVERRULED).map(ground).collect::<Result<_>>()?;
         if let (Reason::WrongStatus, Gate::Needs(needed)) = (reason, self.gate(permission, place.kind, false)) {
             self.work().spend(needed.len())?;
@@ -54,34 +55,35 @@ impl<'a> View<'a> {
     }
 
     /// Everything that gives evidence, strongest first and then nearest first.
-    fn leads(
+    fn candidates(
         &self,
         who: &Who,
         seats: &Seats,
         permission: &str,
         verdicts: &Verdicts,
         place: &Place,
-    ) -> Metered<Vec<(Evidence, Lead<'a>)>> {
-        let mut leads = Vec::new();
+    ) -> Metered<Vec<(Evidence, Candidate<'a>)>> {
+        let mut candidates = Vec::new();
         let mut seen_overrides = HashSet::default();
-        self.each_override(who, seats, place, Some(permission), |entry, spot| {
+        self.each_override(who, seats, place, Some(permission), |entry, bearing| {
             if seen_overrides.insert(entry.0) {
-                leads.push((Evidence::of_override(entry.1.effect), Lead::Override(entry, spot)));
+                candidates.push((Evidence::of_override(entry.1.effect), Candidate::Override(entry, bearing)));
             }
         })?;
         let mut seen_roles = HashSet::default();
         for line in [Evidence::ROLE_DENIES, Evidence::ROLE_ALLOWS] {
-            self.each_holding(who, seats, place, |holding @ Holding { role, spot, subject }| {
-                if verdicts.of(role, spot.above).has(line) && seen_roles.insert((line, role, spot.target, subject)) {
-                    leads.push((line, Lead::Role(holding)));
+            self.each_holding(who, seats, place, |holding @ Holding { role, bearing, subject }| {
+                if verdicts.of(role, bearing.above).has(line) && seen_roles.insert((line, role, bearing.target, subject)) {
+                    candidates.push((line, Candidate::Role(holding)));
                 }
             })?;
         }
-        Ok(leads)
+        Ok(candidates)
     }
 }
 
-struct Retracer<'a> {
+/// Turns evidence into grounds, by spelling out the seats, parents and roles that it came through.
+struct GroundBuilder<'a> {
     view: &'a View<'a>,
     trace: Trace,
     verdicts: &'a Verdicts,
@@ -91,11 +93,11 @@ struct Retracer<'a> {
     bytes: Cell<usize>,
 }
 
-impl Retracer<'_> {
-    fn ground(&self, line: Evidence, lead: &Lead) -> Result<Ground> {
+impl GroundBuilder<'_> {
+    fn ground(&self, line: Evidence, candidate: &Candidate) -> Result<Ground> {
         let state = self.view.state();
         let effect = if line.allows() { Effect::Allow } else { Effect::Deny };
-        let ground = |subject, spot, seals, pattern: &str| {
+        let ground = |subject, bearing, seals, pattern: &str| {
             Result::<_>::Ok(Ground {
                 effect,
                 assignment: None,
@@ -103,28 +105,28 @@ impl Retracer<'_> {
                 granted: None,
                 seats: self.seats(subject)?,
                 carried_up: Vec::new(),
-                parents: self.parents(spot, seals)?,
+                parents: self.parents(bearing, seals)?,
                 roles: Vec::new(),
                 pattern: pattern.into(),
             })
         };
-        match *lead {
-            Lead::Override(entry @ (key, _), spot) => Ok(Ground {
+        match *candidate {
+            Candidate::Override(entry @ (key, _), bearing) => Ok(Ground {
                 override_: Some(state.override_fact(entry)),
-                ..ground(key.subject, spot, Seals::for_override(effect), &key.pattern)?
+                ..ground(key.subject, bearing, Seals::for_override(effect), &key.pattern)?
             }),
-            Lead::Role(Holding { role, spot, subject }) => {
+            Candidate::Role(Holding { role, bearing, subject }) => {
                 let (key, carried_up) = match subject {
-                    Some(subject) => (AssignmentKey { target: spot.target, subject, role }, Vec::new()),
-                    None => self.ascent(spot.target, role)?,
+                    Some(subject) => (AssignmentKey { target: bearing.target, subject, role }, Vec::new()),
+                    None => self.way_up(bearing.target, role)?,
                 };
-                let roles = self.roles(key.role, role, spot.above, line, effect)?;
-                let pattern = roles.last().and_then(|last| self.word(*last)).map_or("", |(_, pattern)| pattern);
+                let roles = self.roles(key.role, role, bearing.above, line, effect)?;
+                let pattern = roles.last().and_then(|last| self.own_verdict(*last)).map_or("", |(_, pattern)| pattern);
                 Ok(Ground {
                     assignment: Some(self.assignment(key)?),
                     carried_up,
                     roles: roles.iter().map(|role| self.spell(state.role_name(*role))).collect::<Result<_>>()?,
-                    ..ground(key.subject, spot, Seals::Respected, pattern)?
+                    ..ground(key.subject, bearing, Seals::Respected, pattern)?
                 })
             }
         }
@@ -154,19 +156,19 @@ impl Retracer<'_> {
         self.count(size_of::<AssignmentFact>() + names + fact.properties.as_json().len()).map(|()| fact)
     }
 
-    fn word(&self, role: RoleId) -> Option<(Effect, &str)> {
-        own_word(self.view.state().role_definition(role)?, self.permission)
+    fn own_verdict(&self, role: RoleId) -> Option<(Effect, &str)> {
+        own_verdict(self.view.state().role_definition(role)?, self.permission)
     }
 
     fn seats(&self, mut subject: SubjectKey) -> Result<Vec<SeatStep>> {
         let mut steps = Vec::new();
-        while let Some(&(key, raised)) = self.trace.seats.get(&subject) {
-            let ascent = raised.map(|role| self.ascent(subject.node(), role)).transpose()?;
+        while let Some(&(key, carried_up)) = self.trace.seats.get(&subject) {
+            let way_up = carried_up.map(|role| self.way_up(subject.node(), role)).transpose()?;
             steps.push(SeatStep {
                 resource: self.name(subject.node())?,
                 role: self.spell(self.view.state().role_name(subject.seat_role()))?,
                 assignment: self.assignment(key)?,
-                carried_up: ascent.map(|(_, way)| way).unwrap_or_default(),
+                carried_up: way_up.map(|(_, way)| way).unwrap_or_default(),
             });
             subject = key.subject;
         }
@@ -175,10 +177,10 @@ impl Retracer<'_> {
     }
 
     /// The assignment behind a holding that was carried up, and the way that it came.
-    fn ascent(&self, mut node: NodeId, role: RoleId) -> Result<(AssignmentKey, Vec<String>)> {
+    fn way_up(&self, mut node: NodeId, role: RoleId) -> Result<(AssignmentKey, Vec<String>)> {
         let mut assignment = AssignmentKey::default();
         let mut way = vec![self.name(node)?];
-        while let Some(&(key, child)) = self.trace.raised.get(&(node, role)) {
+        while let Some(&(key, child)) = self.trace.carried_up.get(&(node, role)) {
             way.push(self.name(child)?);
             assignment = key;
             node = child;
@@ -190,8 +192,8 @@ impl Retracer<'_> {
         Ok((assignment, way))
     }
 
-    fn parents(&self, spot: Spot, seals: Seals) -> Result<Vec<String>> {
-        let Some(start) = self.place.node.filter(|_| spot.above) else {
+    fn parents(&self, bearing: BearingTarget, seals: Seals) -> Result<Vec<String>> {
+        let Some(start) = self.place.node.filter(|_| bearing.above) else {
             return Ok(Vec::from_iter((!self.place.name.is_empty()).then(|| self.place.name.into())));
         };
         let mut children = HashMap::default();
@@ -199,7 +201,7 @@ impl Retracer<'_> {
             children.insert(ancestor, child);
             Ok(())
         })?;
-        let way = std::iter::successors(Some(spot.ancestor), |node| children.get(node).copied());
+        let way = std::iter::successors(Some(bearing.ancestor), |node| children.get(node).copied());
         way.map(|node| self.name(node)).collect()
     }
 
@@ -213,7 +215,7 @@ impl Retracer<'_> {
         effect: Effect,
     ) -> Metered<Vec<RoleId>> {
         let graph = self.view.graph();
-        let says = |role| self.word(role).map(|(effect, _)| effect);
+        let says = |role| self.own_verdict(role).map(|(effect, _)| effect);
         let mut chain = vec![assigned];
         self.extend(&mut chain, |role| !graph.inherits(role, Inherit::Up), |role| role == held)?;
         if above {

@@ -23,7 +23,7 @@ pub(crate) struct HeldRoles {
     pub above: Vec<RoleId>,
 }
 
-/// Permissions, by their numbers in a catalogue.
+/// The permissions that some held roles have a pattern for, by their numbers in a catalogue.
 pub(crate) struct Mentioned {
     /// Some role in force has an allow pattern for it.
     pub allowed: FixedBitSet,
@@ -56,17 +56,17 @@ impl View<'_> {
         let mut allowed = FixedBitSet::with_capacity(catalogue.names.len());
         let mut disputed = allowed.clone();
         let mut reached = self.in_force_with_included(held)?;
-        roles_in(&reached).flat_map(|role| catalogue.allowed.of(role)).for_each(|span| self.mark(&mut allowed, span));
+        roles_in(&reached).flat_map(|role| catalogue.allowed.of(role)).for_each(|span| self.insert_span(&mut allowed, span));
         // Roles above that are not in force can still hold back what they deny.
         reached.union_with(&self.graph().with_included(held.above.iter().copied(), self.work())?);
-        roles_in(&reached).flat_map(|role| catalogue.denied.of(role)).for_each(|span| self.mark(&mut disputed, span));
+        roles_in(&reached).flat_map(|role| catalogue.denied.of(role)).for_each(|span| self.insert_span(&mut disputed, span));
         self.work().spend(catalogue.names.len() / BITS_IN_A_STEP)?;
         Ok(Mentioned { allowed, disputed })
     }
 
     /// Adds the permissions that one pattern matches to a set.
     #[inline]
-    pub(crate) fn mark(&self, set: &mut FixedBitSet, span: &Range<u32>) {
+    pub(crate) fn insert_span(&self, set: &mut FixedBitSet, span: &Range<u32>) {
         self.work().count(1 + span.len() / BITS_IN_A_STEP);
         match span.len() {
             1 => set.insert(span.start as usize),
@@ -75,7 +75,7 @@ impl View<'_> {
     }
 
     /// The evidence of the held roles about one permission.
-    pub(crate) fn said_by(&self, held: &HeldRoles, permission: &str) -> Metered<Evidence> {
+    pub(crate) fn evidence_of(&self, held: &HeldRoles, permission: &str) -> Metered<Evidence> {
         let verdicts = self.verdicts(permission)?;
         self.work().spend(2 + held.here.len() + held.above.len())?;
         let here = held.here.iter().map(|role| verdicts.of(*role, false));

@@ -1,8 +1,6 @@
-//! Meets a subject's seats with the assignments and overrides on a target.
+//! Intersects a subject's seats with the assignments and overrides on a target.
 //!
-//! Each meeting goes through whichever side is shorter, so a document with 100,000 readers costs no
-//! more than the subject has seats, and a subject in 5,000 groups no more than the document has
-//! readers. Only what counts by the view's clock is visited.
+//! Each intersection walks whichever side is shorter. So a document with 100,000 readers costs no more than the subject has seats, and a subject in 5,000 groups no more than the document has readers. Only what counts by the view's clock is visited.
 
 use either::Either;
 use grantlog_domain::names::{matching_patterns, pattern_matches};
@@ -10,7 +8,7 @@ use grantlog_domain::{Effect, Metered};
 
 use super::View;
 use super::question::{Place, Who};
-use super::targets::Spot;
+use super::targets::BearingTarget;
 use crate::closure::{Extent, MAX_SCANNED_PATTERNS, Seats};
 use crate::state::{AssignmentKey, Mark, Node, NodeId, OverrideEntry, OverrideKey, RoleId, Seals, SubjectKey};
 
@@ -21,7 +19,7 @@ const STEPS_FOR_A_SEEK: usize = 2;
 #[derive(Clone, Copy)]
 pub(crate) struct Holding {
     pub role: RoleId,
-    pub spot: Spot,
+    pub bearing: BearingTarget,
     /// The subject of the assignment that gives it; `None` if it was carried up.
     pub subject: Option<SubjectKey>,
 }
@@ -35,13 +33,13 @@ impl<'a> View<'a> {
         place: &Place,
         mut visit: impl FnMut(Holding),
     ) -> Metered<()> {
-        self.each_target(Some(who), place, Seals::Respected, |spot, node| {
-            self.each_covering_assignment(spot.target, node, seats, |subject, role| {
-                visit(Holding { role, spot, subject: Some(subject) });
+        self.each_target(Some(who), place, Seals::Respected, |bearing, node| {
+            self.each_covering_assignment(bearing.target, node, seats, |subject, role| {
+                visit(Holding { role, bearing, subject: Some(subject) });
             })?;
-            for role in seats.raised_to(spot.target) {
+            for role in seats.carried_up_to(bearing.target) {
                 self.work().spend(1)?;
-                visit(Holding { role, spot, subject: None });
+                visit(Holding { role, bearing, subject: None });
             }
             Ok(())
         })
@@ -55,12 +53,12 @@ impl<'a> View<'a> {
         seats: &Seats,
         place: &Place,
         permission: Option<&str>,
-        mut visit: impl FnMut(OverrideEntry<'a>, Spot),
+        mut visit: impl FnMut(OverrideEntry<'a>, BearingTarget),
     ) -> Metered<()> {
-        self.each_overridden_target(who, place, |spot, effect| {
-            self.each_covering_override(spot.target, seats, permission, &mut |entry| {
+        self.each_overridden_target(who, place, |bearing, effect| {
+            self.each_covering_override(bearing.target, seats, permission, &mut |entry| {
                 if entry.1.effect == effect {
-                    visit(entry, spot);
+                    visit(entry, bearing);
                 }
             })
         })
@@ -72,14 +70,14 @@ impl<'a> View<'a> {
         &self,
         who: &Who,
         place: &Place,
-        mut visit: impl FnMut(Spot, Effect) -> Metered<()>,
+        mut visit: impl FnMut(BearingTarget, Effect) -> Metered<()>,
     ) -> Metered<()> {
         if self.state().overrides().is_empty() {
             return Ok(());
         }
         [Effect::Deny, Effect::Allow].into_iter().try_for_each(|effect| {
-            self.each_target(Some(who), place, Seals::for_override(effect), |spot, node| {
-                if node.overridden { visit(spot, effect) } else { Ok(()) }
+            self.each_target(Some(who), place, Seals::for_override(effect), |bearing, node| {
+                if node.overridden { visit(bearing, effect) } else { Ok(()) }
             })
         })
     }

@@ -39,7 +39,7 @@ pub struct View<'a> {
 }
 
 impl Projection {
-    /// A clock that runs behind the last commit is taken to stand at it.
+    /// The view to put questions to. A `now` before the last commit is taken as that commit's time, since no node's clock may undo a commit.
     #[inline]
     pub fn at<'a>(&'a self, now: Time, work: &'a Work) -> View<'a> {
         View::new(self, Clock::at(now.max(self.time())), work)
@@ -52,6 +52,7 @@ impl<'a> View<'a> {
         Self { projection, clock, work }
     }
 
+    /// May this subject do that? Without a resource, the question is about the tenant itself.
     pub fn check(&self, subject: &str, permission: &str, resource: Option<&str>) -> Result<Reason> {
         self.prefetch(subject, resource.unwrap_or_default());
         let who = self.who(subject)?;
@@ -59,7 +60,7 @@ impl<'a> View<'a> {
         names::label("permission", permission)?;
         self.work.spend(STEPS_FOR_A_QUESTION)?;
         self.closures().expect_roles(self.state(), self.work)?;
-        Ok(self.decide(&who, &*self.seats_at_hand(&who)?, permission, &place)?)
+        Ok(self.decide(&who, &*self.seats_if_quick(&who)?, permission, &place)?)
     }
 
     #[inline]

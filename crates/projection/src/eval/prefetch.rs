@@ -6,15 +6,15 @@ use std::hint::black_box;
 use super::View;
 use crate::state::{Node, Parents};
 
-/// A smaller tenant stays in the processor's cache.
-const FEWEST_NODES: usize = 4096;
-const MOST_ANCESTORS: usize = 16;
+/// A tenant with fewer nodes stays in the processor's cache, and gains nothing.
+const MIN_NODES: usize = 4096;
+const MAX_ANCESTORS: usize = 16;
 
 impl View<'_> {
     #[inline]
     pub(super) fn prefetch(&self, subject: &str, resource: &str) {
         let nodes = self.state().nodes();
-        if nodes.slots().len() < FEWEST_NODES {
+        if nodes.slots().len() < MIN_NODES {
             return;
         }
         let (subject, resource) = (nodes.guess(subject), nodes.guess(resource));
@@ -22,9 +22,9 @@ impl View<'_> {
         black_box((node.class, nodes[subject].class));
         let seats = self.closures().seats().peek(subject);
         black_box(
-            seats.map(|seats| (seats.steady, seats.covering().first().copied(), seats.covering().last().copied())),
+            seats.map(|seats| (seats.valid_span, seats.covering().first().copied(), seats.covering().last().copied())),
         );
-        for _ in 0..MOST_ANCESTORS {
+        for _ in 0..MAX_ANCESTORS {
             black_box(node.assignments.parts().left().and_then(<[_]>::first).copied());
             let Parents::One(parent) = node.parents else { return };
             node = &nodes[parent];

@@ -74,7 +74,7 @@ impl<'a> View<'a> {
     where
         'a: 'q,
     {
-        Ok(self.resolve(text, names::asker)?.map_or(Who { name: None, node: None, kind: None }, Place::who))
+        Ok(self.resolve(text, names::question_subject)?.map_or(Who { name: None, node: None, kind: None }, Place::who))
     }
 
     #[inline]
@@ -82,6 +82,6 @@ impl<'a> View<'a> {
     where
         'a: 'q,
     {
-        Ok(text.map(|text| self.resolve(text, names::asked)).transpose()?.flatten().unwrap_or_default())
+        Ok(text.map(|text| self.resolve(text, names::question_resource)).transpose()?.flatten().unwrap_or_default())
     }
 }

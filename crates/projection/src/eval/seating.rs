@@ -20,7 +20,7 @@ impl<'a> View<'a> {
 
     /// Ends a search. Whatever is answered from its seats holds only as long as they do.
     pub(crate) fn finish(&self, search: SeatSearch) -> Metered<Seats> {
-        search.finish().inspect(|seats| self.clock().narrow(seats.steady))
+        search.finish().inspect(|seats| self.clock().narrow(seats.valid_span))
     }
 
     pub(crate) fn feeders(&self) -> Metered<&'a Feeders> {
@@ -30,8 +30,8 @@ impl<'a> View<'a> {
     #[inline]
     fn kept_memberships(&self, who: &Who) -> Option<&'a Seats> {
         let seats = self.closures().seats().get(who.node?, self.state())?;
-        self.clock().lies_within(seats.steady).then(|| {
-            self.clock().narrow(seats.steady);
+        self.clock().lies_within(seats.valid_span).then(|| {
+            self.clock().narrow(seats.valid_span);
             seats
         })
     }
@@ -43,19 +43,18 @@ impl<'a> View<'a> {
         }
         let state = self.state();
         let seats = self.finish(self.seat_search(Sought::LinksIn(self.feeders()?)).covered_by(who.covering(state)))?;
-        // A subject that holds nothing is quick to answer, and there can be millions of them.
+        // The seats of a subject that holds nothing are not kept. They are quick to find, and there can be millions of such subjects.
         if let Some(node) = who.node.filter(|node| self.clock().is_instant() && !state.node(*node).held.is_empty()) {
             self.closures().seats().keep(node, &seats, state);
         }
         Ok(Cow::Owned(seats))
     }
 
-    /// The subject's memberships, unless finding them takes long. Then it gives no seats at all.
+    /// The subject's memberships, unless finding them takes long. Then it returns only the subject itself, and the check searches from the resource.
     ///
-    /// Each time that happens, the next try may take twice as long. So the memberships of a subject
-    /// that keeps being asked about are found in the end, and kept, at twice their cost in all.
+    /// Each time that happens, the next try may take twice as long. So the memberships of a subject that keeps being asked about are found in the end, and kept, at twice their cost in all.
     #[inline]
-    pub(super) fn seats_at_hand(&self, who: &Who) -> Metered<Cow<'a, Seats>> {
+    pub(super) fn seats_if_quick(&self, who: &Who) -> Metered<Cow<'a, Seats>> {
         match self.kept_memberships(who) {
             Some(kept) => Ok(Cow::Borrowed(kept)),
             None => self.try_for_memberships(who),
@@ -69,8 +68,8 @@ impl<'a> View<'a> {
             return Ok(seats);
         }
         who.node.inspect(|node| table.note_interruption(*node, self.state()));
-        let steady = self.clock().unasked().steady();
-        Ok(Cow::Owned(Seats::new(who.covering(self.state()).collect(), Vec::new(), Extent::Itself, steady)))
+        let valid_span = self.clock().unasked().valid_span();
+        Ok(Cow::Owned(Seats::new(who.covering(self.state()).collect(), Vec::new(), Extent::Itself, valid_span)))
     }
 
     /// Every seat of the subject that some assignment or override has as its subject.
@@ -109,9 +108,9 @@ impl<'a> View<'a> {
     /// The resources whose link seats can lead to a membership, or to something that bears on the place.
     fn feeders_of(&self, who: &Who, place: &Place) -> Metered<Feeders> {
         let mut feeders = self.feeders()?.clone();
-        self.each_target(Some(who), place, Seals::Ignored, |spot, _| {
+        self.each_target(Some(who), place, Seals::Ignored, |bearing, _| {
             self.work().spend(1)?;
-            self.state().links_on(spot.target).try_for_each(|link| {
+            self.state().links_on(bearing.target).try_for_each(|link| {
                 self.work().spend(1)?;
                 feeders.add(vec![link.node()], self.state(), self.graph(), self.work())
             })

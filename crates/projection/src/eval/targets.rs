@@ -8,7 +8,7 @@ use crate::state::{Node, NodeId, Seals};
 
 /// A target that names the resource in question, or one of its ancestors.
 #[derive(Clone, Copy)]
-pub(crate) struct Spot {
+pub(crate) struct BearingTarget {
     pub target: NodeId,
     /// The ancestor that it names.
     pub ancestor: NodeId,
@@ -25,10 +25,10 @@ impl View<'_> {
         who: Option<&Who>,
         place: &Place,
         seals: Seals,
-        mut visit: impl FnMut(Spot, &Node) -> Metered<()>,
+        mut visit: impl FnMut(BearingTarget, &Node) -> Metered<()>,
     ) -> Metered<()> {
         let state = self.state();
-        let here = |target| Spot { target, ancestor: NodeId::default(), above: false };
+        let here = |target| BearingTarget { target, ancestor: NodeId::default(), above: false };
         self.work().spend(1)?;
         if let Some(node) = place.node {
             visit(here(node), state.node(node))?;
@@ -36,7 +36,7 @@ impl View<'_> {
         if place.is_resource {
             let is_own = |who: &Who| who.node == place.node && (who.node.is_some() || who.name == Some(place.name));
             if who.is_some_and(is_own) {
-                visit(here(NodeId::OWN), state.node(NodeId::OWN))?;
+                visit(here(NodeId::SELF), state.node(NodeId::SELF))?;
             }
             if let Some(kind) = place.kind {
                 let every = state.type_slot(kind).every;
@@ -47,10 +47,10 @@ impl View<'_> {
             let own = who.and_then(|who| who.node);
             let mut last_kind = None;
             state.nodes().each_ancestor(start, seals, self.work(), |ancestor, node, _| {
-                let above = |target| Spot { target, ancestor, above: true };
+                let above = |target| BearingTarget { target, ancestor, above: true };
                 visit(above(ancestor), node)?;
                 if own == Some(ancestor) {
-                    visit(above(NodeId::OWN), state.node(NodeId::OWN))?;
+                    visit(above(NodeId::SELF), state.node(NodeId::SELF))?;
                 }
                 if last_kind.replace(node.kind) != Some(node.kind) {
                     let every = state.type_slot(node.kind).every;

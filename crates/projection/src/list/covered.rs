@@ -8,7 +8,7 @@ use grantlog_domain::Metered;
 
 use super::reach::Reach;
 use crate::eval::View;
-use crate::state::{Class, NodeId, RoleId, SubjectKey, TypeId};
+use crate::state::{NodeClass, NodeId, RoleId, SubjectKey, TypeId};
 
 /// Finds the assignments whose roles are carried up to a resource. It looks at each resource once,
 /// however many it is asked about.
@@ -23,7 +23,7 @@ impl CarriedUp {
         Ok(Self { carriers: view.graph().carrying_up(wanted, view.work())?, seen: HashSet::default() })
     }
 
-    /// Adds the subjects of those on the resource's descendants of its own type.
+    /// Adds the subjects of such assignments on the resource's descendants of its own type.
     pub fn below(&mut self, view: &View, top: NodeId, subjects: &mut Vec<SubjectKey>) -> Metered<()> {
         let nodes = view.state().nodes();
         if !nodes[top].has_children || self.carriers.is_clear() {
@@ -42,7 +42,7 @@ impl CarriedUp {
         Ok(())
     }
 
-    /// Adds the subjects of those on the resource itself.
+    /// Adds the subjects of such assignments on the resource itself.
     pub fn on(&self, view: &View, node: NodeId, subjects: &mut Vec<SubjectKey>) -> Metered<()> {
         view.add_subjects_holding(node, |role| self.carriers.contains(role.index()), subjects)
     }
@@ -73,7 +73,7 @@ impl View<'_> {
             self.work().spend(1)?;
             let slot = subject.node();
             let node = self.state().node(slot);
-            if node.class == Class::Special || (node.class == Class::EveryOf && Some(node.kind) == kind) {
+            if node.class == NodeClass::Special || (node.class == NodeClass::EveryOf && Some(node.kind) == kind) {
                 return Ok(Reach { all: true, ..reach });
             }
             if subject.subject_role().is_none() {

@@ -3,10 +3,11 @@
 use fixedbitset::FixedBitSet;
 use grantlog_domain::{Effect, Metered, Result, Verdict, names};
 
-use crate::closure::{Seats, own_word, roles_in};
+use crate::closure::{Seats, own_verdict, roles_in};
 use crate::eval::{HeldRoles, Place, View, Who};
 use crate::evidence::Evidence;
-use crate::page::{Page, Position, Window};
+use crate::page::{Page, Window};
+use crate::position::Position;
 
 impl View<'_> {
     /// The permissions of the catalogue that are allowed, in the order of their names.
@@ -20,7 +21,7 @@ impl View<'_> {
         let mut granted = banned.clone();
         self.each_override(&who, &seats, &place, None, |(key, details), _| {
             let set = if details.effect == Effect::Deny { &mut banned } else { &mut granted };
-            self.mark(set, &catalogue.span(&key.pattern));
+            self.insert_span(set, &catalogue.span(&key.pattern));
         })?;
         let held = self.held_roles(&who, &seats, &place)?;
         let mentioned = self.mentioned(&held, catalogue)?;
@@ -32,17 +33,17 @@ impl View<'_> {
             } else if granted.contains(index) {
                 Evidence::OVERRIDE_ALLOWS
             } else if mentioned.disputed.contains(index) {
-                self.said_by(&held, name(index))?
+                self.evidence_of(&held, name(index))?
             } else {
                 // No role on the way denies it, so the first one that speaks allows.
                 Evidence::ROLE_ALLOWS
             };
             Ok(evidence.allows() && self.refusal(name(index), &place).is_none())
         };
-        let first = catalogue.names.partition_point(|name| **name < *window.from.names[0]);
+        let first = catalogue.names.partition_point(|name| **name < *window.from.name());
         let candidates = (&mentioned.allowed | &granted).into_ones().skip_while(|index| *index < first);
-        let position = |index| Position::name(name(index));
-        Ok(window.cut_names(candidates, is_allowed, |index| name(index).into(), position, self.work())?)
+        let position = |index| Position::at_name(name(index));
+        Ok(window.page_of_names(candidates, is_allowed, |index| name(index).into(), position, self.work())?)
     }
 
     pub fn list_roles(&self, subject: &str, resource: Option<&str>, window: &Window) -> Result<Page<String>> {
@@ -51,10 +52,10 @@ impl View<'_> {
         let held = self.held_roles(&who, &*self.seats_at(&who, &place)?, &place)?;
         let roles = self.in_force_with_included(&held)?;
         let names = roles_in(&roles).map(|role| self.state().role_name(role));
-        let mut names: Vec<&str> = names.filter(|name| **name >= *window.from.names[0]).collect();
+        let mut names: Vec<&str> = names.filter(|name| **name >= *window.from.name()).collect();
         self.work().spend(names.len())?;
         names.sort_unstable();
-        Ok(window.cut_names(names.into_iter(), |_| Ok(true), String::from, Position::name, self.work())?)
+        Ok(window.page_of_names(names.into_iter(), |_| Ok(true), String::from, Position::at_name, self.work())?)
     }
 
     /// A row for each role, with a cell for each permission.
@@ -73,7 +74,7 @@ impl View<'_> {
             for (row, (id, role)) in rows.iter_mut().zip(&roles) {
                 let said = verdicts.of(*id, false);
                 let effect = if said.allows() { Effect::Allow } else { Effect::Deny };
-                row.push((!said.is_empty()).then(|| Verdict { effect, own: own_word(role, permission).is_some() }));
+                row.push((!said.is_empty()).then(|| Verdict { effect, own: own_verdict(role, permission).is_some() }));
             }
         }
         Ok(rows)
@@ -81,7 +82,7 @@ impl View<'_> {
 
     fn held_roles(&self, who: &Who, seats: &Seats, place: &Place) -> Metered<HeldRoles> {
         let mut held = HeldRoles::default();
-        self.each_holding(who, seats, place, |holding| held.add(holding.role, holding.spot.above))?;
+        self.each_holding(who, seats, place, |holding| held.add(holding.role, holding.bearing.above))?;
         Ok(held.sorted())
     }
 }

@@ -1,4 +1,4 @@
-//! From the things that each line of the decision table applies to, to a page of those it allows.
+//! Turns the four sets of things that the lines of the decision table apply to into a page of the things that are allowed.
 
 use either::Either;
 use fixedbitset::FixedBitSet;
@@ -6,12 +6,14 @@ use grantlog_domain::Metered;
 
 use crate::eval::{Gate, View};
 use crate::evidence::Evidence;
-use crate::page::{Page, Position, Window};
+use crate::page::{Page, Window};
+use crate::position::Position;
 use crate::state::{NodeId, TypeId};
 
 /// The things to which one line of the decision table applies.
 #[derive(Default)]
 pub(crate) struct Reach {
+    /// The slots that it applies to.
     pub some: FixedBitSet,
     /// It applies to everything of the listed type, registered or not.
     pub all: bool,
@@ -51,7 +53,7 @@ impl View<'_> {
 
         let allowing = || lines.iter().zip(Evidence::LINES).filter(|(_, line)| line.allows()).map(|(reach, _)| reach);
         let some = allowing().fold(FixedBitSet::new(), |some, reach| &some | &reach.some);
-        let from = NodeId(window.from.numbers[0]);
+        let from = window.from.node();
         let candidates = match within.as_ref().or((!allowing().any(|reach| reach.all)).then_some(&some)) {
             Some(set) => Either::Left(set.ones().map(NodeId::at).skip_while(move |node| *node < from)),
             None => Either::Right(self.state().type_slot(kind).resources.iter_from(from).map(|(node, ())| node)),
@@ -63,8 +65,7 @@ impl View<'_> {
                 && Evidence::of_lines(|line| lines[line].has(slot)).allows()
                 && gate.refusal(|| node.status()).is_none())
         };
-        let position = |node: NodeId| Position::slot(node.0);
-        let page = window.cut_names(candidates, is_allowed, |node| nodes.name(node), position, self.work())?;
+        let page = window.page_of_names(candidates, is_allowed, |node| nodes.name(node), Position::at_node, self.work())?;
         Ok(Page { unlisted, ..page })
     }
 }

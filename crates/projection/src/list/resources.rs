@@ -8,7 +8,7 @@ use crate::closure::Seats;
 use crate::eval::{View, Who};
 use crate::evidence::Evidence;
 use crate::page::{Page, Window};
-use crate::state::{Class, NodeId, Seals, TypeId};
+use crate::state::{NodeClass, NodeId, Seals, TypeId};
 
 /// A target of something that the subject holds, and the evidence that this gives.
 struct Source {
@@ -45,7 +45,7 @@ impl View<'_> {
         let state = self.state();
         let verdicts = self.verdicts(permission)?;
         let holding = |target, role| Source { target, here: verdicts.of(role, false), below: verdicts.of(role, true) };
-        let mut sources: Vec<Source> = seats.raised().iter().map(|&(target, role)| holding(target, role)).collect();
+        let mut sources: Vec<Source> = seats.carried_up().iter().map(|&(target, role)| holding(target, role)).collect();
         for &subject in seats.covering() {
             self.work().spend(1)?;
             for entry @ (key, _) in state.assignments_to(subject) {
@@ -75,7 +75,7 @@ impl View<'_> {
         let roots = self.resources_named_by(below.collect(), who.node)?;
         let seals = if line == Evidence::OVERRIDE_DENIES { Seals::Ignored } else { Seals::Respected };
         let mut reach = Reach { some: self.state().nodes().descendants(roots, seals, self.work())?, all: false };
-        let named = here().filter_map(|target| if target == NodeId::OWN { who.node } else { Some(target) });
+        let named = here().filter_map(|target| if target == NodeId::SELF { who.node } else { Some(target) });
         named.for_each(|node| reach.add(node));
         Ok(reach)
     }
@@ -88,9 +88,9 @@ impl View<'_> {
         for target in targets {
             let node = self.state().node(target);
             match node.class {
-                Class::Resource => resources.push(target),
-                Class::EveryOf => resources.extend(self.state().type_slot(node.kind).resources.keys()),
-                _ => resources.extend(own.filter(|_| target == NodeId::OWN)),
+                NodeClass::Resource => resources.push(target),
+                NodeClass::EveryOf => resources.extend(self.state().type_slot(node.kind).resources.keys()),
+                _ => resources.extend(own.filter(|_| target == NodeId::SELF)),
             }
         }
         self.work().spend(resources.len()).map(|()| resources)

@@ -9,7 +9,8 @@ use serde::Serialize;
 use smol_str::SmolStr;
 use uuid::Uuid;
 
-use crate::page::{Page, Position, Window};
+use crate::page::{Page, Window};
+use crate::position::Position;
 use crate::projection::Projection;
 use crate::state::{AssignmentKey, Held, NodeId, OverrideEntry, OverrideKey, RoleId, State, SubjectKey};
 
@@ -77,7 +78,7 @@ fn names_from<'a, V>(map: &'a OrdMap<SmolStr, V>, first: &str) -> impl Iterator<
 
 impl NameFilter<'_> {
     fn first<'a>(&'a self, window: &'a Window) -> &'a str {
-        self.name.unwrap_or(&window.from.names[0])
+        self.name.unwrap_or(window.from.name())
     }
 }
 
@@ -105,7 +106,7 @@ impl<'a> Stored<'a> {
     ) -> Metered<Page<T>> {
         let names = names.map(SmolStr::as_str).take_while(|name| filter.name.is_none_or(|exact| *name == exact));
         let found = self.searcher(filter.search);
-        let page = window.cut_facts(names, |name| Ok(exists(name) && found(name)), item, Position::name, self.work)?;
+        let page = window.page_of_facts(names, |name| Ok(exists(name) && found(name)), item, Position::at_name, self.work)?;
         Ok(Page { items: page.items.into_iter().flatten().collect(), next: page.next, unlisted: false })
     }
 
@@ -139,10 +140,10 @@ impl<'a> Stored<'a> {
     }
 
     pub fn keys(&self, window: &Window) -> Result<Page<Key>> {
-        let keys = self.state.keys().range(Uuid::try_parse(&window.from.names[0]).unwrap_or_default()..);
+        let keys = self.state.keys().range(Uuid::try_parse(window.from.name()).unwrap_or_default()..);
         let keys = keys.map(|(_, entry)| &entry.0);
-        let position = |key: &Key| Position::name(&key.id.to_string());
-        Ok(window.cut_facts(keys, |_| Ok(true), Key::clone, position, self.work)?)
+        let position = |key: &Key| Position::at_name(&key.id.to_string());
+        Ok(window.page_of_facts(keys, |_| Ok(true), Key::clone, position, self.work)?)
     }
 
     fn wanted(&self, text: Option<&str>, grammar: fn(&str) -> Result<Form>) -> Result<Wanted<NodeId>> {
@@ -159,7 +160,7 @@ impl<'a> Stored<'a> {
         let kind = filter.type_name.map(|name| state.type_id(name));
         let exact = self.wanted(filter.names.name, names::resource)?;
         let parent = self.wanted(filter.parent, names::resource)?;
-        let from = NodeId(window.from.numbers[0]);
+        let from = window.from.node();
         let source: Source<NodeId> = match (exact, parent, kind) {
             (Some(None), ..) | (_, Some(None), _) | (.., Some(None)) => return Ok(Page::default()),
             (Some(Some(node)), ..) => Box::new(std::iter::once(node)),
@@ -173,8 +174,7 @@ impl<'a> Stored<'a> {
             let is_child = parent.flatten().is_none_or(|parent| node.parents.contains(parent));
             Ok(node.is_resource() && fits(kind, node.kind) && is_child && found(&node.name))
         };
-        let position = |node: NodeId| Position::slot(node.0);
-        Ok(window.cut_facts(source, is_wanted, |node| state.resource_fact(node), position, self.work)?)
+        Ok(window.page_of_facts(source, is_wanted, |node| state.resource_fact(node), Position::at_node, self.work)?)
     }
 
     pub fn assignments(&self, filter: AssignmentFilter, window: &Window) -> Result<Page<AssignmentFact>> {
@@ -183,8 +183,7 @@ impl<'a> Stored<'a> {
         let role = filter.role.map(|name| state.role_id(name));
         let subject = self.wanted(filter.subject, names::subject)?;
         let target = self.wanted(filter.target, names::target)?;
-        let [a, b, c, d] = window.from.numbers;
-        let from = AssignmentKey { target: NodeId(a), subject: SubjectKey::new(NodeId(b), RoleId(c)), role: RoleId(d) };
+        let from = window.from.assignment();
         let on = move |target: NodeId, first| {
             self.work.count(1);
             let entries = state.node(target).assignments.iter_from(first);
@@ -212,11 +211,7 @@ impl<'a> Stored<'a> {
             let names = [key.subject.node(), key.target].map(|node| state.node(node).name.as_str());
             Ok(fits(role, key.role) && names.into_iter().chain([state.role_name(key.role)]).any(&found))
         };
-        let position = |key: AssignmentKey| Position {
-            numbers: [key.target.0, key.subject.node().0, key.subject.role().0, key.role.0],
-            ..Position::default()
-        };
-        Ok(window.cut_facts(source, is_wanted, |key| state.assignment_fact(key), position, self.work)?)
+        Ok(window.page_of_facts(source, is_wanted, |key| state.assignment_fact(key), Position::at_assignment, self.work)?)
     }
 
     pub fn overrides(&self, filter: AssignmentFilter, window: &Window) -> Result<Page<OverrideFact>> {
@@ -224,9 +219,7 @@ impl<'a> Stored<'a> {
         filter.role.map(names::pattern).transpose()?;
         let subject = self.wanted(filter.subject, names::subject)?;
         let target = self.wanted(filter.target, names::target)?;
-        let [a, b, c, _] = window.from.numbers;
-        let pattern = window.from.names[0].as_str().into();
-        let from = OverrideKey { target: NodeId(a), subject: SubjectKey::new(NodeId(b), RoleId(c)), pattern };
+        let from = window.from.override_();
         let source: Source<OverrideEntry> = match (subject, target) {
             (Some(None), _) | (_, Some(None)) => return Ok(Page::default()),
             (Some(Some(subject)), _) => {
@@ -246,10 +239,7 @@ impl<'a> Stored<'a> {
                 && filter.role.is_none_or(|pattern| key.pattern == pattern)
                 && names.into_iter().chain([&key.pattern]).any(|name| found(name)))
         };
-        let position = |(key, _): OverrideEntry| Position {
-            numbers: [key.target.0, key.subject.node().0, key.subject.role().0, 0],
-            ..Position::name(&key.pattern)
-        };
-        Ok(window.cut_facts(source, is_wanted, |entry| state.override_fact(entry), position, self.work)?)
+        let position = |(key, _): OverrideEntry| Position::at_override(key);
+        Ok(window.page_of_facts(source, is_wanted, |entry| state.override_fact(entry), position, self.work)?)
     }
 }

@@ -102,16 +102,16 @@ impl View<'_> {
         let mut subjects = Vec::new();
         let mut seen = HashSet::default();
         let mut ancestors = Vec::new();
-        self.each_target(None, place, seals, |spot, _| {
-            ancestors.extend((spot.above && spot.target == spot.ancestor).then_some(spot.target));
-            if seen.insert((spot.target, spot.above)) { gather(spot.target, spot.above, &mut subjects) } else { Ok(()) }
+        self.each_target(None, place, seals, |bearing, _| {
+            ancestors.extend((bearing.above && bearing.target == bearing.ancestor).then_some(bearing.target));
+            if seen.insert((bearing.target, bearing.above)) { gather(bearing.target, bearing.above, &mut subjects) } else { Ok(()) }
         })?;
         let mut reach = self.covered(subjects, kind)?;
         // `self` names the resource, or an ancestor, only for the one subject that is that very thing.
         let itself = Vec::from_iter(place.node.filter(|_| place.is_resource));
         for (above, candidates) in [(false, itself), (true, ancestors)] {
             let mut subjects = Vec::new();
-            gather(NodeId::OWN, above, &mut subjects)?;
+            gather(NodeId::SELF, above, &mut subjects)?;
             let covered = self.covered(subjects, kind)?;
             candidates.into_iter().filter(|node| covered.has(*node)).for_each(|node| reach.add(node));
         }

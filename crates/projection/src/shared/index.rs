@@ -1,3 +1,9 @@
+//! A hash table from names or IDs to slots, whose clones share memory.
+//!
+//! It stores no keys. An entry is a *tag* of 31 bits of the key's hash, beside the slot's number. To find `doc:1`, it starts at the entry that the tag scales to, and goes on until it meets an empty one. For each entry with the same tag, the caller checks whether that slot really has the name `doc:1`.
+//!
+//! The entries lie in a [`SharedVec`], so an insertion copies one leaf of 1 KiB. Only growing copies them all.
+
 use std::hash::{BuildHasher, Hash};
 use std::hint::select_unpredictable;
 
@@ -5,13 +11,12 @@ use foldhash::fast::RandomState;
 
 use super::SharedVec;
 
-/// With its counts a leaf takes 1 KiB, one of the allocator's sizes.
+/// With the counters of its `Arc`, a leaf takes 1 KiB, which is one of the allocator's sizes.
 const LEAF: usize = 126;
 const EMPTY: u64 = 0;
 const GUESSED_ENTRIES: usize = 5;
 
-/// A hash table from keys to numbers that leaves the keys with their owners. It probes linearly, and an entry is
-/// 32 bits of hash beside the number.
+/// A hash table with linear probing, from keys that are kept elsewhere to numbers.
 #[derive(Clone, Default)]
 pub(crate) struct HashIndex {
     entries: SharedVec<u64, LEAF>,
@@ -34,7 +39,7 @@ fn after(at: usize, capacity: usize) -> usize {
     if at + 1 == capacity { 0 } else { at + 1 }
 }
 
-/// It has room for half as many entries again.
+/// A table of these entries, with room for half as many again.
 fn table(len: usize, entries: impl Iterator<Item = u64>) -> SharedVec<u64, LEAF> {
     let capacity = (len + len / 2 + 1).next_multiple_of(LEAF);
     let mut table = vec![EMPTY; capacity];
@@ -78,6 +83,7 @@ impl HashIndex {
         }
     }
 
+    /// The number of a key. `has_key` says whether a number really belongs to it.
     #[inline]
     pub fn find(&self, key: impl Hash, has_key: impl Fn(u32) -> bool) -> Option<u32> {
         if self.len == 0 {

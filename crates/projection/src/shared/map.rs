@@ -1,13 +1,16 @@
+//! A sorted map whose clones share memory, and that costs little when it is small.
+//!
+//! Each resource has three such maps, and nearly all hold a few entries. So a map starts as one sorted slice, and a write makes a new slice. Its 65th entry turns it into a tree, in which a write copies only the path to one leaf. A document with 3 readers thus takes one allocation, and adding a reader to one that has 100,000 copies a few nodes.
+
 use std::sync::Arc;
 
 use either::Either;
 use imbl::OrdMap;
 use imbl::ordmap::DiffItem;
 
-const MOST_IN_A_SLICE: usize = 64;
+const MAX_IN_A_SLICE: usize = 64;
 
-/// A sorted map of 16 bytes. Nearly all are tiny, and are one slice; the rare large one is a tree, so that a write
-/// to it does not copy it.
+/// A sorted map that takes 16 bytes in its owner.
 #[derive(Clone)]
 pub(crate) enum SharedMap<K, V> {
     Slice(Arc<[(K, V)]>),
@@ -25,11 +28,12 @@ impl<K: Ord + Copy, V: Copy + PartialEq> SharedMap<K, V> {
     pub fn from_sorted(entries: impl ExactSizeIterator<Item = (K, V)>) -> Self {
         match entries.len() {
             0 => Self::default(),
-            1..=MOST_IN_A_SLICE => Self::Slice(entries.collect()),
+            1..=MAX_IN_A_SLICE => Self::Slice(entries.collect()),
             _ => Self::Tree(Some(Arc::new(entries.collect()))),
         }
     }
 
+    /// The entries as a slice or as a tree, for a caller that has a quicker way for each.
     #[inline]
     pub fn parts(&self) -> Either<&[(K, V)], &OrdMap<K, V>> {
         match self {
@@ -84,7 +88,7 @@ impl<K: Ord + Copy, V: Copy + PartialEq> SharedMap<K, V> {
                 Err(at) => {
                     let grown = slice[..at].iter().copied().chain([(key, value)]).chain(slice[at..].iter().copied());
                     *self = match slice.len() {
-                        MOST_IN_A_SLICE => Self::Tree(Some(Arc::new(grown.collect()))),
+                        MAX_IN_A_SLICE => Self::Tree(Some(Arc::new(grown.collect()))),
                         _ => Self::Slice(grown.collect()),
                     };
                 }
@@ -108,10 +112,10 @@ impl<K: Ord + Copy, V: Copy + PartialEq> SharedMap<K, V> {
     }
 
     /// The keys whose entries `other` lacks or has with another value.
-    pub fn unlike(&self, other: &Self) -> Vec<K> {
+    pub fn changed_keys(&self, other: &Self) -> Vec<K> {
         match (self, other) {
             (Self::Slice(ours), Self::Slice(theirs)) if Arc::ptr_eq(ours, theirs) => Vec::new(),
-            (Self::Tree(Some(ours)), Self::Tree(Some(theirs))) => unlike(ours, theirs).copied().collect(),
+            (Self::Tree(Some(ours)), Self::Tree(Some(theirs))) => changed_keys(ours, theirs).copied().collect(),
             _ => self.iter().filter(|(key, value)| other.get(*key) != Some(*value)).map(|(key, _)| key).collect(),
         }
     }
@@ -128,7 +132,7 @@ impl<K: Ord + Copy> SharedMap<K, u32> {
 }
 
 /// The keys of `ours` whose entries `theirs` lacks or has with another value. Shared subtrees are skipped.
-pub(crate) fn unlike<'a, K: Ord + Clone, V: PartialEq + Clone>(
+pub(crate) fn changed_keys<'a, K: Ord + Clone, V: PartialEq + Clone>(
     ours: &'a OrdMap<K, V>,
     theirs: &'a OrdMap<K, V>,
 ) -> impl Iterator<Item = &'a K> {
@@ -165,7 +169,7 @@ mod tests {
                 assert!(map.iter_from(from).eq(model.range(from..).map(|(k, v)| (*k, *v))));
                 assert_eq!(map.seek(from), map.iter_from(from).next());
                 let changed = model.keys().filter(|key| old_model.get(key) != model.get(key));
-                assert!(map.unlike(&old_map).iter().eq(changed));
+                assert!(map.changed_keys(&old_map).iter().eq(changed));
                 assert!(old_map.iter().eq(old_model));
             }
         }

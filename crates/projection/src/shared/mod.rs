@@ -5,5 +5,5 @@ mod map;
 mod vec;
 
 pub(crate) use index::HashIndex;
-pub(crate) use map::{SharedMap, unlike};
+pub(crate) use map::{SharedMap, changed_keys};
 pub(crate) use vec::SharedVec;

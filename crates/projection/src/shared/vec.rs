@@ -1,3 +1,7 @@
+//! A vector whose clones share memory.
+//!
+//! Items lie in *leaves* of `LEAF` items, and a *branch* points to 128 leaves. With leaves of 4, item 1001 is item 1 of leaf 250, which is leaf 122 of branch 1. A clone copies the list of branches alone. Writing that item then copies branch 1 and leaf 250, and all else stays shared. A diff compares the pointers, and so skips what was never written.
+
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
@@ -5,8 +9,7 @@ const LEAVES_PER_BRANCH: usize = 128;
 
 type Branch<T, const LEAF: usize> = Arc<[Arc<[T; LEAF]>]>;
 
-/// A vector in leaves of `LEAF` items under two levels of pointers. The depth is fixed, unlike that of
-/// `imbl::Vector`, because a check indexes it a dozen times.
+/// Its depth is fixed, unlike that of `imbl::Vector`, because one check indexes it a dozen times.
 #[derive(Clone)]
 pub(crate) struct SharedVec<T, const LEAF: usize> {
     branches: Vec<Branch<T, LEAF>>,
@@ -52,7 +55,7 @@ impl<T: Clone + Default, const LEAF: usize> SharedVec<T, LEAF> {
         self[index] = item;
     }
 
-    /// The indexes in leaves that `other` does not share: all that can differ from it.
+    /// The indexes of the items in leaves that `other` does not share. No other item can differ from it.
     pub fn unshared<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = usize> + 'a {
         let pairs = self.branches.iter().enumerate().map(|(at, branch)| (at, branch, other.branches.get(at)));
         pairs

@@ -11,8 +11,9 @@ use super::assignments::AssignmentDetails;
 use super::effects::Effects;
 use super::ids::{AssignmentKey, NodeId, RoleId, SubjectKey};
 use super::overrides::{OverrideDetails, OverrideKey};
-use super::timers::{Edge, Fact, Timer};
+use super::timers::{Edge, TimedFact, Timer};
 
+/// The error for an event that cannot follow from the log before it.
 fn misfit(what: impl std::fmt::Display) -> Error {
     Code::TenantStopped.because(format!("an event does not fit the events before it: {what}"))
 }
@@ -32,6 +33,7 @@ impl State {
         work.spend(std::mem::take(&mut self.effects.steps))
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn change_facts(&mut self, event: &Event, work: &Work) -> Result<()> {
         match event {
             Event::RolePut(role) => self.set_role(&role.name, Some(role.clone())),
@@ -64,7 +66,7 @@ impl State {
             }
             Event::AssignmentStarted { of, at } => {
                 let key = self.assignment_key(of).ok_or_else(|| misfit("an unknown assignment starts"))?;
-                self.timers.remove(&Timer { at: *at, edge: Edge::Start, fact: Fact::Assignment(key) });
+                self.timers.remove(&Timer { at: *at, edge: Edge::Start, fact: TimedFact::Assignment(key) });
                 self.note_for_seats(key);
             }
             Event::OverridePut { of, effect, period } => {
@@ -81,12 +83,13 @@ impl State {
             }
             Event::OverrideStarted { of, at } => {
                 let key = self.override_key(of).ok_or_else(|| misfit("an unknown override starts"))?;
-                self.timers.remove(&Timer { at: *at, edge: Edge::Start, fact: Fact::Override(key) });
+                self.timers.remove(&Timer { at: *at, edge: Edge::Start, fact: TimedFact::Override(key) });
             }
             Event::KeyCreated { key, digest } => drop(self.keys.insert(key.id, Arc::new((key.clone(), *digest)))),
             Event::KeyRevoked { id, .. } => drop(self.keys.remove(id)),
-            Event::ClockMended { .. } => self.set_starts_again(),
-            _ => return Err(misfit("its kind is unknown")),
+            Event::ClockMended { .. } => self.reschedule_starts(),
+            // Skipping an event could keep access that it takes away, so the tenant stops.
+            Event::Other | _ => return Err(misfit("its kind is unknown")),
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use uuid::Uuid;
 use super::State;
 use super::effects::SeatEffect;
 use super::ids::{AssignmentKey, NodeId, RoleId, SubjectKey};
-use super::timers::Fact;
+use super::timers::TimedFact;
 
 const STEPS_FOR_AN_ASSIGNMENT: usize = 24;
 
@@ -29,7 +29,7 @@ impl Held {
     }
 }
 
-/// The revision that set an assignment, and whether it has a period.
+/// The revision that last set an assignment, and in the lowest bit whether it has a period.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Mark(u64);
 
@@ -44,7 +44,7 @@ impl Mark {
     }
 }
 
-/// What few assignments have.
+/// The period and properties of an assignment. Few have either, so they are kept apart.
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct AssignmentDetails {
     pub period: Period,
@@ -68,7 +68,7 @@ impl State {
         }
         if details != AssignmentDetails::default() {
             self.tally.text_bytes += details.properties.as_json().len();
-            self.set_timers(Fact::Assignment(key), details.period);
+            self.set_timers(TimedFact::Assignment(key), details.period);
             self.assignment_details.insert(key, details);
         }
     }
@@ -87,7 +87,7 @@ impl State {
     fn remove_details(&mut self, key: AssignmentKey) {
         if let Some(details) = self.assignment_details.remove(&key) {
             self.tally.text_bytes -= details.properties.as_json().len();
-            self.clear_timers(Fact::Assignment(key), details.period);
+            self.clear_timers(TimedFact::Assignment(key), details.period);
         }
     }
 
@@ -104,7 +104,7 @@ impl State {
     pub(super) fn note_for_seats(&mut self, key: AssignmentKey) {
         self.effects.steps += STEPS_FOR_AN_ASSIGNMENT;
         if self.nodes[key.target].is_resource() {
-            // If this makes or unmakes a junction, it is the only assignment there.
+            // If this makes or unmakes a junction, it is the only assignment there. So only its own subject's seats can change, and not everyone's.
             let on_junction = self.update_junction(key.target) || self.nodes[key.target].is_junction;
             self.effects.seats.push(SeatEffect::Assignment { key, on_junction });
         }

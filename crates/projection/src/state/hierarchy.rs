@@ -12,6 +12,7 @@ use crate::seen::Seen;
 /// Clearing this many bits of a set costs about one step.
 const BITS_IN_A_STEP: usize = 4096;
 
+/// Whether a walk stops at a sealed resource.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Seals {
     Respected,
@@ -19,7 +20,7 @@ pub(crate) enum Seals {
 }
 
 impl Seals {
-    /// A ban passes a seal; nothing else does.
+    /// A deny override reaches into a sealed resource, and nothing else from above does.
     pub fn for_override(effect: Effect) -> Self {
         if effect == Effect::Deny { Self::Ignored } else { Self::Respected }
     }

@@ -29,7 +29,7 @@ id!(TypeId);
 impl NodeId {
     pub const EVERYTHING: Self = Self(0);
     pub const ANYONE: Self = Self(1);
-    pub const OWN: Self = Self(2);
+    pub const SELF: Self = Self(2);
 }
 
 impl RoleId {

@@ -25,7 +25,7 @@ mod types;
 
 use std::sync::Arc;
 
-use grantlog_domain::names::{ANYONE, EVERYTHING, OWN};
+use grantlog_domain::names::{ANYONE, EVERYTHING, SELF};
 use grantlog_domain::{Counts, Key, MEMBER, Permission, RoleDefinition, Time};
 use imbl::{OrdMap, OrdSet};
 use smol_str::SmolStr;
@@ -36,7 +36,7 @@ pub(crate) use self::assignments::{Held, Mark};
 pub(crate) use self::effects::{Effects, SeatEffect};
 pub(crate) use self::hierarchy::Seals;
 pub(crate) use self::ids::{AssignmentKey, NodeId, RoleId, SubjectKey, TypeId};
-pub(crate) use self::nodes::{Class, Node, Nodes, Parents};
+pub(crate) use self::nodes::{NodeClass, Node, Nodes, Parents};
 use self::overrides::OverrideDetails;
 pub(crate) use self::overrides::{OverrideEntry, OverrideKey};
 use self::roles::RoleSlot;
@@ -44,7 +44,7 @@ use self::seat_index::SeatIndex;
 pub use self::size::Size;
 use self::size::Tally;
 use self::templates::Templates;
-pub(crate) use self::timers::Fact;
+pub(crate) use self::timers::TimedFact;
 use self::timers::Timer;
 use self::types::TypeSlot;
 use crate::shared::{SharedMap, SharedVec};
@@ -93,8 +93,8 @@ impl State {
     /// A tenant with nothing but the built-in role.
     pub fn new() -> Self {
         let mut empty = Self::default();
-        for name in [EVERYTHING, ANYONE, OWN] {
-            empty.nodes.insert(Node { name: name.into(), class: Class::Special, ..Node::default() });
+        for name in [EVERYTHING, ANYONE, SELF] {
+            empty.nodes.insert(Node { name: name.into(), class: NodeClass::Special, ..Node::default() });
         }
         let member = RoleDefinition { name: MEMBER.into(), ..RoleDefinition::default() };
         empty.set_role(MEMBER, Some(member.into()));

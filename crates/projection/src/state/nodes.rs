@@ -14,11 +14,13 @@ use super::assignments::{Held, Mark};
 use super::ids::{NodeId, RoleId, SubjectKey, TypeId};
 use crate::shared::{HashIndex, SharedMap, SharedVec};
 
-/// With its counts a leaf just fits 2 KiB, one of the allocator's sizes.
+/// With the counters of its `Arc`, a leaf just fits 2 KiB, which is one of the allocator's sizes.
 const LEAF: usize = 15;
 
+/// What kind of name a node has.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Class {
+pub(crate) enum NodeClass {
+    /// The slot of a deleted resource, which the next new one takes.
     #[default]
     Vacant,
     Resource,
@@ -39,11 +41,11 @@ pub(crate) struct Node {
     /// The assignments whose target this is.
     pub assignments: SharedMap<(SubjectKey, RoleId), Mark>,
     pub kind: TypeId,
-    pub class: Class,
+    pub class: NodeClass,
     pub sealed: bool,
     /// It is the target of an override.
     pub overridden: bool,
-    /// Saves a walk down the hierarchy from reading the second cache line of each leaf.
+    /// Whether `children` has any. That field is in the second cache line, which a walk down the hierarchy then need not read for a leaf.
     pub has_children: bool,
 
     pub id: Uuid,
@@ -58,7 +60,7 @@ pub(crate) struct Node {
 
 const _: () = assert!(size_of::<Node>() == 128);
 
-/// What few resources have.
+/// The fields that few resources have, and that are therefore kept apart.
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct Details {
     pub status: Option<SmolStr>,
@@ -78,7 +80,7 @@ impl Node {
     }
 
     pub fn is_resource(&self) -> bool {
-        self.class == Class::Resource
+        self.class == NodeClass::Resource
     }
 
     pub fn status(&self) -> Option<&str> {
@@ -107,7 +109,7 @@ impl Node {
     }
 }
 
-/// A sorted set. A lone parent is inline, so that a walk up a tree follows no extra pointer.
+/// The parents of a resource, sorted. A lone parent is inline, so that a walk up a tree follows no extra pointer.
 #[derive(Clone, Default)]
 pub(crate) enum Parents {
     #[default]
@@ -176,6 +178,7 @@ impl Parents {
     }
 }
 
+/// Every node, by slot, by name and by global ID.
 #[derive(Clone, Default)]
 pub(crate) struct Nodes {
     slots: SharedVec<Node, LEAF>,
@@ -187,11 +190,11 @@ pub(crate) struct Nodes {
 impl Nodes {
     pub fn of(slots: SharedVec<Node, LEAF>) -> Self {
         let numbered = || slots.iter().zip(0..);
-        let taken = numbered().filter(|(node, _)| node.class != Class::Vacant);
+        let taken = numbered().filter(|(node, _)| node.class != NodeClass::Vacant);
         let by_name = HashIndex::of(taken.map(|(node, slot)| (node.name.as_str(), slot)));
         let by_id =
             HashIndex::of(numbered().filter(|(node, _)| node.is_resource()).map(|(node, slot)| (node.id, slot)));
-        let vacant = numbered().filter(|(node, _)| node.class == Class::Vacant).map(|(_, slot)| NodeId(slot)).collect();
+        let vacant = numbered().filter(|(node, _)| node.class == NodeClass::Vacant).map(|(_, slot)| NodeId(slot)).collect();
         Self { slots, vacant, by_name, by_id }
     }
 

@@ -6,7 +6,7 @@ use smol_str::SmolStr;
 
 use super::State;
 use super::ids::{NodeId, RoleId, SubjectKey};
-use super::timers::Fact;
+use super::timers::TimedFact;
 
 const STEPS_FOR_AN_OVERRIDE: usize = 48;
 
@@ -30,19 +30,19 @@ impl State {
     /// Adds an override, or replaces its details.
     pub(super) fn insert_override(&mut self, key: OverrideKey, details: OverrideDetails) {
         match self.overrides.insert(key.clone(), details) {
-            Some(old) => self.clear_timers(Fact::Override(key.clone()), old.period),
+            Some(old) => self.clear_timers(TimedFact::Override(key.clone()), old.period),
             None => {
                 self.overrides_by_subject.insert((key.subject, key.clone()));
                 self.count_override(&key, 1);
             }
         }
-        self.set_timers(Fact::Override(key), details.period);
+        self.set_timers(TimedFact::Override(key), details.period);
     }
 
     pub(super) fn remove_override(&mut self, key: &OverrideKey) {
         let Some(details) = self.overrides.remove(key) else { return };
         self.overrides_by_subject.remove(&(key.subject, key.clone()));
-        self.clear_timers(Fact::Override(key.clone()), details.period);
+        self.clear_timers(TimedFact::Override(key.clone()), details.period);
         self.count_override(key, -1);
     }
 

@@ -6,7 +6,7 @@ use uuid::Uuid;
 
 use super::State;
 use super::ids::NodeId;
-use super::nodes::{Class, Node};
+use super::nodes::{NodeClass, Node};
 
 const STEPS_FOR_A_RESOURCE: usize = 16;
 const STEPS_FOR_A_LINK: usize = 8;
@@ -37,7 +37,7 @@ impl State {
 
     pub(super) fn register(&mut self, name: &str, id: Uuid) {
         let kind = self.intern_type(type_of(name));
-        let node = self.nodes.insert(Node { name: name.into(), id, kind, class: Class::Resource, ..Node::default() });
+        let node = self.nodes.insert(Node { name: name.into(), id, kind, class: NodeClass::Resource, ..Node::default() });
         self.types[kind.index()].resources.insert(node, ());
         self.counts.resources += 1;
         self.tally.text_bytes += name.len();
@@ -104,7 +104,7 @@ impl State {
     }
 
     pub(super) fn rename(&mut self, node: NodeId, to: &str) {
-        let in_templates = self.templates.times_spelt(node);
+        let in_templates = self.templates.times_named(node);
         let text_bytes = |node: &Node| node.text_bytes() + node.name.len() * in_templates;
         self.tally.text_bytes -= text_bytes(&self.nodes[node]);
         let former = self.nodes.rename(node, to);

@@ -164,7 +164,7 @@ impl State {
         }
         for includer in self.roles[role.index()].included_by.clone().keys() {
             self.remove_include(includer, role);
-            self.strike_from_definition(includer, name);
+            self.remove_from_definition(includer, name);
             self.pay(work)?;
         }
         self.remove_template_entries_with_role(name);
@@ -172,7 +172,7 @@ impl State {
     }
 
     /// Edits the definition in place. Only the first edit in a commit copies it.
-    fn strike_from_definition(&mut self, includer: RoleId, included: &str) {
+    fn remove_from_definition(&mut self, includer: RoleId, included: &str) {
         let Some(definition) = &mut self.roles[includer.index()].definition else { return };
         if Arc::get_mut(definition).is_none() {
             self.effects.steps += definition.includes.len() + definition.allow.len() + definition.deny.len();

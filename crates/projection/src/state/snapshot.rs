@@ -10,9 +10,9 @@ use uuid::Uuid;
 use super::assignments::{AssignmentDetails, Held, Mark};
 use super::effects::Effects;
 use super::ids::{AssignmentKey, NodeId, RoleId, SubjectKey, TypeId};
-use super::nodes::{Class, Details, Node, Nodes, Parents};
+use super::nodes::{NodeClass, Details, Node, Nodes, Parents};
 use super::overrides::{OverrideDetails, OverrideKey};
-use super::timers::{Edge, Fact, Timer, timers_of};
+use super::timers::{Edge, TimedFact, Timer, timers_of};
 use super::types::TypeSlot;
 use super::{REUSE_SLOTS_FROM, State};
 use crate::shared::{SharedMap, SharedVec};
@@ -23,6 +23,7 @@ fn version_for(role_slots: usize, type_slots: usize) -> u32 {
     if role_slots.max(type_slots) < REUSE_SLOTS_FROM { 1 } else { 2 }
 }
 
+/// A snapshot, as postcard encodes it. Indexes are left out, and are rebuilt on loading.
 #[derive(Serialize, Deserialize)]
 struct Image<'a> {
     version: u32,
@@ -54,7 +55,7 @@ struct NodeImage<'a> {
     name: &'a str,
     id: Uuid,
     kind: TypeId,
-    class: Class,
+    class: NodeClass,
     sealed: bool,
     details: Option<Box<DetailsImage<'a>>>,
 }
@@ -75,7 +76,7 @@ impl PeriodImage {
         Period { starts_at: time(self.starts_at), expires_at: time(self.expires_at) }
     }
 
-    fn timers(self, fact: Fact) -> impl Iterator<Item = Timer> {
+    fn timers(self, fact: TimedFact) -> impl Iterator<Item = Timer> {
         timers_of(fact, self.period()).filter(move |timer| timer.edge == Edge::Expiry || !self.start_recorded)
     }
 }
@@ -116,9 +117,9 @@ impl State {
             node.assignments.iter().map(move |((subject, role), mark)| (AssignmentKey { target, subject, role }, mark))
         });
         let details = (self.assignment_details.iter())
-            .map(|(key, details)| (*key, period(Fact::Assignment(*key), details.period), details.properties.as_json()));
+            .map(|(key, details)| (*key, period(TimedFact::Assignment(*key), details.period), details.properties.as_json()));
         let overrides = self.overrides.iter().map(|(key, details)| {
-            let period = period(Fact::Override(key.clone()), details.period);
+            let period = period(TimedFact::Override(key.clone()), details.period);
             (key.target, key.subject, key.pattern.as_str(), details.effect, period, details.revision)
         });
         let image = Image {
@@ -151,7 +152,7 @@ impl State {
         for &(target, subject, pattern, effect, period, revision) in &image.overrides {
             let key = OverrideKey { target, subject, pattern: pattern.into() };
             state.insert_override(key.clone(), OverrideDetails { effect, period: period.period(), revision });
-            state.timers.extend(period.timers(Fact::Override(key)));
+            state.timers.extend(period.timers(TimedFact::Override(key)));
         }
         (0..state.types.len()).for_each(|kind| state.note_use_of_type(TypeId::at(kind)));
         (0..state.roles.len()).for_each(|role| state.note_use_of_role(RoleId::at(role)));
@@ -235,7 +236,7 @@ impl State {
         self.counts.assignments = image.assignments.len() as u64;
         for &(key, period, properties) in &image.details {
             self.tally.text_bytes += properties.len();
-            self.timers.extend(period.timers(Fact::Assignment(key)));
+            self.timers.extend(period.timers(TimedFact::Assignment(key)));
             self.assignment_details.insert(
                 key,
                 AssignmentDetails { period: period.period(), properties: Properties::from_stored(properties) },

@@ -77,7 +77,7 @@ impl Templates {
     }
 
     /// How often the resource's name is spelt in all templates.
-    pub fn times_spelt(&self, resource: NodeId) -> usize {
+    pub fn times_named(&self, resource: NodeId) -> usize {
         self.sides.get(resource).unwrap_or(0) as usize
     }
 }

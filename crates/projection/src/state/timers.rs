@@ -12,7 +12,7 @@ use super::overrides::OverrideKey;
 pub(crate) struct Timer {
     pub at: Time,
     pub edge: Edge,
-    pub fact: Fact,
+    pub fact: TimedFact,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -22,32 +22,32 @@ pub(crate) enum Edge {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Fact {
+pub(crate) enum TimedFact {
     Assignment(AssignmentKey),
     Override(OverrideKey),
 }
 
-pub(crate) fn timers_of(fact: Fact, period: Period) -> impl Iterator<Item = Timer> {
+pub(crate) fn timers_of(fact: TimedFact, period: Period) -> impl Iterator<Item = Timer> {
     let edges = [(Edge::Start, period.starts_at), (Edge::Expiry, period.expires_at)];
     edges.into_iter().filter_map(move |(edge, at)| Some(Timer { at: at?, edge, fact: fact.clone() }))
 }
 
 impl State {
-    pub(super) fn set_timers(&mut self, fact: Fact, period: Period) {
+    pub(super) fn set_timers(&mut self, fact: TimedFact, period: Period) {
         // What has started by the time of its own commit needs no second one.
         let starts_at = period.starts_at.filter(|start| *start > self.time);
         self.timers.extend(timers_of(fact, Period { starts_at, ..period }));
     }
 
-    pub(super) fn clear_timers(&mut self, fact: Fact, period: Period) {
+    pub(super) fn clear_timers(&mut self, fact: TimedFact, period: Period) {
         timers_of(fact, period).for_each(|timer| drop(self.timers.remove(&timer)));
     }
 
     /// After the tenant's time has been set back, what has started by the false time has yet to start.
-    pub(super) fn set_starts_again(&mut self) {
-        let assignments = self.assignment_details.iter().map(|(key, it)| (Fact::Assignment(*key), it.period));
-        let overrides = self.overrides.iter().map(|(key, it)| (Fact::Override(key.clone()), it.period));
-        let is_early = |(_, period): &(Fact, Period)| period.starts_at.is_some_and(|start| start > self.time);
+    pub(super) fn reschedule_starts(&mut self) {
+        let assignments = self.assignment_details.iter().map(|(key, it)| (TimedFact::Assignment(*key), it.period));
+        let overrides = self.overrides.iter().map(|(key, it)| (TimedFact::Override(key.clone()), it.period));
+        let is_early = |(_, period): &(TimedFact, Period)| period.starts_at.is_some_and(|start| start > self.time);
         let early: Vec<_> = assignments.chain(overrides).filter(is_early).collect();
         self.effects.steps += self.assignment_details.len() + self.overrides.len();
         self.effects.all_seats_changed = true;
@@ -61,7 +61,7 @@ impl State {
 
     pub fn next_due_after(&self, time: Time) -> Option<Time> {
         let at = time + Duration::from_micros(1);
-        let first = Timer { at, edge: Edge::Start, fact: Fact::Assignment(AssignmentKey::default()) };
+        let first = Timer { at, edge: Edge::Start, fact: TimedFact::Assignment(AssignmentKey::default()) };
         self.timers.get_next(&first).map(|timer| timer.at)
     }
 
@@ -69,10 +69,10 @@ impl State {
     pub fn due_events(&self, now: Time) -> impl Iterator<Item = Event> {
         self.timers.iter().take_while(move |timer| timer.at <= now).map(|&Timer { at, edge, ref fact }| {
             match (fact, edge) {
-                (Fact::Assignment(key), Edge::Start) => Event::AssignmentStarted { of: self.assignment_ref(*key), at },
-                (Fact::Assignment(key), Edge::Expiry) => Event::AssignmentExpired { of: self.assignment_ref(*key), at },
-                (Fact::Override(key), Edge::Start) => Event::OverrideStarted { of: self.override_ref(key), at },
-                (Fact::Override(key), Edge::Expiry) => Event::OverrideExpired { of: self.override_ref(key), at },
+                (TimedFact::Assignment(key), Edge::Start) => Event::AssignmentStarted { of: self.assignment_ref(*key), at },
+                (TimedFact::Assignment(key), Edge::Expiry) => Event::AssignmentExpired { of: self.assignment_ref(*key), at },
+                (TimedFact::Override(key), Edge::Start) => Event::OverrideStarted { of: self.override_ref(key), at },
+                (TimedFact::Override(key), Edge::Expiry) => Event::OverrideExpired { of: self.override_ref(key), at },
             }
         })
     }

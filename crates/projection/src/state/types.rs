@@ -7,7 +7,7 @@ use imbl::OrdMap;
 use smol_str::{SmolStr, format_smolstr};
 
 use super::ids::{NodeId, TypeId};
-use super::nodes::{Class, Node};
+use super::nodes::{NodeClass, Node};
 use super::{REUSE_SLOTS_FROM, State};
 use crate::shared::{SharedMap, SharedVec};
 
@@ -59,8 +59,8 @@ impl State {
     fn add_type_slot(&mut self, name: &str) -> TypeId {
         let kind = TypeId::at(self.types.len());
         let mut insert = |name, class| self.nodes.insert(Node { name, kind, class, ..Node::default() });
-        let every = insert(format_smolstr!("{name}:*"), Class::EveryOf);
-        let itself = insert(name.into(), Class::Type);
+        let every = insert(format_smolstr!("{name}:*"), NodeClass::EveryOf);
+        let itself = insert(name.into(), NodeClass::Type);
         self.types.push(TypeSlot { every, itself, ..TypeSlot::default() });
         kind
     }
@@ -91,7 +91,7 @@ impl State {
     /// For the subject and target of an assignment or override that has come or gone.
     pub(super) fn note_use_of_wide_sides(&mut self, sides: [NodeId; 2]) {
         for side in sides {
-            if matches!(self.nodes[side].class, Class::EveryOf | Class::Type) {
+            if matches!(self.nodes[side].class, NodeClass::EveryOf | NodeClass::Type) {
                 self.note_use_of_type(self.nodes[side].kind);
             }
         }

@@ -1,9 +1,8 @@
 //! Evaluates one set of seats on many resources, at both ends.
 //!
-//! A check walks up from its resource each time. A judge remembers what each folder passes down, so
-//! all the resources of a tenant cost one pass together. Many judges that each ask about one resource
-//! deep down would each pay for that pass, so for its first few such a judge looks up its own targets in
-//! an ancestry that all of them share.
+//! A check walks up from its resource each time. An evaluator remembers what each folder passes down, so all the resources of a tenant cost one pass together.
+//!
+//! That is wasteful where many evaluators each ask about one deep resource, since each would walk the whole way up. So for its first few long walks, an evaluator takes the resource's ancestors from a cache that all share, and looks its own targets up among them.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -13,14 +12,14 @@ use grantlog_domain::Metered;
 use smallvec::SmallVec;
 
 use super::ancestry::{Ancestries, Ancestry};
-use super::ends::{End, Thing};
+use super::ends::{End, NodePair};
 use super::profile::{Changes, Profile, Profiles};
 use crate::closure::Seats;
 use crate::eval::HeldRoles;
 use crate::state::NodeId;
 
 const STEPS_OF_A_SHORT_WALK: u64 = 256;
-const MAX_ANCESTRIES_FOR_A_JUDGE: u8 = 16;
+const MAX_ANCESTRIES_FOR_AN_EVALUATOR: u8 = 16;
 
 /// What a subject gets from assignments and overrides on `self`, which names its own resource.
 #[derive(Clone, Copy)]
@@ -30,7 +29,8 @@ pub(super) struct OnItself {
     pub below: Profile,
 }
 
-pub(super) struct Judge<'a> {
+/// Gives the profile of one set of seats on any resource, at either end.
+pub(super) struct Evaluator<'a> {
     profiles: &'a Profiles<'a>,
     ancestries: Rc<Ancestries>,
     ancestries_used: Cell<u8>,
@@ -38,11 +38,12 @@ pub(super) struct Judge<'a> {
     /// `None` for seats that many subjects share, since `self` names something else for each of them.
     on_itself: [Option<OnItself>; 2],
     passed_down: [RefCell<HashMap<NodeId, Profile>>; 2],
+    /// The results that came from a shared ancestry.
     inherited_from_afar: RefCell<HashMap<(End, NodeId), Profile>>,
     on_wide_targets: RefCell<HashMap<(End, NodeId, bool), Profile>>,
 }
 
-impl<'a> Judge<'a> {
+impl<'a> Evaluator<'a> {
     pub fn new(profiles: &'a Profiles<'a>, ancestries: Rc<Ancestries>, seats: [Seats; 2]) -> Self {
         Self {
             profiles,
@@ -72,12 +73,12 @@ impl<'a> Judge<'a> {
         view.work().spend(1)?;
         let mut held = HeldRoles::default();
         let mut hold = |role| {
-            if view.graph().speaks(role) {
+            if view.graph().gives_evidence(role) {
                 held.add(role, below);
             }
         };
         view.each_covering_assignment(target, node, seats, |_, role| hold(role))?;
-        for role in seats.raised_to(target) {
+        for role in seats.carried_up_to(target) {
             view.work().count(1);
             hold(role);
         }
@@ -138,9 +139,9 @@ impl<'a> Judge<'a> {
         if let Some(known) = self.inherited_from_afar.borrow().get(&(end, resource)) {
             return Ok(*known);
         }
-        if self.ancestries_used.get() < MAX_ANCESTRIES_FOR_A_JUDGE {
+        if self.ancestries_used.get() < MAX_ANCESTRIES_FOR_AN_EVALUATOR {
             if let Some(profile) =
-                ends.work().attempt(ends.work().a_little(STEPS_OF_A_SHORT_WALK), || self.walk_up(end, resource))?
+                ends.work().attempt(ends.work().first_try_steps(STEPS_OF_A_SHORT_WALK), || self.walk_up(end, resource))?
             {
                 return Ok(profile);
             }
@@ -152,7 +153,7 @@ impl<'a> Judge<'a> {
                 self.inherited_from_afar.borrow_mut().insert((end, resource), profile);
                 return Ok(profile);
             }
-            self.ancestries_used.set(MAX_ANCESTRIES_FOR_A_JUDGE);
+            self.ancestries_used.set(MAX_ANCESTRIES_FOR_AN_EVALUATOR);
         }
         self.walk_up(end, resource)
     }
@@ -197,8 +198,8 @@ impl<'a> Judge<'a> {
 
     /// The resources to which a role is carried up, and the subject's own where `self` gives it anything.
     pub fn held_without_an_assignment(&self, end: End) -> impl Iterator<Item = NodeId> {
-        let raised = self.seats[end].raised().iter().map(|(node, _)| *node);
-        raised.chain(self.on_itself[end].map(|own| own.resource))
+        let carried_up = self.seats[end].carried_up().iter().map(|(node, _)| *node);
+        carried_up.chain(self.on_itself[end].map(|own| own.resource))
     }
 
     /// The evidence on a resource, leaving out what has that very resource as its target.
@@ -214,27 +215,27 @@ impl<'a> Judge<'a> {
     }
 }
 
-/// Judges whose seats one subject has together. Each keeps what it has worked out for other panels.
-pub(super) struct Panel<'p, 'a> {
+/// The evaluators whose seats make up one subject: that of its class, and that of its own part.
+pub(super) struct Evaluators<'p, 'a> {
     profiles: &'a Profiles<'a>,
-    judges: SmallVec<[&'p Judge<'a>; 2]>,
+    evaluators: SmallVec<[&'p Evaluator<'a>; 2]>,
 }
 
-impl<'p, 'a> Panel<'p, 'a> {
-    pub fn of(first: &'p Judge<'a>, second: Option<&'p Judge<'a>>) -> Self {
-        Self { profiles: first.profiles, judges: std::iter::once(first).chain(second).collect() }
+impl<'p, 'a> Evaluators<'p, 'a> {
+    pub fn of(first: &'p Evaluator<'a>, second: Option<&'p Evaluator<'a>>) -> Self {
+        Self { profiles: first.profiles, evaluators: std::iter::once(first).chain(second).collect() }
     }
 
-    /// One question put to every judge, at each end that has the thing.
+    /// One question put to every evaluator, at each end that has the node.
     pub fn ask(
         &self,
-        thing: Thing,
-        question: impl Fn(&Judge<'a>, End, NodeId) -> Metered<Profile>,
+        pair: NodePair,
+        question: impl Fn(&Evaluator<'a>, End, NodeId) -> Metered<Profile>,
     ) -> Metered<[Profile; 2]> {
         let mut answers = [Profile::EMPTY; 2];
-        for (end, node) in thing.nodes() {
-            for judge in &self.judges {
-                answers[end] = self.profiles.union(answers[end], question(judge, end, node)?)?;
+        for (end, node) in pair.nodes() {
+            for evaluator in &self.evaluators {
+                answers[end] = self.profiles.union(answers[end], question(evaluator, end, node)?)?;
             }
         }
         Ok(answers)
@@ -243,8 +244,8 @@ impl<'p, 'a> Panel<'p, 'a> {
     /// As `ask`, with only what the resource's type rule lets through.
     pub fn ask_gated(
         &self,
-        resource: Thing,
-        question: impl Fn(&Judge<'a>, End, NodeId) -> Metered<Profile>,
+        resource: NodePair,
+        question: impl Fn(&Evaluator<'a>, End, NodeId) -> Metered<Profile>,
     ) -> Metered<[Profile; 2]> {
         let mut answers = self.ask(resource, question)?;
         for (end, node) in resource.nodes() {
@@ -256,9 +257,9 @@ impl<'p, 'a> Panel<'p, 'a> {
     /// The permissions gained and lost on whatever has this name. The empty name is the tenant itself.
     pub fn changes_on(&self, name: &str) -> Metered<Changes> {
         let evidence = if name.is_empty() {
-            self.ask(Thing([Some(NodeId::EVERYTHING); 2]), |judge, end, node| judge.on_wide_target(end, node, false))?
+            self.ask(NodePair([Some(NodeId::EVERYTHING); 2]), |evaluator, end, node| evaluator.on_wide_target(end, node, false))?
         } else {
-            self.ask_gated(Thing(self.profiles.ends().named(name)), Judge::evidence)?
+            self.ask_gated(NodePair(self.profiles.ends().named(name)), Evaluator::evidence)?
         };
         self.profiles.changes(evidence)
     }

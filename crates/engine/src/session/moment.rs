@@ -1,47 +1,19 @@
-//! One caller's hold on one tenant: the choice of the state that a question is put to, and the way to
-//! the scheduler and the pipeline. Everything that a [`Tenant`](crate::Tenant) does goes through this.
+//! Chooses the state that a question is put to: the present, a revision, or an instant.
+//!
+//! Every way here starts from `present`, which checks that the node is fresh, that its clock is right and that the caller's key is still valid. So a question about the past is refused whenever one about the present would be.
 
 use std::sync::Arc;
 
-use grantlog_api::{Code, Consistency, Origin, Result, Time, When};
+use grantlog_api::{Code, Consistency, Result, Time, When};
 use grantlog_domain::Work;
 use grantlog_domain::names::unknown_tenant;
-use grantlog_projection::{Projection, View};
-use grantlog_store::{Clock, Freshness, Head, Idempotency, Log, Reader, Store};
-use tokio_util::sync::CancellationToken;
+use grantlog_projection::View;
+use grantlog_store::Freshness;
 
-use crate::commit::{Action, Command, Done, Pipeline};
-use crate::credential::Credential;
+use super::Session;
+use crate::commit::{Action, Command};
 use crate::loaded::{Loaded, Replay, in_the_future};
-use crate::options::Options;
-use crate::past::PastStates;
-use crate::runtime::read_here;
-use crate::scheduler::{Budget, Lane, Scheduler};
-use crate::tenants::{Slot, Tenants};
-
-/// To get past its first candidate, a page may take this many steps for each fact of its tenant.
-const GRACE_STEPS_PER_FACT: u64 = 64;
-
-/// The parts of an engine. Each owns its state, and knows only the parts before it here.
-pub(crate) struct Parts {
-    pub options: Options,
-    pub store: Store,
-    pub log: Arc<dyn Log>,
-    pub clock: Arc<Clock>,
-    pub scheduler: Arc<Scheduler>,
-    pub past: Arc<PastStates>,
-    pub tenants: Arc<Tenants>,
-    pub pipeline: Arc<Pipeline>,
-    /// Ends subscriptions and background work.
-    pub closing: CancellationToken,
-}
-
-#[derive(Clone)]
-pub(crate) struct Session {
-    parts: Arc<Parts>,
-    slot: Arc<Slot>,
-    credential: Credential,
-}
+use crate::scheduler::{Budget, Lane};
 
 /// A state, and the instant to judge it at.
 #[derive(Clone)]
@@ -62,98 +34,8 @@ impl Moment {
     }
 }
 
-/// Reads one tenant's log, on a thread that may block.
-pub(crate) struct LogOf {
-    store: Store,
-    head: Head,
-}
-
-impl LogOf {
-    /// A deletion or a restore removes a log bit by bit, so that is ruled out first.
-    pub fn read<T>(&self, read: impl Fn(&Reader) -> Result<T>) -> Result<T> {
-        read_here(&self.store, |reader| match reader.head(&self.head.tenant)? {
-            head if !head.exists() || head.tenant_id != self.head.tenant_id => Err(unknown_tenant(&head.tenant)),
-            head if head.log_id != self.head.log_id => {
-                Err(Code::Unavailable.because("the tenant was restored during this request: retry"))
-            }
-            _ => read(reader),
-        })
-    }
-}
-
 impl Session {
-    pub fn new(parts: Arc<Parts>, slot: Arc<Slot>, credential: Credential) -> Self {
-        Self { parts, slot, credential }
-    }
-
-    /// The same caller's hold on another tenant, whose name must be valid.
-    pub fn on_tenant(&self, name: &str) -> Self {
-        Self { slot: self.parts.tenants.slot(name), ..self.clone() }
-    }
-
-    pub fn with_credential(self, credential: Credential) -> Self {
-        Self { credential, ..self }
-    }
-
-    pub fn parts(&self) -> &Arc<Parts> {
-        &self.parts
-    }
-
-    pub fn options(&self) -> &Options {
-        &self.parts.options
-    }
-
-    pub fn slot(&self) -> &Slot {
-        &self.slot
-    }
-
-    pub fn credential(&self) -> Credential {
-        self.credential
-    }
-
-    pub fn log_of(&self, loaded: &Loaded) -> LogOf {
-        LogOf { store: self.parts.store.clone(), head: loaded.head.clone() }
-    }
-
-    /// The budget of a request that is answered whole or not at all.
-    pub fn budget(&self) -> Budget {
-        Budget { steps: self.parts.options.max_work, grace: 0 }
-    }
-
-    /// The budget of a page, which ends early once that is spent. Its first candidate may take one
-    /// budget and a few passes over the states besides, so that no tenant is too large to be listed.
-    pub fn budget_for_a_page<const N: usize>(&self, states: [&Projection; N]) -> Budget {
-        let steps = self.parts.options.max_work;
-        let facts: u64 = states.iter().map(|state| state.size().items()).sum();
-        Budget { steps, grace: steps.saturating_add(GRACE_STEPS_PER_FACT * (facts + 1000)) }
-    }
-
-    /// The budget of a page of the log, or of a part of a feed. Those end early too, but are never refused.
-    pub fn budget_without_refusal(&self) -> Budget {
-        Budget { steps: self.parts.options.max_work, grace: u64::MAX }
-    }
-
-    /// Runs a job off the async workers, in one of this tenant's lanes.
-    pub async fn run<T: Send + 'static>(
-        &self,
-        lane: Lane,
-        budget: Budget,
-        job: impl FnOnce(&Work) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        self.parts.scheduler.run(self.slot.lanes(), lane, budget, job).await
-    }
-
-    pub async fn submit(&self, action: Action, origin: Origin, idempotency: Option<Idempotency>) -> Result<Done> {
-        let command = Command { action, origin, idempotency, credential: self.credential };
-        self.parts.pipeline.submit(&self.slot, command).await
-    }
-
-    /// The state after everything in this node's store, whether or not the tenant exists.
-    #[inline]
-    pub async fn current(&self) -> Result<Arc<Loaded>> {
-        self.parts.tenants.current(&self.slot).await
-    }
-
+    /// The state that a request's `min_revision`, `consistency`, `at_revision` or `at` asks for.
     #[inline]
     pub async fn moment(&self, when: When) -> Result<Moment> {
         match when {
@@ -183,6 +65,7 @@ impl Session {
         Ok(present)
     }
 
+    /// As `present`, even for a tenant whose time lies in the future. Only a mend may use that.
     #[inline]
     pub async fn present_whatever_its_time(&self) -> Result<Moment> {
         let stale = self.parts.log.freshness()? == Freshness::Stale;
@@ -207,6 +90,7 @@ impl Session {
         self.present().await
     }
 
+    /// The present, once this node has reached a revision.
     async fn once_at(&self, revision: u64) -> Result<Moment> {
         let mut moved = self.slot.subscribe();
         let deadline = tokio::time::Instant::now() + self.parts.options.revision_wait;
@@ -249,7 +133,7 @@ impl Session {
         Ok((present, after))
     }
 
-    /// `near` is an earlier state that the caller has at hand.
+    /// The state right after a commit. `near` is an earlier state that the caller has at hand, and can save a snapshot's load.
     pub async fn at_revision(&self, revision: u64, near: Option<&Arc<Loaded>>) -> Result<Moment> {
         let present = self.present_with(revision).await?;
         let loaded = self.rewind(&present.loaded, revision, near).await?;
@@ -302,6 +186,7 @@ impl Session {
         Ok(self.latest().await?.loaded)
     }
 
+    /// The state at an earlier revision, from the cache of past states or else by a replay.
     pub async fn rewind(
         &self,
         present: &Arc<Loaded>,

@@ -1,10 +1,10 @@
-//! Finds the assignments and overrides that have expired by a false time.
+//! Finds the assignments and overrides that expired early because the clock ran ahead.
 
 use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 use grantlog_api::{AssignmentRef, Event, OverrideRef, Result, Time, Uuid};
-use grantlog_domain::{Facts, Work};
+use grantlog_domain::{Facts, Topic, Work};
 use grantlog_projection::Projection;
 use grantlog_store::Reader;
 
@@ -20,6 +20,7 @@ struct Identity {
 }
 
 impl Identity {
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn of(event: &Event) -> Option<Self> {
         let side = |name: &str, id: Option<Uuid>| id.map_or_else(|| name.into(), |id| id.to_string());
         let of_assignment = |of: &AssignmentRef| Self {
@@ -34,7 +35,12 @@ impl Identity {
             role: None,
             pattern: Some(of.permission.clone()),
         };
-        event.assignment().map(of_assignment).or_else(|| event.override_().map(of_override))
+        match event.topic() {
+            Topic::Assignment(of) => Some(of_assignment(of)),
+            Topic::Override(of) => Some(of_override(of)),
+            // Nothing else can expire.
+            Topic::Resource(_) | Topic::Role(_) | Topic::OtherDefinition | Topic::Key | Topic::Clock | Topic::Unknown => None,
+        }
     }
 }
 

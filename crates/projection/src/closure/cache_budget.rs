@@ -1,7 +1,6 @@
 //! The memory that closures may keep.
 //!
-//! All the closures of a deep chain would be quadratic in its length, so the allowance is linear in
-//! the tenant's size. What does not fit is computed again for each question.
+//! Keeping every closure of a deep chain would take the square of its length. So the budget is linear in the tenant's size, and what does not fit is computed again for each question.
 
 use std::borrow::Cow;
 use std::sync::OnceLock;
@@ -13,9 +12,9 @@ const BYTES_PER_ROLE: usize = 4608;
 const BYTES_PER_FACT: usize = 256;
 const BYTES_FOR_ANY_TENANT: usize = 1 << 20;
 
-pub(super) struct Allowance(AtomicUsize);
+pub(super) struct CacheBudget(AtomicUsize);
 
-impl Allowance {
+impl CacheBudget {
     pub fn for_roles(roles: usize) -> Self {
         Self(AtomicUsize::new(roles * BYTES_PER_ROLE))
     }
@@ -24,12 +23,12 @@ impl Allowance {
         Self(AtomicUsize::new(BYTES_FOR_ANY_TENANT + facts * BYTES_PER_FACT))
     }
 
-    /// Whether there was room.
+    /// Takes bytes from the budget, and returns whether there was room.
     pub fn spend(&self, bytes: usize) -> bool {
         self.0.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(bytes)).is_ok()
     }
 
-    /// What the cell holds, or else what `make` gives, with its size in bytes.
+    /// What the cell holds, or else what `make` gives, which is kept if it fits. `make` also returns its size in bytes.
     ///
     /// `make` runs outside the cell's lock, since it may be stopped or be made to wait its turn.
     #[inline]

@@ -1,0 +1,124 @@
+//! Changes of access between two revisions, and subscriptions to new commits.
+
+use derive_setters::Setters;
+use grantlog_domain::{AccessChange, Stamp};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_with::skip_serializing_none;
+
+use crate::common::{impl_paged};
+
+/// Who gained and lost which permission on what, between two revisions.
+#[skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema, Setters)]
+#[serde(deny_unknown_fields)]
+#[setters(strip_option)]
+#[non_exhaustive]
+pub struct Diff {
+    /// The earlier revision.
+    #[setters(skip)]
+    pub from: u64,
+    /// Only subjects of this type.
+    #[setters(skip)]
+    pub subject_type: String,
+    /// The current revision unless given.
+    pub to: Option<u64>,
+    /// Without it, the diff is about the tenant itself.
+    #[setters(into)]
+    pub resource_type: Option<String>,
+    /// Without it, every permission in the catalogue of either revision.
+    #[setters(into)]
+    pub permission: Option<String>,
+    /// Only this subject.
+    #[setters(into)]
+    pub subject: Option<String>,
+    /// Only this resource.
+    #[setters(into)]
+    pub resource: Option<String>,
+    /// The most items in a page: 1,000 unless given, and at most 10,000.
+    #[schemars(range(min = 1, max = 10_000))]
+    pub limit: Option<u32>,
+    /// The `next` of the page before.
+    #[setters(into)]
+    pub cursor: Option<String>,
+}
+
+impl Diff {
+    /// A request with its required fields, and no other.
+    pub fn new(from: u64, subject_type: impl Into<String>) -> Self {
+        Self { from, subject_type: subject_type.into(), to: None, resource_type: None, permission: None, subject: None, resource: None, limit: None, cursor: None }
+    }
+}
+
+/// Follows a tenant's commits.
+#[skip_serializing_none]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema, Setters)]
+#[serde(deny_unknown_fields)]
+#[setters(strip_option)]
+#[non_exhaustive]
+pub struct Watch {
+    /// Starts after this revision, and not now.
+    pub after: Option<u64>,
+}
+
+impl Watch {
+    /// A request with no field set.
+    pub fn new() -> Self {
+        Self::default()
+    }
+}
+
+/// Follows the changes of effective access, commit by commit.
+#[skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema, Setters)]
+#[serde(deny_unknown_fields)]
+#[setters(strip_option)]
+#[non_exhaustive]
+pub struct WatchAccess {
+    /// Only subjects of this type.
+    #[setters(skip)]
+    pub subject_type: String,
+    /// Starts after this revision, and not now.
+    pub after: Option<u64>,
+    /// Without it, the feed is about the tenant itself.
+    #[setters(into)]
+    pub resource_type: Option<String>,
+    /// Only this permission.
+    #[setters(into)]
+    pub permission: Option<String>,
+    /// Only this subject.
+    #[setters(into)]
+    pub subject: Option<String>,
+    /// Only this resource.
+    #[setters(into)]
+    pub resource: Option<String>,
+}
+
+impl WatchAccess {
+    /// A request with its required fields, and no other.
+    pub fn new(subject_type: impl Into<String>) -> Self {
+        Self { subject_type: subject_type.into(), after: None, resource_type: None, permission: None, subject: None, resource: None }
+    }
+}
+
+/// The changes of access that one commit caused, or a part of them.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct AccessUpdate {
+    /// The commit that caused them.
+    #[serde(flatten)]
+    pub stamp: Stamp,
+    /// Who gained and lost what.
+    pub items: Vec<AccessChange>,
+    /// More parts of this revision follow.
+    pub more: bool,
+}
+
+impl AccessUpdate {
+    #[doc(hidden)]
+    pub fn new(stamp: Stamp, items: Vec<AccessChange>, more: bool) -> Self {
+        Self { stamp, items, more }
+    }
+}
+
+impl_paged!(Diff);
