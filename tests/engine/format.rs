@@ -67,7 +67,7 @@ fn records_of_format_1_keep_their_bytes() {
     let records = [(Kind::Created, &[][..]), (Kind::Commit, &events), (Kind::Receipt, &[]), (Kind::Deleted, &[])];
     assert_eq!(golden.lines().count(), records.len());
     for ((kind, events), golden) in records.into_iter().zip(golden.lines()) {
-        let record = Record::seal(&header(300, 200, kind, [12; 32]), events).unwrap();
+        let record = Record::new(&header(300, 200, kind, [12; 32]), events).unwrap();
         assert_eq!(String::from_iter(record.bytes().iter().map(|byte| format!("{byte:02x}"))), golden);
         assert_eq!(*record.header(), header(300, 200, kind, [12; 32]));
         assert_eq!(record.to_commit().unwrap().events, events);
@@ -77,9 +77,9 @@ fn records_of_format_1_keep_their_bytes() {
 #[test]
 fn only_the_next_record_continues_a_chain() {
     let event = [Event::PermissionDeleted { name: "p".into() }];
-    let created = Record::seal(&header(1, 0, Kind::Created, [0; 32]), &[]).unwrap();
+    let created = Record::new(&header(1, 0, Kind::Created, [0; 32]), &[]).unwrap();
     let (head, next) = (Head::unused("acme").after(&created).unwrap(), header(2, 1, Kind::Commit, created.hash()));
-    assert_eq!(head.after(&Record::seal(&next, &event).unwrap()).unwrap().revision, 1);
+    assert_eq!(head.after(&Record::new(&next, &event).unwrap()).unwrap().revision, 1);
     let faults = [
         (Header { position: 3, ..next.clone() }, "gap"),
         (Header { revision: 2, ..next.clone() }, "gap"),
@@ -92,7 +92,7 @@ fn only_the_next_record_continues_a_chain() {
     ];
     for (header, words) in faults {
         assert!(
-            head.after(&Record::seal(&header, &event).unwrap()).unwrap_err().to_string().contains(words),
+            head.after(&Record::new(&header, &event).unwrap()).unwrap_err().to_string().contains(words),
             "{words}"
         );
     }
@@ -101,9 +101,9 @@ fn only_the_next_record_continues_a_chain() {
 
 #[tokio::test]
 async fn an_unknown_event_or_trailing_bytes_stop_that_tenant() {
-    let created = Record::seal(&header(1, 0, Kind::Created, [0; 32]), &[]).unwrap();
+    let created = Record::new(&header(1, 0, Kind::Created, [0; 32]), &[]).unwrap();
     let commit =
-        Record::seal(&header(2, 1, Kind::Commit, created.hash()), &[Event::PermissionDeleted { name: "p".into() }])
+        Record::new(&header(2, 1, Kind::Commit, created.hash()), &[Event::PermissionDeleted { name: "p".into() }])
             .unwrap();
     let (mut unknown, trailing) = (commit.bytes().to_vec(), [commit.bytes().as_ref(), &[0]].concat());
     let variant = unknown.len() - 3;

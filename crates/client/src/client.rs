@@ -11,7 +11,7 @@ use grantlog_api::{Caller, FindTenants, Located, Status, TakeBackup, Tenants, Uu
 use parking_lot::Mutex;
 use reqwest::Method;
 
-use crate::transport::{Call, Transport};
+use crate::transport::{Call, Settings, Transport};
 use crate::{Pager, Result, Tenant};
 
 /// A client of one server or cluster, with one key. Clones share connections and remembered revisions.
@@ -23,27 +23,23 @@ pub struct Client {
 
 /// The settings of a client that is yet to be built.
 pub struct Builder {
-    pub(crate) urls: Vec<String>,
-    pub(crate) key: String,
-    pub(crate) timeout: Duration,
-    pub(crate) attempts: u32,
-    pub(crate) roots_pem: Option<Vec<u8>>,
+    settings: Settings,
 }
 
 impl Builder {
     /// How long one attempt may take: 30 seconds unless set.
     pub fn timeout(self, timeout: Duration) -> Self {
-        Self { timeout, ..self }
+        Self { settings: Settings { timeout, ..self.settings } }
     }
 
     /// How often a request is tried in all: 8 times unless set, which spans about 5 seconds.
     pub fn attempts(self, attempts: u32) -> Self {
-        Self { attempts: attempts.max(1), ..self }
+        Self { settings: Settings { attempts: attempts.max(1), ..self.settings } }
     }
 
     /// Trusts these certificates, in PEM, in place of the system's.
     pub fn root_certificates(self, pem: impl Into<Vec<u8>>) -> Self {
-        Self { roots_pem: Some(pem.into()), ..self }
+        Self { settings: Settings { roots_pem: Some(pem.into()), ..self.settings } }
     }
 
     /// Makes the client. Nothing is sent yet.
@@ -52,7 +48,7 @@ impl Builder {
     ///
     /// [`Error::Setup`](crate::Error::Setup) if a URL, the key or the certificates are not valid.
     pub fn build(self) -> Result<Client> {
-        Ok(Client { transport: Arc::new(Transport::new(self)?), revisions: Arc::default() })
+        Ok(Client { transport: Arc::new(Transport::new(self.settings)?), revisions: Arc::default() })
     }
 }
 
@@ -69,7 +65,7 @@ impl Client {
     /// A client of several URLs, or with other settings. Requests go to one URL, and move on to the next when it fails.
     pub fn builder(urls: impl IntoIterator<Item = impl Into<String>>, key: &str) -> Builder {
         let urls = urls.into_iter().map(Into::into).collect();
-        Builder { urls, key: key.into(), timeout: Duration::from_secs(30), attempts: 8, roots_pem: None }
+        Builder { settings: Settings { urls, key: key.into(), timeout: Duration::from_secs(30), attempts: 8, roots_pem: None } }
     }
 
     /// A handle on one tenant, which need not exist yet.

@@ -12,7 +12,7 @@ use reqwest::{Certificate, Method, RequestBuilder, Response, Url};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::{Builder, Error, Result};
+use crate::{Error, Result};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// A stream gets a keep-alive every 15 seconds, so one that is silent for this long is dead.
@@ -20,6 +20,14 @@ const MAX_SILENCE: Duration = Duration::from_secs(45);
 const LONG_TIMEOUT: Duration = Duration::from_secs(3600);
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const MAX_PAUSE: Duration = Duration::from_secs(2);
+
+pub(crate) struct Settings {
+    pub urls: Vec<String>,
+    pub key: String,
+    pub timeout: Duration,
+    pub attempts: u32,
+    pub roots_pem: Option<Vec<u8>>,
+}
 
 /// The connections to a server or cluster, and which of its URLs is in use.
 pub(crate) struct Transport {
@@ -103,20 +111,20 @@ impl Download {
 }
 
 impl Transport {
-    pub fn new(builder: Builder) -> Result<Self> {
-        let urls = builder.urls.iter().map(|url| base_url(url)).collect::<Result<Vec<_>>>()?;
+    pub fn new(settings: Settings) -> Result<Self> {
+        let urls = settings.urls.iter().map(|url| base_url(url)).collect::<Result<Vec<_>>>()?;
         if urls.is_empty() {
             return Err(Error::Setup("give at least one URL".into()));
         }
-        let key = HeaderValue::from_str(&format!("Bearer {}", builder.key.trim()));
+        let key = HeaderValue::from_str(&format!("Bearer {}", settings.key.trim()));
         let mut key = key.map_err(|_| Error::Setup("the key holds characters that no key has".into()))?;
         key.set_sensitive(true);
         let http = reqwest::Client::builder()
             .default_headers(HeaderMap::from_iter([(AUTHORIZATION, key)]))
-            .connect_timeout(CONNECT_TIMEOUT.min(builder.timeout))
+            .connect_timeout(CONNECT_TIMEOUT.min(settings.timeout))
             .redirect(reqwest::redirect::Policy::none())
             .no_proxy();
-        let http = match builder.roots_pem.map(|pem| Certificate::from_pem_bundle(&pem)) {
+        let http = match settings.roots_pem.map(|pem| Certificate::from_pem_bundle(&pem)) {
             Some(Ok(roots)) if !roots.is_empty() => http.tls_certs_only(roots),
             Some(_) => return Err(Error::Setup("the root certificates are not valid PEM".into())),
             // Loading the system's roots takes time, and fails where there are none.
@@ -124,7 +132,7 @@ impl Transport {
             None => http,
         };
         let http = http.build().map_err(|error| Error::Setup(format!("cannot set up HTTP: {error}")))?;
-        Ok(Self { http, urls, current: AtomicUsize::new(0), timeout: builder.timeout, attempts: builder.attempts })
+        Ok(Self { http, urls, current: AtomicUsize::new(0), timeout: settings.timeout, attempts: settings.attempts })
     }
 
     pub async fn json<T: DeserializeOwned>(&self, call: Call) -> Result<T> {

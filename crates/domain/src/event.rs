@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::field::{is_false, present};
-use crate::{Effect, Key, Permission, Properties, Role, Template, Time, TypeRule};
+use crate::{Effect, Key, Period, Permission, Properties, Role, Template, Time, TypeRule};
 
 /// One thing that a commit changed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -281,20 +281,3 @@ pub struct OverrideRef {
     pub target_id: Option<Uuid>,
 }
 
-/// When something counts: from `starts_at` inclusive to `expires_at` exclusive.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub struct Period {
-    /// When it begins to count. Without it, at once.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub starts_at: Option<Time>,
-    /// When it stops counting. Without it, never.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub expires_at: Option<Time>,
-}
-
-impl Period {
-    /// Whether something with this period counts at that time.
-    pub fn contains(self, time: Time) -> bool {
-        self.starts_at.is_none_or(|start| start <= time) && self.expires_at.is_none_or(|end| time < end)
-    }
-}

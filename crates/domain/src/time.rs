@@ -1,4 +1,4 @@
-//! Instants. Reading a clock is left to the store.
+//! Instants and periods. Reading a clock is left to the store.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -107,6 +107,24 @@ impl JsonSchema for Time {
 
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
         json_schema!({"type": "string", "format": "date-time"})
+    }
+}
+
+/// When something counts: from `starts_at` inclusive to `expires_at` exclusive.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Period {
+    /// When it begins to count. Without it, at once.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub starts_at: Option<Time>,
+    /// When it stops counting. Without it, never.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expires_at: Option<Time>,
+}
+
+impl Period {
+    /// Whether something with this period counts at that time.
+    pub fn contains(self, time: Time) -> bool {
+        self.starts_at.is_none_or(|start| start <= time) && self.expires_at.is_none_or(|end| time < end)
     }
 }
 

@@ -4,10 +4,10 @@ use redb::ReadableTable;
 use uuid::Uuid;
 
 use crate::error::Result;
-use crate::format::VERSION;
+use crate::version::VERSION;
 use crate::tables::{self, DUE, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, NOTHING, RECEIPTS, TOMBSTONES};
-use crate::writer::{Added, Writing};
-use crate::{Appended, Batch, Head, Kind, Record, Store, format};
+use crate::writer::Writing;
+use crate::{Added, Appended, Batch, Head, Kind, Record, Store, format};
 
 impl Store {
     /// Appends a batch, whole or not at all, if the tenant's log still ends at this position.
@@ -143,7 +143,7 @@ impl Writing<'_> {
     }
 
     /// Whether the log that had this head is still there. Rows written for one that is gone would never be purged.
-    pub(crate) fn still_has(&self, head: &Head) -> Result<bool> {
+    pub(crate) fn still_has_log(&self, head: &Head) -> Result<bool> {
         self.head(&head.tenant).map(|now| now.exists() && now.log_id == head.log_id)
     }
 

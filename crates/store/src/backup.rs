@@ -3,7 +3,8 @@
 use std::io::{self, Read, Write};
 
 use crate::error::{Result, StoreError};
-use crate::format::{self, FIRST_VERSION, VERSION};
+use crate::format;
+use crate::version::{FIRST_VERSION, VERSION};
 use crate::{KeptLog, Logs, Record, Store};
 
 const MAGIC: &[u8; 16] = b"grantlog backup\n";

@@ -47,7 +47,7 @@ fn is_far_after(later: u64, earlier: u64) -> bool {
 impl Head {
     /// The record that makes this log go on from `revision`.
     pub fn jump_to(&self, revision: u64) -> Result<Record> {
-        Record::seal(&Header { revision, ..self.next_header(Kind::Jump)? }, &[])
+        Record::new(&Header { revision, ..self.next_header(Kind::Jump)? }, &[])
     }
 }
 
@@ -169,7 +169,7 @@ pub(crate) fn breaks_in(table: &impl redb::ReadableTable<tables::Bytes, tables::
 impl Reader {
     /// The breaks of a log up to this head.
     pub fn breaks(&self, head: &Head) -> Result<Breaks> {
-        self.later_table(BREAKS)?.map_or(Ok(Breaks::default()), |table| breaks_in(&table, head))
+        self.optional_table(BREAKS)?.map_or(Ok(Breaks::default()), |table| breaks_in(&table, head))
     }
 }
 

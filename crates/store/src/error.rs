@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use grantlog_domain::{Code, Error};
 
-use crate::format::VERSION;
+use crate::version::VERSION;
 
 pub(crate) type Result<T, E = StoreError> = std::result::Result<T, E>;
 

@@ -6,19 +6,17 @@ use std::sync::Arc;
 use std::sync::mpsc::Sender;
 use std::thread::JoinHandle;
 
-use parking_lot::{Mutex, RwLock};
-use redb::{Builder, CompactionMode, Database, DatabaseError, ReadableDatabase, ReadableTable, StorageBackend};
+use parking_lot::Mutex;
+use redb::{Builder, CompactionMode, Database, ReadableDatabase, ReadableTable, StorageBackend};
 
+use crate::database::{Opener, Pin, Shared, closed};
 use crate::error::{Result, StoreError};
-use crate::format::{FIRST_VERSION, VERSION};
+use crate::version::{FIRST_VERSION, VERSION};
 use crate::tables::{self, FORMAT_KEY, META};
-use crate::writer::{self, Added, Job};
-use crate::{Head, Reader};
+use crate::writer::{self, Job, Writing};
+use crate::{Added, Head, Reader};
 
 pub const FILE_NAME: &str = "grantlog.redb";
-
-type Opener = Box<dyn Fn() -> Result<Database, DatabaseError> + Send + Sync>;
-type Listener = Box<dyn Fn(&Head, Added) + Send + Sync>;
 
 /// One redb file with the logs of all tenants. Clones share it.
 #[derive(Clone)]
@@ -35,41 +33,6 @@ struct Running {
     thread: JoinHandle<()>,
     /// redb's own lock lapses while the file is reopened.
     _lock: Option<File>,
-}
-
-/// What the writer thread shares with readers.
-pub(crate) struct Shared {
-    /// An error says why the file is closed.
-    pub database: RwLock<Result<Database>>,
-    opener: Opener,
-    pub listeners: RwLock<Vec<Listener>>,
-    /// Each clone is a pin.
-    pins: Arc<()>,
-}
-
-/// While one is held, the rows of tenants that are deleted or replaced stay readable.
-pub(crate) struct Pin(#[expect(dead_code, reason = "only counted")] Arc<()>);
-
-impl Shared {
-    pub fn is_pinned(&self) -> bool {
-        Arc::strong_count(&self.pins) > 1
-    }
-
-    pub fn read(&self) -> Result<Reader> {
-        Reader::new(self.database.read().as_ref().map_err(Clone::clone)?.begin_read()?)
-    }
-
-    /// redb's I/O errors stick until the file is opened again.
-    pub fn reopen(&self) -> bool {
-        let mut database = self.database.write();
-        *database = Err(closed());
-        *database = (self.opener)().map_err(StoreError::from);
-        database.is_ok()
-    }
-}
-
-pub(crate) fn closed() -> StoreError {
-    StoreError::Io("it is closed".into())
 }
 
 fn builder(cache_bytes: usize) -> Builder {
@@ -118,12 +81,7 @@ impl Store {
     fn start(opener: Opener, path: Option<PathBuf>, lock: Option<File>) -> Result<Self> {
         let database = opener()?;
         prepare(&database)?;
-        let file = Arc::new(Shared {
-            database: RwLock::new(Ok(database)),
-            opener,
-            listeners: RwLock::default(),
-            pins: Arc::default(),
-        });
+        let file = Arc::new(Shared::new(database, opener));
         let (jobs, queue) = std::sync::mpsc::channel();
         let for_writer = file.clone();
         let thread =
@@ -159,13 +117,21 @@ impl Store {
     }
 
     pub(crate) fn pin(&self) -> Pin {
-        Pin(self.0.file.pins.clone())
+        self.0.file.pin()
     }
 
-    pub(crate) fn submit(&self, job: Job) {
-        if let Some(running) = &*self.0.running.lock() {
-            drop(running.jobs.send(job));
+    /// Runs `write` in a transaction, and resolves once that is durable. An error from it aborts the jobs beside it
+    /// too, so it is for I/O errors alone.
+    pub(crate) async fn write<T: Send + 'static>(
+        &self,
+        write: impl FnOnce(&mut Writing) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let (job, answer) = Job::new(write);
+        match &*self.0.running.lock() {
+            Some(running) => drop(running.jobs.send(job)),
+            None => return Err(closed()),
         }
+        answer.await.unwrap_or_else(|_| Err(closed()))
     }
 
     /// Finishes the queued writes, and releases the folder. It blocks.

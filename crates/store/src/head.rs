@@ -143,6 +143,49 @@ impl Head {
     }
 }
 
+impl<'a> From<&'a Head> for format::Head<'a> {
+    fn from(head: &'a Head) -> Self {
+        Self {
+            tenant: &head.tenant,
+            tenant_id: head.tenant_id.into_bytes(),
+            position: head.position,
+            revision: head.revision,
+            time: head.time.unix_micros(),
+            hash: head.hash,
+            base_revision: head.base_revision,
+            created_at: head.created_at.unix_micros(),
+            deleted: head.deleted,
+            counts: format::store_counts(head.counts),
+            next_due: head.next_due.map(Time::unix_micros),
+            log_bytes: head.log_bytes,
+            sequence: head.sequence,
+            stopped: head.stopped.as_deref(),
+        }
+    }
+}
+
+impl From<format::Head<'_>> for Head {
+    fn from(head: format::Head) -> Self {
+        Self {
+            tenant: head.tenant.into(),
+            tenant_id: Uuid::from_bytes(head.tenant_id),
+            log_id: Uuid::from_bytes(head.tenant_id),
+            position: head.position,
+            revision: head.revision,
+            time: Time::from_unix_micros(head.time),
+            hash: head.hash,
+            base_revision: head.base_revision,
+            created_at: Time::from_unix_micros(head.created_at),
+            deleted: head.deleted,
+            counts: format::load_counts(head.counts),
+            next_due: head.next_due.map(Time::from_unix_micros),
+            log_bytes: head.log_bytes,
+            sequence: head.sequence,
+            stopped: head.stopped.map(String::from),
+        }
+    }
+}
+
 pub(crate) fn random_id() -> Result<Uuid> {
     let mut bytes = [0; 16];
     getrandom::fill(&mut bytes).map_err(|error| StoreError::Io(format!("no random source: {error}")))?;

@@ -2,38 +2,53 @@
 //!
 //! This crate is internal, and its interface is not stable. The format is.
 
+// No module knows one in a later group.
+mod clock;
+mod tables;
+mod version;
+
+mod error;
+mod header;
+
+mod format;
+
+mod record;
+
+mod head;
+
+mod batch;
+mod reader;
+
+mod database;
+
+mod writer;
+
+mod file;
+
+// Each of these adds one topic's methods to `Store`, `Reader` and `Writing`.
 mod append;
 pub mod backup;
 mod breaks;
-mod clock;
-mod error;
-mod file;
-mod format;
-mod head;
 mod log;
 mod purge;
-mod reader;
-mod record;
 mod replica;
 mod snapshots;
 mod staging;
-mod tables;
 mod terms;
 mod walk;
-mod writer;
 
+pub use batch::{Added, Appended, Batch, RestoreStep};
 pub use breaks::{Breaks, Jump, far_after};
 pub use clock::{Clock, roughly, uptime};
 pub use error::StoreError;
 pub use file::{FILE_NAME, Store, check_pages, compact};
-pub use format::{FIRST_VERSION as FIRST_FORMAT_VERSION, VERSION as FORMAT_VERSION};
+pub use version::{FIRST_VERSION as FIRST_FORMAT_VERSION, VERSION as FORMAT_VERSION};
 pub use head::Head;
-pub use log::{Appended, Batch, Freshness, LocalLog, Log, Pending};
+pub use log::{Freshness, LocalLog, Log, Pending};
 pub use reader::{Reader, Receipt};
-pub use record::{Hash, Header, Idempotency, Kind, Record};
+pub use header::{Hash, Header, Idempotency, Kind};
+pub use record::Record;
 pub use replica::{Content, Delivery, Obsolete, StreamMark};
 pub use snapshots::Manifest;
-pub use staging::RestoreStep;
-pub use terms::{Term, TermIndex, terms_of};
+pub use terms::{SearchTerm, TermIndex, terms_of};
 pub use walk::{KeptLog, Logs};
-pub use writer::Added;

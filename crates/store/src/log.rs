@@ -5,43 +5,9 @@ use std::sync::Arc;
 
 use grantlog_domain::Result;
 
-use crate::{Clock, Head, Kind, Record, RestoreStep, Store};
+use crate::{Appended, Batch, Clock, Store};
 
 pub type Pending<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
-
-/// What one append adds to one tenant.
-#[derive(Clone, Debug)]
-pub enum Batch {
-    /// Records that continue its log.
-    Records(Vec<Record>),
-    Restore(RestoreStep),
-}
-
-impl Batch {
-    pub fn records(&self) -> &[Record] {
-        match self {
-            Self::Records(records) | Self::Restore(RestoreStep { records, .. }) => records,
-        }
-    }
-
-    pub fn is_deletion(&self) -> bool {
-        matches!(self, Self::Records(records) if matches!(&records[..], [only] if only.header().kind == Kind::Deleted))
-    }
-
-    /// Whether a batch that was decided at position `after` still fits. A tenant that is stopped takes only what
-    /// depends on nothing before it.
-    pub fn may_follow(&self, head: &Head, after: u64) -> bool {
-        head.position == after && (head.stopped.is_none() || self.is_deletion() || matches!(self, Self::Restore(_)))
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Appended {
-    /// The records are durable and in this node's store, whose listeners have heard.
-    Stored,
-    /// Another writer came first, and these records will never land. Decide again.
-    Overtaken,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Freshness {

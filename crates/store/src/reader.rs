@@ -9,6 +9,7 @@ use crate::error::{Result, StoreError};
 use crate::tables::{
     self, DUE, Definition, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, RECEIPTS, ReadTable, TOMBSTONES,
 };
+use crate::version::VERSION;
 use crate::{Hash, Head, Record, format};
 
 pub struct Reader {
@@ -50,7 +51,7 @@ impl Reader {
     }
 
     /// A table that the file has only once it has needed it.
-    pub(crate) fn later_table(&self, definition: Definition) -> Result<Option<ReadTable>> {
+    pub(crate) fn optional_table(&self, definition: Definition) -> Result<Option<ReadTable>> {
         match self.transaction.open_table(definition) {
             Err(TableError::TableDoesNotExist(_)) => Ok(None),
             table => Ok(Some(table?)),
@@ -60,7 +61,7 @@ impl Reader {
     /// The lowest format version that has all that is stored here.
     pub fn format_version(&self) -> Result<u32> {
         let row = self.table(META)?.get(FORMAT_KEY)?.and_then(|row| row.value().try_into().ok());
-        Ok(row.map_or(format::VERSION, u32::from_be_bytes))
+        Ok(row.map_or(VERSION, u32::from_be_bytes))
     }
 
     /// The revision to which a new tenant jumps, or 0 if nothing was ever restored here.

@@ -1,65 +1,12 @@
 //! One entry of a tenant's log.
 
 use bytes::Bytes;
-use grantlog_domain::{Commit, Counts, Event, Origin, Stamp, Time, names};
-use uuid::Uuid;
+use grantlog_domain::{Commit, Event, Stamp, names};
 
 use crate::error::{Result, StoreError};
-use crate::format::{self, FIRST_VERSION, VERSION};
-
-/// BLAKE3.
-pub type Hash = [u8; 32];
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    /// Starts a tenant. It takes a revision only if it has events.
-    Created,
-    Commit,
-    /// Takes no revision. It remembers the idempotency key of a write that changed nothing; or, without
-    /// one, that no later commit may have an earlier time.
-    Receipt,
-    /// Ends a tenant. It takes a revision, so that none means two things if the name is used again.
-    Deleted,
-    /// Takes a revision far ahead, and changes no fact. The revisions that it skips may have been handed out in a
-    /// history that a restore has lost.
-    Jump,
-    /// A commit whose time lies before that of the record before it, which was false.
-    Mend,
-}
-
-impl Kind {
-    /// The first format version that has it.
-    pub fn version(self) -> u32 {
-        if matches!(self, Self::Jump | Self::Mend) { VERSION } else { FIRST_VERSION }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Idempotency {
-    pub key: String,
-    pub body: Hash,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Header {
-    pub tenant: String,
-    pub tenant_id: Uuid,
-    /// Counts every record that the tenant's name ever had, from 1.
-    pub position: u64,
-    pub revision: u64,
-    pub time: Time,
-    pub previous: Hash,
-    pub kind: Kind,
-    pub origin: Origin,
-    /// Random, so that no two writers ever make the same record.
-    pub command: Uuid,
-    pub idempotency: Option<Idempotency>,
-    /// The first of the global IDs that this record hands out.
-    pub id_block: Option<Uuid>,
-    /// The counts and the next start or expiry after this record, so that a node knows them without loading the tenant.
-    pub counts: Counts,
-    pub next_due: Option<Time>,
-}
+use crate::format;
+use crate::header::{Hash, Header};
+use crate::version::{FIRST_VERSION, VERSION};
 
 /// A header and events, with the exact bytes that the hash covers.
 #[derive(Clone, Debug)]
@@ -72,7 +19,7 @@ pub struct Record {
 }
 
 impl Record {
-    pub fn seal(header: &Header, events: &[Event]) -> Result<Self> {
+    pub fn new(header: &Header, events: &[Event]) -> Result<Self> {
         let stored = events.iter().map(format::Event::of).collect::<Option<Vec<_>>>();
         let stored = stored.ok_or_else(|| StoreError::Io("an event has no stored form".into()))?;
         let room = Vec::with_capacity(200 + events.len() * 80);

@@ -6,8 +6,8 @@ use uuid::Uuid;
 use crate::breaks::breaks_in;
 use crate::error::{Result, StoreError};
 use crate::tables::{self, BREAKS, LOG, META, STREAM_KEY};
-use crate::writer::{Added, Writing};
-use crate::{Batch, Head, Kind, Reader, Record, RestoreStep, Store, format};
+use crate::writer::Writing;
+use crate::{Added, Batch, Head, Kind, Reader, Record, RestoreStep, Store, format};
 
 /// How the reason starts where a tenant is stopped because this node has records that the stream does not.
 const THIS_NODE_HAS: &str = "this node has";
@@ -147,7 +147,7 @@ impl Writing<'_> {
                 "the stream has lost commits, for another node has revision {revision} of it: choose a node's copy, \
                  and run `grantlog reseed --replace` on its folder"
             )),
-            Err(unreadable) => Err(unfit(sequence, &unreadable)),
+            Err(unreadable) => Err(why_it_does_not_fit(sequence, &unreadable)),
         };
         let head = self.head(tenant)?;
         if jumps_past && (outcome.is_err() || head.stopped.is_some()) {
@@ -180,7 +180,7 @@ impl Writing<'_> {
             }
         }
         if !new.is_empty() {
-            return Ok(self.extend(head.clone(), new, sequence)?.map_err(|fault| unfit(sequence, &fault)));
+            return Ok(self.extend(head.clone(), new, sequence)?.map_err(|fault| why_it_does_not_fit(sequence, &fault)));
         }
         if known.last().is_some_and(|record| record.hash() == head.hash) {
             self.put_head(head, Head { sequence, stopped: None, ..head.clone() }, Added::default())?;
@@ -195,7 +195,7 @@ impl Writing<'_> {
             self.drop_staged(&head.tenant)?;
             return Ok(self.take(head, &step.records, sequence)?.map(|()| None));
         }
-        Ok(self.stage(head.clone(), step, sequence)?.map_err(|fault| unfit(sequence, &fault)))
+        Ok(self.stage(head.clone(), step, sequence)?.map_err(|fault| why_it_does_not_fit(sequence, &fault)))
     }
 
     /// Where there is nothing left to compare a record with, it agrees. The last one always can be, and its hash
@@ -227,6 +227,6 @@ impl Writing<'_> {
     }
 }
 
-fn unfit(sequence: u64, fault: &StoreError) -> String {
+fn why_it_does_not_fit(sequence: u64, fault: &StoreError) -> String {
     format!("at sequence {sequence} of the stream, {fault}")
 }

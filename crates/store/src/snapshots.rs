@@ -48,7 +48,7 @@ impl Store {
             let end = content.len().min(start + CHUNK_BYTES * CHUNKS_IN_A_COMMIT);
             let (part, manifest, is_last) = (content.slice(start..end), manifest.clone(), end == content.len());
             self.write(move |writing| {
-                if !writing.still_has(&manifest.head)? {
+                if !writing.still_has_log(&manifest.head)? {
                     return Ok(());
                 }
                 if start == 0 {

@@ -11,29 +11,14 @@ use crate::append::chain;
 use crate::error::{Result, StoreError};
 use crate::head::random_id;
 use crate::tables::{Bytes, STAGED};
-use crate::writer::{Added, Writing};
-use crate::{Batch, Head, Kind, Reader, Record};
-
-#[derive(Clone, Debug)]
-pub struct RestoreStep {
-    /// Tells the steps of one restore from those of another.
-    pub restore: Uuid,
-    pub records: Vec<Record>,
-    /// Its records end at a later position and revision than the log that they replace.
-    pub is_last: bool,
-}
+use crate::writer::Writing;
+use crate::{Added, Batch, Head, Reader, RestoreStep};
 
 /// The restore that is staged under a name, and how far its log has got.
 fn staged_in(table: &impl ReadableTable<Bytes, Bytes>, tenant: &str) -> Result<Option<(Uuid, Head)>> {
     let row = table.get(tenant.as_bytes())?;
     let parts = row.as_ref().and_then(|row| row.value().split_first_chunk());
     Ok(parts.map(|(restore, head)| (Uuid::from_bytes(*restore), Head::decode(tenant.as_bytes(), head))))
-}
-
-impl RestoreStep {
-    pub fn is_first(&self) -> bool {
-        self.records.first().is_some_and(|record| record.header().kind == Kind::Created)
-    }
 }
 
 impl Reader {
@@ -55,12 +40,12 @@ impl Reader {
     }
 
     pub fn has_staged(&self, tenant: &str) -> Result<bool> {
-        Ok(self.later_table(STAGED)?.map(|table| staged_in(&table, tenant)).transpose()?.flatten().is_some())
+        Ok(self.optional_table(STAGED)?.map(|table| staged_in(&table, tenant)).transpose()?.flatten().is_some())
     }
 
     /// Where the log that this restore has staged ends, unless it has given way to another.
     fn staged(&self, tenant: &str, restore: Uuid) -> Result<Option<Head>> {
-        let staged = self.later_table(STAGED)?.map(|table| staged_in(&table, tenant)).transpose()?.flatten();
+        let staged = self.optional_table(STAGED)?.map(|table| staged_in(&table, tenant)).transpose()?.flatten();
         Ok(staged.filter(|(id, _)| *id == restore).map(|(_, head)| head))
     }
 }

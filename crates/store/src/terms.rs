@@ -1,11 +1,11 @@
 //! The index from what a commit mentions to its revision. It is filled behind the log, off the commit path;
 //! a search scans the short stretch that it does not cover yet.
 
-use grantlog_domain::{AssignmentRef, Event};
+use grantlog_domain::{AssignmentRef, Event, Topic};
 use redb::ReadableTable;
 use uuid::Uuid;
 
-use crate::error::Result;
+use crate::error::{Result, StoreError};
 use crate::tables::{self, NOTHING, ReadTable, TERMS};
 use crate::{Head, Reader, Record, Store};
 
@@ -13,9 +13,9 @@ const ROWS_IN_A_COMMIT: usize = 10_000;
 
 /// Something that a commit can be found by: a letter for its kind, then a global ID or a hash.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Term(u8, [u8; 16]);
+pub struct SearchTerm(u8, [u8; 16]);
 
-impl Term {
+impl SearchTerm {
     fn hashed(kind: u8, parts: &[&[u8]]) -> Self {
         let mut hasher = blake3::Hasher::new();
         for part in parts {
@@ -40,7 +40,7 @@ impl Term {
     }
 
     /// A resource gave up this name, by a rename or its deletion.
-    pub fn released(name: &str) -> Self {
+    pub fn name_released(name: &str) -> Self {
         Self::hashed(b'n', &[name.as_bytes()])
     }
 
@@ -53,21 +53,23 @@ impl Term {
     }
 
     /// This assignment was amended, unassigned or expired.
-    pub fn life(of: &AssignmentRef) -> Self {
+    pub fn assignment_changed(of: &AssignmentRef) -> Self {
         let (subject, target) = (Self::side(&of.subject, of.subject_id), Self::side(&of.target, of.target_id));
         let subject_role = of.subject_role.as_deref().unwrap_or_default();
         Self::hashed(b'l', &[&subject.1, subject_role.as_bytes(), of.role.as_bytes(), &target.1])
     }
 
     /// The term that ends or amends assignments in this event, if any.
-    pub fn of_life_change(event: &Event) -> Option<Self> {
-        match event {
-            Event::Assigned { of, replaced: true, .. }
-            | Event::Unassigned(of)
-            | Event::AssignmentExpired { of, .. } => Some(Self::life(of)),
-            Event::ResourceDeleted(of) => Some(Self::resource_deleted(of.id)),
-            Event::RoleDeleted { name, cascade: true } => Some(Self::role_deleted(name)),
-            _ => None,
+    #[deny(clippy::wildcard_enum_match_arm)]
+    pub fn of_assignment_change(event: &Event) -> Option<Self> {
+        match event.topic() {
+            Topic::Assignment(of) => {
+                let begins = matches!(event, Event::Assigned { replaced: false, .. } | Event::AssignmentStarted { .. });
+                (!begins).then(|| Self::assignment_changed(of))
+            }
+            Topic::Resource(of) => matches!(event, Event::ResourceDeleted(_)).then(|| Self::resource_deleted(of.id)),
+            Topic::Role(name) => matches!(event, Event::RoleDeleted { cascade: true, .. }).then(|| Self::role_deleted(name)),
+            Topic::Override(_) | Topic::OtherDefinition | Topic::Key | Topic::Clock | Topic::Unknown => None,
         }
     }
 
@@ -77,27 +79,24 @@ impl Term {
 }
 
 /// Every term of a commit, once.
-pub fn terms_of(record: &Record) -> Result<Vec<Term>> {
-    let mut terms = Vec::from_iter(record.header().origin.actor.as_deref().map(Term::actor));
+#[deny(clippy::wildcard_enum_match_arm)]
+pub fn terms_of(record: &Record) -> Result<Vec<SearchTerm>> {
+    let mut terms = Vec::from_iter(record.header().origin.actor.as_deref().map(SearchTerm::actor));
     for event in record.each_event() {
         let event = event?;
-        if let Some(of) = event.assignment() {
-            terms.extend([
-                Term::side(&of.subject, of.subject_id),
-                Term::side(&of.target, of.target_id),
-                Term::role(&of.role),
-            ]);
+        match event.topic() {
+            Topic::Assignment(of) => terms.extend([SearchTerm::side(&of.subject, of.subject_id), SearchTerm::side(&of.target, of.target_id), SearchTerm::role(&of.role)]),
+            Topic::Override(of) => terms.extend([SearchTerm::side(&of.subject, of.subject_id), SearchTerm::side(&of.target, of.target_id)]),
+            Topic::Resource(of) => terms.push(SearchTerm::side(&of.resource, Some(of.id))),
+            Topic::Role(name) => terms.push(SearchTerm::role(name)),
+            // No filter of the history selects these.
+            Topic::OtherDefinition | Topic::Key | Topic::Clock => {}
+            // An index that lacked the event would hide its commit from every search.
+            Topic::Unknown => return Err(StoreError::Damaged("an event cannot be indexed".into())),
         }
-        if let Some(of) = event.override_() {
-            terms.extend([Term::side(&of.subject, of.subject_id), Term::side(&of.target, of.target_id)]);
-        }
-        terms.extend(event.resource().map(|of| Term::side(&of.resource, Some(of.id))));
-        terms.extend(Term::of_life_change(&event));
-        match &event {
-            Event::RolePut(role) => terms.push(Term::role(&role.name)),
-            Event::RoleDeleted { name, .. } => terms.push(Term::role(name)),
-            Event::ResourceRenamed { of, .. } | Event::ResourceDeleted(of) => terms.push(Term::released(&of.resource)),
-            _ => {}
+        terms.extend(SearchTerm::of_assignment_change(&event));
+        if let Event::ResourceRenamed { of, .. } | Event::ResourceDeleted(of) = &event {
+            terms.push(SearchTerm::name_released(&of.resource));
         }
     }
     terms.sort_unstable();
@@ -107,13 +106,13 @@ pub fn terms_of(record: &Record) -> Result<Vec<Term>> {
 
 impl Store {
     /// Adds terms with their revisions, and then marks the index as whole up to `through`.
-    pub async fn put_terms(&self, head: &Head, mut terms: Vec<(Term, u64)>, through: u64) -> Result<()> {
+    pub async fn put_terms(&self, head: &Head, mut terms: Vec<(SearchTerm, u64)>, through: u64) -> Result<()> {
         terms.sort_unstable();
         loop {
             let part = terms.split_off(terms.len().saturating_sub(ROWS_IN_A_COMMIT));
             let (head, is_last) = (head.clone(), terms.is_empty());
             self.write(move |writing| {
-                if !writing.still_has(&head)? {
+                if !writing.still_has_log(&head)? {
                     return Ok(());
                 }
                 let mut table = writing.transaction.open_table(TERMS)?;
@@ -143,7 +142,7 @@ pub struct TermIndex {
 
 impl TermIndex {
     /// The first revision from `from` on that may have one of the terms. Beyond the index, every one may.
-    pub fn next(&self, terms: &[Term], from: u64) -> Result<u64> {
+    pub fn next(&self, terms: &[SearchTerm], from: u64) -> Result<u64> {
         let mut first = from.max(self.through + 1);
         for term in terms {
             if first == from {

@@ -7,7 +7,7 @@
 use std::collections::VecDeque;
 
 use crate::error::{Result, StoreError};
-use crate::file::Pin;
+use crate::database::Pin;
 use crate::{Head, Record, Store};
 
 const BYTES_IN_A_TRANSACTION: usize = 1 << 20;

@@ -12,26 +12,12 @@ use redb::WriteTransaction;
 use tokio::sync::oneshot;
 
 use crate::error::{Result, StoreError};
-use crate::file::{Shared, closed};
-use crate::{Head, Record, Store};
+use crate::database::{Shared, closed};
+use crate::{Added, Head};
 
 const MOST_JOBS_IN_A_COMMIT: usize = 1024;
 const REOPEN_EVERY: Duration = Duration::from_millis(500);
 const PURGE_EVERY: Duration = Duration::from_millis(1);
-
-/// What a log has gained.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Added {
-    pub bytes: u64,
-    pub commits: u64,
-}
-
-impl Added {
-    pub(crate) fn of(records: &[Record]) -> Self {
-        let bytes = records.iter().map(|record| record.bytes().len() as u64).sum();
-        Self { bytes, commits: records.iter().filter(|record| record.is_commit()).count() as u64 }
-    }
-}
 
 /// A write transaction, and the heads that it has moved.
 pub(crate) struct Writing<'a> {
@@ -40,12 +26,12 @@ pub(crate) struct Writing<'a> {
     pub has_garbage: &'a mut bool,
 }
 
-trait Work: Send {
+trait AnyTask: Send {
     fn run(&mut self, writing: &mut Writing) -> Result<()>;
     fn answer(self: Box<Self>, outcome: Result<()>);
 }
 
-pub(crate) struct Job(Box<dyn Work>);
+pub(crate) struct Job(Box<dyn AnyTask>);
 
 struct Task<F, T> {
     write: Option<F>,
@@ -53,7 +39,7 @@ struct Task<F, T> {
     reply: oneshot::Sender<Result<T>>,
 }
 
-impl<T: Send, F: FnOnce(&mut Writing) -> Result<T> + Send> Work for Task<F, T> {
+impl<T: Send, F: FnOnce(&mut Writing) -> Result<T> + Send> AnyTask for Task<F, T> {
     fn run(&mut self, writing: &mut Writing) -> Result<()> {
         self.value = self.write.take().map(|write| write(writing)).transpose()?;
         Ok(())
@@ -65,29 +51,25 @@ impl<T: Send, F: FnOnce(&mut Writing) -> Result<T> + Send> Work for Task<F, T> {
     }
 }
 
-impl Store {
-    /// Runs `write` in a transaction, and resolves once that is durable. An error from it aborts the jobs beside it
-    /// too, so it is for I/O errors alone.
-    pub(crate) async fn write<T: Send + 'static>(
-        &self,
-        write: impl FnOnce(&mut Writing) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
+impl Job {
+    /// A job, and where its outcome arrives once its transaction has ended.
+    pub fn new<T: Send + 'static>(write: impl FnOnce(&mut Writing) -> Result<T> + Send + 'static) -> (Self, oneshot::Receiver<Result<T>>) {
         let (reply, answer) = oneshot::channel();
-        self.submit(Job(Box::new(Task { write: Some(write), value: None, reply })));
-        answer.await.unwrap_or_else(|_| Err(closed()))
+        (Self(Box::new(Task { write: Some(write), value: None, reply })), answer)
     }
 }
 
+/// The writer thread. It ends when the queue is closed.
 pub(crate) fn run(file: &Shared, queue: &Receiver<Job>) {
     let has_garbage = file.read().and_then(|reader| reader.has_garbage()).unwrap_or(true);
     let mut writer = Writer { file, moved: BTreeMap::new(), has_garbage, failing: false, open: true };
     loop {
-        let patience = match (writer.open, writer.has_garbage, writer.failing || file.is_pinned()) {
+        let timeout = match (writer.open, writer.has_garbage, writer.failing || file.is_pinned()) {
             (false, ..) | (_, true, true) => REOPEN_EVERY,
             (_, true, false) => PURGE_EVERY,
             _ => Duration::MAX,
         };
-        let first = match queue.recv_timeout(patience) {
+        let first = match queue.recv_timeout(timeout) {
             Err(RecvTimeoutError::Disconnected) => break,
             received => received.ok(),
         };

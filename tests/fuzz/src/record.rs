@@ -13,7 +13,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let Ok(record) = Record::open(bytes.to_vec().into()) else { return };
     drop((Head::unused(&record.header().tenant).after(&record), grantlog_store::terms_of(&record)));
     if let Ok(commit) = record.to_commit() {
-        let again = Record::seal(record.header(), &commit.events).unwrap();
+        let again = Record::new(record.header(), &commit.events).unwrap();
         assert_eq!(again.to_commit().unwrap().events, commit.events);
         let mut state = Projection::new();
         drop((

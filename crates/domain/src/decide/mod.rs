@@ -7,6 +7,7 @@ mod grants;
 mod limits;
 mod references;
 mod resources;
+mod templates;
 mod validate;
 
 use uuid::Uuid;
@@ -15,7 +16,6 @@ use self::limits::Usage;
 pub use self::limits::CommitLimits;
 use self::references::References;
 pub use self::validate::validate;
-pub(crate) use self::validate::validate_assignment;
 use crate::{
     AssignmentFact, AssignmentRef, Change, Event, IdBlock, Named, OverrideFact, OverrideRef, Permission, Properties,
     Result, Role, Template, TypeRule, Work,

@@ -85,7 +85,7 @@ fn template_value(value: &str) -> Result<()> {
     Ok(())
 }
 
-pub(crate) fn validate_assignment(assignment: &Assignment) -> Result<()> {
+pub(super) fn validate_assignment(assignment: &Assignment) -> Result<()> {
     sides(&assignment.subject, assignment.subject_role.as_deref(), &assignment.target)?;
     label("role name", &assignment.role)?;
     period(assignment.period()).and(assignment.properties.validate())

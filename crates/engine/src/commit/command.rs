@@ -3,9 +3,8 @@
 use std::sync::Arc;
 
 use grantlog_api::{Change, Effect, Event, Key, Origin, Time, Uuid};
-use grantlog_store::{Hash, Idempotency, RestoreStep};
+use grantlog_store::{Hash, Head, Idempotency, RestoreStep};
 
-use super::replacing::Restoration;
 use crate::credential::Credential;
 use crate::loaded::Loaded;
 
@@ -44,6 +43,17 @@ pub(crate) enum Action {
     Tick,
     /// Makes sure that the log has a record after this instant, so that no node can still commit before it.
     Fence(Time),
+}
+
+/// A backup's log that is wholly staged, and ready to take the tenant's place.
+#[derive(Clone)]
+pub(crate) struct Restoration {
+    pub restore: Uuid,
+    /// Where it ends.
+    pub head: Head,
+    /// Its live keys, each with the revision that the backup gives its creation.
+    pub keys: Vec<(Key, u64)>,
+    pub may_replace: bool,
 }
 
 /// An action, with who asks for it.

@@ -23,10 +23,10 @@ use parking_lot::Mutex;
 use tokio::sync::oneshot;
 use tokio_util::task::TaskTracker;
 
-pub(crate) use self::command::{Action, Command, Done};
+pub(crate) use self::command::{Action, Command, Done, Restoration};
 use self::plan::{Plan, Planner};
 use self::queue::{Entry, Queue};
-pub(crate) use self::replacing::{Restoration, must_renumber, name_taken};
+pub(crate) use self::replacing::{must_renumber, name_taken};
 pub(crate) use self::rules::{Draft, Rules};
 use self::timing::ReadyToAppend;
 use crate::loaded::{Loaded, in_the_future};

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use foldhash::HashSet;
-use grantlog_api::{Code, Counts, Error, Event, Key, Origin, Result, Uuid};
+use grantlog_api::{Code, Counts, Error, Event, Origin, Result, Uuid};
 use grantlog_domain::names::unknown_tenant;
 use grantlog_store::{Appended, Batch, Head, Header, Kind, Reader, Record, RestoreStep, far_after};
 
-use super::command::{Action, Command, Done};
+use super::command::{Action, Command, Done, Restoration};
 use super::{Pipeline, lost_every_race};
 use crate::loaded::Loaded;
 use crate::runtime::read;
@@ -18,17 +18,6 @@ use crate::tenants::{Slot, TICK};
 /// How the `reason` of a deletion's record starts, before the IDs of the keys that were live. Nothing else of the
 /// tenant is left to tell a later restore which keys had been revoked.
 const LIVE_KEYS: &str = "keys:";
-
-/// A backup's log that is wholly staged, and ready to take the tenant's place.
-#[derive(Clone)]
-pub(crate) struct Restoration {
-    pub restore: Uuid,
-    /// Where it ends.
-    pub head: Head,
-    /// Its live keys, each with the revision that the backup gives its creation.
-    pub keys: Vec<(Key, u64)>,
-    pub may_replace: bool,
-}
 
 pub(crate) fn name_taken(tenant: &str) -> Error {
     Code::NameTaken.because(format!("tenant {tenant} exists: to give it up for the backup's, pass replace"))
@@ -104,7 +93,7 @@ impl Pipeline {
             next_due: None,
             ..head.next_header(Kind::Deleted)?
         };
-        Ok((head, Batch::Records(vec![Record::seal(&header, &[])?])))
+        Ok((head, Batch::Records(vec![Record::new(&header, &[])?])))
     }
 
     /// The last step of a restore: a jump past all that this name has had, and the end of the keys that must not
@@ -125,7 +114,7 @@ impl Pipeline {
             origin: origin.clone(),
             ..restored.next_header(Kind::Jump)?
         };
-        let mut records = vec![Record::seal(&header, &[])?];
+        let mut records = vec![Record::new(&header, &[])?];
 
         let (of, at) = (restoration.clone(), present.clone());
         let revocations = read(&self.store, move |reader| revocations(reader, &of, &at, loaded.as_deref())).await?;
@@ -137,7 +126,7 @@ impl Pipeline {
                 origin: Origin { reason: Some("A restore does not bring these keys back".into()), ..origin.clone() },
                 ..jumped.next_header(Kind::Commit)?
             };
-            records.push(Record::seal(&header, &revocations)?);
+            records.push(Record::new(&header, &revocations)?);
         }
         Ok((present, Batch::Restore(RestoreStep { restore: restoration.restore, records, is_last: true })))
     }

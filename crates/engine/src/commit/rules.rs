@@ -165,7 +165,7 @@ impl Rules<'_> {
             counts: state.counts(),
             next_due: state.next_due(),
         };
-        let record = Record::seal(&header, events)?;
+        let record = Record::new(&header, events)?;
         let bytes = record.bytes().len();
         let limit = self.commit_limit_bytes;
         if bytes > limit {

@@ -8,7 +8,7 @@ use grantlog_api::{AssignmentRef, Cause, Ending, Event, FindHistory, Life, Page,
 use grantlog_domain::{Topic, Work};
 use grantlog_domain::json::json_bytes;
 use grantlog_projection::{Position, Window};
-use grantlog_store::Term;
+use grantlog_store::SearchTerm;
 
 use super::search::{Filter, MAX_BYTES_READ, Search};
 use crate::cursor::Paging;
@@ -35,11 +35,11 @@ struct Grant {
 
 impl Grant {
     /// The terms of the search index under which an event can amend or end it.
-    fn terms(&self) -> impl Iterator<Item = Term> {
+    fn terms(&self) -> impl Iterator<Item = SearchTerm> {
         let of = &self.of;
-        let resources = of.subject_id.into_iter().chain(of.target_id).map(Term::resource_deleted);
-        let roles = of.subject_role.iter().chain([&of.role]).map(|role| Term::role_deleted(role));
-        resources.chain(roles).chain([Term::life(of)])
+        let resources = of.subject_id.into_iter().chain(of.target_id).map(SearchTerm::resource_deleted);
+        let roles = of.subject_role.iter().chain([&of.role]).map(|role| SearchTerm::role_deleted(role));
+        resources.chain(roles).chain([SearchTerm::assignment_changed(of)])
     }
 
     /// Takes in an event that has one of its terms.
@@ -134,12 +134,12 @@ impl Grants {
     /// Reads, in order, only the commits that the index names for a grant that has not ended yet.
     fn follow(&mut self, search: &Search, last: u64, work: &Work) -> Result<()> {
         // The grants that may still be open under each term, oldest first.
-        let mut open: HashMap<Term, VecDeque<usize>> = HashMap::default();
+        let mut open: HashMap<SearchTerm, VecDeque<usize>> = HashMap::default();
         for (index, grant) in self.items.iter().enumerate() {
             grant.terms().for_each(|term| open.entry(term).or_default().push_back(index));
         }
         // The next commit to read for each term, in the order of revisions.
-        let mut next_commits: BTreeMap<u64, Vec<Term>> = BTreeMap::new();
+        let mut next_commits: BTreeMap<u64, Vec<SearchTerm>> = BTreeMap::new();
         for (term, grants) in &open {
             next_commits.entry(search.next_with(&[*term], self.items[grants[0]].at.0)?).or_default().push(*term);
         }
@@ -168,12 +168,12 @@ impl Grants {
         Ok(())
     }
 
-    fn read_commit(&mut self, revision: u64, search: &Search, open: &mut HashMap<Term, VecDeque<usize>>) -> Result<()> {
+    fn read_commit(&mut self, revision: u64, search: &Search, open: &mut HashMap<SearchTerm, VecDeque<usize>>) -> Result<()> {
         let record = search.commit(revision)?;
         let stamp = Rc::new(record.stamp());
         for (event, index) in search.events(&record).zip(0..) {
             let event = event?;
-            let Some(grants) = Term::of_life_change(&event).and_then(|term| open.get_mut(&term)) else { continue };
+            let Some(grants) = SearchTerm::of_assignment_change(&event).and_then(|term| open.get_mut(&term)) else { continue };
             while self.drop_ended(grants) && self.items[grants[0]].at < (revision, index) {
                 let grant = &mut self.items[grants[0]];
                 grant.update(&event, stamp.clone());

@@ -4,7 +4,7 @@ use foldhash::HashSet;
 use grantlog_api::{Event, Result, Uuid};
 use grantlog_domain::names::{self, Form};
 use grantlog_domain::{Facts, Topic, Work};
-use grantlog_store::{Reader, Record, Term, TermIndex};
+use grantlog_store::{Reader, Record, SearchTerm, TermIndex};
 
 use crate::loaded::Loaded;
 
@@ -31,10 +31,10 @@ impl Side {
         }
     }
 
-    fn terms(&self) -> Vec<Term> {
+    fn terms(&self) -> Vec<SearchTerm> {
         match self {
-            Self::Resources(ids) => ids.iter().map(|id| Term::side("", Some(*id))).collect(),
-            Self::Wide(name) => vec![Term::side(name, None)],
+            Self::Resources(ids) => ids.iter().map(|id| SearchTerm::side("", Some(*id))).collect(),
+            Self::Wide(name) => vec![SearchTerm::side(name, None)],
         }
     }
 }
@@ -57,7 +57,7 @@ pub(super) struct Search<'a> {
     subject: Option<Side>,
     target: Option<Side>,
     /// The terms of each field of the filter. A commit can match only if it has one term of every group.
-    groups: Vec<Vec<Term>>,
+    groups: Vec<Vec<SearchTerm>>,
 }
 
 impl<'a> Search<'a> {
@@ -68,7 +68,7 @@ impl<'a> Search<'a> {
         search.subject = filter.subject.map(|text| search.side(text, names::subject(text)?)).transpose()?;
         search.target = filter.target.map(|text| search.side(text, names::target(text)?)).transpose()?;
         let single =
-            [filter.role.map(Term::role), filter.actor.map(Term::actor)].into_iter().flatten().map(|term| vec![term]);
+            [filter.role.map(SearchTerm::role), filter.actor.map(SearchTerm::actor)].into_iter().flatten().map(|term| vec![term]);
         search.groups = search.subject.iter().chain(&search.target).map(Side::terms).chain(single).collect();
         Ok(search)
     }
@@ -79,7 +79,7 @@ impl<'a> Search<'a> {
             Form::Named(_) => self.loaded.state.id_of(text).into_iter().collect(),
             _ => return Ok(Side::Wide(text.into())),
         };
-        let released = [Term::released(text)];
+        let released = [SearchTerm::name_released(text)];
         let mut revision = self.next_with(&released, self.loaded.head.base_revision + 1)?;
         while revision <= self.loaded.head.revision {
             for event in self.events(&self.commit(revision)?) {
@@ -114,7 +114,7 @@ impl<'a> Search<'a> {
     }
 
     /// The first revision from `from` on that may have one of the terms. It can lie past the head.
-    pub fn next_with(&self, terms: &[Term], from: u64) -> Result<u64> {
+    pub fn next_with(&self, terms: &[SearchTerm], from: u64) -> Result<u64> {
         self.work.spend(STEPS_FOR_AN_INDEX_LOOKUP * terms.len())?;
         Ok(self.commit_from(self.index.next(terms, from)?))
     }

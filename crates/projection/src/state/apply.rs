@@ -9,8 +9,8 @@ use uuid::Uuid;
 use super::State;
 use super::assignments::AssignmentDetails;
 use super::effects::Effects;
-use super::ids::{AssignmentKey, NodeId, RoleId, SubjectKey};
-use super::overrides::{OverrideDetails, OverrideKey};
+use super::ids::{AssignmentKey, NodeId, OverrideKey, RoleId, SubjectKey};
+use super::overrides::OverrideDetails;
 use super::timers::{Edge, TimedFact, Timer};
 
 /// The error for an event that cannot follow from the log before it.

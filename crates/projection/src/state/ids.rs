@@ -2,6 +2,7 @@
 //! they may order a reply.
 
 use serde::{Deserialize, Serialize};
+use smol_str::SmolStr;
 
 macro_rules! id {
     ($name:ident) => {
@@ -91,3 +92,11 @@ impl AssignmentKey {
         std::iter::once(self.role).chain(self.subject.subject_role())
     }
 }
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct OverrideKey {
+    pub target: NodeId,
+    pub subject: SubjectKey,
+    pub pattern: SmolStr,
+}
+

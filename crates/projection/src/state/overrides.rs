@@ -2,20 +2,12 @@
 
 use grantlog_domain::{Effect, OverrideFact, OverrideRef, Period};
 use imbl::OrdMap;
-use smol_str::SmolStr;
 
 use super::State;
-use super::ids::{NodeId, RoleId, SubjectKey};
+use super::ids::{NodeId, OverrideKey, RoleId, SubjectKey};
 use super::timers::TimedFact;
 
 const STEPS_FOR_AN_OVERRIDE: usize = 48;
-
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct OverrideKey {
-    pub target: NodeId,
-    pub subject: SubjectKey,
-    pub pattern: SmolStr,
-}
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) struct OverrideDetails {

@@ -9,9 +9,9 @@ use uuid::Uuid;
 
 use super::assignments::{AssignmentDetails, Held, Mark};
 use super::effects::Effects;
-use super::ids::{AssignmentKey, NodeId, RoleId, SubjectKey, TypeId};
+use super::ids::{AssignmentKey, NodeId, OverrideKey, RoleId, SubjectKey, TypeId};
 use super::nodes::{NodeClass, Details, Node, Nodes, Parents};
-use super::overrides::{OverrideDetails, OverrideKey};
+use super::overrides::OverrideDetails;
 use super::timers::{Edge, TimedFact, Timer, timers_of};
 use super::types::TypeSlot;
 use super::{REUSE_SLOTS_FROM, State};

@@ -5,8 +5,7 @@ use std::time::Duration;
 use grantlog_domain::{Event, Period, Time};
 
 use super::State;
-use super::ids::AssignmentKey;
-use super::overrides::OverrideKey;
+use super::ids::{AssignmentKey, OverrideKey};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Timer {

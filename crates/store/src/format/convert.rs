@@ -84,6 +84,7 @@ link_conversions!(OverrideRef, permission);
 
 impl<'a> Event<'a> {
     /// `None` for a kind of event that has no stored form.
+    #[deny(clippy::wildcard_enum_match_arm)]
     pub(crate) fn of(event: &'a domain::Event) -> Option<Self> {
         use domain::Event as E;
         Some(match event {
@@ -155,7 +156,7 @@ impl<'a> Event<'a> {
             },
             E::KeyRevoked { id, name } => Self::KeyRevoked { id: id.into_bytes(), name },
             E::ClockMended { from } => Self::ClockMended(from.unix_micros()),
-            _ => return None,
+            E::Other | _ => return None,
         })
     }
 }

@@ -14,11 +14,6 @@ pub(crate) use self::events::Event;
 use crate::error::{Result, StoreError};
 use crate::{Hash, Idempotency};
 
-/// Data keeps this version until it holds something that only a later one has, so that an upgrade can be undone.
-pub const FIRST_VERSION: u32 = 1;
-/// It adds jumps and mends.
-pub const VERSION: u32 = 2;
-
 type Id = [u8; 16];
 
 pub(crate) fn encode<T: Serialize>(value: &T, onto: Vec<u8>) -> Result<Vec<u8>> {
@@ -70,27 +65,27 @@ enum Kind {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Head<'a> {
-    tenant: &'a str,
-    tenant_id: Id,
-    position: u64,
-    revision: u64,
-    time: i64,
-    hash: Hash,
-    base_revision: u64,
-    created_at: i64,
-    deleted: bool,
-    counts: [u64; 4],
-    next_due: Option<i64>,
-    log_bytes: u64,
-    sequence: u64,
-    stopped: Option<&'a str>,
+    pub tenant: &'a str,
+    pub tenant_id: Id,
+    pub position: u64,
+    pub revision: u64,
+    pub time: i64,
+    pub hash: Hash,
+    pub base_revision: u64,
+    pub created_at: i64,
+    pub deleted: bool,
+    pub counts: [u64; 4],
+    pub next_due: Option<i64>,
+    pub log_bytes: u64,
+    pub sequence: u64,
+    pub stopped: Option<&'a str>,
 }
 
-fn store_counts(counts: Counts) -> [u64; 4] {
+pub(crate) fn store_counts(counts: Counts) -> [u64; 4] {
     [counts.resources, counts.assignments, counts.overrides, counts.roles]
 }
 
-fn load_counts([resources, assignments, overrides, roles]: [u64; 4]) -> Counts {
+pub(crate) fn load_counts([resources, assignments, overrides, roles]: [u64; 4]) -> Counts {
     Counts { resources, assignments, overrides, roles }
 }
 
@@ -153,45 +148,3 @@ impl From<Header<'_>> for crate::Header {
     }
 }
 
-impl<'a> From<&'a crate::Head> for Head<'a> {
-    fn from(head: &'a crate::Head) -> Self {
-        Self {
-            tenant: &head.tenant,
-            tenant_id: head.tenant_id.into_bytes(),
-            position: head.position,
-            revision: head.revision,
-            time: head.time.unix_micros(),
-            hash: head.hash,
-            base_revision: head.base_revision,
-            created_at: head.created_at.unix_micros(),
-            deleted: head.deleted,
-            counts: store_counts(head.counts),
-            next_due: head.next_due.map(Time::unix_micros),
-            log_bytes: head.log_bytes,
-            sequence: head.sequence,
-            stopped: head.stopped.as_deref(),
-        }
-    }
-}
-
-impl From<Head<'_>> for crate::Head {
-    fn from(head: Head) -> Self {
-        Self {
-            tenant: head.tenant.into(),
-            tenant_id: Uuid::from_bytes(head.tenant_id),
-            log_id: Uuid::from_bytes(head.tenant_id),
-            position: head.position,
-            revision: head.revision,
-            time: Time::from_unix_micros(head.time),
-            hash: head.hash,
-            base_revision: head.base_revision,
-            created_at: Time::from_unix_micros(head.created_at),
-            deleted: head.deleted,
-            counts: load_counts(head.counts),
-            next_due: head.next_due.map(Time::from_unix_micros),
-            log_bytes: head.log_bytes,
-            sequence: head.sequence,
-            stopped: head.stopped.map(String::from),
-        }
-    }
-}

@@ -1,0 +1,56 @@
+//! The open redb database, as the writer thread and the readers share it.
+
+use std::sync::Arc;
+
+use parking_lot::RwLock;
+use redb::{Database, DatabaseError, ReadableDatabase};
+
+use crate::error::{Result, StoreError};
+use crate::{Added, Head, Reader};
+
+pub(crate) type Opener = Box<dyn Fn() -> Result<Database, DatabaseError> + Send + Sync>;
+
+type Listener = Box<dyn Fn(&Head, Added) + Send + Sync>;
+
+/// What the writer thread shares with readers.
+pub(crate) struct Shared {
+    /// An error says why the file is closed.
+    pub database: RwLock<Result<Database>>,
+    opener: Opener,
+    pub listeners: RwLock<Vec<Listener>>,
+    /// Each clone is a pin.
+    pins: Arc<()>,
+}
+
+/// While one is held, the rows of tenants that are deleted or replaced stay readable.
+pub(crate) struct Pin(#[expect(dead_code, reason = "only counted")] Arc<()>);
+
+impl Shared {
+    pub fn new(database: Database, opener: Opener) -> Self {
+        Self { database: RwLock::new(Ok(database)), opener, listeners: RwLock::default(), pins: Arc::default() }
+    }
+
+    pub fn pin(&self) -> Pin {
+        Pin(self.pins.clone())
+    }
+
+    pub fn is_pinned(&self) -> bool {
+        Arc::strong_count(&self.pins) > 1
+    }
+
+    pub fn read(&self) -> Result<Reader> {
+        Reader::new(self.database.read().as_ref().map_err(Clone::clone)?.begin_read()?)
+    }
+
+    /// redb's I/O errors stick until the file is opened again.
+    pub fn reopen(&self) -> bool {
+        let mut database = self.database.write();
+        *database = Err(closed());
+        *database = (self.opener)().map_err(StoreError::from);
+        database.is_ok()
+    }
+}
+
+pub(crate) fn closed() -> StoreError {
+    StoreError::Io("it is closed".into())
+}

@@ -1,0 +1,60 @@
+//! What a record says of itself, before its events.
+
+use grantlog_domain::{Counts, Origin, Time};
+use uuid::Uuid;
+
+use crate::version::{FIRST_VERSION, VERSION};
+
+/// BLAKE3.
+pub type Hash = [u8; 32];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Starts a tenant. It takes a revision only if it has events.
+    Created,
+    Commit,
+    /// Takes no revision. It remembers the idempotency key of a write that changed nothing; or, without
+    /// one, that no later commit may have an earlier time.
+    Receipt,
+    /// Ends a tenant. It takes a revision, so that none means two things if the name is used again.
+    Deleted,
+    /// Takes a revision far ahead, and changes no fact. The revisions that it skips may have been handed out in a
+    /// history that a restore has lost.
+    Jump,
+    /// A commit whose time lies before that of the record before it, which was false.
+    Mend,
+}
+
+impl Kind {
+    /// The first format version that has it.
+    pub fn version(self) -> u32 {
+        if matches!(self, Self::Jump | Self::Mend) { VERSION } else { FIRST_VERSION }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Idempotency {
+    pub key: String,
+    pub body: Hash,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Header {
+    pub tenant: String,
+    pub tenant_id: Uuid,
+    /// Counts every record that the tenant's name ever had, from 1.
+    pub position: u64,
+    pub revision: u64,
+    pub time: Time,
+    pub previous: Hash,
+    pub kind: Kind,
+    pub origin: Origin,
+    /// Random, so that no two writers ever make the same record.
+    pub command: Uuid,
+    pub idempotency: Option<Idempotency>,
+    /// The first of the global IDs that this record hands out.
+    pub id_block: Option<Uuid>,
+    /// The counts and the next start or expiry after this record, so that a node knows them without loading the tenant.
+    pub counts: Counts,
+    pub next_due: Option<Time>,
+}
