@@ -11,7 +11,7 @@ use grantlog_store::{Appended, Batch, Head, Kind};
 use crate::barrier::{Barriers, CATCH_UP_WITHIN};
 use crate::message;
 use crate::node::Node;
-use crate::publish::{Published, following};
+use crate::publish::{Published, expecting_sequence};
 
 const KEEP_TRYING_FOR: Duration = Duration::from_secs(4);
 const WAIT_FOR_WINNER: Duration = Duration::from_millis(250);
@@ -42,7 +42,7 @@ impl Appender {
         let mut may_land = false;
         loop {
             let published =
-                connection.publish(identity.tenant_subject(tenant), following(base.sequence), payload.clone()).await;
+                connection.publish(identity.tenant_subject(tenant), expecting_sequence(base.sequence), payload.clone()).await;
             let is_conflict = matches!(published, Published::Conflict);
             may_land |= matches!(published, Published::Unknown(_) | Published::Full(_));
             if let Published::Full(why) = &published {
@@ -58,7 +58,7 @@ impl Appender {
             // After a timeout a conflict proves nothing: the winner may be this very message.
             let failure = |error: Error| if may_land { unknown(&error.detail) } else { error };
             if self.has_moved(&base, is_conflict).await.map_err(failure)? {
-                return self.fate_of(batch, &base, may_land).map_err(failure);
+                return self.outcome_of(batch, &base, may_land).map_err(failure);
             }
             match node.writable() {
                 Ok((current, same)) if same == identity && Instant::now() < deadline => connection = current,
@@ -80,17 +80,17 @@ impl Appender {
     async fn has_moved(&self, base: &Head, must_have: bool) -> Result<bool> {
         let node = &self.node;
         let moved = || Result::<_>::Ok(node.store.read()?.head(&base.tenant)? != *base);
-        let (mut link, deadline) = (node.progress.link.subscribe(), tokio::time::Instant::now() + WAIT_FOR_WINNER);
-        while !moved()? && tokio::time::timeout_at(deadline, link.changed()).await.is_ok() {}
+        let (mut position, deadline) = (node.progress.position.subscribe(), tokio::time::Instant::now() + WAIT_FOR_WINNER);
+        while !moved()? && tokio::time::timeout_at(deadline, position.changed()).await.is_ok() {}
         if must_have && !moved()? {
             self.barriers.pass().await?;
             // JetStream's last message for the tenant is not this node's, and yet this node has seen them all.
-            node.progress.doubted.fetch_or(!moved()?, Ordering::AcqRel);
+            node.progress.needs_comparison.fetch_or(!moved()?, Ordering::AcqRel);
         }
         moved()
     }
 
-    fn fate_of(&self, batch: &Batch, base: &Head, may_have_landed: bool) -> Result<Appended> {
+    fn outcome_of(&self, batch: &Batch, base: &Head, may_have_landed: bool) -> Result<Appended> {
         let reader = self.node.store.read()?;
         if reader.has_taken(&base.tenant, batch)? {
             return Ok(Appended::Stored);

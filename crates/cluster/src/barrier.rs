@@ -13,7 +13,7 @@ use tokio::sync::{Notify, watch};
 
 use crate::node::Node;
 use crate::progress::Phase;
-use crate::publish::{Published, replacing};
+use crate::publish::{Published, rollup};
 
 const HEARTBEAT_AT_LEAST_EVERY: Duration = Duration::from_secs(1);
 const RETRY_AFTER: Duration = Duration::from_millis(100);
@@ -69,10 +69,10 @@ impl Barriers {
 
 async fn send_one(node: &Node) -> Result<(), String> {
     let progress = &node.progress;
-    let (sent_at, before) = (uptime(), progress.link.borrow().clone());
+    let (sent_at, before) = (uptime(), progress.position.borrow().clone());
     let connection = node.connections.current().ok_or("the connection is lost")?;
     let identity = before.identity.ok_or("it has not reached the stream yet")?;
-    let published = connection.publish(identity.barrier_subject(), replacing(), Bytes::new()).await;
+    let published = connection.publish(identity.barrier_subject(), rollup(), Bytes::new()).await;
     match &published {
         Published::At(_) => {
             connection.note_answer();
@@ -82,22 +82,22 @@ async fn send_one(node: &Node) -> Result<(), String> {
         _ => connection.note_silence(),
     }
     let sequence = published.sequence()?;
-    if sequence <= before.cursor || progress.doubted.load(Ordering::Acquire) {
-        progress.doubted.fetch_or(sequence <= before.cursor, Ordering::AcqRel);
+    if sequence <= before.cursor || progress.needs_comparison.load(Ordering::Acquire) {
+        progress.needs_comparison.fetch_or(sequence <= before.cursor, Ordering::AcqRel);
         return Err("the stream has lost messages, and is being compared with this node's log".into());
     }
 
     let commits_before = node.commits();
     let reached = connection.lost.run_until_cancelled(progress.reach(&identity, sequence, CATCH_UP_WITHIN)).await;
-    let link = progress.link.borrow().clone();
-    let Some(stamp) = reached.flatten() else {
-        progress.revision_lag.store(link.pending, Ordering::Relaxed);
-        let peer = node.roster.still_comparing(link.stamp).filter(|_| link.phase == Phase::Listening);
+    let position = progress.position.borrow().clone();
+    let Some(stream_time) = reached.flatten() else {
+        progress.revision_lag.store(position.pending, Ordering::Relaxed);
+        let peer = node.roster.still_comparing(position.stream_time).filter(|_| position.phase == Phase::Listening);
         let waiting = |peer| format!("the node {peer} is still comparing its log with the stream");
         return Err(peer.map_or("it is still catching up".into(), waiting));
     };
     progress.revision_lag.store(node.commits() - commits_before, Ordering::Relaxed);
-    node.clock.hear_from_jetstream(stamp, sent_at);
+    node.clock.hear_from_jetstream(stream_time, sent_at);
     progress.was_fresh_at(sent_at);
     Ok(())
 }

@@ -13,7 +13,7 @@ use crate::ClusterOptions;
 use crate::connection::Connection;
 use crate::fault::Fault;
 
-const LEAST_BYTES: u64 = 64 << 10;
+const MIN_BYTES: u64 = 64 << 10;
 /// Nobody needs to know of more room than this, until the log comes near it.
 pub(crate) const PLENTY_BYTES: u64 = 64 << 30;
 /// The answer is short of the truth by less than this fraction.
@@ -49,7 +49,7 @@ pub(crate) async fn unreserved_bytes(
     if let Ok(other) = context.get_stream(&name).await {
         let age = SystemTime::now().duration_since(other.cached_info().created.into());
         if age.unwrap_or_else(|early| early.duration()) < ABANDONED_AFTER {
-            return Err(Fault::passing("another node is measuring JetStream's storage"));
+            return Err(Fault::transient("another node is measuring JetStream's storage"));
         }
         context.delete_stream(&name).await?;
     }
@@ -62,7 +62,7 @@ pub(crate) async fn unreserved_bytes(
             context.client().new_inbox()
         )),
         num_replicas: replicas,
-        max_bytes: LEAST_BYTES as i64,
+        max_bytes: MIN_BYTES as i64,
         ..Config::default()
     };
     match context.create_stream(&probe).await {
@@ -75,7 +75,7 @@ pub(crate) async fn unreserved_bytes(
 }
 
 async fn largest_cap(connection: &Connection, probe: Config, ceiling: u64) -> Result<u64, Fault> {
-    let (mut fits, mut too_much, mut next) = (LEAST_BYTES, ceiling, ceiling);
+    let (mut fits, mut too_much, mut next) = (MIN_BYTES, ceiling, ceiling);
     while too_much - fits > fits / PRECISION_DIVISOR {
         match connection.control.update_stream(Config { max_bytes: next as i64, ..probe.clone() }).await {
             Ok(_) => fits = next,

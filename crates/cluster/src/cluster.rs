@@ -108,7 +108,7 @@ impl Cluster {
     /// The whole cluster, given what the engine says of this node.
     pub fn status(&self, own: NodeStatus) -> Status {
         let node = &self.node;
-        let now = node.progress.link.borrow().stamp;
+        let now = node.progress.position.borrow().stream_time;
         let now = now + node.progress.staleness().unwrap_or_default().saturating_sub(Duration::from_secs(1));
         let nodes = [reports::complete(node, own)].into_iter().chain(node.roster.statuses(now, node.commits()));
         let figures = node.room.figures();
@@ -126,7 +126,7 @@ async fn set_gauges(node: Arc<Node>, publisher: Option<Arc<Publisher>>) {
     let started = Instant::now();
     loop {
         gauge!("grantlog_nats_connected").set(u8::from(node.writable().is_ok()));
-        gauge!("grantlog_nats_lag_messages").set(node.progress.link.borrow().pending as f64);
+        gauge!("grantlog_nats_lag_messages").set(node.progress.position.borrow().pending as f64);
         gauge!("grantlog_staleness_seconds").set(node.progress.staleness().unwrap_or(started.elapsed()).as_secs_f64());
         let events = publisher.as_ref().map(|publisher| (publisher.tenants(), publisher.status()));
         let (tenants, commits, seconds, is_paused) = events

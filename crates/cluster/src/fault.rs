@@ -12,18 +12,18 @@ pub(crate) struct Fault {
 }
 
 impl Fault {
-    pub fn passing(why: impl fmt::Display) -> Self {
+    pub fn transient(why: impl fmt::Display) -> Self {
         Self { why: why.to_string(), needs_operator: false }
     }
 
-    pub fn lasting(why: impl fmt::Display) -> Self {
+    pub fn permanent(why: impl fmt::Display) -> Self {
         Self { why: why.to_string(), needs_operator: true }
     }
 }
 
 impl<E: std::error::Error> From<E> for Fault {
     fn from(error: E) -> Self {
-        Self::passing(error)
+        Self::transient(error)
     }
 }
 

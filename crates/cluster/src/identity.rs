@@ -38,7 +38,7 @@ pub(crate) enum Origin {
 
 pub(crate) fn random_id() -> Result<Uuid, Fault> {
     let mut bytes = [0; 16];
-    getrandom::fill(&mut bytes).map_err(Fault::lasting)?;
+    getrandom::fill(&mut bytes).map_err(Fault::permanent)?;
     Ok(uuid::Builder::from_random_bytes(bytes).into_uuid())
 }
 
@@ -140,11 +140,11 @@ impl Identity {
             (Ok(FIRST_FORMAT_VERSION..=FORMAT_VERSION), Ok(cluster), Ok(stream)) => {
                 Ok(Self { prefix: prefix.into(), cluster, stream })
             }
-            (Ok(newer), ..) if newer > FORMAT_VERSION => Err(Fault::lasting(format!(
+            (Ok(newer), ..) if newer > FORMAT_VERSION => Err(Fault::permanent(format!(
                 "the stream {} has format version {newer}, and this build reads up to {FORMAT_VERSION}: run a newer grantlog",
                 config.name
             ))),
-            _ => Err(Fault::lasting(format!(
+            _ => Err(Fault::permanent(format!(
                 "the stream {} was not made by grantlog: choose another nats_prefix",
                 config.name
             ))),
@@ -152,7 +152,7 @@ impl Identity {
     }
 
     /// Refuses any setting under which JetStream could drop or reorder a commit.
-    pub fn verify(&self, config: &Config, least_replicas: Option<usize>) -> Result<(), Fault> {
+    pub fn verify(&self, config: &Config, min_replicas: Option<usize>) -> Result<(), Fault> {
         config.metadata.get(SERVER_VERSION).map(|version| check_version(version)).transpose()?;
         let needs = [
             (config.subjects == [self.subject(">")], "the subjects that it was made with"),
@@ -168,13 +168,13 @@ impl Identity {
                 config.mirror.is_none() && config.sources.is_none() && config.subject_transform.is_none(),
                 "no sources or transform",
             ),
-            (least_replicas.is_none_or(|least| config.num_replicas >= least), "as many replicas as nats_replicas says"),
+            (min_replicas.is_none_or(|least| config.num_replicas >= least), "as many replicas as nats_replicas says"),
         ];
-        if let Some((_, need)) = needs.into_iter().find(|(holds, _)| !holds) {
-            return Err(Fault::lasting(format!("the stream {} must have {need}: change it back", config.name)));
+        if let Some((_, need)) = needs.into_iter().find(|(is_met, _)| !is_met) {
+            return Err(Fault::permanent(format!("the stream {} must have {need}: change it back", config.name)));
         }
         if is_being_seeded(config) {
-            return Err(Fault::passing("the stream is being reseeded; if that broke off, run `grantlog reseed` again"));
+            return Err(Fault::transient("the stream is being reseeded; if that broke off, run `grantlog reseed` again"));
         }
         Ok(())
     }

@@ -77,12 +77,12 @@ impl Node {
 
     /// The connection and the stream, once this node has found it.
     pub fn attached(&self) -> Option<(Arc<Connection>, Identity)> {
-        self.connections.current().zip(self.progress.link.borrow().identity.clone())
+        self.connections.current().zip(self.progress.position.borrow().identity.clone())
     }
 
     /// Fails at once where a write could only wait.
     pub fn writable(&self) -> Result<(Arc<Connection>, Identity)> {
-        let is_serving = self.progress.link.borrow().phase == Phase::Serving && self.progress.cut_off.get().is_none();
+        let is_serving = self.progress.position.borrow().phase == Phase::Serving && self.progress.cut_off.get().is_none();
         self.attached().filter(|_| is_serving).ok_or_else(|| self.out_of_touch(Code::Unavailable, "and did nothing"))
     }
 }

@@ -24,13 +24,13 @@ pub(crate) enum Phase {
 }
 
 #[derive(Clone, Default)]
-pub(crate) struct Link {
+pub(crate) struct StreamPosition {
     pub identity: Option<Identity>,
     pub phase: Phase,
     /// Everything up to this sequence is in the store.
     pub cursor: u64,
     /// JetStream's time for the message at the cursor.
-    pub stamp: Time,
+    pub stream_time: Time,
     /// Messages that the stream had beyond the cursor then.
     pub pending: u64,
     /// The first and the highest sequence that JetStream has acknowledged to this node, or 0.
@@ -39,13 +39,13 @@ pub(crate) struct Link {
 }
 
 pub(crate) struct Progress {
-    pub link: watch::Sender<Link>,
+    pub position: watch::Sender<StreamPosition>,
     /// Why the follower is not following.
     pub fault: Cause,
     /// Why the last barrier failed.
     pub cut_off: Cause,
     /// The stream has contradicted the store, so the two must be compared again.
-    pub doubted: AtomicBool,
+    pub needs_comparison: AtomicBool,
     /// Another node has the cluster's data, and has refused this stream.
     pub vetoed: AtomicBool,
     /// How many commits the last barrier had to wait for.
@@ -59,10 +59,10 @@ impl Default for Progress {
         let cut_off = Cause::default();
         cut_off.set("it has not caught up yet");
         Self {
-            link: watch::Sender::default(),
+            position: watch::Sender::default(),
             fault: Cause::default(),
             cut_off,
-            doubted: AtomicBool::new(false),
+            needs_comparison: AtomicBool::new(false),
             vetoed: AtomicBool::new(false),
             revision_lag: AtomicU64::new(0),
             fresh_at: AtomicU64::new(NEVER),
@@ -84,20 +84,20 @@ impl Progress {
 
     /// Waits until the store has everything up to a sequence that JetStream has acknowledged, and returns JetStream's
     /// time for the last message that has come by then.
-    pub async fn reach(&self, identity: &Identity, sequence: u64, patience: Duration) -> Option<Time> {
-        let is_same = |link: &Link| link.identity.as_ref() == Some(identity);
-        self.link.send_if_modified(|link| {
-            if is_same(link) {
-                link.acknowledged = link.acknowledged.max(sequence);
-                link.first_acknowledged = if link.first_acknowledged == 0 { sequence } else { link.first_acknowledged };
+    pub async fn reach(&self, identity: &Identity, sequence: u64, timeout: Duration) -> Option<Time> {
+        let is_same = |position: &StreamPosition| position.identity.as_ref() == Some(identity);
+        self.position.send_if_modified(|position| {
+            if is_same(position) {
+                position.acknowledged = position.acknowledged.max(sequence);
+                position.first_acknowledged = if position.first_acknowledged == 0 { sequence } else { position.first_acknowledged };
             }
             false
         });
-        let mut link = self.link.subscribe();
+        let mut position = self.position.subscribe();
         // A link that was made anew since has not heard of this acknowledgement, and needs another.
-        let is_void = |link: &Link| !is_same(link) || link.acknowledged < sequence;
-        let is_reached = |link: &Link| is_same(link) && link.phase == Phase::Serving && link.cursor >= sequence;
-        let ended = tokio::time::timeout(patience, link.wait_for(|link| is_reached(link) || is_void(link))).await;
-        ended.ok()?.ok().filter(|link| is_reached(link)).map(|link| link.stamp)
+        let is_void = |position: &StreamPosition| !is_same(position) || position.acknowledged < sequence;
+        let is_reached = |position: &StreamPosition| is_same(position) && position.phase == Phase::Serving && position.cursor >= sequence;
+        let ended = tokio::time::timeout(timeout, position.wait_for(|position| is_reached(position) || is_void(position))).await;
+        ended.ok()?.ok().filter(|position| is_reached(position)).map(|position| position.stream_time)
     }
 }

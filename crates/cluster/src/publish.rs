@@ -40,14 +40,14 @@ impl Published {
 }
 
 /// The compare-and-set. It takes the stream's sequence, not a count of the subject's messages.
-pub(crate) fn following(sequence: u64) -> HeaderMap {
+pub(crate) fn expecting_sequence(sequence: u64) -> HeaderMap {
     let mut headers = HeaderMap::new();
     headers.insert(header::NATS_EXPECTED_LAST_SUBJECT_SEQUENCE, sequence.to_string());
     headers
 }
 
 /// For a message that replaces the one before it on its subject.
-pub(crate) fn replacing() -> HeaderMap {
+pub(crate) fn rollup() -> HeaderMap {
     let mut headers = HeaderMap::new();
     headers.insert("Nats-Rollup", "sub");
     headers
@@ -85,11 +85,11 @@ impl Connection {
 
     /// A plain request, since async-nats's own publish hides the error codes that matter here.
     async fn request(&self, client: &Client, subject: String, request: Request, bytes: usize) -> Published {
-        let patience = ANSWER_WITHIN + EXTRA_TIME_PER_MIB.mul_f64(bytes as f64 / f64::from(1 << 20));
+        let timeout = ANSWER_WITHIN + EXTRA_TIME_PER_MIB.mul_f64(bytes as f64 / f64::from(1 << 20));
         // The client's own timeout does not cover waiting for room in its queue.
-        let answer = tokio::time::timeout(patience, client.send_request(subject, request.timeout(Some(patience))));
+        let answer = tokio::time::timeout(timeout, client.send_request(subject, request.timeout(Some(timeout))));
         match self.lost.run_until_cancelled(answer).await {
-            Some(Ok(Ok(answer))) => verdict(&answer.payload),
+            Some(Ok(Ok(answer))) => read_answer(&answer.payload),
             Some(Ok(Err(error))) if error.kind() == RequestErrorKind::NoResponders => {
                 Published::Refused(self.refusals.explain("the stream has no leader, or is gone"))
             }
@@ -101,7 +101,7 @@ impl Connection {
     }
 }
 
-fn verdict(answer: &[u8]) -> Published {
+fn read_answer(answer: &[u8]) -> Published {
     match serde_json::from_slice(answer) {
         Ok(Response::Ok(PublishAck { sequence, .. })) if sequence > 0 => Published::At(sequence),
         Ok(Response::Err { error }) => match error.error_code() {

@@ -12,7 +12,7 @@ use crate::connection::Connection;
 use crate::fault::Fault;
 use crate::node::Node;
 use crate::progress::Phase;
-use crate::publish::replacing;
+use crate::publish::rollup;
 use crate::room::{Capacity, Usage};
 use crate::roster::Report;
 use crate::stream;
@@ -35,18 +35,18 @@ pub(crate) fn complete(node: &Node, mut status: NodeStatus) -> NodeStatus {
 pub(crate) async fn report(node: Arc<Node>) {
     loop {
         if let Some((connection, identity)) = node.attached() {
-            let link = node.progress.link.borrow().clone();
+            let position = node.progress.position.borrow().clone();
             let report = Report {
                 status: complete(&node, node.engine_status.lock().clone()),
                 keys: node.fingerprints(&identity),
-                is_comparing: link.phase == Phase::CatchingUp && has_unconfirmed_records(&node),
-                is_serving: link.phase == Phase::Serving,
+                is_comparing: position.phase == Phase::CatchingUp && has_unconfirmed_records(&node),
+                is_serving: position.phase == Phase::Serving,
                 capacity: node.room.figures().capacity,
             };
             let payload = serde_json::to_vec(&report).unwrap_or_default();
             // A report that fails is no loss: the next follows, and the barriers say what is wrong.
-            connection.publish(identity.report_subject(&node.id), replacing(), payload.into()).await;
-            for departed in if report.is_serving { node.roster.take_departed(link.stamp) } else { Vec::new() } {
+            connection.publish(identity.report_subject(&node.id), rollup(), payload.into()).await;
+            for departed in if report.is_serving { node.roster.take_departed(position.stream_time) } else { Vec::new() } {
                 if let Ok(stream) = connection.control.get_stream_no_info(identity.stream_name()).await {
                     drop(stream.purge().filter(identity.report_subject(&departed)).await);
                 }
@@ -71,18 +71,18 @@ pub(crate) async fn watch_room(node: Arc<Node>) {
     let mut was_refused = false;
     loop {
         // Having caught up, the node has heard whatever the others have measured.
-        let link = node.progress.link.borrow().clone();
-        let Some(connection) = node.connections.current().filter(|_| link.phase != Phase::CatchingUp) else {
+        let position = node.progress.position.borrow().clone();
+        let Some(connection) = node.connections.current().filter(|_| position.phase != Phase::CatchingUp) else {
             tokio::time::sleep(REPORT_AT_MOST_EVERY).await;
             continue;
         };
         was_refused |= node.room.take_refusal();
         let may_measure = look_at_streams(&node, &connection).await.is_ok()
             && given_up_at.is_none_or(|at| at.elapsed() >= MEASURE_AGAIN_AFTER);
-        if may_measure && node.room.figures().wants_measuring(link.stamp, was_refused) {
+        if may_measure && node.room.figures().wants_measuring(position.stream_time, was_refused) {
             match measure(&node, &connection).await {
                 Ok(bytes) => {
-                    node.room.hear_of(Capacity { bytes, measured_at: link.stamp });
+                    node.room.hear_of(Capacity { bytes, measured_at: position.stream_time });
                     node.report_now.notify_one();
                     (failures, was_refused) = (0, false);
                 }
@@ -117,13 +117,13 @@ async fn look_at_streams(node: &Node, connection: &Connection) -> Result<(), Fau
 
 async fn measure(node: &Node, connection: &Connection) -> Result<u64, Fault> {
     let before = node.room.figures();
-    let log = before.log.as_ref().ok_or_else(|| Fault::passing("the stream is gone"))?;
+    let log = before.log.as_ref().ok_or_else(|| Fault::transient("the stream is gone"))?;
     let unreserved = unreserved_bytes(connection, &node.options, log.replicas, PLENTY_BYTES.max(log.bytes * 4)).await?;
     look_at_streams(node, connection).await?;
     if node.room.figures().reserved_bytes() != before.reserved_bytes() {
-        return Err(Fault::passing("a stream got a new cap meanwhile"));
+        return Err(Fault::transient("a stream got a new cap meanwhile"));
     }
-    Ok(unreserved.ok_or_else(|| Fault::passing("JetStream is no cluster any more"))? + before.reserved_bytes())
+    Ok(unreserved.ok_or_else(|| Fault::transient("JetStream is no cluster any more"))? + before.reserved_bytes())
 }
 
 fn set_gauges(stream: &'static str, status: Option<StreamStatus>) {

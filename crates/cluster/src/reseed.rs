@@ -8,7 +8,7 @@ use grantlog_store::{Batch, KeptLog, Logs, Record, Store, far_after};
 use crate::connection::{Connection, Dialler};
 use crate::fault::Fault;
 use crate::identity::{Identity, Origin, as_ready, is_being_seeded};
-use crate::publish::following;
+use crate::publish::expecting_sequence;
 use crate::{ClusterOptions, message, stream};
 
 const MESSAGE_BYTES: usize = 512 * 1024;
@@ -57,9 +57,9 @@ async fn fill(store: &Store, options: &ClusterOptions, may_replace: bool) -> Res
 fn check(logs: &Logs, log: &KeptLog, limit: usize) -> Result<(), Fault> {
     for record in logs.records(log) {
         let bytes =
-            record.map_err(|fault| Fault::lasting(format!("tenant {}: {fault}", log.head.tenant)))?.bytes().len();
+            record.map_err(|fault| Fault::permanent(format!("tenant {}: {fault}", log.head.tenant)))?.bytes().len();
         if bytes > limit {
-            return Err(Fault::lasting(format!(
+            return Err(Fault::permanent(format!(
                 "a commit takes {bytes} bytes, more than NATS accepts: set its max_payload to 8MB"
             )));
         }
@@ -91,7 +91,7 @@ async fn find_replaceable(
         Ok(identity) => !is_being_seeded(&info.config) && stream::holds_commits(connection, &identity).await?,
     };
     if has_commits && !may_replace {
-        return Err(Fault::lasting(format!(
+        return Err(Fault::permanent(format!(
             "the stream {name} is not empty, and was left alone: to give up its commits for this folder's, pass --replace"
         )));
     }
@@ -139,8 +139,8 @@ async fn publish_log(
         count += part.len() as u64;
         let payload = message::encode(&Batch::Records(part));
         let published =
-            connection.publish(identity.tenant_subject(&log.head.tenant), following(sequence), payload).await;
-        sequence = published.sequence().map_err(|why| Fault::passing(format!("{why}: run reseed again")))?;
+            connection.publish(identity.tenant_subject(&log.head.tenant), expecting_sequence(sequence), payload).await;
+        sequence = published.sequence().map_err(|why| Fault::transient(format!("{why}: run reseed again")))?;
     }
     Ok(count)
 }

@@ -22,7 +22,7 @@ pub(crate) async fn find(connection: &Connection, name: &str) -> Result<Option<S
                 let is_elsewhere = !connection.control.client().server_info().jetstream;
                 let hint = if is_elsewhere { "; this server has none of its own, so check nats_domain" } else { "" };
                 let why = format!("JetStream does not answer about the stream {name}: {error}{hint}");
-                Err(Fault::passing(connection.refusals.explain(why)))
+                Err(Fault::transient(connection.refusals.explain(why)))
             }
         },
     }
@@ -58,17 +58,17 @@ pub(crate) async fn create(connection: &Connection, options: &ClusterOptions, co
             Some(ErrorCode::STREAM_MAX_BYTES_REQUIRED) if config.max_bytes == 0 => {
                 let room = unreserved_bytes(connection, options, config.num_replicas, PLENTY_BYTES).await;
                 let room =
-                    room.map_err(|fault| Fault::passing(format!("{error}, so set nats_log_size: {}", fault.why)))?;
+                    room.map_err(|fault| Fault::transient(format!("{error}, so set nats_log_size: {}", fault.why)))?;
                 match room {
                     // A quarter is for the change events, and the rest is left to others.
                     Some(room) => config.max_bytes = (room / 8 * 5) as i64,
                     None if options.replicas.is_none() && config.num_replicas > 1 => config.num_replicas = 1,
-                    None => return Err(Fault::passing("nats_replicas is above 1, and JetStream is no cluster")),
+                    None => return Err(Fault::transient("nats_replicas is above 1, and JetStream is no cluster")),
                 }
             }
             _ => {
                 let why = format!("cannot create the stream {}: {error}", config.name);
-                return Err(Fault::passing(connection.refusals.explain(why)));
+                return Err(Fault::transient(connection.refusals.explain(why)));
             }
         }
     }

@@ -1,12 +1,11 @@
 //! Who is calling, and whether that is enough for a route.
 
+use arc_swap::ArcSwap;
 use axum::http::header::AUTHORIZATION;
 use axum::http::request::Parts;
 use grantlog_api::{Code, Error, Result, Scope};
 use grantlog_domain::names;
-use grantlog_engine::{Tenant, serving};
-
-use crate::app::App;
+use grantlog_engine::{Engine, Tenant, serving};
 
 /// The hashes of the keys that come from settings. They compare in constant time.
 #[derive(Default)]
@@ -35,6 +34,10 @@ pub(crate) enum Access {
     Scope(Scope),
     Root,
 }
+
+pub(crate) const READ: Access = Access::Scope(Scope::Read);
+pub(crate) const WRITE: Access = Access::Scope(Scope::Write);
+pub(crate) const ADMIN: Access = Access::Scope(Scope::Admin);
 
 impl Access {
     pub fn name(self) -> &'static str {
@@ -73,36 +76,41 @@ fn too_small(access: Access) -> Error {
     })
 }
 
-impl App {
-    /// The caller, and the tenant that the request is about: the one in its path, or else that of its key.
-    #[inline]
-    pub async fn admit(&self, head: &Parts, access: Access) -> Result<(Caller, Option<Tenant>)> {
-        if access == Access::Public {
-            return Ok((Caller::Nobody, None));
+/// The tenant's name in a path such as `/v1/tenants/acme/check`, and what follows its slash.
+#[inline]
+pub(crate) fn split_tenant_path(path: &str) -> Option<(&str, &str)> {
+    let rest = path.strip_prefix("/v1/tenants/")?;
+    Some(rest.split_once('/').unwrap_or((rest, "")))
+}
+
+/// Checks a request's key against what its route needs.
+///
+/// Returns the caller, and the tenant that the request is about: the one in its path, or else that of its key.
+#[inline]
+pub(crate) async fn admit(engine: &Engine, secrets: &ArcSwap<Secrets>, head: &Parts, access: Access) -> Result<(Caller, Option<Tenant>)> {
+    if access == Access::Public {
+        return Ok((Caller::Nobody, None));
+    }
+    let named = split_tenant_path(head.uri.path()).map(|(tenant, _)| tenant);
+    let secret = bearer(head)?;
+    if !secret.starts_with("glk_") {
+        let hash = blake3::hash(secret.as_bytes());
+        let secrets = secrets.load();
+        if secrets.has_root(&hash) {
+            let tenant = named.map(|name| serving::tenant_as_root(engine, name)).transpose()?;
+            return Ok((Caller::Root(hash), tenant));
         }
-        let named = head.uri.path().strip_prefix("/v1/tenants/").and_then(|rest| rest.split('/').next());
-        let secret = bearer(head)?;
-        if !secret.starts_with("glk_") {
-            let (hash, secrets) = (blake3::hash(secret.as_bytes()), self.secrets.load());
-            if secrets.has_root(&hash) {
-                return Ok((
-                    Caller::Root(hash),
-                    named.map(|name| serving::tenant_as_root(&self.engine, name)).transpose()?,
-                ));
-            }
-            if secrets.metrics.contains(&hash) {
-                return if access == Access::Metrics { Ok((Caller::Metrics, None)) } else { Err(too_small(access)) };
-            }
+        if secrets.metrics.contains(&hash) {
+            return if access == Access::Metrics { Ok((Caller::Metrics, None)) } else { Err(too_small(access)) };
         }
-        let identity = serving::authenticate(&self.engine, secret, named).await?;
-        if let Some(other) = named.filter(|name| *name != identity.tenant.name()) {
-            return names::tenant(other).and(Err(names::unknown_tenant(other)));
-        }
-        match access {
-            Access::Scope(needed) if identity.scope >= needed => {
-                Ok((Caller::Key(identity.scope), Some(identity.tenant)))
-            }
-            _ => Err(too_small(access)),
-        }
+    }
+    let holder = serving::authenticate(engine, secret, named).await?;
+    // Another tenant looks like none, so that a key cannot find out which names exist.
+    if let Some(other) = named.filter(|name| *name != holder.tenant.name()) {
+        return names::tenant(other).and(Err(names::unknown_tenant(other)));
+    }
+    match access {
+        Access::Scope(needed) if holder.scope >= needed => Ok((Caller::Key(holder.scope), Some(holder.tenant))),
+        _ => Err(too_small(access)),
     }
 }

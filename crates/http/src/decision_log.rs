@@ -12,7 +12,7 @@ use grantlog_api::{Reason, Time};
 use parking_lot::Mutex;
 use serde::Serialize;
 
-const MOST_WAITING: usize = 65_536;
+const MAX_WAITING_LINES: usize = 65_536;
 const MOST_LINES_IN_A_WRITE: usize = 1024;
 
 #[derive(Serialize)]
@@ -54,7 +54,7 @@ fn count_dropped(lines: usize) {
 
 impl DecisionLog {
     pub fn start(path: PathBuf) -> io::Result<Self> {
-        let (out, (queue, lines)) = (open(&path)?, sync_channel(MOST_WAITING));
+        let (out, (queue, lines)) = (open(&path)?, sync_channel(MAX_WAITING_LINES));
         let thread =
             std::thread::Builder::new().name("decision log".into()).spawn(move || write(&path, out, &lines))?;
         Ok(Self { queue, thread: Mutex::new(Some(thread)) })

@@ -17,6 +17,7 @@ use hyper::body::Incoming;
 use hyper::service::Service;
 use hyper_util::service::TowerToHyperService;
 
+use crate::access::split_tenant_path;
 use crate::app::App;
 use crate::route::{Endpoint, Route};
 use crate::telemetry::RouteMeter;
@@ -30,8 +31,8 @@ pub(crate) struct Dispatch {
 }
 
 fn is_check(request: &Request<Incoming>) -> bool {
-    let tenant = request.uri().path().strip_prefix("/v1/tenants/").and_then(|rest| rest.strip_suffix("/check"));
-    request.method() == Method::POST && tenant.is_some_and(|tenant| !tenant.is_empty() && !tenant.contains('/'))
+    let path = split_tenant_path(request.uri().path());
+    request.method() == Method::POST && matches!(path, Some((tenant, "check")) if !tenant.is_empty())
 }
 
 impl Dispatch {

@@ -2,26 +2,40 @@
 //!
 //! This crate is internal, and its interface is not stable. The routes are.
 
+// No module knows one in a later group.
 mod access;
-mod app;
-mod authzen;
-mod body;
 mod decision_log;
-mod dispatch;
 mod memory;
-mod openapi;
 mod options;
-mod outbox;
-mod quota;
 mod reply;
-mod route;
-mod routes;
-mod serve;
-mod sse;
 mod telemetry;
+mod tls;
+
+mod body;
+mod outbox;
+
+mod quota;
+
+mod app;
+
+mod call;
+
+mod guard;
+mod sse;
+
+mod route;
+
+mod authzen;
+mod dispatch;
+mod openapi;
+
+mod routes;
+
+mod serve;
 
 pub use access::Secrets;
 pub use app::Overview;
 pub use options::HttpOptions;
-pub use serve::{Server, Tls};
+pub use serve::Server;
+pub use tls::Tls;
 pub use telemetry::Metrics;

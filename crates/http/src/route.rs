@@ -2,25 +2,20 @@
 //! no route can be unguarded or undocumented.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
-use std::time::Instant;
 
 use axum::extract::Request;
-use axum::http::header::CONNECTION;
-use axum::http::{HeaderName, HeaderValue, Method, Version};
+use axum::http::Method;
 use axum::response::Response;
 use futures_util::future::BoxFuture;
-use grantlog_api::{Code, Result};
-use grantlog_engine::Tenant;
+use grantlog_api::Result;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 
 use crate::access::Access;
-use crate::app::{App, Call};
-use crate::outbox::Outbox;
+use crate::app::App;
+use crate::call::Call;
+use crate::guard::Guard;
+use crate::reply;
 use crate::telemetry::RouteMeter;
-use crate::{body, reply};
-
-const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 pub(crate) type SchemaOf = fn(&mut SchemaGenerator) -> Schema;
 
@@ -121,82 +116,17 @@ impl Spec {
     {
         let spec = self.clone();
         let mount = move |app| -> Endpoint {
-            let guard = Arc::new(Guard { meter: RouteMeter::new(spec.method.as_str(), &spec.path), app, spec });
+            let guard = Arc::new(Guard {
+                app,
+                access: spec.access,
+                is_rate_limited: spec.is_rate_limited,
+                takes_query: spec.query.is_some() || spec.ignores_query,
+                takes_body: spec.body.is_some(),
+                meter: RouteMeter::new(spec.method.as_str(), &spec.path),
+            });
             Arc::new(move |request| Box::pin(guard.clone().serve(request, handler)))
         };
         Route { spec: self, mount: Box::new(mount) }
     }
 }
 
-struct Guard {
-    app: Arc<App>,
-    spec: Spec,
-    meter: RouteMeter,
-}
-
-impl Guard {
-    async fn serve<F: Future<Output = Result<Response>>>(
-        self: Arc<Self>,
-        request: Request,
-        handler: impl Fn(Call) -> F,
-    ) -> Response {
-        let (app, started) = (&self.app, Instant::now());
-        let (head, mut incoming) = request.into_parts();
-        let request_id = head.headers.get(REQUEST_ID).cloned();
-        let is_http_1 = head.version < Version::HTTP_2;
-        let admitted = async {
-            let (caller, tenant) = app.admit(&head, self.spec.access).await?;
-            let name = tenant.as_ref().map(Tenant::name);
-            if let Some(name) = name.filter(|_| self.spec.is_rate_limited) {
-                app.quotas.charge(name, started)?;
-            }
-            if self.spec.query.is_none()
-                && !self.spec.ignores_query
-                && head.uri.query().is_some_and(|query| !query.is_empty())
-            {
-                return Err(Code::Malformed.because("this route takes no query parameters"));
-            }
-            let body = if self.spec.body.is_some() {
-                app.bodies.read(name.unwrap_or_default(), &mut incoming).await?
-            } else {
-                Default::default()
-            };
-            Ok((caller, tenant, body))
-        };
-        let answer = match admitted.await {
-            Ok((caller, tenant, (body, lease))) => {
-                let answer = handler(Call {
-                    app: app.clone(),
-                    caller,
-                    tenant: tenant.clone(),
-                    head,
-                    body,
-                    upload: incoming.into(),
-                    lease,
-                })
-                .await;
-                match (answer, tenant) {
-                    // Only answers that changed nothing are large, so a refusal here loses nothing.
-                    (Ok(response), Some(tenant)) if Outbox::needs_lease(&response) => {
-                        Box::pin(app.outbox.hold_answer(tenant.name(), response)).await
-                    }
-                    (answer, _) => answer,
-                }
-            }
-            Err(refusal) => {
-                body::discard(&head, incoming);
-                Err(refusal)
-            }
-        };
-        let mut response = answer.unwrap_or_else(reply::problem);
-        if is_http_1 && app.is_draining.load(Ordering::Relaxed) {
-            // Closing an idle connection could cross the caller's next request. This way the caller closes it.
-            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
-        }
-        if let Some(id) = request_id {
-            response.headers_mut().insert(REQUEST_ID, id);
-        }
-        self.meter.record(response.status(), started.elapsed());
-        response
-    }
-}

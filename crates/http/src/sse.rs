@@ -12,7 +12,8 @@ use futures_util::{Stream, StreamExt, stream};
 use grantlog_api::{Code, Result};
 
 use crate::access::Caller;
-use crate::app::{App, Call};
+use crate::app::App;
+use crate::call::Call;
 use crate::outbox::FrameId;
 use crate::quota::Subscription;
 use crate::reply;

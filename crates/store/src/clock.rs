@@ -117,11 +117,11 @@ impl Clock {
         verdict
     }
 
-    /// Hears that JetStream's clock read `stamp` at some moment between the uptime `asked_at` and now.
-    pub fn hear_from_jetstream(&self, stamp: Time, asked_at: Duration) {
+    /// Hears that JetStream's clock read `stream_time` at some moment between the uptime `asked_at` and now.
+    pub fn hear_from_jetstream(&self, stream_time: Time, asked_at: Duration) {
         let mut boot = self.boot.lock();
-        boot.earliest = stamp.unix_micros().saturating_sub(micros(uptime()));
-        boot.latest = stamp.unix_micros().saturating_sub(micros(asked_at)).max(boot.earliest);
+        boot.earliest = stream_time.unix_micros().saturating_sub(micros(uptime()));
+        boot.latest = stream_time.unix_micros().saturating_sub(micros(asked_at)).max(boot.earliest);
         boot.is_from_jetstream = true;
         self.trusted.store(i64::MIN, Ordering::Relaxed);
     }

@@ -14,11 +14,11 @@ use crate::fault::Fault;
 use crate::{ClusterOptions, NatsAccess};
 
 /// Older servers let several writers win one compare-and-set.
-const OLDEST_SERVER: (u32, u32) = (2, 14);
+const MIN_SERVER_VERSION: (u32, u32) = (2, 14);
 const CONNECT_WITHIN: Duration = Duration::from_secs(2);
 const PING_EVERY: Duration = Duration::from_secs(1);
 /// One message can hold the socket for long, and no pong gets past it. The other socket notices a dead server.
-const BULK_PATIENCE: Duration = Duration::from_secs(120);
+const BULK_TIMEOUT: Duration = Duration::from_secs(120);
 
 pub(crate) struct Dialler<'a> {
     options: &'a ClusterOptions,
@@ -42,7 +42,7 @@ impl<'a> Dialler<'a> {
         // No message quotes a URL, which can hold a password.
         let servers = access.urls.iter().map(|url| url.trim().parse()).collect::<Result<Vec<ServerAddr>, _>>();
         let servers = servers
-            .map_err(|_| Fault::lasting("a NATS URL is not valid: write it as nats://HOST:PORT or tls://HOST:PORT"))?;
+            .map_err(|_| Fault::permanent("a NATS URL is not valid: write it as nats://HOST:PORT or tls://HOST:PORT"))?;
         let mut faults = Vec::new();
         for _ in &servers {
             self.turn += 1;
@@ -52,7 +52,7 @@ impl<'a> Dialler<'a> {
             }
         }
         let worst = faults.into_iter().max_by_key(|fault| (fault.needs_operator, fault.why.clone()));
-        Err(worst.unwrap_or_else(|| Fault::lasting("no NATS URL is given")))
+        Err(worst.unwrap_or_else(|| Fault::permanent("no NATS URL is given")))
     }
 
     async fn connect_to(
@@ -67,16 +67,16 @@ impl<'a> Dialler<'a> {
         // A leaf needs no JetStream of its own, and NATS gives each leaf a cluster's name.
         if !control.server_info().jetstream && control.server_info().cluster.is_none() && self.options.domain.is_none()
         {
-            return Err(Fault::lasting(
+            return Err(Fault::permanent(
                 "the NATS server does not have JetStream on: start it with -js, or set nats_domain",
             ));
         }
-        let bulk = self.settings(all, access, &lost).await?.name("grantlog-bulk").ping_interval(BULK_PATIENCE);
+        let bulk = self.settings(all, access, &lost).await?.name("grantlog-bulk").ping_interval(BULK_TIMEOUT);
         let bulk = self.socket(bulk, server).await.map_err(|error| cannot_connect(server, &error))?;
         let api_prefix = self.options.domain.as_ref().map_or("$JS.API".into(), |domain| format!("$JS.{domain}.API"));
         Ok(Connection {
             control: context(control, &api_prefix, ANSWER_WITHIN),
-            bulk: context(bulk, &api_prefix, BULK_PATIENCE),
+            bulk: context(bulk, &api_prefix, BULK_TIMEOUT),
             api_prefix,
             refusals: self.refusals.clone(),
             lost,
@@ -150,7 +150,7 @@ impl<'a> Dialler<'a> {
         }
         if let Some(path) = &access.credentials_file {
             let unusable = |error: std::io::Error| {
-                Fault::lasting(format!("cannot use the NATS credentials {path:?}: {}", error.kind()))
+                Fault::permanent(format!("cannot use the NATS credentials {path:?}: {}", error.kind()))
             };
             settings = settings.credentials_file(path).await.map_err(unusable)?;
         }
@@ -164,9 +164,9 @@ impl<'a> Dialler<'a> {
     }
 }
 
-fn context(client: Client, api_prefix: &str, patience: Duration) -> Context {
+fn context(client: Client, api_prefix: &str, timeout: Duration) -> Context {
     let mut context = jetstream::with_prefix(client, api_prefix);
-    context.set_timeout(patience);
+    context.set_timeout(timeout);
     context
 }
 
@@ -180,16 +180,16 @@ fn cannot_connect(server: &ServerAddr, error: &ConnectError) -> Fault {
 fn check_token(setting: &str, token: Option<&String>, is_allowed: fn(&u8) -> bool) -> Result<(), Fault> {
     let is_plain = |byte: &u8| is_allowed(byte) && (byte.is_ascii_alphanumeric() || b"-_".contains(byte));
     if token.is_some_and(|token| !(1..=32).contains(&token.len()) || !token.as_bytes().iter().all(is_plain)) {
-        return Err(Fault::lasting(format!("{setting} takes 1 to 32 of a-z, 0-9, - and _")));
+        return Err(Fault::permanent(format!("{setting} takes 1 to 32 of a-z, 0-9, - and _")));
     }
     Ok(())
 }
 
 pub(crate) fn check_version(version: &str) -> Result<(), Fault> {
     let mut numbers = version.split('.').map(|number| number.parse().unwrap_or(0));
-    let (major, minor) = OLDEST_SERVER;
-    if (numbers.next().unwrap_or(0), numbers.next().unwrap_or(0)) < OLDEST_SERVER {
-        return Err(Fault::lasting(format!(
+    let (major, minor) = MIN_SERVER_VERSION;
+    if (numbers.next().unwrap_or(0), numbers.next().unwrap_or(0)) < MIN_SERVER_VERSION {
+        return Err(Fault::permanent(format!(
             "NATS server {} is too old: before {major}.{minor}, several writers can win the same compare-and-set, which \
              would fork a tenant's log",
             version.escape_debug()

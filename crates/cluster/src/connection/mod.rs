@@ -69,7 +69,7 @@ impl Connection {
         };
         tokio::select! {
             answer = answer => Ok(answer),
-            () = stalled => Err(Fault::passing(self.refusals.explain("JetStream did not answer in time"))),
+            () = stalled => Err(Fault::transient(self.refusals.explain("JetStream did not answer in time"))),
         }
     }
 

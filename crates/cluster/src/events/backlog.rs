@@ -24,7 +24,7 @@ impl Lag {
 
 /// What a turn has found still to do.
 #[derive(Clone, Copy)]
-pub(super) enum Left {
+pub(super) enum Remaining {
     Nothing,
     From {
         revision: u64,
@@ -111,15 +111,15 @@ impl Backlog {
     }
 
     /// Ends a turn. A tenant with more goes to the back of the line.
-    pub fn put_back(&self, tenant: &str, left: Left, look_after: Duration) {
+    pub fn put_back(&self, tenant: &str, remaining: Remaining, look_after: Duration) {
         let mut entries = self.entries.lock();
         let Some(mut entry) = entries.by_name.remove(tenant) else { return };
-        match left {
-            Left::Nothing => (entry.lag, entry.resume_at) = (Lag::default(), None),
-            Left::From { revision, lag } => (entry.lag, entry.resume_at) = (lag, Some(revision)),
-            Left::Unknown => {}
+        match remaining {
+            Remaining::Nothing => (entry.lag, entry.resume_at) = (Lag::default(), None),
+            Remaining::From { revision, lag } => (entry.lag, entry.resume_at) = (lag, Some(revision)),
+            Remaining::Unknown => {}
         }
-        let again = (!matches!(left, Left::Nothing)).then(|| Instant::now() + look_after);
+        let again = (!matches!(remaining, Remaining::Nothing)).then(|| Instant::now() + look_after);
         if let Some(due) = entry.due.take().into_iter().chain(again).min() {
             entries.by_name.insert(tenant.into(), Entry { has_turn: false, ..entry });
             entries.schedule(tenant, due);

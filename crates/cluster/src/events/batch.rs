@@ -3,7 +3,7 @@
 use grantlog_domain::Time;
 use grantlog_store::{Breaks, Head, Jump, Reader, Store};
 
-use super::backlog::{Lag, Left};
+use super::backlog::{Lag, Remaining};
 use super::cloud_event;
 use super::stream::BatchLimits;
 use crate::fault::Fault;
@@ -29,8 +29,8 @@ pub(super) struct Event {
 /// A batch, and what is left to do before and after it is published.
 pub(super) struct Rendered {
     pub events: Vec<Event>,
-    pub before: Left,
-    pub after: Left,
+    pub before: Remaining,
+    pub after: Remaining,
 }
 
 /// The batch that starts at `first`. Without that, it starts after `horizon`, since older events would have left the
@@ -58,8 +58,8 @@ pub(super) fn next_batch(
         return Ok(None);
     }
     // If no commit is left and yet there is an event, it says that the history was rewound.
-    let before = if first.revision > log.head.revision { Left::Unknown } else { log.left_from(first)? };
-    Ok(Some(Rendered { events, before, after: log.left_from(next)? }))
+    let before = if first.revision > log.head.revision { Remaining::Unknown } else { log.remaining_from(first)? };
+    Ok(Some(Rendered { events, before, after: log.remaining_from(next)? }))
 }
 
 struct TenantLog {
@@ -124,10 +124,10 @@ impl TenantLog {
         Ok((jump.revision, vec![cloud_event::rewind(&head.tenant, jump, time)?]))
     }
 
-    fn left_from(&self, next: Next) -> Result<Left, Fault> {
+    fn remaining_from(&self, next: Next) -> Result<Remaining, Fault> {
         let (head, revision) = (&self.head, next.revision);
         if revision > head.revision {
-            return Ok(Left::Nothing);
+            return Ok(Remaining::Nothing);
         }
         let first = self.breaks.commit_from(revision.max(head.base_revision + 1));
         let oldest = (first <= head.revision).then(|| self.reader.commit(head.log_id, first)).transpose()?;
@@ -135,6 +135,6 @@ impl TenantLog {
             commits: self.breaks.commits_in(first, head.revision),
             oldest: oldest.map(|record| record.header().time),
         };
-        Ok(Left::From { revision, lag })
+        Ok(Remaining::From { revision, lag })
     }
 }

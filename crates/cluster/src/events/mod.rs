@@ -123,17 +123,17 @@ impl Publisher {
         let mut turns = JoinSet::new();
         let mut refusal = None;
         // After a refusal it feels its way: one event of one tenant, and twice as much after each success.
-        let mut allowance = if self.problem.get().is_some() { 1 } else { limits.events };
+        let mut batch_size = if self.problem.get().is_some() { 1 } else { limits.events };
         while refusal.is_none() || !turns.is_empty() {
-            let places = if refusal.is_some() { 0 } else { allowance.min(MAX_TENANTS_AT_ONCE) };
+            let places = if refusal.is_some() { 0 } else { batch_size.min(MAX_TENANTS_AT_ONCE) };
             for (tenant, resume_at) in self.backlog.take_due(places.saturating_sub(turns.len())) {
-                turns.spawn(self.clone().take_turn(tenant, resume_at, BatchLimits { events: allowance, ..limits }));
+                turns.spawn(self.clone().take_turn(tenant, resume_at, BatchLimits { events: batch_size, ..limits }));
             }
             tokio::select! {
                 Some(Ok(outcome)) = turns.join_next() => match outcome {
                     Ok(true) => {
                         *backoff = Backoff::default();
-                        allowance = limits.events.min(allowance * 2);
+                        batch_size = limits.events.min(batch_size * 2);
                     }
                     Ok(false) => {}
                     Err(fault) => refusal = Some(fault),
@@ -156,7 +156,7 @@ impl Publisher {
     ) -> Result<bool, Fault> {
         let mut turn = Turn::new(&self.node, &self.barriers, &tenant, self.retention, limits, resume_at);
         let outcome = turn.take().await;
-        self.backlog.put_back(&tenant, turn.left, if outcome == Ok(true) { Duration::ZERO } else { OTHERS_LOOK_AFTER });
+        self.backlog.put_back(&tenant, turn.remaining, if outcome == Ok(true) { Duration::ZERO } else { OTHERS_LOOK_AFTER });
         outcome
     }
 }

@@ -59,7 +59,7 @@ pub(super) async fn prepare(node: &Node, retention: Duration) -> Result<Option<B
             outcome = connection.control.update_stream(Config { max_bytes: present.max_bytes, ..wanted }).await;
         }
         let refused =
-            |error| Fault::passing(connection.refusals.explain(format!("cannot set up the stream {name}: {error}")));
+            |error| Fault::transient(connection.refusals.explain(format!("cannot set up the stream {name}: {error}")));
         info = Some(outcome.map_err(refused)?);
     }
     let usage = info.as_ref().map(Usage::from);

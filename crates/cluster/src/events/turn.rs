@@ -5,14 +5,14 @@ use std::time::Duration;
 use async_nats::HeaderMap;
 use bytes::Bytes;
 
-use super::backlog::Left;
+use super::backlog::Remaining;
 use super::batch::{Event, Next, Rendered, next_batch};
 use super::stream::BatchLimits;
 use crate::barrier::Barriers;
 use crate::connection::Connection;
 use crate::fault::Fault;
 use crate::node::Node;
-use crate::publish::{Published, following};
+use crate::publish::{Published, expecting_sequence};
 use crate::stream::last_message;
 
 /// On each event, this says which comes next.
@@ -25,7 +25,7 @@ pub(super) struct Turn<'a> {
     retention: Duration,
     limits: BatchLimits,
     resume_at: Option<u64>,
-    pub left: Left,
+    pub remaining: Remaining,
 }
 
 impl<'a> Turn<'a> {
@@ -37,7 +37,7 @@ impl<'a> Turn<'a> {
         limits: BatchLimits,
         resume_at: Option<u64>,
     ) -> Self {
-        Self { node, barriers, tenant, retention, limits, resume_at, left: Left::Unknown }
+        Self { node, barriers, tenant, retention, limits, resume_at, remaining: Remaining::Unknown }
     }
 
     /// Returns whether it has published anything. An error is one that other tenants would meet too.
@@ -51,23 +51,23 @@ impl<'a> Turn<'a> {
             self.barriers.pass().await?;
         }
         let Some(Rendered { events, before, after }) = self.render(published).await? else {
-            self.left = Left::Nothing;
+            self.remaining = Remaining::Nothing;
             return Ok(false);
         };
-        self.left = before;
+        self.remaining = before;
         let message = |(index, Event { payload, next }): (usize, Event)| {
-            let mut headers = if index == 0 { following(after_sequence) } else { HeaderMap::new() };
+            let mut headers = if index == 0 { expecting_sequence(after_sequence) } else { HeaderMap::new() };
             headers.insert("Content-Type", "application/cloudevents+json");
             headers.insert(PROGRESS, format!("{}.{}", next.revision, next.part));
             (headers, Bytes::from(payload))
         };
         match connection.publish_batch(&subject, events.into_iter().enumerate().map(message).collect()).await {
-            Published::At(_) => self.left = after,
+            Published::At(_) => self.remaining = after,
             Published::Conflict | Published::Contended => return Ok(false),
             Published::Full(why) => {
-                return Err(Fault::passing(format!("{why}; raise nats_events_size, or lower events_retention")));
+                return Err(Fault::transient(format!("{why}; raise nats_events_size, or lower events_retention")));
             }
-            Published::Refused(why) | Published::Unknown(why) => return Err(Fault::passing(why)),
+            Published::Refused(why) | Published::Unknown(why) => return Err(Fault::transient(why)),
         }
         Ok(true)
     }

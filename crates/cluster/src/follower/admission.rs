@@ -15,7 +15,7 @@ use crate::fault::Fault;
 use crate::identity::{Identity, revision_floor};
 use crate::message;
 use crate::node::Node;
-use crate::progress::{Link, Phase};
+use crate::progress::{StreamPosition, Phase};
 
 /// Longer than a running node takes to reconnect, look at the stream, and report or veto.
 const LISTEN_FOR: Duration = Duration::from_secs(2);
@@ -37,7 +37,7 @@ impl Admission {
         identity: &Identity,
         mark: &mut StreamMark,
     ) -> Result<(), Fault> {
-        let Link { phase, cursor, stamp, first_acknowledged, .. } = *node.progress.link.borrow();
+        let StreamPosition { phase, cursor, stream_time, first_acknowledged, .. } = *node.progress.position.borrow();
         let next = match phase {
             Phase::CatchingUp if first_acknowledged > 0 && cursor >= first_acknowledged => {
                 if !mark.settled {
@@ -51,14 +51,14 @@ impl Admission {
             Phase::Listening => {
                 let has_heard = self.listening_since.elapsed() >= LISTEN_FOR
                     || node.roster.all_have_spoken_since(first_acknowledged);
-                if !has_heard || node.roster.still_comparing(stamp).is_some() {
+                if !has_heard || node.roster.still_comparing(stream_time).is_some() {
                     return Ok(());
                 }
                 Phase::Serving
             }
             _ => return Ok(()),
         };
-        node.progress.link.send_modify(|link| link.phase = next);
+        node.progress.position.send_modify(|position| position.phase = next);
         node.report_now.notify_one();
         Ok(())
     }
@@ -68,7 +68,7 @@ impl Admission {
         for head in tokio::task::spawn_blocking(move || losses(&store, floor)).await?? {
             let loss = message::encode_loss(head.revision);
             let published = connection.publish(identity.tenant_subject(&head.tenant), HeaderMap::new(), loss).await;
-            published.sequence().map_err(Fault::passing)?;
+            published.sequence().map_err(Fault::transient)?;
             tracing::error!(
                 tenant = head.tenant,
                 "the stream has lost commits that this node has; every node stops the tenant"

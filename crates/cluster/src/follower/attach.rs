@@ -11,7 +11,7 @@ use crate::fault::Fault;
 use crate::identity::{Identity, revision_floor};
 use crate::message;
 use crate::node::Node;
-use crate::progress::{Link, Phase};
+use crate::progress::{StreamPosition, Phase};
 
 pub(super) struct Attached {
     pub stream: Stream,
@@ -47,11 +47,11 @@ pub(super) async fn attach(node: &Node, connection: &Connection, is_start: bool)
             node.spawn(purge(stream.clone(), identity.tenant_subject(&head.tenant), head.sequence));
         }
     }
-    node.progress.link.send_modify(|link| {
-        if link.identity.as_ref() != Some(&identity) || link.phase != Phase::Serving {
-            *link = Link { identity: Some(identity.clone()), ..Link::default() };
+    node.progress.position.send_modify(|position| {
+        if position.identity.as_ref() != Some(&identity) || position.phase != Phase::Serving {
+            *position = StreamPosition { identity: Some(identity.clone()), ..StreamPosition::default() };
         }
-        link.cursor = mark.cursor;
+        position.cursor = mark.cursor;
     });
     node.report_now.notify_one();
     Ok(Attached { stream, identity, mark })
@@ -78,15 +78,15 @@ async fn position_in(
     identity: &Identity,
     start_over: bool,
 ) -> Result<StreamMark, Fault> {
-    let doubted = &node.progress.doubted;
+    let needs_comparison = &node.progress.needs_comparison;
     let mark = node.store.read()?.stream_mark()?;
-    match mark.filter(|mark| mark.stream == identity.stream && !start_over && !doubted.load(Ordering::Acquire)) {
+    match mark.filter(|mark| mark.stream == identity.stream && !start_over && !needs_comparison.load(Ordering::Acquire)) {
         Some(mark) if mark.cursor == 0 || is_unchanged_at(node, connection, identity, mark.cursor).await? => Ok(mark),
         _ => {
-            node.progress.link.send_modify(|link| *link = Link::default());
+            node.progress.position.send_modify(|position| *position = StreamPosition::default());
             node.roster.clear();
             let mark = node.store.adopt_stream(identity.cluster, identity.stream).await?;
-            doubted.store(false, Ordering::Release);
+            needs_comparison.store(false, Ordering::Release);
             Ok(mark)
         }
     }

@@ -21,8 +21,8 @@ use crate::identity::random_id;
 const LOOK_EVERY: Duration = Duration::from_millis(50);
 const PULL_FOR: Duration = Duration::from_secs(1);
 /// Even an idle consumer says each second that a pull has expired.
-const SILENCE_LIMIT: Duration = Duration::from_secs(3);
-const SILENCE_LIMIT_WHEN_BEHIND: Duration = Duration::from_millis(1500);
+const MAX_SILENCE: Duration = Duration::from_secs(3);
+const MAX_SILENCE_WHEN_BEHIND: Duration = Duration::from_millis(1500);
 const ABANDONED_AFTER: Duration = Duration::from_secs(15);
 const MAX_MESSAGES_IN_A_PULL: usize = 512;
 const MIN_BYTES_IN_A_PULL: usize = 128 << 10;
@@ -33,7 +33,7 @@ pub(super) struct Received {
     pub payload: Bytes,
     pub sequence: u64,
     /// JetStream's time for it.
-    pub stamp: Time,
+    pub stream_time: Time,
     /// How many messages the stream has after it.
     pub pending: u64,
 }
@@ -64,7 +64,7 @@ impl Consumers {
         };
         let created = stream.create_consumer(config).await;
         let created = created.map_err(|error| {
-            Fault::passing(connection.refusals.explain(format!("cannot create a consumer: {error}")))
+            Fault::transient(connection.refusals.explain(format!("cannot create a consumer: {error}")))
         })?;
         let server_limit = usize::try_from(created.cached_info().config.max_batch).ok().filter(|limit| *limit > 0);
         let inbox = connection.bulk.client().new_inbox();
@@ -123,7 +123,7 @@ impl Consumer {
         let mut received = Vec::new();
         let mut answer = tokio::time::timeout(LOOK_EVERY, self.answers.next()).await.ok();
         while let Some(message) = answer {
-            let message = message.ok_or_else(|| Fault::passing("the connection is lost"))?;
+            let message = message.ok_or_else(|| Fault::transient("the connection is lost"))?;
             received.extend(self.take(connection, message).await?);
             answer = self.answers.next().now_or_never();
         }
@@ -161,14 +161,14 @@ impl Consumer {
             }
         }
         let message = jetstream::Message { message, context: connection.bulk.clone() };
-        let info = message.info().map_err(Fault::passing)?;
+        let info = message.info().map_err(Fault::transient)?;
         self.delivered += 1;
         if info.consumer_sequence != self.delivered {
-            return Err(Fault::passing("a message was lost on its way here"));
+            return Err(Fault::transient("a message was lost on its way here"));
         }
-        let (sequence, stamp, pending) = (info.stream_sequence, SystemTime::from(info.published).into(), info.pending);
+        let (sequence, stream_time, pending) = (info.stream_sequence, SystemTime::from(info.published).into(), info.pending);
         let Message { subject, payload, .. } = message.message;
-        Ok(Some(Received { subject, payload, sequence, stamp, pending }))
+        Ok(Some(Received { subject, payload, sequence, stream_time, pending }))
     }
 
     async fn take_status(&mut self, connection: &Connection, message: &Message) -> Result<(), Fault> {
@@ -185,7 +185,7 @@ impl Consumer {
                 self.pull = None;
                 tokio::time::sleep(LOOK_EVERY).await;
             }
-            _ => return Err(Fault::passing(connection.refusals.explain(format!("the consumer has failed: {words}")))),
+            _ => return Err(Fault::transient(connection.refusals.explain(format!("the consumer has failed: {words}")))),
         }
         Ok(())
     }
@@ -204,9 +204,9 @@ impl Consumer {
             (self.downloaded, self.heard_at) = (connection.downloaded_bytes(), Instant::now());
         }
         self.waiting_since = self.waiting_since.or(Some(Instant::now())).filter(|_| is_waiting && !is_downloading);
-        let is_stuck = self.waiting_since.is_some_and(|since| since.elapsed() > SILENCE_LIMIT_WHEN_BEHIND);
-        if is_stuck || self.heard_at.elapsed() > SILENCE_LIMIT {
-            return Err(Fault::passing(connection.refusals.explain("the consumer is silent")));
+        let is_stuck = self.waiting_since.is_some_and(|since| since.elapsed() > MAX_SILENCE_WHEN_BEHIND);
+        if is_stuck || self.heard_at.elapsed() > MAX_SILENCE {
+            return Err(Fault::transient(connection.refusals.explain("the consumer is silent")));
         }
         Ok(())
     }

@@ -14,7 +14,7 @@ use crate::connection::Connection;
 use crate::fault::Fault;
 use crate::identity::{Identity, Origin, was_reseeded};
 use crate::node::Node;
-use crate::progress::Link;
+use crate::progress::StreamPosition;
 use crate::roster::{Report, SILENT_AFTER};
 use crate::stream;
 
@@ -58,8 +58,8 @@ pub(super) async fn find_own_stream(node: &Node, connection: &Connection) -> Res
 
 /// Without a stream of its own, the node sends no barriers or reports.
 fn detached(node: &Node, why: String) -> Fault {
-    node.progress.link.send_modify(|link| *link = Link::default());
-    Fault::passing(why)
+    node.progress.position.send_modify(|position| *position = StreamPosition::default());
+    Fault::transient(why)
 }
 
 pub(super) fn obey_veto(node: &Node) -> Fault {
@@ -85,10 +85,10 @@ async fn check_root_keys(node: &Node, connection: &Connection, identity: &Identi
     let Some((Report { keys, status, .. }, age)) = latest_report(node, connection, identity).await? else {
         return Ok(());
     };
-    let is_stranger = keys.are_given && keys.share_nothing_with(&node.fingerprints(identity));
-    if is_stranger && age < SILENT_AFTER && !node.options.is_prefix_given {
+    let is_other_deployment = keys.are_given && keys.share_nothing_with(&node.fingerprints(identity));
+    if is_other_deployment && age < SILENT_AFTER && !node.options.is_prefix_given {
         let (prefix, other) = (&node.options.prefix, status.name.escape_debug());
-        return Err(Fault::lasting(format!(
+        return Err(Fault::permanent(format!(
             "this node shares no root key with {other}, which runs under the prefix {prefix}: give another deployment \
              its own --nats-prefix, or pass --nats-prefix {prefix} to join all the same"
         )));
@@ -102,7 +102,7 @@ async fn refuse(node: &Node, connection: &Connection, info: &Info, identity: &Id
     let mut is_vetoed = stream::last_message(connection, name, &identity.veto_subject()).await?.is_some();
     if !is_vetoed && is_in_place_of_own(node, connection, info, identity).await? {
         let published = connection.publish(identity.veto_subject(), HeaderMap::new(), node.options.name.clone().into());
-        published.await.sequence().map_err(Fault::passing)?;
+        published.await.sequence().map_err(Fault::transient)?;
         is_vetoed = true;
     }
     Ok(if is_vetoed {
@@ -124,8 +124,8 @@ async fn is_in_place_of_own(
 ) -> Result<bool, Fault> {
     let report = latest_report(node, connection, identity).await?;
     let own_keys = node.fingerprints(identity);
-    let is_stranger = report.is_some_and(|(it, _)| it.keys.are_given && it.keys.share_nothing_with(&own_keys));
-    if is_stranger || was_reseeded(&info.config) == Some(true) {
+    let is_other_deployment = report.is_some_and(|(it, _)| it.keys.are_given && it.keys.share_nothing_with(&own_keys));
+    if is_other_deployment || was_reseeded(&info.config) == Some(true) {
         return Ok(false);
     }
     if !stream::holds_commits(connection, identity).await? {

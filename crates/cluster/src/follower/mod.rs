@@ -25,7 +25,7 @@ use crate::fault::{Backoff, Fault};
 use crate::identity::Identity;
 use crate::message;
 use crate::node::Node;
-use crate::progress::{Link, Phase};
+use crate::progress::{StreamPosition, Phase};
 use crate::roster::{Heard, Report};
 
 /// A consumer that has lasted this long was sound, so the next is made without a pause.
@@ -73,9 +73,9 @@ async fn follow(
     let Attached { stream, identity, mut mark } = attached;
     let mut admission = Admission::new(&stream);
     loop {
-        let Link { cursor, acknowledged, .. } = *node.progress.link.borrow();
+        let StreamPosition { cursor, acknowledged, .. } = *node.progress.position.borrow();
         let messages = consumer.next(connection, acknowledged > cursor).await?;
-        if let Some(&Received { sequence, stamp, pending, .. }) = messages.last() {
+        if let Some(&Received { sequence, stream_time, pending, .. }) = messages.last() {
             let deliveries = unpack(node, &identity, messages, cursor)?;
             // Barriers and reports alone are not worth a write to the disk.
             if let Some(last) = deliveries.last() {
@@ -85,12 +85,12 @@ async fn follow(
                 }
             }
             node.progress.fault.clear();
-            node.progress.link.send_modify(|link| (link.cursor, link.stamp, link.pending) = (sequence, stamp, pending));
+            node.progress.position.send_modify(|position| (position.cursor, position.stream_time, position.pending) = (sequence, stream_time, pending));
         }
-        if node.progress.doubted.load(Ordering::Acquire) {
-            return Err(Fault::passing("the stream has contradicted this node's log"));
+        if node.progress.needs_comparison.load(Ordering::Acquire) {
+            return Err(Fault::transient("the stream has contradicted this node's log"));
         }
-        if node.progress.link.borrow().phase != Phase::Serving {
+        if node.progress.position.borrow().phase != Phase::Serving {
             admission.advance(node, connection, &identity, &mut mark).await?;
         }
     }
@@ -99,9 +99,9 @@ async fn follow(
 /// Takes in the messages that are no tenant's, and returns the others.
 fn unpack(node: &Node, identity: &Identity, messages: Vec<Received>, mut cursor: u64) -> Result<Vec<Delivery>, Fault> {
     let mut deliveries = Vec::new();
-    for Received { subject, payload, sequence, stamp, .. } in messages {
+    for Received { subject, payload, sequence, stream_time, .. } in messages {
         if sequence <= cursor || !identity.owns(&subject) {
-            return Err(Fault::passing("a message came out of order, or is of another stream"));
+            return Err(Fault::transient("a message came out of order, or is of another stream"));
         }
         cursor = sequence;
         if let Some(tenant) = identity.tenant_of(&subject) {
@@ -109,7 +109,7 @@ fn unpack(node: &Node, identity: &Identity, messages: Vec<Received>, mut cursor:
             deliveries.push(Delivery { sequence, tenant: tenant.into(), content: message::decode(payload) });
         } else if let Some(reporter) = identity.reporter_of(&subject) {
             let Ok(report) = serde_json::from_slice::<Report>(&payload) else { continue };
-            hear(node, identity, reporter, Heard { report, sequence, at: stamp, commits: node.commits() });
+            hear(node, identity, reporter, Heard { report, sequence, at: stream_time, commits: node.commits() });
         } else if *subject == identity.veto_subject() {
             return Err(founding::obey_veto(node));
         }
@@ -129,7 +129,7 @@ fn hear(node: &Node, identity: &Identity, reporter: &str, heard: Heard) {
         let advice = "if it belongs to another deployment, give that its own nats_prefix";
         tracing::warn!(node = status.name, "another node in this cluster shares no root key with this one: {advice}");
     }
-    if !is_serving && node.progress.link.borrow().phase == Phase::Serving {
+    if !is_serving && node.progress.position.borrow().phase == Phase::Serving {
         node.report_now.notify_one();
     }
 }

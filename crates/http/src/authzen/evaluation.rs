@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::entities::{Action, Entity, Ignored, Object, join, name_of, parts_of};
-use crate::app::Call;
+use crate::call::Call;
 use crate::reply::{json, large_json, off_thread};
 
 const MAX_ENTRIES_INLINE: usize = 100;

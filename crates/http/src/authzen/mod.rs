@@ -15,11 +15,10 @@ use serde::de::DeserializeOwned;
 
 use self::evaluation::{Answer, Answers, Evaluation, Evaluations};
 use self::search::{Found, Search, Sought};
-use crate::access::Access;
-use crate::app::Call;
+use crate::access::{Access, READ};
+use crate::call::Call;
 use crate::reply::{JSON, json};
 use crate::route::{Route, Spec, route};
-use crate::routes::READ;
 
 const DISCOVERY: &str = "/.well-known/authzen-configuration/v1/tenants/{tenant}";
 

@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::entities::{Action, Entity, Ignored, Object, join, name_of, parts_of, type_of};
-use crate::app::Call;
+use crate::call::Call;
 use crate::reply::{large_json, to_json};
 
 /// As large as may be, for the sake of clients that do not page.

@@ -7,8 +7,8 @@ use grantlog_engine::Tenant;
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 
-use super::READ;
-use crate::app::Call;
+use crate::access::READ;
+use crate::call::Call;
 use crate::reply::{json, large_json};
 use crate::route::{Route, route};
 

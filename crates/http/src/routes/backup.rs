@@ -17,7 +17,8 @@ use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 
 use crate::access::Access;
-use crate::app::{App, Call};
+use crate::app::App;
+use crate::call::Call;
 use crate::route::{Route, route};
 use crate::{body, reply};
 

@@ -6,7 +6,7 @@ use axum::response::Response;
 use grantlog_api::{Code, Result};
 
 use crate::access::Access;
-use crate::app::Call;
+use crate::call::Call;
 use crate::reply::{content, with_status};
 use crate::route::{Route, route};
 

@@ -8,9 +8,9 @@ use grantlog_engine::serving;
 use grantlog_api::{AccessChange, AccessUpdate, Commit, Diff, Page, Result, Watch, WatchAccess};
 use schemars::{JsonSchema, SchemaGenerator};
 
-use super::READ;
+use crate::access::READ;
 use super::stored::find;
-use crate::app::Call;
+use crate::call::Call;
 use crate::outbox::FrameId;
 use crate::reply::{large_json, off_thread, to_json};
 use crate::route::{Route, Spec, route};

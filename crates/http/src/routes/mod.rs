@@ -8,13 +8,8 @@ mod operations;
 mod stored;
 mod tenants;
 
-use grantlog_api::Scope;
-
-use crate::access::Access;
 use crate::authzen;
 use crate::route::Route;
-
-pub(crate) const READ: Access = Access::Scope(Scope::Read);
 
 pub(crate) fn all() -> Vec<Route> {
     let groups = [

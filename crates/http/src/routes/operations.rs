@@ -4,7 +4,7 @@ use axum::http::Method;
 use grantlog_api::Status;
 
 use crate::access::Access;
-use crate::app::Call;
+use crate::call::Call;
 use crate::reply::{self, JSON};
 use crate::route::{Route, route};
 

@@ -7,8 +7,8 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::READ;
-use crate::app::Call;
+use crate::access::READ;
+use crate::call::Call;
 use crate::reply::large_json;
 use crate::route::{Route, route};
 

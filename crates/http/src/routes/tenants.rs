@@ -7,13 +7,10 @@ use grantlog_api::{
     Scope, TenantInfo, Tenants, Write, Written,
 };
 
-use super::READ;
-use crate::access::{Access, Caller};
-use crate::app::Call;
+use crate::access::{ADMIN, Access, Caller, READ, WRITE};
+use crate::call::Call;
 use crate::reply::{json, large_json, no_content, with_status};
 use crate::route::{Route, route};
-
-const ADMIN: Access = Access::Scope(Scope::Admin);
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
@@ -33,12 +30,12 @@ pub(super) fn routes() -> Vec<Route> {
             .without_rate_limit()
             .answers_as(204, None, None)
             .to(async |call: Call| call.tenant()?.delete().await.map(|()| no_content())),
-        route(Method::POST, "T/changes", Access::Scope(Scope::Write), "write", "Commit changes, or preview them")
+        route(Method::POST, "T/changes", WRITE, "write", "Commit changes, or preview them")
             .header("Idempotency-Key", "A retry with the same key and body gets the first answer.")
             .body::<Write>()
             .answers::<Written>(200)
             .to(write),
-        route(Method::POST, "T/revert", Access::Scope(Scope::Write), "revert", "Bring the facts back to how they were")
+        route(Method::POST, "T/revert", WRITE, "revert", "Bring the facts back to how they were")
             .header("Idempotency-Key", "A retry with the same key and body gets the first answer.")
             .body::<Revert>()
             .answers::<Written>(200)

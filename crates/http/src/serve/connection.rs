@@ -21,14 +21,14 @@ const MOST_STREAMS: u32 = 256;
 
 pub(super) async fn serve(server: Server, stream: TcpStream, closing: CancellationToken) {
     drop(stream.set_nodelay(true));
-    let Some(tls) = server.app.tls.load_full() else { return speak(server, stream, closing).await };
+    let Some(tls) = server.app.tls.load_full() else { return serve_http(server, stream, closing).await };
     let handshake = tokio::time::timeout(server.app.options.header_timeout, tls.0.accept(stream));
     if let Some(Ok(Ok(stream))) = closing.run_until_cancelled(Box::pin(handshake)).await {
-        Box::pin(speak(server, stream, closing)).await;
+        Box::pin(serve_http(server, stream, closing)).await;
     }
 }
 
-async fn speak(
+async fn serve_http(
     server: Server,
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
     closing: CancellationToken,

@@ -1,7 +1,6 @@
 //! The accept loop.
 
 mod connection;
-mod tls;
 mod watchdog;
 
 use std::io;
@@ -18,7 +17,6 @@ use tokio::sync::{Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-pub use self::tls::Tls;
 use crate::app::{App, Overview};
 use crate::body::Bodies;
 use crate::decision_log::DecisionLog;
@@ -26,7 +24,7 @@ use crate::dispatch::Dispatch;
 use crate::outbox::Outbox;
 use crate::quota::Quotas;
 use crate::reply::{self, PROBLEM_JSON};
-use crate::{HttpOptions, Metrics, Secrets, openapi, routes};
+use crate::{HttpOptions, Metrics, Secrets, Tls, openapi, routes};
 
 const MAX_MAINTENANCE_AT_ONCE: usize = 2;
 const MOST_REFUSALS_AT_ONCE: usize = 256;

@@ -7,7 +7,7 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::TlsAcceptor;
 
 /// A certificate chain with its key.
-pub struct Tls(pub(super) TlsAcceptor);
+pub struct Tls(pub(crate) TlsAcceptor);
 
 impl Tls {
     /// Reads PEM files. The error names the file and the cause.
