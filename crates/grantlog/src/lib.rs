@@ -2,9 +2,7 @@
 //! or `grantlog-engine` to do without one.
 
 mod commands;
-mod import;
-mod input;
-mod policy;
+mod moments;
 mod remote;
 mod settings;
 mod terminal;

@@ -1,8 +1,7 @@
 //! No text panics the splitter of rows, and any cells that are written in quotes are read back as they were.
 #![no_main]
 
-#[path = "../../../crates/grantlog/src/import/rows.rs"]
-mod rows;
+use grantlog_files::import::rows;
 
 fn read(text: &str, delimiter: char) -> anyhow::Result<Vec<Vec<String>>> {
     let lines = text.split('\n').map(String::from).enumerate().map(Ok);

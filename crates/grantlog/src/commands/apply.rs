@@ -5,17 +5,18 @@ use encoding_rs::Encoding;
 use futures_util::{StreamExt, TryStreamExt};
 use grantlog_api::{Change, Code, Event, Written};
 use grantlog_client::{Error, Tenant};
+use grantlog_files::changes::{Located, defined_role, role_names, stubs_for};
+use grantlog_files::policy::{Mode, Policy, Sections, plan};
+use grantlog_files::rehearsal::rehearse;
+use grantlog_files::text::parse_encoding;
 use grantlog_projection::Projection;
 use serde_json::json;
 
 use super::commit::{Authorship, access_lines, preview};
 use super::show;
-use crate::import::batches::{Batches, stubs_for};
-use crate::input::text::parse_encoding;
-use crate::policy::plan::{Mode, plan};
-use crate::policy::rehearsal::rehearse;
-use crate::policy::{Located, Policy, defined_role, role_names, stored};
-use crate::remote::{Remote, revision};
+use super::file_flags::read_policy;
+use crate::remote::batches::Batches;
+use crate::remote::{Remote, revision, stored};
 use crate::terminal::{STRONG, ask, can_ask, complain, describe, plural, say, styled};
 
 #[derive(clap::Args)]
@@ -53,14 +54,14 @@ struct Planned {
 
 impl Apply {
     pub async fn run(mut self, remote: &Remote) -> Result<()> {
-        let policy = Policy::read(&self.file, self.encoding)?;
+        let policy = read_policy(&self.file, self.encoding)?;
         self.authorship.reason.get_or_insert_with(|| format!("Apply the policy {}", policy.name));
         if !self.all_tenants {
             let tenant = if self.dry_run { remote.tenant().await? } else { remote.tenant_to_write().await? };
             return self.apply_to(remote, &policy, &tenant).await;
         }
         ensure!(
-            policy.sections == [false; 3],
+            policy.sections == Sections::NONE,
             "--all-tenants takes only definitions: move the file's data to test_data"
         );
         let (client, mut failed) = (remote.client()?, Vec::new());

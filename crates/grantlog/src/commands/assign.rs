@@ -1,7 +1,7 @@
 use anyhow::Result;
 use grantlog_api::{Assignment, AssignmentName, Change, Properties};
 
-use super::commit::{Commit, Times};
+use super::commit::{Commit, SubjectRole, Times};
 use crate::remote::Remote;
 
 #[derive(clap::Args)]
@@ -11,9 +11,8 @@ pub(super) struct Unassign {
     role: String,
     /// Such as doc:42, doc:*, doc, self or *
     target: String,
-    /// Whoever is seated in the subject in this role, in place of its members
-    #[arg(long, value_name = "ROLE")]
-    subject_role: Option<String>,
+    #[command(flatten)]
+    seat: SubjectRole,
     #[command(flatten)]
     commit: Commit,
 }
@@ -35,7 +34,7 @@ pub(super) fn parse_properties(text: &str) -> Result<Properties, serde_json::Err
 
 impl Assign {
     pub async fn run(self, remote: &Remote) -> Result<()> {
-        let Unassign { subject, role, target, subject_role, commit } = self.name;
+        let Unassign { subject, role, target, seat: SubjectRole { subject_role }, commit } = self.name;
         let (starts_at, expires_at, properties) =
             (self.times.starts, self.times.expires, self.properties.unwrap_or_default());
         commit
@@ -49,7 +48,7 @@ impl Assign {
 
 impl Unassign {
     pub async fn run(self, remote: &Remote) -> Result<()> {
-        let Self { subject, role, target, subject_role, commit } = self;
+        let Self { subject, role, target, seat: SubjectRole { subject_role }, commit } = self;
         commit.send(remote, Change::Unassign(AssignmentName { subject, subject_role, role, target })).await
     }
 }

@@ -14,7 +14,7 @@ use grantlog_store::{FILE_NAME, Store};
 use tempfile::NamedTempFile;
 
 use super::show;
-use super::verify::{CACHE_BYTES, open_existing};
+use super::disk::{CACHE_BYTES, draft_of, finish, open, open_existing};
 use crate::remote::Remote;
 use crate::settings::default_data_dir;
 use crate::terminal::{Safe, note, plural, say};
@@ -33,25 +33,6 @@ pub(super) struct Restore {
     /// An empty folder [default: ~/.local/share/grantlog]
     #[arg(long, env = "GRANTLOG_DATA_DIR", value_name = "DIR")]
     data_dir: Option<PathBuf>,
-}
-
-fn folder_of(file: &Path) -> &Path {
-    file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-pub(super) fn draft_of(file: &Path) -> Result<NamedTempFile> {
-    ensure!(fs::metadata(file).ok().is_none_or(|it| it.is_file()), "{} is not a plain file", file.display());
-    NamedTempFile::new_in(folder_of(file)).with_context(|| format!("cannot write to {}", folder_of(file).display()))
-}
-
-pub(super) fn finish(draft: NamedTempFile, file: &Path) -> Result<()> {
-    draft.as_file().sync_all()?;
-    draft.persist(file)?;
-    Ok(File::open(folder_of(file))?.sync_all()?)
-}
-
-pub(super) fn open(file: &Path) -> Result<BufReader<File>> {
-    Ok(BufReader::new(File::open(file).with_context(|| format!("cannot read {}", file.display()))?))
 }
 
 /// An error if a backup has flaws, each of which is printed.

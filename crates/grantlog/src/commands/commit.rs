@@ -4,11 +4,13 @@ use anyhow::{Result, anyhow};
 use futures_util::TryStreamExt;
 use grantlog_api::{AccessChange, Change, Code, FindDefinitions, Paged, Preview, Time, Write, Written};
 use grantlog_client::{Error, Tenant};
+use grantlog_files::changes::roles_named_by;
+use grantlog_files::hints::unknown_role;
 
 use super::show;
-use crate::input::moments;
+use crate::moments;
 use crate::remote::Remote;
-use crate::terminal::{FAINT, describe, did_you_mean, plural, styled};
+use crate::terminal::{FAINT, describe, plural, styled};
 
 const MOST_LINES_OF_ACCESS: u32 = 100;
 
@@ -53,6 +55,13 @@ pub(super) struct Times {
     /// Until a time, or for a duration from now such as 8h
     #[arg(long, value_name = "WHEN", value_parser = moments::future)]
     pub expires: Option<Time>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct SubjectRole {
+    /// Whoever is seated in the subject in this role, in place of its members
+    #[arg(long, value_name = "ROLE")]
+    pub subject_role: Option<String>,
 }
 
 impl Commit {
@@ -117,24 +126,8 @@ pub(super) fn words(written: &Written) -> String {
     }
 }
 
-pub(crate) fn roles_named_by(change: &Change) -> Vec<&str> {
-    match change {
-        Change::Assign(it) => it.roles().collect(),
-        Change::Unassign(it) => it.subject_role.iter().chain([&it.role]).map(String::as_str).collect(),
-        Change::PutOverride(it) => it.subject_role.as_deref().into_iter().collect(),
-        Change::DeleteOverride(it) => it.subject_role.as_deref().into_iter().collect(),
-        Change::PutRole(it) => it.includes.iter().map(String::as_str).collect(),
-        Change::PutTemplate(it) => it.assignments.iter().flat_map(|entry| entry.roles()).collect(),
-        _ => Vec::new(),
-    }
-}
-
 pub(super) async fn role_names(tenant: &Tenant) -> Result<Vec<String>, Error> {
     tenant.roles(FindDefinitions::new().limit(10_000)).map_ok(|role| role.name).try_collect().await
-}
-
-pub(crate) fn unknown_role<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    format!("there is no role {typed:?}{}", did_you_mean(typed, known))
 }
 
 pub(super) async fn with_role_hint(tenant: &Tenant, error: Error, typed: &[String]) -> anyhow::Error {

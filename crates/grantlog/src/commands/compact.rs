@@ -6,7 +6,7 @@ use grantlog_store::FILE_NAME;
 use serde_json::json;
 
 use super::show;
-use super::verify::open_existing;
+use super::disk::open_existing;
 use crate::remote::Remote;
 use crate::settings::default_data_dir;
 

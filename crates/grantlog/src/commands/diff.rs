@@ -7,7 +7,7 @@ use grantlog_client::Tenant;
 use grantlog_domain::names::type_of;
 
 use super::show_all;
-use crate::input::moments;
+use crate::moments;
 use crate::remote::{Remote, revision};
 use crate::terminal::describe;
 

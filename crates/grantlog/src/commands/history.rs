@@ -3,7 +3,7 @@ use grantlog_api::{Cause, Commit, FindEvents, FindHistory, Life, Time};
 
 use super::list::AssignmentFilter;
 use super::show_all;
-use crate::input::moments;
+use crate::moments;
 use crate::remote::Remote;
 use crate::terminal::{STRONG, Safe, describe, styled};
 

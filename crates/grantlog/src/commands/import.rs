@@ -5,18 +5,18 @@ use anyhow::{Context, Result, bail, ensure};
 use encoding_rs::Encoding;
 use futures_util::TryStreamExt;
 use grantlog_client::Tenant;
+use grantlog_files::changes::Located;
+use grantlog_files::import::inspection::Inspection;
+use grantlog_files::import::{Lines, casbin, json_lines, table};
+use grantlog_files::text::{Text, parse_encoding};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 
 use super::commit::Authorship;
 use super::show;
-use crate::import::batches::Batches;
-use crate::import::inspection::Inspection;
-use crate::import::{Lines, casbin, json_lines, table};
-use crate::input::dates::Dates;
-use crate::input::text::{Text, parse_encoding};
-use crate::policy::{Located, stored};
-use crate::remote::{self, Remote};
+use super::file_flags::{CasbinFlags, DateFlags, open_text};
+use crate::remote::batches::Batches;
+use crate::remote::{self, Remote, stored};
 use crate::terminal::{note, plural};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -49,12 +49,12 @@ pub(super) struct Import {
     #[arg(long, value_name = "NAME")]
     ignore_column: Vec<String>,
     #[command(flatten)]
-    dates: Dates,
+    dates: DateFlags,
     /// The model of a Casbin policy
     #[arg(long, value_name = "FILE", required_if_eq("from", "casbin"), help_heading = "Casbin")]
     model: Option<PathBuf>,
     #[command(flatten)]
-    types: casbin::Types,
+    types: CasbinFlags,
 }
 
 /// One tenant's part of a file. Without `changes` it is the whole file, read anew for each pass.
@@ -68,14 +68,14 @@ struct Part {
 
 impl Import {
     pub async fn run(mut self, remote: &Remote) -> Result<()> {
-        let text = Text::open(&self.file, self.encoding)?;
+        let text = open_text(&self.file, self.encoding)?;
         self.authorship
             .reason
             .get_or_insert_with(|| format!("Import {}", self.file.file_name().unwrap_or_default().display()));
         ensure!(self.model.is_none() || self.from == Some(Format::Casbin), "--model goes with --from casbin");
         let sources: BTreeMap<Option<String>, Option<Vec<Located>>> = match &self.model {
             Some(model) => {
-                let domains = casbin::read(&Text::open(model, self.encoding)?, &text, &self.types)?;
+                let domains = casbin::read(&open_text(model, self.encoding)?, &text, &self.types.types())?;
                 domains.into_iter().map(|(domain, changes)| (domain, Some(changes))).collect()
             }
             None => BTreeMap::from([(None, None)]),
@@ -107,7 +107,7 @@ impl Import {
             (Some(changes), _) => Ok(Box::new(changes.iter().map(|it| Ok((it.line, Ok(it.change.clone())))))),
             (_, Some(Format::Jsonl)) => json_lines::read(text),
             (_, None) if json_lines::looks_like(text)? => json_lines::read(text),
-            _ => table::read(text, &self.dates, &self.ignore_column),
+            _ => table::read(text, self.dates.dates(), &self.ignore_column),
         }
     }
 

@@ -4,7 +4,7 @@ use grantlog_api::{CreateKey, RevokeKey, Scope, Time};
 
 use super::commit::Authorship;
 use super::{show, show_all};
-use crate::input::moments;
+use crate::moments;
 use crate::remote::Remote;
 use crate::terminal::{Safe, describe, note};
 

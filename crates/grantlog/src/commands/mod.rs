@@ -4,11 +4,13 @@ mod apply;
 mod assign;
 mod backup;
 mod check;
-pub(crate) mod commit;
+mod commit;
 mod compact;
 mod demo;
 mod diff;
+mod disk;
 mod export;
+mod file_flags;
 mod history;
 mod import;
 mod key;
@@ -72,7 +74,7 @@ enum Command {
     /// Register, move, rename, list and delete resources
     #[command(subcommand)]
     Resource(resource::Resource),
-    /// Stamp out and list templates
+    /// Apply and list templates
     #[command(subcommand)]
     Template(template::Template),
     /// List who may do what, and what is stored
@@ -154,7 +156,7 @@ impl Cli {
             Command::Revert(it) => it.run(remote).await?,
             Command::MendClock(it) => it.run(remote).await?,
             Command::Reseed(it) => it.run().await?,
-            Command::Schema => _ = say(serde_json::to_string_pretty(&crate::policy::schema())?),
+            Command::Schema => _ = say(serde_json::to_string_pretty(&grantlog_files::policy::schema())?),
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "grantlog", &mut script);

@@ -1,7 +1,7 @@
 use anyhow::Result;
 use grantlog_api::{Change, Effect, FindOverrides, OverrideName};
 
-use super::commit::{Commit, Times};
+use super::commit::{Commit, SubjectRole, Times};
 use super::show_all;
 use crate::remote::{At, Remote};
 use crate::terminal::{Safe, describe};
@@ -31,9 +31,8 @@ pub(super) struct Name {
     /// A permission, or a pattern such as doc.* or *
     permission: String,
     target: String,
-    /// Whoever is seated in the subject in this role, in place of its members
-    #[arg(long, value_name = "ROLE")]
-    subject_role: Option<String>,
+    #[command(flatten)]
+    seat: SubjectRole,
     #[command(flatten)]
     commit: Commit,
 }
@@ -48,7 +47,7 @@ pub(super) struct Put {
 
 impl Put {
     async fn run(self, remote: &Remote, effect: Effect) -> Result<()> {
-        let (Name { subject, permission, target, subject_role, commit }, Times { starts, expires }) =
+        let (Name { subject, permission, target, seat: SubjectRole { subject_role }, commit }, Times { starts, expires }) =
             (self.name, self.times);
         let new = grantlog_api::Override {
             subject,
@@ -68,7 +67,7 @@ impl Override {
         match self {
             Self::Allow(put) => put.run(remote, Effect::Allow).await,
             Self::Deny(put) => put.run(remote, Effect::Deny).await,
-            Self::Remove(Name { subject, permission, target, subject_role, commit }) => {
+            Self::Remove(Name { subject, permission, target, seat: SubjectRole { subject_role }, commit }) => {
                 commit
                     .send(remote, Change::DeleteOverride(OverrideName { subject, subject_role, permission, target }))
                     .await

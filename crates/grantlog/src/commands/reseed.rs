@@ -1,6 +1,6 @@
 use anyhow::{Context, Result};
 
-use super::verify::open_existing;
+use super::disk::open_existing;
 use crate::settings::Settings;
 use crate::terminal::{plural, say};
 

@@ -4,15 +4,17 @@ use std::time::SystemTime;
 
 use anyhow::Result;
 use encoding_rs::Encoding;
+use grantlog_files::changes::role_names;
+use grantlog_files::policy::Mismatch;
+use grantlog_files::rehearsal::rehearse;
+use grantlog_files::text::parse_encoding;
 use grantlog_projection::Projection;
 use serde_json::json;
 
 use super::show;
-use crate::input::text::parse_encoding;
-use crate::policy::rehearsal::rehearse;
-use crate::policy::{Policy, role_names, yaml};
+use super::file_flags::read_policy;
 use crate::remote::Remote;
-use crate::terminal::{BAD, Safe, styled};
+use crate::terminal::{BAD, Safe, styled, tree};
 
 #[derive(clap::Args)]
 pub(super) struct Test {
@@ -27,7 +29,7 @@ impl Test {
     pub async fn run(self, remote: &Remote) -> Result<ExitCode> {
         let (mut passed, mut failed) = (0, 0);
         for path in &self.files {
-            let policy = Policy::read(path, self.encoding)?;
+            let policy = read_policy(path, self.encoding)?;
             let located = [&policy.definitions[..], &policy.data, &policy.test_data].concat();
             let (mut state, changes) = (Projection::new(), Vec::from_iter(located.iter().map(|it| it.change.clone())));
             rehearse(&mut state, &changes)
@@ -35,18 +37,18 @@ impl Test {
             if policy.tests.is_empty() {
                 return Err(policy.at(0, "the policy is valid, but has no `tests` to run"));
             }
-            for test in &policy.tests {
-                let line = yaml::line(test);
-                let faults =
-                    test.value.run(&state, SystemTime::now().into()).map_err(|error| policy.at(line, error))?;
+            for &(line, ref test) in &policy.tests {
+                let mismatches =
+                    test.run(&state, SystemTime::now().into()).map_err(|error| policy.at(line, error))?;
+                let faults = Vec::from_iter(mismatches.iter().flat_map(lines));
                 if faults.is_empty() {
                     passed += 1;
                     continue;
                 }
                 failed += 1;
                 let failure =
-                    json!({"file": policy.file, "line": line, "test": test.value.to_string(), "failure": faults});
-                let place = format!("{}:{line}: {}", policy.file, test.value);
+                    json!({"file": policy.file, "line": line, "test": test.to_string(), "failure": faults});
+                let place = format!("{}:{line}: {}", policy.file, test);
                 show(remote, &failure, |_| {
                     format!("{} {}\n  {}", styled(BAD, "FAILED"), Safe(place), faults.join("\n  "))
                 });
@@ -55,4 +57,17 @@ impl Test {
         show(remote, &json!({"passed": passed, "failed": failed}), |_| format!("{passed} passed, {failed} failed"));
         Ok(if failed == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
     }
+}
+
+/// What is wrong, and beneath it why.
+fn lines(mismatch: &Mismatch) -> Vec<String> {
+    let (what, why) = match mismatch {
+        Mismatch::Answer { expected, reason, why } => (format!("expected {expected}, got {}", tree::verdict(*reason)), tree::lines(*reason, why)),
+        Mismatch::Item { name, is_missing, why } => {
+            let word = if *is_missing { "missing" } else { "unexpected" };
+            let why = why.as_ref().map(|(reason, why)| tree::lines(*reason, why));
+            (format!("{word} {}", Safe(name)), why.unwrap_or_default())
+        }
+    };
+    [what].into_iter().chain(why).collect()
 }

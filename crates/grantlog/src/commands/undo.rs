@@ -6,7 +6,7 @@ use grantlog_client::Error;
 
 use super::commit::{Authorship, access_lines, paged_preview, words};
 use super::show;
-use crate::input::moments;
+use crate::moments;
 use crate::remote::{Remote, revision};
 use crate::terminal::{FAINT, ask, can_ask, describe, note, plural, say, styled};
 

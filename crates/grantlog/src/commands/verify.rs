@@ -6,12 +6,11 @@ use grantlog_api::Verified;
 use grantlog_engine::serving;
 use grantlog_store::{Store, StoreError};
 
+use super::disk::{self, open_existing};
 use super::{backup, show};
 use crate::remote::Remote;
 use crate::settings::default_data_dir;
 use crate::terminal::{BAD, GOOD, Safe, plural, styled};
-
-pub(super) const CACHE_BYTES: usize = 32 << 20;
 
 #[derive(clap::Args)]
 #[command(
@@ -26,11 +25,6 @@ pub(super) struct Verify {
     /// Have the node at --url check its own copy, while it serves
     #[arg(long, conflicts_with = "backup")]
     running: bool,
-}
-
-pub(super) fn open_existing(folder: &Path) -> Result<Store> {
-    ensure!(Store::exists_in(folder), "{} holds no grantlog data", folder.display());
-    Ok(Store::open(folder, CACHE_BYTES)?)
 }
 
 /// Prints findings, and keeps the faults.
@@ -73,7 +67,7 @@ impl Verify {
         let mut findings = Findings { remote, faults: Vec::new() };
         if let Some(path) = &self.backup {
             let contents =
-                serving::verify_backup(backup::open(path)?).await.with_context(|| path.display().to_string())?;
+                serving::verify_backup(disk::open(path)?).await.with_context(|| path.display().to_string())?;
             contents.heads.iter().for_each(|head| findings.add(serving::faultless(head)));
             return backup::refuse_flaws(&contents.flaws, path);
         }

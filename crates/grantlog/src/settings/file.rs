@@ -3,10 +3,11 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
+use grantlog_files::hints::did_you_mean;
+use grantlog_files::text::read_small;
 
 use super::{NAMES, SECRET_NAMES, Settings};
-use crate::input::text::read_small;
-use crate::terminal::{did_you_mean, note};
+use crate::terminal::note;
 
 /// Variables that are not settings of the server.
 const OTHER_NAMES: [&str; 5] = ["config", "url", "key", "tenant", "ca"];

@@ -7,10 +7,10 @@ use anyhow::{Context, Result, ensure};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use grantlog_cluster::RootKeys;
+use grantlog_files::text::read_small;
 use grantlog_http::Secrets;
 
 use super::Settings;
-use crate::input::text::read_small;
 
 pub(crate) const ROOT_KEY_FILE: &str = "root.key";
 const SHORTEST_KEY: usize = 16;

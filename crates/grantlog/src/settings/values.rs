@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Deserializer, de};
 
-use crate::input::moments::duration;
+use crate::moments::duration;
 
 /// More than any limit needs, and small enough for sums and semaphores.
 const LARGEST: u64 = if usize::BITS > 32 { 1 << 44 } else { 1 << 28 };

@@ -54,6 +54,7 @@ pub(crate) fn role(role: &Role) -> String {
 }
 
 /// Styled, and safe to print.
+#[deny(clippy::wildcard_enum_match_arm)]
 pub(crate) fn event(event: &Event) -> String {
     let (added, removed, changed) = ((GOOD, '+'), (BAD, '-'), (CHANGED, '~'));
     let ((style, sign), text) = match event {
@@ -99,7 +100,7 @@ pub(crate) fn event(event: &Event) -> String {
         Event::KeyCreated { key, .. } => (added, format!("key {}", key.name)),
         Event::KeyRevoked { name, .. } => (removed, format!("key {name}")),
         Event::ClockMended { from } => (changed, format!("the time goes back from {} to the present", time(*from))),
-        _ => ((FAINT, '?'), "an event that a newer grantlog knows".into()),
+        Event::Other | _ => ((FAINT, '?'), "an event that a newer grantlog knows".into()),
     };
     format!("{} {}", styled(style, sign), Safe(text))
 }

@@ -120,10 +120,3 @@ pub(crate) fn plural(count: impl TryInto<u64>, noun: &str) -> String {
     }
 }
 
-/// `; did you mean "x"?`, or nothing.
-pub(crate) fn did_you_mean<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> String {
-    let typed = typed.to_lowercase();
-    let distances = known.into_iter().map(|name| (strsim::osa_distance(&typed, &name.to_lowercase()), name));
-    let nearest = distances.min().filter(|(distance, _)| *distance <= (typed.len() / 3).clamp(1, 3));
-    nearest.map(|(_, name)| format!("; did you mean {name:?}?")).unwrap_or_default()
-}

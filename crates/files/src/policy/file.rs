@@ -4,17 +4,16 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, anyhow};
 use grantlog_api::{
-    Assignment, Change, Effect, Inherit, Override, Permission, Properties, ResourceUpdate, RoleDefinition, Template,
-    Time, TypeRule,
+    Assignment, Change, Effect, Inherit, Override, Permission, Properties, ResourceUpdate, RoleDefinition, Template, TypeRule,
 };
 use schemars::JsonSchema;
-use serde::{Deserialize, Deserializer, de};
+use serde::Deserialize;
 use serde_saphyr::Spanned;
 
 use super::expectation::Expectation;
-use super::yaml::{Entries, line};
-use super::{Located, Policy};
-use crate::input::dates::Dates;
+use super::yaml::{Date, Entries, line};
+use super::{Policy, Sections};
+use crate::changes::Located;
 
 /// A tenant's roles and rules, and optionally its data and tests.
 #[derive(Deserialize, JsonSchema)]
@@ -130,19 +129,6 @@ struct Exception {
     expires_at: Option<Date>,
 }
 
-/// A time such as 2027-03-04T09:00:00Z, or a date, which means its start in UTC.
-#[derive(Clone, Copy, JsonSchema)]
-pub(super) struct Date(#[schemars(with = "String")] pub Time);
-
-impl<'de> Deserialize<'de> for Date {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let parsed = Dates::default().parse(&String::deserialize(deserializer)?);
-        parsed
-            .map(Self)
-            .map_err(|why| de::Error::custom(why.replace("pass --date-order dmy or mdy", "write it as 2027-03-04")))
-    }
-}
-
 impl From<Grant> for Assignment {
     fn from(Grant { subject, subject_role, role, target, starts_at, expires_at, properties }: Grant) -> Self {
         let [starts_at, expires_at] = [starts_at, expires_at].map(|date| date.map(|date| date.0));
@@ -198,7 +184,7 @@ impl PolicyFile {
         let templates = named(self.templates, |name, grants| {
             Change::PutTemplate(Template { name, assignments: grants.into_iter().map(Into::into).collect() })
         });
-        let sections = [self.resources.is_some(), self.assignments.is_some(), self.overrides.is_some()];
+        let sections = Sections { resources: self.resources.is_some(), assignments: self.assignments.is_some(), overrides: self.overrides.is_some() };
         let (assignments, overrides) = (self.assignments.unwrap_or_default(), self.overrides.unwrap_or_default());
         let data =
             TestData { resources: self.resources.unwrap_or_default(), assignments, overrides, ..TestData::default() }
@@ -215,7 +201,7 @@ impl PolicyFile {
             name: self.name.unwrap_or(stem.into()),
             definitions: roles(self.roles).chain(permissions).chain(types).chain(templates).collect(),
             test_data: self.test_data.into_changes(),
-            tests: self.tests,
+            tests: self.tests.into_iter().map(|test| (line(&test), test.value)).collect(),
             file,
             data,
             sections,

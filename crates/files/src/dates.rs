@@ -20,22 +20,20 @@ const MONTHS: [&str; 12] = [
 ];
 const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-pub(crate) enum DateOrder {
-    /// 03/04/2027 is 3 April
+/// Whether the day or the month comes first in a date such as 03/04/2027.
+#[derive(Clone, Copy)]
+pub enum DateOrder {
     Dmy,
-    /// 03/04/2027 is 4 March
     Mdy,
 }
 
-#[derive(Clone, Default, clap::Args)]
-pub(crate) struct Dates {
-    /// How to read a date such as 03/04/2027
-    #[arg(long, value_enum)]
-    date_order: Option<DateOrder>,
-    /// The zone of times that have no offset, such as Europe/Berlin [default: UTC]
-    #[arg(long, value_parser = |name: &str| TimeZone::get(name).map_err(|_| "use a name such as Europe/Berlin"))]
-    timezone: Option<TimeZone>,
+/// How to read dates.
+#[derive(Clone, Default)]
+pub struct Dates {
+    /// Without it, a date that could be read both ways is refused.
+    pub date_order: Option<DateOrder>,
+    /// For times that have no offset. Without it, UTC.
+    pub timezone: Option<TimeZone>,
 }
 
 impl Dates {

@@ -3,9 +3,8 @@
 use std::time::{Duration, SystemTime};
 
 use grantlog_api::{Time, When};
+use grantlog_files::dates::Dates;
 use jiff::{Span, SpanRelativeTo};
-
-use super::dates::Dates;
 
 pub(crate) fn duration(text: &str) -> Result<Duration, String> {
     let span = text.trim().parse::<Span>().and_then(|span| span.to_duration(SpanRelativeTo::days_are_24_hours()));

@@ -1,12 +1,15 @@
 //! The server and tenant that a command talks to.
 
+pub(crate) mod batches;
+pub(crate) mod stored;
+
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow};
 use grantlog_api::{Code, Consistency, CreateTenant, FindDefinitions, Timed, When};
 use grantlog_client::{Client, Tenant};
 
-use crate::input::moments;
+use crate::moments;
 use crate::settings::secrets::{ROOT_KEY_FILE, read_keys};
 use crate::settings::{DEFAULT_LISTEN, default_data_dir};
 use crate::terminal::note;

@@ -7,6 +7,7 @@ use grantlog_api::{
     OverrideFact, Resource, ResourceUpdate,
 };
 use grantlog_client::{Error, Tenant};
+use grantlog_files::policy::Sections;
 
 const PAGE: u32 = 10_000;
 
@@ -23,13 +24,13 @@ pub(crate) fn definitions(tenant: &Tenant, revision: u64) -> Changes {
         .boxed()
 }
 
-/// The `sections` are resources, assignments and overrides. Bans come before the grants that they overrule.
-pub(crate) fn data(tenant: &Tenant, revision: u64, sections: [bool; 3]) -> Changes {
+/// The data of these sections. Bans come before the grants that they overrule.
+pub(crate) fn data(tenant: &Tenant, revision: u64, sections: Sections) -> Changes {
     let resources = tenant.resources(FindResources::new().at_revision(revision).limit(PAGE)).map_ok(resource).boxed();
     let assignments =
         tenant.assignments(FindAssignments::new().at_revision(revision).limit(PAGE)).map_ok(assignment).boxed();
     let overrides = tenant.overrides(FindOverrides::new().at_revision(revision).limit(PAGE)).map_ok(override_).boxed();
-    let wanted = [(sections[0], resources), (sections[2], overrides), (sections[1], assignments)];
+    let wanted = [(sections.resources, resources), (sections.overrides, overrides), (sections.assignments, assignments)];
     stream::iter(wanted.into_iter().filter_map(|(is_wanted, changes)| is_wanted.then_some(changes))).flatten().boxed()
 }
 

@@ -1,13 +1,9 @@
 //! Sends any number of changes as commits that fit the server's limits.
 
-use std::collections::BTreeSet;
-
 use anyhow::{Result, anyhow};
-use grantlog_api::{Change, Code, Write};
+use grantlog_api::{Code, Write};
 use grantlog_client::{Error, Tenant};
-
-use crate::commands::commit::roles_named_by;
-use crate::policy::{Located, defined_role};
+use grantlog_files::changes::Located;
 
 const FIRST_BATCH_SIZE: usize = 10_000;
 
@@ -22,20 +18,6 @@ pub(crate) struct Batches {
     pub revision: u64,
     pub sent: u64,
     pub events: u64,
-}
-
-/// A role that says nothing, to stand in until its definition comes in a later commit.
-pub(crate) fn stub(role: &str) -> Located {
-    Located { line: 0, change: Change::role(role, []) }
-}
-
-pub(crate) fn stubs_for<'a>(changes: impl Iterator<Item = &'a Change>, mut known: BTreeSet<String>) -> Vec<Located> {
-    let mut stubs = Vec::new();
-    for change in changes {
-        stubs.extend(roles_named_by(change).into_iter().filter(|role| known.insert((*role).into())).map(stub));
-        known.extend(defined_role(change).map(String::from));
-    }
-    stubs
 }
 
 impl Batches {

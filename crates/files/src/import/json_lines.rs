@@ -3,14 +3,14 @@
 use anyhow::Result;
 
 use super::Lines;
-use crate::input::text::Text;
+use crate::text::Text;
 
 /// Files that were joined can have a byte-order mark on any line.
 fn bare(line: &str) -> &str {
     line.trim_matches(|c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{1a}'))
 }
 
-pub(crate) fn looks_like(text: &Text) -> Result<bool> {
+pub fn looks_like(text: &Text) -> Result<bool> {
     if [".jsonl", ".ndjson"].iter().any(|ending| text.name.to_lowercase().ends_with(ending)) {
         return Ok(true);
     }
@@ -19,7 +19,7 @@ pub(crate) fn looks_like(text: &Text) -> Result<bool> {
         .is_some_and(|(_, line)| bare(&line).starts_with('{') || bare(&line).starts_with("[{") || bare(&line) == "["))
 }
 
-pub(crate) fn read(text: &Text) -> Result<Lines<'_>> {
+pub fn read(text: &Text) -> Result<Lines<'_>> {
     let parse = |line: &str| match line.starts_with('{') {
         false => Err("each line must be one JSON object, such as {\"op\": \"assign\", …}".into()),
         true => {

@@ -42,7 +42,7 @@ pub(super) fn split(row: &str, delimiter: char) -> Split {
 }
 
 /// The rows that are not empty, each with its first line.
-pub(super) fn rows<'a>(
+pub fn rows<'a>(
     name: &'a str,
     mut lines: impl Iterator<Item = Result<(usize, String)>> + 'a,
     delimiter: char,

@@ -7,20 +7,20 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail};
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1250, WINDOWS_1252};
 
-use crate::terminal::note;
-
 const MOST_LINE_BYTES: u64 = 8 << 20;
 const MOST_DOCUMENT_BYTES: u64 = 256 << 20;
 const CHUNK_BYTES: usize = 64 * 1024;
 
-pub(crate) fn parse_encoding(label: &str) -> Result<&'static Encoding, String> {
+pub fn parse_encoding(label: &str) -> Result<&'static Encoding, String> {
     Encoding::for_label_no_replacement(label.as_bytes())
         .ok_or_else(|| "use a name such as utf-8, windows-1250 or shift_jis".into())
 }
 
 /// A decoded copy in a temporary file, so that it can be read twice, in little memory, and cannot change in between.
-pub(crate) struct Text {
+pub struct Text {
     pub name: String,
+    /// What the user should be told, where the code page was guessed.
+    pub remark: Option<String>,
     file: File,
 }
 
@@ -33,7 +33,7 @@ impl Text {
         (&source).take(1024).read_to_end(&mut start).with_context(|| format!("cannot read {name}"))?;
         let marked = detect(&start).with_context(|| name.clone())?.or(given);
         let line = match decode(&mut source, marked.unwrap_or(UTF_8))? {
-            Ok(file) => return Ok(Self { name, file }),
+            Ok(file) => return Ok(Self { name, remark: None, file }),
             Err(line) => line,
         };
         if let Some(encoding) = marked {
@@ -47,8 +47,8 @@ impl Text {
         if let Some(line) = first_doubtful_line(&mut source)? {
             return Err(doubt(line));
         }
-        note(format_args!("{name} is not UTF-8, and was read as windows-1252; --encoding names another code page"));
-        Ok(Self { file: decode(&mut source, WINDOWS_1252)?.map_err(doubt)?, name })
+        let remark = Some(format!("{name} is not UTF-8, and was read as windows-1252; --encoding names another code page"));
+        Ok(Self { file: decode(&mut source, WINDOWS_1252)?.map_err(doubt)?, name, remark })
     }
 
     /// The lines with their numbers, from the start. Only one such reading may be under way.
@@ -78,7 +78,7 @@ impl Text {
 }
 
 /// For a settings or key file, which needs no temporary file and has no flag for its code page.
-pub(crate) fn read_small(path: &Path) -> Result<String> {
+pub fn read_small(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
     File::open(path)?.take(MOST_LINE_BYTES).read_to_end(&mut bytes)?;
     let is_western =

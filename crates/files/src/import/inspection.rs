@@ -5,17 +5,18 @@ use std::collections::{BTreeMap, BTreeSet};
 use grantlog_api::{Change, Code};
 use grantlog_projection::Projection;
 
-use super::batches::stub;
-use crate::commands::commit::{roles_named_by, unknown_role};
-use crate::policy::rehearsal::rehearse;
-use crate::policy::{Located, defined_role};
+use crate::changes::{Located, defined_role, roles_named_by, stub};
+use crate::hints::unknown_role;
+use crate::rehearsal::rehearse;
 
 const MOST_FAULTS_KEPT: usize = 20;
+/// A column of ids that is read as roles must not fill the memory.
+const MAX_AWAITED_ROLES: usize = 100_000;
 /// Bounds the memory of the rehearsal. Past it, a cycle of parents is found by the server.
 const MOST_REHEARSED_RESOURCES: u64 = 1_000_000;
 
 /// Assignments and overrides are only checked, never kept. The rest is rehearsed on the tenant's definitions.
-pub(crate) struct Inspection {
+pub struct Inspection {
     state: Projection,
     roles: BTreeSet<String>,
     /// Roles that were named before any definition, with the first line and the number of lines.
@@ -31,9 +32,15 @@ impl Inspection {
         let mut state = Projection::new();
         rehearse(&mut state, definitions)?;
         let defined = definitions.iter().filter_map(defined_role).map(String::from);
-        let (roles, (awaited, defined_late, faults)) =
-            (defined.chain([grantlog_domain::MEMBER.into()]).collect(), Default::default());
-        Ok(Self { state, roles, awaited, defined_late, changes: 0, fault_count: 0, faults })
+        Ok(Self {
+            state,
+            roles: defined.chain([grantlog_domain::MEMBER.into()]).collect(),
+            awaited: BTreeMap::new(),
+            defined_late: BTreeSet::new(),
+            changes: 0,
+            fault_count: 0,
+            faults: Vec::new(),
+        })
     }
 
     pub fn see(&mut self, line: usize, change: Result<Change, String>) {
@@ -53,8 +60,7 @@ impl Inspection {
         let missing: Vec<String> =
             roles_named_by(&change).into_iter().filter(|role| !self.roles.contains(*role)).map(String::from).collect();
         for role in &missing {
-            // A column of ids read as roles must not fill the memory.
-            if self.awaited.len() < 100_000 || self.awaited.contains_key(role) {
+            if self.awaited.len() < MAX_AWAITED_ROLES || self.awaited.contains_key(role) {
                 self.awaited.entry(role.clone()).or_insert((line, 0)).1 += 1;
             }
         }

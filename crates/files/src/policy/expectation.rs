@@ -4,19 +4,19 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use anyhow::{Context, Result, bail};
-use grantlog_api::{Reason, Time};
+use grantlog_api::{Explanation, Reason, Time};
 use grantlog_projection::{Projection, View, Window};
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::de::IntoDeserializer;
+use serde::{Deserialize, Deserializer, de};
 
-use super::file::Date;
-use crate::terminal::{Safe, tree};
+use super::yaml::Date;
 
 /// A check with `expect`, or a list with `items`.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(rename = "Test")]
-pub(crate) struct Expectation {
+pub struct Expectation {
     name: Option<String>,
     list: Option<List>,
     subject: Option<String>,
@@ -44,38 +44,34 @@ enum List {
     Holders,
 }
 
-#[derive(Clone, Copy, Deserialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, JsonSchema)]
+#[schemars(rename_all = "snake_case")]
 enum Expect {
-    #[serde(alias = "allowed")]
     Allow,
-    #[serde(alias = "denied")]
     Deny,
-    NotApplicable,
-    WrongStatus,
-    DeniedByOverride,
-    AllowedByOverride,
-    DeniedByRole,
-    AllowedByRole,
-    NoGrant,
+    #[schemars(untagged)]
+    Exactly(Reason),
 }
 
-impl Expect {
-    /// The word for it, and whether a reason meets it.
-    fn judge(self, reason: Reason) -> (&'static str, bool) {
-        let exact = match self {
-            Self::Allow => return ("allow", reason.allows()),
-            Self::Deny => return ("deny", !reason.allows()),
-            Self::NotApplicable => Reason::NotApplicable,
-            Self::WrongStatus => Reason::WrongStatus,
-            Self::DeniedByOverride => Reason::DeniedByOverride,
-            Self::AllowedByOverride => Reason::AllowedByOverride,
-            Self::DeniedByRole => Reason::DeniedByRole,
-            Self::AllowedByRole => Reason::AllowedByRole,
-            Self::NoGrant => Reason::NoGrant,
-        };
-        (exact.as_str(), exact == reason)
+/// A derived one would answer a mistyped word with "did not match any variant", and not list the right ones.
+impl<'de> Deserialize<'de> for Expect {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match String::deserialize(deserializer)?.as_str() {
+            "allow" | "allowed" => Ok(Self::Allow),
+            "deny" | "denied" => Ok(Self::Deny),
+            other => Reason::deserialize(other.into_deserializer())
+                .map(Self::Exactly)
+                .map_err(|error: de::value::Error| de::Error::custom(format!("{error}, `allow` or `deny`"))),
+        }
     }
+}
+
+/// One way in which a test has failed.
+pub enum Mismatch {
+    /// A check gave another answer than `expected`.
+    Answer { expected: &'static str, reason: Reason, why: Explanation },
+    /// A list lacks an item that the test has, or the other way round. Lists of roles and holders have no `why`.
+    Item { name: String, is_missing: bool, why: Option<(Reason, Explanation)> },
 }
 
 impl fmt::Display for Expectation {
@@ -91,8 +87,8 @@ fn needed<'a>(field: &'a Option<String>, name: &str) -> Result<&'a str> {
 }
 
 impl Expectation {
-    /// The lines that say what is wrong; none if the test passes.
-    pub fn run(&self, state: &Projection, now: Time) -> Result<Vec<String>> {
+    /// What is wrong; nothing if the test passes.
+    pub fn run(&self, state: &Projection, now: Time) -> Result<Vec<Mismatch>> {
         let work = grantlog_domain::Work::unlimited();
         let view = state.at(self.at.map_or(now, |date| date.0), &work);
         let unused = match self.list {
@@ -121,19 +117,18 @@ impl Expectation {
         }
     }
 
-    fn check(&self, view: &View, expect: Expect) -> Result<Vec<String>> {
+    fn check(&self, view: &View, expect: Expect) -> Result<Vec<Mismatch>> {
         let (subject, permission) = (needed(&self.subject, "subject")?, needed(&self.permission, "permission")?);
         let (reason, why) = view.explain(subject, permission, self.resource.as_deref())?;
-        Ok(match expect.judge(reason) {
-            (_, true) => Vec::new(),
-            (word, false) => [format!("expected {word}, got {}", tree::verdict(reason))]
-                .into_iter()
-                .chain(tree::lines(reason, &why))
-                .collect(),
-        })
+        let (expected, is_met) = match expect {
+            Expect::Allow => ("allow", reason.allows()),
+            Expect::Deny => ("deny", !reason.allows()),
+            Expect::Exactly(exact) => (exact.as_str(), exact == reason),
+        };
+        Ok(if is_met { Vec::new() } else { vec![Mismatch::Answer { expected, reason, why }] })
     }
 
-    fn list(&self, view: &View, list: List, expected: &BTreeSet<String>) -> Result<Vec<String>> {
+    fn list(&self, view: &View, list: List, expected: &BTreeSet<String>) -> Result<Vec<Mismatch>> {
         let (subject, permission) = (|| needed(&self.subject, "subject"), || needed(&self.permission, "permission"));
         let (kind, resource, all) = (|| needed(&self.type_name, "type"), self.resource.as_deref(), &Window::all());
         let page = match list {
@@ -143,17 +138,16 @@ impl Expectation {
             List::Subjects => view.list_subjects(resource, permission()?, kind()?, all),
             List::Holders => view.list_holders(resource, needed(&self.role, "role")?, kind()?, all),
         };
-        let (actual, mut lines) = (BTreeSet::from_iter(page?.items), Vec::new());
+        let (actual, mut mismatches) = (BTreeSet::from_iter(page?.items), Vec::new());
         for item in expected.symmetric_difference(&actual) {
-            lines.push(format!("{} {}", if expected.contains(item) { "missing" } else { "unexpected" }, Safe(item)));
             let why = match list {
                 List::Permissions => view.explain(subject()?, item, resource).ok(),
                 List::Resources => view.explain(subject()?, permission()?, Some(item)).ok(),
                 List::Subjects => view.explain(item, permission()?, resource).ok(),
                 List::Roles | List::Holders => None,
             };
-            lines.extend(why.iter().flat_map(|(reason, why)| tree::lines(*reason, why)));
+            mismatches.push(Mismatch::Item { name: item.clone(), is_missing: expected.contains(item), why });
         }
-        Ok(lines)
+        Ok(mismatches)
     }
 }

@@ -5,10 +5,13 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use anyhow::{Result, anyhow};
+use grantlog_api::Time;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::{DeserializeOwned, MapAccess, Visitor};
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, de};
 use serde_saphyr::Spanned;
+
+use crate::dates::Dates;
 
 /// The file's size is bounded already; the parser's own bounds on nesting and aliases stay.
 const MOST_NODES: usize = 50_000_000;
@@ -40,7 +43,7 @@ pub(super) fn parse<T: DeserializeOwned>(name: &str, text: &str) -> Result<T> {
     })
 }
 
-pub(crate) fn line<T>(spanned: &Spanned<T>) -> usize {
+pub(super) fn line<T>(spanned: &Spanned<T>) -> usize {
     spanned.referenced.line() as usize
 }
 
@@ -86,3 +89,17 @@ impl<V: JsonSchema> JsonSchema for Entries<V> {
         std::collections::BTreeMap::<String, V>::json_schema(generator)
     }
 }
+
+/// A time such as 2027-03-04T09:00:00Z, or a date, which means its start in UTC.
+#[derive(Clone, Copy, JsonSchema)]
+pub(super) struct Date(#[schemars(with = "String")] pub Time);
+
+impl<'de> Deserialize<'de> for Date {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let parsed = Dates::default().parse(&String::deserialize(deserializer)?);
+        parsed
+            .map(Self)
+            .map_err(|why| de::Error::custom(why.replace("pass --date-order dmy or mdy", "write it as 2027-03-04")))
+    }
+}
+

@@ -8,13 +8,14 @@ use grantlog_api::{AssignmentName, Change, OverrideName, Role, RoleDefinition, T
 use grantlog_domain::MEMBER;
 use grantlog_domain::names::type_of;
 
-use super::{Located, Policy};
+use super::Policy;
+use crate::changes::Located;
 
 /// The property that says which policy manages a role.
 const MANAGED_BY: &str = "grantlog.policy";
 
 #[derive(Clone, Copy)]
-pub(crate) struct Mode {
+pub struct Mode {
     pub prune: bool,
     /// The policy is one of several sources of the tenant's roles, and touches only its own.
     pub shared: bool,
@@ -54,7 +55,7 @@ fn plain_member() -> RoleDefinition {
 }
 
 /// `stored` is the tenant's definitions, and its data of the kinds that the policy has.
-pub(crate) fn plan(policy: &Policy, stored: Vec<Change>, mode: Mode) -> Result<Vec<Located>> {
+pub fn plan(policy: &Policy, stored: Vec<Change>, mode: Mode) -> Result<Vec<Located>> {
     let mut stored: BTreeMap<_, _> =
         stored.into_iter().filter_map(|change| Some((identity(&change)?, change))).collect();
     let (mut plan, now) = (Vec::new(), Time::from(SystemTime::now()));

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use crate::input::text::Text;
+use crate::text::Text;
 
 const ALLOW_ONLY: &str = "some(where(p.eft==allow))";
 const ALLOW_AND_DENY: &str = "some(where(p.eft==allow))&&!some(where(p.eft==deny))";

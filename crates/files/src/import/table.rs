@@ -5,9 +5,9 @@ use grantlog_api::{Assignment, Change};
 
 use super::Lines;
 use super::rows::{Split, rows, split};
-use crate::input::dates::Dates;
-use crate::input::text::Text;
-use crate::terminal::did_you_mean;
+use crate::dates::Dates;
+use crate::text::Text;
+use crate::hints::did_you_mean;
 
 const COLUMNS: [&str; 6] = ["subject", "role", "target", "subject_role", "starts_at", "expires_at"];
 const REQUIRED: usize = 3;
@@ -106,10 +106,10 @@ impl Header {
     }
 }
 
-pub(crate) fn read<'a>(text: &'a Text, dates: &'a Dates, ignored: &[String]) -> Result<Lines<'a>> {
+pub fn read<'a>(text: &'a Text, dates: Dates, ignored: &[String]) -> Result<Lines<'a>> {
     let header = find_header(text, ignored)?;
     Ok(Box::new(rows(&text.name, text.lines()?.skip(header.line), header.delimiter).filter_map(move |row| match row {
         Ok((_, cells)) if header.is_repeated_in(&cells) => None,
-        row => Some(row.map(|(line, cells)| (line, header.change(&cells, dates)))),
+        row => Some(row.map(|(line, cells)| (line, header.change(&cells, &dates)))),
     })))
 }

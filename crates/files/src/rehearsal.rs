@@ -7,7 +7,7 @@ use grantlog_projection::Projection;
 /// Applies validated changes as one commit. After an error the state is as it was.
 ///
 /// The commit's time lies before any that a test may ask about.
-pub(crate) fn rehearse(state: &mut Projection, changes: &[Change]) -> Result<()> {
+pub fn rehearse(state: &mut Projection, changes: &[Change]) -> Result<()> {
     let (mut next, revision) = (state.clone(), state.revision() + 1);
     next.begin(revision, Time::MIN);
     let ids = IdBlock::new(Time::from_unix_micros(revision as i64 * 1000), [0; 10]);

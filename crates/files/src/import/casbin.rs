@@ -8,23 +8,19 @@ use grantlog_domain::{MEMBER, names};
 
 use super::casbin_model::Model;
 use super::rows::rows;
-use crate::input::text::Text;
-use crate::policy::Located;
+use crate::text::Text;
+use crate::changes::Located;
 
 /// Casbin stops following links about here, so a longer chain would allow more after the import.
 const LONGEST_CHAIN: usize = 9;
 
-#[derive(clap::Args)]
-#[command(next_help_heading = "Casbin")]
-pub(crate) struct Types {
-    /// The type of a name that has no members
-    #[arg(long, default_value = "user", value_name = "TYPE")]
-    subject_type: String,
-    /// The type of a name that has members: a Casbin role
-    #[arg(long, default_value = "group", value_name = "TYPE")]
-    group_type: String,
-    #[arg(long, default_value = "object", value_name = "TYPE")]
-    resource_type: String,
+/// The types that Casbin's plain names get.
+pub struct Types {
+    /// For a name that has no members.
+    pub subject_type: String,
+    /// For a name that has members: a Casbin role.
+    pub group_type: String,
+    pub resource_type: String,
 }
 
 /// Each name's links, with their lines.
@@ -39,7 +35,7 @@ struct Domain {
 }
 
 /// The changes for each domain; `None` if the model has no domains.
-pub(crate) fn read(model: &Text, policy: &Text, types: &Types) -> Result<BTreeMap<Option<String>, Vec<Located>>> {
+pub fn read(model: &Text, policy: &Text, types: &Types) -> Result<BTreeMap<Option<String>, Vec<Located>>> {
     [&types.subject_type, &types.group_type, &types.resource_type]
         .into_iter()
         .try_for_each(|name| names::type_name(name))?;
