@@ -1,7 +1,7 @@
 //! The stored bytes are pinned, and a log with a fault is never served.
 
 use grantlog_api::{Check, Code, Counts, Event, Key, Origin, Scope, Time, Uuid};
-use grantlog_engine::{Engine, Options, serving};
+use grantlog_engine::{Options, serving};
 use grantlog_projection::Projection;
 use grantlog_store::{Head, Header, Idempotency, Kind, Record, Store, StoreError};
 use serde_json::json;

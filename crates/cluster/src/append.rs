@@ -39,6 +39,7 @@ impl Appender {
             node.room.admit(payload.len())?;
         }
         let deadline = Instant::now() + KEEP_TRYING_FOR;
+        // Whether some attempt may yet be stored. From then on no failure may claim that nothing was written.
         let mut may_land = false;
         loop {
             let published =
@@ -76,7 +77,7 @@ impl Appender {
         Ok(Some(base).filter(|base| is_expected && batch.may_follow(base, after)))
     }
 
-    /// Waits briefly for the tenant's log to move on from `base`.
+    /// Waits briefly for the tenant's log to move on from `base`. After a conflict it `must_have`.
     async fn has_moved(&self, base: &Head, must_have: bool) -> Result<bool> {
         let node = &self.node;
         let moved = || Result::<_>::Ok(node.store.read()?.head(&base.tenant)? != *base);
@@ -84,12 +85,13 @@ impl Appender {
         while !moved()? && tokio::time::timeout_at(deadline, position.changed()).await.is_ok() {}
         if must_have && !moved()? {
             self.barriers.pass().await?;
-            // JetStream's last message for the tenant is not this node's, and yet this node has seen them all.
+            // If it still has not moved, JetStream's last message for the tenant differs from this node's, although this node has read them all.
             node.progress.needs_comparison.fetch_or(!moved()?, Ordering::AcqRel);
         }
         moved()
     }
 
+    /// Once the log has moved on: whether that was by this batch, or by another node's.
     fn outcome_of(&self, batch: &Batch, base: &Head, may_have_landed: bool) -> Result<Appended> {
         let reader = self.node.store.read()?;
         if reader.has_taken(&base.tenant, batch)? {

@@ -1,6 +1,4 @@
-//! Barriers. No read of JetStream is linearizable, so the only proof of being up to date is to write a message and see
-//! it come back. Concurrent requests share one, and the node sends one on its own to measure its staleness. JetStream
-//! stamps each with its time, which is what this node's clock is held against.
+//! Barriers. No read of JetStream is linearizable, so the only proof of being up to date is to write a message and see it come back. Concurrent requests share one, and the node sends one on its own to measure its staleness. Each comes back with JetStream's time, which this node's clock is compared with.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -21,9 +19,10 @@ pub(crate) const CATCH_UP_WITHIN: Duration = Duration::from_secs(5);
 
 pub(crate) struct Barriers {
     node: Arc<Node>,
+    /// Counts the requests for a barrier. Each request's number is its ticket.
     asked: AtomicU64,
     wake: Notify,
-    /// The last request that a finished barrier stands for, and why it failed.
+    /// The highest ticket that a finished barrier serves, and why that barrier failed, if it did.
     finished: watch::Sender<(u64, Option<String>)>,
 }
 

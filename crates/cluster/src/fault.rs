@@ -1,3 +1,5 @@
+//! Failures of the cluster's tasks, and the pause before they try again.
+
 use std::fmt;
 use std::time::Duration;
 
@@ -12,10 +14,12 @@ pub(crate) struct Fault {
 }
 
 impl Fault {
+    /// A fault that may pass by itself.
     pub fn transient(why: impl fmt::Display) -> Self {
         Self { why: why.to_string(), needs_operator: false }
     }
 
+    /// A fault that takes an operator.
     pub fn permanent(why: impl fmt::Display) -> Self {
         Self { why: why.to_string(), needs_operator: true }
     }

@@ -1,3 +1,5 @@
+//! The settings of a node in a cluster.
+
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;

@@ -23,6 +23,7 @@ pub(crate) enum Phase {
     Serving,
 }
 
+/// Which stream this node follows, and how far it has got.
 #[derive(Clone, Default)]
 pub(crate) struct StreamPosition {
     pub identity: Option<Identity>,
@@ -75,7 +76,7 @@ impl Progress {
         self.fresh_at.store(uptime.as_micros() as u64, Ordering::Release);
     }
 
-    /// Silence is not freshness, so this counts from the last barrier.
+    /// The time since the last barrier that passed. A quiet stream proves nothing, since a node that is cut off hears nothing either.
     #[inline]
     pub fn staleness(&self) -> Option<Duration> {
         let fresh_at = Some(self.fresh_at.load(Ordering::Acquire)).filter(|at| *at != NEVER)?;
@@ -94,7 +95,7 @@ impl Progress {
             false
         });
         let mut position = self.position.subscribe();
-        // A link that was made anew since has not heard of this acknowledgement, and needs another.
+        // If the follower has started again meanwhile, it no longer knows of this acknowledgement, and the caller needs a new one.
         let is_void = |position: &StreamPosition| !is_same(position) || position.acknowledged < sequence;
         let is_reached = |position: &StreamPosition| is_same(position) && position.phase == Phase::Serving && position.cursor >= sequence;
         let ended = tokio::time::timeout(timeout, position.wait_for(|position| is_reached(position) || is_void(position))).await;

@@ -4,13 +4,14 @@ use std::collections::BTreeSet;
 
 use grantlog_api::Change;
 
-/// A change, with the line that asks for it. 0 is no line.
+/// A change, with the line that asks for it. 0 stands for no line.
 #[derive(Clone)]
 pub struct Located {
     pub line: usize,
     pub change: Change,
 }
 
+/// The role that a change defines, if any.
 pub fn defined_role(change: &Change) -> Option<&str> {
     if let Change::PutRole(role) = change { Some(&role.name) } else { None }
 }
@@ -20,6 +21,7 @@ pub fn role_names(changes: &[Located]) -> impl Iterator<Item = String> {
     changes.iter().filter_map(|it| defined_role(&it.change)).chain([grantlog_domain::MEMBER]).map(String::from)
 }
 
+/// The roles that must exist for a change to be valid.
 pub fn roles_named_by(change: &Change) -> Vec<&str> {
     match change {
         Change::Assign(it) => it.roles().collect(),
@@ -37,6 +39,7 @@ pub fn stub(role: &str) -> Located {
     Located { line: 0, change: Change::role(role, []) }
 }
 
+/// A stub for each role that the changes name before they define it, and that is not `known`.
 pub fn stubs_for<'a>(changes: impl Iterator<Item = &'a Change>, mut known: BTreeSet<String>) -> Vec<Located> {
     let mut stubs = Vec::new();
     for change in changes {

@@ -7,8 +7,8 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow, bail};
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1250, WINDOWS_1252};
 
-const MOST_LINE_BYTES: u64 = 8 << 20;
-const MOST_DOCUMENT_BYTES: u64 = 256 << 20;
+const MAX_LINE_BYTES: u64 = 8 << 20;
+const MAX_DOCUMENT_BYTES: u64 = 256 << 20;
 const CHUNK_BYTES: usize = 64 * 1024;
 
 pub fn parse_encoding(label: &str) -> Result<&'static Encoding, String> {
@@ -39,16 +39,16 @@ impl Text {
         if let Some(encoding) = marked {
             bail!("{name}:{line}: this is not valid {}", encoding.name());
         }
-        let doubt = |line| {
+        let unknown_code_page = |line| {
             anyhow!(
                 "{name}:{line}: this is not UTF-8, and its code page cannot be told: save it as UTF-8, or name the code page, as in --encoding windows-1252"
             )
         };
         if let Some(line) = first_doubtful_line(&mut source)? {
-            return Err(doubt(line));
+            return Err(unknown_code_page(line));
         }
         let remark = Some(format!("{name} is not UTF-8, and was read as windows-1252; --encoding names another code page"));
-        Ok(Self { file: decode(&mut source, WINDOWS_1252)?.map_err(doubt)?, name, remark })
+        Ok(Self { file: decode(&mut source, WINDOWS_1252)?.map_err(unknown_code_page)?, name, remark })
     }
 
     /// The lines with their numbers, from the start. Only one such reading may be under way.
@@ -57,10 +57,10 @@ impl Text {
         let mut reader = BufReader::with_capacity(CHUNK_BYTES, &self.file);
         Ok((1..).map_while(move |number| {
             let mut line = Vec::new();
-            match reader.by_ref().take(MOST_LINE_BYTES + 1).read_until(b'\n', &mut line) {
+            match reader.by_ref().take(MAX_LINE_BYTES + 1).read_until(b'\n', &mut line) {
                 Ok(0) => None,
-                Ok(_) if line.pop_if(|byte| *byte == b'\n').is_none() && line.len() as u64 > MOST_LINE_BYTES => {
-                    Some(Err(anyhow!("{}:{number}: the line is past the limit of {MOST_LINE_BYTES} bytes", self.name)))
+                Ok(_) if line.pop_if(|byte| *byte == b'\n').is_none() && line.len() as u64 > MAX_LINE_BYTES => {
+                    Some(Err(anyhow!("{}:{number}: the line is past the limit of {MAX_LINE_BYTES} bytes", self.name)))
                 }
                 Ok(_) => Some(String::from_utf8(line).map(|line| (number, line)).map_err(Into::into)),
                 Err(error) => Some(Err(error.into())),
@@ -69,8 +69,8 @@ impl Text {
     }
 
     pub fn whole(&self) -> Result<String> {
-        if self.file.metadata()?.len() > MOST_DOCUMENT_BYTES {
-            bail!("{} is past the limit of {MOST_DOCUMENT_BYTES} bytes", self.name);
+        if self.file.metadata()?.len() > MAX_DOCUMENT_BYTES {
+            bail!("{} is past the limit of {MAX_DOCUMENT_BYTES} bytes", self.name);
         }
         (&self.file).rewind()?;
         Ok(io::read_to_string(&self.file)?)
@@ -80,7 +80,7 @@ impl Text {
 /// For a settings or key file, which needs no temporary file and has no flag for its code page.
 pub fn read_small(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(MOST_LINE_BYTES).read_to_end(&mut bytes)?;
+    File::open(path)?.take(MAX_LINE_BYTES).read_to_end(&mut bytes)?;
     let is_western =
         || std::str::from_utf8(&bytes).is_err() && bytes.split(|byte| *byte == b'\n').all(is_plainly_western);
     let encoding = detect(&bytes)?.unwrap_or_else(|| if is_western() { WINDOWS_1252 } else { UTF_8 });
@@ -147,7 +147,7 @@ fn first_doubtful_line(source: &mut File) -> Result<Option<usize>> {
     let (mut reader, mut line) = (BufReader::new(source), Vec::new());
     for number in 1.. {
         line.clear();
-        if reader.by_ref().take(MOST_LINE_BYTES).read_until(b'\n', &mut line)? == 0 {
+        if reader.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line)? == 0 {
             break;
         }
         if !is_plainly_western(&line) {

@@ -52,11 +52,13 @@ impl Access {
     }
 }
 
+/// Whose key a request has.
 #[derive(Clone, Copy)]
 pub(crate) enum Caller {
     Nobody,
     Metrics,
     Key(Scope),
+    /// With the hash of the key, so that a stream can end when that key is removed.
     Root(blake3::Hash),
 }
 

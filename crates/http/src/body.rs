@@ -24,7 +24,7 @@ pub(crate) const MAX_LARGE_PARSES_AT_ONCE: usize = 2;
 const BYTES_PER_CONTAINER: usize = 16;
 /// Where serde_json stops.
 const MAX_LEVELS: usize = 128;
-const MOST_DETAIL_CHARS: usize = 500;
+const MAX_DETAIL_CHARS: usize = 500;
 const DISCARD_BYTES: usize = 64 << 20;
 const DISCARD_FOR: Duration = Duration::from_secs(2);
 
@@ -137,7 +137,7 @@ pub(crate) fn discard(head: &Parts, mut body: Body) {
 }
 
 fn malformed(detail: &str) -> Error {
-    Code::Malformed.because(detail.chars().take(MOST_DETAIL_CHARS).collect::<String>())
+    Code::Malformed.because(detail.chars().take(MAX_DETAIL_CHARS).collect::<String>())
 }
 
 pub(crate) fn parse_json<T: DeserializeOwned>(body: &[u8]) -> Result<T> {

@@ -40,7 +40,7 @@ impl Call {
     }
 
     async fn large_json<T: DeserializeOwned + Send + 'static>(&self) -> Result<T> {
-        // A tenant's bodies wait in a line of its own first, so another's waits for one of them at most.
+        // Only so many of one tenant's bodies get to the line that all share. So another tenant's body never waits behind a whole import.
         let _place = self.app.quotas.parses(self.tenant()?.name()).acquire_owned().await;
         self.app.bodies.parse_large(self.body.clone()).await
     }

@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 use serde::Serialize;
 
 const MAX_WAITING_LINES: usize = 65_536;
-const MOST_LINES_IN_A_WRITE: usize = 1024;
+const MAX_LINES_IN_A_WRITE: usize = 1024;
 
 #[derive(Serialize)]
 struct Line {
@@ -93,7 +93,7 @@ fn write(path: &Path, mut out: Box<dyn Write + Send>, queue: &Receiver<Message>)
     let mut text = Vec::new();
     while let Ok(first) = queue.recv() {
         let (mut lines, mut order) = (0, None);
-        for message in std::iter::once(first).chain(queue.try_iter()).take(MOST_LINES_IN_A_WRITE) {
+        for message in std::iter::once(first).chain(queue.try_iter()).take(MAX_LINES_IN_A_WRITE) {
             let Message::Line(line) = message else {
                 order = Some(message);
                 break;

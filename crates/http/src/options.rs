@@ -1,3 +1,5 @@
+//! The limits of the HTTP server. `docs/api.md` says what each is for.
+
 use std::path::PathBuf;
 use std::time::Duration;
 

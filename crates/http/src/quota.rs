@@ -15,7 +15,7 @@ use crate::body::MAX_LARGE_PARSES_AT_ONCE;
 const SECOND_NANOS: u64 = 1_000_000_000;
 
 struct Quota {
-    /// When the tenant's requests so far are paid for, in nanoseconds from the start. It may run a second ahead.
+    /// Each request moves this on by its share of a second, and is refused if that puts it more than a second ahead of now. It counts nanoseconds from the start.
     paid_until: AtomicU64,
     subscribers: Arc<Semaphore>,
     parses: Arc<Semaphore>,

@@ -19,6 +19,7 @@ use crate::telemetry::RouteMeter;
 
 pub(crate) type SchemaOf = fn(&mut SchemaGenerator) -> Schema;
 
+/// What a route takes and gives. `route` starts one, and `to` ends it with its handler.
 #[derive(Clone)]
 pub(crate) struct Spec {
     pub method: Method,
@@ -30,7 +31,7 @@ pub(crate) struct Spec {
     pub ignores_query: bool,
     pub is_rate_limited: bool,
     pub header: Option<(&'static str, &'static str)>,
-    /// With whether it is required.
+    /// The schema of its JSON body, and whether the body is required.
     pub body: Option<(SchemaOf, bool)>,
     /// The type of a body that is no JSON, and that the handler reads itself.
     pub upload: Option<&'static str>,
@@ -47,6 +48,7 @@ pub(crate) struct Answer {
 /// A handler behind its guard.
 pub(crate) type Endpoint = Arc<dyn Fn(Request) -> BoxFuture<'static, Response> + Send + Sync>;
 
+/// A route that is ready to be mounted.
 pub(crate) struct Route {
     pub spec: Spec,
     pub mount: Box<dyn FnOnce(Arc<App>) -> Endpoint>,

@@ -56,8 +56,7 @@ impl Feed {
         after: u64,
         frames: impl Stream<Item = Result<Frame>> + Send + 'static,
     ) -> Response {
-        // The id lets a subscriber who started "now" resume without a gap. Some parsers keep it only from an event, so
-        // this is one: of a type that no `onmessage` hears, and with empty data on a line that is not a `data:` line.
+        // A subscriber who started "now" needs an ID to resume without a gap, and some parsers keep an ID only from an event with data. So the stream opens with one. Its type keeps it from `onmessage`, and its `data` has no colon, so a client that reads `data:` lines passes it over.
         let opening = match self.after {
             None => format!("event: position\nid: {after}\ndata\n\n"),
             Some(_) => format!(": after {after}\n\n"),

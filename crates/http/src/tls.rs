@@ -1,3 +1,5 @@
+//! The server's certificate.
+
 use std::path::Path;
 use std::sync::Arc;
 

@@ -113,7 +113,7 @@ impl Breaks {
 
     /// An error for a revision that this log, which ends at `head`, has lost.
     ///
-    /// One far past the end is of a history that a restore began under another clock.
+    /// A revision far past the end is refused too. It comes from another restore of this tenant, whose jump went further.
     #[inline]
     pub fn refuse_lost(&self, revision: u64, head: &Head) -> Result<(), Error> {
         let skipping = self.jump_over(revision).filter(|jump| jump.revision != revision);
@@ -133,12 +133,12 @@ impl Breaks {
         count(first, last) - skipped.sum::<u64>()
     }
 
-    /// A record's time for the sake of order. One that a later mend has found false counts from that mend.
+    /// The time by which a record is put in order. That is its own, unless a later mend has set the clock back before it: then it is the mend's.
     pub fn ordered_time(&self, revision: u64, time: Time) -> Time {
         self.0.iter().filter(|it| !it.is_jump && it.revision > revision).map(|mend| mend.time).fold(time, Time::min)
     }
 
-    /// Whether some record had this time or a later one, and it was false.
+    /// Whether a mend has set the clock back from this time or a later one.
     pub fn was_mended_from(&self, time: Time) -> bool {
         self.0.iter().any(|it| !it.is_jump && it.time_before >= time)
     }

@@ -14,11 +14,11 @@ type Listener = Box<dyn Fn(&Head, Added) + Send + Sync>;
 
 /// What the writer thread shares with readers.
 pub(crate) struct Shared {
-    /// An error says why the file is closed.
+    /// The open database, or the error that says why it is closed.
     pub database: RwLock<Result<Database>>,
     opener: Opener,
     pub listeners: RwLock<Vec<Listener>>,
-    /// Each clone is a pin.
+    /// Each [`Pin`] holds a clone of this, so its count says whether there are any.
     pins: Arc<()>,
 }
 
@@ -42,7 +42,7 @@ impl Shared {
         Reader::new(self.database.read().as_ref().map_err(Clone::clone)?.begin_read()?)
     }
 
-    /// redb's I/O errors stick until the file is opened again.
+    /// Opens the file again, and returns whether that worked. After an I/O error redb refuses everything until then.
     pub fn reopen(&self) -> bool {
         let mut database = self.database.write();
         *database = Err(closed());

@@ -1,3 +1,5 @@
+//! How the store fails, and which code a caller gets for each failure.
+
 use std::path::PathBuf;
 
 use grantlog_domain::{Code, Error};

@@ -1,4 +1,4 @@
-//! Opening, reopening and closing the redb file.
+//! The [`Store`]: opens and closes the redb file, and starts the thread that writes it.
 
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -31,7 +31,7 @@ struct Handle {
 struct Running {
     jobs: Sender<Job>,
     thread: JoinHandle<()>,
-    /// redb's own lock lapses while the file is reopened.
+    /// Keeps other processes out of the folder. redb's own lock is not enough, since it is released while the file is reopened.
     _lock: Option<File>,
 }
 

@@ -6,6 +6,7 @@ use uuid::Uuid;
 use crate::error::{Result, StoreError};
 use crate::{Hash, Header, Kind, Record, format};
 
+/// The last record of a log, in summary. The store keeps one for every name that was ever used.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Head {
     pub tenant: String,
@@ -13,6 +14,7 @@ pub struct Head {
     /// What this store keeps the tenant's rows under. That is its ID, unless it was restored into a running server,
     /// where the log that it replaced may have had the same ID. It can differ from node to node.
     pub log_id: Uuid,
+    /// Counts every record that the name ever had. Unlike the revision, it also moves for records without events.
     pub position: u64,
     pub revision: u64,
     pub time: Time,
@@ -99,7 +101,7 @@ impl Head {
         })
     }
 
-    /// A deletion erases the records before it, so a reader may meet a creation or deletion after a gap.
+    /// Why a record cannot come next, if it cannot. A deletion erases the records before it, so a creation or a deletion may follow a gap.
     fn fault(&self, record: &Record) -> Option<&'static str> {
         let header = record.header();
         let is_next = header.position.checked_sub(1) == Some(self.position);

@@ -8,10 +8,12 @@ use crate::version::{FIRST_VERSION, VERSION};
 /// BLAKE3.
 pub type Hash = [u8; 32];
 
+/// What a record does to its log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     /// Starts a tenant. It takes a revision only if it has events.
     Created,
+    /// Has events, and takes the next revision.
     Commit,
     /// Takes no revision. It remembers the idempotency key of a write that changed nothing; or, without
     /// one, that no later commit may have an earlier time.
@@ -32,6 +34,7 @@ impl Kind {
     }
 }
 
+/// A request's idempotency key, and the hash of its body.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Idempotency {
     pub key: String,
@@ -46,6 +49,7 @@ pub struct Header {
     pub position: u64,
     pub revision: u64,
     pub time: Time,
+    /// The hash of the record before it.
     pub previous: Hash,
     pub kind: Kind,
     pub origin: Origin,

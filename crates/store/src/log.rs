@@ -7,6 +7,7 @@ use grantlog_domain::Result;
 
 use crate::{Appended, Batch, Clock, Store};
 
+/// A boxed future, which lets `Log` be a trait object.
 pub type Pending<'a, T> = Pin<Box<dyn Future<Output = T> + Send + 'a>>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,6 +17,7 @@ pub enum Freshness {
     Stale,
 }
 
+/// Where commits are put in order. The engine knows nothing else of a cluster.
 pub trait Log: Send + Sync {
     /// Appends a batch, whole or not at all, if the tenant's log still ends at position `after`.
     fn append<'a>(&'a self, tenant: &'a str, after: u64, batch: Batch) -> Pending<'a, Result<Appended>>;

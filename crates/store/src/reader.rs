@@ -12,6 +12,7 @@ use crate::tables::{
 use crate::version::VERSION;
 use crate::{Hash, Head, Record, format};
 
+/// A read transaction. Keep it briefly, since redb cannot reuse pages while it is open.
 pub struct Reader {
     transaction: ReadTransaction,
     log: ReadTable,

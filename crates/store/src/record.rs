@@ -19,6 +19,7 @@ pub struct Record {
 }
 
 impl Record {
+    /// Encodes a header and events, and hashes them.
     pub fn new(header: &Header, events: &[Event]) -> Result<Self> {
         let stored = events.iter().map(format::Event::of).collect::<Option<Vec<_>>>();
         let stored = stored.ok_or_else(|| StoreError::Io("an event has no stored form".into()))?;

@@ -158,8 +158,7 @@ impl Writing<'_> {
         if let (Err(why), None) = (&outcome, &head.stopped) {
             return self.stop(&head, why.clone(), sequence).map(|()| None);
         }
-        // The next write must name the subject's last message, whatever that was. But a log that has yet to be found
-        // in the stream keeps its 0.
+        // A write's compare-and-set needs the sequence of the subject's last message, even if that message added nothing. The exception is a log that has yet to be found in the stream: its 0 is what marks it as such.
         if head.sequence != sequence && (head.sequence > 0 || head.position == 0 || head.stopped.is_some()) {
             self.put_head(&head, Head { sequence, ..head.clone() }, Added::default())?;
         }
@@ -198,8 +197,7 @@ impl Writing<'_> {
         Ok(self.stage(head.clone(), step, sequence)?.map_err(|fault| why_it_does_not_fit(sequence, &fault)))
     }
 
-    /// Where there is nothing left to compare a record with, it agrees. The last one always can be, and its hash
-    /// covers all the others.
+    /// Whether a record from the stream is the one that this log has at its position. A record whose place is gone from this log counts as agreeing. That is safe, since the last record is always compared, and its hash covers all the others.
     fn agrees(&self, head: &Head, record: &Record) -> Result<bool> {
         let header = record.header();
         if header.position == head.position {

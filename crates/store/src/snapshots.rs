@@ -1,4 +1,4 @@
-//! Snapshots: opaque bytes in chunks, under a manifest that is written last. One that fails any check is not there.
+//! Snapshots: opaque bytes in chunks, under a manifest that is written last. A snapshot that fails any check is treated as missing, and the log is replayed in its place.
 
 use redb::ReadableTable;
 use uuid::Uuid;

@@ -31,6 +31,7 @@ impl SearchTerm {
         id.map_or_else(|| Self::hashed(b'w', &[name.as_bytes()]), |id| Self(b's', id.into_bytes()))
     }
 
+    /// A role was assigned, unassigned, defined or deleted.
     pub fn role(name: &str) -> Self {
         Self::hashed(b'r', &[name.as_bytes()])
     }
@@ -48,6 +49,7 @@ impl SearchTerm {
         Self(b'd', id.into_bytes())
     }
 
+    /// A role was deleted with all its uses.
     pub fn role_deleted(name: &str) -> Self {
         Self::hashed(b'c', &[name.as_bytes()])
     }
@@ -59,7 +61,7 @@ impl SearchTerm {
         Self::hashed(b'l', &[&subject.1, subject_role.as_bytes(), of.role.as_bytes(), &target.1])
     }
 
-    /// The term that ends or amends assignments in this event, if any.
+    /// The term under which this event amends or ends assignments, if it does.
     #[deny(clippy::wildcard_enum_match_arm)]
     pub fn of_assignment_change(event: &Event) -> Option<Self> {
         match event.topic() {

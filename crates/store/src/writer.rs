@@ -15,7 +15,7 @@ use crate::error::{Result, StoreError};
 use crate::database::{Shared, closed};
 use crate::{Added, Head};
 
-const MOST_JOBS_IN_A_COMMIT: usize = 1024;
+const MAX_JOBS_IN_A_COMMIT: usize = 1024;
 const REOPEN_EVERY: Duration = Duration::from_millis(500);
 const PURGE_EVERY: Duration = Duration::from_millis(1);
 
@@ -26,11 +26,13 @@ pub(crate) struct Writing<'a> {
     pub has_garbage: &'a mut bool,
 }
 
+/// A [`Task`] of any type.
 trait AnyTask: Send {
     fn run(&mut self, writing: &mut Writing) -> Result<()>;
     fn answer(self: Box<Self>, outcome: Result<()>);
 }
 
+/// A write that waits for the writer thread.
 pub(crate) struct Job(Box<dyn AnyTask>);
 
 struct Task<F, T> {
@@ -73,7 +75,7 @@ pub(crate) fn run(file: &Shared, queue: &Receiver<Job>) {
             Err(RecvTimeoutError::Disconnected) => break,
             received => received.ok(),
         };
-        let mut jobs: Vec<Job> = first.into_iter().chain(queue.try_iter()).take(MOST_JOBS_IN_A_COMMIT).collect();
+        let mut jobs: Vec<Job> = first.into_iter().chain(queue.try_iter()).take(MAX_JOBS_IN_A_COMMIT).collect();
         if jobs.is_empty() && writer.open && file.is_pinned() {
             continue;
         }
@@ -118,8 +120,7 @@ impl Writer<'_> {
     fn commit(&mut self, jobs: &mut [Job]) -> Result<()> {
         let mut transaction = self.file.database.read().as_ref().map_err(Clone::clone)?.begin_write()?;
         transaction.set_quick_repair(true);
-        // A pin that comes after this look sees the logs as they were before this transaction, and garbage that
-        // is made in it must then stay. So only older garbage is purged.
+        // Someone may take a pin right after this check, and read the logs as they were before this transaction. A log that this transaction deletes must then stay readable. So the purge runs first, and sees only older garbage.
         let may_purge = self.has_garbage && !self.file.is_pinned();
         let mut writing =
             Writing { transaction: &transaction, moved: &mut self.moved, has_garbage: &mut self.has_garbage };

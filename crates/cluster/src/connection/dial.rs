@@ -17,7 +17,7 @@ use crate::{ClusterOptions, NatsAccess};
 const MIN_SERVER_VERSION: (u32, u32) = (2, 14);
 const CONNECT_WITHIN: Duration = Duration::from_secs(2);
 const PING_EVERY: Duration = Duration::from_secs(1);
-/// One message can hold the socket for long, and no pong gets past it. The other socket notices a dead server.
+/// The timeout on the socket for large messages. One of them can block it for long, pings included, so it is the other socket that notices a dead server.
 const BULK_TIMEOUT: Duration = Duration::from_secs(120);
 
 pub(crate) struct Dialler<'a> {
@@ -105,7 +105,7 @@ impl<'a> Dialler<'a> {
                     may_switch = false;
                     first_error = Some(error);
                 }
-                // Silence says least about the cause.
+                // A timeout says nothing about the cause, so the first error is reported if there is one.
                 Err(error) if error.kind() == ConnectErrorKind::TimedOut => {
                     return Err(cannot_connect(server, &first_error.unwrap_or(error)));
                 }
@@ -133,7 +133,7 @@ impl<'a> Dialler<'a> {
             }
             std::future::ready(())
         };
-        // The library cannot be told never to reconnect, so it may try once, for nobody.
+        // The library cannot be told never to reconnect. So it is allowed one attempt, whose result nobody uses.
         let mut settings = ConnectOptions::new()
             .ignore_discovered_servers()
             .connection_timeout(CONNECT_WITHIN)

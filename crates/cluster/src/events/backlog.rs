@@ -28,6 +28,7 @@ pub(super) enum Remaining {
     Nothing,
     From {
         revision: u64,
+        /// The lag that the last turn found.
         lag: Lag,
     },
     /// It failed before it could tell.
@@ -40,6 +41,7 @@ struct Entry {
     has_turn: bool,
     /// As of the start of the last turn, and what has come since.
     lag: Lag,
+    /// What was committed since that turn began.
     added: Lag,
     /// The first revision that was found unpublished. The stream may forget that while publishing is paused.
     resume_at: Option<u64>,

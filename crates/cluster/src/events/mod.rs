@@ -122,7 +122,7 @@ impl Publisher {
         let started = Instant::now();
         let mut turns = JoinSet::new();
         let mut refusal = None;
-        // After a refusal it feels its way: one event of one tenant, and twice as much after each success.
+        // After a refusal it starts with one event of one tenant, and doubles that after each success.
         let mut batch_size = if self.problem.get().is_some() { 1 } else { limits.events };
         while refusal.is_none() || !turns.is_empty() {
             let places = if refusal.is_some() { 0 } else { batch_size.min(MAX_TENANTS_AT_ONCE) };

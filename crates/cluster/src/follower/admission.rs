@@ -78,8 +78,7 @@ impl Admission {
     }
 }
 
-/// The logs that show the stream to have lost commits. One below the floor does not, since an operator has given that
-/// history up. Nor does a damaged one, or a fault of one disk would stop the tenant everywhere.
+/// The logs which show that the stream has lost commits. A log below the floor does not, since an operator has given that history up. Nor does a damaged one, or the fault of one disk would stop the tenant everywhere.
 fn losses(store: &Store, floor: u64) -> Result<Vec<Head>, StoreError> {
     let logs = store.all_logs()?;
     let lost = logs.iter().filter(|log| log.head.contradicts_the_stream() && log.head.revision >= floor);

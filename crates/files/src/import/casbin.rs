@@ -12,7 +12,7 @@ use crate::text::Text;
 use crate::changes::Located;
 
 /// Casbin stops following links about here, so a longer chain would allow more after the import.
-const LONGEST_CHAIN: usize = 9;
+const MAX_CHAIN_LINKS: usize = 9;
 
 /// The types that Casbin's plain names get.
 pub struct Types {
@@ -104,7 +104,7 @@ fn add(
 fn check_depth(links: &Links) -> Result<(), (usize, String)> {
     for (start, first) in links {
         let (mut seen, mut level) = (BTreeSet::from([start]), vec![start]);
-        for _ in 0..=LONGEST_CHAIN {
+        for _ in 0..=MAX_CHAIN_LINKS {
             level = level
                 .iter()
                 .filter_map(|name| links.get(*name))
@@ -114,7 +114,7 @@ fn check_depth(links: &Links) -> Result<(), (usize, String)> {
         }
         if !level.is_empty() {
             let cause = format!(
-                "{start:?} starts a chain of more than {LONGEST_CHAIN} links, which Casbin cuts short and grantlog would follow"
+                "{start:?} starts a chain of more than {MAX_CHAIN_LINKS} links, which Casbin cuts short and grantlog would follow"
             );
             return Err((first.values().copied().min().unwrap_or_default(), cause));
         }

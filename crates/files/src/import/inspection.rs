@@ -9,13 +9,13 @@ use crate::changes::{Located, defined_role, roles_named_by, stub};
 use crate::hints::unknown_role;
 use crate::rehearsal::rehearse;
 
-const MOST_FAULTS_KEPT: usize = 20;
+const MAX_FAULTS_KEPT: usize = 20;
 /// A column of ids that is read as roles must not fill the memory.
 const MAX_AWAITED_ROLES: usize = 100_000;
 /// Bounds the memory of the rehearsal. Past it, a cycle of parents is found by the server.
-const MOST_REHEARSED_RESOURCES: u64 = 1_000_000;
+const MAX_REHEARSED_RESOURCES: u64 = 1_000_000;
 
-/// Assignments and overrides are only checked, never kept. The rest is rehearsed on the tenant's definitions.
+/// Checks a file's changes one by one, in bounded memory. Assignments and overrides are validated and dropped. All else is applied to a copy of the tenant's definitions.
 pub struct Inspection {
     state: Projection,
     roles: BTreeSet<String>,
@@ -52,7 +52,7 @@ impl Inspection {
 
     fn fault(&mut self, line: usize, cause: String) {
         self.fault_count += 1;
-        self.faults.extend((self.faults.len() < MOST_FAULTS_KEPT).then_some((line, cause)));
+        self.faults.extend((self.faults.len() < MAX_FAULTS_KEPT).then_some((line, cause)));
     }
 
     fn check(&mut self, line: usize, change: Change) -> grantlog_api::Result<()> {
@@ -76,7 +76,7 @@ impl Inspection {
                     .try_for_each(|it| it.map(drop));
             }
             Change::PutResource(it)
-                if it.parents.is_none() || self.state.counts().resources > MOST_REHEARSED_RESOURCES =>
+                if it.parents.is_none() || self.state.counts().resources > MAX_REHEARSED_RESOURCES =>
             {
                 return Ok(());
             }
@@ -106,7 +106,7 @@ impl Inspection {
     /// Ends the check. Returns empty roles to write first, for those that the file uses before it defines them.
     pub fn finish(&mut self) -> Vec<Located> {
         for (role, (line, lines)) in std::mem::take(&mut self.awaited) {
-            let cause = if self.faults.len() < MOST_FAULTS_KEPT {
+            let cause = if self.faults.len() < MAX_FAULTS_KEPT {
                 unknown_role(&role, self.roles.iter().map(String::as_str))
             } else {
                 String::new()

@@ -1,4 +1,4 @@
-//! Readers that turn files into changes, and what checks and sends those.
+//! Readers that turn sheets, JSON Lines and Casbin policies into changes, and a check of a whole file.
 
 pub mod casbin;
 mod casbin_model;

@@ -5,7 +5,7 @@
 
 use anyhow::{Result, anyhow};
 
-const MOST_LINES_IN_A_ROW: usize = 100;
+const MAX_LINES_IN_A_ROW: usize = 100;
 /// For a row of several lines, which is split again with each of them.
 const MAX_ROW_BYTES: usize = 8 << 20;
 
@@ -49,7 +49,7 @@ pub fn rows<'a>(
 ) -> impl Iterator<Item = Result<(usize, Vec<String>)>> + 'a {
     let mut next_row = move || {
         let Some((number, mut row)) = lines.next().transpose()? else { return Ok(None) };
-        for _ in 0..MOST_LINES_IN_A_ROW {
+        for _ in 0..MAX_LINES_IN_A_ROW {
             match split(&row, delimiter) {
                 Split::Cells(cells) => return Ok(Some((number, cells))),
                 Split::StrayQuote => {

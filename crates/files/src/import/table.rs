@@ -12,7 +12,7 @@ use crate::hints::did_you_mean;
 const COLUMNS: [&str; 6] = ["subject", "role", "target", "subject_role", "starts_at", "expires_at"];
 const REQUIRED: usize = 3;
 const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
-const MOST_LINES_ABOVE_THE_HEADER: usize = 50;
+const MAX_LINES_ABOVE_THE_HEADER: usize = 50;
 
 /// Case, spaces and punctuation in a header make no difference.
 fn key(header: &str) -> String {
@@ -28,7 +28,7 @@ struct Header {
 }
 
 fn find_header(text: &Text, ignored: &[String]) -> Result<Header> {
-    for line in text.lines()?.take(MOST_LINES_ABOVE_THE_HEADER) {
+    for line in text.lines()?.take(MAX_LINES_ABOVE_THE_HEADER) {
         let (number, line) = line?;
         for delimiter in DELIMITERS {
             let Split::Cells(cells) = split(&line, delimiter) else { continue };

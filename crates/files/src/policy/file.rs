@@ -30,14 +30,14 @@ pub(super) struct PolicyFile {
     /// Which permissions exist on each type.
     #[serde(default)]
     types: Entries<Option<Type>>,
-    /// Assignments to stamp out. A subject or target may be a placeholder such as `$owner`.
+    /// Assignments that one change makes together. A subject or target may be a placeholder such as `$owner`.
     #[serde(default)]
-    templates: Entries<Vec<Grant>>,
+    templates: Entries<Vec<AssignmentEntry>>,
     resources: Option<Entries<Option<Resource>>>,
-    #[schemars(with = "Option<Vec<Grant>>")]
-    assignments: Option<Vec<Spanned<Grant>>>,
-    #[schemars(with = "Option<Vec<Exception>>")]
-    overrides: Option<Vec<Spanned<Exception>>>,
+    #[schemars(with = "Option<Vec<AssignmentEntry>>")]
+    assignments: Option<Vec<Spanned<AssignmentEntry>>>,
+    #[schemars(with = "Option<Vec<OverrideEntry>>")]
+    overrides: Option<Vec<Spanned<OverrideEntry>>>,
     /// Data that only `grantlog test` loads.
     #[serde(default)]
     test_data: TestData,
@@ -52,10 +52,10 @@ struct TestData {
     /// Such as a tenant's custom roles.
     roles: Entries<Option<Role>>,
     resources: Entries<Option<Resource>>,
-    #[schemars(with = "Vec<Grant>")]
-    assignments: Vec<Spanned<Grant>>,
-    #[schemars(with = "Vec<Exception>")]
-    overrides: Vec<Spanned<Exception>>,
+    #[schemars(with = "Vec<AssignmentEntry>")]
+    assignments: Vec<Spanned<AssignmentEntry>>,
+    #[schemars(with = "Vec<OverrideEntry>")]
+    overrides: Vec<Spanned<OverrideEntry>>,
     /// Templates to apply.
     #[schemars(with = "Vec<Stamping>")]
     stamps: Vec<Spanned<Stamping>>,
@@ -97,7 +97,7 @@ struct Type {
 struct Resource {
     parents: Vec<String>,
     status: Option<String>,
-    /// Takes no roles from above.
+    /// What is granted on its ancestors does not reach it.
     sealed: bool,
     properties: Properties,
 }
@@ -105,7 +105,7 @@ struct Resource {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(rename = "Assignment")]
-struct Grant {
+struct AssignmentEntry {
     subject: String,
     subject_role: Option<String>,
     role: String,
@@ -119,7 +119,7 @@ struct Grant {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[schemars(rename = "Override")]
-struct Exception {
+struct OverrideEntry {
     subject: String,
     subject_role: Option<String>,
     permission: String,
@@ -129,15 +129,15 @@ struct Exception {
     expires_at: Option<Date>,
 }
 
-impl From<Grant> for Assignment {
-    fn from(Grant { subject, subject_role, role, target, starts_at, expires_at, properties }: Grant) -> Self {
+impl From<AssignmentEntry> for Assignment {
+    fn from(AssignmentEntry { subject, subject_role, role, target, starts_at, expires_at, properties }: AssignmentEntry) -> Self {
         let [starts_at, expires_at] = [starts_at, expires_at].map(|date| date.map(|date| date.0));
         Self { subject, subject_role, role, target, starts_at, expires_at, properties }
     }
 }
 
-impl From<Exception> for Override {
-    fn from(Exception { subject, subject_role, permission, target, effect, starts_at, expires_at }: Exception) -> Self {
+impl From<OverrideEntry> for Override {
+    fn from(OverrideEntry { subject, subject_role, permission, target, effect, starts_at, expires_at }: OverrideEntry) -> Self {
         let [starts_at, expires_at] = [starts_at, expires_at].map(|date| date.map(|date| date.0));
         Self { subject, subject_role, permission, target, effect, starts_at, expires_at }
     }

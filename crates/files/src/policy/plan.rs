@@ -22,7 +22,7 @@ pub struct Mode {
     pub overwrite: bool,
 }
 
-/// What a change is about: its kind, and the names that identify it.
+/// What a change is about: its kind, and the names that identify it. Kinds are numbered in the order in which they must be removed, so that nothing goes while something still names it.
 pub(super) fn identity(change: &Change) -> Option<(u8, [String; 4])> {
     let (kind, names): (u8, [&str; 4]) = match change {
         Change::Assign(it) => (0, [&it.subject, it.subject_role.as_deref().unwrap_or_default(), &it.role, &it.target]),
@@ -54,7 +54,7 @@ fn plain_member() -> RoleDefinition {
     managed_by(&RoleDefinition { name: MEMBER.into(), ..RoleDefinition::default() }, None)
 }
 
-/// `stored` is the tenant's definitions, and its data of the kinds that the policy has.
+/// The changes that make a tenant match a policy. `stored` is the tenant's definitions, and its data of the kinds that the policy has.
 pub fn plan(policy: &Policy, stored: Vec<Change>, mode: Mode) -> Result<Vec<Located>> {
     let mut stored: BTreeMap<_, _> =
         stored.into_iter().filter_map(|change| Some((identity(&change)?, change))).collect();
@@ -100,7 +100,7 @@ pub fn plan(policy: &Policy, stored: Vec<Change>, mode: Mode) -> Result<Vec<Loca
             }
             other => removal(other).filter(|_| !mode.shared),
         });
-        // Should the plan need several commits, grants go first and bans last.
+        // If the plan takes several commits, no state in between may allow more than the end. So grants are removed first, and bans last.
         let is_grant = |change: &Change| matches!(change, Change::Unassign(_));
         let (first, last): (Vec<_>, Vec<_>) =
             removals.map(|change| Located { line: 0, change }).partition(|it| is_grant(&it.change));

@@ -14,7 +14,7 @@ use serde_saphyr::Spanned;
 use crate::dates::Dates;
 
 /// The file's size is bounded already; the parser's own bounds on nesting and aliases stay.
-const MOST_NODES: usize = 50_000_000;
+const MAX_NODES: usize = 50_000_000;
 
 pub(super) fn parse<T: DeserializeOwned>(name: &str, text: &str) -> Result<T> {
     let options = serde_saphyr::options! {
@@ -22,7 +22,7 @@ pub(super) fn parse<T: DeserializeOwned>(name: &str, text: &str) -> Result<T> {
         // An unquoted `no` or `007` among properties stays text.
         strict_booleans: true,
         leading_zero_numbers_as_strings: true,
-        budget: serde_saphyr::budget! { max_nodes: MOST_NODES, max_events: MOST_NODES * 2, max_total_scalar_bytes: text.len() * 4 + (1 << 20) },
+        budget: serde_saphyr::budget! { max_nodes: MAX_NODES, max_events: MAX_NODES * 2, max_total_scalar_bytes: text.len() * 4 + (1 << 20) },
     };
     if text.lines().all(|line| line.trim().is_empty() || line.trim_start().starts_with('#')) {
         return Err(anyhow!("{name} is empty"));

@@ -1,3 +1,5 @@
+//! `apply`: makes a tenant, or all of them, match a policy file.
+
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};

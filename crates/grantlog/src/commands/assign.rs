@@ -1,3 +1,5 @@
+//! `assign` and `unassign`.
+
 use anyhow::Result;
 use grantlog_api::{Assignment, AssignmentName, Change, Properties};
 

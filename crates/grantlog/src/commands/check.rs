@@ -1,3 +1,5 @@
+//! `check` and `explain`.
+
 use std::process::ExitCode;
 
 use anyhow::Result;

@@ -12,7 +12,7 @@ use crate::moments;
 use crate::remote::Remote;
 use crate::terminal::{FAINT, describe, plural, styled};
 
-const MOST_LINES_OF_ACCESS: u32 = 100;
+const MAX_LINES_OF_ACCESS: u32 = 100;
 
 #[derive(Clone, clap::Args)]
 pub(super) struct Authorship {
@@ -79,6 +79,7 @@ impl Commit {
     }
 }
 
+/// The dry run of a write.
 pub(super) async fn preview(tenant: &Tenant, write: Write, whole: bool) -> Result<Written, Error> {
     paged_preview(write.dry_run(true), whole, |page| tenant.write(page)).await
 }
@@ -90,7 +91,7 @@ pub(super) async fn paged_preview<R: Paged + Clone, F: Future<Output = Result<Wr
     whole: bool,
     send: impl Fn(R) -> F,
 ) -> Result<Written, Error> {
-    *dry_run.limit_mut() = Some(if whole { 10_000 } else { MOST_LINES_OF_ACCESS });
+    *dry_run.limit_mut() = Some(if whole { 10_000 } else { MAX_LINES_OF_ACCESS });
     let mut written = send(dry_run.clone()).await?;
     while let Some((preview, cursor)) = written
         .preview
@@ -130,6 +131,7 @@ pub(super) async fn role_names(tenant: &Tenant) -> Result<Vec<String>, Error> {
     tenant.roles(FindDefinitions::new().limit(10_000)).map_ok(|role| role.name).try_collect().await
 }
 
+/// The error, or for an unknown role a guess at which one was meant.
 pub(super) async fn with_role_hint(tenant: &Tenant, error: Error, typed: &[String]) -> anyhow::Error {
     let known = if error.code() == Some(Code::UnknownRole) { role_names(tenant).await.ok() } else { None };
     let hint = known.and_then(|known| {

@@ -1,3 +1,5 @@
+//! `compact`: shrinks a stopped server's file.
+
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};

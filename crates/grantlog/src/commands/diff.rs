@@ -1,3 +1,5 @@
+//! `diff`, and the filter that `watch` and the review share with it.
+
 use std::collections::BTreeSet;
 
 use anyhow::Result;

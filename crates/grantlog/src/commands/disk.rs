@@ -23,11 +23,13 @@ fn folder_of(file: &Path) -> &Path {
     file.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// A temporary file beside `file`, to be given its name by `finish` once it is whole.
 pub(super) fn draft_of(file: &Path) -> Result<NamedTempFile> {
     ensure!(fs::metadata(file).ok().is_none_or(|it| it.is_file()), "{} is not a plain file", file.display());
     NamedTempFile::new_in(folder_of(file)).with_context(|| format!("cannot write to {}", folder_of(file).display()))
 }
 
+/// Makes a draft durable under its real name.
 pub(super) fn finish(draft: NamedTempFile, file: &Path) -> Result<()> {
     draft.as_file().sync_all()?;
     draft.persist(file)?;

@@ -1,3 +1,5 @@
+//! `export`: writes out a tenant at one revision.
+
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 

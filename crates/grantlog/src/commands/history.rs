@@ -1,3 +1,5 @@
+//! `history` and `events`.
+
 use anyhow::Result;
 use grantlog_api::{Cause, Commit, FindEvents, FindHistory, Life, Time};
 
@@ -33,7 +35,7 @@ impl History {
     pub async fn run(self, remote: &Remote) -> Result<()> {
         let mut find = FindHistory::new();
         (find.subject, find.role, find.target) = (self.filter.subject, self.filter.role, self.filter.target);
-        show_all(remote, remote.tenant().await?.history(find), life).await
+        show_all(remote, remote.tenant().await?.history(find), assignment_history).await
     }
 }
 
@@ -46,7 +48,7 @@ impl Events {
     }
 }
 
-fn life(life: &Life) -> String {
+fn assignment_history(life: &Life) -> String {
     let ended = life.ended.as_ref().map(|ending| {
         let word = match ending.cause {
             Cause::Expired => "expired",

@@ -1,3 +1,5 @@
+//! `import`: checks a whole file, and then sends it in as many commits as it takes.
+
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 

@@ -1,3 +1,5 @@
+//! `key`: a tenant's keys.
+
 use anyhow::{Result, bail};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use grantlog_api::{CreateKey, RevokeKey, Scope, Time};

@@ -1,3 +1,5 @@
+//! `list`: who may do what, and what is stored.
+
 use anyhow::Result;
 use grantlog_api::{FindAssignments, ListHolders, ListPermissions, ListResources, ListRoles, ListSubjects, Names};
 use grantlog_client::Pager;

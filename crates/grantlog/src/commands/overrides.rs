@@ -1,3 +1,5 @@
+//! `override`: allows and denies that outrank roles.
+
 use anyhow::Result;
 use grantlog_api::{Change, Effect, FindOverrides, OverrideName};
 

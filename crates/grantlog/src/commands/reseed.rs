@@ -1,3 +1,5 @@
+//! `reseed`: fills a new stream from a data folder.
+
 use anyhow::{Context, Result};
 
 use super::disk::open_existing;

@@ -1,3 +1,5 @@
+//! `resource`: the registered resources.
+
 use anyhow::Result;
 use grantlog_api::{Change, FindResources, Properties, ResourceUpdate};
 
@@ -21,7 +23,7 @@ pub(super) enum Resource {
         status: Option<String>,
         #[arg(long, conflicts_with = "status")]
         no_status: bool,
-        /// Take no roles from above
+        /// Keep what is granted on its ancestors from reaching it
         #[arg(long)]
         sealed: bool,
         #[arg(long, conflicts_with = "sealed")]

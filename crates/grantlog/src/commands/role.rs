@@ -1,3 +1,5 @@
+//! `role`: the definitions of roles.
+
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use grantlog_api::{Change, FindDefinitions, Inherit, RoleDefinition};

@@ -1,3 +1,5 @@
+//! `serve`: puts the store, the cluster, the engine and the HTTP server together, and handles signals.
+
 use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
@@ -6,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow};
 use grantlog_api::{NodeStatus, Status};
 use grantlog_cluster::{Cluster, ClusterOptions};
-use grantlog_engine::{Engine, serving};
+use grantlog_engine::serving;
 use grantlog_http::{HttpOptions, Metrics, Overview, Server};
 use grantlog_store::Store;
 use tokio::net::{TcpListener, TcpSocket};
@@ -82,7 +84,7 @@ impl Serve {
         let outcome = tokio::select! {
             () = server.clone().serve(listener, shutdown) => Ok(()),
             () = reload_on(hangups, &server, cluster.as_deref(), &settings, &key_folder) => Ok(()),
-            error = take_part(cluster.as_deref(), &server) => Err(error),
+            error = report_to_cluster(cluster.as_deref(), &server) => Err(error),
         };
         engine.close().await;
         cluster.iter().for_each(|cluster| cluster.leave());
@@ -116,7 +118,7 @@ fn overview(name: String, cluster: Option<Arc<Cluster>>) -> Overview {
 }
 
 /// Keeps the other nodes told of this one. It ends only if the node cannot join.
-async fn take_part(cluster: Option<&Cluster>, server: &Server) -> anyhow::Error {
+async fn report_to_cluster(cluster: Option<&Cluster>, server: &Server) -> anyhow::Error {
     let Some(cluster) = cluster else { return std::future::pending().await };
     loop {
         let server = server.clone();

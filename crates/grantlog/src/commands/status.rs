@@ -1,3 +1,5 @@
+//! `status`: one screen about every node.
+
 use std::process::ExitCode;
 
 use anyhow::Result;

@@ -1,3 +1,5 @@
+//! `template`: applies and lists templates.
+
 use anyhow::Result;
 use grantlog_api::{Change, FindDefinitions};
 

@@ -1,3 +1,5 @@
+//! `tenant`: whole tenants.
+
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};

@@ -1,3 +1,5 @@
+//! `test`: runs a policy file's tests in memory.
+
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::SystemTime;

@@ -1,3 +1,5 @@
+//! `verify`: checks a running node, a data folder or a backup.
+
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};

@@ -1,3 +1,5 @@
+//! `watch`: follows commits, or changes of access.
+
 use anyhow::Result;
 use futures_util::{Stream, TryStreamExt, future};
 use grantlog_api::{AccessUpdate, WatchAccess};

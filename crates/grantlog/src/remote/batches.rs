@@ -7,11 +7,13 @@ use grantlog_files::changes::Located;
 
 const FIRST_BATCH_SIZE: usize = 10_000;
 
+/// Collects changes, and commits them when enough have come. A commit that is too large halves the size of the next.
 pub(crate) struct Batches {
     tenant: Tenant,
-    /// The actor and reason.
+    /// A write without changes, which gives each commit its actor and reason.
     blank: Write,
     file: String,
+    /// Each commit expects the revision of the one before.
     is_guarded: bool,
     size: usize,
     waiting: Vec<Located>,

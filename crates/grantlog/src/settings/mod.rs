@@ -13,7 +13,7 @@ use grantlog_engine::Options;
 use grantlog_http::{HttpOptions, Tls};
 
 use self::logging::{LogFormat, LogLevel};
-use self::values::{Count, Lapse, LapseOrOff, List, Size};
+use self::values::{Count, Interval, IntervalOrOff, List, Size};
 
 pub(crate) const DEFAULT_LISTEN: &str = "127.0.0.1:8700";
 
@@ -97,13 +97,13 @@ settings! {
         /// The cap of the stream of change events [default: a quarter of JetStream's storage, and at most 16GiB]
         nats_events_size: Size = "GRANTLOG_NATS_EVENTS_SIZE", "SIZE";
         /// How long change events stay in their stream; off publishes none [default: 7d]
-        events_retention: LapseOrOff = "GRANTLOG_EVENTS_RETENTION", "TIME|off";
+        events_retention: IntervalOrOff = "GRANTLOG_EVENTS_RETENTION", "TIME|off";
         /// How long a node that is cut off from NATS answers reads [default: 30s]
-        max_staleness: LapseOrOff = "GRANTLOG_MAX_STALENESS", "TIME|off";
+        max_staleness: IntervalOrOff = "GRANTLOG_MAX_STALENESS", "TIME|off";
         /// How wrong the clock may be before the node stops answering [default: 30s]
-        max_clock_skew: LapseOrOff = "GRANTLOG_MAX_CLOCK_SKEW", "TIME|off";
+        max_clock_skew: IntervalOrOff = "GRANTLOG_MAX_CLOCK_SKEW", "TIME|off";
         /// How long the node is unready after SIGTERM, and still serves [default: 5s in a cluster, else off]
-        drain: LapseOrOff = "GRANTLOG_DRAIN", "TIME|off";
+        drain: IntervalOrOff = "GRANTLOG_DRAIN", "TIME|off";
         /// The largest backup that one tenant's restore takes [default: 16GiB]
         max_restore: Size = "GRANTLOG_MAX_RESTORE", "SIZE";
         /// The largest request body [default: 8MiB]
@@ -133,11 +133,11 @@ settings! {
         /// The most requests a second for one tenant [default: 1000000]
         rate_limit: Count = "GRANTLOG_RATE_LIMIT", "N";
         /// How long a request's head may take to arrive [default: 10s]
-        header_timeout: Lapse = "GRANTLOG_HEADER_TIMEOUT", "TIME";
+        header_timeout: Interval = "GRANTLOG_HEADER_TIMEOUT", "TIME";
         /// How long its body may take [default: 30s]
-        body_timeout: Lapse = "GRANTLOG_BODY_TIMEOUT", "TIME";
+        body_timeout: Interval = "GRANTLOG_BODY_TIMEOUT", "TIME";
         /// When a connection on which nothing moves is closed [default: 120s]
-        idle_timeout: Lapse = "GRANTLOG_IDLE_TIMEOUT", "TIME";
+        idle_timeout: Interval = "GRANTLOG_IDLE_TIMEOUT", "TIME";
         /// Memory for loaded tenants [default: 2GiB]
         tenant_memory: Size = "GRANTLOG_TENANT_MEMORY", "SIZE";
         /// Memory for states at past revisions [default: 256MiB]

@@ -13,11 +13,11 @@ use grantlog_http::Secrets;
 use super::Settings;
 
 pub(crate) const ROOT_KEY_FILE: &str = "root.key";
-const SHORTEST_KEY: usize = 16;
+const MIN_KEY_CHARS: usize = 16;
 
 fn checked(key: &str, source: &str) -> Result<String> {
     let key = key.trim();
-    ensure!(key.len() >= SHORTEST_KEY, "{source} is too short: a key takes {SHORTEST_KEY} characters or more");
+    ensure!(key.len() >= MIN_KEY_CHARS, "{source} is too short: a key takes {MIN_KEY_CHARS} characters or more");
     ensure!(
         key.bytes().all(|byte| (b' '..=b'~').contains(&byte)),
         "{source} must be printable ASCII, to fit in a header"

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, de};
 use crate::moments::duration;
 
 /// More than any limit needs, and small enough for sums and semaphores.
-const LARGEST: u64 = if usize::BITS > 32 { 1 << 44 } else { 1 << 28 };
+const MAX_VALUE: u64 = if usize::BITS > 32 { 1 << 44 } else { 1 << 28 };
 
 #[derive(Clone, Copy)]
 pub(crate) struct Count(pub usize);
@@ -17,16 +17,16 @@ pub(crate) struct Count(pub usize);
 pub(crate) struct Size(pub usize);
 
 #[derive(Clone, Copy)]
-pub(crate) struct Lapse(pub Duration);
+pub(crate) struct Interval(pub Duration);
 
 #[derive(Clone, Copy)]
-pub(crate) struct LapseOrOff(pub Option<Duration>);
+pub(crate) struct IntervalOrOff(pub Option<Duration>);
 
 #[derive(Clone)]
 pub(crate) struct List(pub Vec<String>);
 
 fn positive(number: Option<u64>, rule: &str) -> Result<usize, String> {
-    number.filter(|number| (1..=LARGEST).contains(number)).map(|number| number as usize).ok_or_else(|| rule.into())
+    number.filter(|number| (1..=MAX_VALUE).contains(number)).map(|number| number as usize).ok_or_else(|| rule.into())
 }
 
 impl FromStr for Count {
@@ -46,7 +46,7 @@ impl FromStr for Size {
     }
 }
 
-impl FromStr for Lapse {
+impl FromStr for Interval {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
@@ -54,14 +54,14 @@ impl FromStr for Lapse {
     }
 }
 
-impl FromStr for LapseOrOff {
+impl FromStr for IntervalOrOff {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
         if text == "off" {
             Ok(Self(None))
         } else {
-            duration(text).map(|lapse| Self(Some(lapse))).map_err(|rule| rule + ", or off")
+            duration(text).map(|interval| Self(Some(interval))).map_err(|rule| rule + ", or off")
         }
     }
 }
@@ -92,4 +92,4 @@ macro_rules! from_toml {
     )*};
 }
 
-from_toml!(Count, Size, Lapse, LapseOrOff, List);
+from_toml!(Count, Size, Interval, IntervalOrOff, List);

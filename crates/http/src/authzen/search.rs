@@ -12,8 +12,8 @@ use super::entities::{Action, Entity, Ignored, Object, join, name_of, parts_of, 
 use crate::call::Call;
 use crate::reply::{large_json, to_json};
 
-/// As large as may be, for the sake of clients that do not page.
-const MOST_RESULTS: u32 = 10_000;
+/// The default page is the largest, for the sake of clients that do not page.
+const MAX_RESULTS: u32 = 10_000;
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(super) enum Sought {
@@ -121,9 +121,9 @@ async fn list(tenant: &Tenant, asked: &Asked, limit: u32, cursor: Option<String>
 pub(super) async fn search(call: Call, sought: Sought) -> Result<Response> {
     let mut search: Search = super::body(&call).await?;
     let PageAsked { limit, token } = search.page.take().unwrap_or_default().0;
-    let limit = limit.filter(|limit| *limit > 0).map(|limit| limit.min(MOST_RESULTS.into()) as u32);
+    let limit = limit.filter(|limit| *limit > 0).map(|limit| limit.min(MAX_RESULTS.into()) as u32);
     let (asked, limit, cursor) = match token.filter(|token| !token.is_empty()) {
-        None => (search.asked(sought)?, limit.unwrap_or(MOST_RESULTS), None),
+        None => (search.asked(sought)?, limit.unwrap_or(MAX_RESULTS), None),
         Some(text) => {
             let is_alone = search.subject.is_none() && search.action.is_none() && search.resource.is_none();
             let repeated = (!is_alone).then(|| search.asked(sought)).transpose()?;

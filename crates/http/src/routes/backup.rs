@@ -25,7 +25,7 @@ use crate::{body, reply};
 const OCTETS: &str = "application/octet-stream";
 const CHUNK_BYTES: usize = 256 * 1024;
 /// A backup holds up the next one, and the purge of deleted tenants, so its reader may not stall for long.
-const STALL_LIMIT: Duration = Duration::from_secs(60);
+const MAX_STALL: Duration = Duration::from_secs(60);
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
@@ -59,7 +59,7 @@ struct Chunks(mpsc::Sender<io::Result<Bytes>>, Handle);
 impl Chunks {
     fn send(&self, chunk: io::Result<Bytes>) -> io::Result<()> {
         self.1
-            .block_on(self.0.send_timeout(chunk, STALL_LIMIT))
+            .block_on(self.0.send_timeout(chunk, MAX_STALL))
             .map_err(|_| io::Error::other("the reader stalled or left"))
     }
 }

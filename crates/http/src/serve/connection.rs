@@ -16,8 +16,8 @@ use super::Server;
 use super::watchdog::{Activity, Watched};
 use crate::sse::Streaming;
 
-const MOST_BUFFERED_BYTES: usize = 64 * 1024;
-const MOST_STREAMS: u32 = 256;
+const MAX_BUFFERED_BYTES: usize = 64 * 1024;
+const MAX_STREAMS: u32 = 256;
 
 pub(super) async fn serve(server: Server, stream: TcpStream, closing: CancellationToken) {
     drop(stream.set_nodelay(true));
@@ -47,8 +47,8 @@ async fn serve_http(
     });
     let mut builder = Builder::new(TokioExecutor::new());
     // The watchdog times heads, since hyper's own timer would close an idle connection just as early.
-    builder.http1().header_read_timeout(None).max_buf_size(MOST_BUFFERED_BYTES);
-    builder.http2().max_concurrent_streams(MOST_STREAMS).max_header_list_size(MOST_BUFFERED_BYTES as u32);
+    builder.http1().header_read_timeout(None).max_buf_size(MAX_BUFFERED_BYTES);
+    builder.http2().max_concurrent_streams(MAX_STREAMS).max_header_list_size(MAX_BUFFERED_BYTES as u32);
     let connection = builder.serve_connection(TokioIo::new(Watched { stream, activity: activity.clone() }), service);
     let mut connection = std::pin::pin!(connection);
     tokio::select! {

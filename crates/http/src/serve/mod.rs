@@ -27,7 +27,7 @@ use crate::reply::{self, PROBLEM_JSON};
 use crate::{HttpOptions, Metrics, Secrets, Tls, openapi, routes};
 
 const MAX_MAINTENANCE_AT_ONCE: usize = 2;
-const MOST_REFUSALS_AT_ONCE: usize = 256;
+const MAX_REFUSALS_AT_ONCE: usize = 256;
 const REFUSE_WITHIN: Duration = Duration::from_secs(1);
 const ACCEPT_AGAIN_AFTER: Duration = Duration::from_millis(50);
 const UPKEEP_EVERY: Duration = Duration::from_secs(1);
@@ -123,7 +123,7 @@ impl Server {
                 continue;
             }
             metrics::counter!("grantlog_refused_connections_total").increment(1);
-            if self.app.tls.load().is_none() && refusals.len() < MOST_REFUSALS_AT_ONCE {
+            if self.app.tls.load().is_none() && refusals.len() < MAX_REFUSALS_AT_ONCE {
                 refusals.spawn(tokio::time::timeout(REFUSE_WITHIN, refuse(stream, limit)));
             }
         }

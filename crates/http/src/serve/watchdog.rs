@@ -1,5 +1,4 @@
-//! Closes connections that dawdle over a request's head, or on which nothing moves. It samples counters, so a request
-//! sets no timer.
+//! Closes connections whose request head is overdue, or on which nothing moves. It looks at counters now and then, so that no request has to set a timer.
 
 use std::io;
 use std::pin::Pin;
@@ -56,6 +55,7 @@ impl Activity {
         self.begun.load(Relaxed) != self.ended.load(Relaxed)
     }
 
+    /// Resolves once the connection is to be closed.
     pub async fn overdue(&self, options: &HttpOptions) {
         let (mut requests, mut head_since, mut quiet_since) = (0, Instant::now(), Instant::now());
         loop {
