@@ -20,6 +20,7 @@ mod policy;
 mod released;
 mod restore;
 mod startup;
+mod structure;
 mod support;
 mod tls;
 mod watch;

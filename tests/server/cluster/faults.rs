@@ -16,7 +16,7 @@ use crate::support::{Api, Reply, eventually};
 
 const CLIENTS: u64 = 6;
 const KINDS_OF_FAULT: usize = 9;
-const MOST_ROUNDS_FOR_EACH_FAULT: usize = 2000;
+const MAX_ROUNDS_FOR_EACH_FAULT: usize = 2000;
 const TRIES: usize = 30;
 
 struct Client<'a> {
@@ -155,7 +155,7 @@ fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
                 Client { nodes: &apis, random: fastrand::Rng::with_seed(seed * 100 + number), history: &history },
                 &is_over,
             );
-            let rounds = (0..faults * MOST_ROUNDS_FOR_EACH_FAULT).take_while(|_| !is_over.load(Ordering::Relaxed));
+            let rounds = (0..faults * MAX_ROUNDS_FOR_EACH_FAULT).take_while(|_| !is_over.load(Ordering::Relaxed));
             scope.spawn(move || rounds.for_each(|round| client.round(format!("{number}-{round}"))));
         }
         let inflicting = scope.spawn(|| {
