@@ -9,9 +9,11 @@ const PIXELS_PER_DOUBLING: f64 = 62.0;
 const DOUBLINGS: std::ops::RangeInclusive<i32> = -2..=3;
 
 pub fn draw(rows: &[Row]) -> String {
-    let (first, last) = (f64::from(*DOUBLINGS.start()), f64::from(*DOUBLINGS.end()));
+    let first = f64::from(*DOUBLINGS.start());
+    let last = f64::from(*DOUBLINGS.end());
     let x = |margin: f64| LABELS_WIDTH + (margin.log2().clamp(first, last) - first) * PIXELS_PER_DOUBLING;
-    let (width, height) = (x(f64::MAX) + 90.0, TOP + ROW_HEIGHT * rows.len() as f64 + 12.0);
+    let width = x(f64::MAX) + 90.0;
+    let height = TOP + ROW_HEIGHT * rows.len() as f64 + 12.0;
     let mut parts = vec![format!(r##"<rect width="{width}" height="{height}" rx="8" fill="#fff"/>"##)];
     for margin in DOUBLINGS.map(|doublings| 2f64.powi(doublings)) {
         let (label, stroke) =
@@ -19,9 +21,11 @@ pub fn draw(rows: &[Row]) -> String {
         parts.push(format!(r##"<path d="M{0} 34V{1}" stroke="{stroke}"/><text x="{0}" y="26" text-anchor="middle" fill="#5b647a">{label}</text>"##, x(margin), height - 10.0));
     }
     for (row, index) in rows.iter().zip(0..) {
-        let (y, (start, end)) =
-            (TOP + ROW_HEIGHT * f64::from(index), (x(row.margin().min(1.0)), x(row.margin().max(1.0))));
-        let (fill, result) = (if row.margin() >= 1.0 { "#4353d9" } else { "#c8323b" }, row.spell(row.result.median()));
+        let y = TOP + ROW_HEIGHT * f64::from(index);
+        let start = x(row.margin().min(1.0));
+        let end = x(row.margin().max(1.0));
+        let fill = if row.margin() >= 1.0 { "#4353d9" } else { "#c8323b" };
+        let result = row.spell(row.result.median());
         parts.push(format!(
             r#"<text x="{}" y="{}" text-anchor="end">{}</text>"#,
             LABELS_WIDTH - 12.0,

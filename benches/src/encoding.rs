@@ -90,7 +90,8 @@ pub fn commit_bodies(changes: &[Change], size: usize) -> Vec<String> {
 
 /// The state after one more commit. The one before stays alive meanwhile, as it does for a server's readers.
 pub fn commit(state: &Projection, changes: &[Change]) -> Projection {
-    let (mut next, revision) = (state.clone(), state.revision() + 1);
+    let mut next = state.clone();
+    let revision = state.revision() + 1;
     let now = Time::from_unix_micros(revision as i64 * 1000);
     next.begin(revision, now);
     let ids = IdBlock::new(now, [0; 10]);

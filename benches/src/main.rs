@@ -31,7 +31,8 @@ fn main() {
     );
     assert!(words.is_empty() || !writes_docs, "the docs need every section");
 
-    let (saas, mut report) = (Saas::new(1), Report::default());
+    let saas = Saas::new(1);
+    let mut report = Report::default();
     for (name, section) in
         sections::ALL.into_iter().filter(|(name, _)| words.is_empty() || words.iter().any(|word| word == name))
     {

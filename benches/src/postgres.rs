@@ -80,7 +80,8 @@ impl Postgres {
         );
         patiently(|| postgres.client_tool("pg_isready").output().unwrap().status.success().then_some(()));
 
-        let (script, grant) = (&mut String::new(), |it: &Grant| vec![it.holder, it.role, it.target]);
+        let script = &mut String::new();
+        let grant = |it: &Grant| vec![it.holder, it.role, it.target];
         table(
             script,
             "members",

@@ -81,7 +81,8 @@ impl Report {
 
     pub fn write_docs(&self) {
         let doc = std::fs::read_to_string(DOC).unwrap();
-        let (before, after) = (doc.split_once(MARKS[0]).unwrap().0, doc.split_once(MARKS[1]).unwrap().1);
+        let before = doc.split_once(MARKS[0]).unwrap().0;
+        let after = doc.split_once(MARKS[1]).unwrap().1;
         std::fs::write(DOC, format!("{before}{}\n{}\n{}{after}", MARKS[0], self.tables(), MARKS[1])).unwrap();
         std::fs::write(CHART, crate::chart::draw(&self.rows)).unwrap();
     }
@@ -99,10 +100,8 @@ pub fn proc_field(file: &str, name: &str) -> String {
 }
 
 fn hardware() -> String {
-    let (cores, gibibytes) = (
-        std::thread::available_parallelism().unwrap(),
-        proc_field("/proc/meminfo", "MemTotal").parse::<f64>().unwrap() / 1048576.0,
-    );
+    let cores = std::thread::available_parallelism().unwrap();
+    let gibibytes = proc_field("/proc/meminfo", "MemTotal").parse::<f64>().unwrap() / 1048576.0;
     format!(
         "Measured on {cores} cores ({}) with {gibibytes:.0} GiB, which the load generator shares.",
         proc_field("/proc/cpuinfo", "model name")

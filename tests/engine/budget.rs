@@ -62,10 +62,12 @@ async fn count_in_short_pages<R: Paged + Clone>(
     ask: impl AsyncFn(R) -> (usize, Option<String>),
 ) -> usize {
     *request.limit_mut() = Some(10_000);
-    let (mut items, mut pages) = (0, 0);
+    let mut items = 0;
+    let mut pages = 0;
     loop {
         let (count, next) = ask(request.clone()).await;
-        (items, pages) = (items + count, pages + 1);
+        items += count;
+        pages += 1;
         if next.is_none() {
             assert!(pages > 1, "the budget ended no page");
             return items;

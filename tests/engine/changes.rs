@@ -163,7 +163,8 @@ async fn a_reused_tenant_name_starts_empty_at_a_later_revision() {
     let fixture = Fixture::new().await;
     let write = || Write::new([Change::role("viewer", ["read"]), Change::assign("user:a", "viewer", "doc:1")]);
     fixture.tenant.write_once(write(), "key").await.unwrap();
-    let (old, id) = (fixture.tenant.info().await.unwrap(), id_of(&fixture, "doc:1").await);
+    let old = fixture.tenant.info().await.unwrap();
+    let id = id_of(&fixture, "doc:1").await;
     let copy = fixture.engine.tenant("copy").unwrap();
     assert_eq!(copy.create(CreateTenant::new().from("acme")).await.unwrap().0.counts.assignments, 0);
     assert_eq!(copy.roles(FindDefinitions::new()).await.unwrap().items.len(), 2);
@@ -190,7 +191,8 @@ async fn paging_amid_writes_neither_repeats_nor_skips() {
     let grants =
         users("stays").zip(users("goes")).flat_map(|(a, b)| [a, b]).map(|user| grant("assign", &user, "doc:1"));
     fixture.write([viewer()].into_iter().chain(grants).collect()).await;
-    let (mut request, mut seen) = (ListSubjects::new("read", "user").resource("doc:1").limit(3), Vec::new());
+    let mut request = ListSubjects::new("read", "user").resource("doc:1").limit(3);
+    let mut seen = Vec::new();
     for (step, leaver) in users("goes").enumerate().cycle() {
         let page = fixture.tenant.list_subjects(request.clone()).await.unwrap();
         seen.extend(page.items.into_iter().filter(|name| name.contains("stays")));

@@ -37,7 +37,8 @@ impl Disk {
     /// What a power cut leaves: what was synced, and any sectors of the rest.
     fn after_power_cut(&self, random: &mut fastrand::Rng) -> Self {
         let platter = self.0.lock().unwrap();
-        let (mut image, share) = (platter.synced.clone(), [0, 50, 90][random.usize(..3)]);
+        let mut image = platter.synced.clone();
+        let share = [0, 50, 90][random.usize(..3)];
         image.resize(image.len().max(platter.cached.len()), 0);
         for (offset, bytes) in &platter.unsynced {
             for (index, sector) in bytes.chunks(512).enumerate().filter(|_| random.u8(..100) < share) {

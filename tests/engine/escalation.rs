@@ -16,8 +16,8 @@ const TICK: Duration = Duration::from_secs(1);
 
 /// A random world in which users and groups may hand out some roles in some places.
 fn world_with_delegates(generator: &mut Generator) -> (Projection, World) {
-    let (mut state, mut world) =
-        (Projection::new(), World { now: Time::from_unix_micros(1 << 40), ..World::default() });
+    let mut state = Projection::new();
+    let mut world = World { now: Time::from_unix_micros(1 << 40), ..World::default() };
     for step in 0..45 {
         let mut changes = generator.commit(&world);
         if step >= 35 {
@@ -27,8 +27,8 @@ fn world_with_delegates(generator: &mut Generator) -> (Projection, World) {
             ]
             .into();
             let (starts_at, expires_at) = generator.period(world.now);
-            let (subject, target) =
-                (generator.resource(&["user", "user", "group"]), generator.resource(&["group", "group", "folder"]));
+            let subject = generator.resource(&["user", "user", "group"]);
+            let target = generator.resource(&["group", "group", "folder"]);
             let entitlement =
                 Assignment { starts_at, expires_at, ..Assignment::new(subject, format!("d{step}"), target) };
             let givers = [
@@ -44,7 +44,8 @@ fn world_with_delegates(generator: &mut Generator) -> (Projection, World) {
             changes.extend(givers);
         }
         if let Ok((next, _)) = commit_at(&state, &changes, world.now) {
-            (state, world) = (next, world.after(&changes).unwrap());
+            state = next;
+            world = world.after(&changes).unwrap();
         }
     }
     (state, world)
@@ -110,7 +111,8 @@ fn world_with_partly_denied_delegates(generator: &mut Generator) -> (Projection,
 
 fn delegated_change(generator: &mut Generator, world: &World) -> Change {
     let existing = generator.random.choice(world.assignments.values()).cloned();
-    let ((starts_at, expires_at), role) = (generator.period(world.now), generator.pick(&ROLES[..3]));
+    let (starts_at, expires_at) = generator.period(world.now);
+    let role = generator.pick(&ROLES[..3]);
     match (generator.random.u8(..10), existing) {
         (0..2, Some(it)) => Change::Unassign(AssignmentName {
             subject: it.subject,
@@ -134,7 +136,8 @@ fn assert_no_escalation(before: &World, after: &World, actor: &str) -> usize {
         let [before, after] = [before, after].map(|world| World { now: world.now + TICK * ticks, ..world.clone() });
         let acting = before.subject(actor);
         for name in ["user", "group"].into_iter().flat_map(|kind| IDS.map(|id| format!("{kind}:{id}"))) {
-            let (was, is) = (before.subject(&name), after.subject(&name));
+            let was = before.subject(&name);
+            let is = after.subject(&name);
             for &(role, target) in is.holdings.difference(&was.holdings) {
                 let is_entitled =
                     acting.allowed(&format!("grantlog.assign.{role}"), Some(target).filter(|it| is_resource(it)));
@@ -180,7 +183,8 @@ fn assert_no_permission_escalates(before: &World, after: &World, actor: &str) ->
             acting.allowed(&format!("grantlog.assign.{role}"), Some(*target).filter(|it| is_resource(it)))
         };
         for name in names(&["user", "group"]) {
-            let (was, is) = (before.subject(&name), after.subject(&name));
+            let was = before.subject(&name);
+            let is = after.subject(&name);
             if was.holdings == is.holdings {
                 continue;
             }
@@ -209,7 +213,8 @@ fn assert_no_permission_escalates(before: &World, after: &World, actor: &str) ->
 
 #[test]
 fn nobody_gains_a_permission_that_the_actor_neither_had_nor_could_hand_out() {
-    let (mut borrowed, mut refused_for_a_denial) = (0, 0);
+    let mut borrowed = 0;
+    let mut refused_for_a_denial = 0;
     for seed in seeds(300) {
         let mut generator = Generator { random: fastrand::Rng::with_seed(seed), tick: TICK };
         let make_world = if seed % 5 == 0 { world_with_delegates } else { world_with_partly_denied_delegates };
@@ -217,7 +222,8 @@ fn nobody_gains_a_permission_that_the_actor_neither_had_nor_could_hand_out() {
         for _ in 0..40 {
             let actor = generator.resource(&["user"]);
             let receiver = generator.resource(&["user", "user", "group"]);
-            let (role, target) = (generator.pick(&ROLES[..2]), generator.resource(&["group"]));
+            let role = generator.pick(&ROLES[..2]);
+            let target = generator.resource(&["group"]);
             // Replacing an assignment can lift a deny, and the actor is entitled to that.
             if world.assignments.contains_key(&(receiver.clone(), None, role.clone(), target.clone())) {
                 continue;
@@ -242,13 +248,16 @@ fn nobody_gains_a_permission_that_the_actor_neither_had_nor_could_hand_out() {
 
 #[test]
 fn no_sequence_of_delegated_commits_hands_out_more_than_the_actor_may() {
-    let (mut accepted, mut refused, mut gains) = (0, 0, 0);
+    let mut accepted = 0;
+    let mut refused = 0;
+    let mut gains = 0;
     for seed in seeds(60) {
         let mut generator = Generator { random: fastrand::Rng::with_seed(seed), tick: TICK };
         let (mut state, mut world) = world_with_delegates(&mut generator);
         for _ in 0..300 {
             world.now = world.now + TICK * u32::from(generator.chance(2));
-            let (actor, count) = (generator.resource(&["user"]), generator.random.usize(1..3));
+            let actor = generator.resource(&["user"]);
+            let count = generator.random.usize(1..3);
             let changes = Vec::from_iter((0..count).map(|_| delegated_change(&mut generator, &world)));
             let Ok((next, _)) = commit_at(&state, &changes, world.now) else { continue };
             let delegate = Delegate { before: &state, subject: &actor, now: world.now, work: &Work::unlimited() };
@@ -258,7 +267,9 @@ fn no_sequence_of_delegated_commits_hands_out_more_than_the_actor_may() {
             }
             let after = world.after(&changes).unwrap();
             gains += assert_no_escalation(&world, &after, &actor);
-            (state, world, accepted) = (next, after, accepted + 1);
+            state = next;
+            world = after;
+            accepted += 1;
         }
     }
     assert!(

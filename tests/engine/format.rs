@@ -32,7 +32,8 @@ fn header(position: u64, revision: u64, kind: Kind, previous: [u8; 32]) -> Heade
 }
 
 fn one_of_each_event() -> Vec<Event> {
-    let (start, end) = ("2030-01-01T00:00:00Z", "2031-01-01T00:00:00Z");
+    let start = "2030-01-01T00:00:00Z";
+    let end = "2031-01-01T00:00:00Z";
     let first = grantlog_reference::changes(json!([
         {"op": "put_role", "name": "r", "allow": ["a"], "deny": ["d.*"], "includes": ["member"], "inherit": "none", "description": "text", "properties": {"k": 1}},
         {"op": "put_role", "name": "up", "inherit": "up"}, {"op": "put_role", "name": "down"}, {"op": "delete_role", "name": "down", "cascade": true},
@@ -78,7 +79,8 @@ fn records_of_format_1_keep_their_bytes() {
 fn only_the_next_record_continues_a_chain() {
     let event = [Event::PermissionDeleted { name: "p".into() }];
     let created = Record::new(&header(1, 0, Kind::Created, [0; 32]), &[]).unwrap();
-    let (head, next) = (Head::unused("acme").after(&created).unwrap(), header(2, 1, Kind::Commit, created.hash()));
+    let head = Head::unused("acme").after(&created).unwrap();
+    let next = header(2, 1, Kind::Commit, created.hash());
     assert_eq!(head.after(&Record::new(&next, &event).unwrap()).unwrap().revision, 1);
     let faults = [
         (Header { position: 3, ..next.clone() }, "gap"),
@@ -91,10 +93,7 @@ fn only_the_next_record_continues_a_chain() {
         (Header { kind: Kind::Created, ..next.clone() }, "exists"),
     ];
     for (header, words) in faults {
-        assert!(
-            head.after(&Record::new(&header, &event).unwrap()).unwrap_err().to_string().contains(words),
-            "{words}"
-        );
+        assert!(head.after(&Record::new(&header, &event).unwrap()).unwrap_err().to_string().contains(words), "{words}");
     }
     assert!(matches!(Record::open(vec![3, 0, 0].into()), Err(StoreError::NewerFormat(3))));
 }
@@ -105,7 +104,8 @@ async fn an_unknown_event_or_trailing_bytes_stop_that_tenant() {
     let commit =
         Record::new(&header(2, 1, Kind::Commit, created.hash()), &[Event::PermissionDeleted { name: "p".into() }])
             .unwrap();
-    let (mut unknown, trailing) = (commit.bytes().to_vec(), [commit.bytes().as_ref(), &[0]].concat());
+    let mut unknown = commit.bytes().to_vec();
+    let trailing = [commit.bytes().as_ref(), &[0]].concat();
     let variant = unknown.len() - 3;
     unknown[variant] = 99;
     for (bytes, words) in [(unknown, "newer grantlog"), (trailing, "bytes after")] {

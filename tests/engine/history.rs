@@ -47,7 +47,8 @@ pub async fn lives(tenant: &Tenant, mut find: FindHistory) -> Vec<Life> {
 /// Returns the reference's world after each revision.
 async fn random_history(tenant: &Tenant, seed: u64) -> Vec<World> {
     let mut generator = Generator { random: fastrand::Rng::with_seed(seed), tick: Duration::from_millis(10) };
-    let (mut rough, mut accepted) = (World::default(), BTreeMap::new());
+    let mut rough = World::default();
+    let mut accepted = BTreeMap::new();
     for _ in 0..250 {
         rough.now = now();
         let changes = generator.commit(&rough);
@@ -58,10 +59,8 @@ async fn random_history(tenant: &Tenant, seed: u64) -> Vec<World> {
         }
     }
     eventually("every start and expiry is recorded", async || {
-        let (assignments, overrides) = (
-            tenant.assignments(FindAssignments::new()).await,
-            tenant.overrides(grantlog_api::FindOverrides::new()).await,
-        );
+        let assignments = tenant.assignments(FindAssignments::new()).await;
+        let overrides = tenant.overrides(grantlog_api::FindOverrides::new()).await;
         let periods = assignments
             .unwrap()
             .items
@@ -94,7 +93,8 @@ async fn tended(fixture: Fixture) -> Fixture {
         let Fixture { engine, folder, .. } = fixture.take().unwrap();
         engine.close().await;
         let store = Store::open(folder.path(), 1 << 20).unwrap();
-        let (reader, head) = (store.read().unwrap(), store.read().unwrap().head("acme").unwrap());
+        let reader = store.read().unwrap();
+        let head = store.read().unwrap().head("acme").unwrap();
         let is_done = reader.term_index(&head).unwrap().through == head.revision
             && reader.manifests(head.tenant_id, u64::MAX).unwrap().count() >= 2;
         drop(reader);
@@ -113,15 +113,16 @@ async fn every_past_revision_and_every_diff_agree_with_the_reference() {
     for seed in seeds(2) {
         let fixture = Fixture::new().await;
         let worlds = random_history(&fixture.tenant, seed).await;
-        let (fixture, mut random) = (tended(fixture).await, fastrand::Rng::with_seed(seed));
+        let fixture = tended(fixture).await;
+        let mut random = fastrand::Rng::with_seed(seed);
         let mut revisions = Vec::from_iter(0..worlds.len());
         random.shuffle(&mut revisions);
         for revision in revisions {
             let world = &worlds[revision];
             for (name, permission) in ["user:a", "user:b"].into_iter().flat_map(|name| PERMISSIONS.map(|it| (name, it)))
             {
-                let (subject, list) =
-                    (world.subject(name), ListResources::new(name, permission, "folder").at_revision(revision as u64));
+                let subject = world.subject(name);
+                let list = ListResources::new(name, permission, "folder").at_revision(revision as u64);
                 let listed = BTreeSet::from_iter(fixture.tenant.list_resources(list).await.unwrap().items);
                 assert!(
                     listed.iter().eq(world.registered("folder").filter(|it| subject.allowed(permission, Some(it)))),
@@ -139,8 +140,8 @@ async fn every_past_revision_and_every_diff_agree_with_the_reference() {
                 );
             }
             for from in [revision.saturating_sub(1), random.usize(..=revision)] {
-                let (mut request, mut items) =
-                    (Diff::new(from as u64, "user").to(revision as u64).resource_type("folder").limit(20), Vec::new());
+                let mut request = Diff::new(from as u64, "user").to(revision as u64).resource_type("folder").limit(20);
+                let mut items = Vec::new();
                 loop {
                     let page = fixture.tenant.diff(request.clone()).await.unwrap();
                     items.extend(page.items);
@@ -172,8 +173,8 @@ async fn folding_the_access_feed_gives_todays_lists() {
         let steady = fixture.engine.tenant("steady").unwrap();
         steady.create(CreateTenant::new()).await.unwrap();
         steady.write(Write::new(grantlog_reference::changes(catalogue.into_iter().collect()))).await.unwrap();
-        let (mut generator, mut world) =
-            (Generator { random: fastrand::Rng::with_seed(seed), tick: Duration::from_secs(3600) }, World::default());
+        let mut generator = Generator { random: fastrand::Rng::with_seed(seed), tick: Duration::from_secs(3600) };
+        let mut world = World::default();
         for _ in 0..100 {
             let changes = generator.commit(&world);
             world = if steady.write(Write::new(changes.clone())).await.is_ok() {
@@ -225,7 +226,8 @@ async fn searches_give_the_same_from_the_index_as_from_a_scan() {
     let fixture = tended(fixture).await;
     // The end of the log is not indexed yet.
     fixture.write(json!([{"op": "delete_resource", "resource": "group:a"}, {"op": "assign", "subject": "user:a", "role": "member", "target": "group:a"}])).await;
-    let (tenant, log) = (&fixture.tenant, commits(&fixture.tenant, FindEvents::new()).await);
+    let tenant = &fixture.tenant;
+    let log = commits(&fixture.tenant, FindEvents::new()).await;
 
     type End = Option<(u64, Cause)>;
     let mut expected: Vec<(grantlog_api::AssignmentRef, u64, End)> = Vec::new();
@@ -299,7 +301,8 @@ async fn searches_give_the_same_from_the_index_as_from_a_scan() {
             assert!(found.iter().flat_map(|it| &it.events).eq(scanned), "{name} {role}");
         }
     }
-    let (since, until) = (log[20].stamp.time, log[40].stamp.time);
+    let since = log[20].stamp.time;
+    let until = log[40].stamp.time;
     let within = commits(tenant, FindEvents::new().since(since).until(until).limit(4)).await;
     assert!(within.iter().eq(log.iter().filter(|commit| (since..=until).contains(&commit.stamp.time))));
 }

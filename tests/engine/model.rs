@@ -38,7 +38,8 @@ fn play(seed: u64, mut visit: impl FnMut(&[(Projection, World)], &mut Generator)
         world.now = world.now + TICK * generator.random.u32(..2);
         // The clock often runs past a timer, since answers must be exact whether or not it has fired.
         let (state, world, events) = if state.next_due().is_some_and(|due| due <= world.now) && generator.chance(50) {
-            let (events, mut next) = (Vec::from_iter(state.due_events(world.now)), state.clone());
+            let events = Vec::from_iter(state.due_events(world.now));
+            let mut next = state.clone();
             next.begin(state.revision() + 1, world.now);
             events.iter().for_each(|event| next.apply(event, &Work::unlimited()).unwrap());
             world.drop_expired(world.now);
@@ -83,7 +84,8 @@ fn sorted((mut items, unlisted): (Vec<String>, bool)) -> (Vec<String>, bool) {
 
 #[test]
 fn checks_explanations_and_lists_agree_with_the_reference() {
-    let (subject_names, resources) = ([names(&["user", "group"]), vec!["anonymous".into()]].concat(), names(&TYPES));
+    let subject_names = [names(&["user", "group"]), vec!["anonymous".into()]].concat();
+    let resources = names(&TYPES);
     let places: Vec<Option<&str>> =
         resources.iter().map(|name| Some(name.as_str())).chain([None, Some("doc"), Some("other:x")]).collect();
     let mut reasons = BTreeMap::<Reason, usize>::new();
@@ -94,7 +96,8 @@ fn checks_explanations_and_lists_agree_with_the_reference() {
             let subjects: BTreeMap<&str, Subject> =
                 subject_names.iter().map(|name| (name.as_str(), world.subject(name))).collect();
             let work = if generator.chance(50) { Work::unlimited() } else { spent_budget() };
-            let (view, mut allowed) = (state.at(world.now, &work), BTreeSet::new());
+            let view = state.at(world.now, &work);
+            let mut allowed = BTreeSet::new();
             for ((name, subject), place) in
                 subjects.iter().flat_map(|subject| places.iter().map(move |place| (subject, *place)))
             {
@@ -132,9 +135,9 @@ fn compare_lists(
     places: &[Option<&str>],
     is_allowed: impl Fn(&str, &str, Option<&str>) -> bool,
 ) {
-    let (catalogue, among) = (world.catalogue(), |kind, test: &dyn Fn(&str) -> bool| {
-        Vec::from_iter(world.registered(kind).filter(|it| test(it)).cloned())
-    });
+    let catalogue = world.catalogue();
+    let among =
+        |kind, test: &dyn Fn(&str) -> bool| Vec::from_iter(world.registered(kind).filter(|it| test(it)).cloned());
     for (name, subject) in subjects {
         for &place in places {
             let expected =
@@ -245,9 +248,10 @@ fn diffs_agree_with_the_reference() {
             let (to, later) = states.last().unwrap();
             for (from, earlier) in [&states[states.len() - 2], &states[generator.random.usize(..states.len())]] {
                 let work = Work::unlimited();
-                let (before, after) = (from.at(earlier.now, &work), to.at(later.now, &work));
-                let (permission, mut everything) =
-                    (generator.chance(50).then(|| generator.pick(&PERMISSIONS)), Vec::new());
+                let before = from.at(earlier.now, &work);
+                let after = to.at(later.now, &work);
+                let permission = generator.chance(50).then(|| generator.pick(&PERMISSIONS));
+                let mut everything = Vec::new();
                 let wide = DiffFilter {
                     subject_type: None,
                     resources: Resources::All,

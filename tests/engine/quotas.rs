@@ -68,7 +68,8 @@ fn links_count_as_memory_and_in_the_spacing_of_snapshots() {
         let links = Vec::from_iter((0..300).map(|n| link(format!("doc:{n}"), folders(parents))));
         commit_at(&Projection::new(), &links, Time::MIN).unwrap().0
     };
-    let (sparse, dense) = (state(1), state(300));
+    let sparse = state(1);
+    let dense = state(300);
     assert!(dense.memory_bytes() > sparse.memory_bytes() + 300 * 299 * 8);
     assert!(dense.snapshot_bytes() >= dense.to_snapshot().unwrap().len());
 }

@@ -82,13 +82,15 @@ async fn after_a_restore_a_lost_revision_is_refused_and_the_history_reads_across
     lengthen(&original).await;
     let mut backup = Vec::new();
     original.engine.backup(&mut backup).unwrap();
-    let (last_good, before_the_loss) = (original.tenant.info().await.unwrap().revision, now());
+    let last_good = original.tenant.info().await.unwrap().revision;
+    let before_the_loss = now();
     let lost = original.load([grant("lost")]).await;
 
     let first = restore_whole(&backup).await;
     let first_jump = first.tenant.info().await.unwrap().revision;
     let fixture = restore_whole(&backup).await;
-    let (tenant, info) = (&fixture.tenant, fixture.tenant.info().await.unwrap());
+    let tenant = &fixture.tenant;
+    let info = fixture.tenant.info().await.unwrap();
     assert!(lost < first_jump && first_jump + 1000 < info.revision && info.revision < 1 << 53);
     assert_eq!(json!(info.jumps), json!([{"last_good_revision": last_good, "revision": info.revision}]));
     let revoked = fixture
@@ -184,13 +186,15 @@ async fn one_tenant_moves_with_its_history_ids_and_keys() {
 async fn replacing_a_tenant_ends_only_the_feeds_that_were_ahead_and_keeps_its_ids() {
     let fixture = with_ana().await;
     lengthen(&fixture).await;
-    let (tenant, backup) = (&fixture.tenant, backup_of(&fixture.tenant));
+    let tenant = &fixture.tenant;
+    let backup = backup_of(&fixture.tenant);
     let last_good = tenant.info().await.unwrap().revision;
     let lost = fixture.load([grant("lost")]).await;
     let feed = async |after| {
         Box::pin(tenant.watch_access(WatchAccess::new("user").resource_type("doc").after(after)).await.unwrap())
     };
-    let (mut behind, mut ahead) = (feed(last_good).await, feed(lost).await);
+    let mut behind = feed(last_good).await;
+    let mut ahead = feed(lost).await;
 
     restore(tenant, &backup, true).await.unwrap();
     assert!(!fixture.allows("user:lost", "read", "doc:1").await);
@@ -215,7 +219,9 @@ async fn a_restore_never_revives_a_key_that_was_revoked_since() {
         let fixture = with_ana().await;
         let tenant = &fixture.tenant;
         let make = async |name| tenant.create_key(CreateKey::new(name, Scope::Admin)).await.unwrap();
-        let (kept, stolen, backup) = (make("kept").await, make("stolen").await, backup_of(tenant));
+        let kept = make("kept").await;
+        let stolen = make("stolen").await;
+        let backup = backup_of(tenant);
         tenant.revoke_key(stolen.key.id, RevokeKey::new()).await.unwrap();
         match way {
             "replaced" => {}
@@ -236,7 +242,8 @@ async fn a_restore_never_revives_a_key_that_was_revoked_since() {
 
 #[tokio::test]
 async fn another_tenants_revisions_are_not_used_again_under_its_name() {
-    let (moving, resident) = (with_ana().await, with_ana().await);
+    let moving = with_ana().await;
+    let resident = with_ana().await;
     moving.load([grant("bo")]).await;
     let restored = restore(&resident.tenant, &backup_of(&moving.tenant), true).await.unwrap();
     let history = commits(&resident.tenant, FindEvents::new()).await;
@@ -268,7 +275,8 @@ impl Seek for Failing {
 async fn a_restore_that_fails_changes_nothing_and_can_be_run_again() {
     let fixture = with_ana().await;
     lengthen(&fixture).await;
-    let (tenant, backup) = (&fixture.tenant, backup_of(&fixture.tenant));
+    let tenant = &fixture.tenant;
+    let backup = backup_of(&fixture.tenant);
     fixture.load([grant("later")]).await;
     let before = tenant.info().await.unwrap();
     let mut flipped = backup.clone();

@@ -15,7 +15,8 @@ use crate::support::{Fixture, commit_at};
 
 /// Every fact that has not expired by `now`, in an order of its own, without the revision that set it.
 fn facts(state: &Projection, now: Time) -> Vec<String> {
-    let (work, all) = (Work::unlimited(), Window::all());
+    let work = Work::unlimited();
+    let all = Window::all();
     let stored = state.stored(&work);
     let lists = [
         json!(stored.roles(Default::default(), &all).unwrap().items),
@@ -42,7 +43,8 @@ fn random_histories_are_reverted_to_any_revision() {
     let mut swaps = 0;
     for seed in seeds(30) {
         let mut generator = Generator { random: fastrand::Rng::with_seed(seed), tick: Duration::from_secs(1) };
-        let (mut states, mut world) = (vec![Projection::new()], World::default());
+        let mut states = vec![Projection::new()];
+        let mut world = World::default();
         for second in 1..150 {
             world.now = Time::from_unix_micros(second * 1_000_000);
             let changes = generator.commit(&world);
@@ -53,8 +55,8 @@ fn random_histories_are_reverted_to_any_revision() {
             if second % 10 > 0 {
                 continue;
             }
-            let (mut present, wanted) =
-                (states.last().unwrap().clone(), &states[generator.random.usize(..states.len())]);
+            let mut present = states.last().unwrap().clone();
+            let wanted = &states[generator.random.usize(..states.len())];
             present.begin(present.revision() + 1, world.now);
             let mut replayed = present.clone();
             let events = revert(&mut present, wanted, usize::MAX, &Work::unlimited()).unwrap();

@@ -24,11 +24,13 @@ fn a_chain_of_ten_thousand_roles() {
     on_small_stacks(async {
         let fixture = Fixture::new().await;
         let role = |n: usize| {
-            let (allow, includes) = ([format!("p{n}")].into(), [format!("r{}", (n + 1) % DEPTH)].into());
+            let allow = [format!("p{n}")].into();
+            let includes = [format!("r{}", (n + 1) % DEPTH)].into();
             Change::PutRole(RoleDefinition { name: format!("r{n}"), allow, includes, ..Default::default() })
         };
         fixture.load((0..DEPTH).map(role).chain([Change::assign("user:a", "r0", "*")])).await;
-        let (fixture, last) = (fixture.restart().await, DEPTH - 1);
+        let fixture = fixture.restart().await;
+        let last = DEPTH - 1;
         let why =
             fixture.tenant.check(&Check::new("user:a", format!("p{last}")).explain(true)).await.unwrap().explanation;
         assert_eq!(why.unwrap().decided_by.unwrap().roles.len(), DEPTH);
@@ -92,7 +94,8 @@ fn a_hundred_thousand_assignments_on_one_resource() {
             fixture.allows("user:77777", "read", "doc:1").await
                 && !fixture.allows("user:100000", "read", "doc:1").await
         );
-        let (mut request, mut listed) = (ListSubjects::new("read", "user").resource("doc:1").limit(10_000), 0);
+        let mut request = ListSubjects::new("read", "user").resource("doc:1").limit(10_000);
+        let mut listed = 0;
         loop {
             let page = fixture.tenant.list_subjects(request.clone()).await.unwrap();
             listed += page.items.len();

@@ -42,7 +42,8 @@ async fn deep_tenant() -> (Fixture, Diff) {
 /// Each of its changes leads to the seats of a whole chain.
 fn start_endless_write(tenant: &Tenant) -> JoinHandle<Result<Written>> {
     let joins = (0..DEPTH).map(|n| Change::assign("user:new", "member", format!("group:{n}")));
-    let (tenant, write) = (tenant.clone(), Write::new(joins).on_behalf_of("user:tia"));
+    let tenant = tenant.clone();
+    let write = Write::new(joins).on_behalf_of("user:tia");
     tokio::spawn(async move { tenant.write(write).await })
 }
 
@@ -68,7 +69,8 @@ async fn endless_work_holds_up_no_neighbour_check_or_revocation_and_stops_with_i
     let write = start_endless_write(tenant);
     tokio::time::sleep(Duration::from_secs(2)).await;
     let mut diffs = fill_line(MAX_WAITING_LISTS, || {
-        let (tenant, diff) = (tenant.clone(), diff.clone());
+        let tenant = tenant.clone();
+        let diff = diff.clone();
         async move { tenant.diff(diff).await }
     })
     .await;

@@ -15,7 +15,8 @@ pub fn commit_within(
     now: Time,
     work: &Work,
 ) -> Result<(Projection, Vec<Event>)> {
-    let (mut next, revision) = (state.clone(), state.revision() + 1);
+    let mut next = state.clone();
+    let revision = state.revision() + 1;
     next.begin(revision, now);
     grantlog_domain::validate(changes)?;
     let ids = IdBlock::new(Time::from_unix_micros(revision as i64 * 1000), [7; 10]);
@@ -35,7 +36,8 @@ pub fn assign_to_seat(subject: impl Into<String>, seat_role: &str, role: &str, t
 
 /// Every item, fetched in pages of `limit`, and the last page's `unlisted`.
 pub fn all_pages<T>(limit: usize, list: impl Fn(&Window) -> Result<Page<T>>) -> (Vec<T>, bool) {
-    let (mut window, mut items) = (Window { limit, ..Window::all() }, Vec::new());
+    let mut window = Window { limit, ..Window::all() };
+    let mut items = Vec::new();
     loop {
         let page = list(&window).unwrap();
         assert!(page.items.len() <= limit);
@@ -89,7 +91,8 @@ impl Fixture {
 
     /// Writes any number of changes, in as many commits as it takes, and returns the last revision.
     pub async fn load(&self, changes: impl IntoIterator<Item = Change>) -> u64 {
-        let (mut changes, mut revision) = (changes.into_iter().peekable(), 0);
+        let mut changes = changes.into_iter().peekable();
+        let mut revision = 0;
         while changes.peek().is_some() {
             revision = self.tenant.write(Write::new(changes.by_ref().take(10_000))).await.unwrap().revision;
         }

@@ -18,7 +18,8 @@ fn timed(user: &str, starts_at: Option<Time>, expires_at: Option<Time>) -> Chang
 #[tokio::test(flavor = "multi_thread")]
 async fn what_fell_due_while_the_engine_was_down_is_recorded_without_a_request() {
     let fixture = Fixture::new().await;
-    let (start, end) = (now() + Duration::from_millis(1500), now() + Duration::from_millis(1600));
+    let start = now() + Duration::from_millis(1500);
+    let end = now() + Duration::from_millis(1600);
     fixture
         .tenant
         .write(Write::new([Change::role("viewer", ["read"]), timed("user:a", Some(start), Some(end))]))

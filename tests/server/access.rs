@@ -51,7 +51,8 @@ fn every_route_refuses_no_key_too_small_a_scope_and_another_tenants_key() {
         root.new_key("acme", "admin").1,
         root.clone(),
     ];
-    let (stranger, metrics) = (root.new_key("other", "admin").1, root.with_key(Some(METRICS_KEY)));
+    let stranger = root.new_key("other", "admin").1;
+    let metrics = root.with_key(Some(METRICS_KEY));
     let id = root.get("T/resources").ok()["items"][0]["id"].as_str().unwrap().to_owned();
 
     let document = root.get("/openapi.json").ok();
@@ -114,7 +115,8 @@ fn a_key_signs_its_commits_and_ends_with_its_revocation_expiry_or_tenant() {
     server.start();
     let root = &server.api;
     writer.grant("a");
-    let (commits, proof) = (root.commits("acme"), writer.key.as_ref().unwrap().splitn(3, '_').nth(2).unwrap());
+    let commits = root.commits("acme");
+    let proof = writer.key.as_ref().unwrap().splitn(3, '_').nth(2).unwrap();
     assert_eq!(
         (&commits[2]["key"], &commits[1]["events"]),
         (&json!(id), &json!([{"type": "key_created", "id": id, "name": "write", "scope": "write"}]))

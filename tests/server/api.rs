@@ -7,7 +7,8 @@ use crate::support::{Api, Reply, Server, eventually};
 #[test]
 fn every_failure_is_a_problem_that_names_its_cause() {
     let server = Server::with_tenant(&[]);
-    let (api, assign) = (&server.api, Api::viewers(["a"])[0].clone());
+    let api = &server.api;
+    let assign = Api::viewers(["a"])[0].clone();
     api.get("/nowhere").is_problem(404, "not_found", "/openapi.json");
     api.get("T/check").is_problem(405, "method_not_allowed", "GET");
     api.get("/v1/tenants/nobody").is_problem(404, "unknown_tenant", "nobody");

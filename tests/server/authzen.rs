@@ -69,7 +69,8 @@ fn what_is_missing_mistyped_or_not_json_is_a_400() {
             "/resource/type",
             "/resource/id",
         ] {
-            let (mut body, (parent, name)) = (question("a"), field.rsplit_once('/').unwrap());
+            let mut body = question("a");
+            let (parent, name) = field.rsplit_once('/').unwrap();
             body.pointer_mut(parent).unwrap().as_object_mut().unwrap().remove(name);
             assert_eq!(
                 ask(&server, route, body.clone()).status,

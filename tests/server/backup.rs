@@ -56,7 +56,8 @@ fn a_restored_backup_gives_the_same_answers_at_every_revision() {
     let (_, reader) = server.api.new_key("acme", "read");
     let no_op =
         |api: &Api| Reply::of(api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "k")).ok();
-    let (receipt, expected) = (no_op(&server.api), answers_at_every_revision(&server.api));
+    let receipt = no_op(&server.api);
+    let expected = answers_at_every_revision(&server.api);
     server.run("backup saved").ok();
     assert!(server.run("verify saved").ok().contains("acme\tok\trevision 14"));
     verify(&server).fails_with("in use");
@@ -178,7 +179,8 @@ pub fn assert_holds_second_fixture(api: &Api) {
 fn the_file_and_the_backup_of_each_format_open() {
     for (version, assert_holds) in [("v1", assert_holds_fixture as fn(&Api)), ("v2", assert_holds_second_fixture)] {
         let fixtures = repository().join("tests/fixtures").join(version);
-        let (mut copied, mut restored) = (Server::new(&[]), Server::new(&[]));
+        let mut copied = Server::new(&[]);
+        let mut restored = Server::new(&[]);
         std::fs::create_dir(copied.path("data")).unwrap();
         std::fs::copy(fixtures.join("grantlog.redb"), copied.path("data/grantlog.redb")).unwrap();
         let mut restore = restored.command();

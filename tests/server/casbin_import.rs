@@ -56,7 +56,8 @@ fn policy(kind: Kind, domains: &[String], random: &mut fastrand::Rng) -> String 
 
 #[test]
 fn imported_policies_answer_as_casbin_does() {
-    let (server, mut counts) = (Server::started(&[]), [0, 0]);
+    let server = Server::started(&[]);
+    let mut counts = [0, 0];
     for seed in seeds(16) {
         let kind = Kind { deny: seed & 1 != 0, resource_roles: seed & 2 != 0, domains: seed & 4 != 0 };
         let tenants = Vec::from_iter((0..1 + usize::from(kind.domains)).map(|n| format!("t{seed}-{n}")));

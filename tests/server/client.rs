@@ -18,15 +18,17 @@ fn grant(user: &str) -> Write {
 fn a_write_whose_answer_is_lost_is_retried_elsewhere_and_made_once() {
     let server = Server::with_tenant(&[]);
     // This stands in for a node that commits and dies before it answers.
-    let (listener, port) = (TcpListener::bind("127.0.0.1:0").unwrap(), server.port);
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = server.port;
     let urls = [
         format!("http://127.0.0.1:{}", free_port()),
         format!("http://{}", listener.local_addr().unwrap()),
         server.api.url.clone(),
     ];
     let relay = std::thread::spawn(move || {
-        let (mut caller, mut node, mut request) =
-            (listener.accept().unwrap().0, TcpStream::connect(("127.0.0.1", port)).unwrap(), Vec::new());
+        let mut caller = listener.accept().unwrap().0;
+        let mut node = TcpStream::connect(("127.0.0.1", port)).unwrap();
+        let mut request = Vec::new();
         while !request.ends_with(b"]}") {
             let mut bytes = [0; 4096];
             let read = caller.read(&mut bytes).unwrap();

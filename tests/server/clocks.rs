@@ -34,7 +34,8 @@ fn with_clock(flags: &[&str]) -> Server {
 #[test]
 fn while_its_clock_has_jumped_a_server_answers_and_commits_nothing() {
     let server = with_clock(&[]);
-    let (api, (_, key)) = (&server.api, server.api.new_key("acme", "write"));
+    let api = &server.api;
+    let (_, key) = server.api.new_key("acme", "write");
     let revision = api.revision();
     for (offset, words) in [("+365d", "clock has jumped 365 days ahead"), ("-10m", "clock has jumped 10 minutes back")]
     {
@@ -106,7 +107,8 @@ fn a_mend_brings_back_what_expired_early_and_undoes_early_starts() {
         {"op": "assign", "subject": "user:roleless", "role": "gone", "target": "doc:1", "expires_at": from_now(DAY)},
         timed("old-name", "expires_at", DAY), timed("deleted", "expires_at", DAY), timed("rewritten", "expires_at", DAY),
     ]));
-    let (sound, in_between) = (server.api.grant("mal"), from_now(0));
+    let sound = server.api.grant("mal");
+    let in_between = from_now(0);
     poison(&mut server, |api| {
         api.ban("mal", 3600);
         api.grant("rewritten");
@@ -137,7 +139,8 @@ fn a_mend_brings_back_what_expired_early_and_undoes_early_starts() {
     api.ask("during", json!({"at": in_between})).is_problem(422, "outside_history", &format!("after revision {sound}"));
 
     // A follower of the access feed ends with the truth.
-    let (mut readers, last) = (std::collections::BTreeSet::new(), api.revision());
+    let mut readers = std::collections::BTreeSet::new();
+    let last = api.revision();
     for update in
         Events::open(api.request("GET", "T/watch/access?subject_type=user&resource_type=doc&permission=read&after=0"))
     {

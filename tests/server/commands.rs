@@ -38,7 +38,8 @@ fn check_exits_with_0_1_or_2() {
 #[test]
 fn beside_a_local_server_it_needs_no_key_and_no_tenant() {
     let mut server = Server::new(&[]);
-    (server.root_key, server.prelude) = (None, "set -- \"$1\" \"$2\" \"$5\" \"$6\"".into());
+    server.root_key = None;
+    server.prelude = "set -- \"$1\" \"$2\" \"$5\" \"$6\"".into();
     server.start();
     let bare =
         |line: &str| run(grantlog(server.folder.path()).env("GRANTLOG_URL", &server.api.url).args(line.split(' ')));

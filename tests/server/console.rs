@@ -19,7 +19,8 @@ fn go(browser: &Browser, server: &Server, view: &str) {
 
 #[test]
 fn signing_in_searching_and_asking_why() {
-    let (server, browser) = (Server::started(&["--demo"]), Browser::open());
+    let server = Server::started(&["--demo"]);
+    let browser = Browser::open();
     browser.visit(&server.api.url);
     browser.types("Key", &format!("not-the-key{ENTER}"));
     browser.sees("The key is not valid");
@@ -57,7 +58,8 @@ fn signing_in_searching_and_asking_why() {
 #[test]
 fn editing_with_a_preview_then_following_and_travelling_in_time() {
     let server = Server::started(&["--demo", "--log-level", "debug"]);
-    let (printed, browser) = (server.read("out"), Browser::open());
+    let printed = server.read("out");
+    let browser = Browser::open();
     browser.visit(printed.lines().find(|line| line.contains("/console/#key=")).unwrap());
     browser.click("Assign a role");
     assert!(

@@ -10,11 +10,13 @@ use crate::support::{Api, Reply, Server, eventually};
 #[test]
 fn acknowledged_commits_survive_kill_9_and_none_is_half_there() {
     let mut server = Server::with_tenant(&[]);
-    let (acknowledged, api) = (Mutex::new(BTreeMap::new()), server.api.clone());
+    let acknowledged = Mutex::new(BTreeMap::new());
+    let api = server.api.clone();
     for round in 0..5 {
         std::thread::scope(|scope| {
             for writer in 0..8 {
-                let (api, acknowledged) = (&api, &acknowledged);
+                let api = &api;
+                let acknowledged = &acknowledged;
                 scope.spawn(move || {
                     for name in (0..5000).map(|n| format!("{round}-{writer}-{n}")) {
                         let write =
@@ -29,7 +31,8 @@ fn acknowledged_commits_survive_kill_9_and_none_is_half_there() {
             server.kill();
         });
         server.start();
-        let (commits, acknowledged) = (api.commits("acme"), acknowledged.lock().unwrap());
+        let commits = api.commits("acme");
+        let acknowledged = acknowledged.lock().unwrap();
         assert!(acknowledged.iter().all(|(revision, name)| commits[*revision as usize - 1]["actor"] == *name));
         assert!(api.allows(format!("{}b", acknowledged.values().last().unwrap())));
         assert_eq!(api.get("T").ok()["assignments"], (commits.len() - 1) * 2);

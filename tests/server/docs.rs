@@ -23,7 +23,8 @@ pub fn path_with_binary(folder: &Path) -> String {
 }
 
 fn run_doc(doc: &Path) -> usize {
-    let (text, mut steps) = (std::fs::read_to_string(doc).unwrap(), Vec::<(String, String)>::new());
+    let text = std::fs::read_to_string(doc).unwrap();
+    let mut steps = Vec::<(String, String)>::new();
     for (opening, block) in text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
         if let Some((_, name)) = opening.split_once("file=") {
             steps.push((format!("cat > {name} <<'END'\n{block}END\n"), String::new()));
@@ -94,8 +95,8 @@ fn the_examples_run() {
     assert_eq!(run(&mut example("embed")).ok(), "now: false\nat revision 1: true\n");
 
     let address = format!("127.0.0.1:{}", free_port());
-    let (_guard, app) =
-        (Process(example("guard").arg(&address).spawn().unwrap()), Api::new(format!("http://{address}")));
+    let _guard = Process(example("guard").arg(&address).spawn().unwrap());
+    let app = Api::new(format!("http://{address}"));
     eventually("the app refuses nobody in particular", || app.status_of("/docs/roadmap") == 403);
     let statuses = [("PUT", "ana"), ("GET", "cy"), ("PUT", "cy"), ("GET", "mal"), ("GET", "*")];
     assert_eq!(

@@ -36,7 +36,8 @@ fn rest(mut stream: TcpStream) -> String {
 fn slow_callers_are_cut_off_and_an_idle_connection_is_not() {
     let server = Server::with_tenant(&["--header-timeout", "500ms", "--body-timeout", "1500ms"]);
     let mut idle = connect(&server, "GET /healthz HTTP/1.1\r\nhost: x\r\n\r\n");
-    let (silent, half_a_head) = (connect(&server, ""), connect(&server, "GET /healthz HTTP/1.1\r\nhos"));
+    let silent = connect(&server, "");
+    let half_a_head = connect(&server, "GET /healthz HTTP/1.1\r\nhos");
     let half_a_body = connect(&server, &(post("content-length: 100") + "{\"sub"));
     assert_eq!((rest(silent), rest(half_a_head)), (String::new(), String::new()));
     assert!(rest(half_a_body).contains("\"request_timeout\""));
@@ -65,7 +66,8 @@ fn oversized_and_deeply_nested_requests_are_refused_within_a_memory_budget() {
     Reply::of(server.api.request("POST", "T/changes").body(deep)).is_problem(400, "malformed", "recursion limit");
 
     // Forty uploads that never finish would hold 280 MiB.
-    let (before, most) = (server.api.metric("process_resident_memory_bytes"), " ".repeat(7 << 20));
+    let before = server.api.metric("process_resident_memory_bytes");
+    let most = " ".repeat(7 << 20);
     let uploads = Vec::from_iter((0..40).map(|_| {
         let mut upload = connect(&server, &post("content-length: 8000000"));
         drop(upload.write_all(most.as_bytes()));

@@ -8,7 +8,8 @@ const ROLES: &str = "roles:\n  viewer: {allow: [read]}\n  editor:\n    allow: [w
 
 #[test]
 fn the_example_policies_pass_their_tests_and_can_be_applied() {
-    let (server, examples) = (Server::started(&[]), repository().join("config/examples"));
+    let server = Server::started(&[]);
+    let examples = repository().join("config/examples");
     for name in ["saas", "forum", "school", "drive", "rows"] {
         let file = examples.join(format!("{name}.yaml"));
         let report = run(grantlog(server.folder.path()).arg("test").arg(&file)).ok();

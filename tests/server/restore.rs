@@ -56,7 +56,8 @@ fn followers_that_were_ahead_of_a_backup_are_told_and_the_others_go_on() {
 
 #[test]
 fn the_console_shows_a_history_with_a_jump() {
-    let (server, browser) = (Server::with_tenant(&[]), Browser::open());
+    let server = Server::with_tenant(&[]);
+    let browser = Browser::open();
     server.api.grant("ann");
     server.run("backup saved").ok();
     server.api.grant("lost");
@@ -154,8 +155,9 @@ fn a_tenant_whose_head_is_damaged_holds_up_no_other() {
 
 #[test]
 fn a_tenant_is_moved_to_another_server_within_its_limit() {
-    let (old, new, small) =
-        (Server::with_tenant(&[]), Server::started(&[]), Server::started(&["--max-restore", "1KiB"]));
+    let old = Server::with_tenant(&[]);
+    let new = Server::started(&[]);
+    let small = Server::started(&["--max-restore", "1KiB"]);
     old.api.write(Api::viewers(0..100));
     let (_, key) = old.api.new_key("acme", "read");
     let urls = [("OLD_URL", old.api.url.as_str()), ("NEW_URL", &new.api.url)];

@@ -14,7 +14,8 @@ fn each_failure_to_start_has_a_one_line_cause() {
     running.write_file("mistyped.toml", "# a comment\nlisten = \"127.0.0.1:0\"\nmax_chnages = 5\n");
     running.write_file("bad-value.toml", "max_body = \"plenty\"\n");
     running.write_file("secret.toml", "root_key = 123456789012345678\n");
-    let (busy, data) = (format!("127.0.0.1:{}", running.port), running.data_dir());
+    let busy = format!("127.0.0.1:{}", running.port);
+    let data = running.data_dir();
     let serve = |flags: &[&str], variables: &[(&str, &str)], words: &str| {
         let mut command = grantlog(running.folder.path());
         let ran =
@@ -134,8 +135,8 @@ fn the_root_key_rotates_without_a_restart() {
     server.write_file("keys", ROOT_KEY);
     server.start();
     server.api.create_tenant();
-    let (new, mut stream) =
-        (server.api.with_key(Some("the-key-that-comes-next")), Events::open(server.api.request("GET", "T/watch")));
+    let new = server.api.with_key(Some("the-key-that-comes-next"));
+    let mut stream = Events::open(server.api.request("GET", "T/watch"));
 
     server.write_file("keys", format!("{ROOT_KEY}\nthe-key-that-comes-next\n"));
     server.signal("HUP");

@@ -53,7 +53,8 @@ fn read_modules(folder: &Path, module: &Module, sources: &mut BTreeMap<Module, S
             read_modules(&path, &inner, sources);
         } else if path.extension().is_some_and(|it| it == "rs") {
             let text = std::fs::read_to_string(&path).unwrap();
-            let code = text.lines().take_while(|line| *line != "#[cfg(test)]").filter(|line| !line.trim().starts_with("//"));
+            let code =
+                text.lines().take_while(|line| *line != "#[cfg(test)]").filter(|line| !line.trim().starts_with("//"));
             sources.insert(inner, Vec::from_iter(code).join(" "));
         }
     }
@@ -123,7 +124,9 @@ fn no_modules_import_each_other_in_a_circle() {
 
 #[test]
 fn a_circle_is_found_behind_a_re_export() {
-    let sources = [("", "pub use a::Thing;"), ("a", "use crate::b::{self, c};"), ("b", ""), ("b c", "use crate::Thing;")];
-    let sources = sources.map(|(module, source)| (module.split_whitespace().map(String::from).collect(), source.into()));
+    let sources =
+        [("", "pub use a::Thing;"), ("a", "use crate::b::{self, c};"), ("b", ""), ("b c", "use crate::Thing;")];
+    let sources =
+        sources.map(|(module, source)| (module.split_whitespace().map(String::from).collect(), source.into()));
     assert_eq!(circles(&sources.into()), ["a", "b"]);
 }

@@ -20,8 +20,10 @@ fn trusting(pem: &str) -> reqwest::blocking::ClientBuilder {
 #[test]
 fn tls_speaks_both_versions_of_http_and_takes_a_new_certificate_on_sighup() {
     let mut server = Server::new(&["--tls-cert", "cert.pem", "--tls-key", "key.pem"]);
-    let (plain, first) = (server.api.clone(), new_certificate(server.folder.path()));
-    (server.api.url, server.api.client) = (plain.url.replace("http:", "https:"), trusting(&first).build().unwrap());
+    let plain = server.api.clone();
+    let first = new_certificate(server.folder.path());
+    server.api.url = plain.url.replace("http:", "https:");
+    server.api.client = trusting(&first).build().unwrap();
     server.start();
     server.api.create_tenant();
     assert_eq!(server.api.request("GET", "T").send().unwrap().version(), Version::HTTP_2);

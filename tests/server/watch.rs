@@ -9,7 +9,8 @@ use crate::support::{Api, Events, ROOT_KEY, Server, eventually};
 #[test]
 fn a_client_that_reconnects_across_restarts_sees_each_commit_once_in_order() {
     let mut server = Server::with_tenant(&[]);
-    let (mut seen, mut last_id) = (Vec::new(), None::<String>);
+    let mut seen = Vec::new();
+    let mut last_id = None::<String>;
     for round in 0..4 {
         // As a browser does: the same URL again, with the last id.
         let mut events = Events::open(
@@ -17,7 +18,8 @@ fn a_client_that_reconnects_across_restarts_sees_each_commit_once_in_order() {
                 .iter()
                 .fold(server.api.request("GET", "T/watch"), |request, id| request.header("last-event-id", id)),
         );
-        let (before, last) = (seen.len(), (0..round).map(|n| server.api.grant(format!("{round}-{n}"))).max());
+        let before = seen.len();
+        let last = (0..round).map(|n| server.api.grant(format!("{round}-{n}"))).max();
         seen.extend(events.by_ref().take(last.map_or(0, |last| last as usize - 1 - before)).map(Result::unwrap));
         if round % 2 == 0 {
             server.stop();
@@ -74,7 +76,8 @@ async fn subscribe(port: u16) -> BufReader<TcpStream> {
 }
 
 async fn read_in_order(mut stream: BufReader<TcpStream>, last: u64) {
-    let (mut expected, mut line) = (2, Vec::new());
+    let mut expected = 2;
+    let mut line = Vec::new();
     while expected <= last {
         line.clear();
         assert!(stream.read_until(b'\n', &mut line).await.unwrap() > 0, "the stream ended before revision {expected}");

@@ -32,8 +32,8 @@ fn cedar(saas: &Saas) -> impl Fn() -> Vec<bool> {
         });
         acls
     };
-    let (mut of_group, mut of_user) =
-        (acls_by_holder(&saas.groups_on_folders, "f"), acls_by_holder(&saas.users_on_documents, "d"));
+    let mut of_group = acls_by_holder(&saas.groups_on_folders, "f");
+    let mut of_user = acls_by_holder(&saas.users_on_documents, "d");
     let in_use: HashSet<EntityUid> = of_group.values().chain(of_user.values()).flatten().cloned().collect();
     let groups = saas.group_parent.iter().enumerate().map(|(group, parent)| {
         let parents = of_group.remove(&group).into_iter().flatten().chain(parent.map(|parent| uid("Group", parent)));
@@ -70,7 +70,8 @@ fn cedar(saas: &Saas) -> impl Fn() -> Vec<bool> {
         );
         (request.unwrap(), it.permission)
     };
-    let (requests, authorizer) = (Vec::from_iter(saas.questions.iter().map(request)), Authorizer::new());
+    let requests = Vec::from_iter(saas.questions.iter().map(request));
+    let authorizer = Authorizer::new();
     move || {
         requests
             .iter()
@@ -139,8 +140,8 @@ async fn casbin(saas: &Saas) -> impl Fn() -> Vec<bool> {
 
 fn main() {
     let saas = Saas::new(1);
-    let (cedar, casbin) =
-        (cedar(&saas), tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(casbin(&saas)));
+    let cedar = cedar(&saas);
+    let casbin = tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(casbin(&saas));
     for peer in std::io::stdin().lines().map_while(Result::ok) {
         let started = Instant::now();
         let answers = if peer == "cedar" { cedar() } else { casbin() };

@@ -13,7 +13,8 @@ use crate::server::Process;
 
 /// Gives the seconds for one check, from names, over all the questions.
 pub fn in_process(saas: &Saas) -> impl Fn() -> f64 + use<> {
-    let (state, questions) = (projection(&saas_changes(saas)), Vec::from_iter(saas.questions.iter().map(names)));
+    let state = projection(&saas_changes(saas));
+    let questions = Vec::from_iter(saas.questions.iter().map(names));
     let pass = move || {
         let check = |(subject, permission, resource): &(String, &str, String)| {
             _ = black_box(allows(&state, subject, permission, Some(resource)))
@@ -25,11 +26,11 @@ pub fn in_process(saas: &Saas) -> impl Fn() -> f64 + use<> {
 }
 
 pub fn run(saas: &Saas, report: &mut Report) {
-    let (expected, ours) =
-        (String::from_iter(answers(saas).iter().map(|allowed| if *allowed { '1' } else { '0' })), in_process(saas));
+    let expected = String::from_iter(answers(saas).iter().map(|allowed| if *allowed { '1' } else { '0' }));
+    let ours = in_process(saas);
     let mut peers = Process::spawn(Command::new("grantlog-peers").stdin(Stdio::piped()).stdout(Stdio::piped()));
-    let (mut orders, mut results) =
-        (peers.0.stdin.take().unwrap(), BufReader::new(peers.0.stdout.take().unwrap()).lines());
+    let mut orders = peers.0.stdin.take().unwrap();
+    let mut results = BufReader::new(peers.0.stdout.take().unwrap()).lines();
     let mut peer = |name: &str| {
         writeln!(orders, "{name}").unwrap();
         let result = results.next().unwrap().unwrap();

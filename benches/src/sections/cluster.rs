@@ -48,7 +48,8 @@ fn nats(folder: &std::path::Path) -> (Vec<Process>, Vec<String>) {
 /// From a publish on one server to its delivery through another.
 async fn bare(urls: &[String]) -> Figure {
     let connect = async |url: &String| async_nats::jetstream::new(async_nats::connect(url).await.unwrap());
-    let (writer, reader) = (connect(&urls[0]).await, connect(&urls[1]).await);
+    let writer = connect(&urls[0]).await;
+    let reader = connect(&urls[1]).await;
     let stream = reader
         .create_stream(Config {
             name: "BARE".into(),
@@ -60,8 +61,8 @@ async fn bare(urls: &[String]) -> Figure {
         .unwrap();
     let config =
         pull::Config { ack_policy: AckPolicy::None, num_replicas: 1, memory_storage: true, ..Default::default() };
-    let (mut messages, mut seconds) =
-        (stream.create_consumer(config).await.unwrap().messages().await.unwrap(), Vec::new());
+    let mut messages = stream.create_consumer(config).await.unwrap().messages().await.unwrap();
+    let mut seconds = Vec::new();
     for _ in 0..=SAMPLES {
         tokio::time::sleep(PAUSE).await;
         let started = Instant::now();
@@ -98,12 +99,14 @@ fn revocations(nodes: &[Grantlog; 2]) -> Figure {
 }
 
 pub fn run(_: &Saas, report: &mut Report) {
-    let (folder, runtime) = (scratch(), tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap());
+    let folder = scratch();
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     let (_servers, urls) = nats(folder.path());
     let nodes = [0, 1].map(|index| Grantlog::start(&["--nats", &urls[index]]));
     nodes[0].connect().load("saas", &commit_bodies(&[Change::role("viewer", ["read"])], 1));
     let [p50, p99, bare_p50, bare_p99] = rounds(ROUNDS, |_| {
-        let (ours, bare) = (revocations(&nodes), runtime.block_on(bare(&urls)));
+        let ours = revocations(&nodes);
+        let bare = runtime.block_on(bare(&urls));
         [ours.median(), ours.percentile(99), bare.median(), bare.percentile(99)]
     });
     let texts =

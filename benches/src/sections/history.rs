@@ -23,14 +23,16 @@ fn revision_of(server: &Grantlog) -> u64 {
 
 /// The slowest first question about revisions all over the history. They are asked newest first, so none helps the next.
 fn slowest_first_question(server: &Grantlog) -> f64 {
-    let (last, mut connection) = (revision_of(server), server.connect());
+    let last = revision_of(server);
+    let mut connection = server.connect();
     let revisions = (1..SAMPLED_REVISIONS).rev().map(|step| last * step / SAMPLED_REVISIONS);
     Figure(revisions.map(|revision| timed(|| connection.post("saas/check", &at(ANY_CHECK, revision))).0).collect())
         .percentile(100)
 }
 
 pub fn run(saas: &Saas, report: &mut Report) {
-    let (commits, mut server) = (commit_bodies(&saas_changes(saas), BULK), Grantlog::start(&[]));
+    let commits = commit_bodies(&saas_changes(saas), BULK);
+    let mut server = Grantlog::start(&[]);
     let [at_once, load, restart, past] = rounds(ROUNDS, |_| {
         server = Grantlog::start(&[]);
         server.connect().load("saas", &commits);
@@ -76,10 +78,8 @@ pub fn run(saas: &Saas, report: &mut Report) {
     let wrk = Wrk::new("saas/changes", ROOT_KEY, churn);
     (0..100).take_while(|_| revision_of(&server) < LONG_HISTORY).for_each(|_| _ = wrk.run(server.port, SECONDS));
     server.settle();
-    let (commits, [long, long_past]) = (
-        number(revision_of(&server) as f64),
-        rounds(3, |_| [server.restart("saas", ANY_CHECK), slowest_first_question(&server)]),
-    );
+    let commits = number(revision_of(&server) as f64);
+    let [long, long_past] = rounds(3, |_| [server.restart("saas", ANY_CHECK), slowest_first_question(&server)]);
     report.note(&format!("Restart after {commits} commits"), long.time());
     report.row(
         "The same first question after a million commits",

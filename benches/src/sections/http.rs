@@ -25,12 +25,15 @@ pub fn describe([rate, p50, p99]: [&Figure; 3]) -> String {
 
 /// Every fourth commit changes a membership, which drops the seat closures. Returns the load, and the commits a second.
 fn beside_a_writer(server: &Grantlog, wrk: &Wrk, round: usize) -> (Load, f64) {
-    let (started, commits) = (Instant::now(), AtomicU64::new(0));
+    let started = Instant::now();
+    let commits = AtomicU64::new(0);
     std::thread::scope(|scope| {
         let checks = scope.spawn(|| wrk.run(server.port, SECONDS));
         let checks = std::sync::Arc::new(checks);
         let writers = Vec::from_iter((0..WRITERS).map(|writer| {
-            let (mut connection, commits, checks) = (server.connect(), &commits, checks.clone());
+            let mut connection = server.connect();
+            let commits = &commits;
+            let checks = checks.clone();
             scope.spawn(move || {
                 for turn in (writer..60_000).step_by(WRITERS as usize).take_while(|_| !checks.is_finished()) {
                     std::thread::sleep((COMMIT_EVERY * turn).saturating_sub(started.elapsed()));
@@ -54,7 +57,9 @@ fn beside_a_writer(server: &Grantlog, wrk: &Wrk, round: usize) -> (Load, f64) {
 }
 
 pub fn run(saas: &Saas, report: &mut Report) {
-    let (server, postgres, expected) = (super::loaded(saas), Postgres::with(saas, &RoleGraph::random()), answers(saas));
+    let server = super::loaded(saas);
+    let postgres = Postgres::with(saas, &RoleGraph::random());
+    let expected = answers(saas);
     assert!(postgres.answers() == expected, "PostgreSQL disagrees");
     let mut connection = server.connect();
     let mut served = saas.questions.iter().zip(&expected).step_by(10);
@@ -65,7 +70,8 @@ pub fn run(saas: &Saas, report: &mut Report) {
 
     let key =
         connection.json("saas/keys", r#"{"name": "bench", "scope": "read"}"#)["secret"].as_str().unwrap().to_owned();
-    let (wrk, port) = (Wrk::new("saas/check", &key, saas.questions.iter().map(check_body)), free_port());
+    let wrk = Wrk::new("saas/check", &key, saas.questions.iter().map(check_body));
+    let port = free_port();
     let _empty = Process::spawn(
         Command::new(std::env::current_exe().unwrap()).args([empty_route::COMMAND, &format!("127.0.0.1:{port}")]),
     );

@@ -15,7 +15,8 @@ const USERS: usize = 100;
 
 /// Every page, as text. Like pgbench, it reads the items and does not parse them.
 fn pages(connection: &mut Connection, path: &str, mut question: Value, user: usize) -> Vec<String> {
-    (question["subject"], question["limit"]) = (format!("user:{user}").into(), 10_000.into());
+    question["subject"] = format!("user:{user}").into();
+    question["limit"] = 10_000.into();
     let mut pages = vec![connection.post(path, &question.to_string())];
     while let Some(cursor) = pages.last().unwrap().rsplit_once("],\"next\":").unwrap().1.strip_prefix('"') {
         question["cursor"] = cursor.split('"').next().into();
@@ -32,7 +33,8 @@ fn numbers(pages: &[String]) -> BTreeSet<String> {
 }
 
 pub fn run(saas: &Saas, report: &mut Report) {
-    let (server, postgres) = (super::loaded(saas), Postgres::with(saas, &RoleGraph::random()));
+    let server = super::loaded(saas);
+    let postgres = Postgres::with(saas, &RoleGraph::random());
     let mut connection = server.connect();
     for (tenant, graph, size) in [
         ("random", RoleGraph::random(), 5000),
@@ -75,7 +77,8 @@ pub fn run(saas: &Saas, report: &mut Report) {
     ];
     for (((path, query), (title, target)), length) in cases.iter().zip(titles).zip(lengths) {
         let [mean, p50, p99, sql, sql_p50, sql_p99] = rounds(ROUNDS, |_| {
-            let ([mean, p50, p99], [rate, sql_p50, sql_p99]) = (ours(path), postgres.lists(query, USERS));
+            let [mean, p50, p99] = ours(path);
+            let [rate, sql_p50, sql_p99] = postgres.lists(query, USERS);
             [mean, p50, p99, 1.0 / rate, sql_p50, sql_p99]
         });
         let texts = [

@@ -28,7 +28,8 @@ fn empty_server() -> (Grantlog, f64) {
 
 impl Footprint {
     pub fn of(saas: &Saas) -> Self {
-        let ((server, empty_bytes), changes) = (empty_server(), saas_changes(saas));
+        let (server, empty_bytes) = empty_server();
+        let changes = saas_changes(saas);
         let commits = commit_bodies(&changes, BULK);
         Self { load_seconds: server.connect().load("saas", &commits), server, facts: changes.len() as f64, empty_bytes }
     }
@@ -85,12 +86,14 @@ pub fn run(saas: &Saas, report: &mut Report) {
     );
     report.note("Disk for a fact, with its snapshots and indexes", bytes(&on_disk));
 
-    let ((mut server, empty_bytes), commits) = (empty_server(), small_tenant());
+    let (mut server, empty_bytes) = empty_server();
+    let commits = small_tenant();
     server.connect().load("t0", &commits);
     let [alone] = rounds(9, |_| [server.restart("t0", ANY_CHECK)]);
     std::thread::scope(|scope| {
         for worker in 0..16 {
-            let (mut connection, commits) = (server.connect(), &commits);
+            let mut connection = server.connect();
+            let commits = &commits;
             scope.spawn(move || {
                 (worker..TENANTS).step_by(16).for_each(|n| _ = connection.load(&format!("t{n}"), commits))
             });

@@ -46,7 +46,8 @@ fn owners() -> Workload {
 /// What stands for a parent where there are none: a group is a member of it, and anything else takes on its roles.
 fn without_parents(change: Change) -> Vec<Change> {
     let Change::PutResource(update) = &change else { return vec![change] };
-    let (child, parent) = (&update.resource, &update.parents.as_ref().unwrap()[0]);
+    let child = &update.resource;
+    let parent = &update.parents.as_ref().unwrap()[0];
     if child.starts_with("group:") {
         return vec![Change::assign(child, "member", parent)];
     }

@@ -14,8 +14,9 @@ use crate::server::{Grantlog, ROOT_KEY, scratch};
 /// Durable transactions a second, with quick repair on.
 fn bare_redb(rows_in_each: u64) -> f64 {
     let folder = scratch();
-    let (database, started, mut done) =
-        (redb::Database::create(folder.path().join("bare.redb")).unwrap(), Instant::now(), 0);
+    let database = redb::Database::create(folder.path().join("bare.redb")).unwrap();
+    let started = Instant::now();
+    let mut done = 0;
     while started.elapsed().as_secs() < SECONDS {
         let mut transaction = database.begin_write().unwrap();
         transaction.set_quick_repair(true);

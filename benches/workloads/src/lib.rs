@@ -35,7 +35,8 @@ pub struct Saas {
 
 /// Each node after the roots gets a random earlier one that is not yet at the greatest depth.
 fn forest(random: &mut Rng, size: usize, roots: usize, depth: usize) -> Vec<Option<usize>> {
-    let (mut parents, mut open) = (vec![None; roots], Vec::from_iter((0..roots).map(|root| (root, 1))));
+    let mut parents = vec![None; roots];
+    let mut open = Vec::from_iter((0..roots).map(|root| (root, 1)));
     for node in roots..size {
         let (parent, level) = open[random.usize(..open.len())];
         parents.push(Some(parent));
@@ -80,8 +81,8 @@ impl Saas {
 
     /// Every other question is about someone who has a role at or above the document.
     fn draw_questions(&self, random: &mut Rng) -> Vec<Question> {
-        let (mut members, mut groups_on) =
-            (vec![Vec::new(); self.group_parent.len()], vec![Vec::new(); self.folder_parent.len()]);
+        let mut members = vec![Vec::new(); self.group_parent.len()];
+        let mut groups_on = vec![Vec::new(); self.folder_parent.len()];
         self.groups_of_user
             .iter()
             .enumerate()
@@ -91,7 +92,8 @@ impl Saas {
         distinct(QUESTIONS, || {
             is_related = !is_related;
             loop {
-                let (document, permission) = (random.usize(..self.folder_of_document.len()), random.usize(..2));
+                let document = random.usize(..self.folder_of_document.len());
+                let permission = random.usize(..2);
                 let holders = Vec::from_iter(
                     lineage(&self.folder_parent, self.folder_of_document[document])
                         .flat_map(|folder| &groups_on[folder]),

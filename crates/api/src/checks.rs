@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use crate::common::{Consistency, not_null, impl_timed};
+use crate::common::{Consistency, impl_timed, not_null};
 
 /// May this subject do that?
 #[skip_serializing_none]
@@ -42,7 +42,16 @@ pub struct Check {
 impl Check {
     /// A request with its required fields, and no other.
     pub fn new(subject: impl Into<String>, permission: impl Into<String>) -> Self {
-        Self { subject: subject.into(), permission: permission.into(), resource: None, explain: None, min_revision: None, consistency: None, at_revision: None, at: None }
+        Self {
+            subject: subject.into(),
+            permission: permission.into(),
+            resource: None,
+            explain: None,
+            min_revision: None,
+            consistency: None,
+            at_revision: None,
+            at: None,
+        }
     }
 }
 
@@ -68,7 +77,7 @@ impl Checked {
     #[doc(hidden)]
     pub fn new(decision: Decision, revision: u64, stale: bool) -> Self {
         let Decision { allowed, reason, explanation } = decision;
-Self { allowed, reason, explanation, revision, stale }
+        Self { allowed, reason, explanation, revision, stale }
     }
 }
 
@@ -95,7 +104,13 @@ pub struct CheckBatch {
 impl CheckBatch {
     /// A request with its required fields, and no other.
     pub fn new(checks: impl IntoIterator<Item = Question>) -> Self {
-        Self { checks: checks.into_iter().collect(), min_revision: None, consistency: None, at_revision: None, at: None }
+        Self {
+            checks: checks.into_iter().collect(),
+            min_revision: None,
+            consistency: None,
+            at_revision: None,
+            at: None,
+        }
     }
 }
 
@@ -193,8 +208,18 @@ pub struct CheckRoles {
 
 impl CheckRoles {
     /// A request with its required fields, and no other.
-    pub fn new(roles: impl IntoIterator<Item: Into<String>>, permissions: impl IntoIterator<Item: Into<String>>) -> Self {
-        Self { roles: roles.into_iter().map(Into::into).collect(), permissions: permissions.into_iter().map(Into::into).collect(), min_revision: None, consistency: None, at_revision: None, at: None }
+    pub fn new(
+        roles: impl IntoIterator<Item: Into<String>>,
+        permissions: impl IntoIterator<Item: Into<String>>,
+    ) -> Self {
+        Self {
+            roles: roles.into_iter().map(Into::into).collect(),
+            permissions: permissions.into_iter().map(Into::into).collect(),
+            min_revision: None,
+            consistency: None,
+            at_revision: None,
+            at: None,
+        }
     }
 }
 

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use crate::common::{impl_paged};
+use crate::common::impl_paged;
 
 /// Who gained and lost which permission on what, between two revisions.
 #[skip_serializing_none]
@@ -46,7 +46,17 @@ pub struct Diff {
 impl Diff {
     /// A request with its required fields, and no other.
     pub fn new(from: u64, subject_type: impl Into<String>) -> Self {
-        Self { from, subject_type: subject_type.into(), to: None, resource_type: None, permission: None, subject: None, resource: None, limit: None, cursor: None }
+        Self {
+            from,
+            subject_type: subject_type.into(),
+            to: None,
+            resource_type: None,
+            permission: None,
+            subject: None,
+            resource: None,
+            limit: None,
+            cursor: None,
+        }
     }
 }
 
@@ -97,7 +107,14 @@ pub struct WatchAccess {
 impl WatchAccess {
     /// A request with its required fields, and no other.
     pub fn new(subject_type: impl Into<String>) -> Self {
-        Self { subject_type: subject_type.into(), after: None, resource_type: None, permission: None, subject: None, resource: None }
+        Self {
+            subject_type: subject_type.into(),
+            after: None,
+            resource_type: None,
+            permission: None,
+            subject: None,
+            resource: None,
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use crate::common::{impl_paged};
+use crate::common::impl_paged;
 
 /// Selects commits. With `subject`, `target` or `role`, each shows only its events that match.
 #[skip_serializing_none]

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use crate::common::{Consistency, not_null, impl_paged, impl_timed};
+use crate::common::{Consistency, impl_paged, impl_timed, not_null};
 use crate::stored::Page;
 
 /// The permissions of the catalogue that a subject has on a resource.
@@ -44,7 +44,16 @@ pub struct ListPermissions {
 impl ListPermissions {
     /// A request with its required fields, and no other.
     pub fn new(subject: impl Into<String>) -> Self {
-        Self { subject: subject.into(), resource: None, min_revision: None, consistency: None, at_revision: None, at: None, limit: None, cursor: None }
+        Self {
+            subject: subject.into(),
+            resource: None,
+            min_revision: None,
+            consistency: None,
+            at_revision: None,
+            at: None,
+            limit: None,
+            cursor: None,
+        }
     }
 }
 
@@ -82,7 +91,16 @@ pub struct ListRoles {
 impl ListRoles {
     /// A request with its required fields, and no other.
     pub fn new(subject: impl Into<String>) -> Self {
-        Self { subject: subject.into(), resource: None, min_revision: None, consistency: None, at_revision: None, at: None, limit: None, cursor: None }
+        Self {
+            subject: subject.into(),
+            resource: None,
+            min_revision: None,
+            consistency: None,
+            at_revision: None,
+            at: None,
+            limit: None,
+            cursor: None,
+        }
     }
 }
 
@@ -129,7 +147,19 @@ pub struct ListResources {
 impl ListResources {
     /// A request with its required fields, and no other.
     pub fn new(subject: impl Into<String>, permission: impl Into<String>, type_name: impl Into<String>) -> Self {
-        Self { subject: subject.into(), permission: permission.into(), type_name: type_name.into(), under: None, explain: None, min_revision: None, consistency: None, at_revision: None, at: None, limit: None, cursor: None }
+        Self {
+            subject: subject.into(),
+            permission: permission.into(),
+            type_name: type_name.into(),
+            under: None,
+            explain: None,
+            min_revision: None,
+            consistency: None,
+            at_revision: None,
+            at: None,
+            limit: None,
+            cursor: None,
+        }
     }
 }
 
@@ -173,7 +203,18 @@ pub struct ListSubjects {
 impl ListSubjects {
     /// A request with its required fields, and no other.
     pub fn new(permission: impl Into<String>, type_name: impl Into<String>) -> Self {
-        Self { permission: permission.into(), type_name: type_name.into(), resource: None, explain: None, min_revision: None, consistency: None, at_revision: None, at: None, limit: None, cursor: None }
+        Self {
+            permission: permission.into(),
+            type_name: type_name.into(),
+            resource: None,
+            explain: None,
+            min_revision: None,
+            consistency: None,
+            at_revision: None,
+            at: None,
+            limit: None,
+            cursor: None,
+        }
     }
 }
 
@@ -215,7 +256,17 @@ pub struct ListHolders {
 impl ListHolders {
     /// A request with its required fields, and no other.
     pub fn new(role: impl Into<String>, type_name: impl Into<String>) -> Self {
-        Self { role: role.into(), type_name: type_name.into(), resource: None, min_revision: None, consistency: None, at_revision: None, at: None, limit: None, cursor: None }
+        Self {
+            role: role.into(),
+            type_name: type_name.into(),
+            resource: None,
+            min_revision: None,
+            consistency: None,
+            at_revision: None,
+            at: None,
+            limit: None,
+            cursor: None,
+        }
     }
 }
 
@@ -244,7 +295,7 @@ impl Names {
     #[doc(hidden)]
     pub fn new(page: Page<String>) -> Self {
         let Page { items, next, revision, stale } = page;
-Self { items, next, unlisted: None, explanations: None, revision, stale }
+        Self { items, next, unlisted: None, explanations: None, revision, stale }
     }
 }
 

@@ -1,11 +1,10 @@
 //! Backups, restores, and the state of the nodes.
 
 use derive_setters::Setters;
-use grantlog_domain::{Key};
+use grantlog_domain::Key;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
-
 
 /// Asks for a backup of every tenant.
 #[skip_serializing_none]

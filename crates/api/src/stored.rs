@@ -1,8 +1,8 @@
 //! Reading back stored facts.
 
 use derive_setters::Setters;
-use grantlog_domain::field::{is_false};
-use grantlog_domain::{Time};
+use grantlog_domain::Time;
+use grantlog_domain::field::is_false;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;

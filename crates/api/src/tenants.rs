@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 use uuid::Uuid;
 
-use crate::common::{impl_paged};
+use crate::common::impl_paged;
 
 /// Creates a tenant.
 #[skip_serializing_none]

@@ -1,13 +1,13 @@
 //! Commits, and previews of them.
 
 use derive_setters::Setters;
-use grantlog_domain::field::{present};
+use grantlog_domain::field::present;
 use grantlog_domain::{AccessChange, Change, Event};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
 
-use crate::common::{not_null, impl_paged};
+use crate::common::{impl_paged, not_null};
 
 /// Changes to apply in order, all or nothing.
 #[skip_serializing_none]
@@ -52,7 +52,17 @@ pub struct Write {
 impl Write {
     /// A request with its required fields, and no other.
     pub fn new(changes: impl IntoIterator<Item = Change>) -> Self {
-        Self { changes: changes.into_iter().collect(), expected_revision: None, on_behalf_of: None, dry_run: None, actor: None, reason: None, access: None, limit: None, cursor: None }
+        Self {
+            changes: changes.into_iter().collect(),
+            expected_revision: None,
+            on_behalf_of: None,
+            dry_run: None,
+            actor: None,
+            reason: None,
+            access: None,
+            limit: None,
+            cursor: None,
+        }
     }
 }
 
@@ -93,7 +103,16 @@ pub struct Revert {
 impl Revert {
     /// A request with its required fields, and no other.
     pub fn new(to: u64) -> Self {
-        Self { to, expected_revision: None, dry_run: None, actor: None, reason: None, access: None, limit: None, cursor: None }
+        Self {
+            to,
+            expected_revision: None,
+            dry_run: None,
+            actor: None,
+            reason: None,
+            access: None,
+            limit: None,
+            cursor: None,
+        }
     }
 }
 

@@ -14,7 +14,8 @@ use grantlog_client::api::{Direction, WatchAccess};
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let tenant = Client::new(&env::var("GRANTLOG_URL")?, &env::var("GRANTLOG_KEY")?)?.tenant("acme")?;
     // A real index stores the revision with its lists, and starts after that.
-    let (mut readers, stored_revision) = (BTreeMap::<String, BTreeSet<String>>::new(), 0);
+    let mut readers = BTreeMap::<String, BTreeSet<String>>::new();
+    let stored_revision = 0;
 
     let request = WatchAccess::new("user").resource_type("doc").permission("doc.read").after(stored_revision);
     let mut updates = tenant.watch_access(request).await?;

@@ -65,7 +65,15 @@ impl Client {
     /// A client of several URLs, or with other settings. Requests go to one URL, and move on to the next when it fails.
     pub fn builder(urls: impl IntoIterator<Item = impl Into<String>>, key: &str) -> Builder {
         let urls = urls.into_iter().map(Into::into).collect();
-        Builder { settings: Settings { urls, key: key.into(), timeout: Duration::from_secs(30), attempts: 8, roots_pem: None } }
+        Builder {
+            settings: Settings {
+                urls,
+                key: key.into(),
+                timeout: Duration::from_secs(30),
+                attempts: 8,
+                roots_pem: None,
+            },
+        }
     }
 
     /// A handle on one tenant, which need not exist yet.

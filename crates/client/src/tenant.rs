@@ -86,7 +86,8 @@ impl Tenant {
     {
         let tenant = self.clone();
         Pager::new(request, move |request| {
-            let (tenant, method) = (tenant.clone(), method.clone());
+            let tenant = tenant.clone();
+            let method = method.clone();
             async move { tenant.ask(method, path, &request).await }
         })
     }
@@ -296,7 +297,9 @@ impl Tenant {
     ///
     /// `BadName` for a name that is not valid, and `OutcomeUnknown` if the key may exist.
     pub async fn create_key(&self, request: CreateKey) -> Result<NewKey> {
-        self.transport.json(Call { is_idempotent: false, ..Call::body(Method::POST, self.path("/keys"), &request)? }).await
+        self.transport
+            .json(Call { is_idempotent: false, ..Call::body(Method::POST, self.path("/keys"), &request)? })
+            .await
     }
 
     /// Makes at most one key, however often the request is sent.

@@ -157,7 +157,8 @@ impl Transport {
         let timeout = if call.is_long { self.timeout.max(LONG_TIMEOUT) } else { self.timeout };
         for attempt in 1.. {
             let turn = self.current.load(Ordering::Relaxed);
-            let (url, mut was_sent) = (&self.urls[turn % self.urls.len()], true);
+            let url = &self.urls[turn % self.urls.len()];
+            let mut was_sent = true;
             let exchange = async {
                 let sent =
                     self.request(call, url).await?.send().await.inspect_err(|error| was_sent = !error.is_connect());

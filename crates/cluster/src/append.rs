@@ -42,8 +42,9 @@ impl Appender {
         // Whether some attempt may yet be stored. From then on no failure may claim that nothing was written.
         let mut may_land = false;
         loop {
-            let published =
-                connection.publish(identity.tenant_subject(tenant), expecting_sequence(base.sequence), payload.clone()).await;
+            let published = connection
+                .publish(identity.tenant_subject(tenant), expecting_sequence(base.sequence), payload.clone())
+                .await;
             let is_conflict = matches!(published, Published::Conflict);
             may_land |= matches!(published, Published::Unknown(_) | Published::Full(_));
             if let Published::Full(why) = &published {
@@ -81,7 +82,8 @@ impl Appender {
     async fn has_moved(&self, base: &Head, must_have: bool) -> Result<bool> {
         let node = &self.node;
         let moved = || Result::<_>::Ok(node.store.read()?.head(&base.tenant)? != *base);
-        let (mut position, deadline) = (node.progress.position.subscribe(), tokio::time::Instant::now() + WAIT_FOR_WINNER);
+        let mut position = node.progress.position.subscribe();
+        let deadline = tokio::time::Instant::now() + WAIT_FOR_WINNER;
         while !moved()? && tokio::time::timeout_at(deadline, position.changed()).await.is_ok() {}
         if must_have && !moved()? {
             self.barriers.pass().await?;

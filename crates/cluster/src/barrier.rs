@@ -34,7 +34,8 @@ impl Barriers {
     /// Resolves once the store has every write that was acknowledged before the call.
     pub async fn pass(&self) -> Result<()> {
         self.node.writable()?;
-        let (ticket, mut finished) = (self.asked.fetch_add(1, Ordering::SeqCst) + 1, self.finished.subscribe());
+        let ticket = self.asked.fetch_add(1, Ordering::SeqCst) + 1;
+        let mut finished = self.finished.subscribe();
         self.wake.notify_one();
         let outcome = self.node.stopping.run_until_cancelled(finished.wait_for(|(served, _)| *served >= ticket)).await;
         match outcome.and_then(Result::ok).map_or(Some("it is shutting down".into()), |finished| finished.1.clone()) {
@@ -46,7 +47,8 @@ impl Barriers {
     }
 
     pub async fn run(self: Arc<Self>) {
-        let (node, cut_off) = (&self.node, &self.node.progress.cut_off);
+        let node = &self.node;
+        let cut_off = &self.node.progress.cut_off;
         let heartbeat =
             node.options.max_staleness.map_or(Duration::MAX, |bound| bound / 4).min(HEARTBEAT_AT_LEAST_EVERY);
         loop {
@@ -68,7 +70,8 @@ impl Barriers {
 
 async fn send_one(node: &Node) -> Result<(), String> {
     let progress = &node.progress;
-    let (sent_at, before) = (uptime(), progress.position.borrow().clone());
+    let sent_at = uptime();
+    let before = progress.position.borrow().clone();
     let connection = node.connections.current().ok_or("the connection is lost")?;
     let identity = before.identity.ok_or("it has not reached the stream yet")?;
     let published = connection.publish(identity.barrier_subject(), rollup(), Bytes::new()).await;

@@ -45,7 +45,8 @@ pub(crate) async fn unreserved_bytes(
     replicas: usize,
     ceiling: u64,
 ) -> Result<Option<u64>, Fault> {
-    let (context, name) = (&connection.control, options.stream_name("PROBE"));
+    let context = &connection.control;
+    let name = options.stream_name("PROBE");
     if let Ok(other) = context.get_stream(&name).await {
         let age = SystemTime::now().duration_since(other.cached_info().created.into());
         if age.unwrap_or_else(|early| early.duration()) < ABANDONED_AFTER {
@@ -75,7 +76,9 @@ pub(crate) async fn unreserved_bytes(
 }
 
 async fn largest_cap(connection: &Connection, probe: Config, ceiling: u64) -> Result<u64, Fault> {
-    let (mut fits, mut too_much, mut next) = (MIN_BYTES, ceiling, ceiling);
+    let mut fits = MIN_BYTES;
+    let mut too_much = ceiling;
+    let mut next = ceiling;
     while too_much - fits > fits / PRECISION_DIVISOR {
         match connection.control.update_stream(Config { max_bytes: next as i64, ..probe.clone() }).await {
             Ok(_) => fits = next,

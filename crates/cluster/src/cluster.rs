@@ -157,7 +157,8 @@ impl Log for Cluster {
 
     #[inline]
     fn freshness(&self) -> Result<Freshness> {
-        let (node, bound) = (&self.node, self.node.options.max_staleness);
+        let node = &self.node;
+        let bound = self.node.options.max_staleness;
         match node.progress.staleness() {
             _ if node.progress.vetoed.load(Ordering::Acquire) => {}
             Some(age) if age <= bound.unwrap_or(MARK_STALE_AFTER) => return Ok(Freshness::Fresh),

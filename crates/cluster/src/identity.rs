@@ -174,7 +174,9 @@ impl Identity {
             return Err(Fault::permanent(format!("the stream {} must have {need}: change it back", config.name)));
         }
         if is_being_seeded(config) {
-            return Err(Fault::transient("the stream is being reseeded; if that broke off, run `grantlog reseed` again"));
+            return Err(Fault::transient(
+                "the stream is being reseeded; if that broke off, run `grantlog reseed` again",
+            ));
         }
         Ok(())
     }

@@ -82,7 +82,8 @@ impl Node {
 
     /// Fails at once where a write could only wait.
     pub fn writable(&self) -> Result<(Arc<Connection>, Identity)> {
-        let is_serving = self.progress.position.borrow().phase == Phase::Serving && self.progress.cut_off.get().is_none();
+        let is_serving =
+            self.progress.position.borrow().phase == Phase::Serving && self.progress.cut_off.get().is_none();
         self.attached().filter(|_| is_serving).ok_or_else(|| self.out_of_touch(Code::Unavailable, "and did nothing"))
     }
 }

@@ -90,15 +90,20 @@ impl Progress {
         self.position.send_if_modified(|position| {
             if is_same(position) {
                 position.acknowledged = position.acknowledged.max(sequence);
-                position.first_acknowledged = if position.first_acknowledged == 0 { sequence } else { position.first_acknowledged };
+                position.first_acknowledged =
+                    if position.first_acknowledged == 0 { sequence } else { position.first_acknowledged };
             }
             false
         });
         let mut position = self.position.subscribe();
         // If the follower has started again meanwhile, it no longer knows of this acknowledgement, and the caller needs a new one.
         let is_void = |position: &StreamPosition| !is_same(position) || position.acknowledged < sequence;
-        let is_reached = |position: &StreamPosition| is_same(position) && position.phase == Phase::Serving && position.cursor >= sequence;
-        let ended = tokio::time::timeout(timeout, position.wait_for(|position| is_reached(position) || is_void(position))).await;
+        let is_reached = |position: &StreamPosition| {
+            is_same(position) && position.phase == Phase::Serving && position.cursor >= sequence
+        };
+        let ended =
+            tokio::time::timeout(timeout, position.wait_for(|position| is_reached(position) || is_void(position)))
+                .await;
         ended.ok()?.ok().filter(|position| is_reached(position)).map(|position| position.stream_time)
     }
 }

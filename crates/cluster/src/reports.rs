@@ -46,7 +46,8 @@ pub(crate) async fn report(node: Arc<Node>) {
             let payload = serde_json::to_vec(&report).unwrap_or_default();
             // A report that fails is no loss: the next follows, and the barriers say what is wrong.
             connection.publish(identity.report_subject(&node.id), rollup(), payload.into()).await;
-            for departed in if report.is_serving { node.roster.take_departed(position.stream_time) } else { Vec::new() } {
+            for departed in if report.is_serving { node.roster.take_departed(position.stream_time) } else { Vec::new() }
+            {
                 if let Ok(stream) = connection.control.get_stream_no_info(identity.stream_name()).await {
                     drop(stream.purge().filter(identity.report_subject(&departed)).await);
                 }
@@ -84,7 +85,8 @@ pub(crate) async fn watch_room(node: Arc<Node>) {
                 Ok(bytes) => {
                     node.room.hear_of(Capacity { bytes, measured_at: position.stream_time });
                     node.report_now.notify_one();
-                    (failures, was_refused) = (0, false);
+                    failures = 0;
+                    was_refused = false;
                 }
                 Err(fault) => {
                     failures += 1;

@@ -126,9 +126,12 @@ async fn publish_log(
     message_bytes: usize,
 ) -> Result<u64, Fault> {
     let size = |record: &Record| message::LENGTH_BYTES + record.bytes().len();
-    let (mut records, mut sequence, mut count) = (logs.records(log).peekable(), 0, 0);
+    let mut records = logs.records(log).peekable();
+    let mut sequence = 0;
+    let mut count = 0;
     while records.peek().is_some() {
-        let (mut part, mut bytes) = (Vec::new(), 0);
+        let mut part = Vec::new();
+        let mut bytes = 0;
         let fits = |next: &Record, bytes| bytes == 0 || bytes + size(next) <= message_bytes;
         while let Some(record) =
             records.next_if(|next| next.as_ref().map_or(true, |next| fits(next, bytes))).transpose()?

@@ -143,7 +143,8 @@ impl Room {
     }
 
     pub fn admit(&self, bytes: usize) -> Result<()> {
-        let (figures, bytes) = (self.figures.lock(), bytes as u64);
+        let figures = self.figures.lock();
+        let bytes = bytes as u64;
         if figures.log_free_bytes(if bytes <= SMALL_BYTES { 2 } else { 1 }).is_none_or(|free| bytes <= free) {
             return Ok(());
         }

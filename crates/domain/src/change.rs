@@ -84,7 +84,9 @@ impl Change {
 
     /// Removes an assignment that has no `subject_role`.
     pub fn unassign(subject: impl Into<String>, role: impl Into<String>, target: impl Into<String>) -> Self {
-        let (subject, role, target) = (subject.into(), role.into(), target.into());
+        let subject = subject.into();
+        let role = role.into();
+        let target = target.into();
         Self::Unassign(AssignmentName { subject, subject_role: None, role, target })
     }
 

@@ -280,4 +280,3 @@ pub struct OverrideRef {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub target_id: Option<Uuid>,
 }
-

@@ -67,7 +67,9 @@ impl Loaded {
         self.breaks.note(&self.head, record.header());
         self.head = self.head.after(record).map_err(|fault| stopped(&record.header().tenant, fault))?;
         self.since_milestone += record.bytes().len() as u64;
-        if record.is_commit() && self.since_milestone >= MIN_SNAPSHOT_SPACING_BYTES.max(self.state.snapshot_bytes() as u64) {
+        if record.is_commit()
+            && self.since_milestone >= MIN_SNAPSHOT_SPACING_BYTES.max(self.state.snapshot_bytes() as u64)
+        {
             self.since_milestone = 0;
         }
         Ok(())

@@ -56,7 +56,8 @@ fn verify_log(store: &Store, logs: &Logs, log: &KeptLog, found: &mut Verified) -
     for record in logs.records(log) {
         replay_checked(&mut loaded, &record?, &Work::unlimited())?;
         while let Some(manifest) = manifests.pop_if(|it| it.head.position <= loaded.head.position) {
-            let (reader, revision) = (store.read()?, manifest.head.revision);
+            let reader = store.read()?;
+            let revision = manifest.head.revision;
             let is_still_listed = reader.manifests(head.log_id, revision)?.next().is_some_and(|(it, _)| it == revision);
             let stored = reader.snapshot(&manifest).filter(|bytes| Projection::fits_snapshot(bytes));
             drop(reader);
@@ -89,7 +90,8 @@ async fn replay_backup(
     input: impl Read,
     mut visit: impl AsyncFnMut(Record, &Loaded) -> Result<()>,
 ) -> Result<Contents> {
-    let (mut backup, mut heads) = (Backup::open(input)?, Vec::new());
+    let mut backup = Backup::open(input)?;
+    let mut heads = Vec::new();
     let mut loaded = Loaded::absent(Head::default());
     while let Some(record) = backup.next_record()? {
         if record.header().tenant != loaded.head.tenant {
@@ -117,7 +119,9 @@ pub async fn verify_backup(input: impl Read) -> Result<Contents> {
 ///
 /// As [`verify_backup`], and `Unavailable` if the disk fails. The store is then incomplete, and must be thrown away.
 pub async fn restore(store: &Store, input: impl Read) -> Result<(Contents, u64)> {
-    let (mut waiting, mut bytes, mut highest_revision) = (Vec::new(), 0, 0);
+    let mut waiting = Vec::new();
+    let mut bytes = 0;
+    let mut highest_revision = 0;
     let contents = replay_backup(input, async |record, loaded| {
         bytes += record.bytes().len();
         highest_revision = record.header().revision.max(highest_revision);

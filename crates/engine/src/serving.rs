@@ -45,97 +45,98 @@ pub fn tenant_as_root(engine: &Engine, name: &str) -> Result<Tenant> {
     Ok(engine.handle(engine.slot(name)?, Credential::Root))
 }
 
-    /// Finds whose key a secret is. `likely` is the tenant that the request names, which saves a look in
-    /// the store.
-    pub async fn authenticate(engine: &Engine, secret: &str, likely: Option<&str>) -> Result<KeyHolder> {
-        let tenants = &engine.parts().tenants;
-        let (id, proof) = Proof::in_secret(secret).ok_or_else(invalid_key)?;
-        let in_memory = likely.and_then(|name| tenants.existing(name)).and_then(|slot| Some((slot.current()?, slot)));
-        let (loaded, slot) = match in_memory.filter(|(loaded, _)| loaded.state.key(id).is_some()) {
-            Some(found) => found,
-            None => {
-                let Some(tenant) = Box::pin(engine.tenant_of(id)).await? else {
-                    // A node that is out of touch cannot know that the key does not exist.
-                    return engine.parts().log.freshness().and(Err(invalid_key()));
-                };
-                let slot = tenants.slot(&tenant);
-                (tenants.current(&slot).await?, slot)
-            }
-        };
-        let proved = live_key(&loaded.state, id, engine.parts().clock.now()?).filter(|(_, digest)| proof.hash() == *digest);
-        let scope = proved.ok_or_else(invalid_key)?.0.scope;
-        Ok(KeyHolder { tenant: engine.handle(slot, Credential::Key(id)), scope })
-    }
-
-    /// Refuses a batch of too many checks, before the caller spends memory on it.
-    pub fn admit_batch(engine: &Engine, checks: usize) -> Result<()> {
-        at_most("checks", checks, engine.parts().options.max_batch_checks)
-    }
-
-    /// Ends subscriptions and background work. Reads and writes go on until `close`.
-    pub fn wind_down(engine: &Engine) {
-        engine.parts().closing.cancel();
-    }
-
-    /// An error unless this node can answer correctly.
-    pub fn readiness(engine: &Engine) -> Result<Freshness> {
-        if engine.parts().closing.is_cancelled() {
-            return Err(shutting_down());
+/// Finds whose key a secret is. `likely` is the tenant that the request names, which saves a look in
+/// the store.
+pub async fn authenticate(engine: &Engine, secret: &str, likely: Option<&str>) -> Result<KeyHolder> {
+    let tenants = &engine.parts().tenants;
+    let (id, proof) = Proof::in_secret(secret).ok_or_else(invalid_key)?;
+    let in_memory = likely.and_then(|name| tenants.existing(name)).and_then(|slot| Some((slot.current()?, slot)));
+    let (loaded, slot) = match in_memory.filter(|(loaded, _)| loaded.state.key(id).is_some()) {
+        Some(found) => found,
+        None => {
+            let Some(tenant) = Box::pin(engine.tenant_of(id)).await? else {
+                // A node that is out of touch cannot know that the key does not exist.
+                return engine.parts().log.freshness().and(Err(invalid_key()));
+            };
+            let slot = tenants.slot(&tenant);
+            (tenants.current(&slot).await?, slot)
         }
-        let freshness = engine.parts().log.freshness()?;
-        engine.parts().clock.now()?;
-        let is_served = |head: Result<Head, _>| head.is_ok_and(|head| head.exists() && head.stopped.is_none());
-        if engine.parts().tenants.troubles().has_stopped_heads() && !engine.parts().store.read()?.heads("")?.any(is_served) {
-            return Err(Code::TenantStopped.because("this node serves none of its tenants: `grantlog status` says why"));
-        }
-        Ok(freshness)
-    }
+    };
+    let proved = live_key(&loaded.state, id, engine.parts().clock.now()?).filter(|(_, digest)| proof.hash() == *digest);
+    let scope = proved.ok_or_else(invalid_key)?.0.scope;
+    Ok(KeyHolder { tenant: engine.handle(slot, Credential::Key(id)), scope })
+}
 
-    /// All that this node knows of itself without the others, but for its name.
-    pub fn status(engine: &Engine) -> NodeStatus {
-        let Parts { store, clock, tenants, .. } = engine.parts();
-        let (stopped_count, stopped) = tenants.troubles().stopped(clock, MAX_STOPPED_TENANTS_NAMED);
-        let mut status = NodeStatus::default();
-        status.version = env!("CARGO_PKG_VERSION").into();
-        status.problem = readiness(engine).and(store.health().map_err(Into::into)).err().map(|error| error.detail);
-        status.clock_skew_seconds = clock.skew_seconds();
-        status.store_bytes = store.file_bytes();
-        status.disk_free_bytes = store.free_bytes();
-        status.stopped_tenant_count = stopped_count as u64;
-        status.stopped_tenants = stopped;
-        status
-    }
+/// Refuses a batch of too many checks, before the caller spends memory on it.
+pub fn admit_batch(engine: &Engine, checks: usize) -> Result<()> {
+    at_most("checks", checks, engine.parts().options.max_batch_checks)
+}
 
-    /// As [`Engine::backup`], and can leave damaged tenants out.
-    pub fn backup_as(engine: &Engine, request: &TakeBackup, out: &mut impl std::io::Write) -> Result<()> {
-        let extent = if request.skip_damaged == Some(true) { Extent::AllThatAreWhole } else { Extent::All };
-        Ok(backup::write(&engine.parts().store, extent, out)?)
-    }
+/// Ends subscriptions and background work. Reads and writes go on until `close`.
+pub fn wind_down(engine: &Engine) {
+    engine.parts().closing.cancel();
+}
 
-    /// As [`Tenant::watch`], with each commit's revision and JSON. It also returns the revision after which the feed starts.
-    pub async fn watch_json(
-        tenant: &Tenant,
-        request: Watch,
-    ) -> Result<(u64, impl Stream<Item = Result<(u64, Bytes)>> + Send + use<>)> {
-        let subscriber = Subscriber::start(tenant.session(), request.after).await?;
-        Ok((subscriber.after(), subscriber.commit_json(tenant.commit_json().clone())))
+/// An error unless this node can answer correctly.
+pub fn readiness(engine: &Engine) -> Result<Freshness> {
+    if engine.parts().closing.is_cancelled() {
+        return Err(shutting_down());
     }
+    let freshness = engine.parts().log.freshness()?;
+    engine.parts().clock.now()?;
+    let is_served = |head: Result<Head, _>| head.is_ok_and(|head| head.exists() && head.stopped.is_none());
+    if engine.parts().tenants.troubles().has_stopped_heads() && !engine.parts().store.read()?.heads("")?.any(is_served)
+    {
+        return Err(Code::TenantStopped.because("this node serves none of its tenants: `grantlog status` says why"));
+    }
+    Ok(freshness)
+}
 
-    /// As [`Tenant::watch_access`]. It also returns the revision after which the feed starts.
-    pub async fn watch_access_from(
-        tenant: &Tenant,
-        request: WatchAccess,
-    ) -> Result<(u64, impl Stream<Item = Result<AccessUpdate>> + Send + use<>)> {
-        access::watch(tenant.session(), request).await
-    }
+/// All that this node knows of itself without the others, but for its name.
+pub fn status(engine: &Engine) -> NodeStatus {
+    let Parts { store, clock, tenants, .. } = engine.parts();
+    let (stopped_count, stopped) = tenants.troubles().stopped(clock, MAX_STOPPED_TENANTS_NAMED);
+    let mut status = NodeStatus::default();
+    status.version = env!("CARGO_PKG_VERSION").into();
+    status.problem = readiness(engine).and(store.health().map_err(Into::into)).err().map(|error| error.detail);
+    status.clock_skew_seconds = clock.skew_seconds();
+    status.store_bytes = store.file_bytes();
+    status.disk_free_bytes = store.free_bytes();
+    status.stopped_tenant_count = stopped_count as u64;
+    status.stopped_tenants = stopped;
+    status
+}
 
-    /// Catches up with the other nodes, and fails at once where a backup would.
-    pub async fn admit_backup(tenant: &Tenant) -> Result<()> {
-        let head = tenant.latest_head().await?;
-        if head.exists() { Ok(()) } else { Err(unknown_tenant(tenant.name())) }
-    }
+/// As [`Engine::backup`], and can leave damaged tenants out.
+pub fn backup_as(engine: &Engine, request: &TakeBackup, out: &mut impl std::io::Write) -> Result<()> {
+    let extent = if request.skip_damaged == Some(true) { Extent::AllThatAreWhole } else { Extent::All };
+    Ok(backup::write(&engine.parts().store, extent, out)?)
+}
 
-    /// Fails at once where a restore would, whatever its backup holds.
-    pub async fn admit_restore(tenant: &Tenant, request: &RestoreTenant) -> Result<()> {
-        tenant.head_to_replace(request).await.map(drop)
-    }
+/// As [`Tenant::watch`], with each commit's revision and JSON. It also returns the revision after which the feed starts.
+pub async fn watch_json(
+    tenant: &Tenant,
+    request: Watch,
+) -> Result<(u64, impl Stream<Item = Result<(u64, Bytes)>> + Send + use<>)> {
+    let subscriber = Subscriber::start(tenant.session(), request.after).await?;
+    Ok((subscriber.after(), subscriber.commit_json(tenant.commit_json().clone())))
+}
+
+/// As [`Tenant::watch_access`]. It also returns the revision after which the feed starts.
+pub async fn watch_access_from(
+    tenant: &Tenant,
+    request: WatchAccess,
+) -> Result<(u64, impl Stream<Item = Result<AccessUpdate>> + Send + use<>)> {
+    access::watch(tenant.session(), request).await
+}
+
+/// Catches up with the other nodes, and fails at once where a backup would.
+pub async fn admit_backup(tenant: &Tenant) -> Result<()> {
+    let head = tenant.latest_head().await?;
+    if head.exists() { Ok(()) } else { Err(unknown_tenant(tenant.name())) }
+}
+
+/// Fails at once where a restore would, whatever its backup holds.
+pub async fn admit_restore(tenant: &Tenant, request: &RestoreTenant) -> Result<()> {
+    tenant.head_to_replace(request).await.map(drop)
+}

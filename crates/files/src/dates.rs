@@ -117,7 +117,8 @@ fn time_of_day(text: &str) -> Option<(TimeOfDay, Option<Offset>)> {
     let (clock, rest) =
         text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != ':' && c != '.').unwrap_or(text.len()));
     let (hour, minutes) = clock.split_once(':')?;
-    let (hour, rest) = (hour.parse::<u8>().ok()?, rest.trim());
+    let hour = hour.parse::<u8>().ok()?;
+    let rest = rest.trim();
     let (hour, zone) = match rest.split_at_checked(2) {
         Some((half @ ("am" | "pm"), zone)) if (1..=12).contains(&hour) => {
             (hour % 12 + if half == "pm" { 12 } else { 0 }, zone.trim())

@@ -8,7 +8,8 @@ use grantlog_projection::Projection;
 ///
 /// The commit's time lies before any that a test may ask about.
 pub fn rehearse(state: &mut Projection, changes: &[Change]) -> Result<()> {
-    let (mut next, revision) = (state.clone(), state.revision() + 1);
+    let mut next = state.clone();
+    let revision = state.revision() + 1;
     next.begin(revision, Time::MIN);
     let ids = IdBlock::new(Time::from_unix_micros(revision as i64 * 1000), [0; 10]);
     decide(&mut next, changes, ids, CommitLimits::NONE, &Work::unlimited())?;

@@ -47,7 +47,8 @@ impl Text {
         if let Some(line) = first_doubtful_line(&mut source)? {
             return Err(unknown_code_page(line));
         }
-        let remark = Some(format!("{name} is not UTF-8, and was read as windows-1252; --encoding names another code page"));
+        let remark =
+            Some(format!("{name} is not UTF-8, and was read as windows-1252; --encoding names another code page"));
         Ok(Self { file: decode(&mut source, WINDOWS_1252)?.map_err(unknown_code_page)?, name, remark })
     }
 
@@ -123,8 +124,11 @@ fn detect(start: &[u8]) -> Result<Option<&'static Encoding>> {
 fn decode(source: &mut File, encoding: &'static Encoding) -> Result<Result<File, usize>> {
     source.rewind()?;
     let mut out = BufWriter::new(tempfile::tempfile().context("cannot make a temporary file")?);
-    let (mut decoder, mut chunk) = (encoding.new_decoder_with_bom_removal(), vec![0; CHUNK_BYTES]);
-    let (mut text, mut line, mut after_return) = (String::with_capacity(CHUNK_BYTES * 4), 1, false);
+    let mut decoder = encoding.new_decoder_with_bom_removal();
+    let mut chunk = vec![0; CHUNK_BYTES];
+    let mut text = String::with_capacity(CHUNK_BYTES * 4);
+    let mut line = 1;
+    let mut after_return = false;
     loop {
         let read = source.read(&mut chunk)?;
         text.clear();
@@ -144,7 +148,8 @@ fn decode(source: &mut File, encoding: &'static Encoding) -> Result<Result<File,
 
 fn first_doubtful_line(source: &mut File) -> Result<Option<usize>> {
     source.rewind()?;
-    let (mut reader, mut line) = (BufReader::new(source), Vec::new());
+    let mut reader = BufReader::new(source);
+    let mut line = Vec::new();
     for number in 1.. {
         line.clear();
         if reader.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line)? == 0 {

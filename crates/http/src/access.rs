@@ -89,7 +89,12 @@ pub(crate) fn split_tenant_path(path: &str) -> Option<(&str, &str)> {
 ///
 /// Returns the caller, and the tenant that the request is about: the one in its path, or else that of its key.
 #[inline]
-pub(crate) async fn admit(engine: &Engine, secrets: &ArcSwap<Secrets>, head: &Parts, access: Access) -> Result<(Caller, Option<Tenant>)> {
+pub(crate) async fn admit(
+    engine: &Engine,
+    secrets: &ArcSwap<Secrets>,
+    head: &Parts,
+    access: Access,
+) -> Result<(Caller, Option<Tenant>)> {
     if access == Access::Public {
         return Ok((Caller::Nobody, None));
     }

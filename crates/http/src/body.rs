@@ -58,7 +58,8 @@ impl Bodies {
     }
 
     async fn collect(&self, tenant: &str, body: &mut Body) -> Result<(Bytes, Option<Lease>)> {
-        let (mut whole, mut memory) = (Vec::new(), None);
+        let mut whole = Vec::new();
+        let mut memory = None;
         self.check_size(usize::try_from(body.size_hint().lower()).unwrap_or(usize::MAX))?;
         while let Some(frame) = body.frame().await {
             let frame = frame.map_err(|_| Code::Malformed.because("the body broke off before its end"))?;

@@ -54,7 +54,8 @@ fn count_dropped(lines: usize) {
 
 impl DecisionLog {
     pub fn start(path: PathBuf) -> io::Result<Self> {
-        let (out, (queue, lines)) = (open(&path)?, sync_channel(MAX_WAITING_LINES));
+        let out = open(&path)?;
+        let (queue, lines) = sync_channel(MAX_WAITING_LINES);
         let thread =
             std::thread::Builder::new().name("decision log".into()).spawn(move || write(&path, out, &lines))?;
         Ok(Self { queue, thread: Mutex::new(Some(thread)) })
@@ -68,7 +69,9 @@ impl DecisionLog {
         revision: u64,
     ) {
         let [tenant, subject, permission] = [tenant, subject, permission].map(String::from);
-        let (time, resource, allowed) = (SystemTime::now().into(), resource.map(String::from), reason.allows());
+        let time = SystemTime::now().into();
+        let resource = resource.map(String::from);
+        let allowed = reason.allows();
         let line = Line { time, tenant, subject, permission, resource, allowed, reason, revision };
         if self.queue.try_send(Message::Line(Box::new(line))).is_err() {
             count_dropped(1);
@@ -92,7 +95,8 @@ impl DecisionLog {
 fn write(path: &Path, mut out: Box<dyn Write + Send>, queue: &Receiver<Message>) {
     let mut text = Vec::new();
     while let Ok(first) = queue.recv() {
-        let (mut lines, mut order) = (0, None);
+        let mut lines = 0;
+        let mut order = None;
         for message in std::iter::once(first).chain(queue.try_iter()).take(MAX_LINES_IN_A_WRITE) {
             let Message::Line(line) = message else {
                 order = Some(message);

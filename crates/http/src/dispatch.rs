@@ -37,9 +37,11 @@ fn is_check(request: &Request<Incoming>) -> bool {
 
 impl Dispatch {
     pub fn new(routes: Vec<Route>, app: &Arc<App>) -> Self {
-        let (mut router, mut check) = (Router::new(), None);
+        let mut router = Router::new();
+        let mut check = None;
         for Route { spec, mount } in routes {
-            let (endpoint, filter) = (mount(app.clone()), MethodFilter::try_from(spec.method));
+            let endpoint = mount(app.clone());
+            let filter = MethodFilter::try_from(spec.method);
             if spec.id == "check" {
                 check = Some(endpoint.clone());
             }
@@ -52,7 +54,8 @@ impl Dispatch {
             move |request: Request| async move {
                 let (head, incoming) = request.into_parts();
                 body::discard(&head, incoming);
-                let (method, path) = (Quoted(head.method.as_str()), Quoted(head.uri.path()));
+                let method = Quoted(head.method.as_str());
+                let path = Quoted(head.uri.path());
                 let response =
                     reply::problem(code.because(format!("{method} on {path} {what}: /openapi.json lists the routes")));
                 meter.record(response.status(), Default::default());

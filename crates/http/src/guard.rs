@@ -44,7 +44,11 @@ struct Admitted {
 
 impl Guard {
     /// Admits a request, runs its handler, and turns any error into a problem.
-    pub async fn serve<F: Future<Output = Result<Response>>>(self: Arc<Self>, request: Request, handler: impl Fn(Call) -> F) -> Response {
+    pub async fn serve<F: Future<Output = Result<Response>>>(
+        self: Arc<Self>,
+        request: Request,
+        handler: impl Fn(Call) -> F,
+    ) -> Response {
         let app = &self.app;
         let started = Instant::now();
         let (head, mut incoming) = request.into_parts();
@@ -52,7 +56,15 @@ impl Guard {
         let is_http_1 = head.version < Version::HTTP_2;
         let answer = match self.admit(&head, &mut incoming, started).await {
             Ok(Admitted { caller, tenant, body, lease }) => {
-                let call = Call { app: app.clone(), caller, tenant: tenant.clone(), head, body, upload: incoming.into(), lease };
+                let call = Call {
+                    app: app.clone(),
+                    caller,
+                    tenant: tenant.clone(),
+                    head,
+                    body,
+                    upload: incoming.into(),
+                    lease,
+                };
                 match (handler(call).await, tenant) {
                     // Only answers that changed nothing are large, so a refusal here loses nothing.
                     (Ok(response), Some(tenant)) if Outbox::needs_lease(&response) => {

@@ -37,5 +37,5 @@ pub use access::Secrets;
 pub use app::Overview;
 pub use options::HttpOptions;
 pub use serve::Server;
-pub use tls::Tls;
 pub use telemetry::Metrics;
+pub use tls::Tls;

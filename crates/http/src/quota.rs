@@ -55,7 +55,8 @@ impl Quotas {
 
     #[inline]
     pub fn charge(&self, tenant: &str, now: Instant) -> Result<()> {
-        let (now, limit) = (self.nanos(now), self.options.rate_limit);
+        let now = self.nanos(now);
+        let limit = self.options.rate_limit;
         let pay = |until: u64| {
             Some(until.max(now) + SECOND_NANOS / u64::from(limit)).filter(|until| *until <= now + SECOND_NANOS)
         };

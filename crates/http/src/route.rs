@@ -131,4 +131,3 @@ impl Spec {
         Route { spec: self, mount: Box::new(mount) }
     }
 }
-

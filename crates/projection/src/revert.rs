@@ -51,7 +51,8 @@ macro_rules! all {
 impl Reverter<'_> {
     fn record(&mut self, event: Event) -> Result<()> {
         if self.events.len() * MIN_EVENT_BYTES > self.limit_bytes {
-            let (count, limit) = (self.events.len(), self.limit_bytes);
+            let count = self.events.len();
+            let limit = self.limit_bytes;
             let detail = format!("it takes over {count} events, past the limit of {limit} bytes for a commit");
             return Err(Code::TooLarge.because(detail));
         }
@@ -84,7 +85,10 @@ impl Reverter<'_> {
 
     fn names_of_resources(&mut self) -> Result<()> {
         self.each_present(all!(resources), |reverter, Resource { name, id, .. }| {
-            reverter.record_unless(reverter.wanted.name_of(id).is_some(), Event::ResourceDeleted(Named { resource: name, id }))
+            reverter.record_unless(
+                reverter.wanted.name_of(id).is_some(),
+                Event::ResourceDeleted(Named { resource: name, id }),
+            )
         })?;
         self.each_wanted(all!(resources), |reverter, Resource { name, id, .. }| {
             match reverter.state.id_of(&name) {
@@ -141,13 +145,22 @@ impl Reverter<'_> {
             )
         })?;
         self.each_present(all!(permissions), |reverter, later| {
-            reverter.record_unless(reverter.wanted.permission(&later.name).is_some(), Event::PermissionDeleted { name: later.name })
+            reverter.record_unless(
+                reverter.wanted.permission(&later.name).is_some(),
+                Event::PermissionDeleted { name: later.name },
+            )
         })?;
         self.each_present(all!(type_rules), |reverter, later| {
-            reverter.record_unless(reverter.wanted.type_rule(&later.name).is_some(), Event::TypeDeleted { name: later.name })
+            reverter.record_unless(
+                reverter.wanted.type_rule(&later.name).is_some(),
+                Event::TypeDeleted { name: later.name },
+            )
         })?;
         self.each_present(all!(templates), |reverter, later| {
-            reverter.record_unless(reverter.wanted.template(&later.name).is_some(), Event::TemplateDeleted { name: later.name })
+            reverter.record_unless(
+                reverter.wanted.template(&later.name).is_some(),
+                Event::TemplateDeleted { name: later.name },
+            )
         })
     }
 
@@ -157,29 +170,41 @@ impl Reverter<'_> {
 
     fn assignments(&mut self) -> Result<()> {
         self.each_present(all!(assignments), |reverter, present| {
-            let stays = reverter.wanted.assignment(&present.of).is_some_and(|wanted| !reverter.has_expired(wanted.period));
+            let stays =
+                reverter.wanted.assignment(&present.of).is_some_and(|wanted| !reverter.has_expired(wanted.period));
             reverter.record_unless(stays, Event::Unassigned(present.of))
         })?;
         self.each_wanted(all!(assignments), |reverter, wanted| {
-            let (present, of, period, properties) =
-                (reverter.state.assignment(&wanted.of), wanted.of, wanted.period, wanted.properties);
+            let present = reverter.state.assignment(&wanted.of);
+            let of = wanted.of;
+            let period = wanted.period;
+            let properties = wanted.properties;
             let is_unchanged =
                 present.as_ref().is_some_and(|present| present.period == period && present.properties == properties);
             let replaced = present.is_some();
-            reverter.record_unless(is_unchanged || reverter.has_expired(period), Event::Assigned { of, period, properties, replaced })
+            reverter.record_unless(
+                is_unchanged || reverter.has_expired(period),
+                Event::Assigned { of, period, properties, replaced },
+            )
         })
     }
 
     fn overrides(&mut self) -> Result<()> {
         self.each_present(all!(overrides), |reverter, present| {
-            let stays = reverter.wanted.override_(&present.of).is_some_and(|wanted| !reverter.has_expired(wanted.period));
+            let stays =
+                reverter.wanted.override_(&present.of).is_some_and(|wanted| !reverter.has_expired(wanted.period));
             reverter.record_unless(stays, Event::OverrideDeleted(present.of))
         })?;
         self.each_wanted(all!(overrides), |reverter, wanted| {
-            let (of, effect, period) = (wanted.of, wanted.effect, wanted.period);
-            let is_unchanged =
-                reverter.state.override_(&of).is_some_and(|present| (present.effect, present.period) == (effect, period));
-            reverter.record_unless(is_unchanged || reverter.has_expired(period), Event::OverridePut { of, effect, period })
+            let of = wanted.of;
+            let effect = wanted.effect;
+            let period = wanted.period;
+            let is_unchanged = reverter
+                .state
+                .override_(&of)
+                .is_some_and(|present| (present.effect, present.period) == (effect, period));
+            reverter
+                .record_unless(is_unchanged || reverter.has_expired(period), Event::OverridePut { of, effect, period })
         })
     }
 

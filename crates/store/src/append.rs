@@ -4,8 +4,8 @@ use redb::ReadableTable;
 use uuid::Uuid;
 
 use crate::error::Result;
-use crate::version::VERSION;
 use crate::tables::{self, DUE, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, NOTHING, RECEIPTS, TOMBSTONES};
+use crate::version::VERSION;
 use crate::writer::Writing;
 use crate::{Added, Appended, Batch, Head, Kind, Record, Store, format};
 

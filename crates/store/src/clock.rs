@@ -142,7 +142,9 @@ impl Clock {
 /// The two clocks at one moment. The thread can be paused between them, so that is ruled out.
 fn read_both() -> (Time, i64) {
     loop {
-        let (before, now, after) = (uptime(), wall(), uptime());
+        let before = uptime();
+        let now = wall();
+        let after = uptime();
         if after.saturating_sub(before) < Duration::from_millis(100) {
             return (now, micros(after));
         }
@@ -179,7 +181,8 @@ mod tests {
         for day in 1..=365 {
             assert_eq!(boot.compare((30 + day) * DAY + day * SECOND, (30 + day) * DAY, MAX_SKEW), Ok(()));
         }
-        let (right, uptime) = (395 * DAY + 365 * SECOND, 395 * DAY);
+        let right = 395 * DAY + 365 * SECOND;
+        let uptime = 395 * DAY;
         assert_eq!(boot.compare(right + DAY, uptime, MAX_SKEW), Err(DAY));
         assert_eq!(boot.compare(right - DAY, uptime, MAX_SKEW), Err(-DAY));
         assert_eq!(boot.compare(right, uptime, MAX_SKEW), Ok(()));

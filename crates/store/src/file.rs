@@ -11,8 +11,8 @@ use redb::{Builder, CompactionMode, Database, ReadableDatabase, ReadableTable, S
 
 use crate::database::{Opener, Pin, Shared, closed};
 use crate::error::{Result, StoreError};
-use crate::version::{FIRST_VERSION, VERSION};
 use crate::tables::{self, FORMAT_KEY, META};
+use crate::version::{FIRST_VERSION, VERSION};
 use crate::writer::{self, Job, Writing};
 use crate::{Added, Head, Reader};
 

@@ -70,7 +70,8 @@ impl Head {
     pub fn after(&self, record: &Record) -> Result<Self> {
         let header = record.header();
         if let Some(fault) = self.fault(record) {
-            let (position, revision) = (header.position, header.revision);
+            let position = header.position;
+            let revision = header.revision;
             return Err(StoreError::Damaged(format!("record {position} (revision {revision}) {fault}")));
         }
         let (base_revision, created_at, log_bytes) = match header.kind {

@@ -21,7 +21,8 @@ impl Writing<'_> {
         let Some(id) = first else { return Ok(false) };
         let log = Uuid::from_slice(&id).unwrap_or_default();
         let end = tables::end_of(log);
-        let (mut ids, mut spent) = (self.transaction.open_table(IDS)?, 0);
+        let mut ids = self.transaction.open_table(IDS)?;
+        let mut spent = 0;
         for (position, definition) in [LOG, RECEIPTS, SNAPSHOTS, SNAPSHOT_CHUNKS, TERMS, BREAKS].into_iter().enumerate()
         {
             let mut table = self.transaction.open_table(definition)?;

@@ -87,7 +87,8 @@ impl Reader {
         revision: u64,
         position: u64,
     ) -> Result<impl Iterator<Item = Result<Record>> + use<>> {
-        let (first, last) = (tables::key(log, &[revision, position]), tables::end_of(log));
+        let first = tables::key(log, &[revision, position]);
+        let last = tables::end_of(log);
         Ok(self.log.range_owned(tables::span(&first, &last))?.map(|row| {
             let (key, value) = row?;
             let position = tables::last_number(key.value());
@@ -126,7 +127,8 @@ impl Reader {
     /// The last revision made at or before `time`, or the base revision.
     pub fn revision_at(&self, head: &Head, time: Time) -> Result<u64> {
         let breaks = self.breaks(head)?;
-        let (mut low, mut high) = (head.base_revision, head.revision);
+        let mut low = head.base_revision;
+        let mut high = head.revision;
         while low < high {
             let middle = low + (high - low).div_ceil(2);
             let (before, middle) =
@@ -146,7 +148,8 @@ impl Reader {
 
     /// The only tenant that can have this global ID.
     pub fn tenant_of(&self, id: Uuid) -> Result<Option<String>> {
-        let (table, block) = (self.table(IDS)?, IdBlock::start_of(id));
+        let table = self.table(IDS)?;
+        let block = IdBlock::start_of(id);
         let row = table.range(tables::span(block.as_bytes(), &tables::end_of(block)))?.next().transpose()?;
         Ok(row.map(|(_, name)| String::from_utf8_lossy(name.value()).into()))
     }

@@ -45,7 +45,8 @@ impl Record {
             _ => return Err(StoreError::NewerFormat(version)),
         }
         let ((header, event_count), rest) = format::decode_front::<(format::Header, u64)>("a record", rest)?;
-        let (header, events_at) = (Header::from(header), bytes.len() - rest.len());
+        let header = Header::from(header);
+        let events_at = bytes.len() - rest.len();
         names::tenant(&header.tenant).map_err(|error| StoreError::Damaged(format!("in a record, {error}")))?;
         Ok(Self { header, hash: blake3::hash(&bytes).into(), event_count, events_at, bytes })
     }
@@ -73,7 +74,8 @@ impl Record {
 
     /// The events, one at a time. An error is the last item.
     pub fn each_event(&self) -> impl Iterator<Item = Result<Event>> {
-        let (mut rest, mut left) = (Some(&self.bytes[self.events_at..]), self.event_count);
+        let mut rest = Some(&self.bytes[self.events_at..]);
+        let mut left = self.event_count;
         let damaged = |what| StoreError::Damaged(format!("revision {} has {what}", self.header.revision));
         std::iter::from_fn(move || {
             let bytes = rest.take()?;
@@ -83,7 +85,8 @@ impl Record {
             let Ok((event, after)) = postcard::take_from_bytes::<format::Event>(bytes) else {
                 return Some(Err(damaged("an event that is damaged, or comes from a newer grantlog")));
             };
-            (rest, left) = (Some(after), left - 1);
+            rest = Some(after);
+            left -= 1;
             Some(Ok(event.into()))
         })
     }

@@ -171,7 +171,8 @@ impl Writing<'_> {
             records.split_at(records.partition_point(|record| record.header().position <= head.position));
         for record in known {
             if !self.agrees(head, record)? {
-                let (ours, theirs) = (head.revision, record.header().revision);
+                let ours = head.revision;
+                let theirs = record.header().revision;
                 return Ok(Err(format!(
                     "{THIS_NODE_HAS} revision {ours}, and at sequence {sequence} of the stream, revision {theirs} \
                      differs from this node's"
@@ -179,7 +180,9 @@ impl Writing<'_> {
             }
         }
         if !new.is_empty() {
-            return Ok(self.extend(head.clone(), new, sequence)?.map_err(|fault| why_it_does_not_fit(sequence, &fault)));
+            return Ok(self
+                .extend(head.clone(), new, sequence)?
+                .map_err(|fault| why_it_does_not_fit(sequence, &fault)));
         }
         if known.last().is_some_and(|record| record.hash() == head.hash) {
             self.put_head(head, Head { sequence, stopped: None, ..head.clone() }, Added::default())?;

@@ -43,10 +43,14 @@ impl Store {
     /// The caller writes one snapshot at a time.
     pub async fn put_snapshot(&self, head: &Head, since_milestone: u64, content: Vec<u8>) -> Result<()> {
         let manifest = Manifest { head: head.clone(), since_milestone, content: blake3::hash(&content).into() };
-        let (log, revision, content) = (head.log_id, head.revision, bytes::Bytes::from(content));
+        let log = head.log_id;
+        let revision = head.revision;
+        let content = bytes::Bytes::from(content);
         for start in (0..content.len()).step_by(CHUNK_BYTES * CHUNKS_IN_A_COMMIT) {
             let end = content.len().min(start + CHUNK_BYTES * CHUNKS_IN_A_COMMIT);
-            let (part, manifest, is_last) = (content.slice(start..end), manifest.clone(), end == content.len());
+            let part = content.slice(start..end);
+            let manifest = manifest.clone();
+            let is_last = end == content.len();
             self.write(move |writing| {
                 if !writing.still_has_log(&manifest.head)? {
                     return Ok(());

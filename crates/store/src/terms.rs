@@ -56,7 +56,8 @@ impl SearchTerm {
 
     /// This assignment was amended, unassigned or expired.
     pub fn assignment_changed(of: &AssignmentRef) -> Self {
-        let (subject, target) = (Self::side(&of.subject, of.subject_id), Self::side(&of.target, of.target_id));
+        let subject = Self::side(&of.subject, of.subject_id);
+        let target = Self::side(&of.target, of.target_id);
         let subject_role = of.subject_role.as_deref().unwrap_or_default();
         Self::hashed(b'l', &[&subject.1, subject_role.as_bytes(), of.role.as_bytes(), &target.1])
     }
@@ -70,7 +71,9 @@ impl SearchTerm {
                 (!begins).then(|| Self::assignment_changed(of))
             }
             Topic::Resource(of) => matches!(event, Event::ResourceDeleted(_)).then(|| Self::resource_deleted(of.id)),
-            Topic::Role(name) => matches!(event, Event::RoleDeleted { cascade: true, .. }).then(|| Self::role_deleted(name)),
+            Topic::Role(name) => {
+                matches!(event, Event::RoleDeleted { cascade: true, .. }).then(|| Self::role_deleted(name))
+            }
             Topic::Override(_) | Topic::OtherDefinition | Topic::Key | Topic::Clock | Topic::Unknown => None,
         }
     }
@@ -87,8 +90,14 @@ pub fn terms_of(record: &Record) -> Result<Vec<SearchTerm>> {
     for event in record.each_event() {
         let event = event?;
         match event.topic() {
-            Topic::Assignment(of) => terms.extend([SearchTerm::side(&of.subject, of.subject_id), SearchTerm::side(&of.target, of.target_id), SearchTerm::role(&of.role)]),
-            Topic::Override(of) => terms.extend([SearchTerm::side(&of.subject, of.subject_id), SearchTerm::side(&of.target, of.target_id)]),
+            Topic::Assignment(of) => terms.extend([
+                SearchTerm::side(&of.subject, of.subject_id),
+                SearchTerm::side(&of.target, of.target_id),
+                SearchTerm::role(&of.role),
+            ]),
+            Topic::Override(of) => {
+                terms.extend([SearchTerm::side(&of.subject, of.subject_id), SearchTerm::side(&of.target, of.target_id)])
+            }
             Topic::Resource(of) => terms.push(SearchTerm::side(&of.resource, Some(of.id))),
             Topic::Role(name) => terms.push(SearchTerm::role(name)),
             // No filter of the history selects these.
@@ -112,7 +121,8 @@ impl Store {
         terms.sort_unstable();
         loop {
             let part = terms.split_off(terms.len().saturating_sub(ROWS_IN_A_COMMIT));
-            let (head, is_last) = (head.clone(), terms.is_empty());
+            let head = head.clone();
+            let is_last = terms.is_empty();
             self.write(move |writing| {
                 if !writing.still_has_log(&head)? {
                     return Ok(());

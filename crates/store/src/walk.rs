@@ -6,8 +6,8 @@
 
 use std::collections::VecDeque;
 
-use crate::error::{Result, StoreError};
 use crate::database::Pin;
+use crate::error::{Result, StoreError};
 use crate::{Head, Record, Store};
 
 const BYTES_IN_A_TRANSACTION: usize = 1 << 20;
@@ -28,7 +28,8 @@ pub struct KeptLog {
 impl Store {
     /// The logs of at most `limit` names, from `first` on.
     pub fn logs(&self, first: &str, limit: usize) -> Result<Logs> {
-        let (_pin, reader) = (self.pin(), self.read()?);
+        let _pin = self.pin();
+        let reader = self.read()?;
         let is_used = |head: &Result<Head>| !matches!(head, Ok(Head { position: 0, stopped: None, .. }));
         let logs = reader.heads(first)?.filter(is_used).take(limit).map(|head| {
             head.map(|head| KeptLog {

@@ -11,8 +11,8 @@ use std::time::Duration;
 use redb::WriteTransaction;
 use tokio::sync::oneshot;
 
-use crate::error::{Result, StoreError};
 use crate::database::{Shared, closed};
+use crate::error::{Result, StoreError};
 use crate::{Added, Head};
 
 const MAX_JOBS_IN_A_COMMIT: usize = 1024;
@@ -55,7 +55,9 @@ impl<T: Send, F: FnOnce(&mut Writing) -> Result<T> + Send> AnyTask for Task<F, T
 
 impl Job {
     /// A job, and where its outcome arrives once its transaction has ended.
-    pub fn new<T: Send + 'static>(write: impl FnOnce(&mut Writing) -> Result<T> + Send + 'static) -> (Self, oneshot::Receiver<Result<T>>) {
+    pub fn new<T: Send + 'static>(
+        write: impl FnOnce(&mut Writing) -> Result<T> + Send + 'static,
+    ) -> (Self, oneshot::Receiver<Result<T>>) {
         let (reply, answer) = oneshot::channel();
         (Self(Box::new(Task { write: Some(write), value: None, reply })), answer)
     }

@@ -72,7 +72,8 @@ impl Connection {
         let serve = async {
             let mut options = Options::default();
             options.revision_wait = std::time::Duration::ZERO;
-            let (engine, secrets) = (Engine::in_memory(options).unwrap(), Secrets::new(&[ROOT_KEY.into()], &[]));
+            let engine = Engine::in_memory(options).unwrap();
+            let secrets = Secrets::new(&[ROOT_KEY.into()], &[]);
             let overview = Box::new(|node| grantlog_engine::api::Status::new(vec![node], Vec::new(), None));
             let server =
                 Server::new(engine, HttpOptions::default(), secrets, None, Metrics::install().unwrap(), overview);

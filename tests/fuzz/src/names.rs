@@ -8,7 +8,8 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
     drop((names::tenant(text), names::pattern(text), text.parse::<Time>()));
     let (subject, target) = text.split_once('\n').unwrap_or((text, text));
     let changes = [Change::role("r", ["p"]), Change::assign(subject, "r", target)];
-    let (mut state, work) = (Projection::new(), Work::unlimited());
+    let mut state = Projection::new();
+    let work = Work::unlimited();
     match validate(&changes)
         .and_then(|()| decide(&mut state, &changes, IdBlock::new(Time::MIN, [0; 10]), CommitLimits::NONE, &work))
     {

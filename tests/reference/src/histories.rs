@@ -81,7 +81,8 @@ impl Generator {
     }
 
     fn assignment(&mut self, now: Time) -> Assignment {
-        let ((subject, subject_role), (starts_at, expires_at)) = (self.subject(), self.period(now));
+        let (subject, subject_role) = self.subject();
+        let (starts_at, expires_at) = self.period(now);
         let (role, target) = if self.chance(30) {
             ("member".into(), self.resource(&["group"]))
         } else {
@@ -153,12 +154,11 @@ impl Generator {
                 target: it.target,
             }),
             (17..25, ..) => {
-                let ((subject, subject_role), (starts_at, expires_at)) = (self.subject(), self.period(world.now));
-                let (permission, target, effect) = (
-                    self.pick(&PATTERNS),
-                    self.target(),
-                    if self.random.bool() { Effect::Allow } else { Effect::Deny },
-                );
+                let (subject, subject_role) = self.subject();
+                let (starts_at, expires_at) = self.period(world.now);
+                let permission = self.pick(&PATTERNS);
+                let target = self.target();
+                let effect = if self.random.bool() { Effect::Allow } else { Effect::Deny };
                 Change::PutOverride(Override {
                     subject,
                     subject_role,

@@ -18,16 +18,16 @@ impl Drop for Script {
 
 #[test]
 fn the_local_cluster_runs_and_has_every_metric_that_the_dashboard_and_alerts_name() {
-    let (folder, first) = (tempfile::tempdir().unwrap(), free_ports(9));
+    let folder = tempfile::tempdir().unwrap();
+    let first = free_ports(9);
     let path = format!("{}:{}", path_with_binary(folder.path()), NATS_SERVER.parent().unwrap().display());
     let mut script = clean(repository().join("deploy/local-cluster").to_str().unwrap(), folder.path());
     script
         .arg(".")
         .envs([("PATH", path), ("FIRST_PORT", first.to_string())])
         .stdout(std::fs::File::create(folder.path().join("out")).unwrap());
-    let (_script, read) = (Script(Process(script.spawn().unwrap())), |name: &str| {
-        std::fs::read_to_string(folder.path().join(name)).unwrap()
-    });
+    let _script = Script(Process(script.spawn().unwrap()));
+    let read = |name: &str| std::fs::read_to_string(folder.path().join(name)).unwrap();
     eventually("the cluster is ready", || read("out").contains("export GRANTLOG_URL"));
 
     let [a, b] =

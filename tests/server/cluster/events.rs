@@ -38,8 +38,8 @@ pub fn assert_published(nats: &Nats, tenant: &str, commits: &[Value]) {
 #[test]
 fn commits_are_published_in_order_and_in_parts_even_if_their_node_never_does_it() {
     let nats = Nats::single("");
-    let (mut silent, [a, b]) =
-        (Node::started(&nats, &["--events-retention", "off"]), nodes(&nats, &["--events-retention", "36h"]));
+    let mut silent = Node::started(&nats, &["--events-retention", "off"]);
+    let [a, b] = nodes(&nats, &["--events-retention", "36h"]);
     a.create_tenant();
     silent.write(Api::viewers(0..4000));
     silent.server.kill();
@@ -90,10 +90,8 @@ fn nats_permissions_fence_a_reader_to_its_tenant() {
             .connect(nats.urls())
             .await
             .unwrap();
-        let (mut theirs, mut own) = (
-            reader.subscribe("grantlog.events.other").await.unwrap(),
-            reader.subscribe("grantlog.events.acme").await.unwrap(),
-        );
+        let mut theirs = reader.subscribe("grantlog.events.other").await.unwrap();
+        let mut own = reader.subscribe("grantlog.events.acme").await.unwrap();
         reader.flush().await.unwrap();
         let writing = tokio::task::spawn_blocking(move || {
             api.call("PUT", "/v1/tenants/other").ok();
@@ -110,7 +108,8 @@ fn nats_permissions_fence_a_reader_to_its_tenant() {
 #[test]
 fn a_backlog_shows_in_the_gauges_and_is_published_in_batches() {
     let users = |subjects: &str| format!("{{user: node, password: node, permissions: {{publish: [{subjects}]}}}}");
-    let (without_events, all) = (users(r#""grantlog.log.>", "$JS.API.>""#), users(r#"">""#));
+    let without_events = users(r#""grantlog.log.>", "$JS.API.>""#);
+    let all = users(r#"">""#);
     let nats = Nats::single(&format!(
         "no_auth_user: admin\nauthorization {{ users: [{{user: admin, password: a}}, {without_events}] }}"
     ));
@@ -132,7 +131,8 @@ fn a_backlog_shows_in_the_gauges_and_is_published_in_batches() {
     nats.processes[0].as_ref().unwrap().signal("HUP");
     assert_published(&nats, "acme", &node.api.commits("acme"));
     let batches = nats.with(async |context| {
-        let (stream, mut ids) = (context.get_stream("GRANTLOG_EVENTS").await.unwrap(), Vec::new());
+        let stream = context.get_stream("GRANTLOG_EVENTS").await.unwrap();
+        let mut ids = Vec::new();
         for sequence in 1..=301 {
             ids.push(
                 stream

@@ -81,8 +81,9 @@ impl Client<'_> {
     }
 
     fn check(&mut self, user: &str, mut check: Value) -> Option<Value> {
-        (check["subject"], check["permission"], check["resource"]) =
-            (format!("user:{user}").into(), "read".into(), "doc:1".into());
+        check["subject"] = format!("user:{user}").into();
+        check["permission"] = "read".into();
+        check["resource"] = "doc:1".into();
         self.insist(|node| node.json("T/check", &check))
             .filter(|reply| reply.body["code"] != "history_rewound")
             .map(Reply::ok)
@@ -90,7 +91,8 @@ impl Client<'_> {
 }
 
 fn inflict(kind: usize, nats: &mut Nats, node: &mut Node, random: &mut fastrand::Rng) {
-    let (leader, length) = (nats.leader().unwrap_or(0), Duration::from_millis(random.u64(500..6000)));
+    let leader = nats.leader().unwrap_or(0);
+    let length = Duration::from_millis(random.u64(500..6000));
     let wait = || std::thread::sleep(length);
     match kind {
         0 => {
@@ -136,8 +138,10 @@ fn inflict(kind: usize, nats: &mut Nats, node: &mut Node, random: &mut fastrand:
 #[test]
 fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
     let setting = |name: &str, default: u64| std::env::var(name).map_or(default, |text| text.parse().unwrap());
-    let (faults, seed) = (setting("TEST_FAULTS", KINDS_OF_FAULT as u64) as usize, setting("TEST_FAULT_SEED", 1));
-    let (mut nats, mut random) = (Nats::cluster(), fastrand::Rng::with_seed(seed));
+    let faults = setting("TEST_FAULTS", KINDS_OF_FAULT as u64) as usize;
+    let seed = setting("TEST_FAULT_SEED", 1);
+    let mut nats = Nats::cluster();
+    let mut random = fastrand::Rng::with_seed(seed);
     let mut nodes = [(); 3].map(|()| Node::new(&nats, &[]));
     for node in &mut nodes {
         node.server.fake_clock("+0");
@@ -147,14 +151,14 @@ fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
     crate::clocks::give_timed_access(&nodes[0]);
     assert!(nodes.iter().all(|node| !node.allows("banned")));
     let apis = nodes.each_ref().map(|node| Api { timeout: Duration::from_secs(3), ..node.server.api.clone() });
-    let (history, is_over) = (Mutex::new(History::default()), AtomicBool::new(false));
+    let history = Mutex::new(History::default());
+    let is_over = AtomicBool::new(false);
 
     std::thread::scope(|scope| {
         for number in 0..CLIENTS {
-            let (mut client, is_over) = (
-                Client { nodes: &apis, random: fastrand::Rng::with_seed(seed * 100 + number), history: &history },
-                &is_over,
-            );
+            let mut client =
+                Client { nodes: &apis, random: fastrand::Rng::with_seed(seed * 100 + number), history: &history };
+            let is_over = &is_over;
             let rounds = (0..faults * MAX_ROUNDS_FOR_EACH_FAULT).take_while(|_| !is_over.load(Ordering::Relaxed));
             scope.spawn(move || rounds.for_each(|round| client.round(format!("{number}-{round}"))));
         }
@@ -191,9 +195,10 @@ fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
     let gap = |jump: &Value| jump["last_good_revision"].as_u64().unwrap() + 1..jump["revision"].as_u64().unwrap();
     history.lost = jumps.iter().map(gap).collect();
     let count = |wanted: fn(&Outcome) -> bool| history.writes.iter().filter(|write| wanted(&write.outcome)).count();
-    let (acknowledged, conflicts) =
-        (count(|it| matches!(it, Outcome::Acknowledged(_))), count(|it| *it == Outcome::Conflict));
-    let (unknown, reads) = (count(|it| *it == Outcome::Unknown), history.reads.len());
+    let acknowledged = count(|it| matches!(it, Outcome::Acknowledged(_)));
+    let conflicts = count(|it| *it == Outcome::Conflict);
+    let unknown = count(|it| *it == Outcome::Unknown);
+    let reads = history.reads.len();
     println!(
         "seed {seed}, {faults} faults: {acknowledged} writes acknowledged, {conflicts} refused, {unknown} unknown; {reads} reads after a revocation"
     );

@@ -86,7 +86,8 @@ fn a_leaf_leads_to_the_jetstream_of_its_hub() {
     let leaves = format!("127.0.0.1:{}", free_port());
     let hub = Nats::limited("domain: hub", &format!("leafnodes {{ listen: \"{leaves}\" }}"));
     let leaf = Nats::with_settings(vec![format!("leafnodes {{ remotes: [{{url: \"nats://{leaves}\"}}] }}")]);
-    let (at_leaf, at_hub) = (Node::started(&leaf, &["--nats-domain", "hub"]), Node::started(&hub, &[]));
+    let at_leaf = Node::started(&leaf, &["--nats-domain", "hub"]);
+    let at_hub = Node::started(&hub, &[]);
     at_leaf.create_tenant();
     assert!(at_leaf.grant("a") == 2 && at_hub.allows("a"));
     super::events::assert_published(&hub, "acme", &at_leaf.commits("acme"));
@@ -103,7 +104,8 @@ fn refusals_are_named_and_a_new_password_needs_no_restart() {
         server.spawn();
         server
     };
-    let (mut node, elsewhere) = (node_with(&[]), node_with(&["--nats-prefix", "staging"]));
+    let mut node = node_with(&[]);
+    let elsewhere = node_with(&["--nats-prefix", "staging"]);
     eventually("the subject is named", || {
         elsewhere.api.unready_because().contains("Permissions Violation for Publish to \"staging.log.")
     });

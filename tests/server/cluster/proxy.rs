@@ -36,7 +36,9 @@ impl Proxy {
             for client in listener.incoming().flatten().take_while(|_| link.strong_count() > 0) {
                 let Ok(server) = TcpStream::connect(("127.0.0.1", target)) else { continue };
                 for (from, to, is_answer) in [(&client, &server, false), (&server, &client, true)] {
-                    let (from, to, link) = (from.try_clone().unwrap(), to.try_clone().unwrap(), link.clone());
+                    let from = from.try_clone().unwrap();
+                    let to = to.try_clone().unwrap();
+                    let link = link.clone();
                     std::thread::spawn(move || pump(from, to, &link, is_answer));
                 }
             }

@@ -12,7 +12,8 @@ fn reseed(server: &Server, nats: &Nats) -> Ran {
 
 #[test]
 fn a_single_server_becomes_a_cluster() {
-    let (nats, mut single) = (Nats::single(""), Server::with_tenant(&[]));
+    let nats = Nats::single("");
+    let mut single = Server::with_tenant(&[]);
     single.api.grant("a");
     let commits = single.api.commits("acme");
     single.stop();

@@ -17,8 +17,9 @@ fn a_rolling_restart_fails_no_request() {
     nodes[0].create_tenant();
     let apis = nodes.each_ref().map(|node| node.server.api.clone());
     // As a load balancer does, the callers go by the last probe of each node. They never retry.
-    let (is_ready, is_over, answered) =
-        ([(); 3].map(|()| AtomicBool::new(true)), AtomicBool::new(false), AtomicU64::new(0));
+    let is_ready = [(); 3].map(|()| AtomicBool::new(true));
+    let is_over = AtomicBool::new(false);
+    let answered = AtomicU64::new(0);
     let rounds = || (0..MAX_REQUESTS).take_while(|_| !is_over.load(Ordering::Relaxed));
     std::thread::scope(|scope| {
         for (api, is_ready) in apis.iter().zip(&is_ready) {
@@ -30,7 +31,9 @@ fn a_rolling_restart_fails_no_request() {
             });
         }
         for caller in 0..3 {
-            let (apis, is_ready, answered) = (&apis, &is_ready, &answered);
+            let apis = &apis;
+            let is_ready = &is_ready;
+            let answered = &answered;
             scope.spawn(move || {
                 let pick = |turn: usize| -> &Api {
                     &apis[(turn..turn + 3).find(|it| is_ready[it % 3].load(Ordering::Relaxed)).unwrap() % 3]

@@ -56,7 +56,8 @@ fn at_its_cap_the_stream_of_events_pauses_until_old_ones_expire_and_skips_none()
     eventually("the last commit is published", || {
         let events = nats.with(async |context| {
             let stream = context.get_stream("GRANTLOG_EVENTS").await.ok()?;
-            let (state, mut events) = (stream.cached_info().state.clone(), Vec::new());
+            let state = stream.cached_info().state.clone();
+            let mut events = Vec::new();
             for sequence in state.first_sequence..=state.last_sequence {
                 events.extend(stream.get_raw_message(sequence).await.ok());
             }

@@ -28,7 +28,8 @@ impl Server {
     /// As `fake_clock`, but the time since boot moves too, as it does while a machine sleeps.
     pub fn fake_all_clocks(&mut self, offset: &str) {
         self.set_clock(offset);
-        let (library, file) = (libfaketime(), self.path("clock"));
+        let library = libfaketime();
+        let file = self.path("clock");
         self.prelude = format!("export LD_PRELOAD={library:?} FAKETIME_TIMESTAMP_FILE={file:?} FAKETIME_NO_CACHE=1");
         self.prelude += " FAKETIME_DONT_FAKE_MONOTONIC=0";
     }

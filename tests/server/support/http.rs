@@ -30,7 +30,9 @@ impl Reply {
 
     pub fn try_of(request: RequestBuilder) -> reqwest::Result<Self> {
         let response = request.send()?;
-        let (status, headers, text) = (response.status().as_u16(), response.headers().clone(), response.text()?);
+        let status = response.status().as_u16();
+        let headers = response.headers().clone();
+        let text = response.text()?;
         Ok(Self { status, headers, body: serde_json::from_str(&text).unwrap_or(text.into()) })
     }
 
@@ -144,8 +146,9 @@ impl Api {
 
     /// May the user read `doc:1`, with these extra fields?
     pub fn ask(&self, user: impl std::fmt::Display, mut question: Value) -> Reply {
-        (question["subject"], question["permission"], question["resource"]) =
-            (format!("user:{user}").into(), "read".into(), "doc:1".into());
+        question["subject"] = format!("user:{user}").into();
+        question["permission"] = "read".into();
+        question["resource"] = "doc:1".into();
         self.post("T/check", question)
     }
 
@@ -155,7 +158,8 @@ impl Api {
     }
 
     pub fn commits(&self, tenant: &str) -> Vec<Value> {
-        let (mut commits, mut after) = (Vec::new(), json!(0));
+        let mut commits = Vec::new();
+        let mut after = json!(0);
         loop {
             let page = self.get(&format!("/v1/tenants/{tenant}/events?after={after}")).ok();
             commits.extend(page["commits"].as_array().unwrap().clone());
@@ -201,7 +205,8 @@ impl Iterator for Events {
     type Item = std::io::Result<Value>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let (mut id, mut data) = (None, None);
+        let mut id = None;
+        let mut data = None;
         loop {
             match self.lines.next()? {
                 Err(error) => return Some(Err(error)),

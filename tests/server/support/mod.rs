@@ -82,7 +82,8 @@ pub struct Server {
 
 impl Server {
     pub fn new(flags: &[&str]) -> Self {
-        let (port, flags) = (free_port(), flags.iter().map(|flag| flag.to_string()).collect());
+        let port = free_port();
+        let flags = flags.iter().map(|flag| flag.to_string()).collect();
         let api = Api::new(format!("http://127.0.0.1:{port}"));
         Self {
             api,

@@ -41,8 +41,9 @@ impl<'a> Dialler<'a> {
         let access = (self.options.access)();
         // No message quotes a URL, which can hold a password.
         let servers = access.urls.iter().map(|url| url.trim().parse()).collect::<Result<Vec<ServerAddr>, _>>();
-        let servers = servers
-            .map_err(|_| Fault::permanent("a NATS URL is not valid: write it as nats://HOST:PORT or tls://HOST:PORT"))?;
+        let servers = servers.map_err(|_| {
+            Fault::permanent("a NATS URL is not valid: write it as nats://HOST:PORT or tls://HOST:PORT")
+        })?;
         let mut faults = Vec::new();
         for _ in &servers {
             self.turn += 1;
@@ -124,7 +125,8 @@ impl<'a> Dialler<'a> {
         access: &NatsAccess,
         lost: &CancellationToken,
     ) -> Result<ConnectOptions, Fault> {
-        let (lost, refusals) = (lost.clone(), self.refusals.clone());
+        let lost = lost.clone();
+        let refusals = self.refusals.clone();
         let hear = move |event| {
             match event {
                 Event::Disconnected | Event::LameDuckMode => lost.cancel(),

@@ -71,7 +71,8 @@ struct TenantLog {
 impl TenantLog {
     /// The events that fit a batch, and what comes after them.
     fn events_from(&self, first: Next, limits: BatchLimits) -> Result<(Vec<Event>, Next), Fault> {
-        let (head, tenant) = (&self.head, &self.head.tenant);
+        let head = &self.head;
+        let tenant = &self.head.tenant;
         // What came before a deletion is erased.
         let mut next = first.max(Next::start_of(head.base_revision.max(1)));
         let mut events = Vec::new();
@@ -106,7 +107,8 @@ impl TenantLog {
 
     /// The events for a revision, and the last revision that they stand for.
     fn render(&self, next: Next) -> Result<(u64, Vec<Vec<u8>>), Fault> {
-        let (head, revision) = (&self.head, next.revision);
+        let head = &self.head;
+        let revision = next.revision;
         if revision == head.base_revision {
             return Ok((revision, vec![cloud_event::deletion(&head.tenant, revision, head.created_at)?]));
         }
@@ -125,7 +127,8 @@ impl TenantLog {
     }
 
     fn remaining_from(&self, next: Next) -> Result<Remaining, Fault> {
-        let (head, revision) = (&self.head, next.revision);
+        let head = &self.head;
+        let revision = next.revision;
         if revision > head.revision {
             return Ok(Remaining::Nothing);
         }

@@ -62,7 +62,8 @@ pub(super) fn rewind(tenant: &str, Jump { last_good, revision }: Jump, time: Tim
 }
 
 pub(super) fn parts(tenant: &str, commit: &Commit) -> serde_json::Result<Vec<Vec<u8>>> {
-    let (mut groups, mut bytes) = (Vec::<Vec<Box<RawValue>>>::new(), PART_BYTES);
+    let mut groups = Vec::<Vec<Box<RawValue>>>::new();
+    let mut bytes = PART_BYTES;
     for event in &commit.events {
         let mut text = to_raw_value(event)?;
         if text.get().len() > PART_BYTES {
@@ -83,7 +84,8 @@ pub(super) fn parts(tenant: &str, commit: &Commit) -> serde_json::Result<Vec<Vec
             }
         }
     }
-    let (stamp, parts) = (&commit.stamp, groups.len());
+    let stamp = &commit.stamp;
+    let parts = groups.len();
     let part = |(events, part): (&Vec<_>, usize)| {
         let data = Part { stamp, hash: &commit.hash, part, parts, events };
         envelope(tenant, "grantlog.commit", format!("{}.{part}", stamp.revision), stamp.time, data)

@@ -156,7 +156,11 @@ impl Publisher {
     ) -> Result<bool, Fault> {
         let mut turn = Turn::new(&self.node, &self.barriers, &tenant, self.retention, limits, resume_at);
         let outcome = turn.take().await;
-        self.backlog.put_back(&tenant, turn.remaining, if outcome == Ok(true) { Duration::ZERO } else { OTHERS_LOOK_AFTER });
+        self.backlog.put_back(
+            &tenant,
+            turn.remaining,
+            if outcome == Ok(true) { Duration::ZERO } else { OTHERS_LOOK_AFTER },
+        );
         outcome
     }
 }

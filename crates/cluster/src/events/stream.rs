@@ -29,7 +29,8 @@ pub(super) struct BatchLimits {
 
 /// Creates the stream, or gives it the settings that it lacks. `None` until it is known how much room there is.
 pub(super) async fn prepare(node: &Node, retention: Duration) -> Result<Option<BatchLimits>, Fault> {
-    let (options, figures) = (&node.options, node.room.figures());
+    let options = &node.options;
+    let figures = node.room.figures();
     let is_measured = figures.capacity.is_some() || figures.is_unmeasurable || options.events_bytes.is_some();
     let (Ok((connection, _)), Some(log), true) = (node.writable(), &figures.log, is_measured) else { return Ok(None) };
     let name = options.stream_name("EVENTS");

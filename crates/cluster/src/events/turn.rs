@@ -74,7 +74,9 @@ impl<'a> Turn<'a> {
 
     /// The next batch, unless this node has nothing to publish. `published` is what the stream says comes next.
     async fn render(&self, published: Option<Next>) -> Result<Option<Rendered>, Fault> {
-        let (store, tenant, limits) = (self.node.store.clone(), self.tenant.to_owned(), self.limits);
+        let store = self.node.store.clone();
+        let tenant = self.tenant.to_owned();
+        let limits = self.limits;
         let first = published.or(self.resume_at.map(Next::start_of));
         let horizon = self.node.clock.now()? - self.retention;
         let rendered = tokio::task::spawn_blocking(move || next_batch(&store, &tenant, first, horizon, limits)).await?;

@@ -15,7 +15,7 @@ use crate::fault::Fault;
 use crate::identity::{Identity, revision_floor};
 use crate::message;
 use crate::node::Node;
-use crate::progress::{StreamPosition, Phase};
+use crate::progress::{Phase, StreamPosition};
 
 /// Longer than a running node takes to reconnect, look at the stream, and report or veto.
 const LISTEN_FOR: Duration = Duration::from_secs(2);
@@ -64,7 +64,8 @@ impl Admission {
     }
 
     async fn mark_losses(&self, node: &Node, connection: &Connection, identity: &Identity) -> Result<(), Fault> {
-        let (store, floor) = (node.store.clone(), self.revision_floor);
+        let store = node.store.clone();
+        let floor = self.revision_floor;
         for head in tokio::task::spawn_blocking(move || losses(&store, floor)).await?? {
             let loss = message::encode_loss(head.revision);
             let published = connection.publish(identity.tenant_subject(&head.tenant), HeaderMap::new(), loss).await;

@@ -11,7 +11,7 @@ use crate::fault::Fault;
 use crate::identity::{Identity, revision_floor};
 use crate::message;
 use crate::node::Node;
-use crate::progress::{StreamPosition, Phase};
+use crate::progress::{Phase, StreamPosition};
 
 pub(super) struct Attached {
     pub stream: Stream,
@@ -80,7 +80,8 @@ async fn position_in(
 ) -> Result<StreamMark, Fault> {
     let needs_comparison = &node.progress.needs_comparison;
     let mark = node.store.read()?.stream_mark()?;
-    match mark.filter(|mark| mark.stream == identity.stream && !start_over && !needs_comparison.load(Ordering::Acquire)) {
+    match mark.filter(|mark| mark.stream == identity.stream && !start_over && !needs_comparison.load(Ordering::Acquire))
+    {
         Some(mark) if mark.cursor == 0 || is_unchanged_at(node, connection, identity, mark.cursor).await? => Ok(mark),
         _ => {
             node.progress.position.send_modify(|position| *position = StreamPosition::default());

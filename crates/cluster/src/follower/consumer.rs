@@ -166,7 +166,9 @@ impl Consumer {
         if info.consumer_sequence != self.delivered {
             return Err(Fault::transient("a message was lost on its way here"));
         }
-        let (sequence, stream_time, pending) = (info.stream_sequence, SystemTime::from(info.published).into(), info.pending);
+        let sequence = info.stream_sequence;
+        let stream_time = SystemTime::from(info.published).into();
+        let pending = info.pending;
         let Message { subject, payload, .. } = message.message;
         Ok(Some(Received { subject, payload, sequence, stream_time, pending }))
     }
@@ -185,7 +187,9 @@ impl Consumer {
                 self.pull = None;
                 tokio::time::sleep(LOOK_EVERY).await;
             }
-            _ => return Err(Fault::transient(connection.refusals.explain(format!("the consumer has failed: {words}")))),
+            _ => {
+                return Err(Fault::transient(connection.refusals.explain(format!("the consumer has failed: {words}"))));
+            }
         }
         Ok(())
     }
@@ -201,7 +205,8 @@ impl Consumer {
     fn check_for_silence(&mut self, connection: &Connection, is_waiting: bool) -> Result<(), Fault> {
         let is_downloading = connection.has_downloaded_since(self.downloaded);
         if is_downloading {
-            (self.downloaded, self.heard_at) = (connection.downloaded_bytes(), Instant::now());
+            self.downloaded = connection.downloaded_bytes();
+            self.heard_at = Instant::now();
         }
         self.waiting_since = self.waiting_since.or(Some(Instant::now())).filter(|_| is_waiting && !is_downloading);
         let is_stuck = self.waiting_since.is_some_and(|since| since.elapsed() > MAX_SILENCE_WHEN_BEHIND);

@@ -24,7 +24,8 @@ const VETO_WITHIN: Duration = Duration::from_secs(3600);
 const RESEED: &str = "stop the node with the highest revisions, and run `grantlog reseed` on its folder";
 
 pub(super) async fn find_own_stream(node: &Node, connection: &Connection) -> Result<(Stream, Identity), Fault> {
-    let (options, name) = (&node.options, node.options.stream_name("LOG"));
+    let options = &node.options;
+    let name = node.options.stream_name("LOG");
     let mark = node.store.read()?.stream_mark()?;
     let has_data = node.store.read()?.heads("")?.any(|head| head.is_ok_and(|head| head.position > 0));
     let stream = match stream::find(connection, &name).await? {
@@ -87,7 +88,8 @@ async fn check_root_keys(node: &Node, connection: &Connection, identity: &Identi
     };
     let is_other_deployment = keys.are_given && keys.share_nothing_with(&node.fingerprints(identity));
     if is_other_deployment && age < SILENT_AFTER && !node.options.is_prefix_given {
-        let (prefix, other) = (&node.options.prefix, status.name.escape_debug());
+        let prefix = &node.options.prefix;
+        let other = status.name.escape_debug();
         return Err(Fault::permanent(format!(
             "this node shares no root key with {other}, which runs under the prefix {prefix}: give another deployment \
              its own --nats-prefix, or pass --nats-prefix {prefix} to join all the same"

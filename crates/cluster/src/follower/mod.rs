@@ -25,7 +25,7 @@ use crate::fault::{Backoff, Fault};
 use crate::identity::Identity;
 use crate::message;
 use crate::node::Node;
-use crate::progress::{StreamPosition, Phase};
+use crate::progress::{Phase, StreamPosition};
 use crate::roster::{Heard, Report};
 
 /// A consumer that has lasted this long was sound, so the next is made without a pause.
@@ -85,7 +85,9 @@ async fn follow(
                 }
             }
             node.progress.fault.clear();
-            node.progress.position.send_modify(|position| (position.cursor, position.stream_time, position.pending) = (sequence, stream_time, pending));
+            node.progress.position.send_modify(|position| {
+                (position.cursor, position.stream_time, position.pending) = (sequence, stream_time, pending)
+            });
         }
         if node.progress.needs_comparison.load(Ordering::Acquire) {
             return Err(Fault::transient("the stream has contradicted this node's log"));

@@ -8,9 +8,11 @@ impl<F: Facts> Decider<'_, F> {
         new.roles().for_each(|role| self.refer_to_role(role));
         let (subject, subject_id) = self.register(&new.subject)?;
         let (target, target_id) = self.register(&new.target)?;
-        let (subject_role, role) = (new.subject_role.clone(), new.role.clone());
+        let subject_role = new.subject_role.clone();
+        let role = new.role.clone();
         let of = AssignmentRef { subject, subject_id, subject_role, role, target, target_id };
-        let (period, properties) = (new.period(), new.properties.clone());
+        let period = new.period();
+        let properties = new.properties.clone();
         let old = self.facts.assignment(&of);
         let is_unchanged = old.as_ref().is_some_and(|old| old.period == period && old.properties == properties);
         self.record_unless(is_unchanged, || Event::Assigned { of, period, properties, replaced: old.is_some() })
@@ -21,7 +23,8 @@ impl<F: Facts> Decider<'_, F> {
         name.subject_role.iter().for_each(|role| self.refer_to_role(role));
         let (subject, subject_id) = self.look_up(&name.subject)?;
         let (target, target_id) = self.look_up(&name.target)?;
-        let (subject_role, role) = (name.subject_role.clone(), name.role.clone());
+        let subject_role = name.subject_role.clone();
+        let role = name.role.clone();
         let of = AssignmentRef { subject, subject_id, subject_role, role, target, target_id };
         self.record_unless(self.facts.assignment(&of).is_none(), || Event::Unassigned(of))
     }
@@ -30,10 +33,12 @@ impl<F: Facts> Decider<'_, F> {
         new.subject_role.iter().for_each(|role| self.refer_to_role(role));
         let (subject, subject_id) = self.register(&new.subject)?;
         let (target, target_id) = self.register(&new.target)?;
-        let (subject_role, permission) = (new.subject_role.clone(), new.permission.clone());
+        let subject_role = new.subject_role.clone();
+        let permission = new.permission.clone();
         let of = OverrideRef { subject, subject_id, subject_role, permission, target, target_id };
         let period = Period { starts_at: new.starts_at, expires_at: new.expires_at };
-        let is_unchanged = self.facts.override_(&of).is_some_and(|old| old.period == period && old.effect == new.effect);
+        let is_unchanged =
+            self.facts.override_(&of).is_some_and(|old| old.period == period && old.effect == new.effect);
         self.record_unless(is_unchanged, || Event::OverridePut { of, effect: new.effect, period })
     }
 
@@ -41,7 +46,8 @@ impl<F: Facts> Decider<'_, F> {
         name.subject_role.iter().for_each(|role| self.refer_to_role(role));
         let (subject, subject_id) = self.look_up(&name.subject)?;
         let (target, target_id) = self.look_up(&name.target)?;
-        let (subject_role, permission) = (name.subject_role.clone(), name.permission.clone());
+        let subject_role = name.subject_role.clone();
+        let permission = name.permission.clone();
         let of = OverrideRef { subject, subject_id, subject_role, permission, target, target_id };
         self.record_unless(self.facts.override_(&of).is_none(), || Event::OverrideDeleted(of))
     }

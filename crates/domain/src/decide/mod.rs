@@ -12,8 +12,8 @@ mod validate;
 
 use uuid::Uuid;
 
-use self::limits::Usage;
 pub use self::limits::CommitLimits;
+use self::limits::Usage;
 use self::references::References;
 pub use self::validate::validate;
 use crate::{

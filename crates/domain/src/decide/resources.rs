@@ -56,7 +56,8 @@ impl<F: Facts> Decider<'_, F> {
 
     pub(super) fn rename_resource(&mut self, text: &str, to: &str) -> Result<()> {
         let (resource, id) = self.look_up(text)?;
-        let (from, new) = (Quoted(&resource), Quoted(to));
+        let from = Quoted(&resource);
+        let new = Quoted(to);
         if type_of(&resource) != type_of(to) {
             return Err(Code::TypeMismatch.because(format!("{from} cannot become {new}: a rename keeps the type")));
         }

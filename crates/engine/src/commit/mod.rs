@@ -210,7 +210,9 @@ impl Pipeline {
         batch: &mut Vec<Entry>,
         plan: Plan,
     ) -> Result<(Plan, Option<ReadyToAppend>)> {
-        let (pipeline, slot, queue) = (self.clone(), slot.clone(), queue.clone());
+        let pipeline = self.clone();
+        let slot = slot.clone();
+        let queue = queue.clone();
         let mut entries = std::mem::take(batch);
         let decided = blocking(move || {
             let plan = Planner::new(&pipeline, plan).plan(&mut entries, &queue, &pipeline.scheduler.turn());
@@ -238,7 +240,9 @@ impl Pipeline {
             if base.head.revision != plan.base.head.revision || Instant::now() > deadline {
                 return Ok(None);
             }
-            let (store, clock, slot) = (self.store.clone(), self.log.clock().clone(), slot.clone());
+            let store = self.store.clone();
+            let clock = self.log.clock().clone();
+            let slot = slot.clone();
             let again = blocking(move || {
                 let Some(plan) = plan.moved_onto(base, &store.read()?)? else { return Ok(None) };
                 Ok(plan.assign_time(&slot, &clock)?.map(|ready| (plan, ready)))
@@ -250,7 +254,11 @@ impl Pipeline {
     }
 
     /// Appends once. While that is under way the slot knows the state that it leads to, and so need not replay the records when the store reports them.
-    async fn append(&self, slot: &Slot, ReadyToAppend { records, tip, milestones, in_flight }: ReadyToAppend) -> Result<Appended> {
+    async fn append(
+        &self,
+        slot: &Slot,
+        ReadyToAppend { records, tip, milestones, in_flight }: ReadyToAppend,
+    ) -> Result<Appended> {
         let commits = records.iter().filter(|record| record.is_commit()).count();
         let events = records.iter().map(Record::event_count).sum();
         let after = tip.head.position - records.len() as u64;

@@ -116,7 +116,8 @@ impl Pipeline {
         };
         let mut records = vec![Record::new(&header, &[])?];
 
-        let (of, at) = (restoration.clone(), present.clone());
+        let of = restoration.clone();
+        let at = present.clone();
         let revocations = read(&self.store, move |reader| revocations(reader, &of, &at, loaded.as_deref())).await?;
         if !revocations.is_empty() {
             let jumped = restored.after(&records[0])?;
@@ -169,7 +170,8 @@ fn live_at_deletion(tombstone: Record) -> Option<HashSet<Uuid>> {
 
 /// The keys that a damaged log revokes after a backup's end, if that much of it is whole.
 fn revoked_since(reader: &Reader, backup: &Head, present: &Head) -> Option<HashSet<Uuid>> {
-    let (mut reached, mut revoked) = (backup.clone(), HashSet::default());
+    let mut reached = backup.clone();
+    let mut revoked = HashSet::default();
     for record in reader.records(present.log_id, backup.revision, backup.position + 1).ok()? {
         let record = record.ok()?;
         reached = reached.after(&record).ok()?;

@@ -34,7 +34,8 @@ impl Plan {
         // While the clock was wrong, someone may have asked about an instant far ahead. Waiting to be after that one would bring the wrong time back.
         let choose = |asked| self.time_from(if clock.is_in_the_future(asked, now) { now } else { asked }, now);
         let Some(in_flight) = slot.horizon().claim(choose) else { return Ok(None) };
-        let mut ready = ReadyToAppend { records: Vec::new(), tip: self.base.clone(), milestones: Vec::new(), in_flight };
+        let mut ready =
+            ReadyToAppend { records: Vec::new(), tip: self.base.clone(), milestones: Vec::new(), in_flight };
         for (record, after) in &self.records {
             let header = record.header();
             let previous = if header.kind == Kind::Created { header.previous } else { ready.tip.head.hash };
@@ -54,7 +55,8 @@ impl Plan {
     /// Records that take no revision change no fact. Deciding again after each of them would let a reader
     /// on another node, who keeps asking about the instant that has just passed, starve a slow commit.
     pub fn moved_onto(self, base: Arc<Loaded>, reader: &Reader) -> Result<Option<Self>> {
-        let (before, now) = (&self.base.head, &base.head);
+        let before = &self.base.head;
+        let now = &base.head;
         if !now.exists() || (now.log_id, now.revision) != (before.log_id, before.revision) {
             return Ok(None);
         }

@@ -32,7 +32,8 @@ impl Engine {
         let store = self.parts.store.clone();
         let verify = move || {
             let logs = store.logs(paging.window.from.name(), paging.window.limit + 1)?;
-            let (mut items, mut bytes) = (Vec::new(), 0);
+            let mut items = Vec::new();
+            let mut bytes = 0;
             for (index, log) in logs.iter().enumerate() {
                 if index == paging.window.limit || bytes >= VERIFY_BYTES_IN_A_PAGE {
                     return Ok(Verification::new(items, paging.cursor(Some(Position::at_name(&log.head.tenant)))));

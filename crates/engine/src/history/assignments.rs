@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use grantlog_api::{AssignmentRef, Cause, Ending, Event, FindHistory, Life, Page, Period, Result, Stamp, Time};
-use grantlog_domain::{Topic, Work};
 use grantlog_domain::json::json_bytes;
+use grantlog_domain::{Topic, Work};
 use grantlog_projection::{Position, Window};
 use grantlog_store::SearchTerm;
 
@@ -168,12 +168,19 @@ impl Grants {
         Ok(())
     }
 
-    fn read_commit(&mut self, revision: u64, search: &Search, open: &mut HashMap<SearchTerm, VecDeque<usize>>) -> Result<()> {
+    fn read_commit(
+        &mut self,
+        revision: u64,
+        search: &Search,
+        open: &mut HashMap<SearchTerm, VecDeque<usize>>,
+    ) -> Result<()> {
         let record = search.commit(revision)?;
         let stamp = Rc::new(record.stamp());
         for (event, index) in search.events(&record).zip(0..) {
             let event = event?;
-            let Some(grants) = SearchTerm::of_assignment_change(&event).and_then(|term| open.get_mut(&term)) else { continue };
+            let Some(grants) = SearchTerm::of_assignment_change(&event).and_then(|term| open.get_mut(&term)) else {
+                continue;
+            };
             while self.drop_ended(grants) && self.items[grants[0]].at < (revision, index) {
                 let grant = &mut self.items[grants[0]];
                 grant.update(&event, stamp.clone());

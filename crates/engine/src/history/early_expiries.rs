@@ -39,7 +39,12 @@ impl Identity {
             Topic::Assignment(of) => Some(of_assignment(of)),
             Topic::Override(of) => Some(of_override(of)),
             // Nothing else can expire.
-            Topic::Resource(_) | Topic::Role(_) | Topic::OtherDefinition | Topic::Key | Topic::Clock | Topic::Unknown => None,
+            Topic::Resource(_)
+            | Topic::Role(_)
+            | Topic::OtherDefinition
+            | Topic::Key
+            | Topic::Clock
+            | Topic::Unknown => None,
         }
     }
 }

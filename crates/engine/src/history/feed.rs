@@ -149,7 +149,8 @@ impl Subscriber {
 
     async fn read<T: Send + 'static>(&self, present: &Moment, shape: fn(Commit) -> Result<T>) -> Result<T> {
         let log = self.session.log_of(&present.loaded);
-        let (log_id, revision) = (present.loaded.head.log_id, self.after);
+        let log_id = present.loaded.head.log_id;
+        let revision = self.after;
         let read = move |_: &Work| log.read(|reader| shape(reader.commit(log_id, revision)?.to_commit()?));
         self.session.run(Lane::Feeds, Budget::UNLIMITED, read).await
     }

@@ -67,8 +67,10 @@ impl<'a> Search<'a> {
         let mut search = Self { reader, loaded, work, index, filter, subject: None, target: None, groups: Vec::new() };
         search.subject = filter.subject.map(|text| search.side(text, names::subject(text)?)).transpose()?;
         search.target = filter.target.map(|text| search.side(text, names::target(text)?)).transpose()?;
-        let single =
-            [filter.role.map(SearchTerm::role), filter.actor.map(SearchTerm::actor)].into_iter().flatten().map(|term| vec![term]);
+        let single = [filter.role.map(SearchTerm::role), filter.actor.map(SearchTerm::actor)]
+            .into_iter()
+            .flatten()
+            .map(|term| vec![term]);
         search.groups = search.subject.iter().chain(&search.target).map(Side::terms).chain(single).collect();
         Ok(search)
     }
@@ -145,13 +147,19 @@ impl<'a> Search<'a> {
         let any_sides = self.subject.is_none() && self.target.is_none();
         match event.topic() {
             Topic::Assignment(of) => {
-                fits(&self.subject, &of.subject, of.subject_id) && fits(&self.target, &of.target, of.target_id) && fits_role(&of.role)
+                fits(&self.subject, &of.subject, of.subject_id)
+                    && fits(&self.target, &of.target, of.target_id)
+                    && fits_role(&of.role)
             }
             Topic::Override(of) => {
-                fits(&self.subject, &of.subject, of.subject_id) && fits(&self.target, &of.target, of.target_id) && any_role
+                fits(&self.subject, &of.subject, of.subject_id)
+                    && fits(&self.target, &of.target, of.target_id)
+                    && any_role
             }
             Topic::Resource(of) => {
-                fits(&self.subject, &of.resource, Some(of.id)) && fits(&self.target, &of.resource, Some(of.id)) && any_role
+                fits(&self.subject, &of.resource, Some(of.id))
+                    && fits(&self.target, &of.resource, Some(of.id))
+                    && any_role
             }
             Topic::Role(name) => any_sides && fits_role(name),
             Topic::OtherDefinition | Topic::Key | Topic::Clock => any_sides && any_role,

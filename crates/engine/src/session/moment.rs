@@ -150,7 +150,8 @@ impl Session {
         if let Some(loaded) = known {
             return Ok(Moment { loaded, now: time, stale: false });
         }
-        let (log, searched) = (self.log_of(&present), present.clone());
+        let log = self.log_of(&present);
+        let searched = present.clone();
         let find = move |_: &Work| log.read(|reader| searched.revision_at(reader, time));
         let revision = self.run(Lane::Lists, Budget::UNLIMITED, find).await?;
         let loaded = self.rewind(&present, revision, None).await?;

@@ -6,8 +6,8 @@
 use std::sync::OnceLock;
 
 use grantlog_api::{
-    Check, CheckBatch, CheckRoles, Checked, Code, Decision, Decisions, ListHolders, ListPermissions,
-    ListResources, ListRoles, ListSubjects, Names, Paged, Question, Reason, Result, Timed, Verdicts,
+    Check, CheckBatch, CheckRoles, Checked, Code, Decision, Decisions, ListHolders, ListPermissions, ListResources,
+    ListRoles, ListSubjects, Names, Paged, Question, Reason, Result, Timed, Verdicts,
 };
 use grantlog_domain::Work;
 use grantlog_projection::{Page, View, Window};

@@ -58,5 +58,4 @@ impl Tenant {
     ) -> Result<impl Stream<Item = Result<AccessUpdate>> + Send + use<>> {
         Ok(access::watch(&self.session, request).await?.1)
     }
-
 }

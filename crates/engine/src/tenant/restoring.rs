@@ -57,7 +57,8 @@ impl Tenant {
     }
 
     pub(crate) async fn latest_head(&self) -> Result<Head> {
-        let (parts, name) = (self.session.parts(), self.name().to_owned());
+        let parts = self.session.parts();
+        let name = self.name().to_owned();
         parts.log.barrier().await?;
         read(&parts.store, move |reader| Ok(reader.head(&name)?)).await
     }
@@ -84,7 +85,9 @@ impl Tenant {
     ) -> Result<Restored> {
         let present = self.head_to_replace(&request).await?;
         let parts = self.session.parts();
-        let (store, name, limit_bytes) = (parts.store.clone(), self.name().to_owned(), parts.log.append_limit_bytes());
+        let store = parts.store.clone();
+        let name = self.name().to_owned();
+        let limit_bytes = parts.log.append_limit_bytes();
         let first_pass = move |work: &Work| {
             let survey = survey(&mut input, &name, &store, limit_bytes, work).map_err(blame_backup)?;
             input.rewind().map_err(StoreError::from)?;
@@ -101,7 +104,8 @@ impl Tenant {
             step_bytes: STEP_BYTES.min(limit_bytes),
             next: None,
         };
-        let (restore, origin) = (Uuid::from_bytes(random()?), self.origin(None, None)?);
+        let restore = Uuid::from_bytes(random()?);
+        let origin = self.origin(None, None)?;
         loop {
             let records;
             (records, steps) = blocking(move || Ok((steps.next().map_err(blame_backup)?, steps))).await?;
@@ -122,9 +126,9 @@ impl Tenant {
         let state = &self.session.current().await?.state;
         let revoked_keys = keys.into_iter().map(|(key, _)| key).filter(|key| state.key(key.id).is_none());
         let mut restored = Restored::new(done.revision, last_good_revision);
-restored.renumbered = renumbered;
-restored.revoked_keys = revoked_keys.collect();
-Ok(restored)
+        restored.renumbered = renumbered;
+        restored.revoked_keys = revoked_keys.collect();
+        Ok(restored)
     }
 }
 
@@ -196,7 +200,8 @@ struct Steps<R> {
 impl<R: Read> Steps<R> {
     /// Empty at the end.
     fn next(&mut self) -> Result<Vec<Record>> {
-        let (mut records, mut bytes) = (Vec::new(), 0);
+        let mut records = Vec::new();
+        let mut bytes = 0;
         loop {
             let next = self.next.take().map_or_else(|| self.next_record(), Ok)?;
             bytes += next.as_ref().map_or(0, |record| record.bytes().len() + FRAME_BYTES);

@@ -73,7 +73,8 @@ impl Tenant {
         let present = self.session.latest().await?;
         let mut paging = Paging::of(&mut request, "revert", present.loaded.head.tenant_id)?;
         let (base, now) = self.base_of_preview(present, &mut paging).await?;
-        let (pipeline, before) = (self.session.parts().pipeline.clone(), base.clone());
+        let pipeline = self.session.parts().pipeline.clone();
+        let before = base.clone();
         let budget = Budget { steps: pipeline.rules(&base, now).budget_of_revert(&wanted), grace: 0 };
         let decide = move |work: &Work| {
             let rules = pipeline.rules(&before, now);
@@ -118,11 +119,13 @@ impl Tenant {
         if base.head.time <= now {
             return Ok(Vec::new());
         }
-        let (log, head) = (self.session.log_of(base), base.head.clone());
+        let log = self.session.log_of(base);
+        let head = base.head.clone();
         let find = move |_: &Work| log.read(|reader| Ok(reader.revision_at(&head, now)?));
         let last_sound = self.session.run(Lane::Lists, Budget::UNLIMITED, find).await?;
         let sound = self.session.rewind(base, last_sound, None).await?;
-        let (log, present) = (self.session.log_of(base), base.clone());
+        let log = self.session.log_of(base);
+        let present = base.clone();
         let undo = move |work: &Work| log.read(|reader| undo_expiries(reader, &sound, &present, now, work));
         let mut events = self.session.run(Lane::Feeds, Budget::UNLIMITED, undo).await?;
         events.push(Event::ClockMended { from: base.head.time });
@@ -137,7 +140,8 @@ impl Tenant {
         now: Time,
     ) -> Result<Written> {
         let paging = Paging::of(&mut request, "mend", base.head.tenant_id)?;
-        let (pipeline, before) = (self.session.parts().pipeline.clone(), base.clone());
+        let pipeline = self.session.parts().pipeline.clone();
+        let before = base.clone();
         let apply = move |_: &Work| pipeline.rules(&before, now).events(events);
         let mut draft = self.session.run(Lane::Lists, Budget::UNLIMITED, apply).await?;
         let changed = draft.events.len();
@@ -151,7 +155,8 @@ impl Tenant {
 
 /// Cuts events into parts that each fit a commit. They are measured as JSON, which is never shorter than their stored form.
 fn in_parts(events: Vec<Event>, part_bytes: usize) -> Vec<Vec<Event>> {
-    let (mut parts, mut room) = (Vec::<Vec<Event>>::new(), 0);
+    let mut parts = Vec::<Vec<Event>>::new();
+    let mut room = 0;
     for event in events {
         let bytes = json_bytes(&event, part_bytes);
         match parts.last_mut().filter(|_| bytes <= room) {

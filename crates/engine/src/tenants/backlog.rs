@@ -45,7 +45,9 @@ impl Backlog {
     }
 
     pub(super) fn grew(&self, head: &Head, added_bytes: u64) {
-        if head.log_bytes.saturating_sub(added_bytes) / MIN_SNAPSHOT_SPACING_BYTES != head.log_bytes / MIN_SNAPSHOT_SPACING_BYTES {
+        if head.log_bytes.saturating_sub(added_bytes) / MIN_SNAPSHOT_SPACING_BYTES
+            != head.log_bytes / MIN_SNAPSHOT_SPACING_BYTES
+        {
             let now = Instant::now();
             self.grown.lock().entry(head.tenant.clone()).or_insert((now, now)).1 = now;
         }
@@ -70,8 +72,9 @@ impl Backlog {
 
     /// A tenant that has grown, and whose writes have paused or have gone on for long.
     pub fn take_due(&self) -> Option<String> {
-        let is_due =
-            |(first, last): &(Instant, Instant)| last.elapsed() >= QUIET_FOR || first.elapsed() >= UPDATE_AT_LEAST_EVERY;
+        let is_due = |(first, last): &(Instant, Instant)| {
+            last.elapsed() >= QUIET_FOR || first.elapsed() >= UPDATE_AT_LEAST_EVERY
+        };
         self.grown.lock().extract_if(|_, times| is_due(times)).next().map(|(name, _)| name)
     }
 

@@ -13,7 +13,8 @@ const INDEX_STEP_BYTES: usize = 32 << 20;
 
 /// Writes a snapshot, unless a sound one of that revision is there.
 pub(crate) async fn put_snapshot(store: &Store, loaded: Arc<Loaded>) -> Result<()> {
-    let (reader, of) = (store.read()?, loaded.clone());
+    let reader = store.read()?;
+    let of = loaded.clone();
     let content = blocking(move || {
         let present = reader.manifests(of.head.log_id, of.head.revision)?.next().and_then(|(_, manifest)| manifest);
         let present = present.filter(|manifest| manifest.head.revision == of.head.revision);
@@ -35,9 +36,12 @@ pub(crate) async fn put_snapshot(store: &Store, loaded: Arc<Loaded>) -> Result<(
 pub(crate) async fn index(store: &Store, head: &Head) -> Result<()> {
     let mut through = store.read()?.term_index(head)?.through;
     while through < head.revision && head.log_bytes >= MIN_SNAPSHOT_SPACING_BYTES {
-        let (reader, id, last) = (store.read()?, head.log_id, head.revision);
+        let reader = store.read()?;
+        let id = head.log_id;
+        let last = head.revision;
         let step = blocking(move || {
-            let (mut terms, mut bytes) = (Vec::new(), 0);
+            let mut terms = Vec::new();
+            let mut bytes = 0;
             for record in reader.records(id, through + 1, 0)? {
                 let record = record?;
                 let revision = record.header().revision;

@@ -8,8 +8,8 @@ use grantlog_domain::{MEMBER, names};
 
 use super::casbin_model::Model;
 use super::rows::rows;
-use crate::text::Text;
 use crate::changes::Located;
+use crate::text::Text;
 
 /// Casbin stops following links about here, so a longer chain would allow more after the import.
 const MAX_CHAIN_LINKS: usize = 9;
@@ -43,7 +43,8 @@ pub fn read(model: &Text, policy: &Text, types: &Types) -> Result<BTreeMap<Optio
         ![&types.subject_type, &types.group_type].contains(&&types.resource_type),
         "--resource-type must differ from the other two types"
     );
-    let (model, mut domains) = (Model::read(model)?, BTreeMap::<Option<String>, Domain>::new());
+    let model = Model::read(model)?;
+    let mut domains = BTreeMap::<Option<String>, Domain>::new();
     let at = |(line, cause): (usize, String)| anyhow!("{}:{line}: {cause}", policy.name);
     let lines = policy.lines()?.filter(|line| !line.as_ref().is_ok_and(|(_, line)| line.trim_start().starts_with('#')));
     for row in rows(&policy.name, lines, ',') {
@@ -103,7 +104,8 @@ fn add(
 
 fn check_depth(links: &Links) -> Result<(), (usize, String)> {
     for (start, first) in links {
-        let (mut seen, mut level) = (BTreeSet::from([start]), vec![start]);
+        let mut seen = BTreeSet::from([start]);
+        let mut level = vec![start];
         for _ in 0..=MAX_CHAIN_LINKS {
             level = level
                 .iter()
@@ -164,7 +166,9 @@ impl Domain {
             members.map(|(line, member, group)| (line, Change::assign(subject(member), MEMBER, subject(group))));
         let rules = |allowing: bool| self.rules.iter().filter(move |(.., allows)| *allows == allowing);
         let bans = rules(false).map(|(line, [who, what, action], _)| {
-            let (subject, permission, target) = (subject(who), action.clone(), object(what));
+            let subject = subject(who);
+            let permission = action.clone();
+            let target = object(what);
             let ban = Override {
                 subject,
                 subject_role: None,

@@ -21,7 +21,8 @@ pub(super) struct Model {
 
 impl Model {
     pub fn read(text: &Text) -> Result<Self> {
-        let (mut entries, source) = (BTreeMap::new(), text.whole()?.replace("\\\n", " "));
+        let mut entries = BTreeMap::new();
+        let source = text.whole()?.replace("\\\n", " ");
         for line in source.lines().map(|line| line.split(['#', ';']).next().unwrap_or_default().trim()) {
             if let Some((key, value)) = line.split_once('=') {
                 entries.insert(key.trim().to_owned(), value.split_whitespace().collect::<String>());
@@ -46,7 +47,8 @@ impl Model {
         };
         let mut model =
             Self { has_domains: has("dom"), subject_roles: None, resource_roles: None, denies, fields: fields.clone() };
-        let (mut matched, domain) = (BTreeSet::new(), if model.has_domains { ",r.dom" } else { "" });
+        let mut matched = BTreeSet::new();
+        let domain = if model.has_domains { ",r.dom" } else { "" };
         for term in entry("m")?.split("&&") {
             let field = ["sub", "dom", "obj", "act"].into_iter().find(|field| {
                 let relation = term

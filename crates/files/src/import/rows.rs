@@ -18,7 +18,8 @@ pub(super) enum Split {
 
 pub(super) fn split(row: &str, delimiter: char) -> Split {
     let is_padding = |c: char| c != delimiter && (c.is_whitespace() || c == '\u{feff}');
-    let (mut cells, mut rest) = (Vec::new(), row);
+    let mut cells = Vec::new();
+    let mut rest = row;
     loop {
         rest = rest.trim_start_matches(is_padding);
         let mut quoted = None::<String>;

@@ -6,8 +6,8 @@ use grantlog_api::{Assignment, Change};
 use super::Lines;
 use super::rows::{Split, rows, split};
 use crate::dates::Dates;
-use crate::text::Text;
 use crate::hints::did_you_mean;
+use crate::text::Text;
 
 const COLUMNS: [&str; 6] = ["subject", "role", "target", "subject_role", "starts_at", "expires_at"];
 const REQUIRED: usize = 3;

@@ -118,7 +118,8 @@ impl Expectation {
     }
 
     fn check(&self, view: &View, expect: Expect) -> Result<Vec<Mismatch>> {
-        let (subject, permission) = (needed(&self.subject, "subject")?, needed(&self.permission, "permission")?);
+        let subject = needed(&self.subject, "subject")?;
+        let permission = needed(&self.permission, "permission")?;
         let (reason, why) = view.explain(subject, permission, self.resource.as_deref())?;
         let (expected, is_met) = match expect {
             Expect::Allow => ("allow", reason.allows()),
@@ -129,8 +130,11 @@ impl Expectation {
     }
 
     fn list(&self, view: &View, list: List, expected: &BTreeSet<String>) -> Result<Vec<Mismatch>> {
-        let (subject, permission) = (|| needed(&self.subject, "subject"), || needed(&self.permission, "permission"));
-        let (kind, resource, all) = (|| needed(&self.type_name, "type"), self.resource.as_deref(), &Window::all());
+        let subject = || needed(&self.subject, "subject");
+        let permission = || needed(&self.permission, "permission");
+        let kind = || needed(&self.type_name, "type");
+        let resource = self.resource.as_deref();
+        let all = &Window::all();
         let page = match list {
             List::Permissions => view.list_permissions(subject()?, resource, all),
             List::Roles => view.list_roles(subject()?, resource, all),
@@ -138,7 +142,8 @@ impl Expectation {
             List::Subjects => view.list_subjects(resource, permission()?, kind()?, all),
             List::Holders => view.list_holders(resource, needed(&self.role, "role")?, kind()?, all),
         };
-        let (actual, mut mismatches) = (BTreeSet::from_iter(page?.items), Vec::new());
+        let actual = BTreeSet::from_iter(page?.items);
+        let mut mismatches = Vec::new();
         for item in expected.symmetric_difference(&actual) {
             let why = match list {
                 List::Permissions => view.explain(subject()?, item, resource).ok(),

@@ -51,7 +51,9 @@ impl<W: Write> PolicyWriter<W> {
 
 /// Whether a field says no more than its absence would.
 fn is_empty(value: &Value) -> bool {
-    matches!(value, Value::Null | Value::Bool(false)) || *value == Value::Array(Vec::new()) || *value == Value::Object(Map::new())
+    matches!(value, Value::Null | Value::Bool(false))
+        || *value == Value::Array(Vec::new())
+        || *value == Value::Object(Map::new())
 }
 
 fn is_member(change: &Change) -> bool {

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, anyhow};
 use grantlog_api::{
-    Assignment, Change, Effect, Inherit, Override, Permission, Properties, ResourceUpdate, RoleDefinition, Template, TypeRule,
+    Assignment, Change, Effect, Inherit, Override, Permission, Properties, ResourceUpdate, RoleDefinition, Template,
+    TypeRule,
 };
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -130,14 +131,18 @@ struct OverrideEntry {
 }
 
 impl From<AssignmentEntry> for Assignment {
-    fn from(AssignmentEntry { subject, subject_role, role, target, starts_at, expires_at, properties }: AssignmentEntry) -> Self {
+    fn from(
+        AssignmentEntry { subject, subject_role, role, target, starts_at, expires_at, properties }: AssignmentEntry,
+    ) -> Self {
         let [starts_at, expires_at] = [starts_at, expires_at].map(|date| date.map(|date| date.0));
         Self { subject, subject_role, role, target, starts_at, expires_at, properties }
     }
 }
 
 impl From<OverrideEntry> for Override {
-    fn from(OverrideEntry { subject, subject_role, permission, target, effect, starts_at, expires_at }: OverrideEntry) -> Self {
+    fn from(
+        OverrideEntry { subject, subject_role, permission, target, effect, starts_at, expires_at }: OverrideEntry,
+    ) -> Self {
         let [starts_at, expires_at] = [starts_at, expires_at].map(|date| date.map(|date| date.0));
         Self { subject, subject_role, permission, target, effect, starts_at, expires_at }
     }
@@ -163,7 +168,10 @@ impl TestData {
     fn into_changes(self) -> Vec<Located> {
         let resources = named(self.resources, |resource, body| {
             let Resource { parents, status, sealed, properties } = body.unwrap_or_default();
-            let (parents, status, sealed, properties) = (Some(parents), Some(status), Some(sealed), Some(properties));
+            let parents = Some(parents);
+            let status = Some(status);
+            let sealed = Some(sealed);
+            let properties = Some(properties);
             Change::PutResource(ResourceUpdate { resource, parents, status, sealed, properties })
         });
         let overrides = listed(self.overrides, |it| Change::PutOverride(it.into()));
@@ -184,8 +192,13 @@ impl PolicyFile {
         let templates = named(self.templates, |name, grants| {
             Change::PutTemplate(Template { name, assignments: grants.into_iter().map(Into::into).collect() })
         });
-        let sections = Sections { resources: self.resources.is_some(), assignments: self.assignments.is_some(), overrides: self.overrides.is_some() };
-        let (assignments, overrides) = (self.assignments.unwrap_or_default(), self.overrides.unwrap_or_default());
+        let sections = Sections {
+            resources: self.resources.is_some(),
+            assignments: self.assignments.is_some(),
+            overrides: self.overrides.is_some(),
+        };
+        let assignments = self.assignments.unwrap_or_default();
+        let overrides = self.overrides.unwrap_or_default();
         let data =
             TestData { resources: self.resources.unwrap_or_default(), assignments, overrides, ..TestData::default() }
                 .into_changes();

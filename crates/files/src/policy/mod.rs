@@ -66,15 +66,10 @@ impl Policy {
     pub fn blame(&self, changes: &[Located], error: grantlog_api::Error, roles: &[String]) -> anyhow::Error {
         let Some(located) = error.index.and_then(|index| changes.get(index)) else { return error.into() };
         let named = roles_named_by(&located.change);
-        match named
-            .into_iter()
-            .find(|role| error.code == Code::UnknownRole && !roles.iter().any(|known| known == role))
+        match named.into_iter().find(|role| error.code == Code::UnknownRole && !roles.iter().any(|known| known == role))
         {
-            Some(typed) => {
-                self.at(located.line, unknown_role(typed, roles.iter().map(String::as_str)))
-            }
+            Some(typed) => self.at(located.line, unknown_role(typed, roles.iter().map(String::as_str))),
             None => self.at(located.line, error),
         }
     }
 }
-

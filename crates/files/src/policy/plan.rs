@@ -58,13 +58,14 @@ fn plain_member() -> RoleDefinition {
 pub fn plan(policy: &Policy, stored: Vec<Change>, mode: Mode) -> Result<Vec<Located>> {
     let mut stored: BTreeMap<_, _> =
         stored.into_iter().filter_map(|change| Some((identity(&change)?, change))).collect();
-    let (mut plan, now) = (Vec::new(), Time::from(SystemTime::now()));
+    let mut plan = Vec::new();
+    let now = Time::from(SystemTime::now());
     for Located { line, change } in policy.definitions.iter().chain(&policy.data) {
         let old = identity(change).and_then(|identity| stored.remove(&identity));
         let new = match (change.clone(), &old) {
             (Change::PutRole(new), Some(Change::PutRole(old))) => {
-                let (is_same, is_ours) =
-                    (managed_by(&new, None) == managed_by(old, None), manager(old).as_ref() == Some(&policy.name));
+                let is_same = managed_by(&new, None) == managed_by(old, None);
+                let is_ours = manager(old).as_ref() == Some(&policy.name);
                 if mode.shared && !mode.overwrite && !is_ours && !is_same && *old != plain_member() {
                     let cause = format!(
                         "the tenant has a role {:?} of its own: rename one of them, or pass --overwrite",
@@ -111,7 +112,8 @@ pub fn plan(policy: &Policy, stored: Vec<Change>, mode: Mode) -> Result<Vec<Loca
 
 /// The resources that the policy names anywhere, and the types of those under `resources`.
 fn mentions(policy: &Policy) -> (BTreeSet<&str>, BTreeSet<&str>) {
-    let (mut names, mut types) = (BTreeSet::<&String>::new(), BTreeSet::new());
+    let mut names = BTreeSet::<&String>::new();
+    let mut types = BTreeSet::new();
     for located in policy.definitions.iter().chain(&policy.data) {
         match &located.change {
             Change::PutResource(it) => {
@@ -145,7 +147,10 @@ fn removal(stored: Change) -> Option<Change> {
             target: it.target,
         }),
         Change::PutOverride(it) => {
-            let (subject, subject_role, permission, target) = (it.subject, it.subject_role, it.permission, it.target);
+            let subject = it.subject;
+            let subject_role = it.subject_role;
+            let permission = it.permission;
+            let target = it.target;
             Change::DeleteOverride(OverrideName { subject, subject_role, permission, target })
         }
         _ => return None,

@@ -102,4 +102,3 @@ impl<'de> Deserialize<'de> for Date {
             .map_err(|why| de::Error::custom(why.replace("pass --date-order dmy or mdy", "write it as 2027-03-04")))
     }
 }
-

@@ -15,8 +15,8 @@ use grantlog_projection::Projection;
 use serde_json::json;
 
 use super::commit::{Authorship, access_lines, preview};
-use super::show;
 use super::file_flags::read_policy;
+use super::show;
 use crate::remote::batches::Batches;
 use crate::remote::{Remote, revision, stored};
 use crate::terminal::{STRONG, ask, can_ask, complain, describe, plural, say, styled};
@@ -66,7 +66,8 @@ impl Apply {
             policy.sections == Sections::NONE,
             "--all-tenants takes only definitions: move the file's data to test_data"
         );
-        let (client, mut failed) = (remote.client()?, Vec::new());
+        let client = remote.client()?;
+        let mut failed = Vec::new();
         let tenants = client.tenants().to_vec().await?;
         // A tenant that matches already needs nothing, so an interrupted rollout can simply be run again.
         for info in &tenants {

@@ -37,8 +37,9 @@ pub(super) fn parse_properties(text: &str) -> Result<Properties, serde_json::Err
 impl Assign {
     pub async fn run(self, remote: &Remote) -> Result<()> {
         let Unassign { subject, role, target, seat: SubjectRole { subject_role }, commit } = self.name;
-        let (starts_at, expires_at, properties) =
-            (self.times.starts, self.times.expires, self.properties.unwrap_or_default());
+        let starts_at = self.times.starts;
+        let expires_at = self.times.expires;
+        let properties = self.properties.unwrap_or_default();
         commit
             .send(
                 remote,

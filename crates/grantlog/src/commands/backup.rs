@@ -13,8 +13,8 @@ use grantlog_store::backup::{self, Backup as BackupReader, Extent, Flaw};
 use grantlog_store::{FILE_NAME, Store};
 use tempfile::NamedTempFile;
 
-use super::show;
 use super::disk::{CACHE_BYTES, draft_of, finish, open, open_existing};
+use super::show;
 use crate::remote::Remote;
 use crate::settings::default_data_dir;
 use crate::terminal::{Safe, note, plural, say};
@@ -51,7 +51,8 @@ async fn download(
     chunks: impl Stream<Item = Result<impl AsRef<[u8]>, grantlog_client::Error>>,
     draft: &NamedTempFile,
 ) -> Result<()> {
-    let (mut chunks, mut out) = (std::pin::pin!(chunks), BufWriter::new(draft.as_file()));
+    let mut chunks = std::pin::pin!(chunks);
+    let mut out = BufWriter::new(draft.as_file());
     while let Some(chunk) = chunks.try_next().await.context("the backup broke off; the server's log may say why")? {
         out.write_all(chunk.as_ref())?;
     }
@@ -60,7 +61,8 @@ async fn download(
 
 /// Reads a backup back, and gives it its name. One with flaws is kept, since it has the other tenants.
 fn keep(draft: NamedTempFile, file: &Path) -> Result<()> {
-    let (mut written, mut records) = (BackupReader::open(BufReader::new(draft.reopen()?))?, 0u64);
+    let mut written = BackupReader::open(BufReader::new(draft.reopen()?))?;
+    let mut records = 0u64;
     while written.next_record()?.is_some() {
         records += 1;
     }

@@ -27,7 +27,8 @@ pub(super) struct Authorship {
 impl Authorship {
     pub fn write(&self, changes: impl IntoIterator<Item = Change>) -> Write {
         let mut write = Write::new(changes);
-        (write.actor, write.reason) = (self.actor.clone(), self.reason.clone());
+        write.actor = self.actor.clone();
+        write.reason = self.reason.clone();
         write
     }
 }
@@ -69,7 +70,8 @@ impl Commit {
         let tenant = if self.dry_run { remote.tenant().await? } else { remote.tenant_to_write().await? };
         let roles = roles_named_by(&change).into_iter().map(String::from).collect::<Vec<_>>();
         let mut write = self.authorship.write([change]);
-        (write.on_behalf_of, write.expected_revision) = (self.on_behalf_of, self.expected_revision);
+        write.on_behalf_of = self.on_behalf_of;
+        write.expected_revision = self.expected_revision;
         let outcome = if self.dry_run { preview(&tenant, write, remote.json).await } else { tenant.write(write).await };
         match outcome {
             Ok(written) => _ = show(remote, &written, words),
@@ -103,7 +105,8 @@ pub(super) async fn paged_preview<R: Paged + Clone, F: Future<Output = Result<Wr
         let page = send(dry_run.clone()).await?.preview;
         let (access, next): (Vec<AccessChange>, _) = page.map(|page| (page.access, page.next)).unwrap_or_default();
         preview.access.extend(access);
-        (preview.truncated, preview.next) = (next.is_some(), next);
+        preview.truncated = next.is_some();
+        preview.next = next;
     }
     Ok(written)
 }

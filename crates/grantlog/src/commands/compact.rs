@@ -7,8 +7,8 @@ use bytesize::ByteSize;
 use grantlog_store::FILE_NAME;
 use serde_json::json;
 
-use super::show;
 use super::disk::open_existing;
+use super::show;
 use crate::remote::Remote;
 use crate::settings::default_data_dir;
 

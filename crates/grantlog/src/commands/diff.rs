@@ -71,8 +71,10 @@ impl AccessFilter {
         };
         let diff = |resource_type| {
             let mut diff = grantlog_api::Diff::new(from, self.subject_type()).to(to).limit(10_000);
-            (diff.resource_type, diff.permission) = (resource_type, self.permission.clone());
-            (diff.subject, diff.resource) = (self.subject.clone(), self.resource.clone());
+            diff.resource_type = resource_type;
+            diff.permission = self.permission.clone();
+            diff.subject = self.subject.clone();
+            diff.resource = self.resource.clone();
             diff
         };
         Ok(types.into_iter().map(diff).filter(|diff| diff.resource.is_none() || diff.resource_type.is_some()).collect())
@@ -96,7 +98,8 @@ async fn types_since(tenant: &Tenant, revision: u64) -> Result<BTreeSet<String>>
 impl Diff {
     pub async fn run(self, remote: &Remote) -> Result<()> {
         let tenant = remote.tenant().await?;
-        let (from, to) = (revision(&tenant, Some(self.from)).await?, revision(&tenant, self.to).await?);
+        let from = revision(&tenant, Some(self.from)).await?;
+        let to = revision(&tenant, self.to).await?;
         let diffs = self.filter.diffs(&tenant, from, to).await?;
         show_all(remote, stream::iter(diffs).flat_map(|diff| tenant.diff(diff)), describe::access).await
     }

@@ -7,8 +7,8 @@ use anyhow::Result;
 use futures_util::{StreamExt, TryStreamExt};
 use grantlog_files::policy::{PolicyWriter, Sections};
 
-use super::disk::{draft_of, finish};
 use super::diff::AccessFilter;
+use super::disk::{draft_of, finish};
 use super::review;
 use crate::remote::{At, Remote, stored};
 use crate::terminal::{note, say_bytes};
@@ -75,17 +75,16 @@ impl Export {
         let tenant = remote.tenant().await?;
         let revision = self.at.revision(&tenant).await?;
         let sections = if self.definitions_only { Sections::NONE } else { Sections::ALL };
-        let mut changes = stored::definitions(&tenant, revision)
-            .chain(stored::data(&tenant, revision, sections))
-            .boxed();
+        let mut changes =
+            stored::definitions(&tenant, revision).chain(stored::data(&tenant, revision, sections)).boxed();
         match self.format {
             Format::Review => review::write(&tenant, revision, &self.filter, out).await?,
             Format::Yaml => {
-let mut policy = PolicyWriter::new(out);
-while let Some(change) = changes.try_next().await? {
-policy.write(&change)?;
-}
-}
+                let mut policy = PolicyWriter::new(out);
+                while let Some(change) = changes.try_next().await? {
+                    policy.write(&change)?;
+                }
+            }
             Format::Jsonl => {
                 while let Some(change) = changes.try_next().await? {
                     writeln!(out, "{}", serde_json::to_string(&change)?)?;
@@ -95,4 +94,3 @@ policy.write(&change)?;
         Ok(revision)
     }
 }
-

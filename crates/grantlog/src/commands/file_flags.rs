@@ -65,6 +65,10 @@ pub(super) struct CasbinFlags {
 
 impl CasbinFlags {
     pub fn types(&self) -> casbin::Types {
-        casbin::Types { subject_type: self.subject_type.clone(), group_type: self.group_type.clone(), resource_type: self.resource_type.clone() }
+        casbin::Types {
+            subject_type: self.subject_type.clone(),
+            group_type: self.group_type.clone(),
+            resource_type: self.resource_type.clone(),
+        }
     }
 }

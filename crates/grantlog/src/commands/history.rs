@@ -34,7 +34,9 @@ pub(super) struct Events {
 impl History {
     pub async fn run(self, remote: &Remote) -> Result<()> {
         let mut find = FindHistory::new();
-        (find.subject, find.role, find.target) = (self.filter.subject, self.filter.role, self.filter.target);
+        find.subject = self.filter.subject;
+        find.role = self.filter.role;
+        find.target = self.filter.target;
         show_all(remote, remote.tenant().await?.history(find), assignment_history).await
     }
 }
@@ -42,8 +44,13 @@ impl History {
 impl Events {
     pub async fn run(self, remote: &Remote) -> Result<()> {
         let mut find = FindEvents::new();
-        (find.subject, find.role, find.target) = (self.filter.subject, self.filter.role, self.filter.target);
-        (find.after, find.actor, find.since, find.until) = (self.after, self.actor, self.since, self.until);
+        find.subject = self.filter.subject;
+        find.role = self.filter.role;
+        find.target = self.filter.target;
+        find.after = self.after;
+        find.actor = self.actor;
+        find.since = self.since;
+        find.until = self.until;
         show_all(remote, remote.tenant().await?.events(find), commit).await
     }
 }

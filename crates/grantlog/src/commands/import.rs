@@ -15,8 +15,8 @@ use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::json;
 
 use super::commit::Authorship;
-use super::show;
 use super::file_flags::{CasbinFlags, DateFlags, open_text};
+use super::show;
 use crate::remote::batches::Batches;
 use crate::remote::{self, Remote, stored};
 use crate::terminal::{note, plural};
@@ -82,7 +82,8 @@ impl Import {
             }
             None => BTreeMap::from([(None, None)]),
         };
-        let (client, mut parts) = (remote.client()?, Vec::new());
+        let client = remote.client()?;
+        let mut parts = Vec::new();
         for (domain, changes) in sources {
             let tenant = if let Some(name) = &domain { client.tenant(name)? } else { remote.tenant().await? };
             let is_new = (domain.is_some() || remote.may_create(&tenant)) && !remote::exists(&tenant).await?;
@@ -90,7 +91,8 @@ impl Import {
         }
         ensure!(parts.iter().any(|part| part.count > 0), "{} holds nothing to import", text.name);
         for part in parts {
-            let (tenant, changes) = (part.tenant.name().to_owned(), part.count);
+            let tenant = part.tenant.name().to_owned();
+            let changes = part.count;
             let done = if self.dry_run { None } else { Some(self.send(&text, part).await?) };
             let outcome = json!({"tenant": tenant, "changes": changes, "events": done.map(|it| it.0), "revision": done.map(|it| it.1)});
             let changes = plural(changes, "change");
@@ -120,8 +122,8 @@ impl Import {
                 stored::definitions(&part.tenant, remote::revision(&part.tenant, None).await?).try_collect().await?
             }
         };
-        let (mut inspection, progress) =
-            (Inspection::new(&definitions)?, progress(None, "checking {human_pos} lines")?);
+        let mut inspection = Inspection::new(&definitions)?;
+        let progress = progress(None, "checking {human_pos} lines")?;
         for line in progress.wrap_iter(self.lines(text, &part.changes)?) {
             let (number, change) = line.context("nothing was written")?;
             inspection.see(number, change);

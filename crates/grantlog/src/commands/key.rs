@@ -44,7 +44,9 @@ impl Key {
         match self {
             Self::Create { name, scope, expires, authorship } => {
                 let mut request = CreateKey::new(name, scope);
-                (request.expires_at, request.actor, request.reason) = (expires, authorship.actor, authorship.reason);
+                request.expires_at = expires;
+                request.actor = authorship.actor;
+                request.reason = authorship.reason;
                 let made = remote.tenant_to_write().await?.create_key(request).await?;
                 show(remote, &made, |made| made.secret.0.clone());
                 note(format_args!("made the key {}; its secret cannot be shown again", made.key.id));
@@ -59,7 +61,8 @@ impl Key {
                     bail!("{} keys have that ID or name: `grantlog key list` shows the IDs", keys.len())
                 };
                 let mut request = RevokeKey::new();
-                (request.actor, request.reason) = (authorship.actor, authorship.reason);
+                request.actor = authorship.actor;
+                request.reason = authorship.reason;
                 tenant.revoke_key(key.id, request).await?;
                 show(remote, key, |key| format!("Revoked {}.", Safe(&key.name)));
             }

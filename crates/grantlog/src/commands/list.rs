@@ -87,7 +87,8 @@ pub(super) struct AssignmentFilter {
 
 impl List {
     pub async fn run(self, remote: &Remote) -> Result<()> {
-        let (tenant, mut typed_roles) = (remote.tenant().await?, Vec::new());
+        let tenant = remote.tenant().await?;
+        let mut typed_roles = Vec::new();
         let names = match self {
             Self::Permissions(OfSubject { subject, resource, at }) => {
                 let mut request = at.on(ListPermissions::new(subject));
@@ -111,12 +112,15 @@ impl List {
             }
             Self::Holders { role, on } => {
                 let mut request = on.at.on(ListHolders::new(&role, on.type_name));
-                (request.resource, typed_roles) = (on.resource, vec![role]);
+                request.resource = on.resource;
+                typed_roles = vec![role];
                 tenant.list_holders(request)
             }
             Self::Assignments { filter, at } => {
                 let mut find = at.on(FindAssignments::new());
-                (find.subject, find.role, find.target) = (filter.subject, filter.role, filter.target);
+                find.subject = filter.subject;
+                find.role = filter.role;
+                find.target = filter.target;
                 let words = |it: &grantlog_api::AssignmentFact| {
                     Safe(describe::assignment(&it.of) + &describe::period(it.period)).to_string()
                 };

@@ -49,8 +49,8 @@ pub(super) struct Put {
 
 impl Put {
     async fn run(self, remote: &Remote, effect: Effect) -> Result<()> {
-        let (Name { subject, permission, target, seat: SubjectRole { subject_role }, commit }, Times { starts, expires }) =
-            (self.name, self.times);
+        let Name { subject, permission, target, seat: SubjectRole { subject_role }, commit } = self.name;
+        let Times { starts, expires } = self.times;
         let new = grantlog_api::Override {
             subject,
             subject_role,
@@ -76,7 +76,8 @@ impl Override {
             }
             Self::List { subject, target, at } => {
                 let mut find = at.on(FindOverrides::new());
-                (find.subject, find.target) = (subject, target);
+                find.subject = subject;
+                find.target = target;
                 let overrides = remote.tenant().await?.overrides(find);
                 show_all(remote, overrides, |it| {
                     Safe(describe::override_(&it.of, Some(it.effect)) + &describe::period(it.period)).to_string()

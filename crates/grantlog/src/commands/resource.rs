@@ -66,8 +66,8 @@ impl Resource {
     pub async fn run(self, remote: &Remote) -> Result<()> {
         match self {
             Self::Put { resource, parent, no_parents, status, no_status, sealed, unsealed, properties, commit } => {
-                let (parents, status) =
-                    (parent.or(no_parents.then(Vec::new)), status.map(Some).or(no_status.then_some(None)));
+                let parents = parent.or(no_parents.then(Vec::new));
+                let status = status.map(Some).or(no_status.then_some(None));
                 let sealed = (sealed || unsealed).then_some(sealed);
                 commit
                     .send(remote, Change::PutResource(ResourceUpdate { resource, parents, status, sealed, properties }))
@@ -77,7 +77,9 @@ impl Resource {
             Self::Delete { resource, commit } => commit.send(remote, Change::DeleteResource { resource }).await,
             Self::List { type_name, parent, search, at } => {
                 let mut find = at.on(FindResources::new());
-                (find.type_name, find.parent, find.search) = (type_name, parent, search);
+                find.type_name = type_name;
+                find.parent = parent;
+                find.search = search;
                 show_all(remote, remote.tenant().await?.resources(find), words).await
             }
         }

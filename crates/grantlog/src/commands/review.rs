@@ -81,9 +81,10 @@ fn grounds(ground: Ground) -> Option<[String; 9]> {
         Vec::from_iter(ground.seats.iter().map(|seat| format!("{} of {}", seat.role, seat.resource))).join(" > ");
     // A seat on the way can end the access before the grant itself does.
     let ends = ground.seats.iter().filter_map(|seat| seat.assignment.period.expires_at).chain(period.expires_at).min();
-    let (stamp, expires_at) = (ground.granted?, ends.map(|at| at.to_string()).unwrap_or_default());
-    let (by, reason) =
-        (stamp.origin.actor.or(stamp.origin.on_behalf_of).unwrap_or_default(), stamp.origin.reason.unwrap_or_default());
+    let stamp = ground.granted?;
+    let expires_at = ends.map(|at| at.to_string()).unwrap_or_default();
+    let by = stamp.origin.actor.or(stamp.origin.on_behalf_of).unwrap_or_default();
+    let reason = stamp.origin.reason.unwrap_or_default();
     Some([
         role,
         subject,
@@ -100,7 +101,8 @@ fn grounds(ground: Ground) -> Option<[String; 9]> {
 /// Puts an apostrophe before whatever a spreadsheet could run. That is at the start of the cell, and also after a
 /// comma or semicolon, since a spreadsheet set to the other delimiter starts a cell there.
 fn defuse(cell: &str) -> String {
-    let (mut safe, mut at_start) = (String::with_capacity(cell.len()), true);
+    let mut safe = String::with_capacity(cell.len());
+    let mut at_start = true;
     for character in cell.chars() {
         if at_start && "=+-@＝＋－＠".contains(character) {
             safe.push('\'');

@@ -36,12 +36,16 @@ impl Serve {
     pub async fn run(self) -> Result<()> {
         let settings = self.settings.clone().complete()?;
         // Whatever can be wrong with the settings comes out before anything is made or logged.
-        let (options, http, tls, cluster) =
-            (settings.engine()?, settings.http()?, settings.tls()?, settings.cluster(&self.settings)?);
+        let options = settings.engine()?;
+        let http = settings.http()?;
+        let tls = settings.tls()?;
+        let cluster = settings.cluster(&self.settings)?;
         settings.given_root_keys()?;
         let [interrupts, terminations, hangups] =
             [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()].map(signal);
-        let (interrupts, terminations, hangups) = (interrupts?, terminations?, hangups?);
+        let interrupts = interrupts?;
+        let terminations = terminations?;
+        let hangups = hangups?;
         drop(rlimit::increase_nofile_limit(u64::MAX));
         let listen = settings.listen.as_deref().unwrap_or(DEFAULT_LISTEN);
         let listener = bind(listen).await.with_context(|| format!("cannot listen on {listen}"))?;

@@ -13,8 +13,8 @@ use grantlog_files::text::parse_encoding;
 use grantlog_projection::Projection;
 use serde_json::json;
 
-use super::show;
 use super::file_flags::read_policy;
+use super::show;
 use crate::remote::Remote;
 use crate::terminal::{BAD, Safe, styled, tree};
 
@@ -29,27 +29,27 @@ pub(super) struct Test {
 
 impl Test {
     pub async fn run(self, remote: &Remote) -> Result<ExitCode> {
-        let (mut passed, mut failed) = (0, 0);
+        let mut passed = 0;
+        let mut failed = 0;
         for path in &self.files {
             let policy = read_policy(path, self.encoding)?;
             let located = [&policy.definitions[..], &policy.data, &policy.test_data].concat();
-            let (mut state, changes) = (Projection::new(), Vec::from_iter(located.iter().map(|it| it.change.clone())));
+            let mut state = Projection::new();
+            let changes = Vec::from_iter(located.iter().map(|it| it.change.clone()));
             rehearse(&mut state, &changes)
                 .map_err(|error| policy.blame(&located, error, &Vec::from_iter(role_names(&located))))?;
             if policy.tests.is_empty() {
                 return Err(policy.at(0, "the policy is valid, but has no `tests` to run"));
             }
             for &(line, ref test) in &policy.tests {
-                let mismatches =
-                    test.run(&state, SystemTime::now().into()).map_err(|error| policy.at(line, error))?;
+                let mismatches = test.run(&state, SystemTime::now().into()).map_err(|error| policy.at(line, error))?;
                 let faults = Vec::from_iter(mismatches.iter().flat_map(lines));
                 if faults.is_empty() {
                     passed += 1;
                     continue;
                 }
                 failed += 1;
-                let failure =
-                    json!({"file": policy.file, "line": line, "test": test.to_string(), "failure": faults});
+                let failure = json!({"file": policy.file, "line": line, "test": test.to_string(), "failure": faults});
                 let place = format!("{}:{line}: {}", policy.file, test);
                 show(remote, &failure, |_| {
                     format!("{} {}\n  {}", styled(BAD, "FAILED"), Safe(place), faults.join("\n  "))
@@ -64,7 +64,9 @@ impl Test {
 /// What is wrong, and beneath it why.
 fn lines(mismatch: &Mismatch) -> Vec<String> {
     let (what, why) = match mismatch {
-        Mismatch::Answer { expected, reason, why } => (format!("expected {expected}, got {}", tree::verdict(*reason)), tree::lines(*reason, why)),
+        Mismatch::Answer { expected, reason, why } => {
+            (format!("expected {expected}, got {}", tree::verdict(*reason)), tree::lines(*reason, why))
+        }
         Mismatch::Item { name, is_missing, why } => {
             let word = if *is_missing { "missing" } else { "unexpected" };
             let why = why.as_ref().map(|(reason, why)| tree::lines(*reason, why));

@@ -27,16 +27,19 @@ pub(super) struct Watch {
 
 impl Watch {
     pub async fn run(self, remote: &Remote) -> Result<()> {
-        let (tenant, count) = (remote.tenant().await?, self.count.unwrap_or(usize::MAX));
+        let tenant = remote.tenant().await?;
+        let count = self.count.unwrap_or(usize::MAX);
         if !self.access && !self.filter.is_given() {
             let mut request = grantlog_api::Watch::new();
             request.after = self.after;
             return follow(remote, tenant.watch(request).await?, count, history::commit).await;
         }
         let mut request = WatchAccess::new(self.filter.subject_type());
-        (request.after, request.resource_type) = (self.after, self.filter.resource_type());
-        (request.permission, request.subject, request.resource) =
-            (self.filter.permission, self.filter.subject, self.filter.resource);
+        request.after = self.after;
+        request.resource_type = self.filter.resource_type();
+        request.permission = self.filter.permission;
+        request.subject = self.filter.subject;
+        request.resource = self.filter.resource;
         let updates = tenant.watch_access(request).await?.try_filter(|update| future::ready(!update.items.is_empty()));
         follow(remote, updates, count, |update: &AccessUpdate| {
             let items = update.items.iter().map(|change| format!("\n  {}", describe::access(change)));

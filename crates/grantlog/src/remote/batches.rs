@@ -25,7 +25,8 @@ pub(crate) struct Batches {
 impl Batches {
     /// With a revision, no other write may come before or between the commits.
     pub fn new(tenant: Tenant, blank: Write, file: &str, revision: Option<u64>) -> Self {
-        let (is_guarded, revision) = (revision.is_some(), revision.unwrap_or_default());
+        let is_guarded = revision.is_some();
+        let revision = revision.unwrap_or_default();
         Self {
             tenant,
             blank,
@@ -52,8 +53,9 @@ impl Batches {
             write.expected_revision = self.is_guarded.then_some(self.revision);
             match self.tenant.write(write).await {
                 Ok(written) => {
-                    (self.revision, self.events, self.sent) =
-                        (written.revision, self.events + written.changed, self.sent + batch.len() as u64);
+                    self.revision = written.revision;
+                    self.events += written.changed;
+                    self.sent += batch.len() as u64;
                     self.waiting.drain(..batch.len());
                 }
                 Err(error) if error.code() == Some(Code::TooLarge) && batch.len() > 1 => self.size = batch.len() / 2,

@@ -30,17 +30,23 @@ pub(crate) fn data(tenant: &Tenant, revision: u64, sections: Sections) -> Change
     let assignments =
         tenant.assignments(FindAssignments::new().at_revision(revision).limit(PAGE)).map_ok(assignment).boxed();
     let overrides = tenant.overrides(FindOverrides::new().at_revision(revision).limit(PAGE)).map_ok(override_).boxed();
-    let wanted = [(sections.resources, resources), (sections.overrides, overrides), (sections.assignments, assignments)];
+    let wanted =
+        [(sections.resources, resources), (sections.overrides, overrides), (sections.assignments, assignments)];
     stream::iter(wanted.into_iter().filter_map(|(is_wanted, changes)| is_wanted.then_some(changes))).flatten().boxed()
 }
 
 fn resource(Resource { name, parents, status, sealed, properties, .. }: Resource) -> Change {
-    let (parents, status, sealed, properties) = (Some(parents), Some(status), Some(sealed), Some(properties));
+    let parents = Some(parents);
+    let status = Some(status);
+    let sealed = Some(sealed);
+    let properties = Some(properties);
     Change::PutResource(ResourceUpdate { resource: name, parents, status, sealed, properties })
 }
 
 fn assignment(AssignmentFact { of, period, properties, .. }: AssignmentFact) -> Change {
-    let (subject_role, starts_at, expires_at) = (of.subject_role, period.starts_at, period.expires_at);
+    let subject_role = of.subject_role;
+    let starts_at = period.starts_at;
+    let expires_at = period.expires_at;
     Change::Assign(Assignment {
         subject_role,
         starts_at,
@@ -51,7 +57,11 @@ fn assignment(AssignmentFact { of, period, properties, .. }: AssignmentFact) -> 
 }
 
 fn override_(OverrideFact { of, effect, period, .. }: OverrideFact) -> Change {
-    let (subject, subject_role, permission, target) = (of.subject, of.subject_role, of.permission, of.target);
-    let (starts_at, expires_at) = (period.starts_at, period.expires_at);
+    let subject = of.subject;
+    let subject_role = of.subject_role;
+    let permission = of.permission;
+    let target = of.target;
+    let starts_at = period.starts_at;
+    let expires_at = period.expires_at;
     Change::PutOverride(Override { subject, subject_role, permission, target, effect, starts_at, expires_at })
 }

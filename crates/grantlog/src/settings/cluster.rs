@@ -18,7 +18,8 @@ impl Settings {
             return Ok(None);
         }
         ensure!(self.nats_replicas.is_none_or(|replicas| replicas.0 <= 5), "nats_replicas must be from 1 to 5");
-        let (given, last_good) = (given.clone(), Mutex::new(self.nats_access()?));
+        let given = given.clone();
+        let last_good = Mutex::new(self.nats_access()?);
         // The file may have a new password by now. If it has become unreadable, that is no reason to stay cut off.
         let access = move || {
             let mut access = last_good.lock().unwrap_or_else(PoisonError::into_inner);

@@ -36,7 +36,8 @@ pub(crate) fn period(period: Period) -> String {
 
 pub(crate) fn stamp(Stamp { revision, time: at, origin }: &Stamp) -> String {
     let part = |word, text: &Option<String>| text.as_ref().map(|text| format!("{word}{text}")).unwrap_or_default();
-    let (actor, delegate) = (part(" by ", &origin.actor), part(" on behalf of ", &origin.on_behalf_of));
+    let actor = part(" by ", &origin.actor);
+    let delegate = part(" on behalf of ", &origin.on_behalf_of);
     format!("revision {revision} at {}{actor}{delegate}{}", time(*at), part(": ", &origin.reason))
 }
 
@@ -56,7 +57,9 @@ pub(crate) fn role(role: &Role) -> String {
 /// Styled, and safe to print.
 #[deny(clippy::wildcard_enum_match_arm)]
 pub(crate) fn event(event: &Event) -> String {
-    let (added, removed, changed) = ((GOOD, '+'), (BAD, '-'), (CHANGED, '~'));
+    let added = (GOOD, '+');
+    let removed = (BAD, '-');
+    let changed = (CHANGED, '~');
     let ((style, sign), text) = match event {
         Event::RolePut(it) => (changed, format!("role {}", role(it))),
         Event::RoleDeleted { name, cascade } => {

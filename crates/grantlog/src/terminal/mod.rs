@@ -119,4 +119,3 @@ pub(crate) fn plural(count: impl TryInto<u64>, noun: &str) -> String {
         count => format!("{count} {noun}s"),
     }
 }
-

@@ -1,10 +1,10 @@
 //! Access evaluations.
 
 use axum::response::Response;
-use grantlog_engine::serving;
 use grantlog_api::{CheckBatch, Error, Question, Reason, Result};
 use grantlog_domain::field::is_false;
 use grantlog_domain::names::{self, MAX_NAME_BYTES};
+use grantlog_engine::serving;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -115,7 +115,8 @@ fn failed(error: &Error) -> Answer {
 async fn decide(call: &Call, entries: &[Result<Question>], stop_at: Option<bool>) -> Result<Vec<Answer>> {
     let tenant = call.tenant()?;
     let decided = tenant.check_batch(&CheckBatch::new(entries.iter().flatten().cloned())).await?;
-    let (mut results, mut answers) = (decided.results.iter(), Vec::new());
+    let mut results = decided.results.iter();
+    let mut answers = Vec::new();
     for entry in entries {
         let answer = match entry.as_ref().map(|question| (question, results.next())) {
             Ok((question, Some(result))) => {

@@ -98,7 +98,7 @@ impl Search {
 async fn list(tenant: &Tenant, asked: &Asked, limit: u32, cursor: Option<String>) -> Result<Names> {
     fn paged<R: Paged>(mut request: R, limit: u32, cursor: Option<String>) -> R {
         *request.limit_mut() = Some(limit);
-*request.cursor_mut() = cursor;
+        *request.cursor_mut() = cursor;
         request
     }
     let name = |(kind, id): &(String, String)| join((kind, id));

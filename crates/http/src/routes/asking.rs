@@ -52,7 +52,8 @@ where
 }
 
 async fn check(call: Call) -> Result<Response> {
-    let (tenant, check): (_, Check) = (call.tenant()?, call.json().await?);
+    let tenant = call.tenant()?;
+    let check: Check = call.json().await?;
     let checked = tenant.check(&check).await?;
     if let Some(log) = &call.app.decision_log {
         log.record(
@@ -66,7 +67,8 @@ async fn check(call: Call) -> Result<Response> {
 }
 
 async fn check_batch(call: Call) -> Result<Response> {
-    let (tenant, batch): (_, CheckBatch) = (call.tenant()?, call.json().await?);
+    let tenant = call.tenant()?;
+    let batch: CheckBatch = call.json().await?;
     let decided = tenant.check_batch(&batch).await?;
     if let Some(log) = &call.app.decision_log {
         for (check, result) in batch.checks.iter().zip(&decided.results) {

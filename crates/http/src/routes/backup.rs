@@ -9,8 +9,8 @@ use axum::http::Method;
 use axum::response::Response;
 use bytes::Bytes;
 use futures_util::stream;
-use grantlog_engine::serving;
 use grantlog_api::{Code, Error, FindTenants, RestoreTenant, Restored, Result, TakeBackup, Verification};
+use grantlog_engine::serving;
 use http_body_util::BodyExt;
 use tokio::io::AsyncWriteExt;
 use tokio::runtime::Handle;
@@ -75,7 +75,8 @@ impl Write for Chunks {
 }
 
 async fn backup(call: Call) -> Result<Response> {
-    let (request, engine) = (call.query()?, call.app.engine.clone());
+    let request = call.query()?;
+    let engine = call.app.engine.clone();
     download(&call.app, move |out| serving::backup_as(&engine, &request, out))
 }
 
@@ -104,7 +105,8 @@ fn download(app: &App, write: impl FnOnce(&mut BufWriter<Chunks>) -> Result<()> 
 async fn restore_tenant(call: Call) -> Result<Response> {
     let mut upload = std::mem::take(&mut *call.upload.lock());
     let receiving = async {
-        let (request, permit) = (call.query()?, permit(&call.app)?);
+        let request = call.query()?;
+        let permit = permit(&call.app)?;
         serving::admit_restore(call.tenant()?, &request).await?;
         Ok((request, receive(&call.app, &mut upload).await?, permit))
     };
@@ -120,7 +122,8 @@ async fn restore_tenant(call: Call) -> Result<Response> {
 /// Keeps an upload on the disk, where it may take a third of the room: the restored log needs as much again.
 async fn receive(app: &App, upload: &mut Body) -> Result<File> {
     let options = &app.options;
-    let limit = options.max_restore_bytes.min(serving::status(&app.engine).disk_free_bytes.map_or(u64::MAX, |free| free / 3));
+    let limit =
+        options.max_restore_bytes.min(serving::status(&app.engine).disk_free_bytes.map_or(u64::MAX, |free| free / 3));
     let disk_failed = |error: io::Error| -> Error {
         Code::Unavailable.because(format!("the backup cannot be kept on the disk: {error}"))
     };
@@ -150,7 +153,8 @@ async fn receive(app: &App, upload: &mut Body) -> Result<File> {
 }
 
 async fn verify(call: Call) -> Result<Response> {
-    let (request, permit) = (call.query()?, permit(&call.app)?);
+    let request = call.query()?;
+    let permit = permit(&call.app)?;
     // The work goes on if its caller leaves, so the permit must too.
     let verifying = tokio::spawn(async move { (call.app.engine.verify(request).await, permit) });
     let (page, _) = verifying.await.map_err(|_| Code::Internal.because("the work was aborted"))?;

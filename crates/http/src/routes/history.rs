@@ -4,12 +4,12 @@ use axum::http::Method;
 use axum::response::Response;
 use bytes::Bytes;
 use futures_util::TryStreamExt;
-use grantlog_engine::serving;
 use grantlog_api::{AccessChange, AccessUpdate, Commit, Diff, Page, Result, Watch, WatchAccess};
+use grantlog_engine::serving;
 use schemars::{JsonSchema, SchemaGenerator};
 
-use crate::access::READ;
 use super::stored::find;
+use crate::access::READ;
 use crate::call::Call;
 use crate::outbox::FrameId;
 use crate::reply::{large_json, off_thread, to_json};

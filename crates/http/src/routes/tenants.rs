@@ -85,7 +85,8 @@ async fn create_tenant(call: Call) -> Result<Response> {
 }
 
 async fn write(call: Call) -> Result<Response> {
-    let (tenant, write) = (call.tenant()?, call.json().await?);
+    let tenant = call.tenant()?;
+    let write = call.json().await?;
     let written = match call.header("idempotency-key")? {
         Some(key) => tenant.write_once(write, key).await?,
         None => tenant.write(write).await?,
@@ -94,7 +95,8 @@ async fn write(call: Call) -> Result<Response> {
 }
 
 async fn revert(call: Call) -> Result<Response> {
-    let (tenant, request) = (call.tenant()?, call.json().await?);
+    let tenant = call.tenant()?;
+    let request = call.json().await?;
     let written = match call.header("idempotency-key")? {
         Some(key) => tenant.revert_once(request, key).await?,
         None => tenant.revert(request).await?,
@@ -103,7 +105,8 @@ async fn revert(call: Call) -> Result<Response> {
 }
 
 async fn create_key(call: Call) -> Result<Response> {
-    let (tenant, request) = (call.tenant()?, call.json().await?);
+    let tenant = call.tenant()?;
+    let request = call.json().await?;
     let made = match call.header("idempotency-key")? {
         Some(key) => tenant.create_key_once(request, key).await?,
         None => tenant.create_key(request).await?,

@@ -90,7 +90,8 @@ impl Server {
 
     /// Serves until `shutdown`, then ends the streams and lets the other requests finish.
     pub async fn serve(self, listener: TcpListener, shutdown: impl Future<Output = ()>) {
-        let (connections, closing) = (TaskTracker::new(), CancellationToken::new());
+        let connections = TaskTracker::new();
+        let closing = CancellationToken::new();
         tokio::select! {
             () = self.accept(listener, &connections, &closing) => {}
             () = self.upkeep(&connections) => {}

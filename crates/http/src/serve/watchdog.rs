@@ -57,7 +57,9 @@ impl Activity {
 
     /// Resolves once the connection is to be closed.
     pub async fn overdue(&self, options: &HttpOptions) {
-        let (mut requests, mut head_since, mut quiet_since) = (0, Instant::now(), Instant::now());
+        let mut requests = 0;
+        let mut head_since = Instant::now();
+        let mut quiet_since = Instant::now();
         loop {
             tokio::time::sleep((options.header_timeout / 4).min(LOOK_AT_LEAST_EVERY)).await;
             let mut streams = self.streams.lock();

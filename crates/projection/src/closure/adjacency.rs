@@ -19,7 +19,8 @@ pub(crate) struct PerRole<T> {
 
 impl<T> PerRole<T> {
     pub fn new(lists: impl Iterator<Item = impl IntoIterator<Item = T>>) -> Self {
-        let (mut starts, mut items) = (vec![0], Vec::new());
+        let mut starts = vec![0];
+        let mut items = Vec::new();
         for list in lists {
             items.extend(list);
             starts.push(items.len() as u32);
@@ -48,7 +49,8 @@ impl PerRole<RoleId> {
         let mut starts = vec![0; self.starts.len()];
         self.items.iter().for_each(|to| starts[to.index() + 1] += 1);
         (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
-        let (mut next, mut items) = (starts.clone(), vec![RoleId(0); self.items.len()]);
+        let mut next = starts.clone();
+        let mut items = vec![RoleId(0); self.items.len()];
         for from in (0..self.roles()).map(RoleId::at) {
             for to in self.of(from) {
                 items[next[to.index()] as usize] = from;
@@ -104,7 +106,8 @@ impl PerRole<RoleId> {
                 continue;
             }
             leader[first.index()] = first;
-            let (mut stack, mut previous) = (vec![first], first);
+            let mut stack = vec![first];
+            let mut previous = first;
             while let Some(role) = stack.pop() {
                 for &from in reversed.of(role) {
                     if leader[from.index()] == RoleId::NONE {
@@ -125,7 +128,8 @@ impl PerRole<RoleId> {
     }
 
     fn finishing_order(&self) -> Vec<RoleId> {
-        let (mut order, mut seen) = (Vec::new(), FixedBitSet::with_capacity(self.roles()));
+        let mut order = Vec::new();
+        let mut seen = FixedBitSet::with_capacity(self.roles());
         let mut path = Vec::new();
         for start in (0..self.roles()).map(RoleId::at) {
             if !seen.put(start.index()) {

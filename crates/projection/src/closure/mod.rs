@@ -20,7 +20,7 @@ use grantlog_domain::{Metered, Work};
 
 pub(crate) use self::catalogue::Catalogue;
 pub(crate) use self::feeders::Feeders;
-pub(crate) use self::role_graph::{SeatGivers, RoleGraph, roles_in};
+pub(crate) use self::role_graph::{RoleGraph, SeatGivers, roles_in};
 pub(crate) use self::seat_search::{SeatSearch, Sought, Trace};
 pub(crate) use self::seat_table::SeatTable;
 pub(crate) use self::seats::{Extent, Seats};

@@ -92,7 +92,8 @@ impl SeatTable {
     /// Keeps a subject's seats, if they fit the budget.
     pub fn keep(&self, node: NodeId, seats: &Seats, state: &State) {
         let Some(cell) = self.cell(node, state).filter(|cell| cell.entry.get().is_none()) else { return };
-        if seats.len() <= MAX_SEATS_ALWAYS_KEPT || self.pages(state).cache_budget.spend(seats.len() * size_of::<u64>()) {
+        if seats.len() <= MAX_SEATS_ALWAYS_KEPT || self.pages(state).cache_budget.spend(seats.len() * size_of::<u64>())
+        {
             cell.entry
                 .get_or_init(|| Box::new(Entry { every_of_type: state.every_of_type(node), seats: seats.compact() }));
         } else {

@@ -11,11 +11,11 @@ use std::rc::Rc;
 use foldhash::{HashMap, HashSet};
 use grantlog_domain::Metered;
 
+use super::comparison::{Comparison, Seat, SeatAtEnds};
 use super::ends::{ENDS, End, NodePair};
-use super::evaluator::{Evaluator, OnItself, Evaluators};
+use super::evaluator::{Evaluator, Evaluators, OnItself};
 use super::profile::Profile;
 use super::relevant::{FirstSteps, RelevantSeats};
-use super::comparison::{Comparison, Seat, SeatAtEnds};
 use crate::closure::Sought;
 use crate::state::{NodeId, SubjectKey};
 
@@ -141,7 +141,8 @@ impl<'a> Classes<'a> {
         if let Some(known) = self.divergences.get(&unsettled) {
             return Ok(known.clone());
         }
-        let divergences: Rc<[NodePair]> = self.comparison.divergences(&self.comparison.evaluator_of(&unsettled)?, usize::MAX)?.into();
+        let divergences: Rc<[NodePair]> =
+            self.comparison.divergences(&self.comparison.evaluator_of(&unsettled)?, usize::MAX)?.into();
         self.divergences.insert(unsettled, divergences.clone());
         Ok(divergences)
     }

@@ -14,8 +14,8 @@ use grantlog_domain::Metered;
 
 use super::ancestry::Ancestries;
 use super::ends::{ENDS, End, Ends, NodePair};
-use super::filter::Resources;
 use super::evaluator::{Evaluator, Evaluators};
+use super::filter::Resources;
 use super::profile::{Profile, Profiles};
 use super::region::Region;
 use crate::closure::{Extent, Seats};
@@ -142,14 +142,14 @@ impl<'a> Comparison<'a> {
     /// Whether the evidence differs on a target, or in what it passes down.
     pub fn differs_at(&self, evaluators: &Evaluators<'_, 'a>, pair: NodePair) -> Metered<bool> {
         let Some((end, slot)) = pair.nodes().next() else { return Ok(false) };
-        let differs_wide =
-            |below| Ok(differ(evaluators.ask(pair, |evaluator, end, node| evaluator.on_wide_target(end, node, below))?));
+        let differs_wide = |below| {
+            Ok(differ(evaluators.ask(pair, |evaluator, end, node| evaluator.on_wide_target(end, node, below))?))
+        };
         match self.ends().node(end, slot).class {
             _ if slot == NodeId::EVERYTHING => differs_wide(false),
             _ if self.ends().scope() == Resources::Tenant => Ok(false),
-            NodeClass::Resource => {
-                Ok(self.differs_on(evaluators, pair, Evaluator::evidence)? || self.passes_down_otherwise(evaluators, pair)?)
-            }
+            NodeClass::Resource => Ok(self.differs_on(evaluators, pair, Evaluator::evidence)?
+                || self.passes_down_otherwise(evaluators, pair)?),
             NodeClass::EveryOf => Ok(differs_wide(false)? || differs_wide(true)?),
             NodeClass::Type | NodeClass::Special | NodeClass::Vacant => Ok(false),
         }
@@ -181,7 +181,11 @@ impl<'a> Comparison<'a> {
 
     /// The names, sorted, of everything at or beneath the divergences on which the evidence differs. The
     /// empty name is the tenant itself.
-    pub fn beneath(&self, evaluators: &Evaluators<'_, 'a>, divergences: impl Iterator<Item = NodePair>) -> Metered<Vec<&'a str>> {
+    pub fn beneath(
+        &self,
+        evaluators: &Evaluators<'_, 'a>,
+        divergences: impl Iterator<Item = NodePair>,
+    ) -> Metered<Vec<&'a str>> {
         let ends = self.ends();
         let mut names = Vec::new();
         let mut pending = Vec::new();

@@ -140,8 +140,9 @@ impl<'a> Evaluator<'a> {
             return Ok(*known);
         }
         if self.ancestries_used.get() < MAX_ANCESTRIES_FOR_AN_EVALUATOR {
-            if let Some(profile) =
-                ends.work().attempt(ends.work().first_try_steps(STEPS_OF_A_SHORT_WALK), || self.walk_up(end, resource))?
+            if let Some(profile) = ends
+                .work()
+                .attempt(ends.work().first_try_steps(STEPS_OF_A_SHORT_WALK), || self.walk_up(end, resource))?
             {
                 return Ok(profile);
             }
@@ -257,7 +258,9 @@ impl<'p, 'a> Evaluators<'p, 'a> {
     /// The permissions gained and lost on whatever has this name. The empty name is the tenant itself.
     pub fn changes_on(&self, name: &str) -> Metered<Changes> {
         let evidence = if name.is_empty() {
-            self.ask(NodePair([Some(NodeId::EVERYTHING); 2]), |evaluator, end, node| evaluator.on_wide_target(end, node, false))?
+            self.ask(NodePair([Some(NodeId::EVERYTHING); 2]), |evaluator, end, node| {
+                evaluator.on_wide_target(end, node, false)
+            })?
         } else {
             self.ask_gated(NodePair(self.profiles.ends().named(name)), Evaluator::evidence)?
         };

@@ -12,13 +12,13 @@
 
 mod ancestry;
 mod classes;
+mod comparison;
 mod ends;
-mod filter;
 mod evaluator;
+mod filter;
 mod profile;
 mod region;
 mod relevant;
-mod comparison;
 mod subjects;
 mod touched;
 
@@ -26,11 +26,11 @@ use grantlog_domain::names::type_of;
 use grantlog_domain::{AccessChange, Metered, Result};
 
 use self::classes::Classes;
+use self::comparison::Comparison;
 use self::ends::Ends;
 pub use self::filter::{DiffFilter, Resources};
 use self::profile::Profiles;
 use self::region::Region;
-use self::comparison::Comparison;
 use crate::eval::View;
 use crate::page::{Page, PageBuilder, Window};
 use crate::position::Position;

@@ -228,7 +228,8 @@ impl<'a> Profiles<'a> {
     }
 
     pub fn union(&self, a: Profile, b: Profile) -> Metered<Profile> {
-        let (lesser, greater) = (a.min(b), a.max(b));
+        let lesser = a.min(b);
+        let greater = a.max(b);
         if lesser == Profile::EMPTY || lesser == greater {
             return Ok(greater);
         }

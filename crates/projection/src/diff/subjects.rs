@@ -2,8 +2,8 @@
 
 use grantlog_domain::Metered;
 
-use super::ends::{ENDS, End};
 use super::comparison::{Comparison, Seat};
+use super::ends::{ENDS, End};
 use crate::list::{CarriedUp, Reach};
 use crate::state::{NodeClass, NodeId, SubjectKey, TypeId};
 

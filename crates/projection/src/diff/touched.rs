@@ -9,7 +9,7 @@ use grantlog_domain::{Metered, Role};
 use super::ends::{ENDS, End, Ends};
 use crate::closure::{own_verdict, roles_in};
 use crate::shared::changed_keys;
-use crate::state::{TimedFact, Node, NodeId, RoleId, SubjectKey};
+use crate::state::{Node, NodeId, RoleId, SubjectKey, TimedFact};
 
 const STEPS_FOR_A_FACT: usize = 4;
 

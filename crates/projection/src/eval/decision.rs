@@ -90,7 +90,9 @@ impl View<'_> {
             if node.assignments.is_empty() {
                 return Ok(());
             }
-            self.each_covering_assignment(bearing.target, node, seats, |_, role| evidence |= verdicts.of(role, bearing.above))
+            self.each_covering_assignment(bearing.target, node, seats, |_, role| {
+                evidence |= verdicts.of(role, bearing.above)
+            })
         })?;
         self.each_override(who, seats, place, Some(permission), |(_, details), _| {
             evidence |= Evidence::of_override(details.effect);

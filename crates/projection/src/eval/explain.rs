@@ -73,7 +73,9 @@ impl<'a> View<'a> {
         let mut seen_roles = HashSet::default();
         for line in [Evidence::ROLE_DENIES, Evidence::ROLE_ALLOWS] {
             self.each_holding(who, seats, place, |holding @ Holding { role, bearing, subject }| {
-                if verdicts.of(role, bearing.above).has(line) && seen_roles.insert((line, role, bearing.target, subject)) {
+                if verdicts.of(role, bearing.above).has(line)
+                    && seen_roles.insert((line, role, bearing.target, subject))
+                {
                     candidates.push((line, Candidate::Role(holding)));
                 }
             })?;

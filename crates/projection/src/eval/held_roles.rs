@@ -56,10 +56,14 @@ impl View<'_> {
         let mut allowed = FixedBitSet::with_capacity(catalogue.names.len());
         let mut disputed = allowed.clone();
         let mut reached = self.in_force_with_included(held)?;
-        roles_in(&reached).flat_map(|role| catalogue.allowed.of(role)).for_each(|span| self.insert_span(&mut allowed, span));
+        roles_in(&reached)
+            .flat_map(|role| catalogue.allowed.of(role))
+            .for_each(|span| self.insert_span(&mut allowed, span));
         // Roles above that are not in force can still hold back what they deny.
         reached.union_with(&self.graph().with_included(held.above.iter().copied(), self.work())?);
-        roles_in(&reached).flat_map(|role| catalogue.denied.of(role)).for_each(|span| self.insert_span(&mut disputed, span));
+        roles_in(&reached)
+            .flat_map(|role| catalogue.denied.of(role))
+            .for_each(|span| self.insert_span(&mut disputed, span));
         self.work().spend(catalogue.names.len() / BITS_IN_A_STEP)?;
         Ok(Mentioned { allowed, disputed })
     }

@@ -17,7 +17,8 @@ impl View<'_> {
         if nodes.slots().len() < MIN_NODES {
             return;
         }
-        let (subject, resource) = (nodes.guess(subject), nodes.guess(resource));
+        let subject = nodes.guess(subject);
+        let resource = nodes.guess(resource);
         let mut node: &Node = &nodes[resource];
         black_box((node.class, nodes[subject].class));
         let seats = self.closures().seats().peek(subject);

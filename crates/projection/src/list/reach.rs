@@ -65,7 +65,8 @@ impl View<'_> {
                 && Evidence::of_lines(|line| lines[line].has(slot)).allows()
                 && gate.refusal(|| node.status()).is_none())
         };
-        let page = window.page_of_names(candidates, is_allowed, |node| nodes.name(node), Position::at_node, self.work())?;
+        let page =
+            window.page_of_names(candidates, is_allowed, |node| nodes.name(node), Position::at_node, self.work())?;
         Ok(Page { unlisted, ..page })
     }
 }

@@ -106,7 +106,8 @@ impl<'a> Stored<'a> {
     ) -> Metered<Page<T>> {
         let names = names.map(SmolStr::as_str).take_while(|name| filter.name.is_none_or(|exact| *name == exact));
         let found = self.searcher(filter.search);
-        let page = window.page_of_facts(names, |name| Ok(exists(name) && found(name)), item, Position::at_name, self.work)?;
+        let page =
+            window.page_of_facts(names, |name| Ok(exists(name) && found(name)), item, Position::at_name, self.work)?;
         Ok(Page { items: page.items.into_iter().flatten().collect(), next: page.next, unlisted: false })
     }
 
@@ -211,7 +212,13 @@ impl<'a> Stored<'a> {
             let names = [key.subject.node(), key.target].map(|node| state.node(node).name.as_str());
             Ok(fits(role, key.role) && names.into_iter().chain([state.role_name(key.role)]).any(&found))
         };
-        Ok(window.page_of_facts(source, is_wanted, |key| state.assignment_fact(key), Position::at_assignment, self.work)?)
+        Ok(window.page_of_facts(
+            source,
+            is_wanted,
+            |key| state.assignment_fact(key),
+            Position::at_assignment,
+            self.work,
+        )?)
     }
 
     pub fn overrides(&self, filter: AssignmentFilter, window: &Window) -> Result<Page<OverrideFact>> {

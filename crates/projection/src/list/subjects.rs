@@ -104,7 +104,11 @@ impl View<'_> {
         let mut ancestors = Vec::new();
         self.each_target(None, place, seals, |bearing, _| {
             ancestors.extend((bearing.above && bearing.target == bearing.ancestor).then_some(bearing.target));
-            if seen.insert((bearing.target, bearing.above)) { gather(bearing.target, bearing.above, &mut subjects) } else { Ok(()) }
+            if seen.insert((bearing.target, bearing.above)) {
+                gather(bearing.target, bearing.above, &mut subjects)
+            } else {
+                Ok(())
+            }
         })?;
         let mut reach = self.covered(subjects, kind)?;
         // `self` names the resource, or an ancestor, only for the one subject that is that very thing.

@@ -130,7 +130,8 @@ impl HashIndex {
         let mut at = after(hole, capacity);
         // Pull back each later entry of the run whose probe would otherwise stop at the hole.
         while self.entries[at] != EMPTY {
-            let (entry, distance_from) = (self.entries[at], |start: usize| (at + capacity - start) % capacity);
+            let entry = self.entries[at];
+            let distance_from = |start: usize| (at + capacity - start) % capacity;
             if distance_from(home(tag_of(entry), capacity)) >= distance_from(hole) {
                 self.entries[hole] = entry;
                 hole = at;
@@ -149,7 +150,8 @@ mod tests {
     #[test]
     fn it_finds_exactly_what_is_in_it() {
         let mut random = fastrand::Rng::with_seed(1);
-        let (mut index, mut present) = (HashIndex::default(), [false; 640]);
+        let mut index = HashIndex::default();
+        let mut present = [false; 640];
         for _ in 0..3000 {
             let key = random.u32(..640);
             let was_there = present[key as usize];

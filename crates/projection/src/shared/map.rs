@@ -152,11 +152,14 @@ mod tests {
     fn it_acts_like_a_btree_map_in_both_forms() {
         for keys in [20, 140, 3000] {
             let mut random = fastrand::Rng::with_seed(u64::from(keys));
-            let (mut map, mut model) = (SharedMap::<u32, u8>::default(), BTreeMap::new());
+            let mut map = SharedMap::<u32, u8>::default();
+            let mut model = BTreeMap::new();
             for _ in 0..300 {
-                let (old_map, old_model) = (map.clone(), model.clone());
+                let old_map = map.clone();
+                let old_model = model.clone();
                 for _ in 0..random.usize(1..20) {
-                    let (key, value) = (random.u32(..keys), random.u8(..3));
+                    let key = random.u32(..keys);
+                    let value = random.u8(..3);
                     if random.bool() {
                         map.insert(key, value);
                         model.insert(key, value);

@@ -99,4 +99,3 @@ pub(crate) struct OverrideKey {
     pub subject: SubjectKey,
     pub pattern: SmolStr,
 }
-

@@ -36,7 +36,7 @@ pub(crate) use self::assignments::{Held, Mark};
 pub(crate) use self::effects::{Effects, SeatEffect};
 pub(crate) use self::hierarchy::Seals;
 pub(crate) use self::ids::{AssignmentKey, NodeId, OverrideKey, RoleId, SubjectKey, TypeId};
-pub(crate) use self::nodes::{NodeClass, Node, Nodes, Parents};
+pub(crate) use self::nodes::{Node, NodeClass, Nodes, Parents};
 use self::overrides::OverrideDetails;
 pub(crate) use self::overrides::OverrideEntry;
 use self::roles::RoleSlot;

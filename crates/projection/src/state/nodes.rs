@@ -194,7 +194,8 @@ impl Nodes {
         let by_name = HashIndex::of(taken.map(|(node, slot)| (node.name.as_str(), slot)));
         let by_id =
             HashIndex::of(numbered().filter(|(node, _)| node.is_resource()).map(|(node, slot)| (node.id, slot)));
-        let vacant = numbered().filter(|(node, _)| node.class == NodeClass::Vacant).map(|(_, slot)| NodeId(slot)).collect();
+        let vacant =
+            numbered().filter(|(node, _)| node.class == NodeClass::Vacant).map(|(_, slot)| NodeId(slot)).collect();
         Self { slots, vacant, by_name, by_id }
     }
 

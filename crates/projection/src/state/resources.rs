@@ -6,7 +6,7 @@ use uuid::Uuid;
 
 use super::State;
 use super::ids::NodeId;
-use super::nodes::{NodeClass, Node};
+use super::nodes::{Node, NodeClass};
 
 const STEPS_FOR_A_RESOURCE: usize = 16;
 const STEPS_FOR_A_LINK: usize = 8;
@@ -37,7 +37,8 @@ impl State {
 
     pub(super) fn register(&mut self, name: &str, id: Uuid) {
         let kind = self.intern_type(type_of(name));
-        let node = self.nodes.insert(Node { name: name.into(), id, kind, class: NodeClass::Resource, ..Node::default() });
+        let node =
+            self.nodes.insert(Node { name: name.into(), id, kind, class: NodeClass::Resource, ..Node::default() });
         self.types[kind.index()].resources.insert(node, ());
         self.counts.resources += 1;
         self.tally.text_bytes += name.len();

@@ -10,7 +10,7 @@ use uuid::Uuid;
 use super::assignments::{AssignmentDetails, Held, Mark};
 use super::effects::Effects;
 use super::ids::{AssignmentKey, NodeId, OverrideKey, RoleId, SubjectKey, TypeId};
-use super::nodes::{NodeClass, Details, Node, Nodes, Parents};
+use super::nodes::{Details, Node, NodeClass, Nodes, Parents};
 use super::overrides::OverrideDetails;
 use super::timers::{Edge, TimedFact, Timer, timers_of};
 use super::types::TypeSlot;
@@ -116,8 +116,9 @@ impl State {
         let assignments = slots().flat_map(|(target, node)| {
             node.assignments.iter().map(move |((subject, role), mark)| (AssignmentKey { target, subject, role }, mark))
         });
-        let details = (self.assignment_details.iter())
-            .map(|(key, details)| (*key, period(TimedFact::Assignment(*key), details.period), details.properties.as_json()));
+        let details = (self.assignment_details.iter()).map(|(key, details)| {
+            (*key, period(TimedFact::Assignment(*key), details.period), details.properties.as_json())
+        });
         let overrides = self.overrides.iter().map(|(key, details)| {
             let period = period(TimedFact::Override(key.clone()), details.period);
             (key.target, key.subject, key.pattern.as_str(), details.effect, period, details.revision)
@@ -168,9 +169,12 @@ impl State {
         let mut by_subject: Vec<_> = image.assignments.iter().map(held).collect();
         by_parent.sort_unstable();
         by_subject.sort_unstable();
-        let (mut links, mut by_parent) = (image.links.as_slice(), by_parent.as_slice());
-        let (mut by_target, mut by_subject) = (image.assignments.as_slice(), by_subject.as_slice());
-        let (mut by_type, mut parents) = (vec![Vec::new(); definitions.types.len()], Vec::<NodeId>::new());
+        let mut links = image.links.as_slice();
+        let mut by_parent = by_parent.as_slice();
+        let mut by_target = image.assignments.as_slice();
+        let mut by_subject = by_subject.as_slice();
+        let mut by_type = vec![Vec::new(); definitions.types.len()];
+        let mut parents = Vec::<NodeId>::new();
 
         let slots = (0..).map(NodeId).zip(&image.nodes).map(|(slot, stored)| {
             parents.clear();
@@ -255,7 +259,8 @@ impl<'a> NodeImage<'a> {
 
     fn node(&self) -> Node {
         let details = self.details.as_deref().map(|&(status, properties, former_name)| {
-            let (status, former_name) = (status.map(Into::into), former_name.map(Into::into));
+            let status = status.map(Into::into);
+            let former_name = former_name.map(Into::into);
             Arc::new(Details { status, properties: Properties::from_stored(properties), former_name })
         });
         let Self { name, id, kind, class, sealed, .. } = *self;

@@ -68,8 +68,12 @@ impl State {
     pub fn due_events(&self, now: Time) -> impl Iterator<Item = Event> {
         self.timers.iter().take_while(move |timer| timer.at <= now).map(|&Timer { at, edge, ref fact }| {
             match (fact, edge) {
-                (TimedFact::Assignment(key), Edge::Start) => Event::AssignmentStarted { of: self.assignment_ref(*key), at },
-                (TimedFact::Assignment(key), Edge::Expiry) => Event::AssignmentExpired { of: self.assignment_ref(*key), at },
+                (TimedFact::Assignment(key), Edge::Start) => {
+                    Event::AssignmentStarted { of: self.assignment_ref(*key), at }
+                }
+                (TimedFact::Assignment(key), Edge::Expiry) => {
+                    Event::AssignmentExpired { of: self.assignment_ref(*key), at }
+                }
                 (TimedFact::Override(key), Edge::Start) => Event::OverrideStarted { of: self.override_ref(key), at },
                 (TimedFact::Override(key), Edge::Expiry) => Event::OverrideExpired { of: self.override_ref(key), at },
             }

@@ -39,7 +39,8 @@ fn store_entry(entry: &domain::Assignment) -> TemplateEntry<'_> {
 
 fn load_entry((subject, subject_role, role, target, period, properties): TemplateEntry) -> domain::Assignment {
     let domain::Period { starts_at, expires_at } = load_period(period);
-    let (subject_role, properties) = (subject_role.map(String::from), Properties::from_stored(properties));
+    let subject_role = subject_role.map(String::from);
+    let properties = Properties::from_stored(properties);
     domain::Assignment {
         subject_role,
         starts_at,

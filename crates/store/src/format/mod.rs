@@ -147,4 +147,3 @@ impl From<Header<'_>> for crate::Header {
         }
     }
 }
-

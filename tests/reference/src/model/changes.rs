@@ -9,7 +9,9 @@ use super::{World, is_resource, type_of};
 impl World {
     /// `None` if the commit must be refused.
     pub fn after(&self, changes: &[Change]) -> Option<Self> {
-        let (mut world, mut named_roles, mut once_known) = (self.clone(), Vec::new(), BTreeSet::new());
+        let mut world = self.clone();
+        let mut named_roles = Vec::new();
+        let mut once_known = BTreeSet::new();
         for change in changes {
             once_known.extend(world.roles.keys().cloned());
             named_roles.extend(roles_named_by(change));

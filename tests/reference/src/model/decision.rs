@@ -25,7 +25,8 @@ pub fn matches(pattern: &str, permission: &str) -> bool {
 
 /// Everything that `next` leads to from `start`, and `start`.
 fn closure<'a>(start: &'a str, next: impl Fn(&'a str) -> Vec<&'a str>) -> Names<'a> {
-    let (mut found, mut todo) = (Names::from([start]), vec![start]);
+    let mut found = Names::from([start]);
+    let mut todo = vec![start];
     while let Some(name) = todo.pop() {
         todo.extend(next(name).into_iter().filter(|name| found.insert(name)));
     }
