@@ -30,7 +30,14 @@ pub async fn serve(address: &str) {
             revision: it.subject.len() + it.permission.len() + it.resource.len(),
         })
     };
-    let listener =
-        tokio::net::TcpListener::bind(address).await.unwrap().tap_io(|stream| drop(stream.set_nodelay(true)));
-    axum::serve(listener, Router::new().route("/v1/tenants/{tenant}/check", post(check))).await.unwrap();
+    let listener = tokio::net::TcpListener::bind(address)
+        .await
+        .unwrap()
+        .tap_io(|stream| drop(stream.set_nodelay(true)));
+    axum::serve(
+        listener,
+        Router::new().route("/v1/tenants/{tenant}/check", post(check)),
+    )
+    .await
+    .unwrap();
 }

@@ -6,7 +6,11 @@ use grantlog_workloads::{Grant, PERMISSIONS, Question, ROLES, RoleGraph, Saas};
 use serde_json::json;
 
 pub fn link(child: String, parent: String) -> Change {
-    Change::PutResource(ResourceUpdate { resource: child, parents: Some(vec![parent]), ..Default::default() })
+    Change::PutResource(ResourceUpdate {
+        resource: child,
+        parents: Some(vec![parent]),
+        ..Default::default()
+    })
 }
 
 pub fn role(
@@ -24,27 +28,41 @@ pub fn role(
 
 pub fn saas_changes(saas: &Saas) -> Vec<Change> {
     let roles = (0..3usize).map(|level| {
-        role(ROLES[level].into(), [PERMISSIONS[level].into()], level.checked_sub(1).map(|below| ROLES[below].into()))
+        role(
+            ROLES[level].into(),
+            [PERMISSIONS[level].into()],
+            level.checked_sub(1).map(|below| ROLES[below].into()),
+        )
     });
     let tree = |kind: &'static str, parents: &[Option<usize>]| {
-        Vec::from_iter(
-            parents
-                .iter()
-                .enumerate()
-                .filter_map(|(node, parent)| Some(link(format!("{kind}:{node}"), format!("{kind}:{}", (*parent)?)))),
-        )
+        Vec::from_iter(parents.iter().enumerate().filter_map(|(node, parent)| {
+            Some(link(
+                format!("{kind}:{node}"),
+                format!("{kind}:{}", (*parent)?),
+            ))
+        }))
     };
     let documents = saas
         .folder_of_document
         .iter()
         .enumerate()
         .map(|(document, folder)| link(format!("doc:{document}"), format!("folder:{folder}")));
-    let members = saas.groups_of_user.iter().enumerate().flat_map(|(user, groups)| {
-        groups.map(|group| Change::assign(format!("user:{user}"), "member", format!("group:{group}")))
-    });
+    let members = saas
+        .groups_of_user
+        .iter()
+        .enumerate()
+        .flat_map(|(user, groups)| {
+            groups.map(|group| {
+                Change::assign(format!("user:{user}"), "member", format!("group:{group}"))
+            })
+        });
     let grant = |holder: &'static str, target: &'static str| {
         move |it: &Grant| {
-            Change::assign(format!("{holder}:{}", it.holder), ROLES[it.role], format!("{target}:{}", it.target))
+            Change::assign(
+                format!("{holder}:{}", it.holder),
+                ROLES[it.role],
+                format!("{target}:{}", it.target),
+            )
         }
     };
     let grants = saas
@@ -63,20 +81,35 @@ pub fn saas_changes(saas: &Saas) -> Vec<Change> {
 
 /// The roles are made empty first, since their includes can span commits.
 pub fn role_graph_changes(graph: &RoleGraph) -> Vec<Change> {
-    let names =
-        |prefix: &str, numbers: &[usize]| Vec::from_iter(numbers.iter().map(|number| format!("{prefix}{number}")));
+    let names = |prefix: &str, numbers: &[usize]| {
+        Vec::from_iter(numbers.iter().map(|number| format!("{prefix}{number}")))
+    };
     let stubs = (0..graph.includes.len()).map(|number| role(format!("r{number}"), [], []));
     let roles = (0..graph.includes.len()).map(|number| {
-        role(format!("r{number}"), names("p", &graph.allows[number]), names("r", &graph.includes[number]))
+        role(
+            format!("r{number}"),
+            names("p", &graph.allows[number]),
+            names("r", &graph.includes[number]),
+        )
     });
-    let users = graph.roles_of_user.iter().enumerate().flat_map(|(user, roles)| {
-        names("r", roles).into_iter().map(move |role| Change::assign(format!("user:{user}"), role, "*"))
-    });
+    let users = graph
+        .roles_of_user
+        .iter()
+        .enumerate()
+        .flat_map(|(user, roles)| {
+            names("r", roles)
+                .into_iter()
+                .map(move |role| Change::assign(format!("user:{user}"), role, "*"))
+        });
     stubs.chain(roles).chain(users).collect()
 }
 
 pub fn names(question: &Question) -> (String, &'static str, String) {
-    (format!("user:{}", question.user), PERMISSIONS[question.permission], format!("doc:{}", question.document))
+    (
+        format!("user:{}", question.user),
+        PERMISSIONS[question.permission],
+        format!("doc:{}", question.document),
+    )
 }
 
 pub fn check_body(question: &Question) -> String {
@@ -85,32 +118,50 @@ pub fn check_body(question: &Question) -> String {
 }
 
 pub fn commit_bodies(changes: &[Change], size: usize) -> Vec<String> {
-    changes.chunks(size).map(|changes| json!({"changes": changes}).to_string()).collect()
+    changes
+        .chunks(size)
+        .map(|changes| json!({"changes": changes}).to_string())
+        .collect()
 }
 
-/// The state after one more commit. The one before stays alive meanwhile, as it does for a server's readers.
+/// The state after one more commit. The one before stays alive meanwhile, as it does for a server's
+/// readers.
 pub fn commit(state: &Projection, changes: &[Change]) -> Projection {
     let mut next = state.clone();
     let revision = state.revision() + 1;
     let now = Time::from_unix_micros(revision as i64 * 1000);
     next.begin(revision, now);
     let ids = IdBlock::new(now, [0; 10]);
-    grantlog_domain::decide(&mut next, changes, ids, CommitLimits::NONE, &Work::unlimited()).unwrap();
+    grantlog_domain::decide(
+        &mut next,
+        changes,
+        ids,
+        CommitLimits::NONE,
+        &Work::unlimited(),
+    )
+    .unwrap();
     next
 }
 
 pub fn projection(changes: &[Change]) -> Projection {
-    changes.chunks(10_000).fold(Projection::new(), |state, changes| commit(&state, changes))
+    changes
+        .chunks(10_000)
+        .fold(Projection::new(), |state, changes| commit(&state, changes))
 }
 
 pub fn allows(state: &Projection, subject: &str, permission: &str, resource: Option<&str>) -> bool {
-    state.at(Time::MIN, &Work::unlimited()).check(subject, permission, resource).unwrap().allows()
+    state
+        .at(Time::MIN, &Work::unlimited())
+        .check(subject, permission, resource)
+        .unwrap()
+        .allows()
 }
 
 /// What grantlog answers in process, which everything else must agree with.
 pub fn answers(saas: &Saas) -> Vec<bool> {
     let state = projection(&saas_changes(saas));
-    let allows =
-        |(subject, permission, resource): (String, _, String)| allows(&state, &subject, permission, Some(&resource));
+    let allows = |(subject, permission, resource): (String, _, String)| {
+        allows(&state, &subject, permission, Some(&resource))
+    };
     saas.questions.iter().map(names).map(allows).collect()
 }

@@ -9,7 +9,10 @@ pub const ROUNDS: usize = 5;
 pub struct Figure(pub Vec<f64>);
 
 /// Measures several things by turns, so that a drifting machine affects them alike.
-pub fn rounds<const N: usize>(count: usize, mut round: impl FnMut(usize) -> [f64; N]) -> [Figure; N] {
+pub fn rounds<const N: usize>(
+    count: usize,
+    mut round: impl FnMut(usize) -> [f64; N],
+) -> [Figure; N] {
     let values = Vec::from_iter((0..count).map(&mut round));
     std::array::from_fn(|index| Figure(values.iter().map(|round| round[index]).collect()))
 }
@@ -27,7 +30,14 @@ pub fn number(value: f64) -> String {
     }
     let step = 10f64.powi(value.log10() as i32 - 2);
     let digits = format!("{:.0}", (value / step).round() * step);
-    Vec::from_iter(digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy)).join(",")
+    Vec::from_iter(
+        digits
+            .as_bytes()
+            .rchunks(3)
+            .rev()
+            .map(String::from_utf8_lossy),
+    )
+    .join(",")
 }
 
 impl Figure {
@@ -43,7 +53,13 @@ impl Figure {
 
     /// Round by round.
     pub fn over(&self, other: &Self) -> Self {
-        Self(self.0.iter().zip(&other.0).map(|(ours, theirs)| ours / theirs).collect())
+        Self(
+            self.0
+                .iter()
+                .zip(&other.0)
+                .map(|(ours, theirs)| ours / theirs)
+                .collect(),
+        )
     }
 
     pub fn time(&self) -> String {

@@ -10,8 +10,15 @@ pub const SECONDS: u64 = 3;
 pub type Load = [f64; 3];
 
 pub fn output_of(command: &mut Command) -> String {
-    let output = command.output().unwrap_or_else(|error| panic!("cannot run {:?}: {error}", command.get_program()));
-    assert!(output.status.success(), "{:?} failed: {}", command.get_program(), String::from_utf8_lossy(&output.stderr));
+    let output = command
+        .output()
+        .unwrap_or_else(|error| panic!("cannot run {:?}: {error}", command.get_program()));
+    assert!(
+        output.status.success(),
+        "{:?} failed: {}",
+        command.get_program(),
+        String::from_utf8_lossy(&output.stderr)
+    );
     String::from_utf8(output.stdout).unwrap()
 }
 
@@ -25,12 +32,21 @@ impl Wrk {
     /// The bodies are sent in turn. In one, `COUNTER` becomes a number that never repeats.
     pub fn new(path: &str, key: &str, bodies: impl Iterator<Item = String>) -> Self {
         let mut file = tempfile::NamedTempFile::new().unwrap();
-        file.write_all(Vec::from_iter(bodies).join("\n").as_bytes()).unwrap();
-        Self { bodies: file, path: format!("/v1/tenants/{path}"), key: key.into() }
+        file.write_all(Vec::from_iter(bodies).join("\n").as_bytes())
+            .unwrap();
+        Self {
+            bodies: file,
+            path: format!("/v1/tenants/{path}"),
+            key: key.into(),
+        }
     }
 
     pub fn run(&self, port: u16, seconds: u64) -> Load {
-        let start = std::time::UNIX_EPOCH.elapsed().unwrap().as_millis().to_string();
+        let start = std::time::UNIX_EPOCH
+            .elapsed()
+            .unwrap()
+            .as_millis()
+            .to_string();
         let mut wrk = Command::new("wrk");
         wrk.args([
             "-t1",
@@ -47,8 +63,14 @@ impl Wrk {
                 .arg(self.bodies.path())
                 .args([&self.key, &start]),
         );
-        let figures =
-            Vec::from_iter(output.lines().last().unwrap().split(' ').map(|figure| figure.parse::<f64>().unwrap()));
+        let figures = Vec::from_iter(
+            output
+                .lines()
+                .last()
+                .unwrap()
+                .split(' ')
+                .map(|figure| figure.parse::<f64>().unwrap()),
+        );
         assert_eq!(figures[3], 0.0, "requests failed: {output}");
         [figures[0], figures[1], figures[2]]
     }

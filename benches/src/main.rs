@@ -1,4 +1,5 @@
-//! Runs grantlog beside its peers and ceilings. `benches/run` builds what this needs, and starts it.
+//! Runs grantlog beside its peers and ceilings. `benches/run` builds what this needs, and starts
+//! it.
 
 mod chart;
 mod empty_route;
@@ -26,15 +27,21 @@ fn main() {
     }
     let writes_docs = words.pop_if(|word| word == "--write-docs").is_some();
     assert!(
-        words.iter().all(|word| sections::ALL.iter().any(|(name, _)| name == word)),
+        words
+            .iter()
+            .all(|word| sections::ALL.iter().any(|(name, _)| name == word)),
         "no such section in {words:?}"
     );
-    assert!(words.is_empty() || !writes_docs, "the docs need every section");
+    assert!(
+        words.is_empty() || !writes_docs,
+        "the docs need every section"
+    );
 
     let saas = Saas::new(1);
     let mut report = Report::default();
-    for (name, section) in
-        sections::ALL.into_iter().filter(|(name, _)| words.is_empty() || words.iter().any(|word| word == name))
+    for (name, section) in sections::ALL
+        .into_iter()
+        .filter(|(name, _)| words.is_empty() || words.iter().any(|word| word == name))
     {
         eprintln!("running {name}");
         section(&saas, &mut report);

@@ -31,7 +31,11 @@ impl Row {
     }
 
     pub fn spell(&self, value: f64) -> String {
-        if self.unit == "%" { format!("{:.0}%", value * 100.0) } else { format!("{}{}", number(value), self.unit) }
+        if self.unit == "%" {
+            format!("{:.0}%", value * 100.0)
+        } else {
+            format!("{}{}", number(value), self.unit)
+        }
     }
 }
 
@@ -50,7 +54,14 @@ impl Report {
         unit: &'static str,
         target: Target,
     ) {
-        self.rows.push(Row { work: work.into(), ours, against, result, unit, target });
+        self.rows.push(Row {
+            work: work.into(),
+            ours,
+            against,
+            result,
+            unit,
+            target,
+        });
     }
 
     /// A figure that has no target.
@@ -63,8 +74,16 @@ impl Report {
             "{}\n\n| Work | grantlog | Against | Result | Spread | Target | Met |\n|---|---|---|---|---|---|---|\n",
             hardware()
         );
-        for row @ Row { work, ours, against, result, .. } in &self.rows {
-            let [median, least, most] = [50, 0, 100].map(|percent| row.spell(result.percentile(percent)));
+        for row @ Row {
+            work,
+            ours,
+            against,
+            result,
+            ..
+        } in &self.rows
+        {
+            let [median, least, most] =
+                [50, 0, 100].map(|percent| row.spell(result.percentile(percent)));
             let target = match row.target {
                 Target::AtLeast(value) => format!("≥ {}", row.spell(value)),
                 Target::AtMost(value) => format!("≤ {}", row.spell(value)),
@@ -76,14 +95,25 @@ impl Report {
             );
         }
         text += "\n| Without a target | |\n|---|---|\n";
-        self.notes.iter().fold(text, |text, (work, figure)| format!("{text}| {work} | {figure} |\n"))
+        self.notes.iter().fold(text, |text, (work, figure)| {
+            format!("{text}| {work} | {figure} |\n")
+        })
     }
 
     pub fn write_docs(&self) {
         let doc = std::fs::read_to_string(DOC).unwrap();
         let before = doc.split_once(MARKS[0]).unwrap().0;
         let after = doc.split_once(MARKS[1]).unwrap().1;
-        std::fs::write(DOC, format!("{before}{}\n{}\n{}{after}", MARKS[0], self.tables(), MARKS[1])).unwrap();
+        std::fs::write(
+            DOC,
+            format!(
+                "{before}{}\n{}\n{}{after}",
+                MARKS[0],
+                self.tables(),
+                MARKS[1]
+            ),
+        )
+        .unwrap();
         std::fs::write(CHART, crate::chart::draw(&self.rows)).unwrap();
     }
 }
@@ -101,7 +131,10 @@ pub fn proc_field(file: &str, name: &str) -> String {
 
 fn hardware() -> String {
     let cores = std::thread::available_parallelism().unwrap();
-    let gibibytes = proc_field("/proc/meminfo", "MemTotal").parse::<f64>().unwrap() / 1048576.0;
+    let gibibytes = proc_field("/proc/meminfo", "MemTotal")
+        .parse::<f64>()
+        .unwrap()
+        / 1048576.0;
     format!(
         "Measured on {cores} cores ({}) with {gibibytes:.0} GiB, which the load generator shares.",
         proc_field("/proc/cpuinfo", "model name")

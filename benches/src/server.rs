@@ -16,7 +16,11 @@ pub struct Process(pub Child);
 
 impl Process {
     pub fn spawn(command: &mut Command) -> Self {
-        Self(command.spawn().unwrap_or_else(|error| panic!("cannot run {:?}: {error}", command.get_program())))
+        Self(
+            command
+                .spawn()
+                .unwrap_or_else(|error| panic!("cannot run {:?}: {error}", command.get_program())),
+        )
     }
 }
 
@@ -27,10 +31,15 @@ impl Drop for Process {
 }
 
 pub fn free_port() -> u16 {
-    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+    TcpListener::bind("127.0.0.1:0")
+        .unwrap()
+        .local_addr()
+        .unwrap()
+        .port()
 }
 
-/// Under `target/`, since the system's temporary folder may be in memory, where a sync costs nothing.
+/// Under `target/`, since the system's temporary folder may be in memory, where a sync costs
+/// nothing.
 pub fn scratch() -> tempfile::TempDir {
     tempfile::tempdir_in("target").unwrap()
 }
@@ -41,7 +50,10 @@ pub fn patiently<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
         if let Some(value) = attempt() {
             return value;
         }
-        assert!(started.elapsed() < Duration::from_secs(60), "a server did not get ready");
+        assert!(
+            started.elapsed() < Duration::from_secs(60),
+            "a server did not get ready"
+        );
         std::thread::sleep(Duration::from_micros(200));
     }
 }
@@ -65,21 +77,31 @@ impl Connection {
 
     pub fn line(&mut self) -> String {
         let mut line = String::new();
-        assert!(self.0.read_line(&mut line).unwrap() > 0, "the server closed the connection");
+        assert!(
+            self.0.read_line(&mut line).unwrap() > 0,
+            "the server closed the connection"
+        );
         line
     }
 
     /// The body, as an error unless the status is a success.
     pub fn receive(&mut self) -> Result<String, String> {
-        let head = Vec::from_iter(std::iter::repeat_with(|| self.line()).take_while(|line| line != "\r\n"));
-        let mut body =
-            vec![
-                0;
-                head.iter().find_map(|line| line.strip_prefix("content-length: ")?.trim().parse().ok()).unwrap_or(0)
-            ];
+        let head = Vec::from_iter(
+            std::iter::repeat_with(|| self.line()).take_while(|line| line != "\r\n"),
+        );
+        let mut body = vec![
+            0;
+            head.iter()
+                .find_map(|line| line.strip_prefix("content-length: ")?.trim().parse().ok())
+                .unwrap_or(0)
+        ];
         self.0.read_exact(&mut body).unwrap();
         let body = String::from_utf8(body).unwrap();
-        if head[0].starts_with("HTTP/1.1 2") { Ok(body) } else { Err(body) }
+        if head[0].starts_with("HTTP/1.1 2") {
+            Ok(body)
+        } else {
+            Err(body)
+        }
     }
 
     /// `path` follows `/v1/tenants/`.
@@ -99,7 +121,12 @@ impl Connection {
     /// Creates a tenant, and returns the seconds that these commits took.
     pub fn load(&mut self, tenant: &str, commits: &[String]) -> f64 {
         self.call("PUT", tenant, "");
-        timed(|| commits.iter().for_each(|body| drop(self.post(&format!("{tenant}/changes"), body)))).0
+        timed(|| {
+            commits
+                .iter()
+                .for_each(|body| drop(self.post(&format!("{tenant}/changes"), body)))
+        })
+        .0
     }
 }
 
@@ -130,17 +157,29 @@ impl Grantlog {
     fn spawn(&mut self) {
         let mut command = Command::new("grantlog");
         command
-            .args(["serve", "--listen", &format!("127.0.0.1:{}", self.port), "--log-level", "error", "--data-dir"])
+            .args([
+                "serve",
+                "--listen",
+                &format!("127.0.0.1:{}", self.port),
+                "--log-level",
+                "error",
+                "--data-dir",
+            ])
             .arg(self.folder.path());
-        self.process =
-            Some(Process::spawn(command.args(&self.flags).env("GRANTLOG_ROOT_KEY", ROOT_KEY).stdin(Stdio::null())));
+        self.process = Some(Process::spawn(
+            command
+                .args(&self.flags)
+                .env("GRANTLOG_ROOT_KEY", ROOT_KEY)
+                .stdin(Stdio::null()),
+        ));
     }
 
     pub fn connect(&self) -> Connection {
         Connection::to(self.port)
     }
 
-    /// Kills it as `kill -9` does, and returns the seconds from starting it to the answer to this check.
+    /// Kills it as `kill -9` does, and returns the seconds from starting it to the answer to this
+    /// check.
     pub fn restart(&mut self, tenant: &str, check: &str) -> f64 {
         self.process = None;
         timed(|| {
@@ -153,9 +192,16 @@ impl Grantlog {
     /// Waits until it uses no more processor time, which is when snapshots and indexes are written.
     pub fn settle(&self) {
         let ticks = || {
-            let stat =
-                std::fs::read_to_string(format!("/proc/{}/stat", self.process.as_ref().unwrap().0.id())).unwrap();
-            stat.split(' ').skip(13).take(2).map(|field| field.parse::<u64>().unwrap()).sum::<u64>()
+            let stat = std::fs::read_to_string(format!(
+                "/proc/{}/stat",
+                self.process.as_ref().unwrap().0.id()
+            ))
+            .unwrap();
+            stat.split(' ')
+                .skip(13)
+                .take(2)
+                .map(|field| field.parse::<u64>().unwrap())
+                .sum::<u64>()
         };
         patiently(|| {
             let before = ticks();
@@ -168,12 +214,19 @@ impl Grantlog {
         self.settle();
         // The allocator keeps freed memory for a moment.
         std::thread::sleep(Duration::from_secs(3));
-        proc_field(&format!("/proc/{}/status", self.process.as_ref().unwrap().0.id()), "VmRSS").parse::<f64>().unwrap()
+        proc_field(
+            &format!("/proc/{}/status", self.process.as_ref().unwrap().0.id()),
+            "VmRSS",
+        )
+        .parse::<f64>()
+        .unwrap()
             * 1024.0
     }
 
     pub fn file_bytes(&self) -> f64 {
-        std::os::unix::fs::MetadataExt::blocks(&self.folder.path().join("grantlog.redb").metadata().unwrap()) as f64
+        std::os::unix::fs::MetadataExt::blocks(
+            &self.folder.path().join("grantlog.redb").metadata().unwrap(),
+        ) as f64
             * 512.0
     }
 }

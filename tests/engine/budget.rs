@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use futures_util::StreamExt;
 use grantlog_api::{
-    Assignment, Change, Check, CheckBatch, Code, Diff, FindAssignments, FindHistory, ListResources, ListSubjects,
-    Paged, Question, Result, WatchAccess, Write,
+    Assignment, Change, Check, CheckBatch, Code, Diff, FindAssignments, FindHistory, ListResources,
+    ListSubjects, Paged, Question, Result, WatchAccess, Write,
 };
 use serde_json::json;
 
@@ -15,26 +15,47 @@ use crate::support::{Fixture, eventually, link};
 const SIZE: usize = 400;
 const MAX_WORK: u64 = 300;
 
-/// Every user may read the document at the bottom of a chain of folders, and `user:0` may read them all.
-/// It returns the revision before the users got there.
+/// Every user may read the document at the bottom of a chain of folders, and `user:0` may read them
+/// all. It returns the revision before the users got there.
 async fn tenant_beyond_its_budget() -> (Fixture, u64) {
     let fixture = Fixture::new().await;
     let folders = (1..SIZE).map(|n| link(format!("folder:{n}"), [format!("folder:{}", n - 1)]));
     let documents = (0..SIZE).map(|n| link(format!("doc:{n}"), [format!("folder:{n}")]));
     let members = (0..SIZE).map(|n| Change::assign(format!("user:{n}"), "member", "group:staff"));
-    let roles = [Change::role("viewer", ["read"]), Change::role("unused", ["other"])];
-    let before = fixture.load(roles.into_iter().chain(folders).chain(documents).chain(members)).await;
+    let roles = [
+        Change::role("viewer", ["read"]),
+        Change::role("unused", ["other"]),
+    ];
+    let before = fixture
+        .load(
+            roles
+                .into_iter()
+                .chain(folders)
+                .chain(documents)
+                .chain(members),
+        )
+        .await;
     let bottom = format!("doc:{}", SIZE - 1);
     fixture
-        .load([Change::assign("group:staff", "viewer", bottom), Change::assign("user:0", "viewer", "folder:0")])
+        .load([
+            Change::assign("group:staff", "viewer", bottom),
+            Change::assign("user:0", "viewer", "folder:0"),
+        ])
         .await;
-    (fixture.restart_with(|options| options.max_work = MAX_WORK).await, before)
+    (
+        fixture
+            .restart_with(|options| options.max_work = MAX_WORK)
+            .await,
+        before,
+    )
 }
 
 fn assert_over_budget<T: std::fmt::Debug>(outcome: Result<T>) {
     let error = outcome.unwrap_err();
     assert!(
-        error.code == Code::TooMuchWork && error.detail.contains("300 steps") && error.detail.contains("max_work"),
+        error.code == Code::TooMuchWork
+            && error.detail.contains("300 steps")
+            && error.detail.contains("max_work"),
         "{error}"
     );
 }
@@ -43,16 +64,25 @@ fn assert_over_budget<T: std::fmt::Debug>(outcome: Result<T>) {
 async fn a_commit_or_check_is_refused_by_name_and_nothing_is_written() {
     let (fixture, _) = tenant_beyond_its_budget().await;
     let before = fixture.tenant.info().await.unwrap();
-    let grants = Write::new((0..SIZE).map(|n| Change::assign(format!("user:{n}"), "viewer", "doc:0")));
+    let grants =
+        Write::new((0..SIZE).map(|n| Change::assign(format!("user:{n}"), "viewer", "doc:0")));
     assert_over_budget(fixture.tenant.write(grants.clone().dry_run(true)).await);
     assert_over_budget(fixture.tenant.write(grants).await);
     assert_eq!(fixture.tenant.info().await.unwrap(), before);
 
     assert_over_budget(
-        fixture.tenant.check(&Check::new("user:0", "read").resource(format!("folder:{}", SIZE - 1))).await,
+        fixture
+            .tenant
+            .check(&Check::new("user:0", "read").resource(format!("folder:{}", SIZE - 1)))
+            .await,
     );
     let short = || Question::new("user:0", "read").resource("doc:0");
-    assert_over_budget(fixture.tenant.check_batch(&CheckBatch::new(vec![short(); SIZE])).await);
+    assert_over_budget(
+        fixture
+            .tenant
+            .check_batch(&CheckBatch::new(vec![short(); SIZE]))
+            .await,
+    );
     assert!(fixture.allows("user:0", "read", "doc:0").await);
 }
 
@@ -81,32 +111,62 @@ async fn lists_diffs_and_feeds_go_on_in_shorter_pages_and_lose_nothing() {
     let (fixture, before) = tenant_beyond_its_budget().await;
     let tenant = &fixture.tenant;
     for explain in [false, true] {
-        let request = ListSubjects::new("read", "user").resource(format!("doc:{}", SIZE - 1)).explain(explain);
+        let request = ListSubjects::new("read", "user")
+            .resource(format!("doc:{}", SIZE - 1))
+            .explain(explain);
         let subjects = count_in_short_pages(request, async |request| {
             let page = tenant.list_subjects(request).await.unwrap();
-            assert_eq!(page.explanations.map(|all| all.len()), explain.then_some(page.items.len()));
+            assert_eq!(
+                page.explanations.map(|all| all.len()),
+                explain.then_some(page.items.len())
+            );
             (page.items.len(), page.next)
         });
         assert_eq!(subjects.await, SIZE);
     }
-    let resources = count_in_short_pages(ListResources::new("user:0", "read", "doc"), async |request| {
-        tenant.list_resources(request).await.map(|page| (page.items.len(), page.next)).unwrap()
-    });
+    let resources = count_in_short_pages(
+        ListResources::new("user:0", "read", "doc"),
+        async |request| {
+            tenant
+                .list_resources(request)
+                .await
+                .map(|page| (page.items.len(), page.next))
+                .unwrap()
+        },
+    );
     assert_eq!(resources.await, SIZE);
     let assignments = count_in_short_pages(FindAssignments::new(), async |request| {
-        tenant.assignments(request).await.map(|page| (page.items.len(), page.next)).unwrap()
+        tenant
+            .assignments(request)
+            .await
+            .map(|page| (page.items.len(), page.next))
+            .unwrap()
     });
     assert_eq!(assignments.await, SIZE + 2);
     let history = count_in_short_pages(FindHistory::new(), async |request| {
-        tenant.history(request).await.map(|page| (page.items.len(), page.next)).unwrap()
+        tenant
+            .history(request)
+            .await
+            .map(|page| (page.items.len(), page.next))
+            .unwrap()
     });
     assert_eq!(history.await, SIZE + 2);
-    let gains = count_in_short_pages(Diff::new(before, "user").resource_type("doc"), async |request| {
-        tenant.diff(request).await.map(|page| (page.items.len(), page.next)).unwrap()
-    });
+    let gains = count_in_short_pages(
+        Diff::new(before, "user").resource_type("doc"),
+        async |request| {
+            tenant
+                .diff(request)
+                .await
+                .map(|page| (page.items.len(), page.next))
+                .unwrap()
+        },
+    );
     assert_eq!(gains.await, 2 * SIZE - 1);
 
-    let feed = tenant.watch_access(WatchAccess::new("user").resource_type("doc").after(before)).await.unwrap();
+    let feed = tenant
+        .watch_access(WatchAccess::new("user").resource_type("doc").after(before))
+        .await
+        .unwrap();
     let mut feed = std::pin::pin!(feed);
     let mut items = 0;
     while let Some(part) = feed.next().await.transpose().unwrap() {
@@ -123,17 +183,35 @@ async fn replay_timers_and_a_single_revocation_ban_or_deletion_are_never_refused
     let (fixture, before) = tenant_beyond_its_budget().await;
     let fixture = fixture.restart().await;
     let expires_at = Some(now() + Duration::from_secs(3));
-    let timed = (0..SIZE)
-        .map(|n| Change::Assign(Assignment { expires_at, ..Assignment::new(format!("user:{n}"), "viewer", "doc:0") }));
+    let timed = (0..SIZE).map(|n| {
+        Change::Assign(Assignment {
+            expires_at,
+            ..Assignment::new(format!("user:{n}"), "viewer", "doc:0")
+        })
+    });
     fixture.load(timed).await;
     let fixture = fixture.restart_with(|options| options.max_work = 1).await;
     let assignments = async || fixture.tenant.info().await.unwrap().counts.assignments as usize;
     eventually("all have expired", async || assignments().await == SIZE + 2).await;
-    assert_eq!(fixture.tenant.assignments(FindAssignments::new().at_revision(before)).await.unwrap().revision, before);
+    assert_eq!(
+        fixture
+            .tenant
+            .assignments(FindAssignments::new().at_revision(before))
+            .await
+            .unwrap()
+            .revision,
+        before
+    );
 
     for change in [
         json!({"op": "unassign", "subject": "user:1", "role": "member", "target": "group:staff"}),
-        json!({"op": "put_override", "subject": "group:staff", "permission": "*", "target": "*", "effect": "deny"}),
+        json!({
+            "op": "put_override",
+            "subject": "group:staff",
+            "permission": "*",
+            "target": "*",
+            "effect": "deny",
+        }),
         json!({"op": "delete_resource", "resource": "group:staff"}),
         json!({"op": "delete_role", "name": "viewer", "cascade": true}),
     ] {
@@ -149,7 +227,15 @@ async fn a_page_ends_by_its_bytes_and_a_batch_of_explanations_is_refused_by_them
     let properties = json!({"note": "x".repeat(16_000)});
     fixture.load([Change::role("viewer", ["read"])]).await;
     for batch in 0..3 {
-        let grant = |n| json!({"op": "assign", "subject": format!("user:{batch}-{n}"), "role": "viewer", "target": "*", "properties": properties});
+        let grant = |n| {
+            json!({
+                "op": "assign",
+                "subject": format!("user:{batch}-{n}"),
+                "role": "viewer",
+                "target": "*",
+                "properties": properties,
+            })
+        };
         fixture.write((0..200).map(grant).collect()).await;
     }
     let assignments = count_in_short_pages(FindAssignments::new(), async |request| {
@@ -160,6 +246,13 @@ async fn a_page_ends_by_its_bytes_and_a_batch_of_explanations_is_refused_by_them
     assert_eq!(assignments.await, 600);
 
     let checks = vec![Question::new("user:0-0", "read").explain(true); 9000];
-    let refusal = fixture.tenant.check_batch(&CheckBatch::new(checks)).await.unwrap_err();
-    assert!(refusal.code == Code::TooLarge && refusal.detail.contains("67108864"), "{refusal}");
+    let refusal = fixture
+        .tenant
+        .check_batch(&CheckBatch::new(checks))
+        .await
+        .unwrap_err();
+    assert!(
+        refusal.code == Code::TooLarge && refusal.detail.contains("67108864"),
+        "{refusal}"
+    );
 }

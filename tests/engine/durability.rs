@@ -41,7 +41,11 @@ impl Disk {
         let share = [0, 50, 90][random.usize(..3)];
         image.resize(image.len().max(platter.cached.len()), 0);
         for (offset, bytes) in &platter.unsynced {
-            for (index, sector) in bytes.chunks(512).enumerate().filter(|_| random.u8(..100) < share) {
+            for (index, sector) in bytes
+                .chunks(512)
+                .enumerate()
+                .filter(|_| random.u8(..100) < share)
+            {
                 image
                     .get_mut(offset + index * 512..)
                     .and_then(|rest| rest.get_mut(..sector.len()))
@@ -49,7 +53,11 @@ impl Disk {
                     .for_each(|it| it.copy_from_slice(sector));
             }
         }
-        Self(Arc::new(Mutex::new(Platter { cached: image.clone(), synced: image, ..Platter::default() })))
+        Self(Arc::new(Mutex::new(Platter {
+            cached: image.clone(),
+            synced: image,
+            ..Platter::default()
+        })))
     }
 
     async fn engine(&self) -> (Engine, Store, Tenant) {
@@ -80,7 +88,9 @@ impl StorageBackend for Disk {
     }
 
     fn sync_data(&self) -> Result<(), BackendError> {
-        self.operate(|platter| (platter.synced, platter.unsynced) = (platter.cached.clone(), Vec::new()))
+        self.operate(|platter| {
+            (platter.synced, platter.unsynced) = (platter.cached.clone(), Vec::new())
+        })
     }
 
     fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
@@ -92,7 +102,10 @@ impl StorageBackend for Disk {
 }
 
 fn pair(user: &str) -> Write {
-    Write::new([Change::assign(user, "viewer", "doc:first"), Change::assign(user, "viewer", "doc:second")])
+    Write::new([
+        Change::assign(user, "viewer", "doc:first"),
+        Change::assign(user, "viewer", "doc:second"),
+    ])
 }
 
 /// Returns the users whose commits were acknowledged, and those whose commits failed.
@@ -104,7 +117,10 @@ async fn write_through_fault(
 ) -> (BTreeSet<String>, Vec<String>) {
     tenant.create(CreateTenant::new()).await.unwrap();
     tenant
-        .write(Write::new([Change::role("viewer", ["read"]), Change::assign("group:g", "viewer", "*")]))
+        .write(Write::new([
+            Change::role("viewer", ["read"]),
+            Change::assign("group:g", "viewer", "*"),
+        ]))
         .await
         .unwrap();
     let start = disk.0.lock().unwrap().operations + first;
@@ -114,18 +130,25 @@ async fn write_through_fault(
         for user in (0..COMMITS_EACH).map(|n| format!("user:{writer}-{n}")) {
             let outcome = tenant.write_once(pair(&user), &user).await;
             assert!(
-                outcome
-                    .as_ref()
-                    .err()
-                    .is_none_or(|error| matches!(error.code, Code::OutcomeUnknown | Code::Unavailable)),
+                outcome.as_ref().err().is_none_or(|error| matches!(
+                    error.code,
+                    Code::OutcomeUnknown | Code::Unavailable
+                )),
                 "{outcome:?}"
             );
             outcomes.push((user, outcome.is_ok()));
         }
         outcomes
     };
-    let outcomes = futures_util::future::join_all((0..WRITERS).map(writer)).await.concat();
-    let users = |acknowledged| outcomes.iter().filter(move |it| it.1 == acknowledged).map(|it| it.0.clone());
+    let outcomes = futures_util::future::join_all((0..WRITERS).map(writer))
+        .await
+        .concat();
+    let users = |acknowledged| {
+        outcomes
+            .iter()
+            .filter(move |it| it.1 == acknowledged)
+            .map(|it| it.0.clone())
+    };
     (users(true).collect(), users(false).collect())
 }
 
@@ -144,7 +167,12 @@ async fn whole_commits(tenant: &Tenant, store: &Store) -> BTreeSet<String> {
     let first = on("doc:first").await;
     assert_eq!(first, on("doc:second").await, "a commit is half there");
     let logs = store.logs("acme", 1).unwrap();
-    assert_eq!(serving::verify_tenant(store, &logs, logs.iter().next().unwrap()).unwrap().fault, None);
+    assert_eq!(
+        serving::verify_tenant(store, &logs, logs.iter().next().unwrap())
+            .unwrap()
+            .fault,
+        None
+    );
     first
 }
 
@@ -156,11 +184,23 @@ async fn acknowledged_commits_survive_a_power_cut_at_any_operation() {
         let (engine, _, tenant) = disk.engine().await;
         let (acknowledged, failed) = write_through_fault(&disk, &tenant, nth, usize::MAX).await;
         cut_short += usize::from(!failed.is_empty());
-        assert!(tenant.check(&Check::new("group:g", "read")).await.unwrap().allowed, "reads go on");
+        assert!(
+            tenant
+                .check(&Check::new("group:g", "read"))
+                .await
+                .unwrap()
+                .allowed,
+            "reads go on"
+        );
         let survivor = disk.after_power_cut(&mut fastrand::Rng::with_seed(nth as u64));
         engine.close().await;
         let (engine, store, tenant) = survivor.engine().await;
-        assert!(whole_commits(&tenant, &store).await.is_superset(&acknowledged), "lost a commit at operation {nth}");
+        assert!(
+            whole_commits(&tenant, &store)
+                .await
+                .is_superset(&acknowledged),
+            "lost a commit at operation {nth}"
+        );
         engine.close().await;
     }
     assert!(cut_short > 40, "only {cut_short} runs met their fault");
@@ -174,7 +214,11 @@ async fn after_one_failed_operation_the_engine_recovers_and_retries_settle_the_o
         let (engine, store, tenant) = disk.engine().await;
         let (acknowledged, failed) = write_through_fault(&disk, &tenant, nth, 1).await;
         disk.0.lock().unwrap().fails = 0..0;
-        assert!(whole_commits(&tenant, &store).await.is_superset(&acknowledged));
+        assert!(
+            whole_commits(&tenant, &store)
+                .await
+                .is_superset(&acknowledged)
+        );
         for user in &failed {
             tenant.write_once(pair(user), user).await.unwrap();
             failures += 1;
@@ -184,8 +228,14 @@ async fn after_one_failed_operation_the_engine_recovers_and_retries_settle_the_o
             1 + WRITERS * COMMITS_EACH,
             "a retry was doubled or lost at operation {nth}"
         );
-        let (reopened, store, tenant) = disk.after_power_cut(&mut fastrand::Rng::with_seed(nth as u64)).engine().await;
-        assert_eq!(whole_commits(&tenant, &store).await.len(), WRITERS * COMMITS_EACH);
+        let (reopened, store, tenant) = disk
+            .after_power_cut(&mut fastrand::Rng::with_seed(nth as u64))
+            .engine()
+            .await;
+        assert_eq!(
+            whole_commits(&tenant, &store).await.len(),
+            WRITERS * COMMITS_EACH
+        );
         engine.close().await;
         reopened.close().await;
     }

@@ -5,8 +5,8 @@ use std::time::{Duration, SystemTime};
 
 use futures_util::{StreamExt, TryStreamExt};
 use grantlog_api::{
-    Cause, Check, Commit, CreateTenant, Diff, Direction, Event, FindAssignments, FindEvents, FindHistory, Life,
-    ListResources, ListSubjects, Time, WatchAccess, Write,
+    Cause, Check, Commit, CreateTenant, Diff, Direction, Event, FindAssignments, FindEvents,
+    FindHistory, Life, ListResources, ListSubjects, Time, WatchAccess, Write,
 };
 use grantlog_engine::{Options, Tenant};
 use grantlog_reference::histories::{Generator, PERMISSIONS, ROLES};
@@ -33,27 +33,39 @@ pub async fn commits(tenant: &Tenant, mut find: FindEvents) -> Vec<Commit> {
     }
 }
 
-pub async fn lives(tenant: &Tenant, mut find: FindHistory) -> Vec<Life> {
-    let mut lives = Vec::new();
+pub async fn assignment_history(tenant: &Tenant, mut find: FindHistory) -> Vec<Life> {
+    let mut assignment_history = Vec::new();
     loop {
         let page = tenant.history(find.clone()).await.unwrap();
-        lives.extend(page.items);
-        let Some(next) = page.next else { return lives };
+        assignment_history.extend(page.items);
+        let Some(next) = page.next else {
+            return assignment_history;
+        };
         find = find.cursor(next);
     }
 }
 
-/// Writes a random history, with real starts and expiries, and long reasons that make it pass several snapshots.
-/// Returns the reference's world after each revision.
+/// Writes a random history, with real starts and expiries, and long reasons that make it pass
+/// several snapshots. Returns the reference's world after each revision.
 async fn random_history(tenant: &Tenant, seed: u64) -> Vec<World> {
-    let mut generator = Generator { random: fastrand::Rng::with_seed(seed), tick: Duration::from_millis(10) };
+    let mut generator = Generator {
+        random: fastrand::Rng::with_seed(seed),
+        tick: Duration::from_millis(10),
+    };
     let mut rough = World::default();
     let mut accepted = BTreeMap::new();
     for _ in 0..250 {
         rough.now = now();
         let changes = generator.commit(&rough);
-        let write = Write::new(changes.clone()).actor(generator.pick(&["ana", "bo"])).reason("x".repeat(4000));
-        if let Some(written) = tenant.write(write).await.ok().filter(|written| written.changed > 0) {
+        let write = Write::new(changes.clone())
+            .actor(generator.pick(&["ana", "bo"]))
+            .reason("x".repeat(4000));
+        if let Some(written) = tenant
+            .write(write)
+            .await
+            .ok()
+            .filter(|written| written.changed > 0)
+        {
             rough = rough.after(&changes).unwrap_or(rough);
             accepted.insert(written.revision, changes);
         }
@@ -67,16 +79,19 @@ async fn random_history(tenant: &Tenant, seed: u64) -> Vec<World> {
             .into_iter()
             .map(|it| it.period)
             .chain(overrides.unwrap().items.into_iter().map(|it| it.period));
-        periods
-            .into_iter()
-            .all(|period| period.expires_at.is_none() && period.starts_at.is_none_or(|start| start < now()))
+        periods.into_iter().all(|period| {
+            period.expires_at.is_none() && period.starts_at.is_none_or(|start| start < now())
+        })
     })
     .await;
     // Any write records what is due first.
     tenant.write(Write::new([])).await.unwrap();
     let mut worlds = vec![World::default()];
     for commit in commits(tenant, FindEvents::new().limit(17)).await {
-        let mut world = World { now: commit.stamp.time, ..worlds.last().unwrap().clone() };
+        let mut world = World {
+            now: commit.stamp.time,
+            ..worlds.last().unwrap().clone()
+        };
         match accepted.get(&commit.stamp.revision) {
             Some(changes) => world = world.after(changes).unwrap(),
             None => world.drop_expired(commit.stamp.time),
@@ -119,28 +134,50 @@ async fn every_past_revision_and_every_diff_agree_with_the_reference() {
         random.shuffle(&mut revisions);
         for revision in revisions {
             let world = &worlds[revision];
-            for (name, permission) in ["user:a", "user:b"].into_iter().flat_map(|name| PERMISSIONS.map(|it| (name, it)))
+            for (name, permission) in ["user:a", "user:b"]
+                .into_iter()
+                .flat_map(|name| PERMISSIONS.map(|it| (name, it)))
             {
                 let subject = world.subject(name);
-                let list = ListResources::new(name, permission, "folder").at_revision(revision as u64);
-                let listed = BTreeSet::from_iter(fixture.tenant.list_resources(list).await.unwrap().items);
+                let list =
+                    ListResources::new(name, permission, "folder").at_revision(revision as u64);
+                let listed =
+                    BTreeSet::from_iter(fixture.tenant.list_resources(list).await.unwrap().items);
                 assert!(
-                    listed.iter().eq(world.registered("folder").filter(|it| subject.allowed(permission, Some(it)))),
+                    listed.iter().eq(world
+                        .registered("folder")
+                        .filter(|it| subject.allowed(permission, Some(it)))),
                     "seed {seed} at {revision}"
                 );
             }
-            // An instant just before the next commit, when timers may have run out that no commit has recorded.
-            if let Some(next) = worlds.get(revision + 1).filter(|next| revision > 0 && next.now > world.now) {
-                let world = World { now: next.now - Duration::from_micros(1), ..world.clone() };
-                let checked =
-                    fixture.tenant.check(&Check::new("user:a", "read").resource("doc:a").at(world.now)).await.unwrap();
+            // An instant just before the next commit, when timers may have run out that no commit
+            // has recorded.
+            if let Some(next) = worlds
+                .get(revision + 1)
+                .filter(|next| revision > 0 && next.now > world.now)
+            {
+                let world = World {
+                    now: next.now - Duration::from_micros(1),
+                    ..world.clone()
+                };
+                let checked = fixture
+                    .tenant
+                    .check(&Check::new("user:a", "read").resource("doc:a").at(world.now))
+                    .await
+                    .unwrap();
                 assert_eq!(
                     (checked.revision, checked.reason.as_str()),
-                    (revision as u64, world.subject("user:a").reason("read", Some("doc:a")))
+                    (
+                        revision as u64,
+                        world.subject("user:a").reason("read", Some("doc:a"))
+                    )
                 );
             }
             for from in [revision.saturating_sub(1), random.usize(..=revision)] {
-                let mut request = Diff::new(from as u64, "user").to(revision as u64).resource_type("folder").limit(20);
+                let mut request = Diff::new(from as u64, "user")
+                    .to(revision as u64)
+                    .resource_type("folder")
+                    .limit(20);
                 let mut items = Vec::new();
                 loop {
                     let page = fixture.tenant.diff(request.clone()).await.unwrap();
@@ -162,18 +199,35 @@ async fn every_past_revision_and_every_diff_agree_with_the_reference() {
 async fn folding_the_access_feed_gives_todays_lists() {
     for seed in seeds(2) {
         let fixture = Fixture::new().await;
-        // Without a named permission the feed covers the catalogue, so this fixes that before anything is granted.
-        let catalogue = PERMISSIONS.map(|name| json!({"op": "put_role", "name": name, "allow": [name]}));
+        // Without a named permission the feed covers the catalogue, so this fixes that before
+        // anything is granted.
+        let catalogue =
+            PERMISSIONS.map(|name| json!({"op": "put_role", "name": name, "allow": [name]}));
         let watch = WatchAccess::new("user").resource_type("group").after(0);
-        let live = fixture.tenant.watch_access(watch.clone().permission("read")).await.unwrap();
+        let live = fixture
+            .tenant
+            .watch_access(watch.clone().permission("read"))
+            .await
+            .unwrap();
         let (sender, mut updates) = tokio::sync::mpsc::unbounded_channel();
-        tokio::spawn(live.map(move |update| sender.send(update.unwrap()).is_ok()).count());
+        tokio::spawn(
+            live.map(move |update| sender.send(update.unwrap()).is_ok())
+                .count(),
+        );
         let last = random_history(&fixture.tenant, seed + 10).await.len() - 1;
 
         let steady = fixture.engine.tenant("steady").unwrap();
         steady.create(CreateTenant::new()).await.unwrap();
-        steady.write(Write::new(grantlog_reference::changes(catalogue.into_iter().collect()))).await.unwrap();
-        let mut generator = Generator { random: fastrand::Rng::with_seed(seed), tick: Duration::from_secs(3600) };
+        steady
+            .write(Write::new(grantlog_reference::changes(
+                catalogue.into_iter().collect(),
+            )))
+            .await
+            .unwrap();
+        let mut generator = Generator {
+            random: fastrand::Rng::with_seed(seed),
+            tick: Duration::from_secs(3600),
+        };
         let mut world = World::default();
         for _ in 0..100 {
             let changes = generator.commit(&world);
@@ -184,25 +238,42 @@ async fn folding_the_access_feed_gives_todays_lists() {
             };
         }
         let length = steady.write(Write::new([])).await.unwrap().revision as usize;
-        let replayed: Vec<_> = steady.watch_access(watch).await.unwrap().take(length).try_collect().await.unwrap();
+        let replayed: Vec<_> = steady
+            .watch_access(watch)
+            .await
+            .unwrap()
+            .take(length)
+            .try_collect()
+            .await
+            .unwrap();
         let mut followed = Vec::new();
         while followed.len() < last {
             followed.push(updates.recv().await.unwrap());
         }
 
-        for (tenant, updates, permissions) in
-            [(&fixture.tenant, followed, &PERMISSIONS[..1]), (&steady, replayed, &PERMISSIONS[..])]
-        {
+        for (tenant, updates, permissions) in [
+            (&fixture.tenant, followed, &PERMISSIONS[..1]),
+            (&steady, replayed, &PERMISSIONS[..]),
+        ] {
             let mut access = BTreeSet::new();
             for change in updates.into_iter().flat_map(|update| update.items) {
                 let entry = (change.subject, change.permission, change.resource.unwrap());
                 assert!(
-                    if change.change == Direction::Gained { access.insert(entry) } else { access.remove(&entry) },
+                    if change.change == Direction::Gained {
+                        access.insert(entry)
+                    } else {
+                        access.remove(&entry)
+                    },
                     "seed {seed}"
                 );
             }
             let mut today = BTreeSet::new();
-            for group in tenant.resources(grantlog_api::FindResources::new().type_name("group")).await.unwrap().items {
+            for group in tenant
+                .resources(grantlog_api::FindResources::new().type_name("group"))
+                .await
+                .unwrap()
+                .items
+            {
                 for permission in permissions {
                     let subjects = tenant
                         .list_subjects(ListSubjects::new(*permission, "user").resource(&group.name))
@@ -210,7 +281,9 @@ async fn folding_the_access_feed_gives_todays_lists() {
                         .unwrap()
                         .items;
                     today.extend(
-                        subjects.into_iter().map(|subject| (subject, permission.to_string(), group.name.clone())),
+                        subjects
+                            .into_iter()
+                            .map(|subject| (subject, permission.to_string(), group.name.clone())),
                     );
                 }
             }
@@ -225,23 +298,37 @@ async fn searches_give_the_same_from_the_index_as_from_a_scan() {
     random_history(&fixture.tenant, 77).await;
     let fixture = tended(fixture).await;
     // The end of the log is not indexed yet.
-    fixture.write(json!([{"op": "delete_resource", "resource": "group:a"}, {"op": "assign", "subject": "user:a", "role": "member", "target": "group:a"}])).await;
+    fixture
+        .write(json!([
+            {"op": "delete_resource", "resource": "group:a"},
+            {"op": "assign", "subject": "user:a", "role": "member", "target": "group:a"},
+        ]))
+        .await;
     let tenant = &fixture.tenant;
     let log = commits(&fixture.tenant, FindEvents::new()).await;
 
     type End = Option<(u64, Cause)>;
     let mut expected: Vec<(grantlog_api::AssignmentRef, u64, End)> = Vec::new();
     let mut bearers = BTreeMap::<String, BTreeSet<_>>::new();
-    for (revision, event) in
-        log.iter().flat_map(|commit| commit.events.iter().map(|event| (commit.stamp.revision, event)))
-    {
+    for (revision, event) in log.iter().flat_map(|commit| {
+        commit
+            .events
+            .iter()
+            .map(|event| (commit.stamp.revision, event))
+    }) {
         if let Some(of) = event.resource() {
-            let name = if let Event::ResourceRenamed { to, .. } = event { to } else { &of.resource };
+            let name = if let Event::ResourceRenamed { to, .. } = event {
+                to
+            } else {
+                &of.resource
+            };
             bearers.entry(name.clone()).or_default().insert(Some(of.id));
         }
         for (life, _, ended) in expected.iter_mut().filter(|life| life.2.is_none()) {
             let identity = |of: &grantlog_api::AssignmentRef| {
-                let side = |name: &String, id: Option<grantlog_api::Uuid>| id.map_or(name.clone(), |id| id.to_string());
+                let side = |name: &String, id: Option<grantlog_api::Uuid>| {
+                    id.map_or(name.clone(), |id| id.to_string())
+                };
                 (
                     side(&of.subject, of.subject_id),
                     of.subject_role.clone(),
@@ -251,25 +338,40 @@ async fn searches_give_the_same_from_the_index_as_from_a_scan() {
             };
             let cause = match event {
                 Event::Unassigned(of) if identity(of) == identity(life) => Some(Cause::Unassigned),
-                Event::AssignmentExpired { of, .. } if identity(of) == identity(life) => Some(Cause::Expired),
-                Event::ResourceDeleted(of) if [life.subject_id, life.target_id].contains(&Some(of.id)) => {
+                Event::AssignmentExpired { of, .. } if identity(of) == identity(life) => {
+                    Some(Cause::Expired)
+                }
+                Event::ResourceDeleted(of)
+                    if [life.subject_id, life.target_id].contains(&Some(of.id)) =>
+                {
                     Some(Cause::ResourceDeleted)
                 }
-                Event::RoleDeleted { name, cascade: true }
-                    if life.role == *name || life.subject_role.as_ref() == Some(name) =>
-                {
+                Event::RoleDeleted {
+                    name,
+                    cascade: true,
+                } if life.role == *name || life.subject_role.as_ref() == Some(name) => {
                     Some(Cause::RoleDeleted)
                 }
                 _ => None,
             };
             *ended = cause.map(|cause| (revision, cause));
         }
-        if let Event::Assigned { of, replaced: false, .. } = event {
+        if let Event::Assigned {
+            of,
+            replaced: false,
+            ..
+        } = event
+        {
             expected.push((of.clone(), revision, None));
         }
     }
     assert_eq!(
-        BTreeSet::from_iter(expected.iter().map(|life| format!("{:?}", life.2.map(|end| end.1)))).len(),
+        BTreeSet::from_iter(
+            expected
+                .iter()
+                .map(|life| format!("{:?}", life.2.map(|end| end.1)))
+        )
+        .len(),
         5,
         "every way to end, and none"
     );
@@ -278,31 +380,60 @@ async fn searches_give_the_same_from_the_index_as_from_a_scan() {
         tenant.info().await.unwrap().counts.assignments
     );
 
-    let brief = |lives: Vec<Life>| {
-        Vec::from_iter(
-            lives
-                .into_iter()
-                .map(|it| (it.of, it.granted.revision, it.ended.map(|end| (end.stamp.revision, end.cause)))),
-        )
+    let brief = |assignment_history: Vec<Life>| {
+        Vec::from_iter(assignment_history.into_iter().map(|it| {
+            (
+                it.of,
+                it.granted.revision,
+                it.ended.map(|end| (end.stamp.revision, end.cause)),
+            )
+        }))
     };
-    assert_eq!(brief(lives(tenant, FindHistory::new().limit(7)).await), expected);
+    assert_eq!(
+        brief(assignment_history(tenant, FindHistory::new().limit(7)).await),
+        expected
+    );
     for (name, ids) in &bearers {
-        let found = brief(lives(tenant, FindHistory::new().subject(name).limit(3)).await);
-        assert!(found.iter().eq(expected.iter().filter(|life| ids.contains(&life.0.subject_id))), "{name}");
+        let found =
+            brief(assignment_history(tenant, FindHistory::new().subject(name).limit(3)).await);
+        assert!(
+            found.iter().eq(expected
+                .iter()
+                .filter(|life| ids.contains(&life.0.subject_id))),
+            "{name}"
+        );
         for role in ROLES {
-            let found = commits(tenant, FindEvents::new().target(name).role(role).actor("ana").limit(2)).await;
-            let is_wanted =
-                |event: &Event| event.assignment().is_some_and(|of| ids.contains(&of.target_id) && of.role == role);
+            let found = commits(
+                tenant,
+                FindEvents::new()
+                    .target(name)
+                    .role(role)
+                    .actor("ana")
+                    .limit(2),
+            )
+            .await;
+            let is_wanted = |event: &Event| {
+                event
+                    .assignment()
+                    .is_some_and(|of| ids.contains(&of.target_id) && of.role == role)
+            };
             let scanned = log
                 .iter()
                 .filter(|it| it.stamp.origin.actor.as_deref() == Some("ana"))
                 .flat_map(|it| &it.events)
                 .filter(|it| is_wanted(it));
-            assert!(found.iter().flat_map(|it| &it.events).eq(scanned), "{name} {role}");
+            assert!(
+                found.iter().flat_map(|it| &it.events).eq(scanned),
+                "{name} {role}"
+            );
         }
     }
     let since = log[20].stamp.time;
     let until = log[40].stamp.time;
     let within = commits(tenant, FindEvents::new().since(since).until(until).limit(4)).await;
-    assert!(within.iter().eq(log.iter().filter(|commit| (since..=until).contains(&commit.stamp.time))));
+    assert!(
+        within.iter().eq(log
+            .iter()
+            .filter(|commit| (since..=until).contains(&commit.stamp.time)))
+    );
 }

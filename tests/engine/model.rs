@@ -5,7 +5,9 @@ use std::time::Duration;
 
 use grantlog_api::{Change, Reason, Time};
 use grantlog_domain::Work;
-use grantlog_projection::{AssignmentFilter, DiffFilter, Projection, ResourceFilter, Resources, View, diff};
+use grantlog_projection::{
+    AssignmentFilter, DiffFilter, Projection, ResourceFilter, Resources, View, diff,
+};
 use grantlog_reference::histories::{Generator, IDS, PERMISSIONS, ROLES, TYPES};
 use grantlog_reference::model::{Subject, World};
 use grantlog_reference::seeds;
@@ -29,52 +31,102 @@ impl Drop for Whereabouts {
 
 /// Plays a history on both, and shows `visit` all their states so far after each commit.
 fn play(seed: u64, mut visit: impl FnMut(&[(Projection, World)], &mut Generator)) {
-    let mut generator = Generator { random: fastrand::Rng::with_seed(seed), tick: TICK };
-    let mut states = vec![(Projection::new(), World { now: Time::from_unix_micros(1 << 40), ..World::default() })];
+    let mut generator = Generator {
+        random: fastrand::Rng::with_seed(seed),
+        tick: TICK,
+    };
+    let mut states = vec![(
+        Projection::new(),
+        World {
+            now: Time::from_unix_micros(1 << 40),
+            ..World::default()
+        },
+    )];
     let mut replayed = Projection::new();
     for step in 0..COMMITS {
         let _whereabouts = Whereabouts(seed, step);
         let (state, mut world) = states.last().unwrap().clone();
         world.now = world.now + TICK * generator.random.u32(..2);
-        // The clock often runs past a timer, since answers must be exact whether or not it has fired.
-        let (state, world, events) = if state.next_due().is_some_and(|due| due <= world.now) && generator.chance(50) {
-            let events = Vec::from_iter(state.due_events(world.now));
-            let mut next = state.clone();
-            next.begin(state.revision() + 1, world.now);
-            events.iter().for_each(|event| next.apply(event, &Work::unlimited()).unwrap());
-            world.drop_expired(world.now);
-            (next, world, events)
-        } else {
-            let changes = generator.commit(&world);
-            match (commit_at(&state, &changes, world.now), world.after(&changes)) {
-                (Ok((state, events)), Some(world)) => (state, world, events),
-                (Err(_), None) => continue,
-                (ours, theirs) => {
-                    panic!("{changes:?}: the engine gave {:?}, the reference {}", ours.err(), theirs.is_some())
+        // The clock often runs past a timer, since answers must be exact whether or not it has
+        // fired.
+        let (state, world, events) =
+            if state.next_due().is_some_and(|due| due <= world.now) && generator.chance(50) {
+                let events = Vec::from_iter(state.due_events(world.now));
+                let mut next = state.clone();
+                next.begin(state.revision() + 1, world.now);
+                events
+                    .iter()
+                    .for_each(|event| next.apply(event, &Work::unlimited()).unwrap());
+                world.drop_expired(world.now);
+                (next, world, events)
+            } else {
+                let changes = generator.commit(&world);
+                match (
+                    commit_at(&state, &changes, world.now),
+                    world.after(&changes),
+                ) {
+                    (Ok((state, events)), Some(world)) => (state, world, events),
+                    (Err(_), None) => continue,
+                    (ours, theirs) => {
+                        panic!(
+                            "{changes:?}: the engine gave {:?}, the reference {}",
+                            ours.err(),
+                            theirs.is_some()
+                        )
+                    }
                 }
-            }
-        };
+            };
         replayed.begin(state.revision(), state.time());
-        events.iter().for_each(|event| replayed.apply(event, &Work::unlimited()).unwrap());
-        assert!(replayed.to_snapshot() == state.to_snapshot(), "the replay differs");
+        events
+            .iter()
+            .for_each(|event| replayed.apply(event, &Work::unlimited()).unwrap());
+        assert!(
+            replayed.to_snapshot() == state.to_snapshot(),
+            "the replay differs"
+        );
         // Going on from a snapshot shows that it rebuilt every index.
         let restored = Projection::from_snapshot(&state.to_snapshot().unwrap()).unwrap();
         assert_eq!(
-            (restored.counts(), restored.size(), restored.memory_bytes(), restored.next_due()),
-            (state.counts(), state.size(), state.memory_bytes(), state.next_due())
+            (
+                restored.counts(),
+                restored.size(),
+                restored.memory_bytes(),
+                restored.next_due()
+            ),
+            (
+                state.counts(),
+                state.size(),
+                state.memory_bytes(),
+                state.next_due()
+            )
         );
-        states.push((if generator.chance(10) { restored } else { state }, world));
+        states.push((
+            if generator.chance(10) {
+                restored
+            } else {
+                state
+            },
+            world,
+        ));
         visit(&states, &mut generator);
     }
 }
 
-/// With it every page is as short as can be, and searches take the ways that are meant for large tenants.
+/// With it every page is as short as can be, and searches take the ways that are meant for large
+/// tenants.
 fn spent_budget() -> Work<'static> {
     Work::new(1).with_grace(u64::MAX)
 }
 
 fn names(types: &[&str]) -> Vec<String> {
-    types.iter().flat_map(|kind| IDS.iter().chain(&["unregistered"]).map(move |id| format!("{kind}:{id}"))).collect()
+    types
+        .iter()
+        .flat_map(|kind| {
+            IDS.iter()
+                .chain(&["unregistered"])
+                .map(move |id| format!("{kind}:{id}"))
+        })
+        .collect()
 }
 
 fn sorted((mut items, unlisted): (Vec<String>, bool)) -> (Vec<String>, bool) {
@@ -86,20 +138,30 @@ fn sorted((mut items, unlisted): (Vec<String>, bool)) -> (Vec<String>, bool) {
 fn checks_explanations_and_lists_agree_with_the_reference() {
     let subject_names = [names(&["user", "group"]), vec!["anonymous".into()]].concat();
     let resources = names(&TYPES);
-    let places: Vec<Option<&str>> =
-        resources.iter().map(|name| Some(name.as_str())).chain([None, Some("doc"), Some("other:x")]).collect();
+    let places: Vec<Option<&str>> = resources
+        .iter()
+        .map(|name| Some(name.as_str()))
+        .chain([None, Some("doc"), Some("other:x")])
+        .collect();
     let mut reasons = BTreeMap::<Reason, usize>::new();
     for seed in seeds(8) {
         play(seed, |states, generator| {
             let (state, mut world) = states.last().unwrap().clone();
             world.now = world.now + TICK * generator.random.u32(..3);
-            let subjects: BTreeMap<&str, Subject> =
-                subject_names.iter().map(|name| (name.as_str(), world.subject(name))).collect();
-            let work = if generator.chance(50) { Work::unlimited() } else { spent_budget() };
+            let subjects: BTreeMap<&str, Subject> = subject_names
+                .iter()
+                .map(|name| (name.as_str(), world.subject(name)))
+                .collect();
+            let work = if generator.chance(50) {
+                Work::unlimited()
+            } else {
+                spent_budget()
+            };
             let view = state.at(world.now, &work);
             let mut allowed = BTreeSet::new();
-            for ((name, subject), place) in
-                subjects.iter().flat_map(|subject| places.iter().map(move |place| (subject, *place)))
+            for ((name, subject), place) in subjects
+                .iter()
+                .flat_map(|subject| places.iter().map(move |place| (subject, *place)))
             {
                 for permission in PERMISSIONS {
                     let (reason, why) = view.explain(name, permission, place).unwrap();
@@ -116,9 +178,13 @@ fn checks_explanations_and_lists_agree_with_the_reference() {
                     allowed.extend(reason.allows().then_some((*name, permission, place)));
                 }
             }
-            compare_lists(&view, &world, &subjects, &places, |subject, permission, place| {
-                allowed.contains(&(subject, permission, place))
-            });
+            compare_lists(
+                &view,
+                &world,
+                &subjects,
+                &places,
+                |subject, permission, place| allowed.contains(&(subject, permission, place)),
+            );
             compare_facts(&state, &world, generator);
         });
     }
@@ -136,12 +202,17 @@ fn compare_lists(
     is_allowed: impl Fn(&str, &str, Option<&str>) -> bool,
 ) {
     let catalogue = world.catalogue();
-    let among =
-        |kind, test: &dyn Fn(&str) -> bool| Vec::from_iter(world.registered(kind).filter(|it| test(it)).cloned());
+    let among = |kind, test: &dyn Fn(&str) -> bool| {
+        Vec::from_iter(world.registered(kind).filter(|it| test(it)).cloned())
+    };
     for (name, subject) in subjects {
         for &place in places {
-            let expected =
-                Vec::from_iter(catalogue.iter().filter(|permission| is_allowed(name, permission, place)).cloned());
+            let expected = Vec::from_iter(
+                catalogue
+                    .iter()
+                    .filter(|permission| is_allowed(name, permission, place))
+                    .cloned(),
+            );
             assert_eq!(
                 all_pages(2, |window| view.list_permissions(name, place, window)).0,
                 expected,
@@ -153,7 +224,10 @@ fn compare_lists(
                 "{name} {place:?} in {world:?}"
             );
         }
-        for (permission, kind) in PERMISSIONS.into_iter().flat_map(|permission| TYPES.map(|kind| (permission, kind))) {
+        for (permission, kind) in PERMISSIONS
+            .into_iter()
+            .flat_map(|permission| TYPES.map(|kind| (permission, kind)))
+        {
             let expected = (
                 among(kind, &|it| is_allowed(name, permission, Some(it))),
                 subject.allowed(permission, Some(&format!("{kind}:stranger"))),
@@ -163,31 +237,51 @@ fn compare_lists(
                 expected,
                 "{name} {permission} {kind}"
             );
-            let beneath =
-                Vec::from_iter(expected.0.into_iter().filter(|it| world.ancestors(it, false).contains("folder:a")));
+            let beneath = Vec::from_iter(
+                expected
+                    .0
+                    .into_iter()
+                    .filter(|it| world.ancestors(it, false).contains("folder:a")),
+            );
             assert_eq!(
-                sorted(all_pages(2, |w| view.list_resources(name, permission, kind, Some("folder:a"), w))),
+                sorted(all_pages(2, |w| view.list_resources(
+                    name,
+                    permission,
+                    kind,
+                    Some("folder:a"),
+                    w
+                ))),
                 (beneath, false)
             );
         }
     }
     for kind in ["user", "group"] {
-        let stranger = format!("{kind}:stranger");
-        let stranger = world.subject(&stranger);
+        let unregistered = format!("{kind}:stranger");
+        let unregistered = world.subject(&unregistered);
         for &place in places {
             for permission in PERMISSIONS {
-                let expected =
-                    (among(kind, &|it| is_allowed(it, permission, place)), stranger.allowed(permission, place));
+                let expected = (
+                    among(kind, &|it| is_allowed(it, permission, place)),
+                    unregistered.allowed(permission, place),
+                );
                 assert_eq!(
                     sorted(all_pages(2, |w| view.list_subjects(place, permission, kind, w))),
                     expected,
                     "{place:?} {permission} {kind}"
                 );
             }
-            let roles: BTreeMap<&str, _> =
-                world.registered(kind).map(|name| (name.as_str(), subjects[name.as_str()].roles(place))).collect();
-            for role in ROLES.into_iter().filter(|role| world.roles.contains_key(*role)) {
-                let expected = (among(kind, &|it| roles[it].contains(role)), stranger.roles(place).contains(role));
+            let roles: BTreeMap<&str, _> = world
+                .registered(kind)
+                .map(|name| (name.as_str(), subjects[name.as_str()].roles(place)))
+                .collect();
+            for role in ROLES
+                .into_iter()
+                .filter(|role| world.roles.contains_key(*role))
+            {
+                let expected = (
+                    among(kind, &|it| roles[it].contains(role)),
+                    unregistered.roles(place).contains(role),
+                );
                 assert_eq!(
                     sorted(all_pages(2, |w| view.list_holders(place, role, kind, w))),
                     expected,
@@ -199,18 +293,34 @@ fn compare_lists(
 }
 
 fn compare_facts(state: &Projection, world: &World, generator: &mut Generator) {
-    let resources =
-        all_pages(3, |window| state.stored(&Work::unlimited()).resources(ResourceFilter::default(), window)).0;
-    let resources = BTreeMap::from_iter(
-        resources.into_iter().map(|it| (it.name, (BTreeSet::from_iter(it.parents), it.status, it.sealed))),
+    let resources = all_pages(3, |window| {
+        state
+            .stored(&Work::unlimited())
+            .resources(ResourceFilter::default(), window)
+    })
+    .0;
+    let resources = BTreeMap::from_iter(resources.into_iter().map(|it| {
+        (
+            it.name,
+            (BTreeSet::from_iter(it.parents), it.status, it.sealed),
+        )
+    }));
+    assert!(
+        resources
+            .into_iter()
+            .eq(world.resources.iter().map(|(name, it)| (
+                name.clone(),
+                (it.parents.clone(), it.status.clone(), it.sealed)
+            )))
     );
-    assert!(resources.into_iter().eq(
-        world.resources.iter().map(|(name, it)| (name.clone(), (it.parents.clone(), it.status.clone(), it.sealed)))
-    ));
 
     for _ in 0..8 {
-        let subject = generator.chance(40).then(|| generator.resource(&["user", "group"]));
-        let target = generator.chance(40).then(|| generator.resource(&["folder", "group"]));
+        let subject = generator
+            .chance(40)
+            .then(|| generator.resource(&["user", "group"]));
+        let target = generator
+            .chance(40)
+            .then(|| generator.resource(&["folder", "group"]));
         let role = generator.chance(40).then(|| generator.pick(&ROLES));
         let filter = AssignmentFilter {
             subject: subject.as_deref(),
@@ -218,25 +328,49 @@ fn compare_facts(state: &Projection, world: &World, generator: &mut Generator) {
             target: target.as_deref(),
             search: None,
         };
-        let fits = |wanted: &Option<String>, actual: &String| wanted.as_ref().is_none_or(|wanted| wanted == actual);
-        let found = all_pages(2, |window| state.stored(&Work::unlimited()).assignments(filter, window)).0.into_iter();
-        let mut found = Vec::from_iter(found.map(|it| (it.of.subject, it.of.subject_role, it.of.role, it.of.target)));
-        found.sort();
-        assert!(
-            found.iter().eq(world
-                .assignments
-                .keys()
-                .filter(|key| fits(&subject, &key.0) && fits(&role, &key.2) && fits(&target, &key.3)))
-        );
-        let found = all_pages(1, |window| {
-            state.stored(&Work::unlimited()).overrides(AssignmentFilter { role: None, ..filter }, window)
+        let fits = |wanted: &Option<String>, actual: &String| {
+            wanted.as_ref().is_none_or(|wanted| wanted == actual)
+        };
+        let found = all_pages(2, |window| {
+            state.stored(&Work::unlimited()).assignments(filter, window)
         })
         .0
         .into_iter();
-        let mut found =
-            Vec::from_iter(found.map(|it| (it.of.subject, it.of.subject_role, it.of.permission, it.of.target)));
+        let mut found = Vec::from_iter(
+            found.map(|it| (it.of.subject, it.of.subject_role, it.of.role, it.of.target)),
+        );
         found.sort();
-        assert!(found.iter().eq(world.overrides.keys().filter(|key| fits(&subject, &key.0) && fits(&target, &key.3))));
+        assert!(found.iter().eq(
+            world.assignments.keys().filter(|key| fits(&subject, &key.0)
+                && fits(&role, &key.2)
+                && fits(&target, &key.3))
+        ));
+        let found = all_pages(1, |window| {
+            state.stored(&Work::unlimited()).overrides(
+                AssignmentFilter {
+                    role: None,
+                    ..filter
+                },
+                window,
+            )
+        })
+        .0
+        .into_iter();
+        let mut found = Vec::from_iter(found.map(|it| {
+            (
+                it.of.subject,
+                it.of.subject_role,
+                it.of.permission,
+                it.of.target,
+            )
+        }));
+        found.sort();
+        assert!(
+            found.iter().eq(world
+                .overrides
+                .keys()
+                .filter(|key| fits(&subject, &key.0) && fits(&target, &key.3)))
+        );
     }
 }
 
@@ -246,7 +380,10 @@ fn diffs_agree_with_the_reference() {
     for seed in seeds(10) {
         play(seed + 1000, |states, generator| {
             let (to, later) = states.last().unwrap();
-            for (from, earlier) in [&states[states.len() - 2], &states[generator.random.usize(..states.len())]] {
+            for (from, earlier) in [
+                &states[states.len() - 2],
+                &states[generator.random.usize(..states.len())],
+            ] {
                 let work = Work::unlimited();
                 let before = from.at(earlier.now, &work);
                 let after = to.at(later.now, &work);
@@ -259,16 +396,20 @@ fn diffs_agree_with_the_reference() {
                     subject: None,
                     resource: None,
                 };
-                for (subject_type, resource_type) in TYPES
-                    .into_iter()
-                    .flat_map(|kind| TYPES.map(Some).into_iter().chain([None]).map(move |it| (kind, it)))
-                {
+                for (subject_type, resource_type) in TYPES.into_iter().flat_map(|kind| {
+                    TYPES
+                        .map(Some)
+                        .into_iter()
+                        .chain([None])
+                        .map(move |it| (kind, it))
+                }) {
                     let filter = DiffFilter {
                         subject_type: Some(subject_type),
                         resources: resource_type.map_or(Resources::Tenant, Resources::OfType),
                         ..wide
                     };
-                    let expected = earlier.diff(later, subject_type, resource_type, filter.permission);
+                    let expected =
+                        earlier.diff(later, subject_type, resource_type, filter.permission);
                     assert_eq!(
                         all_pages(5, |window| diff(&before, &after, &filter, window)).0,
                         expected,
@@ -277,28 +418,59 @@ fn diffs_agree_with_the_reference() {
                     everything.extend(expected);
                 }
                 everything.sort();
-                assert_eq!(all_pages(50, |window| diff(&before, &after, &wide, window)).0, everything);
+                assert_eq!(
+                    all_pages(50, |window| diff(&before, &after, &wide, window)).0,
+                    everything
+                );
                 let in_short_pages = all_pages(50, |window| {
                     let work = spent_budget();
-                    diff(&from.at(earlier.now, &work), &to.at(later.now, &work), &wide, window)
+                    diff(
+                        &from.at(earlier.now, &work),
+                        &to.at(later.now, &work),
+                        &wide,
+                        window,
+                    )
                 });
-                assert_eq!(in_short_pages.0, everything, "with the budget spent from the start");
+                assert_eq!(
+                    in_short_pages.0, everything,
+                    "with the budget spent from the start"
+                );
                 changes_seen += everything.len();
-                let narrow = DiffFilter { subject: Some("user:a"), resource: Some("doc:a"), ..wide };
-                everything.retain(|it| it.subject == "user:a" && it.resource.as_deref() == Some("doc:a"));
-                assert_eq!(all_pages(1, |window| diff(&before, &after, &narrow, window)).0, everything);
+                let narrow = DiffFilter {
+                    subject: Some("user:a"),
+                    resource: Some("doc:a"),
+                    ..wide
+                };
+                everything
+                    .retain(|it| it.subject == "user:a" && it.resource.as_deref() == Some("doc:a"));
+                assert_eq!(
+                    all_pages(1, |window| diff(&before, &after, &narrow, window)).0,
+                    everything
+                );
             }
         });
     }
-    assert!(changes_seen > 10_000, "the histories are too tame: {changes_seen}");
+    assert!(
+        changes_seen > 10_000,
+        "the histories are too tame: {changes_seen}"
+    );
 }
 
 #[test]
 fn states_that_share_closures_never_see_each_others_memberships() {
-    let after = |state: &Projection, change| commit_at(state, &[change], Time::from_unix_micros(1)).unwrap().0;
+    let after = |state: &Projection, change| {
+        commit_at(state, &[change], Time::from_unix_micros(1))
+            .unwrap()
+            .0
+    };
     let readers = |state: &Projection| {
-        ["user:ana", "user:bo", "user:aide"]
-            .map(|user| state.at(Time::MIN, &Work::unlimited()).check(user, "read", None).unwrap().allows())
+        ["user:ana", "user:bo", "user:aide"].map(|user| {
+            state
+                .at(Time::MIN, &Work::unlimited())
+                .check(user, "read", None)
+                .unwrap()
+                .allows()
+        })
     };
     let setting = [
         Change::role("viewer", ["read"]),
@@ -306,11 +478,24 @@ fn states_that_share_closures_never_see_each_others_memberships() {
         Change::assign("user:ana", "member", "group:g"),
         Change::assign("user:bo", "member", "group:other"),
     ];
-    let base = setting.into_iter().fold(Projection::new(), |state, change| after(&state, change));
+    let base = setting
+        .into_iter()
+        .fold(Projection::new(), |state, change| after(&state, change));
     // This builds the shared table, and leaves the others' entries empty.
-    assert!(base.at(Time::MIN, &Work::unlimited()).check("user:ana", "read", None).unwrap().allows());
+    assert!(
+        base.at(Time::MIN, &Work::unlimited())
+            .check("user:ana", "read", None)
+            .unwrap()
+            .allows()
+    );
     let leaves = || Change::unassign("user:ana", "member", "group:g");
-    assert_eq!(readers(&after(&base, Change::assign("user:bo", "member", "group:g"))), [true, true, false]);
+    assert_eq!(
+        readers(&after(
+            &base,
+            Change::assign("user:bo", "member", "group:g")
+        )),
+        [true, true, false]
+    );
     assert_eq!(readers(&after(&base, leaves())), [false, false, false]);
     assert_eq!(readers(&base), [true, false, false]);
 

@@ -1,11 +1,17 @@
-use grantlog_api::{Assignment, Change, Check, CreateTenant, Event, ResourceUpdate, Result, Time, Write, Written};
+use grantlog_api::{
+    Assignment, Change, Check, CreateTenant, Event, ResourceUpdate, Result, Time, Write, Written,
+};
 use grantlog_domain::{CommitLimits, IdBlock, Work};
 use grantlog_engine::{Engine, Options, Tenant};
 use grantlog_projection::{Page, Projection, Window};
 use serde_json::Value;
 
 /// The state after a commit at a time of the test's choosing, and its events.
-pub fn commit_at(state: &Projection, changes: &[Change], now: Time) -> Result<(Projection, Vec<Event>)> {
+pub fn commit_at(
+    state: &Projection,
+    changes: &[Change],
+    now: Time,
+) -> Result<(Projection, Vec<Event>)> {
     commit_within(state, changes, now, &Work::unlimited())
 }
 
@@ -26,23 +32,40 @@ pub fn commit_within(
 
 pub fn link(child: impl Into<String>, parents: impl IntoIterator<Item = String>) -> Change {
     let parents = Some(parents.into_iter().collect());
-    Change::PutResource(ResourceUpdate { resource: child.into(), parents, ..Default::default() })
+    Change::PutResource(ResourceUpdate {
+        resource: child.into(),
+        parents,
+        ..Default::default()
+    })
 }
 
 /// An assignment to whoever holds `seat_role` on `subject`.
-pub fn assign_to_seat(subject: impl Into<String>, seat_role: &str, role: &str, target: impl Into<String>) -> Change {
-    Change::Assign(Assignment { subject_role: Some(seat_role.into()), ..Assignment::new(subject, role, target) })
+pub fn assign_to_seat(
+    subject: impl Into<String>,
+    seat_role: &str,
+    role: &str,
+    target: impl Into<String>,
+) -> Change {
+    Change::Assign(Assignment {
+        subject_role: Some(seat_role.into()),
+        ..Assignment::new(subject, role, target)
+    })
 }
 
 /// Every item, fetched in pages of `limit`, and the last page's `unlisted`.
 pub fn all_pages<T>(limit: usize, list: impl Fn(&Window) -> Result<Page<T>>) -> (Vec<T>, bool) {
-    let mut window = Window { limit, ..Window::all() };
+    let mut window = Window {
+        limit,
+        ..Window::all()
+    };
     let mut items = Vec::new();
     loop {
         let page = list(&window).unwrap();
         assert!(page.items.len() <= limit);
         items.extend(page.items);
-        let Some(next) = page.next else { return (items, page.unlisted) };
+        let Some(next) = page.next else {
+            return (items, page.unlisted);
+        };
         window.from = next;
     }
 }
@@ -63,7 +86,11 @@ impl Fixture {
         let engine = Engine::open(folder.path(), options).unwrap();
         let tenant = engine.tenant("acme").unwrap();
         tenant.create(CreateTenant::new()).await.unwrap();
-        Self { engine, tenant, folder }
+        Self {
+            engine,
+            tenant,
+            folder,
+        }
     }
 
     pub async fn with(set: impl FnOnce(&mut Options)) -> Self {
@@ -82,7 +109,9 @@ impl Fixture {
     }
 
     pub async fn try_write(&self, changes: Value) -> Result<Written> {
-        self.tenant.write(Write::new(grantlog_reference::changes(changes))).await
+        self.tenant
+            .write(Write::new(grantlog_reference::changes(changes)))
+            .await
     }
 
     pub async fn write(&self, changes: Value) -> Written {
@@ -94,13 +123,22 @@ impl Fixture {
         let mut changes = changes.into_iter().peekable();
         let mut revision = 0;
         while changes.peek().is_some() {
-            revision = self.tenant.write(Write::new(changes.by_ref().take(10_000))).await.unwrap().revision;
+            revision = self
+                .tenant
+                .write(Write::new(changes.by_ref().take(10_000)))
+                .await
+                .unwrap()
+                .revision;
         }
         revision
     }
 
     pub async fn allows(&self, subject: &str, permission: &str, resource: &str) -> bool {
-        self.tenant.check(&Check::new(subject, permission).resource(resource)).await.unwrap().allowed
+        self.tenant
+            .check(&Check::new(subject, permission).resource(resource))
+            .await
+            .unwrap()
+            .allowed
     }
 }
 

@@ -28,12 +28,22 @@ const ROUTES: &str = "
     root    POST T/mend-clock, DELETE T";
 
 fn expected_routes() -> impl Iterator<Item = (&'static str, &'static str, String)> {
-    ROUTES.lines().filter_map(|line| line.trim().split_once(' ')).flat_map(|(need, routes)| {
-        let routes = routes.split(',').map(|route| route.trim().split_once(' ').unwrap());
-        routes.map(move |(method, path)| {
-            (need, method, path.strip_prefix('T').map_or(path.into(), |rest| format!("/v1/tenants/{{tenant}}{rest}")))
+    ROUTES
+        .lines()
+        .filter_map(|line| line.trim().split_once(' '))
+        .flat_map(|(need, routes)| {
+            let routes = routes
+                .split(',')
+                .map(|route| route.trim().split_once(' ').unwrap());
+            routes.map(move |(method, path)| {
+                (
+                    need,
+                    method,
+                    path.strip_prefix('T')
+                        .map_or(path.into(), |rest| format!("/v1/tenants/{{tenant}}{rest}")),
+                )
+            })
         })
-    })
 }
 
 #[test]
@@ -51,22 +61,40 @@ fn every_route_refuses_no_key_too_small_a_scope_and_another_tenants_key() {
         root.new_key("acme", "admin").1,
         root.clone(),
     ];
-    let stranger = root.new_key("other", "admin").1;
+    let other_tenant = root.new_key("other", "admin").1;
     let metrics = root.with_key(Some(METRICS_KEY));
-    let id = root.get("T/resources").ok()["items"][0]["id"].as_str().unwrap().to_owned();
+    let id = root.get("T/resources").ok()["items"][0]["id"]
+        .as_str()
+        .unwrap()
+        .to_owned();
 
     let document = root.get("/openapi.json").ok();
-    let documented = document["paths"].as_object().unwrap().iter().flat_map(|(path, methods)| {
-        let need = |operation: &Value| operation["security"][0]["key"][0].as_str().unwrap_or("public").to_owned();
-        methods
-            .as_object()
-            .unwrap()
-            .iter()
-            .map(move |(method, operation)| (need(operation), method.to_uppercase(), path.clone()))
-    });
+    let documented = document["paths"]
+        .as_object()
+        .unwrap()
+        .iter()
+        .flat_map(|(path, methods)| {
+            let need = |operation: &Value| {
+                operation["security"][0]["key"][0]
+                    .as_str()
+                    .unwrap_or("public")
+                    .to_owned()
+            };
+            methods
+                .as_object()
+                .unwrap()
+                .iter()
+                .map(move |(method, operation)| {
+                    (need(operation), method.to_uppercase(), path.clone())
+                })
+        });
     assert_eq!(
         BTreeSet::from_iter(documented),
-        BTreeSet::from_iter(expected_routes().map(|(need, method, path)| (need.into(), method.into(), path)))
+        BTreeSet::from_iter(expected_routes().map(|(need, method, path)| (
+            need.into(),
+            method.into(),
+            path
+        )))
     );
 
     for (need, method, template) in expected_routes() {
@@ -75,7 +103,14 @@ fn every_route_refuses_no_key_too_small_a_scope_and_another_tenants_key() {
             .replace("{uuid}", &id)
             .replace("{id}", &id)
             .replace("{file}", "main.js");
-        let status = |api: &Api| api.request(method, &path).body("{}").send().unwrap().status().as_u16();
+        let status = |api: &Api| {
+            api.request(method, &path)
+                .body("{}")
+                .send()
+                .unwrap()
+                .status()
+                .as_u16()
+        };
         if need == "public" {
             assert_eq!(status(&root.with_key(None)), 200, "{path}");
             continue;
@@ -86,23 +121,37 @@ fn every_route_refuses_no_key_too_small_a_scope_and_another_tenants_key() {
             reply.is_problem(401, "unauthenticated", "key");
             assert!(reply.headers.contains_key("www-authenticate"));
         }
-        assert_eq!(status(&metrics), if need == "metrics" { 200 } else { 403 }, "{path}");
+        assert_eq!(
+            status(&metrics),
+            if need == "metrics" { 200 } else { 403 },
+            "{path}"
+        );
         if template.contains("{tenant}") {
-            let [existing, missing] = ["acme", "none"].map(|name| stranger.call(method, &path.replace("acme", name)));
+            let [existing, missing] =
+                ["acme", "none"].map(|name| other_tenant.call(method, &path.replace("acme", name)));
             existing.is_problem(404, "unknown_tenant", "acme");
-            assert_eq!(existing.body.to_string().replace("acme", "none"), missing.body.to_string());
+            assert_eq!(
+                existing.body.to_string().replace("acme", "none"),
+                missing.body.to_string()
+            );
         }
         let least = RANKS.iter().position(|rank| *rank == need).unwrap_or(3);
         for (rank, key) in keys.iter().enumerate() {
             let status = status(key);
             assert!(
-                if rank < least { status == 403 } else { ![401, 403].contains(&status) && status < 500 },
+                if rank < least {
+                    status == 403
+                } else {
+                    ![401, 403].contains(&status) && status < 500
+                },
                 "{method} {path} as {}: {status}",
                 RANKS[rank]
             );
         }
         if template.contains("{uuid}") {
-            stranger.get(&path).is_problem(404, "unknown_id", "no resource has the ID");
+            other_tenant
+                .get(&path)
+                .is_problem(404, "unknown_id", "no resource has the ID");
         }
     }
 }
@@ -119,9 +168,15 @@ fn a_key_signs_its_commits_and_ends_with_its_revocation_expiry_or_tenant() {
     let proof = writer.key.as_ref().unwrap().splitn(3, '_').nth(2).unwrap();
     assert_eq!(
         (&commits[2]["key"], &commits[1]["events"]),
-        (&json!(id), &json!([{"type": "key_created", "id": id, "name": "write", "scope": "write"}]))
+        (
+            &json!(id),
+            &json!([{"type": "key_created", "id": id, "name": "write", "scope": "write"}])
+        )
     );
-    assert_eq!(root.get("T/keys").ok()["items"], json!([{"id": id, "name": "write", "scope": "write"}]));
+    assert_eq!(
+        root.get("T/keys").ok()["items"],
+        json!([{"id": id, "name": "write", "scope": "write"}])
+    );
     assert!(
         !std::fs::read(server.path("data/grantlog.redb"))
             .unwrap()
@@ -129,21 +184,34 @@ fn a_key_signs_its_commits_and_ends_with_its_revocation_expiry_or_tenant() {
             .any(|bytes| bytes == proof.as_bytes())
     );
 
-    let mut streams =
-        ["T/watch", "T/watch/access?subject_type=user"].map(|path| Events::open(writer.request("GET", path)));
+    let mut streams = ["T/watch", "T/watch/access?subject_type=user"]
+        .map(|path| Events::open(writer.request("GET", path)));
     root.call("DELETE", &format!("T/keys/{id}")).ok();
     assert!(streams.iter_mut().all(|stream| stream.next().is_none()));
-    writer.ask("a", json!({"at_revision": 3})).is_problem(401, "unauthenticated", "revoked");
+    writer
+        .ask("a", json!({"at_revision": 3}))
+        .is_problem(401, "unauthenticated", "revoked");
 
     let soon = Time::from(SystemTime::now() + Duration::from_secs(3));
     let brief = root.with_key(
-        root.post("T/keys", json!({"name": "brief", "scope": "read", "expires_at": soon})).ok()["secret"].as_str(),
+        root.post(
+            "T/keys",
+            json!({"name": "brief", "scope": "read", "expires_at": soon}),
+        )
+        .ok()["secret"]
+            .as_str(),
     );
-    assert!(Events::open(brief.request("GET", "T/watch")).next().is_none());
+    assert!(
+        Events::open(brief.request("GET", "T/watch"))
+            .next()
+            .is_none()
+    );
     eventually("the key has expired", || brief.status_of("T") == 401);
 
     let (_, admin) = root.new_key("acme", "admin");
     root.call("DELETE", "T").ok();
     root.create_tenant();
-    admin.get("T").is_problem(401, "unauthenticated", "not valid");
+    admin
+        .get("T")
+        .is_problem(401, "unauthenticated", "not valid");
 }

@@ -11,7 +11,13 @@ fn busy_server() -> Server {
     for commit in 0..12 {
         let mut changes = Api::viewers((0..600).map(|n| format!("{commit}-{n}")));
         changes[1] = json!({"op": "delete_resource", "resource": format!("user:{}-0", commit - 2)});
-        server.api.post("T/changes", json!({"changes": changes, "reason": format!("marker-{commit:02}")})).ok();
+        server
+            .api
+            .post(
+                "T/changes",
+                json!({"changes": changes, "reason": format!("marker-{commit:02}")}),
+            )
+            .ok();
     }
     server.api.call("PUT", "/v1/tenants/gone").ok();
     server.api.call("DELETE", "/v1/tenants/gone").ok();
@@ -19,11 +25,22 @@ fn busy_server() -> Server {
 }
 
 fn answers_at_every_revision(api: &Api) -> Vec<Value> {
-    let list = |revision| json!({"resource": "doc:1", "permission": "read", "type": "user", "limit": 10_000, "at_revision": revision});
+    let list = |revision| {
+        json!({
+            "resource": "doc:1",
+            "permission": "read",
+            "type": "user",
+            "limit": 10_000,
+            "at_revision": revision,
+        })
+    };
     (0..=13)
         .map(|revision| api.post("T/list/subjects", list(revision)).ok())
         .chain(api.commits("acme"))
-        .chain(["id", "created_at", "assignments"].map(|field| api.get("/v1/tenants").ok()["items"][0][field].clone()))
+        .chain(
+            ["id", "created_at", "assignments"]
+                .map(|field| api.get("/v1/tenants").ok()["items"][0][field].clone()),
+        )
         .collect()
 }
 
@@ -39,7 +56,14 @@ fn stop_once_snapshotted(server: &mut Server) {
     eventually("there are snapshots", || {
         server.stop();
         let database = redb::Database::open(server.path("data/grantlog.redb")).unwrap();
-        let is_done = database.begin_read().unwrap().open_table(table("snapshots")).unwrap().len().unwrap() >= 2;
+        let is_done = database
+            .begin_read()
+            .unwrap()
+            .open_table(table("snapshots"))
+            .unwrap()
+            .len()
+            .unwrap()
+            >= 2;
         drop(database);
         if !is_done {
             server.start();
@@ -54,16 +78,31 @@ fn stop_once_snapshotted(server: &mut Server) {
 fn a_restored_backup_gives_the_same_answers_at_every_revision() {
     let server = busy_server();
     let (_, reader) = server.api.new_key("acme", "read");
-    let no_op =
-        |api: &Api| Reply::of(api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "k")).ok();
+    let no_op = |api: &Api| {
+        Reply::of(
+            api.json("T/changes", &json!({"changes": []}))
+                .header("idempotency-key", "k"),
+        )
+        .ok()
+    };
     let receipt = no_op(&server.api);
     let expected = answers_at_every_revision(&server.api);
     server.run("backup saved").ok();
-    assert!(server.run("verify saved").ok().contains("acme\tok\trevision 14"));
+    assert!(
+        server
+            .run("verify saved")
+            .ok()
+            .contains("acme\tok\trevision 14")
+    );
     verify(&server).fails_with("in use");
 
     let mut restored = Server::new(&[]);
-    let restore = |file: &str| server.run(&format!("restore {file} --data-dir {}", restored.data_dir()));
+    let restore = |file: &str| {
+        server.run(&format!(
+            "restore {file} --data-dir {}",
+            restored.data_dir()
+        ))
+    };
     let whole = std::fs::read(server.path("saved")).unwrap();
     let mut flipped = whole.clone();
     flipped[whole.len() - 60] ^= 1;
@@ -84,8 +123,14 @@ fn a_restored_backup_gives_the_same_answers_at_every_revision() {
     assert!(answers_at_every_revision(&restored.api) == expected);
     let jump = restored.api.revision();
     restored.api.with_key(reader.key.as_deref()).get("T").ok();
-    assert_eq!((restored.api.grant("new"), no_op(&restored.api)), (jump + 1, receipt));
-    assert_eq!(restored.api.call("PUT", "/v1/tenants/gone").ok()["base_revision"], 1);
+    assert_eq!(
+        (restored.api.grant("new"), no_op(&restored.api)),
+        (jump + 1, receipt)
+    );
+    assert_eq!(
+        restored.api.call("PUT", "/v1/tenants/gone").ok()["base_revision"],
+        1
+    );
 }
 
 #[test]
@@ -93,11 +138,17 @@ fn verify_names_the_record_with_a_flipped_byte() {
     let mut server = busy_server();
     server.stop();
     crate::restore::damage(&server, "marker-00");
-    verify(&server).fails_with("in tenant acme, record 3 (revision 2): its bytes do not match its hash");
+    verify(&server)
+        .fails_with("in tenant acme, record 3 (revision 2): its bytes do not match its hash");
 
     server.start();
-    server.api.ask("a", json!({"at_revision": 2})).is_problem(503, "tenant_stopped", "revision 2");
-    server.run("verify --running").fails_with("in tenant acme, record 3 (revision 2)");
+    server
+        .api
+        .ask("a", json!({"at_revision": 2}))
+        .is_problem(503, "tenant_stopped", "revision 2");
+    server
+        .run("verify --running")
+        .fails_with("in tenant acme, record 3 (revision 2)");
 }
 
 #[test]
@@ -109,12 +160,10 @@ fn a_damaged_snapshot_is_ignored() {
     let database = redb::Database::open(server.path("data/grantlog.redb")).unwrap();
     let writing = database.begin_write().unwrap();
     let mut chunks = writing.open_table(table("snapshot_chunks")).unwrap();
-    for (key, mut chunk) in Vec::from_iter(
-        chunks
-            .iter()
+    for (key, mut chunk) in Vec::from_iter(chunks.iter().unwrap().map(|row| {
+        row.map(|(key, value)| (key.value().to_vec(), value.value().to_vec()))
             .unwrap()
-            .map(|row| row.map(|(key, value)| (key.value().to_vec(), value.value().to_vec())).unwrap()),
-    ) {
+    })) {
         let middle = chunk.len() / 2;
         chunk[middle] ^= 1;
         chunks.insert(key.as_slice(), chunk.as_slice()).unwrap();
@@ -122,7 +171,11 @@ fn a_damaged_snapshot_is_ignored() {
     drop(chunks);
     writing.commit().unwrap();
     drop(database);
-    assert!(verify(&server).ok().contains("damaged or outdated and ignored"));
+    assert!(
+        verify(&server)
+            .ok()
+            .contains("damaged or outdated and ignored")
+    );
     server.start();
     assert!(answers_at_every_revision(&server.api) == expected);
 }
@@ -130,17 +183,37 @@ fn a_damaged_snapshot_is_ignored() {
 #[test]
 fn deleting_a_tenant_removes_every_row_of_it() {
     let mut server = busy_server();
-    Reply::of(server.api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "k")).ok();
+    Reply::of(
+        server
+            .api
+            .json("T/changes", &json!({"changes": []}))
+            .header("idempotency-key", "k"),
+    )
+    .ok();
     stop_once_snapshotted(&mut server);
     server.start();
     server.api.call("DELETE", "T").ok();
     eventually("no row is left", || {
         server.stop();
         let database = redb::Database::open(server.path("data/grantlog.redb")).unwrap();
-        let tables = ["log", "ids", "receipts", "snapshots", "snapshot_chunks", "terms", "garbage"];
-        let is_empty = tables
-            .iter()
-            .all(|name| database.begin_read().unwrap().open_table(table(name)).unwrap().is_empty().unwrap());
+        let tables = [
+            "log",
+            "ids",
+            "receipts",
+            "snapshots",
+            "snapshot_chunks",
+            "terms",
+            "garbage",
+        ];
+        let is_empty = tables.iter().all(|name| {
+            database
+                .begin_read()
+                .unwrap()
+                .open_table(table(name))
+                .unwrap()
+                .is_empty()
+                .unwrap()
+        });
         drop(database);
         server.start();
         is_empty
@@ -149,43 +222,71 @@ fn deleting_a_tenant_removes_every_row_of_it() {
 
 /// What every later release must still answer from the data of format 1.
 pub fn assert_holds_fixture(api: &Api) {
-    let expected: Value =
-        serde_json::from_str(&std::fs::read_to_string(repository().join("tests/fixtures/v1/commits.json")).unwrap())
-            .unwrap();
+    let expected: Value = serde_json::from_str(
+        &std::fs::read_to_string(repository().join("tests/fixtures/v1/commits.json")).unwrap(),
+    )
+    .unwrap();
     assert_eq!(json!(api.commits("acme")), expected);
-    let reasons = ["user:ana", "user:mal"]
-        .map(|subject| json!({"subject": subject, "permission": "doc.edit", "resource": "doc:roadmap"}));
+    let reasons = ["user:ana", "user:mal"].map(
+        |subject| json!({"subject": subject, "permission": "doc.edit", "resource": "doc:roadmap"}),
+    );
     assert_eq!(
         reasons.map(|check| api.post("T/check", check).ok()["reason"].clone()),
         ["allowed_by_role", "denied_by_override"]
     );
     assert_eq!(
-        Reply::of(api.json("T/changes", &json!({"changes": []})).header("idempotency-key", "fixture")).ok()["revision"],
+        Reply::of(
+            api.json("T/changes", &json!({"changes": []}))
+                .header("idempotency-key", "fixture")
+        )
+        .ok()["revision"],
         2
     );
     assert_eq!(api.call("PUT", "/v1/tenants/gone").ok()["base_revision"], 1);
 }
 
-/// The same for format 2. Its tenant was restored into a running server, and then had its time mended.
+/// The same for format 2. Its tenant was restored into a running server, and then had its time
+/// mended.
 pub fn assert_holds_second_fixture(api: &Api) {
-    let expected = std::fs::read_to_string(repository().join("tests/fixtures/v2/commits.json")).unwrap();
-    assert_eq!(json!(api.commits("acme")), serde_json::from_str::<Value>(&expected).unwrap());
-    assert_eq!(["ana", "lost", "banned"].map(|user| api.allows(user)), [true, false, false]);
-    api.ask("ana", json!({"min_revision": 5})).is_problem(409, "history_rewound", "the last good one is 4");
+    let expected =
+        std::fs::read_to_string(repository().join("tests/fixtures/v2/commits.json")).unwrap();
+    assert_eq!(
+        json!(api.commits("acme")),
+        serde_json::from_str::<Value>(&expected).unwrap()
+    );
+    assert_eq!(
+        ["ana", "lost", "banned"].map(|user| api.allows(user)),
+        [true, false, false]
+    );
+    api.ask("ana", json!({"min_revision": 5})).is_problem(
+        409,
+        "history_rewound",
+        "the last good one is 4",
+    );
     assert_eq!(api.get("T/keys").ok()["items"], json!([]));
 }
 
 #[test]
 fn the_file_and_the_backup_of_each_format_open() {
-    for (version, assert_holds) in [("v1", assert_holds_fixture as fn(&Api)), ("v2", assert_holds_second_fixture)] {
+    for (version, assert_holds) in [
+        ("v1", assert_holds_fixture as fn(&Api)),
+        ("v2", assert_holds_second_fixture),
+    ] {
         let fixtures = repository().join("tests/fixtures").join(version);
         let mut copied = Server::new(&[]);
         let mut restored = Server::new(&[]);
         std::fs::create_dir(copied.path("data")).unwrap();
-        std::fs::copy(fixtures.join("grantlog.redb"), copied.path("data/grantlog.redb")).unwrap();
+        std::fs::copy(
+            fixtures.join("grantlog.redb"),
+            copied.path("data/grantlog.redb"),
+        )
+        .unwrap();
         let mut restore = restored.command();
         crate::support::run(
-            restore.arg("restore").arg(fixtures.join("backup")).args(["--data-dir", &restored.data_dir()]),
+            restore
+                .arg("restore")
+                .arg(fixtures.join("backup"))
+                .args(["--data-dir", &restored.data_dir()]),
         )
         .ok();
         for server in [&mut copied, &mut restored] {
@@ -199,7 +300,15 @@ fn the_file_and_the_backup_of_each_format_open() {
 #[test]
 fn data_keeps_the_first_format_until_it_needs_the_second() {
     let server = busy_server();
-    let version = || server.api.request("GET", "/v1/backup").send().unwrap().bytes().unwrap()[19];
+    let version = || {
+        server
+            .api
+            .request("GET", "/v1/backup")
+            .send()
+            .unwrap()
+            .bytes()
+            .unwrap()[19]
+    };
     server.run("revert --to 3").ok();
     assert_eq!(version(), 1);
     server.run("backup saved").ok();

@@ -37,10 +37,17 @@ fn a_write_whose_answer_is_lost_is_retried_elsewhere_and_made_once() {
         node.write_all(&request).unwrap();
         node.read_exact(&mut [0; 12]).unwrap();
     });
-    let tenant = Client::builder(urls, ROOT_KEY).build().unwrap().tenant("acme").unwrap();
+    let tenant = Client::builder(urls, ROOT_KEY)
+        .build()
+        .unwrap()
+        .tenant("acme")
+        .unwrap();
     let written = block_on(tenant.write(grant("a"))).unwrap();
     relay.join().unwrap();
-    assert_eq!((written.revision, written.changed, tenant.revision()), (2, 3, 2));
+    assert_eq!(
+        (written.revision, written.changed, tenant.revision()),
+        (2, 3, 2)
+    );
 }
 
 #[test]
@@ -60,8 +67,16 @@ fn it_pages_times_out_and_reads_its_own_writes() {
             tenant.list_subjects(request).to_vec().await.unwrap(),
             Vec::from_iter((0..25).map(|n| format!("user:{n}")))
         );
-        assert_eq!(tenant.check(Check::new("user:*", "read")).await.unwrap_err().code(), Some(Code::BadName));
-        // The server waits for a revision that it does not have, which shows that the client asked for it.
+        assert_eq!(
+            tenant
+                .check(Check::new("user:*", "read"))
+                .await
+                .unwrap_err()
+                .code(),
+            Some(Code::BadName)
+        );
+        // The server waits for a revision that it does not have, which shows that the client asked
+        // for it.
         tenant.remember(3);
         assert!(
             matches!(tenant.check(Check::new("user:a", "read")).await, Err(Error::Transport { cause, .. }) if cause.contains("timed out"))
@@ -73,8 +88,14 @@ fn it_pages_times_out_and_reads_its_own_writes() {
 fn its_watches_resume_across_restarts_and_end_with_the_tenant() {
     let mut server = Server::with_tenant(&[]);
     let runtime = tokio::runtime::Runtime::new().unwrap();
-    let tenant = Client::new(&server.api.url, ROOT_KEY).unwrap().tenant("acme").unwrap();
-    let mut commits = runtime.block_on(tenant.watch(Watch::new())).unwrap().map_ok(|commit| commit.stamp.revision);
+    let tenant = Client::new(&server.api.url, ROOT_KEY)
+        .unwrap()
+        .tenant("acme")
+        .unwrap();
+    let mut commits = runtime
+        .block_on(tenant.watch(Watch::new()))
+        .unwrap()
+        .map_ok(|commit| commit.stamp.revision);
     let mut access = runtime
         .block_on(tenant.watch_access(WatchAccess::new("user").resource_type("doc")))
         .unwrap()
@@ -84,8 +105,18 @@ fn its_watches_resume_across_restarts_and_end_with_the_tenant() {
         server.start();
         server.api.grant(round);
         assert_eq!(runtime.block_on(commits.next()).unwrap().unwrap(), revision);
-        assert_eq!(runtime.block_on(access.next()).unwrap().unwrap()[0].subject, format!("user:{round}"));
+        assert_eq!(
+            runtime.block_on(access.next()).unwrap().unwrap()[0].subject,
+            format!("user:{round}")
+        );
     }
     server.api.call("DELETE", "T").ok();
-    assert_eq!(runtime.block_on(commits.next()).unwrap().unwrap_err().code(), Some(Code::UnknownTenant));
+    assert_eq!(
+        runtime
+            .block_on(commits.next())
+            .unwrap()
+            .unwrap_err()
+            .code(),
+        Some(Code::UnknownTenant)
+    );
 }

@@ -9,30 +9,61 @@ use crate::support::{Api, BINARY, Server, free_port, grantlog, run};
 #[test]
 fn check_exits_with_0_1_or_2() {
     let server = Server::with_tenant(&[]);
-    server.run("assign user:a viewer doc:1 --expires 8h --reason why").ok();
+    server
+        .run("assign user:a viewer doc:1 --expires 8h --reason why")
+        .ok();
     assert_eq!(
-        ["check user:a read doc:1", "explain user:b read doc:1", "check user:a read doc:1 --at 1"]
-            .map(|line| server.run(line).code),
+        [
+            "check user:a read doc:1",
+            "explain user:b read doc:1",
+            "check user:a read doc:1 --at 1"
+        ]
+        .map(|line| server.run(line).code),
         [0, 1, 1]
     );
-    server.run("check user:a read doc:*").fails_with("name one resource");
+    server
+        .run("check user:a read doc:*")
+        .fails_with("name one resource");
     server.run("check user:a").fails_with("<PERMISSION>");
-    server.run("check user:a read --tenant nobody").fails_with("there is no tenant \"nobody\"");
-    server.run("check user:a read --key wrong").fails_with("not valid");
-    server.run(&format!("check user:a read --url http://127.0.0.1:{}", free_port())).fails_with("Connection refused");
+    server
+        .run("check user:a read --tenant nobody")
+        .fails_with("there is no tenant \"nobody\"");
+    server
+        .run("check user:a read --key wrong")
+        .fails_with("not valid");
+    server
+        .run(&format!(
+            "check user:a read --url http://127.0.0.1:{}",
+            free_port()
+        ))
+        .fails_with("Connection refused");
     assert_eq!(
-        server.run(&format!("check user:a read doc:1 --url http://127.0.0.1:{},{}", free_port(), server.api.url)).code,
+        server
+            .run(&format!(
+                "check user:a read doc:1 --url http://127.0.0.1:{},{}",
+                free_port(),
+                server.api.url
+            ))
+            .code,
         0
     );
     assert_eq!(
-        serde_json::from_str::<Value>(&server.run("check user:a read doc:1 --json").ok()).unwrap()["reason"],
+        serde_json::from_str::<Value>(&server.run("check user:a read doc:1 --json").ok()).unwrap()
+            ["reason"],
         "allowed_by_role"
     );
 
     let granted = server.api.commits("acme").pop().unwrap();
-    let [start, end] = [&granted["time"], &granted["events"][2]["expires_at"]]
-        .map(|time| time.as_str().unwrap().parse::<grantlog_api::Time>().unwrap());
-    assert_eq!((end.unix_micros() - start.unix_micros() + 1_800_000_000) / 3_600_000_000, 8);
+    let [start, end] = [&granted["time"], &granted["events"][2]["expires_at"]].map(|time| {
+        time.as_str()
+            .unwrap()
+            .parse::<grantlog_api::Time>()
+            .unwrap()
+    });
+    assert_eq!(
+        (end.unix_micros() - start.unix_micros() + 1_800_000_000) / 3_600_000_000,
+        8
+    );
 }
 
 #[test]
@@ -41,16 +72,23 @@ fn beside_a_local_server_it_needs_no_key_and_no_tenant() {
     server.root_key = None;
     server.prelude = "set -- \"$1\" \"$2\" \"$5\" \"$6\"".into();
     server.start();
-    let bare =
-        |line: &str| run(grantlog(server.folder.path()).env("GRANTLOG_URL", &server.api.url).args(line.split(' ')));
+    let bare = |line: &str| {
+        run(grantlog(server.folder.path())
+            .env("GRANTLOG_URL", &server.api.url)
+            .args(line.split(' ')))
+    };
     bare("role put viewer --allow read").ok();
     bare("assign user:a viewer doc:1").ok();
     assert_eq!(
-        (bare("check user:a read doc:1").code, bare("tenant list").ok().split('\t').next()),
+        (
+            bare("check user:a read doc:1").code,
+            bare("tenant list").ok().split('\t').next()
+        ),
         (0, Some("default"))
     );
     bare("assign user:a viewer doc:1 --tenant mistyped").fails_with("there is no tenant");
-    // This is loopback too, but not by a name that counts as this machine, so the key stays at home.
+    // This is loopback too, but not by a name that counts as this machine, so the key stays at
+    // home.
     bare("tenant list --url http://127.0.0.2:1").fails_with("no key");
 }
 
@@ -65,8 +103,15 @@ fn mistakes_get_a_hint_and_deletion_asks_first() {
     ] {
         server.run(line).fails_with("did you mean \"viewer\"?");
     }
-    server.run("assign user:a viewer doc:1 --expires soon").fails_with("such as 8h");
-    assert!(server.run("assign user:a viewer doc:1 --dry-run").ok().contains("user:a gains read on doc:1"));
+    server
+        .run("assign user:a viewer doc:1 --expires soon")
+        .fails_with("such as 8h");
+    assert!(
+        server
+            .run("assign user:a viewer doc:1 --dry-run")
+            .ok()
+            .contains("user:a gains read on doc:1")
+    );
     server.run("tenant delete acme").fails_with("pass --yes");
     assert_eq!(server.api.get("T").ok()["revision"], 1);
 
@@ -75,22 +120,38 @@ fn mistakes_get_a_hint_and_deletion_asks_first() {
         let line = format!("echo {typed} | script -qec '{BINARY} tenant delete acme' /dev/null");
         run(Command::new("sh")
             .args(["-c", &line])
-            .envs(server.command().get_envs().map(|(name, value)| (name, value.unwrap())))
+            .envs(
+                server
+                    .command()
+                    .get_envs()
+                    .map(|(name, value)| (name, value.unwrap())),
+            )
             .env("TERM", "xterm"))
     };
     let refused = on_a_terminal("yes");
     assert!(
-        refused.code == 2 && refused.out.contains("nothing was deleted") && refused.out.contains('\u{1b}'),
+        refused.code == 2
+            && refused.out.contains("nothing was deleted")
+            && refused.out.contains('\u{1b}'),
         "{refused:?}"
     );
-    assert_eq!((on_a_terminal("acme").code, server.api.status_of("T")), (0, 404));
+    assert_eq!(
+        (on_a_terminal("acme").code, server.api.status_of("T")),
+        (0, 404)
+    );
 }
 
 #[test]
 fn output_is_plain_in_a_pipe_quiet_when_that_closes_and_never_obeys_users_text() {
     let server = Server::with_tenant(&[]);
     let hostile = "\u{1b}[2J\u{9b}31m\u{202e}\nfake line";
-    server.api.post("T/changes", json!({"changes": Api::viewers(0..5000), "actor": hostile, "reason": hostile})).ok();
+    server
+        .api
+        .post(
+            "T/changes",
+            json!({"changes": Api::viewers(0..5000), "actor": hostile, "reason": hostile}),
+        )
+        .ok();
     for line in [
         "events",
         "history --subject user:1",
@@ -106,16 +167,24 @@ fn output_is_plain_in_a_pipe_quiet_when_that_closes_and_never_obeys_users_text()
             "{line}"
         );
     }
-    for (line, code) in [("list assignments", 0), ("export", 0), ("watch --after 0", 0), ("check user:x read doc:1", 1)]
-    {
+    for (line, code) in [
+        ("list assignments", 0),
+        ("export", 0),
+        ("watch --after 0", 0),
+        ("check user:x read doc:1", 1),
+    ] {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
-        let ran = run(server.command().args(line.split(' ')).stdout(Stdio::from(writer)));
+        let ran = run(server
+            .command()
+            .args(line.split(' '))
+            .stdout(Stdio::from(writer)));
         assert_eq!((ran.code, ran.err.as_str()), (code, ""), "{line}");
     }
-    assert!(
-        ["bash", "zsh", "fish"]
-            .iter()
-            .all(|shell| server.run(&format!("completions {shell}")).ok().contains("unassign"))
-    );
+    assert!(["bash", "zsh", "fish"].iter().all(|shell| {
+        server
+            .run(&format!("completions {shell}"))
+            .ok()
+            .contains("unassign")
+    }));
 }

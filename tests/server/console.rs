@@ -35,10 +35,18 @@ fn signing_in_searching_and_asking_why() {
 
     browser.click("Why, for user:ana?");
     browser.sees("Allowed user:ana has doc.read on doc:roadmap");
-    let boxes = browser.run("return [...document.querySelectorAll('.arch .box')].map((box) => box.textContent)");
+    let boxes = browser
+        .run("return [...document.querySelectorAll('.arch .box')].map((box) => box.textContent)");
     assert_eq!(
         boxes,
-        json!(["user:ana", "team:platform", "team:engineering", "folder:engineering", "folder:plans", "doc:roadmap"])
+        json!([
+            "user:ana",
+            "team:platform",
+            "team:engineering",
+            "folder:engineering",
+            "folder:plans",
+            "doc:roadmap"
+        ])
     );
     browser.types("Subject", &format!("user:mal{ENTER}"));
     browser.sees("Laptop reported stolen");
@@ -46,10 +54,19 @@ fn signing_in_searching_and_asking_why() {
 
     browser.click("Roles");
     browser.sees("Which includes which");
-    let row =
-        "[...document.querySelectorAll('.matrix tbody tr')].find((row) => row.cells[0].textContent === 'contractor')";
-    let marks = browser.run(&format!("return [...{row}.querySelectorAll('.mark')].map((mark) => mark.title)"));
-    assert_eq!(marks, json!(["allows, through an include", "allows, through an include", "denies, itself"]));
+    let row = "[...document.querySelectorAll('.matrix tbody tr')].find((row) => \
+         row.cells[0].textContent === 'contractor')";
+    let marks = browser.run(&format!(
+        "return [...{row}.querySelectorAll('.mark')].map((mark) => mark.title)"
+    ));
+    assert_eq!(
+        marks,
+        json!([
+            "allows, through an include",
+            "allows, through an include",
+            "denies, itself"
+        ])
+    );
     browser.click("Sign out");
     browser.sees("Sign in");
     assert_eq!(browser.errors(), Vec::<serde_json::Value>::new());
@@ -60,28 +77,59 @@ fn editing_with_a_preview_then_following_and_travelling_in_time() {
     let server = Server::started(&["--demo", "--log-level", "debug"]);
     let printed = server.read("out");
     let browser = Browser::open();
-    browser.visit(printed.lines().find(|line| line.contains("/console/#key=")).unwrap());
+    browser.visit(
+        printed
+            .lines()
+            .find(|line| line.contains("/console/#key="))
+            .unwrap(),
+    );
     browser.click("Assign a role");
     assert!(
-        !browser.run("return location.href").as_str().unwrap().contains("glk_") && !browser.text().contains("Switch")
+        !browser
+            .run("return location.href")
+            .as_str()
+            .unwrap()
+            .contains("glk_")
+            && !browser.text().contains("Switch")
     );
-    for (label, text) in [("Subject", "user:zoe"), ("Role", "editor"), ("On", "folder:plans"), ("Reason", "Ticket 881")]
-    {
+    for (label, text) in [
+        ("Subject", "user:zoe"),
+        ("Role", "editor"),
+        ("On", "folder:plans"),
+        ("Reason", "Ticket 881"),
+    ] {
         browser.types(label, text);
     }
     browser.click("Preview");
     browser.sees("user:zoe gained doc.edit doc:roadmap");
-    assert_eq!(server.api.get("T").ok()["revision"], 8, "a preview writes nothing");
+    assert_eq!(
+        server.api.get("T").ok()["revision"],
+        8,
+        "a preview writes nothing"
+    );
     // A write that leaves the effect as it was shown does not get in the way.
-    server.api.write(json!([{"op": "put_resource", "resource": "user:unrelated"}]));
+    server
+        .api
+        .write(json!([{"op": "put_resource", "resource": "user:unrelated"}]));
     browser.click("Commit");
     browser.sees("at revision 10");
     assert_eq!(server.api.commits("acme")[9]["reason"], "Ticket 881");
 
     browser.click("Timeline");
     browser.sees("live");
-    let revocation = json!([{"op": "unassign", "subject": "user:zoe", "role": "editor", "target": "folder:plans"}]);
-    server.api.post("T/changes", json!({"changes": revocation, "actor": "user:bo", "reason": "Left already"})).ok();
+    let revocation = json!([{
+        "op": "unassign",
+        "subject": "user:zoe",
+        "role": "editor",
+        "target": "folder:plans",
+    }]);
+    server
+        .api
+        .post(
+            "T/changes",
+            json!({"changes": revocation, "actor": "user:bo", "reason": "Left already"}),
+        )
+        .ok();
     browser.sees("Left already user:bo");
     browser.click("Compare from revision 10");
     browser.click("Compare to revision 11");
@@ -117,14 +165,32 @@ fn editing_with_a_preview_then_following_and_travelling_in_time() {
             &[("Permission or", "doc.*"), ("On", "doc:payroll")],
             "user:cy lost doc.read doc:payroll",
         ),
-        ("resource?name=user:mal", "Remove the override of *", &[], "user:mal gained doc.read doc:handbook"),
-        ("roles?name=viewer", "Edit", &[("Allows", "doc.read\ndoc.print")], "gained doc.print"),
-        ("keys", "New key", &[("Name", "reports")], "can ask any question"),
+        (
+            "resource?name=user:mal",
+            "Remove the override of *",
+            &[],
+            "user:mal gained doc.read doc:handbook",
+        ),
+        (
+            "roles?name=viewer",
+            "Edit",
+            &[("Allows", "doc.read\ndoc.print")],
+            "gained doc.print",
+        ),
+        (
+            "keys",
+            "New key",
+            &[("Name", "reports")],
+            "can ask any question",
+        ),
     ];
     for ((view, action, fields, effect), revision) in edits.into_iter().zip(12..) {
         go(&browser, &server, view);
         browser.click(action);
-        fields.iter().chain(&[("Reason", "Why not")]).for_each(|(label, text)| browser.types(label, text));
+        fields
+            .iter()
+            .chain(&[("Reason", "Why not")])
+            .for_each(|(label, text)| browser.types(label, text));
         browser.click("Preview");
         browser.sees(effect);
         browser.click("Commit");
@@ -139,16 +205,52 @@ fn hostile_names_stay_text_and_a_read_key_sees_no_controls_in_any_view() {
     const HOSTILE: &str = "<img src=x onerror=alert(1)>";
     const IN_URL: &str = "%3Cimg%20src%3Dx%20onerror%3Dalert(1)%3E";
     let server = Server::with_tenant(&[]);
-    let [user, group, doc, folder] = ["user", "group", "doc", "folder"].map(|kind| format!("{kind}:{HOSTILE}"));
+    let [user, group, doc, folder] =
+        ["user", "group", "doc", "folder"].map(|kind| format!("{kind}:{HOSTILE}"));
     let changes = json!([
-        {"op": "put_role", "name": HOSTILE, "allow": [HOSTILE], "includes": ["viewer"], "description": HOSTILE},
-        {"op": "put_resource", "resource": doc, "parents": [folder], "status": HOSTILE, "properties": {HOSTILE: HOSTILE}},
-        {"op": "assign", "subject": user, "role": "member", "target": group}, {"op": "assign", "subject": group, "role": HOSTILE, "target": folder},
-        {"op": "put_override", "subject": user, "permission": HOSTILE, "target": doc, "effect": "deny"},
+        {
+            "op": "put_role",
+            "name": HOSTILE,
+            "allow": [HOSTILE],
+            "includes": ["viewer"],
+            "description": HOSTILE,
+        },
+        {
+            "op": "put_resource",
+            "resource": doc,
+            "parents": [folder],
+            "status": HOSTILE,
+            "properties": {HOSTILE: HOSTILE},
+        },
+        {"op": "assign", "subject": user, "role": "member", "target": group}, {
+            "op": "assign",
+            "subject": group,
+            "role": HOSTILE,
+            "target": folder,
+        },
+        {
+            "op": "put_override",
+            "subject": user,
+            "permission": HOSTILE,
+            "target": doc,
+            "effect": "deny",
+        },
     ]);
-    server.api.post("T/changes", json!({"changes": changes, "actor": HOSTILE, "reason": HOSTILE})).ok();
-    server.api.post("T/keys", json!({"name": HOSTILE, "scope": "read"})).ok();
-    let policy = server.api.get("/console/").headers["content-security-policy"].to_str().unwrap().to_owned();
+    server
+        .api
+        .post(
+            "T/changes",
+            json!({"changes": changes, "actor": HOSTILE, "reason": HOSTILE}),
+        )
+        .ok();
+    server
+        .api
+        .post("T/keys", json!({"name": HOSTILE, "scope": "read"}))
+        .ok();
+    let policy = server.api.get("/console/").headers["content-security-policy"]
+        .to_str()
+        .unwrap()
+        .to_owned();
     assert!(policy.starts_with("default-src 'none'") && !policy.contains("unsafe-"));
 
     let views = [
@@ -165,7 +267,10 @@ fn hostile_names_stay_text_and_a_read_key_sees_no_controls_in_any_view() {
         "timeline",
         "compare?from=0&to=2",
     ];
-    let browser = signed_in(&server, server.api.new_key("acme", "read").1.key.as_ref().unwrap());
+    let browser = signed_in(
+        &server,
+        server.api.new_key("acme", "read").1.key.as_ref().unwrap(),
+    );
     browser.resize(380);
     for view in views {
         go(&browser, &server, &view.replace('X', IN_URL));
@@ -179,7 +284,11 @@ fn hostile_names_stay_text_and_a_read_key_sees_no_controls_in_any_view() {
                overflows: document.documentElement.scrollWidth > innerWidth,
              }",
         );
-        assert_eq!(findings, json!({"images": 0, "edits": [], "unlabelled": 0, "overflows": false}), "{view}");
+        assert_eq!(
+            findings,
+            json!({"images": 0, "edits": [], "unlabelled": 0, "overflows": false}),
+            "{view}"
+        );
     }
     browser.visit(&format!("{}/console/#key={ROOT_KEY}", server.api.url));
     browser.sees("Choose a tenant");
@@ -191,13 +300,27 @@ fn hostile_names_stay_text_and_a_read_key_sees_no_controls_in_any_view() {
 #[test]
 fn ten_thousand_roles_are_fetched_a_page_at_a_time() {
     let server = Server::with_tenant(&[]);
-    let role = |n: usize| json!({"op": "put_role", "name": format!("r{n}"), "allow": [format!("p{n}")], "includes": [format!("r{}", (n + 1) % 10_000)]});
+    let role = |n: usize| {
+        json!({
+            "op": "put_role",
+            "name": format!("r{n}"),
+            "allow": [format!("p{n}")],
+            "includes": [format!("r{}", (n + 1) % 10_000)],
+        })
+    };
     server.api.write((0..10_000).map(role).collect());
     let browser = signed_in(&server, ROOT_KEY);
-    for (view, words) in [("roles", "Next page"), ("roles?name=r5000", "p5019"), ("timeline", "and 9,994 more")] {
+    for (view, words) in [
+        ("roles", "Next page"),
+        ("roles?name=r5000", "p5019"),
+        ("timeline", "and 9,994 more"),
+    ] {
         go(&browser, &server, view);
         browser.sees(words);
-        let bytes = browser.run("return performance.getEntriesByType('resource').filter((it) => it.name.includes('/v1/')).reduce((sum, it) => sum + it.decodedBodySize, 0)");
+        let bytes = browser.run(
+            "return performance.getEntriesByType('resource').filter((it) => \
+             it.name.includes('/v1/')).reduce((sum, it) => sum + it.decodedBodySize, 0)",
+        );
         assert!(bytes.as_u64().unwrap() < 50_000, "{view}: {bytes}");
     }
 }

@@ -19,26 +19,44 @@ fn acknowledged_commits_survive_kill_9_and_none_is_half_there() {
                 let acknowledged = &acknowledged;
                 scope.spawn(move || {
                     for name in (0..5000).map(|n| format!("{round}-{writer}-{n}")) {
-                        let write =
-                            json!({"changes": Api::viewers([format!("{name}a"), format!("{name}b")]), "actor": name});
-                        let Ok(reply) = Reply::try_of(api.json("T/changes", &write)) else { return };
-                        acknowledged.lock().unwrap().insert(reply.ok()["revision"].as_u64().unwrap(), name);
+                        let write = json!({
+                            "changes": Api::viewers([format!("{name}a"), format!("{name}b")]),
+                            "actor": name,
+                        });
+                        let Ok(reply) = Reply::try_of(api.json("T/changes", &write)) else {
+                            return;
+                        };
+                        acknowledged
+                            .lock()
+                            .unwrap()
+                            .insert(reply.ok()["revision"].as_u64().unwrap(), name);
                     }
                 });
             }
             let goal = acknowledged.lock().unwrap().len() + 50 + round * 37;
-            eventually("the writers are under way", || acknowledged.lock().unwrap().len() >= goal);
+            eventually("the writers are under way", || {
+                acknowledged.lock().unwrap().len() >= goal
+            });
             server.kill();
         });
         server.start();
         let commits = api.commits("acme");
         let acknowledged = acknowledged.lock().unwrap();
-        assert!(acknowledged.iter().all(|(revision, name)| commits[*revision as usize - 1]["actor"] == *name));
+        assert!(
+            acknowledged
+                .iter()
+                .all(|(revision, name)| commits[*revision as usize - 1]["actor"] == *name)
+        );
         assert!(api.allows(format!("{}b", acknowledged.values().last().unwrap())));
         assert_eq!(api.get("T").ok()["assignments"], (commits.len() - 1) * 2);
     }
     server.kill();
-    assert!(server.run(&format!("verify --data-dir {}", server.data_dir())).ok().contains("acme\tok"));
+    assert!(
+        server
+            .run(&format!("verify --data-dir {}", server.data_dir()))
+            .ok()
+            .contains("acme\tok")
+    );
 }
 
 #[test]
@@ -50,14 +68,30 @@ fn a_disk_that_is_full_refuses_writes_keeps_reading_and_loses_nothing() {
     server.api.create_tenant();
     let write = |n: usize| {
         let changes = Api::viewers((0..300).map(|user| format!("{n}-{user}")));
-        Reply::of(server.api.json("T/changes", &json!({"changes": changes})).header("idempotency-key", n))
+        Reply::of(
+            server
+                .api
+                .json("T/changes", &json!({"changes": changes}))
+                .header("idempotency-key", n),
+        )
     };
-    let (failed, refusal) = (0..1000).map(|n| (n, write(n))).find(|(_, reply)| reply.status != 200).unwrap();
+    let (failed, refusal) = (0..1000)
+        .map(|n| (n, write(n)))
+        .find(|(_, reply)| reply.status != 200)
+        .unwrap();
     assert!(
-        failed > 0 && refusal.status == 503 && refusal.body["detail"].as_str().unwrap().contains("File too large"),
+        failed > 0
+            && refusal.status == 503
+            && refusal.body["detail"]
+                .as_str()
+                .unwrap()
+                .contains("File too large"),
         "{refusal:?}"
     );
-    assert!(server.api.ask("0-0", json!({})).ok()["allowed"] == true && server.api.commits("acme").len() > failed);
+    assert!(
+        server.api.ask("0-0", json!({})).ok()["allowed"] == true
+            && server.api.commits("acme").len() > failed
+    );
 
     server.kill();
     server.prelude.clear();

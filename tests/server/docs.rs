@@ -1,19 +1,27 @@
 //! The `console` blocks of the docs, and the examples, against a demo server.
 //!
-//! In such a block a line that starts with `$ ` is a command, and the lines after it are its output, in which `…`
-//! stands for any text. A block whose opening line has `file=NAME` is written to that file first.
+//! In such a block a line that starts with `$ ` is a command, and the lines after it are its
+//! output, in which `…` stands for any text. A block whose opening line has `file=NAME` is
+//! written to that file first.
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use crate::support::{Api, BINARY, Process, ROOT_KEY, Reply, Server, clean, eventually, free_port, repository, run};
+use crate::support::{
+    Api, BINARY, Process, ROOT_KEY, Reply, Server, clean, eventually, free_port, repository, run,
+};
 
 const BOUNDARY: &str = "=== next command ===";
 
 fn matches(pattern: &str, text: &str) -> bool {
-    let Some((first, rest)) = pattern.split_once('…') else { return pattern == text };
-    text.strip_prefix(first)
-        .is_some_and(|text| (0..=text.len()).filter_map(|at| text.get(at..)).any(|tail| matches(rest, tail)))
+    let Some((first, rest)) = pattern.split_once('…') else {
+        return pattern == text;
+    };
+    text.strip_prefix(first).is_some_and(|text| {
+        (0..=text.len())
+            .filter_map(|at| text.get(at..))
+            .any(|tail| matches(rest, tail))
+    })
 }
 
 /// A PATH on which `grantlog` is the binary under test.
@@ -25,14 +33,21 @@ pub fn path_with_binary(folder: &Path) -> String {
 fn run_doc(doc: &Path) -> usize {
     let text = std::fs::read_to_string(doc).unwrap();
     let mut steps = Vec::<(String, String)>::new();
-    for (opening, block) in text.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')) {
+    for (opening, block) in text
+        .split("```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(|block| block.split_once('\n'))
+    {
         if let Some((_, name)) = opening.split_once("file=") {
             steps.push((format!("cat > {name} <<'END'\n{block}END\n"), String::new()));
         }
         for line in block.lines().filter(|_| opening == "console") {
             match (line.strip_prefix("$ "), steps.last_mut()) {
                 (Some(command), _) => steps.push((format!("{command}\n"), String::new())),
-                (None, Some((command, _))) if command.ends_with("\\\n") => command.push_str(&format!("{line}\n")),
+                (None, Some((command, _))) if command.ends_with("\\\n") => {
+                    command.push_str(&format!("{line}\n"))
+                }
                 (None, step) => step.unwrap().1.push_str(&format!("{line}\n")),
             }
         }
@@ -42,43 +57,77 @@ fn run_doc(doc: &Path) -> usize {
     }
     let server = Server::started(&["--demo"]);
     let printed = server.read("out");
-    let demo_settings = printed.lines().find(|line| line.starts_with("export ") && text.contains("serve --demo"));
-    let script = String::from_iter(steps.iter().map(|(command, _)| format!("{command}echo; echo '{BOUNDARY}'\n")));
+    let demo_settings = printed
+        .lines()
+        .find(|line| line.starts_with("export ") && text.contains("serve --demo"));
+    let script = String::from_iter(
+        steps
+            .iter()
+            .map(|(command, _)| format!("{command}echo; echo '{BOUNDARY}'\n")),
+    );
     let mut shell = clean("bash", server.folder.path());
     shell.envs([
         ("PATH", path_with_binary(server.folder.path()).as_str()),
         ("GRANTLOG_URL", &server.api.url),
         ("GRANTLOG_ROOT_KEY", ROOT_KEY),
     ]);
-    let output = run(shell.args(["-c", &format!("exec 2>&1\n{}\n{script}", demo_settings.unwrap_or_default())])).ok();
+    let output = run(shell.args([
+        "-c",
+        &format!("exec 2>&1\n{}\n{script}", demo_settings.unwrap_or_default()),
+    ]))
+    .ok();
     assert_eq!(output.matches(BOUNDARY).count(), steps.len());
     let wrong = steps
         .iter()
         .zip(output.split(BOUNDARY))
         .filter(|((_, expected), actual)| !matches(expected.trim(), actual.trim()));
-    let wrong = String::from_iter(wrong.map(|((command, _), actual)| format!("$ {command}{}\n", actual.trim())));
-    assert!(wrong.is_empty(), "{} shows something else than:\n{wrong}", doc.display());
+    let wrong = String::from_iter(
+        wrong.map(|((command, _), actual)| format!("$ {command}{}\n", actual.trim())),
+    );
+    assert!(
+        wrong.is_empty(),
+        "{} shows something else than:\n{wrong}",
+        doc.display()
+    );
     steps.len()
 }
 
 fn docs() -> Vec<PathBuf> {
-    let pages = repository().join("docs").read_dir().unwrap().map(|entry| entry.unwrap().path());
-    pages.filter(|path| path.extension().is_some_and(|it| it == "md")).chain([repository().join("README.md")]).collect()
+    let pages = repository()
+        .join("docs")
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    pages
+        .filter(|path| path.extension().is_some_and(|it| it == "md"))
+        .chain([repository().join("README.md")])
+        .collect()
 }
 
 #[test]
 fn the_commands_in_the_docs_print_what_they_show() {
-    let outcomes = Vec::from_iter(docs().into_iter().map(|doc| std::thread::spawn(move || run_doc(&doc)).join()));
+    let outcomes = Vec::from_iter(
+        docs()
+            .into_iter()
+            .map(|doc| std::thread::spawn(move || run_doc(&doc)).join()),
+    );
     assert!(outcomes.into_iter().map(Result::unwrap).sum::<usize>() > 40);
 }
 
 #[test]
 fn the_links_in_the_docs_lead_somewhere() {
     for doc in docs() {
-        for link in
-            std::fs::read_to_string(&doc).unwrap().split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next())
+        for link in std::fs::read_to_string(&doc)
+            .unwrap()
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split([')', '#']).next())
         {
-            assert!(doc.parent().unwrap().join(link).exists(), "{link} in {}", doc.display());
+            assert!(
+                doc.parent().unwrap().join(link).exists(),
+                "{link} in {}",
+                doc.display()
+            );
         }
     }
 }
@@ -89,28 +138,56 @@ fn the_examples_run() {
     // `cargo test --workspace` builds them.
     let example = |name: &str| {
         let mut command = Command::new(Path::new(BINARY).with_file_name("examples").join(name));
-        command.envs([("GRANTLOG_URL", server.api.url.as_str()), ("GRANTLOG_KEY", ROOT_KEY)]);
+        command.envs([
+            ("GRANTLOG_URL", server.api.url.as_str()),
+            ("GRANTLOG_KEY", ROOT_KEY),
+        ]);
         command
     };
-    assert_eq!(run(&mut example("embed")).ok(), "now: false\nat revision 1: true\n");
+    assert_eq!(
+        run(&mut example("embed")).ok(),
+        "now: false\nat revision 1: true\n"
+    );
 
     let address = format!("127.0.0.1:{}", free_port());
     let _guard = Process(example("guard").arg(&address).spawn().unwrap());
     let app = Api::new(format!("http://{address}"));
-    eventually("the app refuses nobody in particular", || app.status_of("/docs/roadmap") == 403);
-    let statuses = [("PUT", "ana"), ("GET", "cy"), ("PUT", "cy"), ("GET", "mal"), ("GET", "*")];
+    eventually("the app refuses nobody in particular", || {
+        app.status_of("/docs/roadmap") == 403
+    });
+    let statuses = [
+        ("PUT", "ana"),
+        ("GET", "cy"),
+        ("PUT", "cy"),
+        ("GET", "mal"),
+        ("GET", "*"),
+    ];
     assert_eq!(
-        statuses.map(|(method, user)| Reply::of(app.request(method, "/docs/roadmap").header("x-user", user)).status),
+        statuses.map(|(method, user)| Reply::of(
+            app.request(method, "/docs/roadmap").header("x-user", user)
+        )
+        .status),
         [200, 200, 403, 403, 400]
     );
 
     let _index = Process(
         example("search_index")
-            .stdout(Stdio::from(std::fs::File::create(server.path("index")).unwrap()))
+            .stdout(Stdio::from(
+                std::fs::File::create(server.path("index")).unwrap(),
+            ))
             .spawn()
             .unwrap(),
     );
     server.run("unassign user:fay viewer folder:finance").ok();
-    eventually("the index has caught up", || server.read("index").contains("revision 9"));
-    assert!(server.read("index").lines().last().unwrap().contains(r#""doc:payroll": {"user:cy", "user:olga"}"#));
+    eventually("the index has caught up", || {
+        server.read("index").contains("revision 9")
+    });
+    assert!(
+        server
+            .read("index")
+            .lines()
+            .last()
+            .unwrap()
+            .contains(r#""doc:payroll": {"user:cy", "user:olga"}"#)
+    );
 }

@@ -4,7 +4,8 @@ use serde_json::json;
 
 use crate::support::{Server, grantlog, repository, run};
 
-const ROLES: &str = "roles:\n  viewer: {allow: [read]}\n  editor:\n    allow: [write]\n    includes: [viewer]\n";
+const ROLES: &str =
+    "roles:\n  viewer: {allow: [read]}\n  editor:\n    allow: [write]\n    includes: [viewer]\n";
 
 #[test]
 fn the_example_policies_pass_their_tests_and_can_be_applied() {
@@ -14,15 +15,23 @@ fn the_example_policies_pass_their_tests_and_can_be_applied() {
         let file = examples.join(format!("{name}.yaml"));
         let report = run(grantlog(server.folder.path()).arg("test").arg(&file)).ok();
         assert!(
-            report.ends_with(" passed, 0 failed\n") && report.split(' ').next().unwrap().parse::<u32>().unwrap() >= 8,
+            report.ends_with(" passed, 0 failed\n")
+                && report.split(' ').next().unwrap().parse::<u32>().unwrap() >= 8,
             "{name}: {report}"
         );
         server.run(&format!("tenant create {name}")).ok();
-        run(server.command().args(["apply", "--tenant", name]).arg(&file)).ok();
+        run(server
+            .command()
+            .args(["apply", "--tenant", name])
+            .arg(&file))
+        .ok();
         assert!(
-            run(server.command().args(["apply", "--prune", "--tenant", name]).arg(&file))
-                .ok()
-                .starts_with("Nothing to change")
+            run(server
+                .command()
+                .args(["apply", "--prune", "--tenant", name])
+                .arg(&file))
+            .ok()
+            .starts_with("Nothing to change")
         );
     }
     assert_eq!(
@@ -38,7 +47,10 @@ fn a_failed_test_exits_with_1_and_prints_the_explanation() {
                  - {subject: user:007, permission: read, resource: doc:no, expect: deny}\n  \
                  - {list: subjects, permission: write, resource: doc:no, type: user, items: [user:b]}\n  \
                  - {subject: user:007, permission: write, resource: doc:no, expect: allowed_by_role}\n";
-    server.write_file("p.yaml", format!("\u{feff}{ROLES}{tests}").replace('\n', "\r\n"));
+    server.write_file(
+        "p.yaml",
+        format!("\u{feff}{ROLES}{tests}").replace('\n', "\r\n"),
+    );
     let ran = server.run("test p.yaml");
     assert_eq!(ran.code, 1);
     for words in [
@@ -56,12 +68,24 @@ fn a_failed_test_exits_with_1_and_prints_the_explanation() {
 fn errors_give_the_file_and_line() {
     let server = Server::with_tenant(&[]);
     let faults = [
-        (ROLES.replace("[viewer]", "[veiwer]"), "p.yaml:3: there is no role \"veiwer\"; did you mean \"viewer\"?"),
-        (ROLES.replace("includes", "include"), "p.yaml:5: unknown field `include`"),
+        (
+            ROLES.replace("[viewer]", "[veiwer]"),
+            "p.yaml:3: there is no role \"veiwer\"; did you mean \"viewer\"?",
+        ),
+        (
+            ROLES.replace("includes", "include"),
+            "p.yaml:5: unknown field `include`",
+        ),
         (ROLES.replace("[write]", "[*]"), "p.yaml:4:"),
-        (ROLES.replace("[write]", "[doc*]"), "p.yaml:3: \"doc*\" is not a valid pattern"),
+        (
+            ROLES.replace("[write]", "[doc*]"),
+            "p.yaml:3: \"doc*\" is not a valid pattern",
+        ),
         (format!("{ROLES}  viewer: {{}}\n"), "p.yaml:6: duplicate"),
-        (format!("{ROLES}assignments:\n  - {{subject: user:a, role: viewer}}\n"), "p.yaml:7: missing field `target`"),
+        (
+            format!("{ROLES}assignments:\n  - {{subject: user:a, role: viewer}}\n"),
+            "p.yaml:7: missing field `target`",
+        ),
         (
             format!(
                 "{ROLES}assignments:\n  - {{subject: user:a, role: viewer, target: doc:1, expires_at: 03/04/2099}}\n"
@@ -69,7 +93,9 @@ fn errors_give_the_file_and_line() {
             "p.yaml:7: \"03/04/2099\" could be",
         ),
         (
-            format!("{ROLES}resources:\n  doc:1: {{parents: [doc:2]}}\n  doc:2: {{parents: [doc:1]}}\n"),
+            format!(
+                "{ROLES}resources:\n  doc:1: {{parents: [doc:2]}}\n  doc:2: {{parents: [doc:1]}}\n"
+            ),
             "p.yaml:8: parents would form a cycle",
         ),
         ("# nothing\n".into(), "p.yaml is empty"),
@@ -86,14 +112,26 @@ fn errors_give_the_file_and_line() {
 fn prune_removes_only_the_kinds_of_data_that_the_file_has() {
     let server = Server::with_tenant(&[]);
     server.api.grant("a");
-    server.api.write(json!([{"op": "put_role", "name": "old"}, {"op": "put_override", "subject": "user:b", "permission": "read", "target": "*", "effect": "deny"}]));
+    server.api.write(json!([
+        {"op": "put_role", "name": "old"},
+        {
+            "op": "put_override",
+            "subject": "user:b",
+            "permission": "read",
+            "target": "*",
+            "effect": "deny",
+        },
+    ]));
     server.write_file("p.yaml", ROLES);
     server.run("apply p.yaml").ok();
     assert!(server.run("role list").ok().contains("old"));
     server.run("apply p.yaml --prune").ok();
     assert!(!server.run("role list").ok().contains("old") && server.api.allows("a"));
 
-    server.write_file("p.yaml", format!("{ROLES}assignments:\n  - {{subject: user:c, role: viewer, target: doc:1}}\n"));
+    server.write_file(
+        "p.yaml",
+        format!("{ROLES}assignments:\n  - {{subject: user:c, role: viewer, target: doc:1}}\n"),
+    );
     let plan = server.run("apply p.yaml --prune --dry-run").ok();
     assert!(
         plan.contains("user:a loses read on doc:1")
@@ -102,7 +140,11 @@ fn prune_removes_only_the_kinds_of_data_that_the_file_has() {
         "{plan}"
     );
     server.run("apply p.yaml --prune").ok();
-    assert!(!server.api.allows("a") && server.api.allows("c") && server.api.get("T").ok()["overrides"] == 1);
+    assert!(
+        !server.api.allows("a")
+            && server.api.allows("c")
+            && server.api.get("T").ok()["overrides"] == 1
+    );
 }
 
 #[test]
@@ -125,8 +167,20 @@ fn a_rollout_leaves_custom_roles_alone_and_can_be_run_again() {
     assert!(roles("b").contains("everything") && roles("c").contains("retired"));
 
     server.write_file("shared.yaml", ROLES);
-    server.run("apply shared.yaml --all-tenants --prune --overwrite").ok();
-    assert_eq!((roles("b"), roles("acme")), (roles("c"), format!("auditor: allows audit\n{}", roles("c"))));
+    server
+        .run("apply shared.yaml --all-tenants --prune --overwrite")
+        .ok();
+    assert_eq!(
+        (roles("b"), roles("acme")),
+        (roles("c"), format!("auditor: allows audit\n{}", roles("c")))
+    );
     assert!(!roles("c").contains("retired"));
-    assert_eq!(server.run("apply shared.yaml --all-tenants --prune").ok().matches("Nothing to change").count(), 3);
+    assert_eq!(
+        server
+            .run("apply shared.yaml --all-tenants --prune")
+            .ok()
+            .matches("Nothing to change")
+            .count(),
+        3
+    );
 }

@@ -11,33 +11,74 @@ use crate::support::{Api, Events, ROOT_KEY, Server, eventually, grantlog, reposi
 fn each_failure_to_start_has_a_one_line_cause() {
     let mut running = Server::started(&[]);
     running.write_file("plain-file", "");
-    running.write_file("mistyped.toml", "# a comment\nlisten = \"127.0.0.1:0\"\nmax_chnages = 5\n");
+    running.write_file(
+        "mistyped.toml",
+        "# a comment\nlisten = \"127.0.0.1:0\"\nmax_chnages = 5\n",
+    );
     running.write_file("bad-value.toml", "max_body = \"plenty\"\n");
     running.write_file("secret.toml", "root_key = 123456789012345678\n");
     let busy = format!("127.0.0.1:{}", running.port);
     let data = running.data_dir();
     let serve = |flags: &[&str], variables: &[(&str, &str)], words: &str| {
         let mut command = grantlog(running.folder.path());
-        let ran =
-            run(command.arg("serve").args(flags).env("GRANTLOG_LISTEN", "127.0.0.1:0").envs(variables.iter().copied()))
-                .fails_with(words);
-        assert!(ran.err.lines().count() == 1 && !ran.err.contains("123456789012345678"), "{ran:?}");
+        let ran = run(command
+            .arg("serve")
+            .args(flags)
+            .env("GRANTLOG_LISTEN", "127.0.0.1:0")
+            .envs(variables.iter().copied()))
+        .fails_with(words);
+        assert!(
+            ran.err.lines().count() == 1 && !ran.err.contains("123456789012345678"),
+            "{ran:?}"
+        );
     };
-    serve(&["--listen", &busy], &[], &format!("cannot listen on {busy}: Address already in use"));
-    serve(&["--data-dir", &data], &[], "is in use by another grantlog process");
-    serve(&["--data-dir", "plain-file/data"], &[], "cannot use the data folder \"plain-file/data\"");
+    serve(
+        &["--listen", &busy],
+        &[],
+        &format!("cannot listen on {busy}: Address already in use"),
+    );
+    serve(
+        &["--data-dir", &data],
+        &[],
+        "is in use by another grantlog process",
+    );
+    serve(
+        &["--data-dir", "plain-file/data"],
+        &[],
+        "cannot use the data folder \"plain-file/data\"",
+    );
     serve(
         &["--config", "mistyped.toml"],
         &[],
         "mistyped.toml:3: there is no setting \"max_chnages\"; did you mean \"max_changes\"?",
     );
-    serve(&["--config", "bad-value.toml"], &[], "bad-value.toml:1: max_body: write a size such as 8MiB");
-    serve(&["--config", "secret.toml"], &[], "root_key must be text in quotes");
-    serve(&["--config", "missing.toml"], &[], "cannot read the settings in missing.toml");
+    serve(
+        &["--config", "bad-value.toml"],
+        &[],
+        "bad-value.toml:1: max_body: write a size such as 8MiB",
+    );
+    serve(
+        &["--config", "secret.toml"],
+        &[],
+        "root_key must be text in quotes",
+    );
+    serve(
+        &["--config", "missing.toml"],
+        &[],
+        "cannot read the settings in missing.toml",
+    );
     serve(&["--lisen", "x"], &[], "'--listen'");
-    serve(&[], &[("GRANTLOG_DATADIR", "x")], "did you mean \"GRANTLOG_DATA_DIR\"?");
+    serve(
+        &[],
+        &[("GRANTLOG_DATADIR", "x")],
+        "did you mean \"GRANTLOG_DATA_DIR\"?",
+    );
     serve(&[], &[("GRANTLOG_MAX_CHANGES", "0")], "above 0");
-    serve(&[], &[("GRANTLOG_ROOT_KEY", "fifteen-letters")], "16 characters");
+    serve(
+        &[],
+        &[("GRANTLOG_ROOT_KEY", "fifteen-letters")],
+        "16 characters",
+    );
     serve(&["--tls-cert", "plain-file"], &[], "set both");
 
     running.stop();
@@ -50,8 +91,21 @@ fn each_failure_to_start_has_a_one_line_cause() {
         .unwrap();
     writing.commit().unwrap();
     drop(database);
-    let newer = run(grantlog(running.folder.path()).args(["serve", "--listen", "127.0.0.1:0", "--data-dir", &data]));
-    assert_eq!(newer.fails_with("format version 99, and this build reads up to 2").err.lines().count(), 1);
+    let newer = run(grantlog(running.folder.path()).args([
+        "serve",
+        "--listen",
+        "127.0.0.1:0",
+        "--data-dir",
+        &data,
+    ]));
+    assert_eq!(
+        newer
+            .fails_with("format version 99, and this build reads up to 2")
+            .err
+            .lines()
+            .count(),
+        1
+    );
 }
 
 #[test]
@@ -60,23 +114,29 @@ fn flags_beat_variables_which_beat_the_file() {
     let settings = "max_changes = 3\r\nmax_batch = 3\r\nmax_body = \"1 KiB\" # für Tests\r\n";
     server.write_file(
         "settings.toml",
-        Vec::from_iter("\u{feff}".encode_utf16().chain(settings.encode_utf16()).flat_map(u16::to_le_bytes)),
+        Vec::from_iter(
+            "\u{feff}"
+                .encode_utf16()
+                .chain(settings.encode_utf16())
+                .flat_map(u16::to_le_bytes),
+        ),
     );
     server.prelude = "export GRANTLOG_MAX_CHANGES=2 GRANTLOG_MAX_BATCH=2".into();
     server.start();
     server.api.create_tenant();
-    server.api.post("T/changes", json!({"changes": Api::viewers(0..2)})).is_problem(413, "too_large", "limit of 1");
+    server
+        .api
+        .post("T/changes", json!({"changes": Api::viewers(0..2)}))
+        .is_problem(413, "too_large", "limit of 1");
     let check = json!({"subject": "user:a", "permission": "read"});
-    server.api.post("T/check/batch", json!({"checks": [check, check, check]})).is_problem(
-        413,
-        "too_large",
-        "limit of 2",
-    );
-    server.api.post("T/check", json!({"subject": "x".repeat(2000)})).is_problem(
-        413,
-        "too_large",
-        "limit of 1024 bytes",
-    );
+    server
+        .api
+        .post("T/check/batch", json!({"checks": [check, check, check]}))
+        .is_problem(413, "too_large", "limit of 2");
+    server
+        .api
+        .post("T/check", json!({"subject": "x".repeat(2000)}))
+        .is_problem(413, "too_large", "limit of 1024 bytes");
 }
 
 #[test]
@@ -96,12 +156,22 @@ fn the_shipped_settings_file_names_every_setting_with_a_valid_value() {
         .unwrap()
         .lines()
         .filter_map(|line| line.trim().strip_prefix("--")?.split(' ').next());
-    for name in flags.map(|flag| flag.replace('-', "_")).filter(|name| !["demo", "config"].contains(&name.as_str())) {
-        assert!(lines.iter().any(|line| line.starts_with(&format!("{name} = "))), "config/grantlog.toml lacks {name}");
+    for name in flags
+        .map(|flag| flag.replace('-', "_"))
+        .filter(|name| !["demo", "config"].contains(&name.as_str()))
+    {
+        assert!(
+            lines
+                .iter()
+                .any(|line| line.starts_with(&format!("{name} = "))),
+            "config/grantlog.toml lacks {name}"
+        );
     }
-    // Reading the example certificate is the first thing that can fail once the whole file has parsed.
+    // Reading the example certificate is the first thing that can fail once the whole file has
+    // parsed.
     std::fs::write(folder.path().join("all.toml"), lines.join("\n")).unwrap();
-    run(grantlog(folder.path()).args(["serve", "--config", "all.toml"])).fails_with("cannot read the TLS certificate");
+    run(grantlog(folder.path()).args(["serve", "--config", "all.toml"]))
+        .fails_with("cannot read the TLS certificate");
 }
 
 #[test]
@@ -110,22 +180,37 @@ fn the_first_start_makes_a_root_key_that_no_log_shows() {
     server.root_key = None;
     server.start();
     let key = server.read("data/root.key").trim().to_owned();
-    assert_eq!(std::fs::metadata(server.path("data/root.key")).unwrap().permissions().mode() & 0o777, 0o600);
+    assert_eq!(
+        std::fs::metadata(server.path("data/root.key"))
+            .unwrap()
+            .permissions()
+            .mode()
+            & 0o777,
+        0o600
+    );
     let root = server.api.with_key(Some(&key));
     root.create_tenant();
     let secret = root.new_key("acme", "read").1.key.unwrap();
-    server.api.get("T").is_problem(401, "unauthenticated", "not valid");
+    server
+        .api
+        .get("T")
+        .is_problem(401, "unauthenticated", "not valid");
     server.stop();
     server.start();
     root.get("T").ok();
 
     let log = server.read("log");
-    let lines = Vec::from_iter(log.lines().map(|line| serde_json::from_str::<Value>(line).unwrap()));
-    assert!(
-        lines.iter().any(|line| line["message"] == "made a root key"
-            && line["file"] == server.path("data/root.key").to_str().unwrap())
+    let lines = Vec::from_iter(
+        log.lines()
+            .map(|line| serde_json::from_str::<Value>(line).unwrap()),
     );
-    assert!(![key.as_str(), &secret, ROOT_KEY].iter().any(|secret| log.contains(secret)));
+    assert!(lines.iter().any(|line| line["message"] == "made a root key"
+        && line["file"] == server.path("data/root.key").to_str().unwrap()));
+    assert!(
+        ![key.as_str(), &secret, ROOT_KEY]
+            .iter()
+            .any(|secret| log.contains(secret))
+    );
 }
 
 #[test]
@@ -141,11 +226,18 @@ fn the_root_key_rotates_without_a_restart() {
     server.write_file("keys", format!("{ROOT_KEY}\nthe-key-that-comes-next\n"));
     server.signal("HUP");
     eventually("the new key works", || new.status_of("T") == 200);
-    assert_eq!(server.api.grant("a"), stream.next().unwrap().unwrap()["revision"]);
+    assert_eq!(
+        server.api.grant("a"),
+        stream.next().unwrap().unwrap()["revision"]
+    );
 
     server.write_file("keys", "short");
     server.signal("HUP");
-    eventually("the bad file is reported", || server.read("log").contains("the old keys and certificates stay"));
+    eventually("the bad file is reported", || {
+        server
+            .read("log")
+            .contains("the old keys and certificates stay")
+    });
     server.write_file("keys", "the-key-that-comes-next");
     server.signal("HUP");
     assert!(stream.next().is_none());
@@ -161,9 +253,20 @@ fn the_demo_prints_an_allow_and_a_deny_that_can_be_pasted() {
     let printed = server.read("out");
     let commands = printed.lines().filter(|line| line.starts_with("curl "));
     let reasons = commands.map(|line| {
-        serde_json::from_str::<Value>(&run(Command::new("sh").args(["-c", line])).ok()).unwrap()["reason"].clone()
+        serde_json::from_str::<Value>(&run(Command::new("sh").args(["-c", line])).ok()).unwrap()
+                ["reason"]
+                .clone()
     });
-    assert_eq!(Vec::from_iter(reasons), ["allowed_by_role", "denied_by_override"]);
-    assert_eq!(server.api.get("/v1/tenants").ok()["items"].as_array().unwrap().len(), 2);
+    assert_eq!(
+        Vec::from_iter(reasons),
+        ["allowed_by_role", "denied_by_override"]
+    );
+    assert_eq!(
+        server.api.get("/v1/tenants").ok()["items"]
+            .as_array()
+            .unwrap()
+            .len(),
+        2
+    );
     assert!(!printed.contains(ROOT_KEY) && !server.read("log").contains("glk_"));
 }

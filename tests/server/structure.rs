@@ -1,4 +1,5 @@
-//! The shape of the source: the docs' map of it is true, and no modules import each other in a circle.
+//! The shape of the source: the docs' map of it is true, and no modules import each other in a
+//! circle.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
@@ -13,7 +14,13 @@ fn locate(name: &str) -> Option<PathBuf> {
     let (first, rest) = name.split_once('/')?;
     let is_path = !first.is_empty() && !name.contains(' ');
     let source = repository().join("crates").join(first).join("src");
-    is_path.then(|| if source.exists() { source.join(rest) } else { repository().join(name) })
+    is_path.then(|| {
+        if source.exists() {
+            source.join(rest)
+        } else {
+            repository().join(name)
+        }
+    })
 }
 
 #[test]
@@ -31,7 +38,9 @@ fn the_files_and_functions_that_the_code_map_names_exist() {
                 assert!(path.exists(), "{page} names {name}");
                 file = std::fs::read_to_string(path).ok();
             } else if let Some(source) = &file {
-                let is_defined = ['(', '<'].iter().any(|next| source.contains(&format!("fn {name}{next}")));
+                let is_defined = ['(', '<']
+                    .iter()
+                    .any(|next| source.contains(&format!("fn {name}{next}")));
                 assert!(is_defined, "{page} names the function {name}");
                 functions += 1;
             }
@@ -53,8 +62,10 @@ fn read_modules(folder: &Path, module: &Module, sources: &mut BTreeMap<Module, S
             read_modules(&path, &inner, sources);
         } else if path.extension().is_some_and(|it| it == "rs") {
             let text = std::fs::read_to_string(&path).unwrap();
-            let code =
-                text.lines().take_while(|line| *line != "#[cfg(test)]").filter(|line| !line.trim().starts_with("//"));
+            let code = text
+                .lines()
+                .take_while(|line| *line != "#[cfg(test)]")
+                .filter(|line| !line.trim().starts_with("//"));
             sources.insert(inner, Vec::from_iter(code).join(" "));
         }
     }
@@ -62,44 +73,75 @@ fn read_modules(folder: &Path, module: &Module, sources: &mut BTreeMap<Module, S
 
 /// The paths that a text starts with: `a::{b, c}` gives `a::b` and `a::c`.
 fn paths_at(text: &str) -> Vec<Module> {
-    let end = text.find(|c: char| !c.is_alphanumeric() && !"_:".contains(c)).unwrap_or(text.len());
-    let stem = Vec::from_iter(text[..end].split("::").filter(|it| !it.is_empty()).map(String::from));
-    let Some(group) = text[end..].strip_prefix('{') else { return vec![stem] };
+    let end = text
+        .find(|c: char| !c.is_alphanumeric() && !"_:".contains(c))
+        .unwrap_or(text.len());
+    let stem = Vec::from_iter(
+        text[..end]
+            .split("::")
+            .filter(|it| !it.is_empty())
+            .map(String::from),
+    );
+    let Some(group) = text[end..].strip_prefix('{') else {
+        return vec![stem];
+    };
     let items = group[..group.find('}').unwrap()].split(',');
-    items.flat_map(|item| paths_at(item.trim())).map(|item| [stem.clone(), item].concat()).collect()
+    items
+        .flat_map(|item| paths_at(item.trim()))
+        .map(|item| [stem.clone(), item].concat())
+        .collect()
 }
 
 fn paths_after(marker: &str, source: &str) -> Vec<Module> {
-    source.match_indices(marker).flat_map(|(at, _)| paths_at(&source[at + marker.len()..])).collect()
+    source
+        .match_indices(marker)
+        .flat_map(|(at, _)| paths_at(&source[at + marker.len()..]))
+        .collect()
 }
 
 /// The module that defines what a path names, behind any re-exports.
 fn resolve(from: &[String], path: &[String], sources: &BTreeMap<Module, String>) -> Module {
-    let Some((name, rest)) = path.split_first() else { return from.into() };
+    let Some((name, rest)) = path.split_first() else {
+        return from.into();
+    };
     let child = [from, std::slice::from_ref(name)].concat();
     match name.as_str() {
         "self" => resolve(from, rest, sources),
         "super" => resolve(&from[..from.len() - 1], rest, sources),
         _ if sources.contains_key(&child) => resolve(&child, rest, sources),
         _ => {
-            let exports = ["pub use ", "pub(crate) use "].map(|marker| paths_after(marker, &sources[from])).concat();
-            let is_own = |path: &Module| path[0] == "self" || sources.contains_key(&[from, &path[..1]].concat());
-            let export = exports.into_iter().find(|path| path.last() == Some(name) && is_own(path));
+            let exports = ["pub use ", "pub(crate) use "]
+                .map(|marker| paths_after(marker, &sources[from]))
+                .concat();
+            let is_own = |path: &Module| {
+                path[0] == "self" || sources.contains_key(&[from, &path[..1]].concat())
+            };
+            let export = exports
+                .into_iter()
+                .find(|path| path.last() == Some(name) && is_own(path));
             export.map_or(from.into(), |export| resolve(from, &export, sources))
         }
     }
 }
 
-/// The modules that lie on a circle of imports, or lead to one. A module counts as one with all its children.
+/// The modules that lie on a circle of imports, or lead to one. A module counts as one with all its
+/// children.
 fn circles(sources: &BTreeMap<Module, String>) -> Vec<String> {
     let mut imports = BTreeMap::<Module, BTreeSet<Module>>::new();
     for (module, source) in sources {
         let parent = &module[..module.len().saturating_sub(1)];
-        let absolute = paths_after("crate::", source).into_iter().map(|path| resolve(&[], &path, sources));
-        let relative = paths_after("super::", source).into_iter().map(|path| resolve(parent, &path, sources));
+        let absolute = paths_after("crate::", source)
+            .into_iter()
+            .map(|path| resolve(&[], &path, sources));
+        let relative = paths_after("super::", source)
+            .into_iter()
+            .map(|path| resolve(parent, &path, sources));
         for imported in absolute.chain(relative) {
             if let Some(fork) = module.iter().zip(&imported).position(|(a, b)| a != b) {
-                imports.entry(module[..=fork].into()).or_default().insert(imported[..=fork].into());
+                imports
+                    .entry(module[..=fork].into())
+                    .or_default()
+                    .insert(imported[..=fork].into());
             }
         }
     }
@@ -124,9 +166,17 @@ fn no_modules_import_each_other_in_a_circle() {
 
 #[test]
 fn a_circle_is_found_behind_a_re_export() {
-    let sources =
-        [("", "pub use a::Thing;"), ("a", "use crate::b::{self, c};"), ("b", ""), ("b c", "use crate::Thing;")];
-    let sources =
-        sources.map(|(module, source)| (module.split_whitespace().map(String::from).collect(), source.into()));
+    let sources = [
+        ("", "pub use a::Thing;"),
+        ("a", "use crate::b::{self, c};"),
+        ("b", ""),
+        ("b c", "use crate::Thing;"),
+    ];
+    let sources = sources.map(|(module, source)| {
+        (
+            module.split_whitespace().map(String::from).collect(),
+            source.into(),
+        )
+    });
     assert_eq!(circles(&sources.into()), ["a", "b"]);
 }

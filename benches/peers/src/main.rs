@@ -1,12 +1,13 @@
-//! For each line on standard input, `cedar` or `casbin`, this answers the workload's questions with that peer, and
-//! prints the seconds for one and the answers as 0s and 1s.
+//! For each line on standard input, `cedar` or `casbin`, this answers the workload's questions with
+//! that peer, and prints the seconds for one and the answers as 0s and 1s.
 
 use std::collections::{HashMap, HashSet};
 use std::time::Instant;
 
 use casbin::{CoreApi, DefaultModel, Enforcer, MemoryAdapter, MgmtApi};
 use cedar_policy::{
-    Authorizer, Context, Decision, Entities, Entity, EntityId, EntityUid, PolicySet, Request, RestrictedExpression,
+    Authorizer, Context, Decision, Entities, Entity, EntityId, EntityUid, PolicySet, Request,
+    RestrictedExpression,
 };
 use grantlog_workloads::{Grant, PERMISSIONS, Question, Saas, lineage};
 
@@ -17,48 +18,87 @@ const CASBIN_QUESTIONS: usize = 20;
 
 fn uid(kind: &str, id: impl ToString) -> EntityUid {
     thread_local!(static KINDS: std::cell::RefCell<HashMap<String, cedar_policy::EntityTypeName>> = Default::default());
-    let kind = KINDS.with_borrow_mut(|kinds| kinds.entry(kind.into()).or_insert_with(|| kind.parse().unwrap()).clone());
+    let kind = KINDS.with_borrow_mut(|kinds| {
+        kinds
+            .entry(kind.into())
+            .or_insert_with(|| kind.parse().unwrap())
+            .clone()
+    });
     EntityUid::from_type_name_and_id(kind, EntityId::new(id.to_string()))
 }
 
-/// Holders are children of one ACL entity for each permission and resource. A document lists the ACLs at and above it
-/// that have any holder, Cedar computes the holders' closure up front, and the requests are built beforehand.
+/// Holders are children of one ACL entity for each permission and resource. A document lists the
+/// ACLs at and above it that have any holder, Cedar computes the holders' closure up front, and the
+/// requests are built beforehand.
 fn cedar(saas: &Saas) -> impl Fn() -> Vec<bool> {
-    let acl = |kind: &str, target: usize, permission: usize| uid("Acl", format!("{kind}{target}/{permission}"));
+    let acl = |kind: &str, target: usize, permission: usize| {
+        uid("Acl", format!("{kind}{target}/{permission}"))
+    };
     let acls_by_holder = |grants: &[Grant], kind: &str| {
         let mut acls = HashMap::<usize, HashSet<EntityUid>>::new();
         grants.iter().for_each(|grant| {
-            acls.entry(grant.holder).or_default().extend((0..=grant.role.min(1)).map(|it| acl(kind, grant.target, it)))
+            acls.entry(grant.holder)
+                .or_default()
+                .extend((0..=grant.role.min(1)).map(|it| acl(kind, grant.target, it)))
         });
         acls
     };
     let mut of_group = acls_by_holder(&saas.groups_on_folders, "f");
     let mut of_user = acls_by_holder(&saas.users_on_documents, "d");
-    let in_use: HashSet<EntityUid> = of_group.values().chain(of_user.values()).flatten().cloned().collect();
+    let in_use: HashSet<EntityUid> = of_group
+        .values()
+        .chain(of_user.values())
+        .flatten()
+        .cloned()
+        .collect();
     let groups = saas.group_parent.iter().enumerate().map(|(group, parent)| {
-        let parents = of_group.remove(&group).into_iter().flatten().chain(parent.map(|parent| uid("Group", parent)));
+        let parents = of_group
+            .remove(&group)
+            .into_iter()
+            .flatten()
+            .chain(parent.map(|parent| uid("Group", parent)));
         Entity::new_no_attrs(uid("Group", group), parents.collect())
     });
-    let users = saas.groups_of_user.iter().enumerate().map(|(user, groups)| {
-        let parents = of_user.remove(&user).into_iter().flatten().chain(groups.map(|group| uid("Group", group)));
-        Entity::new_no_attrs(uid("User", user), parents.collect())
-    });
-    let documents = saas.folder_of_document.iter().enumerate().map(|(document, folder)| {
-        let attributes = (0..2).map(|permission| {
-            let acls = lineage(&saas.folder_parent, *folder)
-                .map(|folder| acl("f", folder, permission))
-                .chain([acl("d", document, permission)]);
-            let acls = acls.filter(|acl| in_use.contains(acl)).map(RestrictedExpression::new_entity_uid);
-            (PERMISSIONS[permission].to_owned(), RestrictedExpression::new_set(acls))
+    let users = saas
+        .groups_of_user
+        .iter()
+        .enumerate()
+        .map(|(user, groups)| {
+            let parents = of_user
+                .remove(&user)
+                .into_iter()
+                .flatten()
+                .chain(groups.map(|group| uid("Group", group)));
+            Entity::new_no_attrs(uid("User", user), parents.collect())
         });
-        Entity::new(uid("Doc", document), attributes.collect(), HashSet::new()).unwrap()
-    });
+    let documents = saas
+        .folder_of_document
+        .iter()
+        .enumerate()
+        .map(|(document, folder)| {
+            let attributes = (0..2).map(|permission| {
+                let acls = lineage(&saas.folder_parent, *folder)
+                    .map(|folder| acl("f", folder, permission))
+                    .chain([acl("d", document, permission)]);
+                let acls = acls
+                    .filter(|acl| in_use.contains(acl))
+                    .map(RestrictedExpression::new_entity_uid);
+                (
+                    PERMISSIONS[permission].to_owned(),
+                    RestrictedExpression::new_set(acls),
+                )
+            });
+            Entity::new(uid("Doc", document), attributes.collect(), HashSet::new()).unwrap()
+        });
     let entities = Entities::from_entities(groups.chain(users).chain(documents), None).unwrap();
     // One policy for each action, of which only the one that applies is handed over.
     let policies: [PolicySet; 2] = [0, 1].map(|permission| {
-        format!("permit(principal, action, resource) when {{ principal in resource.{} }};", PERMISSIONS[permission])
-            .parse()
-            .unwrap()
+        format!(
+            "permit(principal, action, resource) when {{ principal in resource.{} }};",
+            PERMISSIONS[permission]
+        )
+        .parse()
+        .unwrap()
     });
     let request = |it: &Question| {
         let request = Request::new(
@@ -76,7 +116,10 @@ fn cedar(saas: &Saas) -> impl Fn() -> Vec<bool> {
         requests
             .iter()
             .map(|(request, permission)| {
-                authorizer.is_authorized(request, &policies[*permission], &entities).decision() == Decision::Allow
+                authorizer
+                    .is_authorized(request, &policies[*permission], &entities)
+                    .decision()
+                    == Decision::Allow
             })
             .collect()
     }
@@ -86,21 +129,36 @@ fn cedar(saas: &Saas) -> impl Fn() -> Vec<bool> {
 async fn casbin(saas: &Saas) -> impl Fn() -> Vec<bool> {
     let model = "[request_definition]\nr = sub, obj, act\n[policy_definition]\np = sub, obj, act\n[role_definition]\ng = _, _\ng2 = _, _\n\
                  [policy_effect]\ne = some(where (p.eft == allow))\n[matchers]\nm = r.act == p.act && g(r.sub, p.sub) && g2(r.obj, p.obj)";
-    let mut enforcer =
-        Enforcer::new(DefaultModel::from_str(model).await.unwrap(), MemoryAdapter::default()).await.unwrap();
+    let mut enforcer = Enforcer::new(
+        DefaultModel::from_str(model).await.unwrap(),
+        MemoryAdapter::default(),
+    )
+    .await
+    .unwrap();
     let rules = |grants: &[Grant], holder: char, target: char| {
         let rule = |it: &Grant, permission: &str| {
-            vec![format!("{holder}{}", it.holder), format!("{target}{}", it.target), permission.into()]
+            vec![
+                format!("{holder}{}", it.holder),
+                format!("{target}{}", it.target),
+                permission.into(),
+            ]
         };
-        HashSet::<Vec<String>>::from_iter(
-            grants.iter().flat_map(|it| PERMISSIONS[..=it.role.min(1)].iter().map(|permission| rule(it, permission))),
-        )
+        HashSet::<Vec<String>>::from_iter(grants.iter().flat_map(|it| {
+            PERMISSIONS[..=it.role.min(1)]
+                .iter()
+                .map(|permission| rule(it, permission))
+        }))
     };
     let link = |child: char, parent: char| {
         move |(from, to): (usize, usize)| vec![format!("{child}{from}"), format!("{parent}{to}")]
     };
     let parents = |parents: &[Option<usize>]| {
-        Vec::from_iter(parents.iter().enumerate().filter_map(|(node, parent)| Some((node, (*parent)?))))
+        Vec::from_iter(
+            parents
+                .iter()
+                .enumerate()
+                .filter_map(|(node, parent)| Some((node, (*parent)?))),
+        )
     };
     let memberships = saas
         .groups_of_user
@@ -108,7 +166,12 @@ async fn casbin(saas: &Saas) -> impl Fn() -> Vec<bool> {
         .enumerate()
         .flat_map(|(user, groups)| groups.map(|group| (user, group)))
         .map(link('u', 'g'));
-    let placements = saas.folder_of_document.iter().copied().enumerate().map(link('d', 'f'));
+    let placements = saas
+        .folder_of_document
+        .iter()
+        .copied()
+        .enumerate()
+        .map(link('d', 'f'));
     enforcer
         .add_policies(
             rules(&saas.groups_on_folders, 'g', 'f')
@@ -121,31 +184,56 @@ async fn casbin(saas: &Saas) -> impl Fn() -> Vec<bool> {
     enforcer
         .add_named_grouping_policies(
             "g",
-            memberships.chain(parents(&saas.group_parent).into_iter().map(link('g', 'g'))).collect(),
+            memberships
+                .chain(parents(&saas.group_parent).into_iter().map(link('g', 'g')))
+                .collect(),
         )
         .await
         .unwrap();
     enforcer
         .add_named_grouping_policies(
             "g2",
-            placements.chain(parents(&saas.folder_parent).into_iter().map(link('f', 'f'))).collect(),
+            placements
+                .chain(parents(&saas.folder_parent).into_iter().map(link('f', 'f')))
+                .collect(),
         )
         .await
         .unwrap();
     let ask = move |it: &Question| {
-        enforcer.enforce((format!("u{}", it.user), format!("d{}", it.document), PERMISSIONS[it.permission])).unwrap()
+        enforcer
+            .enforce((
+                format!("u{}", it.user),
+                format!("d{}", it.document),
+                PERMISSIONS[it.permission],
+            ))
+            .unwrap()
     };
-    move || saas.questions[..CASBIN_QUESTIONS].iter().map(&ask).collect()
+    move || {
+        saas.questions[..CASBIN_QUESTIONS]
+            .iter()
+            .map(&ask)
+            .collect()
+    }
 }
 
 fn main() {
     let saas = Saas::new(1);
     let cedar = cedar(&saas);
-    let casbin = tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(casbin(&saas));
+    let casbin = tokio::runtime::Builder::new_current_thread()
+        .build()
+        .unwrap()
+        .block_on(casbin(&saas));
     for peer in std::io::stdin().lines().map_while(Result::ok) {
         let started = Instant::now();
         let answers = if peer == "cedar" { cedar() } else { casbin() };
         let seconds = started.elapsed().as_secs_f64() / answers.len() as f64;
-        println!("{seconds} {}", String::from_iter(answers.iter().map(|allowed| if *allowed { '1' } else { '0' })));
+        println!(
+            "{seconds} {}",
+            String::from_iter(
+                answers
+                    .iter()
+                    .map(|allowed| if *allowed { '1' } else { '0' })
+            )
+        );
     }
 }

@@ -26,9 +26,17 @@ pub fn in_process(saas: &Saas) -> impl Fn() -> f64 + use<> {
 }
 
 pub fn run(saas: &Saas, report: &mut Report) {
-    let expected = String::from_iter(answers(saas).iter().map(|allowed| if *allowed { '1' } else { '0' }));
+    let expected = String::from_iter(
+        answers(saas)
+            .iter()
+            .map(|allowed| if *allowed { '1' } else { '0' }),
+    );
     let ours = in_process(saas);
-    let mut peers = Process::spawn(Command::new("grantlog-peers").stdin(Stdio::piped()).stdout(Stdio::piped()));
+    let mut peers = Process::spawn(
+        Command::new("grantlog-peers")
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped()),
+    );
     let mut orders = peers.0.stdin.take().unwrap();
     let mut results = BufReader::new(peers.0.stdout.take().unwrap()).lines();
     let mut peer = |name: &str| {
@@ -54,13 +62,23 @@ pub fn run(saas: &Saas, report: &mut Report) {
     );
 
     let state = projection(&role_graph_changes(&RoleGraph::random()));
-    let questions =
-        Vec::from_iter((0..100_000).map(|n| (format!("user:{}", n % 100), format!("p{}", n * 7919 % 10_000))));
+    let questions = Vec::from_iter((0..100_000).map(|n| {
+        (
+            format!("user:{}", n % 100),
+            format!("p{}", n * 7919 % 10_000),
+        )
+    }));
     let pass = || {
-        timed(|| questions.iter().for_each(|(user, permission)| _ = black_box(allows(&state, user, permission, None))))
-            .0
-            / 1e5
+        timed(|| {
+            questions.iter().for_each(|(user, permission)| {
+                _ = black_box(allows(&state, user, permission, None))
+            })
+        })
+        .0 / 1e5
     };
     pass();
-    report.note("Check in process in the role graph", rounds(ROUNDS, |_| [pass()])[0].time());
+    report.note(
+        "Check in process in the role graph",
+        rounds(ROUNDS, |_| [pass()])[0].time(),
+    );
 }

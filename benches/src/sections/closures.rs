@@ -14,34 +14,49 @@ const CASES: [(&str, usize, Case); 5] = [
     ("A new member of a group of", 100_000, |size| {
         let members = (1..size).map(|n| Change::assign(format!("user:{n}"), "member", "group:big"));
         (
-            members.chain([Change::assign("group:big", "viewer", "doc:0")]).collect(),
+            members
+                .chain([Change::assign("group:big", "viewer", "doc:0")])
+                .collect(),
             Change::assign("user:0", "member", "group:big"),
         )
     }),
     ("Nesting a group whose members number", 100_000, |size| {
         let members = (0..size).map(|n| Change::assign(format!("user:{n}"), "member", "group:big"));
         (
-            members.chain([Change::assign("group:top", "viewer", "doc:0")]).collect(),
+            members
+                .chain([Change::assign("group:top", "viewer", "doc:0")])
+                .collect(),
             link("group:big".into(), "group:top".into()),
         )
     }),
-    ("Moving a folder whose descendants number", 100_000, |size| {
-        let documents = (0..size).map(|n| link(format!("doc:{n}"), "folder:big".into()));
-        (
-            documents.chain([Change::assign("user:0", "viewer", "folder:new")]).collect(),
-            link("folder:big".into(), "folder:new".into()),
-        )
-    }),
+    (
+        "Moving a folder whose descendants number",
+        100_000,
+        |size| {
+            let documents = (0..size).map(|n| link(format!("doc:{n}"), "folder:big".into()));
+            (
+                documents
+                    .chain([Change::assign("user:0", "viewer", "folder:new")])
+                    .collect(),
+                link("folder:big".into(), "folder:new".into()),
+            )
+        },
+    ),
     ("Editing a role whose includers number", 10_000, |size| {
-        let includers = (0..size).map(|n| role(format!("r{n}"), [format!("p{n}")], ["base".into()]));
-        let setting =
-            [Change::role("base", [])].into_iter().chain(includers).chain([Change::assign("user:0", "r0", "doc:0")]);
+        let includers =
+            (0..size).map(|n| role(format!("r{n}"), [format!("p{n}")], ["base".into()]));
+        let setting = [Change::role("base", [])]
+            .into_iter()
+            .chain(includers)
+            .chain([Change::assign("user:0", "r0", "doc:0")]);
         (setting.collect(), Change::role("base", ["read"]))
     }),
     ("One more group for a subject that is in", 5000, |size| {
         let groups = (1..size).map(|n| Change::assign("user:0", "member", format!("group:{n}")));
         (
-            groups.chain([Change::assign("group:0", "viewer", "doc:0")]).collect(),
+            groups
+                .chain([Change::assign("group:0", "viewer", "doc:0")])
+                .collect(),
             Change::assign("user:0", "member", "group:0"),
         )
     }),
@@ -62,9 +77,16 @@ pub fn run(_: &Saas, report: &mut Report) {
                     timed(|| (0..100).for_each(|_| assert!(allows(&after)))).0 / 100.0,
                 ]
             });
-            let figures =
-                format!("write {}, first check {}, later checks {}", writing.time(), first.time(), next.time());
-            report.note(&format!("{title} {}", crate::figure::number(size as f64)), figures);
+            let figures = format!(
+                "write {}, first check {}, later checks {}",
+                writing.time(),
+                first.time(),
+                next.time()
+            );
+            report.note(
+                &format!("{title} {}", crate::figure::number(size as f64)),
+                figures,
+            );
         }
     }
 }

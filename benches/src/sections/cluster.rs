@@ -1,4 +1,5 @@
-//! A revocation's way to another node, against bare JetStream. Both use three NATS servers that sync every write.
+//! A revocation's way to another node, against bare JetStream. Both use three NATS servers that
+//! sync every write.
 
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
@@ -27,27 +28,34 @@ fn nats(folder: &std::path::Path) -> (Vec<Process>, Vec<String>) {
         command
             .args(["-c", "deploy/nats/nats.conf"])
             .env("NATS_NAME", format!("n{index}"))
-            .env("NATS_STORE", format!("{:?}", folder.join(index.to_string())));
+            .env(
+                "NATS_STORE",
+                format!("{:?}", folder.join(index.to_string())),
+            );
         command
             .env("NATS_LISTEN", format!("\"127.0.0.1:{client}\""))
             .env("NATS_CLUSTER_LISTEN", format!("\"127.0.0.1:{route}\""));
-        command.envs(
-            ports
-                .iter()
-                .zip(1..)
-                .map(|([_, route], number)| (format!("NATS_ROUTE_{number}"), format!("\"nats://127.0.0.1:{route}\""))),
-        );
+        command.envs(ports.iter().zip(1..).map(|([_, route], number)| {
+            (
+                format!("NATS_ROUTE_{number}"),
+                format!("\"nats://127.0.0.1:{route}\""),
+            )
+        }));
         Process::spawn(command.stderr(Stdio::null()))
     };
     (
         ports.iter().enumerate().map(start).collect(),
-        ports.iter().map(|[client, _]| format!("nats://127.0.0.1:{client}")).collect(),
+        ports
+            .iter()
+            .map(|[client, _]| format!("nats://127.0.0.1:{client}"))
+            .collect(),
     )
 }
 
 /// From a publish on one server to its delivery through another.
 async fn bare(urls: &[String]) -> Figure {
-    let connect = async |url: &String| async_nats::jetstream::new(async_nats::connect(url).await.unwrap());
+    let connect =
+        async |url: &String| async_nats::jetstream::new(async_nats::connect(url).await.unwrap());
     let writer = connect(&urls[0]).await;
     let reader = connect(&urls[1]).await;
     let stream = reader
@@ -59,9 +67,19 @@ async fn bare(urls: &[String]) -> Figure {
         })
         .await
         .unwrap();
-    let config =
-        pull::Config { ack_policy: AckPolicy::None, num_replicas: 1, memory_storage: true, ..Default::default() };
-    let mut messages = stream.create_consumer(config).await.unwrap().messages().await.unwrap();
+    let config = pull::Config {
+        ack_policy: AckPolicy::None,
+        num_replicas: 1,
+        memory_storage: true,
+        ..Default::default()
+    };
+    let mut messages = stream
+        .create_consumer(config)
+        .await
+        .unwrap()
+        .messages()
+        .await
+        .unwrap();
     let mut seconds = Vec::new();
     for _ in 0..=SAMPLES {
         tokio::time::sleep(PAUSE).await;
@@ -78,10 +96,17 @@ async fn bare(urls: &[String]) -> Figure {
 /// From sending the revocation to one node until another denies.
 fn revocations(nodes: &[Grantlog; 2]) -> Figure {
     let [mut writer, mut reader] = nodes.each_ref().map(Grantlog::connect);
-    let grants = Vec::from_iter((0..SAMPLES).map(|n| Change::assign(format!("user:{n}"), "viewer", "doc:1")));
-    let granted = writer.json("saas/changes", &commit_bodies(&grants, SAMPLES)[0])["revision"].as_u64().unwrap();
+    let grants = Vec::from_iter(
+        (0..SAMPLES).map(|n| Change::assign(format!("user:{n}"), "viewer", "doc:1")),
+    );
+    let granted = writer.json("saas/changes", &commit_bodies(&grants, SAMPLES)[0])["revision"]
+        .as_u64()
+        .unwrap();
     let sample = |n: usize| {
-        let revocation = commit_bodies(&[Change::unassign(format!("user:{n}"), "viewer", "doc:1")], 1);
+        let revocation = commit_bodies(
+            &[Change::unassign(format!("user:{n}"), "viewer", "doc:1")],
+            1,
+        );
         let check = format!(
             r#"{{"subject":"user:{n}","permission":"read","resource":"doc:1","min_revision":{}}}"#,
             granted + n as u64 + 1
@@ -100,17 +125,28 @@ fn revocations(nodes: &[Grantlog; 2]) -> Figure {
 
 pub fn run(_: &Saas, report: &mut Report) {
     let folder = scratch();
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .unwrap();
     let (_servers, urls) = nats(folder.path());
     let nodes = [0, 1].map(|index| Grantlog::start(&["--nats", &urls[index]]));
-    nodes[0].connect().load("saas", &commit_bodies(&[Change::role("viewer", ["read"])], 1));
+    nodes[0].connect().load(
+        "saas",
+        &commit_bodies(&[Change::role("viewer", ["read"])], 1),
+    );
     let [p50, p99, bare_p50, bare_p99] = rounds(ROUNDS, |_| {
         let ours = revocations(&nodes);
         let bare = runtime.block_on(bare(&urls));
-        [ours.median(), ours.percentile(99), bare.median(), bare.percentile(99)]
+        [
+            ours.median(),
+            ours.percentile(99),
+            bare.median(),
+            bare.percentile(99),
+        ]
     });
-    let texts =
-        [(&p50, &p99), (&bare_p50, &bare_p99)].map(|(p50, p99)| format!("p50 {}, p99 {}", p50.time(), p99.time()));
+    let texts = [(&p50, &p99), (&bare_p50, &bare_p99)]
+        .map(|(p50, p99)| format!("p50 {}, p99 {}", p50.time(), p99.time()));
     report.row(
         "Revocation on another node at p99, against bare JetStream",
         texts,
@@ -121,5 +157,8 @@ pub fn run(_: &Saas, report: &mut Report) {
 
     let wrk = Wrk::new("saas/changes", ROOT_KEY, super::single_changes());
     let [rate, p50, p99] = rounds(3, |_| wrk.run(nodes[0].port, SECONDS));
-    report.note("Single commits from 32 clients through the cluster", describe([&rate, &p50, &p99]));
+    report.note(
+        "Single commits from 32 clients through the cluster",
+        describe([&rate, &p50, &p99]),
+    );
 }

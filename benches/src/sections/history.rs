@@ -18,16 +18,25 @@ fn at(check: &str, revision: u64) -> String {
 }
 
 fn revision_of(server: &Grantlog) -> u64 {
-    serde_json::from_str::<Value>(&server.connect().call("GET", "saas", "")).unwrap()["revision"].as_u64().unwrap()
+    serde_json::from_str::<Value>(&server.connect().call("GET", "saas", "")).unwrap()["revision"]
+        .as_u64()
+        .unwrap()
 }
 
-/// The slowest first question about revisions all over the history. They are asked newest first, so none helps the next.
+/// The slowest first question about revisions all over the history. They are asked newest first, so
+/// none helps the next.
 fn slowest_first_question(server: &Grantlog) -> f64 {
     let last = revision_of(server);
     let mut connection = server.connect();
-    let revisions = (1..SAMPLED_REVISIONS).rev().map(|step| last * step / SAMPLED_REVISIONS);
-    Figure(revisions.map(|revision| timed(|| connection.post("saas/check", &at(ANY_CHECK, revision))).0).collect())
-        .percentile(100)
+    let revisions = (1..SAMPLED_REVISIONS)
+        .rev()
+        .map(|step| last * step / SAMPLED_REVISIONS);
+    Figure(
+        revisions
+            .map(|revision| timed(|| connection.post("saas/check", &at(ANY_CHECK, revision))).0)
+            .collect(),
+    )
+    .percentile(100)
 }
 
 pub fn run(saas: &Saas, report: &mut Report) {
@@ -40,7 +49,12 @@ pub fn run(saas: &Saas, report: &mut Report) {
         server = Grantlog::start(&[]);
         let load = server.connect().load("saas", &commits);
         server.settle();
-        [at_once, load, server.restart("saas", ANY_CHECK), slowest_first_question(&server)]
+        [
+            at_once,
+            load,
+            server.restart("saas", ANY_CHECK),
+            slowest_first_question(&server),
+        ]
     });
     report.row(
         "Restart after `kill -9`, against the load",
@@ -49,7 +63,10 @@ pub fn run(saas: &Saas, report: &mut Report) {
         "%",
         Target::AtMost(0.2),
     );
-    report.note("Restart when killed the moment that the bulk load ends", at_once.time());
+    report.note(
+        "Restart when killed the moment that the bulk load ends",
+        at_once.time(),
+    );
     report.row(
         "Slowest first question about the past, against the restart",
         [past.time(), restart.time()],
@@ -60,10 +77,16 @@ pub fn run(saas: &Saas, report: &mut Report) {
 
     let before_last = revision_of(&server) - 1;
     let bodies = |body: &dyn Fn(String) -> String| {
-        Wrk::new("saas/check", ROOT_KEY, saas.questions.iter().map(check_body).map(body))
+        Wrk::new(
+            "saas/check",
+            ROOT_KEY,
+            saas.questions.iter().map(check_body).map(body),
+        )
     };
     let wrks = [bodies(&|body| at(&body, before_last)), bodies(&|body| body)];
-    let [then, now] = rounds(ROUNDS, |_| wrks.each_ref().map(|wrk| wrk.run(server.port, SECONDS)[0]));
+    let [then, now] = rounds(ROUNDS, |_| {
+        wrks.each_ref().map(|wrk| wrk.run(server.port, SECONDS)[0])
+    });
     report.row(
         "Later questions about that revision, against the present",
         [then.rate(), now.rate()],
@@ -72,14 +95,26 @@ pub fn run(saas: &Saas, report: &mut Report) {
         Target::AtLeast(0.9),
     );
 
-    // Each commit replaces one of a thousand assignments, so the history grows and the state does not.
-    let churn = super::single_changes()
-        .map(|body| body.replace(r#"user:nCOUNTER""#, r#"user:1","properties":{"n":"COUNTER"}"#));
+    // Each commit replaces one of a thousand assignments, so the history grows and the state does
+    // not.
+    let churn = super::single_changes().map(|body| {
+        body.replace(
+            r#"user:nCOUNTER""#,
+            r#"user:1","properties":{"n":"COUNTER"}"#,
+        )
+    });
     let wrk = Wrk::new("saas/changes", ROOT_KEY, churn);
-    (0..100).take_while(|_| revision_of(&server) < LONG_HISTORY).for_each(|_| _ = wrk.run(server.port, SECONDS));
+    (0..100)
+        .take_while(|_| revision_of(&server) < LONG_HISTORY)
+        .for_each(|_| _ = wrk.run(server.port, SECONDS));
     server.settle();
     let commits = number(revision_of(&server) as f64);
-    let [long, long_past] = rounds(3, |_| [server.restart("saas", ANY_CHECK), slowest_first_question(&server)]);
+    let [long, long_past] = rounds(3, |_| {
+        [
+            server.restart("saas", ANY_CHECK),
+            slowest_first_question(&server),
+        ]
+    });
     report.note(&format!("Restart after {commits} commits"), long.time());
     report.row(
         "The same first question after a million commits",
@@ -89,11 +124,21 @@ pub fn run(saas: &Saas, report: &mut Report) {
         Target::AtMost(2.0),
     );
     let search = |query: &str| {
-        rounds(ROUNDS, |_| [timed(|| server.connect().call("GET", &format!("saas/{query}"), "")).0])[0].time()
+        rounds(ROUNDS, |_| {
+            [timed(|| server.connect().call("GET", &format!("saas/{query}"), "")).0]
+        })[0]
+            .time()
     };
     report.note(
         "One user's `events` and `history` in that log",
-        format!("{} and {}", search("events?subject=user:7"), search("history?subject=user:7")),
+        format!(
+            "{} and {}",
+            search("events?subject=user:7"),
+            search("history?subject=user:7")
+        ),
     );
-    report.note("Disk for that log", format!("{} MB", number(server.file_bytes() / 1e6)));
+    report.note(
+        "Disk for that log",
+        format!("{} MB", number(server.file_bytes() / 1e6)),
+    );
 }

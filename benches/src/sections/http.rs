@@ -23,7 +23,8 @@ pub fn describe([rate, p50, p99]: [&Figure; 3]) -> String {
     format!("{}, p50 {}, p99 {}", rate.rate(), p50.time(), p99.time())
 }
 
-/// Every fourth commit changes a membership, which drops the seat closures. Returns the load, and the commits a second.
+/// Every fourth commit changes a membership, which drops the seat closures. Returns the load, and
+/// the commits a second.
 fn beside_a_writer(server: &Grantlog, wrk: &Wrk, round: usize) -> (Load, f64) {
     let started = Instant::now();
     let commits = AtomicU64::new(0);
@@ -35,7 +36,10 @@ fn beside_a_writer(server: &Grantlog, wrk: &Wrk, round: usize) -> (Load, f64) {
             let commits = &commits;
             let checks = checks.clone();
             scope.spawn(move || {
-                for turn in (writer..60_000).step_by(WRITERS as usize).take_while(|_| !checks.is_finished()) {
+                for turn in (writer..60_000)
+                    .step_by(WRITERS as usize)
+                    .take_while(|_| !checks.is_finished())
+                {
                     std::thread::sleep((COMMIT_EVERY * turn).saturating_sub(started.elapsed()));
                     let (role, target) = if turn % 4 == 0 {
                         ("member", format!("group:{}", turn % 1000))
@@ -44,15 +48,27 @@ fn beside_a_writer(server: &Grantlog, wrk: &Wrk, round: usize) -> (Load, f64) {
                     };
                     connection.post(
                         "saas/changes",
-                        &commit_bodies(&[Change::assign(format!("user:w{round}-{turn}"), role, target)], 1)[0],
+                        &commit_bodies(
+                            &[Change::assign(
+                                format!("user:w{round}-{turn}"),
+                                role,
+                                target,
+                            )],
+                            1,
+                        )[0],
                     );
                     commits.fetch_add(1, Ordering::Relaxed);
                 }
             })
         }));
-        writers.into_iter().for_each(|writer| writer.join().unwrap());
+        writers
+            .into_iter()
+            .for_each(|writer| writer.join().unwrap());
         let rate = commits.load(Ordering::Relaxed) as f64 / started.elapsed().as_secs_f64();
-        (std::sync::Arc::into_inner(checks).unwrap().join().unwrap(), rate)
+        (
+            std::sync::Arc::into_inner(checks).unwrap().join().unwrap(),
+            rate,
+        )
     })
 }
 
@@ -64,23 +80,36 @@ pub fn run(saas: &Saas, report: &mut Report) {
     let mut connection = server.connect();
     let mut served = saas.questions.iter().zip(&expected).step_by(10);
     assert!(
-        served.all(|(question, allowed)| connection.json("saas/check", &check_body(question))["allowed"] == *allowed),
+        served.all(
+            |(question, allowed)| connection.json("saas/check", &check_body(question))["allowed"]
+                == *allowed
+        ),
         "the server disagrees"
     );
 
-    let key =
-        connection.json("saas/keys", r#"{"name": "bench", "scope": "read"}"#)["secret"].as_str().unwrap().to_owned();
+    let key = connection.json("saas/keys", r#"{"name": "bench", "scope": "read"}"#)["secret"]
+        .as_str()
+        .unwrap()
+        .to_owned();
     let wrk = Wrk::new("saas/check", &key, saas.questions.iter().map(check_body));
     let port = free_port();
     let _empty = Process::spawn(
-        Command::new(std::env::current_exe().unwrap()).args([empty_route::COMMAND, &format!("127.0.0.1:{port}")]),
+        Command::new(std::env::current_exe().unwrap())
+            .args([empty_route::COMMAND, &format!("127.0.0.1:{port}")]),
     );
     drop(Connection::to(port));
     let figures: [Figure; 13] = rounds(ROUNDS, |round| {
-        let loads = [postgres.checks(CONNECTIONS), wrk.run(port, SECONDS), wrk.run(server.port, SECONDS)];
+        let loads = [
+            postgres.checks(CONNECTIONS),
+            wrk.run(port, SECONDS),
+            wrk.run(server.port, SECONDS),
+        ];
         let (disturbed, commits) = beside_a_writer(&server, &wrk, round);
         server.settle();
-        [loads.as_flattened(), &disturbed, &[commits]].concat().try_into().unwrap()
+        [loads.as_flattened(), &disturbed, &[commits]]
+            .concat()
+            .try_into()
+            .unwrap()
     });
     let [sql, empty, ours, disturbed] =
         [0, 3, 6, 9].map(|first| [&figures[first], &figures[first + 1], &figures[first + 2]]);
@@ -98,7 +127,11 @@ pub fn run(saas: &Saas, report: &mut Report) {
         "×",
         Target::AtLeast(4.0),
     );
-    let beside = format!("{}, beside {} commits/s", describe(disturbed), number(figures[12].median()));
+    let beside = format!(
+        "{}, beside {} commits/s",
+        describe(disturbed),
+        number(figures[12].median())
+    );
     report.row(
         "Check rate beside a writer, against none",
         [beside, ours[0].rate()],

@@ -18,7 +18,14 @@ fn pages(connection: &mut Connection, path: &str, mut question: Value, user: usi
     question["subject"] = format!("user:{user}").into();
     question["limit"] = 10_000.into();
     let mut pages = vec![connection.post(path, &question.to_string())];
-    while let Some(cursor) = pages.last().unwrap().rsplit_once("],\"next\":").unwrap().1.strip_prefix('"') {
+    while let Some(cursor) = pages
+        .last()
+        .unwrap()
+        .rsplit_once("],\"next\":")
+        .unwrap()
+        .1
+        .strip_prefix('"')
+    {
         question["cursor"] = cursor.split('"').next().into();
         pages.push(connection.post(path, &question.to_string()));
     }
@@ -27,9 +34,20 @@ fn pages(connection: &mut Connection, path: &str, mut question: Value, user: usi
 
 /// The numbers in the names of a list's items.
 fn numbers(pages: &[String]) -> BTreeSet<String> {
-    let items =
-        pages.iter().flat_map(|page| serde_json::from_str::<Value>(page).unwrap()["items"].as_array().unwrap().clone());
-    items.map(|item| item.as_str().unwrap().trim_start_matches(|c: char| !c.is_ascii_digit()).into()).collect()
+    let items = pages.iter().flat_map(|page| {
+        serde_json::from_str::<Value>(page).unwrap()["items"]
+            .as_array()
+            .unwrap()
+            .clone()
+    });
+    items
+        .map(|item| {
+            item.as_str()
+                .unwrap()
+                .trim_start_matches(|c: char| !c.is_ascii_digit())
+                .into()
+        })
+        .collect()
 }
 
 pub fn run(saas: &Saas, report: &mut Report) {
@@ -48,17 +66,25 @@ pub fn run(saas: &Saas, report: &mut Report) {
         pages(
             &mut connection,
             path,
-            if path.starts_with("saas") { json!({"permission": "read", "type": "doc"}) } else { json!({}) },
+            if path.starts_with("saas") {
+                json!({"permission": "read", "type": "doc"})
+            } else {
+                json!({})
+            },
             user,
         )
     };
-    let cases =
-        [("saas/list/resources", postgres::documents()), ("random/list/permissions", postgres::PERMISSIONS.into())];
+    let cases = [
+        ("saas/list/resources", postgres::documents()),
+        ("random/list/permissions", postgres::PERMISSIONS.into()),
+    ];
     let lengths = cases.each_ref().map(|(path, query)| {
         let length = |user| {
             let ours = numbers(&list(path, user));
             assert!(
-                ours == BTreeSet::from_iter(postgres.rows(&query.replace("USER_ID", &user.to_string()))),
+                ours == BTreeSet::from_iter(
+                    postgres.rows(&query.replace("USER_ID", &user.to_string()))
+                ),
                 "PostgreSQL disagrees on {path}"
             );
             ours.len()
@@ -68,12 +94,23 @@ pub fn run(saas: &Saas, report: &mut Report) {
 
     // The mean, since lists differ in length; then the p50 and p99.
     let mut ours = |path: &str| {
-        let seconds = Figure((0..USERS * 5).map(|turn| timed(|| list(path, turn % USERS)).0).collect());
-        [seconds.0.iter().sum::<f64>() / seconds.0.len() as f64, seconds.median(), seconds.percentile(99)]
+        let seconds = Figure(
+            (0..USERS * 5)
+                .map(|turn| timed(|| list(path, turn % USERS)).0)
+                .collect(),
+        );
+        [
+            seconds.0.iter().sum::<f64>() / seconds.0.len() as f64,
+            seconds.median(),
+            seconds.percentile(99),
+        ]
     };
     let titles = [
         ("A user's documents, against PostgreSQL", 10.0),
-        ("A user's permissions in the role graph, against PostgreSQL", 30.0),
+        (
+            "A user's permissions in the role graph, against PostgreSQL",
+            30.0,
+        ),
     ];
     for (((path, query), (title, target)), length) in cases.iter().zip(titles).zip(lengths) {
         let [mean, p50, p99, sql, sql_p50, sql_p99] = rounds(ROUNDS, |_| {
@@ -82,17 +119,37 @@ pub fn run(saas: &Saas, report: &mut Report) {
             [mean, p50, p99, 1.0 / rate, sql_p50, sql_p99]
         });
         let texts = [
-            format!("{} for {length} items, p50 {}, p99 {}", mean.time(), p50.time(), p99.time()),
-            format!("{}, p50 {}, p99 {}", sql.time(), sql_p50.time(), sql_p99.time()),
+            format!(
+                "{} for {length} items, p50 {}, p99 {}",
+                mean.time(),
+                p50.time(),
+                p99.time()
+            ),
+            format!(
+                "{}, p50 {}, p99 {}",
+                sql.time(),
+                sql_p50.time(),
+                sql_p99.time()
+            ),
         ];
         report.row(title, texts, sql.over(&mean), "×", Target::AtLeast(target));
     }
-    let [random, chain, clique] =
-        rounds(ROUNDS, |_| ["random", "chain", "clique"].map(|tenant| ours(&format!("{tenant}/list/permissions"))[0]));
+    let [random, chain, clique] = rounds(ROUNDS, |_| {
+        ["random", "chain", "clique"].map(|tenant| ours(&format!("{tenant}/list/permissions"))[0])
+    });
     for (title, hard) in [
         ("A chain of 10,000 roles, against the random graph", chain),
-        ("1,000 roles that all include each other, against the same", clique),
+        (
+            "1,000 roles that all include each other, against the same",
+            clique,
+        ),
     ] {
-        report.row(title, [hard.time(), random.time()], hard.over(&random), "×", Target::AtMost(3.0));
+        report.row(
+            title,
+            [hard.time(), random.time()],
+            hard.over(&random),
+            "×",
+            Target::AtMost(3.0),
+        );
     }
 }

@@ -20,7 +20,10 @@ pub struct Footprint {
 
 fn empty_server() -> (Grantlog, f64) {
     let server = Grantlog::start(&["--store-cache", "1MiB"]);
-    server.connect().load("warm", &commit_bodies(&[Change::assign("user:1", "member", "group:1")], 1));
+    server.connect().load(
+        "warm",
+        &commit_bodies(&[Change::assign("user:1", "member", "group:1")], 1),
+    );
     server.connect().post("warm/check", ANY_CHECK);
     let bytes = server.resident_bytes();
     (server, bytes)
@@ -31,7 +34,12 @@ impl Footprint {
         let (server, empty_bytes) = empty_server();
         let changes = saas_changes(saas);
         let commits = commit_bodies(&changes, BULK);
-        Self { load_seconds: server.connect().load("saas", &commits), server, facts: changes.len() as f64, empty_bytes }
+        Self {
+            load_seconds: server.connect().load("saas", &commits),
+            server,
+            facts: changes.len() as f64,
+            empty_bytes,
+        }
     }
 
     /// With the closures that all the questions have built.
@@ -40,7 +48,10 @@ impl Footprint {
         for questions in saas.questions.chunks(100) {
             connection.post(
                 "saas/check/batch",
-                &format!(r#"{{"checks":[{}]}}"#, Vec::from_iter(questions.iter().map(check_body)).join(",")),
+                &format!(
+                    r#"{{"checks":[{}]}}"#,
+                    Vec::from_iter(questions.iter().map(check_body)).join(",")
+                ),
             );
         }
         self.server.resident_bytes() - self.empty_bytes
@@ -53,13 +64,21 @@ fn small_tenant() -> Vec<String> {
         .into_iter()
         .zip(["read", "write", "delete"])
         .map(|(role, permission)| Change::role(role, [permission]));
-    let members = (0..20).map(|n| Change::assign(format!("user:{n}"), "member", format!("group:{}", n % 4)));
+    let members =
+        (0..20).map(|n| Change::assign(format!("user:{n}"), "member", format!("group:{}", n % 4)));
     let documents = (0..50).map(|n| link(format!("doc:{n}"), format!("folder:{}", n % 5)));
     let grants = (0..27).map(|n| match n {
-        0..7 => Change::assign(format!("group:{}", n % 4), "viewer", format!("folder:{}", n % 5)),
+        0..7 => Change::assign(
+            format!("group:{}", n % 4),
+            "viewer",
+            format!("folder:{}", n % 5),
+        ),
         _ => Change::assign(format!("user:{}", n % 20), "editor", format!("doc:{n}")),
     });
-    commit_bodies(&Vec::from_iter(roles.chain(members).chain(documents).chain(grants)), BULK)
+    commit_bodies(
+        &Vec::from_iter(roles.chain(members).chain(documents).chain(grants)),
+        BULK,
+    )
 }
 
 pub fn run(saas: &Saas, report: &mut Report) {
@@ -67,7 +86,12 @@ pub fn run(saas: &Saas, report: &mut Report) {
         let mut footprint = Footprint::of(saas);
         let after_load = footprint.bytes(saas);
         footprint.server.restart("saas", ANY_CHECK);
-        [after_load, footprint.bytes(saas), footprint.server.file_bytes()].map(|bytes| bytes / footprint.facts)
+        [
+            after_load,
+            footprint.bytes(saas),
+            footprint.server.file_bytes(),
+        ]
+        .map(|bytes| bytes / footprint.facts)
     });
     let bytes = |figure: &Figure| format!("{} B", number(figure.median()));
     report.row(
@@ -84,7 +108,10 @@ pub fn run(saas: &Saas, report: &mut Report) {
         " B",
         Target::AtMost(200.0),
     );
-    report.note("Disk for a fact, with its snapshots and indexes", bytes(&on_disk));
+    report.note(
+        "Disk for a fact, with its snapshots and indexes",
+        bytes(&on_disk),
+    );
 
     let (mut server, empty_bytes) = empty_server();
     let commits = small_tenant();
@@ -95,7 +122,9 @@ pub fn run(saas: &Saas, report: &mut Report) {
             let mut connection = server.connect();
             let commits = &commits;
             scope.spawn(move || {
-                (worker..TENANTS).step_by(16).for_each(|n| _ = connection.load(&format!("t{n}"), commits))
+                (worker..TENANTS)
+                    .step_by(16)
+                    .for_each(|n| _ = connection.load(&format!("t{n}"), commits))
             });
         }
     });

@@ -38,7 +38,9 @@ const ANY_CHECK: &str = r#"{"subject": "user:1", "permission": "read", "resource
 /// A server with the workload in the tenant `saas`, at rest.
 fn loaded(saas: &Saas) -> Grantlog {
     let server = Grantlog::start(&[]);
-    server.connect().load("saas", &commit_bodies(&saas_changes(saas), BULK));
+    server
+        .connect()
+        .load("saas", &commit_bodies(&saas_changes(saas), BULK));
     server.settle();
     server
 }

@@ -13,17 +13,23 @@ use crate::server::ROOT_KEY;
 
 pub fn run(saas: &Saas, report: &mut Report) {
     let workloads = [saas, &Saas::new(10)];
-    let mut compare = |work: &str, [small, large]: [Figure; 2], spell: fn(&Figure) -> String, most| {
-        report.row(
-            &format!("Scale 10 against scale 1: {work}"),
-            [spell(&large), spell(&small)],
-            large.over(&small),
-            "×",
-            Target::AtMost(most),
-        );
-    };
+    let mut compare =
+        |work: &str, [small, large]: [Figure; 2], spell: fn(&Figure) -> String, most| {
+            report.row(
+                &format!("Scale 10 against scale 1: {work}"),
+                [spell(&large), spell(&small)],
+                large.over(&small),
+                "×",
+                Target::AtMost(most),
+            );
+        };
     let passes = workloads.map(in_process);
-    compare("check in process", rounds(ROUNDS, |_| passes.each_ref().map(|pass| pass())), Figure::time, 2.0);
+    compare(
+        "check in process",
+        rounds(ROUNDS, |_| passes.each_ref().map(|pass| pass())),
+        Figure::time,
+        2.0,
+    );
     drop(passes);
 
     let mut footprints = Vec::new();
@@ -48,13 +54,38 @@ pub fn run(saas: &Saas, report: &mut Report) {
         12.0,
     );
 
-    let wrks = workloads.map(|saas| Wrk::new("saas/check", ROOT_KEY, saas.questions.iter().map(check_body)));
-    let per_check = rounds(3, |_| [0, 1].map(|index| 1.0 / wrks[index].run(footprints[index].server.port, SECONDS)[0]));
-    compare("check over HTTP", per_check, |seconds| format!("{}/s", number(1.0 / seconds.median())), 2.0);
+    let wrks = workloads.map(|saas| {
+        Wrk::new(
+            "saas/check",
+            ROOT_KEY,
+            saas.questions.iter().map(check_body),
+        )
+    });
+    let per_check = rounds(3, |_| {
+        [0, 1].map(|index| 1.0 / wrks[index].run(footprints[index].server.port, SECONDS)[0])
+    });
+    compare(
+        "check over HTTP",
+        per_check,
+        |seconds| format!("{}/s", number(1.0 / seconds.median())),
+        2.0,
+    );
     let commit = |round: usize, index: usize| {
         let mut connection = footprints[index].server.connect();
-        let bodies = super::single_changes().zip(0..).map(|(body, n)| body.replace("COUNTER", &format!("{round}-{n}")));
-        Figure(bodies.map(|body| timed(|| connection.post("saas/changes", &body)).0).collect()).median()
+        let bodies = super::single_changes()
+            .zip(0..)
+            .map(|(body, n)| body.replace("COUNTER", &format!("{round}-{n}")));
+        Figure(
+            bodies
+                .map(|body| timed(|| connection.post("saas/changes", &body)).0)
+                .collect(),
+        )
+        .median()
     };
-    compare("single commit", rounds(ROUNDS, |round| [0, 1].map(|index| commit(round, index))), Figure::time, 2.0);
+    compare(
+        "single commit",
+        rounds(ROUNDS, |round| [0, 1].map(|index| commit(round, index))),
+        Figure::time,
+        2.0,
+    );
 }

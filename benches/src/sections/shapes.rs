@@ -28,30 +28,51 @@ pub fn run(saas: &Saas, report: &mut Report) {
 }
 
 fn assign_to_seat(subject: &str, role: &str, target: &str) -> Change {
-    Change::Assign(Assignment { subject_role: Some(role.into()), ..Assignment::new(subject, role, target) })
+    Change::Assign(Assignment {
+        subject_role: Some(role.into()),
+        ..Assignment::new(subject, role, target)
+    })
 }
 
 /// A group owns many documents, and one unrelated assignment is to the seat of an owner.
 fn owners() -> Workload {
-    let documents = (0..OWNED_DOCUMENTS).map(|n| Change::assign("group:0", "owner", format!("doc:{n}")));
+    let documents =
+        (0..OWNED_DOCUMENTS).map(|n| Change::assign("group:0", "owner", format!("doc:{n}")));
     let members = (0..OWNERS).map(|n| Change::assign(format!("user:{n}"), "member", "group:0"));
-    let setting = [Change::role("owner", ["read"]), assign_to_seat("repo:x", "owner", "wiki:x")];
-    let question = |n: usize| (format!("user:{}", n % OWNERS), "read", format!("doc:{}", n * 7919 % OWNED_DOCUMENTS));
+    let setting = [
+        Change::role("owner", ["read"]),
+        assign_to_seat("repo:x", "owner", "wiki:x"),
+    ];
+    let question = |n: usize| {
+        (
+            format!("user:{}", n % OWNERS),
+            "read",
+            format!("doc:{}", n * 7919 % OWNED_DOCUMENTS),
+        )
+    };
     Workload {
-        state: projection(&Vec::from_iter(setting.into_iter().chain(documents).chain(members))),
+        state: projection(&Vec::from_iter(
+            setting.into_iter().chain(documents).chain(members),
+        )),
         questions: (0..200_000).map(question).collect(),
     }
 }
 
-/// What stands for a parent where there are none: a group is a member of it, and anything else takes on its roles.
+/// What stands for a parent where there are none: a group is a member of it, and anything else
+/// takes on its roles.
 fn without_parents(change: Change) -> Vec<Change> {
-    let Change::PutResource(update) = &change else { return vec![change] };
+    let Change::PutResource(update) = &change else {
+        return vec![change];
+    };
     let child = &update.resource;
     let parent = &update.parents.as_ref().unwrap()[0];
     if child.starts_with("group:") {
         return vec![Change::assign(child, "member", parent)];
     }
-    ROLES.iter().map(|role| assign_to_seat(parent, role, child)).collect()
+    ROLES
+        .iter()
+        .map(|role| assign_to_seat(parent, role, child))
+        .collect()
 }
 
 struct Workload {
@@ -61,14 +82,18 @@ struct Workload {
 
 impl Workload {
     fn answers(&self) -> Vec<bool> {
-        self.questions.iter().map(|question| ask(&self.state, question)).collect()
+        self.questions
+            .iter()
+            .map(|question| ask(&self.state, question))
+            .collect()
     }
 
     fn seconds_for_a_check(&self) -> f64 {
         timed(|| black_box(self.answers())).0 / self.questions.len() as f64
     }
 
-    /// Each check is the first on its revision. The writes take turns: a grant, a member, a nested group.
+    /// Each check is the first on its revision. The writes take turns: a grant, a member, a nested
+    /// group.
     fn seconds_after_a_write(&self) -> f64 {
         let mut state = self.state.clone();
         let check_after_write = |(n, question)| {
@@ -80,7 +105,10 @@ impl Workload {
             state = commit(&state, &[write]);
             timed(|| black_box(ask(&state, question))).0
         };
-        let seconds = self.questions[..WRITES_IN_A_ROUND].iter().enumerate().map(check_after_write);
+        let seconds = self.questions[..WRITES_IN_A_ROUND]
+            .iter()
+            .enumerate()
+            .map(check_after_write);
         seconds.sum::<f64>() / WRITES_IN_A_ROUND as f64
     }
 }
@@ -95,19 +123,35 @@ fn checks(saas: &Saas, report: &mut Report) {
         questions: saas.questions.iter().map(names).collect(),
     };
     let plain = with_saas_questions(saas_changes(saas));
-    let linked = with_saas_questions(saas_changes(saas).into_iter().flat_map(without_parents).collect());
+    let linked = with_saas_questions(
+        saas_changes(saas)
+            .into_iter()
+            .flat_map(without_parents)
+            .collect(),
+    );
     let owners = owners();
-    assert!(linked.answers() == plain.answers(), "the linked shape disagrees");
+    assert!(
+        linked.answers() == plain.answers(),
+        "the linked shape disagrees"
+    );
     assert!(!owners.answers().contains(&false));
 
     type Measure = fn(&Workload) -> f64;
-    let measures: [(&str, Measure); 2] =
-        [("", Workload::seconds_for_a_check), (" right after a write", Workload::seconds_after_a_write)];
+    let measures: [(&str, Measure); 2] = [
+        ("", Workload::seconds_for_a_check),
+        (" right after a write", Workload::seconds_after_a_write),
+    ];
     for (when, measure) in measures {
         let [plain, owners, linked] = rounds(ROUNDS, |_| [&plain, &owners, &linked].map(measure));
         for (name, ours) in [("owners", owners), ("linked", linked)] {
             let title = format!("Check in {name}{when}, against saas");
-            report.row(&title, [ours.time(), plain.time()], ours.over(&plain), "×", Target::AtMost(3.0));
+            report.row(
+                &title,
+                [ours.time(), plain.time()],
+                ours.over(&plain),
+                "×",
+                Target::AtMost(3.0),
+            );
         }
     }
 }
@@ -121,36 +165,61 @@ fn harmless_move(report: &mut Report) {
         move_to("a"),
     ];
     let crowd = (0..CROWD).flat_map(|n| {
-        [Change::assign(format!("user:{n}"), "member", "group:staff"), link(format!("doc:{n}"), "folder:x".into())]
+        [
+            Change::assign(format!("user:{n}"), "member", "group:staff"),
+            link(format!("doc:{n}"), "folder:x".into()),
+        ]
     });
     let server = Grantlog::start(&[]);
     let mut connection = server.connect();
-    connection.load("move", &commit_bodies(&Vec::from_iter(setting.into_iter().chain(crowd)), BULK));
-    let moved = connection.json("move/changes", &json!({"changes": [move_to("b")]}).to_string());
+    connection.load(
+        "move",
+        &commit_bodies(&Vec::from_iter(setting.into_iter().chain(crowd)), BULK),
+    );
+    let moved = connection.json(
+        "move/changes",
+        &json!({"changes": [move_to("b")]}).to_string(),
+    );
     let before = moved["revision"].as_u64().unwrap() - 1;
     server.settle();
 
     let list = json!({"subject": "user:1", "permission": "read", "type": "doc", "limit": 10_000});
     let mut second_page = list.clone();
-    second_page["cursor"] = connection.json("move/list/resources", &list.to_string())["next"].clone();
+    second_page["cursor"] =
+        connection.json("move/list/resources", &list.to_string())["next"].clone();
     let mut post = |path: &str, bodies: &[&serde_json::Value], expected: &str| {
         median_seconds(|| {
-            let answers = Vec::from_iter(bodies.iter().map(|body| connection.post(path, &body.to_string())));
-            assert!(answers.last().unwrap().contains(expected), "{path} lacks {expected}");
+            let answers = Vec::from_iter(
+                bodies
+                    .iter()
+                    .map(|body| connection.post(path, &body.to_string())),
+            );
+            assert!(
+                answers.last().unwrap().contains(expected),
+                "{path} lacks {expected}"
+            );
         })
     };
     let subscribe = || {
         let mut feed = server.connect();
-        let path = format!("/v1/tenants/move/watch/access?subject_type=user&resource_type=doc&after={before}");
+        let path = format!(
+            "/v1/tenants/move/watch/access?subject_type=user&resource_type=doc&after={before}"
+        );
         feed.send("GET", &path, "");
-        let update = std::iter::repeat_with(|| feed.line()).find(|line| line.contains("\"items\"")).unwrap();
+        let update = std::iter::repeat_with(|| feed.line())
+            .find(|line| line.contains("\"items\""))
+            .unwrap();
         assert!(update.contains("\"items\":[]"));
     };
     let diff = json!({"from": before, "subject_type": "user", "resource_type": "doc"});
     let dry_run = json!({"changes": [move_to("a")], "dry_run": true});
     let [list, diff, dry_run, feed] = rounds(ROUNDS, |_| {
         [
-            post("move/list/resources", &[&list, &second_page], "\"next\":null"),
+            post(
+                "move/list/resources",
+                &[&list, &second_page],
+                "\"next\":null",
+            ),
             post("move/diff", &[&diff], "\"items\":[],\"next\":null"),
             post("move/changes", &[&dry_run], "\"access\":[]"),
             median_seconds(subscribe),
@@ -158,27 +227,49 @@ fn harmless_move(report: &mut Report) {
     });
     for (name, ours) in [("Diff", diff), ("Dry run", dry_run), ("Access feed", feed)] {
         let title = format!("{name} of the harmless move, against one user's documents");
-        report.row(&title, [ours.time(), list.time()], ours.over(&list), "×", Target::AtMost(10.0));
+        report.row(
+            &title,
+            [ours.time(), list.time()],
+            ours.over(&list),
+            "×",
+            Target::AtMost(10.0),
+        );
     }
 }
 
 /// Each change of the commit leads to the seats of a chain of groups, which is far past the budget.
 fn whole_budget(report: &mut Report) {
-    let boss = [Change::role("boss", ["grantlog.*"]), Change::assign("user:boss", "boss", "*")];
+    let boss = [
+        Change::role("boss", ["grantlog.*"]),
+        Change::assign("user:boss", "boss", "*"),
+    ];
     let chain = (1..BULK).map(|n| link(format!("group:{n}"), format!("group:{}", n - 1)));
     let server = Grantlog::start(&[]);
     let mut connection = server.connect();
-    connection.load("deep", &commit_bodies(&Vec::from_iter(boss.into_iter().chain(chain)), BULK));
-    let joins = Vec::from_iter((0..BULK).map(|n| Change::assign("user:new", "member", format!("group:{n}"))));
+    connection.load(
+        "deep",
+        &commit_bodies(&Vec::from_iter(boss.into_iter().chain(chain)), BULK),
+    );
+    let joins = Vec::from_iter(
+        (0..BULK).map(|n| Change::assign("user:new", "member", format!("group:{n}"))),
+    );
     let body = json!({"changes": joins, "on_behalf_of": "user:boss"}).to_string();
     let mut refuse = || {
         connection.send("POST", "/v1/tenants/deep/changes", &body);
         assert!(connection.receive().unwrap_err().contains("too_much_work"));
     };
     let [seconds] = rounds(ROUNDS, |_| [timed(&mut refuse).0]);
-    report.note("A commit that uses up the default budget of work, until its refusal", seconds.time());
+    report.note(
+        "A commit that uses up the default budget of work, until its refusal",
+        seconds.time(),
+    );
 }
 
 fn median_seconds(mut request: impl FnMut()) -> f64 {
-    Figure((0..REQUESTS_IN_A_ROUND).map(|_| timed(&mut request).0).collect()).median()
+    Figure(
+        (0..REQUESTS_IN_A_ROUND)
+            .map(|_| timed(&mut request).0)
+            .collect(),
+    )
+    .median()
 }

@@ -20,8 +20,16 @@ fn bare_redb(rows_in_each: u64) -> f64 {
     while started.elapsed().as_secs() < SECONDS {
         let mut transaction = database.begin_write().unwrap();
         transaction.set_quick_repair(true);
-        let mut table = transaction.open_table(redb::TableDefinition::<u64, &[u8]>::new("rows")).unwrap();
-        (0..rows_in_each).for_each(|row| drop(table.insert(done * rows_in_each + row, &[0; 100][..]).unwrap()));
+        let mut table = transaction
+            .open_table(redb::TableDefinition::<u64, &[u8]>::new("rows"))
+            .unwrap();
+        (0..rows_in_each).for_each(|row| {
+            drop(
+                table
+                    .insert(done * rows_in_each + row, &[0; 100][..])
+                    .unwrap(),
+            )
+        });
         drop(table);
         transaction.commit().unwrap();
         done += 1;
@@ -46,7 +54,10 @@ pub fn run(saas: &Saas, report: &mut Report) {
     let changes = saas_changes(saas);
     let commits = commit_bodies(&changes, super::BULK);
     let [rate, bare] = rounds(ROUNDS, |_| {
-        [changes.len() as f64 / Grantlog::start(&[]).connect().load("saas", &commits), bare_redb(10_000) * 10_000.0]
+        [
+            changes.len() as f64 / Grantlog::start(&[]).connect().load("saas", &commits),
+            bare_redb(10_000) * 10_000.0,
+        ]
     });
     report.row(
         "Bulk load over HTTP, in changes",

@@ -47,7 +47,10 @@ fn forest(random: &mut Rng, size: usize, roots: usize, depth: usize) -> Vec<Opti
 
 fn distinct<T: Ord + Copy>(count: usize, mut draw: impl FnMut() -> T) -> Vec<T> {
     let mut seen = BTreeSet::new();
-    std::iter::repeat_with(&mut draw).filter(|item| seen.insert(*item)).take(count).collect()
+    std::iter::repeat_with(&mut draw)
+        .filter(|item| seen.insert(*item))
+        .take(count)
+        .collect()
 }
 
 /// A node and its ancestors.
@@ -58,7 +61,8 @@ pub fn lineage(parents: &[Option<usize>], start: usize) -> impl Iterator<Item = 
 impl Saas {
     pub fn new(scale: usize) -> Self {
         let random = &mut Rng::with_seed(1);
-        let [users, groups, folders, documents] = [10_000, 1000, 10_000, 100_000].map(|count| count * scale);
+        let [users, groups, folders, documents] =
+            [10_000, 1000, 10_000, 100_000].map(|count| count * scale);
         let mut grants = |count, holders: usize, targets: usize| {
             distinct(count * scale, || Grant {
                 holder: random.usize(..holders),
@@ -69,7 +73,9 @@ impl Saas {
         let mut saas = Self {
             groups_on_folders: grants(10_000, groups, folders),
             users_on_documents: grants(20_000, users, documents),
-            groups_of_user: (0..users).map(|_| distinct(3, || random.usize(..groups)).try_into().unwrap()).collect(),
+            groups_of_user: (0..users)
+                .map(|_| distinct(3, || random.usize(..groups)).try_into().unwrap())
+                .collect(),
             group_parent: forest(random, groups, 20 * scale, 5),
             folder_parent: forest(random, folders, 200 * scale, 8),
             folder_of_document: (0..documents).map(|_| random.usize(..folders)).collect(),
@@ -87,7 +93,9 @@ impl Saas {
             .iter()
             .enumerate()
             .for_each(|(user, groups)| groups.iter().for_each(|group| members[*group].push(user)));
-        self.groups_on_folders.iter().for_each(|grant| groups_on[grant.target].push(grant.holder));
+        self.groups_on_folders
+            .iter()
+            .for_each(|grant| groups_on[grant.target].push(grant.holder));
         let mut is_related = false;
         distinct(QUESTIONS, || {
             is_related = !is_related;
@@ -98,9 +106,19 @@ impl Saas {
                     lineage(&self.folder_parent, self.folder_of_document[document])
                         .flat_map(|folder| &groups_on[folder]),
                 );
-                let related = random.choice(holders).and_then(|group| random.choice(&members[*group]).copied());
-                if let Some(user) = if is_related { related } else { Some(random.usize(..self.groups_of_user.len())) } {
-                    return Question { user, permission, document };
+                let related = random
+                    .choice(holders)
+                    .and_then(|group| random.choice(&members[*group]).copied());
+                if let Some(user) = if is_related {
+                    related
+                } else {
+                    Some(random.usize(..self.groups_of_user.len()))
+                } {
+                    return Question {
+                        user,
+                        permission,
+                        document,
+                    };
                 }
             }
         })
@@ -114,28 +132,45 @@ pub struct RoleGraph {
 }
 
 impl RoleGraph {
-    fn new(roles: usize, permissions_each: usize, mut includes: impl FnMut(&mut Rng, usize) -> Vec<usize>) -> Self {
+    fn new(
+        roles: usize,
+        permissions_each: usize,
+        mut includes: impl FnMut(&mut Rng, usize) -> Vec<usize>,
+    ) -> Self {
         let random = &mut Rng::with_seed(2);
         Self {
             includes: (0..roles).map(|role| includes(random, role)).collect(),
-            allows: (0..roles).map(|_| distinct(permissions_each, || random.usize(..10_000))).collect(),
-            roles_of_user: (0..100).map(|_| distinct(3, || random.usize(..roles))).collect(),
+            allows: (0..roles)
+                .map(|_| distinct(permissions_each, || random.usize(..10_000)))
+                .collect(),
+            roles_of_user: (0..100)
+                .map(|_| distinct(3, || random.usize(..roles)))
+                .collect(),
         }
     }
 
     pub fn random() -> Self {
-        Self::new(10_000, 2, |random, _| distinct(2, || random.usize(..10_000)))
+        Self::new(10_000, 2, |random, _| {
+            distinct(2, || random.usize(..10_000))
+        })
     }
 
     /// Every user has the top of the chain.
     pub fn chain() -> Self {
-        let mut chain = Self::new(10_000, 2, |_, role| Vec::from_iter((role < 9999).then_some(role + 1)));
-        chain.roles_of_user.iter_mut().for_each(|roles| roles[0] = 0);
+        let mut chain = Self::new(10_000, 2, |_, role| {
+            Vec::from_iter((role < 9999).then_some(role + 1))
+        });
+        chain
+            .roles_of_user
+            .iter_mut()
+            .for_each(|roles| roles[0] = 0);
         chain
     }
 
     /// Each role allows 20 permissions, so that the answer is as long as in the other forms.
     pub fn clique() -> Self {
-        Self::new(1000, 20, |_, role| (0..1000).filter(|other| *other != role).collect())
+        Self::new(1000, 20, |_, role| {
+            (0..1000).filter(|other| *other != role).collect()
+        })
     }
 }

@@ -76,8 +76,18 @@ pub struct Checked {
 impl Checked {
     #[doc(hidden)]
     pub fn new(decision: Decision, revision: u64, stale: bool) -> Self {
-        let Decision { allowed, reason, explanation } = decision;
-        Self { allowed, reason, explanation, revision, stale }
+        let Decision {
+            allowed,
+            reason,
+            explanation,
+        } = decision;
+        Self {
+            allowed,
+            reason,
+            explanation,
+            revision,
+            stale,
+        }
     }
 }
 
@@ -139,7 +149,12 @@ pub struct Question {
 impl Question {
     /// A request with its required fields, and no other.
     pub fn new(subject: impl Into<String>, permission: impl Into<String>) -> Self {
-        Self { subject: subject.into(), permission: permission.into(), resource: None, explain: None }
+        Self {
+            subject: subject.into(),
+            permission: permission.into(),
+            resource: None,
+            explain: None,
+        }
     }
 }
 
@@ -159,7 +174,11 @@ pub struct Decisions {
 impl Decisions {
     #[doc(hidden)]
     pub fn new(results: Vec<Decision>, revision: u64, stale: bool) -> Self {
-        Self { results, revision, stale }
+        Self {
+            results,
+            revision,
+            stale,
+        }
     }
 }
 
@@ -179,11 +198,16 @@ pub struct Decision {
 impl Decision {
     #[doc(hidden)]
     pub fn new(reason: Reason, explanation: Option<Box<Explanation>>) -> Self {
-        Self { allowed: reason.allows(), reason, explanation }
+        Self {
+            allowed: reason.allows(),
+            reason,
+            explanation,
+        }
     }
 }
 
-/// What each of some roles says about each of some permissions. The pairs count as checks of a batch.
+/// What each of some roles says about each of some permissions. The pairs count as checks of a
+/// batch.
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema, Setters)]
 #[serde(deny_unknown_fields)]
@@ -239,7 +263,11 @@ pub struct Verdicts {
 impl Verdicts {
     #[doc(hidden)]
     pub fn new(results: Vec<Vec<Option<Verdict>>>, revision: u64, stale: bool) -> Self {
-        Self { results, revision, stale }
+        Self {
+            results,
+            revision,
+            stale,
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The fields that many requests have: which state to ask, and which page to get.
 //!
-//! serde cannot both flatten a shared struct and refuse unknown fields. So each request spells these fields out, and the traits here reach them in any request.
+//! serde cannot both flatten a shared struct and refuse unknown fields. So each request spells
+//! these fields out, and the traits here reach them in any request.
 
 use grantlog_domain::Time;
 use grantlog_domain::field::as_plain_enum;

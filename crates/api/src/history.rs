@@ -55,7 +55,8 @@ impl FindEvents {
 pub struct Commits {
     /// The commits of this page.
     pub commits: Vec<Commit>,
-    /// The `after` of the next page. A page can be empty before the end, which is where this reaches `revision`.
+    /// The `after` of the next page. A page can be empty before the end, which is where this
+    /// reaches `revision`.
     pub next: u64,
     /// The revision that this answer reflects.
     pub revision: u64,
@@ -67,7 +68,12 @@ pub struct Commits {
 impl Commits {
     #[doc(hidden)]
     pub fn new(commits: Vec<Commit>, next: u64, revision: u64, stale: bool) -> Self {
-        Self { commits, next, revision, stale }
+        Self {
+            commits,
+            next,
+            revision,
+            stale,
+        }
     }
 }
 
@@ -124,7 +130,13 @@ pub struct Life {
 impl Life {
     #[doc(hidden)]
     pub fn new(of: AssignmentRef, period: Period, granted: Stamp) -> Self {
-        Self { of, period, granted, amended: None, ended: None }
+        Self {
+            of,
+            period,
+            granted,
+            amended: None,
+            ended: None,
+        }
     }
 }
 
@@ -132,7 +144,8 @@ impl Life {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Ending {
-    /// For an expiry, the time is when it took effect, which can be before the commit that recorded it.
+    /// For an expiry, the time is when it took effect, which can be before the commit that recorded
+    /// it.
     #[serde(flatten)]
     pub stamp: Stamp,
     /// What ended it.

@@ -34,7 +34,13 @@ pub struct CreateKey {
 impl CreateKey {
     /// A request with its required fields, and no other.
     pub fn new(name: impl Into<String>, scope: Scope) -> Self {
-        Self { name: name.into(), scope, expires_at: None, actor: None, reason: None }
+        Self {
+            name: name.into(),
+            scope,
+            expires_at: None,
+            actor: None,
+            reason: None,
+        }
     }
 }
 
@@ -54,7 +60,11 @@ pub struct NewKey {
 impl NewKey {
     #[doc(hidden)]
     pub fn new(key: Key, secret: Secret, revision: u64) -> Self {
-        Self { key, secret, revision }
+        Self {
+            key,
+            secret,
+            revision,
+        }
     }
 }
 

@@ -1,13 +1,17 @@
-//! The requests and answers of grantlog. The server, `grantlog-client` and `grantlog-engine` all use these types.
+//! The requests and answers of grantlog. The server, `grantlog-client` and `grantlog-engine` all
+//! use these types.
 //!
 //! A request is made by `new` with its required fields, and has a method for each other one:
 //!
 //! ```
-//! let question = grantlog_api::Check::new("user:ana", "doc.read").resource("doc:42").min_revision(12);
+//! use grantlog_api::Check;
+//!
+//! let question = Check::new("user:ana", "doc.read").resource("doc:42").min_revision(12);
 //! assert_eq!(question.resource.as_deref(), Some("doc:42"));
 //! ```
 //!
-//! Answers may gain fields, so they are `#[non_exhaustive]`. Their hidden `new` is for the server's own crates, and is not stable.
+//! Answers may gain fields, so they are `#[non_exhaustive]`. Their hidden `new` is for the server's
+//! own crates, and is not stable.
 
 #![deny(missing_docs, clippy::missing_errors_doc)]
 
@@ -30,10 +34,11 @@ pub use feeds::*;
 #[doc(hidden)]
 pub use grantlog_domain::names::tenant as validate_tenant;
 pub use grantlog_domain::{
-    AccessChange, Assignment, AssignmentFact, AssignmentName, AssignmentRef, Change, Code, Commit, Counts, Direction,
-    Effect, Error, Event, Explanation, Ground, Inherit, Key, Named, Origin, Override, OverrideFact, OverrideName,
-    OverrideRef, Period, Permission, Properties, Reason, Resource, ResourceUpdate, Result, Role, RoleDefinition, Scope,
-    SeatStep, Stamp, StatusNeeded, Template, Time, TypeRule, Verdict,
+    AccessChange, Assignment, AssignmentFact, AssignmentName, AssignmentRef, Change, Code, Commit,
+    Counts, Direction, Effect, Error, Event, Explanation, Ground, Inherit, Key, Named, Origin,
+    Override, OverrideFact, OverrideName, OverrideRef, Period, Permission, Properties, Reason,
+    Resource, ResourceUpdate, Result, Role, RoleDefinition, Scope, SeatStep, Stamp, StatusNeeded,
+    Template, Time, TypeRule, Verdict,
 };
 pub use history::*;
 pub use keys::*;

@@ -146,7 +146,11 @@ pub struct ListResources {
 
 impl ListResources {
     /// A request with its required fields, and no other.
-    pub fn new(subject: impl Into<String>, permission: impl Into<String>, type_name: impl Into<String>) -> Self {
+    pub fn new(
+        subject: impl Into<String>,
+        permission: impl Into<String>,
+        type_name: impl Into<String>,
+    ) -> Self {
         Self {
             subject: subject.into(),
             permission: permission.into(),
@@ -218,7 +222,8 @@ impl ListSubjects {
     }
 }
 
-/// The registered subjects of a type for which a role is in force on a resource, itself or by an include.
+/// The registered subjects of a type for which a role is in force on a resource, itself or by an
+/// include.
 #[skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema, Setters)]
 #[serde(deny_unknown_fields)]
@@ -294,10 +299,34 @@ pub struct Names {
 impl Names {
     #[doc(hidden)]
     pub fn new(page: Page<String>) -> Self {
-        let Page { items, next, revision, stale } = page;
-        Self { items, next, unlisted: None, explanations: None, revision, stale }
+        let Page {
+            items,
+            next,
+            revision,
+            stale,
+        } = page;
+        Self {
+            items,
+            next,
+            unlisted: None,
+            explanations: None,
+            revision,
+            stale,
+        }
     }
 }
 
-impl_timed!(ListPermissions, ListRoles, ListResources, ListSubjects, ListHolders);
-impl_paged!(ListPermissions, ListRoles, ListResources, ListSubjects, ListHolders);
+impl_timed!(
+    ListPermissions,
+    ListRoles,
+    ListResources,
+    ListSubjects,
+    ListHolders
+);
+impl_paged!(
+    ListPermissions,
+    ListRoles,
+    ListResources,
+    ListSubjects,
+    ListHolders
+);

@@ -13,7 +13,8 @@ use serde_with::skip_serializing_none;
 #[setters(strip_option)]
 #[non_exhaustive]
 pub struct TakeBackup {
-    /// Leaves a damaged tenant out, and notes that in the backup. Without it, the backup breaks off there.
+    /// Leaves a damaged tenant out, and notes that in the backup. Without it, the backup breaks off
+    /// there.
     pub skip_damaged: Option<bool>,
 }
 
@@ -50,7 +51,8 @@ pub struct Restored {
     pub revision: u64,
     /// The last revision that came from the backup.
     pub last_good_revision: u64,
-    /// Another tenant has had the backup's revisions under this name, so its commits have new ones, and new hashes.
+    /// Another tenant has had the backup's revisions under this name, so its commits have new ones,
+    /// and new hashes.
     pub renumbered: bool,
     /// The backup's keys that this server has revoked since, or may have.
     pub revoked_keys: Vec<Key>,
@@ -59,7 +61,12 @@ pub struct Restored {
 impl Restored {
     #[doc(hidden)]
     pub fn new(revision: u64, last_good_revision: u64) -> Self {
-        Self { revision, last_good_revision, renumbered: false, revoked_keys: Vec::new() }
+        Self {
+            revision,
+            last_good_revision,
+            renumbered: false,
+            revoked_keys: Vec::new(),
+        }
     }
 }
 
@@ -84,7 +91,14 @@ pub struct Verified {
 impl Verified {
     #[doc(hidden)]
     pub fn new(tenant: String, revision: u64, hash: String) -> Self {
-        Self { tenant, revision, hash, snapshots: 0, ignored_snapshots: 0, fault: None }
+        Self {
+            tenant,
+            revision,
+            hash,
+            snapshots: 0,
+            ignored_snapshots: 0,
+            fault: None,
+        }
     }
 }
 
@@ -119,8 +133,16 @@ pub struct Status {
 
 impl Status {
     #[doc(hidden)]
-    pub fn new(nodes: Vec<NodeStatus>, streams: Vec<StreamStatus>, change_events: Option<ChangeEventsStatus>) -> Self {
-        Self { nodes, streams, change_events }
+    pub fn new(
+        nodes: Vec<NodeStatus>,
+        streams: Vec<StreamStatus>,
+        change_events: Option<ChangeEventsStatus>,
+    ) -> Self {
+        Self {
+            nodes,
+            streams,
+            change_events,
+        }
     }
 }
 
@@ -196,6 +218,10 @@ pub struct ChangeEventsStatus {
 impl ChangeEventsStatus {
     #[doc(hidden)]
     pub fn new(lag_commits: u64, lag_seconds: f64, problem: Option<String>) -> Self {
-        Self { lag_commits, lag_seconds, problem }
+        Self {
+            lag_commits,
+            lag_seconds,
+            problem,
+        }
     }
 }

@@ -191,9 +191,24 @@ pub struct Page<T> {
 impl<T> Page<T> {
     #[doc(hidden)]
     pub fn new(items: Vec<T>, next: Option<String>, revision: u64, stale: bool) -> Self {
-        Self { items, next, revision, stale }
+        Self {
+            items,
+            next,
+            revision,
+            stale,
+        }
     }
 }
 
-impl_timed!(FindDefinitions, FindResources, FindAssignments, FindOverrides);
-impl_paged!(FindDefinitions, FindResources, FindAssignments, FindOverrides);
+impl_timed!(
+    FindDefinitions,
+    FindResources,
+    FindAssignments,
+    FindOverrides
+);
+impl_paged!(
+    FindDefinitions,
+    FindResources,
+    FindAssignments,
+    FindOverrides
+);

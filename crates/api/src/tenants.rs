@@ -97,11 +97,21 @@ pub struct TenantInfo {
 impl TenantInfo {
     #[doc(hidden)]
     pub fn new(name: String, id: Uuid, created_at: Time, counts: Counts) -> Self {
-        Self { name, id, revision: 0, base_revision: 0, created_at, counts, resource_types: None, jumps: Vec::new() }
+        Self {
+            name,
+            id,
+            revision: 0,
+            base_revision: 0,
+            created_at,
+            counts,
+            resource_types: None,
+            jumps: Vec::new(),
+        }
     }
 }
 
-/// A gap in a tenant's revisions. Those in between may have been handed out in a history that was lost.
+/// A gap in a tenant's revisions. Those in between may have been handed out in a history that was
+/// lost.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Jump {
@@ -114,7 +124,10 @@ pub struct Jump {
 impl Jump {
     #[doc(hidden)]
     pub fn new(last_good_revision: u64, revision: u64) -> Self {
-        Self { last_good_revision, revision }
+        Self {
+            last_good_revision,
+            revision,
+        }
     }
 }
 

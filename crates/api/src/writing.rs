@@ -28,8 +28,8 @@ pub struct Write {
     #[schemars(transform = not_null)]
     #[setters(into)]
     pub on_behalf_of: Option<String>,
-    /// Records nothing, and answers with the events and the changes of access that the commit would cause.
-    /// `limit` and `cursor` page through the latter.
+    /// Records nothing, and answers with the events and the changes of access that the commit would
+    /// cause. `limit` and `cursor` page through the latter.
     #[serde(default, deserialize_with = "present")]
     #[schemars(transform = not_null)]
     pub dry_run: Option<bool>,
@@ -116,8 +116,8 @@ impl Revert {
     }
 }
 
-/// Sets a tenant whose time lies in the future back to the present. What has expired early comes back, and
-/// what has started early waits again.
+/// Sets a tenant whose time lies in the future back to the present. What has expired early comes
+/// back, and what has started early waits again.
 #[skip_serializing_none]
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema, Setters)]
 #[serde(deny_unknown_fields)]
@@ -202,7 +202,11 @@ pub struct Written {
 impl Written {
     #[doc(hidden)]
     pub fn new(revision: u64, changed: u64, preview: Option<Preview>) -> Self {
-        Self { revision, changed, preview }
+        Self {
+            revision,
+            changed,
+            preview,
+        }
     }
 }
 
@@ -223,7 +227,12 @@ pub struct Preview {
 impl Preview {
     #[doc(hidden)]
     pub fn new(events: Vec<Event>, access: Vec<AccessChange>, next: Option<String>) -> Self {
-        Self { events, access, truncated: next.is_some(), next }
+        Self {
+            events,
+            access,
+            truncated: next.is_some(),
+            next,
+        }
     }
 }
 

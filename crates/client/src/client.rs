@@ -14,7 +14,8 @@ use reqwest::Method;
 use crate::transport::{Call, Settings, Transport};
 use crate::{Pager, Result, Tenant};
 
-/// A client of one server or cluster, with one key. Clones share connections and remembered revisions.
+/// A client of one server or cluster, with one key. Clones share connections and remembered
+/// revisions.
 #[derive(Clone)]
 pub struct Client {
     pub(crate) transport: Arc<Transport>,
@@ -29,17 +30,32 @@ pub struct Builder {
 impl Builder {
     /// How long one attempt may take: 30 seconds unless set.
     pub fn timeout(self, timeout: Duration) -> Self {
-        Self { settings: Settings { timeout, ..self.settings } }
+        Self {
+            settings: Settings {
+                timeout,
+                ..self.settings
+            },
+        }
     }
 
     /// How often a request is tried in all: 8 times unless set, which spans about 5 seconds.
     pub fn attempts(self, attempts: u32) -> Self {
-        Self { settings: Settings { attempts: attempts.max(1), ..self.settings } }
+        Self {
+            settings: Settings {
+                attempts: attempts.max(1),
+                ..self.settings
+            },
+        }
     }
 
     /// Trusts these certificates, in PEM, in place of the system's.
     pub fn root_certificates(self, pem: impl Into<Vec<u8>>) -> Self {
-        Self { settings: Settings { roots_pem: Some(pem.into()), ..self.settings } }
+        Self {
+            settings: Settings {
+                roots_pem: Some(pem.into()),
+                ..self.settings
+            },
+        }
     }
 
     /// Makes the client. Nothing is sent yet.
@@ -48,7 +64,10 @@ impl Builder {
     ///
     /// [`Error::Setup`](crate::Error::Setup) if a URL, the key or the certificates are not valid.
     pub fn build(self) -> Result<Client> {
-        Ok(Client { transport: Arc::new(Transport::new(self.settings)?), revisions: Arc::default() })
+        Ok(Client {
+            transport: Arc::new(Transport::new(self.settings)?),
+            revisions: Arc::default(),
+        })
     }
 }
 
@@ -62,7 +81,8 @@ impl Client {
         Self::builder([url], key).build()
     }
 
-    /// A client of several URLs, or with other settings. Requests go to one URL, and move on to the next when it fails.
+    /// A client of several URLs, or with other settings. Requests go to one URL, and move on to the
+    /// next when it fails.
     pub fn builder(urls: impl IntoIterator<Item = impl Into<String>>, key: &str) -> Builder {
         let urls = urls.into_iter().map(Into::into).collect();
         Builder {
@@ -83,8 +103,17 @@ impl Client {
     /// `BadName` if the name is not valid.
     pub fn tenant(&self, name: &str) -> Result<Tenant> {
         grantlog_api::validate_tenant(name)?;
-        let revision = self.revisions.lock().entry(name.into()).or_default().clone();
-        Ok(Tenant { transport: self.transport.clone(), name: name.into(), revision })
+        let revision = self
+            .revisions
+            .lock()
+            .entry(name.into())
+            .or_default()
+            .clone();
+        Ok(Tenant {
+            transport: self.transport.clone(),
+            name: name.into(),
+            revision,
+        })
     }
 
     /// Every tenant, by name. It takes the root key.
@@ -92,7 +121,11 @@ impl Client {
         let transport = self.transport.clone();
         Pager::new(FindTenants::new(), move |find| {
             let transport = transport.clone();
-            async move { transport.json(Call::query(Method::GET, "/v1/tenants".into(), &find)?).await }
+            async move {
+                transport
+                    .json(Call::query(Method::GET, "/v1/tenants".into(), &find)?)
+                    .await
+            }
         })
     }
 
@@ -102,7 +135,9 @@ impl Client {
     ///
     /// `UnknownId` if there is none, or the key belongs to another tenant.
     pub async fn locate(&self, id: Uuid) -> Result<Located> {
-        self.transport.json(Call::plain(Method::GET, format!("/v1/ids/{id}"))).await
+        self.transport
+            .json(Call::plain(Method::GET, format!("/v1/ids/{id}")))
+            .await
     }
 
     /// The tenant and scope of this client's key.
@@ -111,7 +146,9 @@ impl Client {
     ///
     /// Only [the usual ones](crate#errors).
     pub async fn caller(&self) -> Result<Caller> {
-        self.transport.json(Call::plain(Method::GET, "/v1/caller".into())).await
+        self.transport
+            .json(Call::plain(Method::GET, "/v1/caller".into()))
+            .await
     }
 
     /// The bytes of a backup of every tenant. It is whole only if the stream ends without an error.
@@ -120,7 +157,11 @@ impl Client {
     ///
     /// Only [the usual ones](crate#errors). The stream breaks off at a damaged tenant.
     pub async fn backup(&self) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
-        Ok(self.transport.download(Call::plain(Method::GET, "/v1/backup".into())).await?.into_stream())
+        Ok(self
+            .transport
+            .download(Call::plain(Method::GET, "/v1/backup".into()))
+            .await?
+            .into_stream())
     }
 
     /// As `backup`, but a damaged tenant is left out, which the backup itself notes.
@@ -128,8 +169,14 @@ impl Client {
     /// # Errors
     ///
     /// Only [the usual ones](crate#errors).
-    pub async fn backup_skipping_damaged(&self) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
-        let call = Call::query(Method::GET, "/v1/backup".into(), &TakeBackup::new().skip_damaged(true))?;
+    pub async fn backup_skipping_damaged(
+        &self,
+    ) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
+        let call = Call::query(
+            Method::GET,
+            "/v1/backup".into(),
+            &TakeBackup::new().skip_damaged(true),
+        )?;
         Ok(self.transport.download(call).await?.into_stream())
     }
 
@@ -139,7 +186,12 @@ impl Client {
         Pager::new(FindTenants::new(), move |find| {
             let transport = transport.clone();
             async move {
-                transport.json(Call { is_long: true, ..Call::query(Method::GET, "/v1/verify".into(), &find)? }).await
+                transport
+                    .json(Call {
+                        is_long: true,
+                        ..Call::query(Method::GET, "/v1/verify".into(), &find)?
+                    })
+                    .await
             }
         })
     }
@@ -150,6 +202,8 @@ impl Client {
     ///
     /// Only [the usual ones](crate#errors).
     pub async fn status(&self) -> Result<Status> {
-        self.transport.json(Call::plain(Method::GET, "/v1/status".into())).await
+        self.transport
+            .json(Call::plain(Method::GET, "/v1/status".into()))
+            .await
     }
 }

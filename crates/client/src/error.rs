@@ -25,7 +25,11 @@ pub enum Error {
 impl Error {
     /// The server's code for the failure, if it gave one.
     pub fn code(&self) -> Option<Code> {
-        if let Self::Api(error) = self { Some(error.code) } else { None }
+        if let Self::Api(error) = self {
+            Some(error.code)
+        } else {
+            None
+        }
     }
 
     /// Whether the same request may succeed later or on another node.

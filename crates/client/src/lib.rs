@@ -1,7 +1,7 @@
 //! A typed, async client of a grantlog server or cluster.
 //!
-//! It retries under an idempotency key, fails over among URLs, and remembers each tenant's revision so that it reads
-//! its own writes on any node.
+//! It retries under an idempotency key, fails over among URLs, and remembers each tenant's revision
+//! so that it reads its own writes on any node.
 //!
 //! ```no_run
 //! use grantlog_client::Client;
@@ -16,7 +16,9 @@
 //!
 //! # Errors
 //!
-//! Any request can fail with [`Error::Transport`], or with [`Error::Api`] and one of the codes `Unauthenticated`, `ScopeTooSmall`, `UnknownTenant`, `RateLimited`, `Overloaded`, `Unavailable` and `TenantStopped`. Each method names only its other errors. A failed check is never an allow.
+//! Any request can fail with [`Error::Transport`], or with [`Error::Api`] and one of the codes
+//! `Unauthenticated`, `ScopeTooSmall`, `UnknownTenant`, `RateLimited`, `Overloaded`, `Unavailable`
+//! and `TenantStopped`. Each method names only its other errors. A failed check is never an allow.
 
 #![deny(missing_docs, clippy::missing_errors_doc)]
 

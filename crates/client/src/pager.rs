@@ -5,7 +5,9 @@ use std::task::{Context, Poll, ready};
 
 use futures_util::stream::{self, BoxStream};
 use futures_util::{Stream, StreamExt, TryStreamExt};
-use grantlog_api::{Commit, Commits, Names, Page, Paged, TenantInfo, Tenants, Verification, Verified};
+use grantlog_api::{
+    Commit, Commits, Names, Page, Paged, TenantInfo, Tenants, Verification, Verified,
+};
 
 use crate::Result;
 
@@ -77,7 +79,8 @@ impl Items for Commits {
     }
 }
 
-/// A stream of all the items of a listing. It fetches a page when one is needed, and ends after the first error.
+/// A stream of all the items of a listing. It fetches a page when one is needed, and ends after the
+/// first error.
 pub struct Pager<P: Items> {
     pages: BoxStream<'static, Result<P>>,
     items: std::vec::IntoIter<P::Item>,
@@ -89,10 +92,18 @@ impl<P: Items> Pager<P> {
         R: Paged + Clone + Send + 'static,
         F: Future<Output = Result<P>> + Send + 'static,
     {
-        Self::with_step(request, |request, cursor| *request.cursor_mut() = Some(cursor), fetch)
+        Self::with_step(
+            request,
+            |request, cursor| *request.cursor_mut() = Some(cursor),
+            fetch,
+        )
     }
 
-    pub(crate) fn with_step<R, F>(request: R, step: fn(&mut R, String), fetch: impl Fn(R) -> F + Send + 'static) -> Self
+    pub(crate) fn with_step<R, F>(
+        request: R,
+        step: fn(&mut R, String),
+        fetch: impl Fn(R) -> F + Send + 'static,
+    ) -> Self
     where
         R: Clone + Send + 'static,
         F: Future<Output = Result<P>> + Send + 'static,
@@ -100,20 +111,29 @@ impl<P: Items> Pager<P> {
         let pages = stream::try_unfold(Some(request), move |request: Option<R>| {
             let pending = request.map(|request| (fetch(request.clone()), request));
             async move {
-                let Some((page, mut request)) = pending else { return Ok(None) };
+                let Some((page, mut request)) = pending else {
+                    return Ok(None);
+                };
                 let page = page.await?;
-                let next = page.cursor().map(|cursor| step(&mut request, cursor)).map(|()| request);
+                let next = page
+                    .cursor()
+                    .map(|cursor| step(&mut request, cursor))
+                    .map(|()| request);
                 Ok(Some((page, next)))
             }
         });
-        Self { pages: pages.fuse().boxed(), items: Vec::new().into_iter() }
+        Self {
+            pages: pages.fuse().boxed(),
+            items: Vec::new().into_iter(),
+        }
     }
 
     /// The next page that has not been fetched, with what it says beside its items.
     ///
     /// # Errors
     ///
-    /// `BadName` for a name that is not valid, `TooMuchWork` past the budget, and [the usual ones](crate#errors).
+    /// `BadName` for a name that is not valid, `TooMuchWork` past the budget, and [the usual
+    /// ones](crate#errors).
     pub async fn next_page(&mut self) -> Result<Option<P>> {
         self.pages.try_next().await
     }

@@ -7,10 +7,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use bytes::Bytes;
 use futures_util::Stream;
 use grantlog_api::{
-    AccessChange, AssignmentFact, Check, CheckBatch, Checked, Commits, CreateKey, CreateTenant, Decisions, Diff,
-    FindAssignments, FindDefinitions, FindEvents, FindHistory, FindKeys, FindOverrides, FindResources, Key, Life,
-    ListHolders, ListPermissions, ListResources, ListRoles, ListSubjects, MendClock, Names, NewKey, OverrideFact, Page,
-    Paged, Permission, Resource, RestoreTenant, Restored, Revert, RevokeKey, Role, Template, TenantInfo, Timed,
+    AccessChange, AssignmentFact, Check, CheckBatch, Checked, Commits, CreateKey, CreateTenant,
+    Decisions, Diff, FindAssignments, FindDefinitions, FindEvents, FindHistory, FindKeys,
+    FindOverrides, FindResources, Key, Life, ListHolders, ListPermissions, ListResources,
+    ListRoles, ListSubjects, MendClock, Names, NewKey, OverrideFact, Page, Paged, Permission,
+    Resource, RestoreTenant, Restored, Revert, RevokeKey, Role, Template, TenantInfo, Timed,
     TypeRule, Uuid, When, Write, Written,
 };
 use reqwest::Method;
@@ -31,7 +32,8 @@ pub struct Tenant {
 
 fn random_key() -> Result<String> {
     let mut random = [0; 16];
-    getrandom::fill(&mut random).map_err(|error| Error::Setup(format!("no random source: {error}")))?;
+    getrandom::fill(&mut random)
+        .map_err(|error| Error::Setup(format!("no random source: {error}")))?;
     Ok(Uuid::from_bytes(random).to_string())
 }
 
@@ -41,10 +43,11 @@ impl Tenant {
         &self.name
     }
 
-    /// The highest revision that this client has written, checked at or been told of. A question that names no
-    /// revision or time of its own waits for it.
+    /// The highest revision that this client has written, checked at or been told of. A question
+    /// that names no revision or time of its own waits for it.
     ///
-    /// If a restore has lost it, that question fails with `HistoryRewound`, and this falls back to the last good one.
+    /// If a restore has lost it, that question fails with `HistoryRewound`, and this falls back to
+    /// the last good one.
     pub fn revision(&self) -> u64 {
         self.revision.load(Ordering::Acquire)
     }
@@ -59,7 +62,13 @@ impl Tenant {
     }
 
     fn after_own_writes<R: Timed>(&self, mut request: R) -> R {
-        if let When { min_revision: None, consistency: None, at_revision: None, at: None } = request.when() {
+        if let When {
+            min_revision: None,
+            consistency: None,
+            at_revision: None,
+            at: None,
+        } = request.when()
+        {
             request.set_when(When {
                 min_revision: Some(self.revision()).filter(|revision| *revision > 0),
                 ..When::default()
@@ -68,13 +77,35 @@ impl Tenant {
         request
     }
 
-    async fn ask<T: DeserializeOwned>(&self, method: Method, path: &str, request: &impl Serialize) -> Result<T> {
-        let call = if method == Method::GET { Call::query } else { Call::body };
-        let answer = self.transport.json(call(method, self.path(path), request)?).await;
-        if let Err(Error::Api(grantlog_api::Error { last_good_revision: Some(last_good), .. })) = &answer
-            && let Some(lost) = serde_json::to_value(request).ok().and_then(|sent| sent["min_revision"].as_u64())
+    async fn ask<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        path: &str,
+        request: &impl Serialize,
+    ) -> Result<T> {
+        let call = if method == Method::GET {
+            Call::query
+        } else {
+            Call::body
+        };
+        let answer = self
+            .transport
+            .json(call(method, self.path(path), request)?)
+            .await;
+        if let Err(Error::Api(grantlog_api::Error {
+            last_good_revision: Some(last_good),
+            ..
+        })) = &answer
+            && let Some(lost) = serde_json::to_value(request)
+                .ok()
+                .and_then(|sent| sent["min_revision"].as_u64())
         {
-            _ = self.revision.compare_exchange(lost, *last_good, Ordering::AcqRel, Ordering::Acquire);
+            _ = self.revision.compare_exchange(
+                lost,
+                *last_good,
+                Ordering::AcqRel,
+                Ordering::Acquire,
+            );
         }
         answer
     }
@@ -98,7 +129,9 @@ impl Tenant {
     ///
     /// `UnknownTenant` if the tenant to copy from does not exist.
     pub async fn create(&self, request: CreateTenant) -> Result<TenantInfo> {
-        self.ask(Method::PUT, "", &request).await.inspect(|info: &TenantInfo| self.remember(info.revision))
+        self.ask(Method::PUT, "", &request)
+            .await
+            .inspect(|info: &TenantInfo| self.remember(info.revision))
     }
 
     /// The tenant's ID, revision and counts.
@@ -107,23 +140,33 @@ impl Tenant {
     ///
     /// Only [the usual ones](crate#errors).
     pub async fn info(&self) -> Result<TenantInfo> {
-        self.transport.json(Call::plain(Method::GET, self.path(""))).await
+        self.transport
+            .json(Call::plain(Method::GET, self.path("")))
+            .await
     }
 
-    /// Removes the tenant with its keys and its history. It is not retried once it may have been done.
+    /// Removes the tenant with its keys and its history. It is not retried once it may have been
+    /// done.
     ///
     /// # Errors
     ///
     /// `OutcomeUnknown` or a transport error if it may or may not have been done.
     pub async fn delete(&self) -> Result<()> {
-        self.transport.json(Call { is_idempotent: false, ..Call::plain(Method::DELETE, self.path("")) }).await
+        self.transport
+            .json(Call {
+                is_idempotent: false,
+                ..Call::plain(Method::DELETE, self.path(""))
+            })
+            .await
     }
 
     /// Commits changes at most once, however often the request must be retried.
     ///
     /// # Errors
     ///
-    /// A code with the status 400, 403, 409, 413 or 422 says why the commit was refused, and the error's `index` says at which change. Nothing was written then. After `OutcomeUnknown` or a transport error, it may have been.
+    /// A code with the status 400, 403, 409, 413 or 422 says why the commit was refused, and the
+    /// error's `index` says at which change. Nothing was written then. After `OutcomeUnknown` or a
+    /// transport error, it may have been.
     pub async fn write(&self, write: Write) -> Result<Written> {
         self.write_once(write, &random_key()?).await
     }
@@ -132,18 +175,25 @@ impl Tenant {
     ///
     /// # Errors
     ///
-    /// As [`write`](Self::write), and `IdempotencyConflict` if the key was used for another request.
+    /// As [`write`](Self::write), and `IdempotencyConflict` if the key was used for another
+    /// request.
     pub async fn write_once(&self, write: Write, idempotency_key: &str) -> Result<Written> {
-        self.commit(self.call_once("/changes", &write, idempotency_key)?).await
+        self.commit(self.call_once("/changes", &write, idempotency_key)?)
+            .await
     }
 
     /// Makes one new commit that brings the facts back to how they were, at most once.
     ///
     /// # Errors
     ///
-    /// As [`write`](Self::write), and `OutsideHistory` or `HistoryRewound` for a revision that the tenant does not have.
+    /// As [`write`](Self::write), and `OutsideHistory` or `HistoryRewound` for a revision that the
+    /// tenant does not have.
     pub async fn revert(&self, request: Revert) -> Result<Written> {
-        self.commit(Call { is_long: true, ..self.call_once("/revert", &request, &random_key()?)? }).await
+        self.commit(Call {
+            is_long: true,
+            ..self.call_once("/revert", &request, &random_key()?)?
+        })
+        .await
     }
 
     /// Sets a tenant whose time lies in the future back to the present. It takes the root key.
@@ -152,12 +202,26 @@ impl Tenant {
     ///
     /// `RevisionConflict` if the tenant is not at `expected_revision`.
     pub async fn mend_clock(&self, request: MendClock) -> Result<Written> {
-        self.commit(Call { is_long: true, ..Call::body(Method::POST, self.path("/mend-clock"), &request)? }).await
+        self.commit(Call {
+            is_long: true,
+            ..Call::body(Method::POST, self.path("/mend-clock"), &request)?
+        })
+        .await
     }
 
-    fn call_once(&self, path: &str, request: &impl Serialize, idempotency_key: &str) -> Result<Call> {
-        if !idempotency_key.bytes().all(|byte| (b' '..=b'~').contains(&byte)) {
-            return Err(Error::Setup("an idempotency key takes printable ASCII".into()));
+    fn call_once(
+        &self,
+        path: &str,
+        request: &impl Serialize,
+        idempotency_key: &str,
+    ) -> Result<Call> {
+        if !idempotency_key
+            .bytes()
+            .all(|byte| (b' '..=b'~').contains(&byte))
+        {
+            return Err(Error::Setup(
+                "an idempotency key takes printable ASCII".into(),
+            ));
         }
         Ok(Call {
             idempotency_key: Some(idempotency_key.into()),
@@ -166,38 +230,61 @@ impl Tenant {
     }
 
     async fn commit(&self, call: Call) -> Result<Written> {
-        self.transport.json(call).await.inspect(|written: &Written| self.remember(written.revision))
+        self.transport
+            .json(call)
+            .await
+            .inspect(|written: &Written| self.remember(written.revision))
     }
 
-    /// The bytes of a backup of this tenant alone. It takes the root key, and is whole only if the stream ends without
-    /// an error.
+    /// The bytes of a backup of this tenant alone. It takes the root key, and is whole only if the
+    /// stream ends without an error.
     ///
     /// # Errors
     ///
     /// Only [the usual ones](crate#errors).
     pub async fn backup(&self) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
-        Ok(self.transport.download(Call::plain(Method::GET, self.path("/backup"))).await?.into_stream())
+        Ok(self
+            .transport
+            .download(Call::plain(Method::GET, self.path("/backup")))
+            .await?
+            .into_stream())
     }
 
-    /// Takes this tenant from a backup of it, or of every tenant. It takes the root key, and is not retried once it may
-    /// have been done.
+    /// Takes this tenant from a backup of it, or of every tenant. It takes the root key, and is not
+    /// retried once it may have been done.
     ///
     /// # Errors
     ///
-    /// `NameTaken` if the tenant exists and is not to be replaced, `Malformed` for a damaged backup, and `TooLarge` past the server's limit.
-    pub async fn restore(&self, backup: impl AsRef<Path>, request: RestoreTenant) -> Result<Restored> {
+    /// `NameTaken` if the tenant exists and is not to be replaced, `Malformed` for a damaged
+    /// backup, and `TooLarge` past the server's limit.
+    pub async fn restore(
+        &self,
+        backup: impl AsRef<Path>,
+        request: RestoreTenant,
+    ) -> Result<Restored> {
         let call = Call::query(Method::POST, self.path("/restore"), &request)?;
-        let call = Call { upload: Some(backup.as_ref().into()), is_idempotent: false, is_long: true, ..call };
-        self.transport.json(call).await.inspect(|restored: &Restored| self.remember(restored.revision))
+        let call = Call {
+            upload: Some(backup.as_ref().into()),
+            is_idempotent: false,
+            is_long: true,
+            ..call
+        };
+        self.transport
+            .json(call)
+            .await
+            .inspect(|restored: &Restored| self.remember(restored.revision))
     }
 
     /// May this subject do that?
     ///
     /// # Errors
     ///
-    /// `BadName` for a name that is not valid; `OutsideHistory`, `HistoryRewound` or `NotCaughtUp` for a revision or time that cannot be served; `TooMuchWork` past the budget.
+    /// `BadName` for a name that is not valid; `OutsideHistory`, `HistoryRewound` or `NotCaughtUp`
+    /// for a revision or time that cannot be served; `TooMuchWork` past the budget.
     pub async fn check(&self, check: Check) -> Result<Checked> {
-        let checked = self.ask(Method::POST, "/check", &self.after_own_writes(check)).await;
+        let checked = self
+            .ask(Method::POST, "/check", &self.after_own_writes(check))
+            .await;
         checked.inspect(|checked: &Checked| self.remember(checked.revision))
     }
 
@@ -205,25 +292,40 @@ impl Tenant {
     ///
     /// # Errors
     ///
-    /// As [`check`](Self::check), with the `index` of the check at fault, and `TooLarge` for too many.
+    /// As [`check`](Self::check), with the `index` of the check at fault, and `TooLarge` for too
+    /// many.
     pub async fn check_batch(&self, batch: CheckBatch) -> Result<Decisions> {
-        let decided = self.ask(Method::POST, "/check/batch", &self.after_own_writes(batch)).await;
+        let decided = self
+            .ask(Method::POST, "/check/batch", &self.after_own_writes(batch))
+            .await;
         decided.inspect(|decided: &Decisions| self.remember(decided.revision))
     }
 
     /// The permissions of the catalogue that a subject has on a resource.
     pub fn list_permissions(&self, request: ListPermissions) -> Pager<Names> {
-        self.pages(Method::POST, "/list/permissions", self.after_own_writes(request))
+        self.pages(
+            Method::POST,
+            "/list/permissions",
+            self.after_own_writes(request),
+        )
     }
 
     /// The registered resources on which a subject has a permission.
     pub fn list_resources(&self, request: ListResources) -> Pager<Names> {
-        self.pages(Method::POST, "/list/resources", self.after_own_writes(request))
+        self.pages(
+            Method::POST,
+            "/list/resources",
+            self.after_own_writes(request),
+        )
     }
 
     /// The registered subjects that have a permission on a resource.
     pub fn list_subjects(&self, request: ListSubjects) -> Pager<Names> {
-        self.pages(Method::POST, "/list/subjects", self.after_own_writes(request))
+        self.pages(
+            Method::POST,
+            "/list/subjects",
+            self.after_own_writes(request),
+        )
     }
 
     /// The roles in force for a subject on a resource.
@@ -233,7 +335,11 @@ impl Tenant {
 
     /// The registered subjects for which a role is in force on a resource.
     pub fn list_holders(&self, request: ListHolders) -> Pager<Names> {
-        self.pages(Method::POST, "/list/holders", self.after_own_writes(request))
+        self.pages(
+            Method::POST,
+            "/list/holders",
+            self.after_own_writes(request),
+        )
     }
 
     /// The roles that are defined.
@@ -291,14 +397,18 @@ impl Tenant {
         Pager::with_step(find, |find, after| find.after = after.parse().ok(), fetch)
     }
 
-    /// Makes a key. It is not retried once it may have been done, since that would leave a key whose secret nobody has.
+    /// Makes a key. It is not retried once it may have been done, since that would leave a key
+    /// whose secret nobody has.
     ///
     /// # Errors
     ///
     /// `BadName` for a name that is not valid, and `OutcomeUnknown` if the key may exist.
     pub async fn create_key(&self, request: CreateKey) -> Result<NewKey> {
         self.transport
-            .json(Call { is_idempotent: false, ..Call::body(Method::POST, self.path("/keys"), &request)? })
+            .json(Call {
+                is_idempotent: false,
+                ..Call::body(Method::POST, self.path("/keys"), &request)?
+            })
             .await
     }
 
@@ -306,9 +416,16 @@ impl Tenant {
     ///
     /// # Errors
     ///
-    /// As [`create_key`](Self::create_key). Where an earlier attempt has made the key, its secret is lost, and the error has the code `KeyExists` and the key's ID.
-    pub async fn create_key_once(&self, request: CreateKey, idempotency_key: &str) -> Result<NewKey> {
-        self.transport.json(self.call_once("/keys", &request, idempotency_key)?).await
+    /// As [`create_key`](Self::create_key). Where an earlier attempt has made the key, its secret
+    /// is lost, and the error has the code `KeyExists` and the key's ID.
+    pub async fn create_key_once(
+        &self,
+        request: CreateKey,
+        idempotency_key: &str,
+    ) -> Result<NewKey> {
+        self.transport
+            .json(self.call_once("/keys", &request, idempotency_key)?)
+            .await
     }
 
     /// The tenant's keys, without their secrets.

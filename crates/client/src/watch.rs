@@ -10,7 +10,8 @@ use serde::de::DeserializeOwned;
 use crate::transport::{Call, Download, pause};
 use crate::{Error, Result, Tenant};
 
-/// The `data` lines of an event stream. grantlog puts each event on one, and its revision is in the JSON.
+/// The `data` lines of an event stream. grantlog puts each event on one, and its revision is in the
+/// JSON.
 struct Lines {
     download: Download,
     buffer: BytesMut,
@@ -20,11 +21,19 @@ struct Lines {
 impl Lines {
     async fn next<T: DeserializeOwned>(&mut self) -> Result<Option<T>> {
         loop {
-            while let Some(end) = self.buffer[self.searched..].iter().position(|byte| *byte == b'\n') {
-                let line = self.buffer.split_to(std::mem::take(&mut self.searched) + end + 1);
+            while let Some(end) = self.buffer[self.searched..]
+                .iter()
+                .position(|byte| *byte == b'\n')
+            {
+                let line = self
+                    .buffer
+                    .split_to(std::mem::take(&mut self.searched) + end + 1);
                 if let Some(json) = line.strip_prefix(b"data:") {
                     let unreadable = |error| {
-                        Error::Setup(format!("{} sent an event that cannot be read: {error}", self.download.url))
+                        Error::Setup(format!(
+                            "{} sent an event that cannot be read: {error}",
+                            self.download.url
+                        ))
                     };
                     return serde_json::from_slice(json).map(Some).map_err(unreadable);
                 }
@@ -44,7 +53,8 @@ struct Feed<R> {
     path: &'static str,
     request: R,
     lines: Lines,
-    /// How many parts of an unfinished revision the caller has had. After a reconnection the server sends that revision from its start, and these are skipped.
+    /// How many parts of an unfinished revision the caller has had. After a reconnection the server
+    /// sends that revision from its start, and these are skipped.
     parts_handed_out: usize,
     /// How many parts of that revision this connection has brought.
     parts_read: usize,
@@ -52,16 +62,31 @@ struct Feed<R> {
 
 impl<R: Serialize> Feed<R> {
     async fn connect(tenant: &Tenant, path: &str, request: &R) -> Result<Lines> {
-        let download = tenant.transport.download(Call::query(Method::GET, tenant.path(path), request)?).await?;
-        Ok(Lines { download, buffer: BytesMut::new(), searched: 0 })
+        let download = tenant
+            .transport
+            .download(Call::query(Method::GET, tenant.path(path), request)?)
+            .await?;
+        Ok(Lines {
+            download,
+            buffer: BytesMut::new(),
+            searched: 0,
+        })
     }
 
     async fn open(tenant: &Tenant, path: &'static str, request: R) -> Result<Self> {
         let lines = Self::connect(tenant, path, &request).await?;
-        Ok(Self { tenant: tenant.clone(), path, request, lines, parts_handed_out: 0, parts_read: 0 })
+        Ok(Self {
+            tenant: tenant.clone(),
+            path,
+            request,
+            lines,
+            parts_handed_out: 0,
+            parts_read: 0,
+        })
     }
 
-    /// `advance` moves the request past an event that completes a revision, and says whether it did.
+    /// `advance` moves the request past an event that completes a revision, and says whether it
+    /// did.
     async fn next<T: DeserializeOwned>(&mut self, advance: fn(&mut R, &T) -> bool) -> Result<T> {
         let mut failures = 0;
         loop {
@@ -69,7 +94,11 @@ impl<R: Serialize> Feed<R> {
                 Ok(Some(event)) => {
                     self.parts_read += 1;
                     if self.parts_read > self.parts_handed_out {
-                        self.parts_read = if advance(&mut self.request, &event) { 0 } else { self.parts_read };
+                        self.parts_read = if advance(&mut self.request, &event) {
+                            0
+                        } else {
+                            self.parts_read
+                        };
                         self.parts_handed_out = self.parts_read;
                         return Ok(event);
                     }
@@ -92,32 +121,45 @@ impl<R: Serialize> Feed<R> {
 }
 
 impl Tenant {
-    /// "Now" is fixed before connecting, so that a connection lost before the first event leaves no gap.
+    /// "Now" is fixed before connecting, so that a connection lost before the first event leaves no
+    /// gap.
     async fn after_or_now(&self, after: Option<u64>) -> Result<Option<u64>> {
         if after.is_some() {
             return Ok(after);
         }
         Ok(self
-            .roles(FindDefinitions::new().limit(1).consistency(Consistency::Latest))
+            .roles(
+                FindDefinitions::new()
+                    .limit(1)
+                    .consistency(Consistency::Latest),
+            )
             .next_page()
             .await?
             .map(|page| page.revision))
     }
 
-    /// Every commit once and in order, across restarts and lost connections. It ends only with an error that retrying
-    /// cannot mend, such as a revoked key, a deleted tenant, or a restore that has lost its place (`HistoryRewound`).
+    /// Every commit once and in order, across restarts and lost connections. It ends only with an
+    /// error that retrying cannot mend, such as a revoked key, a deleted tenant, or a restore that
+    /// has lost its place (`HistoryRewound`).
     ///
     /// # Errors
     ///
-    /// `HistoryRewound` if a restore has lost the revision of `after`, and `OutsideHistory` or `NotCaughtUp` if the tenant does not have it.
-    pub async fn watch(&self, mut request: Watch) -> Result<impl Stream<Item = Result<Commit>> + Send + Unpin + use<>> {
+    /// `HistoryRewound` if a restore has lost the revision of `after`, and `OutsideHistory` or
+    /// `NotCaughtUp` if the tenant does not have it.
+    pub async fn watch(
+        &self,
+        mut request: Watch,
+    ) -> Result<impl Stream<Item = Result<Commit>> + Send + Unpin + use<>> {
         request.after = self.after_or_now(request.after).await?;
         let advance = |request: &mut Watch, commit: &Commit| {
             request.after = Some(commit.stamp.revision);
             true
         };
         let feed = Feed::open(self, "/watch", request).await?;
-        Ok(stream::try_unfold(feed, move |mut feed| async move { Ok(Some((feed.next(advance).await?, feed))) }).boxed())
+        Ok(stream::try_unfold(feed, move |mut feed| async move {
+            Ok(Some((feed.next(advance).await?, feed)))
+        })
+        .boxed())
     }
 
     /// The changes of access, commit by commit, with the guarantees of `watch`.
@@ -131,10 +173,17 @@ impl Tenant {
     ) -> Result<impl Stream<Item = Result<AccessUpdate>> + Send + Unpin + use<>> {
         request.after = self.after_or_now(request.after).await?;
         let advance = |request: &mut WatchAccess, update: &AccessUpdate| {
-            request.after = if update.more { request.after } else { Some(update.stamp.revision) };
+            request.after = if update.more {
+                request.after
+            } else {
+                Some(update.stamp.revision)
+            };
             !update.more
         };
         let feed = Feed::open(self, "/watch/access", request).await?;
-        Ok(stream::try_unfold(feed, move |mut feed| async move { Ok(Some((feed.next(advance).await?, feed))) }).boxed())
+        Ok(stream::try_unfold(feed, move |mut feed| async move {
+            Ok(Some((feed.next(advance).await?, feed)))
+        })
+        .boxed())
     }
 }

@@ -1,7 +1,8 @@
 //! Finds out how much storage JetStream has.
 //!
-//! No call that an ordinary user may make tells a server's `max_file_store`. But JetStream refuses a stream whose cap
-//! it cannot reserve. So an empty stream is made, given larger and larger caps, and deleted again.
+//! No call that an ordinary user may make tells a server's `max_file_store`. But JetStream refuses
+//! a stream whose cap it cannot reserve. So an empty stream is made, given larger and larger caps,
+//! and deleted again.
 
 use std::time::{Duration, SystemTime};
 
@@ -22,21 +23,28 @@ const PRECISION_DIVISOR: u64 = 64;
 const ABANDONED_AFTER: Duration = Duration::from_secs(30);
 
 pub(crate) fn code_of(error: &CreateStreamError) -> Option<ErrorCode> {
-    if let CreateStreamErrorKind::JetStream(cause) = error.kind() { Some(cause.error_code()) } else { None }
+    if let CreateStreamErrorKind::JetStream(cause) = error.kind() {
+        Some(cause.error_code())
+    } else {
+        None
+    }
 }
 
 pub(crate) fn is_lack_of_room(error: &CreateStreamError) -> bool {
     use ErrorCode as E;
     match code_of(error) {
-        Some(E::STORAGE_RESOURCES_EXCEEDED | E::ACCOUNT_RESOURCES_EXCEEDED | E::STREAM_MAX_STREAM_BYTES_EXCEEDED) => {
-            true
-        }
+        Some(
+            E::STORAGE_RESOURCES_EXCEEDED
+            | E::ACCOUNT_RESOURCES_EXCEEDED
+            | E::STREAM_MAX_STREAM_BYTES_EXCEEDED,
+        ) => true,
         Some(E::CLUSTER_NO_PEERS) => error.to_string().contains("storage"),
         _ => false,
     }
 }
 
-/// The largest cap, up to `ceiling`, that one more stream could have. Streams without a cap count for nothing in it.
+/// The largest cap, up to `ceiling`, that one more stream could have. Streams without a cap count
+/// for nothing in it.
 ///
 /// `None` if JetStream is no cluster, and so cannot have that many replicas.
 pub(crate) async fn unreserved_bytes(
@@ -50,7 +58,9 @@ pub(crate) async fn unreserved_bytes(
     if let Ok(other) = context.get_stream(&name).await {
         let age = SystemTime::now().duration_since(other.cached_info().created.into());
         if age.unwrap_or_else(|early| early.duration()) < ABANDONED_AFTER {
-            return Err(Fault::transient("another node is measuring JetStream's storage"));
+            return Err(Fault::transient(
+                "another node is measuring JetStream's storage",
+            ));
         }
         context.delete_stream(&name).await?;
     }
@@ -67,7 +77,9 @@ pub(crate) async fn unreserved_bytes(
         ..Config::default()
     };
     match context.create_stream(&probe).await {
-        Err(error) if code_of(&error) == Some(ErrorCode::STREAM_REPLICAS_NOT_SUPPORTED) => return Ok(None),
+        Err(error) if code_of(&error) == Some(ErrorCode::STREAM_REPLICAS_NOT_SUPPORTED) => {
+            return Ok(None);
+        }
         created => created?,
     };
     let largest = largest_cap(connection, probe, ceiling).await;
@@ -80,7 +92,14 @@ async fn largest_cap(connection: &Connection, probe: Config, ceiling: u64) -> Re
     let mut too_much = ceiling;
     let mut next = ceiling;
     while too_much - fits > fits / PRECISION_DIVISOR {
-        match connection.control.update_stream(Config { max_bytes: next as i64, ..probe.clone() }).await {
+        match connection
+            .control
+            .update_stream(Config {
+                max_bytes: next as i64,
+                ..probe.clone()
+            })
+            .await
+        {
             Ok(_) => fits = next,
             Err(error) if is_lack_of_room(&error) => too_much = next,
             Err(error) => return Err(error.into()),

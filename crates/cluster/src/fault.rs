@@ -16,12 +16,18 @@ pub(crate) struct Fault {
 impl Fault {
     /// A fault that may pass by itself.
     pub fn transient(why: impl fmt::Display) -> Self {
-        Self { why: why.to_string(), needs_operator: false }
+        Self {
+            why: why.to_string(),
+            needs_operator: false,
+        }
     }
 
     /// A fault that takes an operator.
     pub fn permanent(why: impl fmt::Display) -> Self {
-        Self { why: why.to_string(), needs_operator: true }
+        Self {
+            why: why.to_string(),
+            needs_operator: true,
+        }
     }
 }
 
@@ -55,7 +61,10 @@ impl Cause {
 
     /// Returns whether that is news.
     pub fn set(&self, why: &str) -> bool {
-        self.0.lock().replace(why.into()).is_none_or(|before| before != why)
+        self.0
+            .lock()
+            .replace(why.into())
+            .is_none_or(|before| before != why)
     }
 
     /// Returns whether there was one.

@@ -1,7 +1,8 @@
 //! The log on NATS JetStream, and the change events that other services read.
 //!
-//! JetStream orders commits by a compare-and-set on each tenant's subject. Every node, the writer included, gets them
-//! from one consumer into its own store. This crate is internal, and its interface is not stable.
+//! JetStream orders commits by a compare-and-set on each tenant's subject. Every node, the writer
+//! included, gets them from one consumer into its own store. This crate is internal, and its
+//! interface is not stable.
 
 // No module knows one in a later group.
 mod fault;

@@ -70,20 +70,34 @@ impl Node {
 
     pub fn out_of_touch(&self, code: Code, consequence: &str) -> Error {
         let Progress { fault, cut_off, .. } = &self.progress;
-        let why = self.connections.fault.get().or_else(|| fault.get()).or_else(|| cut_off.get());
-        let why = self.connections.refusals.explain(why.as_deref().unwrap_or("the connection is lost"));
-        code.because(format!("this node is cut off from NATS, {consequence}: {why}"))
+        let why = self
+            .connections
+            .fault
+            .get()
+            .or_else(|| fault.get())
+            .or_else(|| cut_off.get());
+        let why = self
+            .connections
+            .refusals
+            .explain(why.as_deref().unwrap_or("the connection is lost"));
+        code.because(format!(
+            "this node is cut off from NATS, {consequence}: {why}"
+        ))
     }
 
     /// The connection and the stream, once this node has found it.
     pub fn attached(&self) -> Option<(Arc<Connection>, Identity)> {
-        self.connections.current().zip(self.progress.position.borrow().identity.clone())
+        self.connections
+            .current()
+            .zip(self.progress.position.borrow().identity.clone())
     }
 
     /// Fails at once where a write could only wait.
     pub fn writable(&self) -> Result<(Arc<Connection>, Identity)> {
-        let is_serving =
-            self.progress.position.borrow().phase == Phase::Serving && self.progress.cut_off.get().is_none();
-        self.attached().filter(|_| is_serving).ok_or_else(|| self.out_of_touch(Code::Unavailable, "and did nothing"))
+        let is_serving = self.progress.position.borrow().phase == Phase::Serving
+            && self.progress.cut_off.get().is_none();
+        self.attached()
+            .filter(|_| is_serving)
+            .ok_or_else(|| self.out_of_touch(Code::Unavailable, "and did nothing"))
     }
 }

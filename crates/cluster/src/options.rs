@@ -4,7 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// Where NATS is, and what lets this node in. It has no `Debug`, since URLs and the token are secrets.
+/// Where NATS is, and what lets this node in. It has no `Debug`, since URLs and the token are
+/// secrets.
 #[derive(Clone, Default)]
 pub struct NatsAccess {
     pub urls: Vec<String>,

@@ -51,7 +51,8 @@ pub(crate) struct Progress {
     pub vetoed: AtomicBool,
     /// How many commits the last barrier had to wait for.
     pub revision_lag: AtomicU64,
-    /// The uptime at which the last barrier that passed was sent, in microseconds. A node that has slept is stale.
+    /// The uptime at which the last barrier that passed was sent, in microseconds. A node that has
+    /// slept is stale.
     fresh_at: AtomicU64,
 }
 
@@ -73,37 +74,55 @@ impl Default for Progress {
 
 impl Progress {
     pub fn was_fresh_at(&self, uptime: Duration) {
-        self.fresh_at.store(uptime.as_micros() as u64, Ordering::Release);
+        self.fresh_at
+            .store(uptime.as_micros() as u64, Ordering::Release);
     }
 
-    /// The time since the last barrier that passed. A quiet stream proves nothing, since a node that is cut off hears nothing either.
+    /// The time since the last barrier that passed. A quiet stream proves nothing, since a node
+    /// that is cut off hears nothing either.
     #[inline]
     pub fn staleness(&self) -> Option<Duration> {
         let fresh_at = Some(self.fresh_at.load(Ordering::Acquire)).filter(|at| *at != NEVER)?;
         Some(uptime().saturating_sub(Duration::from_micros(fresh_at)))
     }
 
-    /// Waits until the store has everything up to a sequence that JetStream has acknowledged, and returns JetStream's
-    /// time for the last message that has come by then.
-    pub async fn reach(&self, identity: &Identity, sequence: u64, timeout: Duration) -> Option<Time> {
+    /// Waits until the store has everything up to a sequence that JetStream has acknowledged, and
+    /// returns JetStream's time for the last message that has come by then.
+    pub async fn reach(
+        &self,
+        identity: &Identity,
+        sequence: u64,
+        timeout: Duration,
+    ) -> Option<Time> {
         let is_same = |position: &StreamPosition| position.identity.as_ref() == Some(identity);
         self.position.send_if_modified(|position| {
             if is_same(position) {
                 position.acknowledged = position.acknowledged.max(sequence);
-                position.first_acknowledged =
-                    if position.first_acknowledged == 0 { sequence } else { position.first_acknowledged };
+                position.first_acknowledged = if position.first_acknowledged == 0 {
+                    sequence
+                } else {
+                    position.first_acknowledged
+                };
             }
             false
         });
         let mut position = self.position.subscribe();
-        // If the follower has started again meanwhile, it no longer knows of this acknowledgement, and the caller needs a new one.
-        let is_void = |position: &StreamPosition| !is_same(position) || position.acknowledged < sequence;
+        // If the follower has started again meanwhile, it no longer knows of this acknowledgement,
+        // and the caller needs a new one.
+        let is_void =
+            |position: &StreamPosition| !is_same(position) || position.acknowledged < sequence;
         let is_reached = |position: &StreamPosition| {
             is_same(position) && position.phase == Phase::Serving && position.cursor >= sequence
         };
-        let ended =
-            tokio::time::timeout(timeout, position.wait_for(|position| is_reached(position) || is_void(position)))
-                .await;
-        ended.ok()?.ok().filter(|position| is_reached(position)).map(|position| position.stream_time)
+        let ended = tokio::time::timeout(
+            timeout,
+            position.wait_for(|position| is_reached(position) || is_void(position)),
+        )
+        .await;
+        ended
+            .ok()?
+            .ok()
+            .filter(|position| is_reached(position))
+            .map(|position| position.stream_time)
     }
 }

@@ -42,7 +42,10 @@ impl Published {
 /// The compare-and-set. It takes the stream's sequence, not a count of the subject's messages.
 pub(crate) fn expecting_sequence(sequence: u64) -> HeaderMap {
     let mut headers = HeaderMap::new();
-    headers.insert(header::NATS_EXPECTED_LAST_SUBJECT_SEQUENCE, sequence.to_string());
+    headers.insert(
+        header::NATS_EXPECTED_LAST_SUBJECT_SEQUENCE,
+        sequence.to_string(),
+    );
     headers
 }
 
@@ -55,13 +58,28 @@ pub(crate) fn rollup() -> HeaderMap {
 
 impl Connection {
     pub async fn publish(&self, subject: String, headers: HeaderMap, payload: Bytes) -> Published {
-        let context = if payload.len() > MAX_CONTROL_BYTES { &self.bulk } else { &self.control };
+        let context = if payload.len() > MAX_CONTROL_BYTES {
+            &self.bulk
+        } else {
+            &self.control
+        };
         let bytes = payload.len();
-        self.request(&context.client(), subject, Request::new().headers(headers).payload(payload), bytes).await
+        self.request(
+            &context.client(),
+            subject,
+            Request::new().headers(headers).payload(payload),
+            bytes,
+        )
+        .await
     }
 
-    /// Stores messages on one subject, all or none, under a single sync. The stream must allow atomic batches.
-    pub async fn publish_batch(&self, subject: &str, mut messages: Vec<(HeaderMap, Bytes)>) -> Published {
+    /// Stores messages on one subject, all or none, under a single sync. The stream must allow
+    /// atomic batches.
+    pub async fn publish_batch(
+        &self,
+        subject: &str,
+        mut messages: Vec<(HeaderMap, Bytes)>,
+    ) -> Published {
         let client = self.bulk.client();
         let bytes = messages.iter().map(|(_, payload)| payload.len()).sum();
         if let [_, .., (last, _)] = &mut messages[..] {
@@ -72,26 +90,47 @@ impl Connection {
                 headers.insert(header::NATS_BATCH_SEQUENCE, number.to_string());
             }
         }
-        let Some((headers, payload)) = messages.pop() else { return Published::Refused("the batch is empty".into()) };
-        // Only the last message is answered. If an earlier one has gone astray, that answer says so.
+        let Some((headers, payload)) = messages.pop() else {
+            return Published::Refused("the batch is empty".into());
+        };
+        // Only the last message is answered. If an earlier one has gone astray, that answer says
+        // so.
         for (headers, payload) in messages {
             let sending = client.publish_with_headers(subject.to_owned(), headers, payload);
             if !matches!(self.lost.run_until_cancelled(sending).await, Some(Ok(()))) {
                 return Published::Refused("the connection to NATS is lost".into());
             }
         }
-        self.request(&client, subject.into(), Request::new().headers(headers).payload(payload), bytes).await
+        self.request(
+            &client,
+            subject.into(),
+            Request::new().headers(headers).payload(payload),
+            bytes,
+        )
+        .await
     }
 
     /// A plain request, since async-nats's own publish hides the error codes that matter here.
-    async fn request(&self, client: &Client, subject: String, request: Request, bytes: usize) -> Published {
+    async fn request(
+        &self,
+        client: &Client,
+        subject: String,
+        request: Request,
+        bytes: usize,
+    ) -> Published {
         let timeout = ANSWER_WITHIN + EXTRA_TIME_PER_MIB.mul_f64(bytes as f64 / f64::from(1 << 20));
         // The client's own timeout does not cover waiting for room in its queue.
-        let answer = tokio::time::timeout(timeout, client.send_request(subject, request.timeout(Some(timeout))));
+        let answer = tokio::time::timeout(
+            timeout,
+            client.send_request(subject, request.timeout(Some(timeout))),
+        );
         match self.lost.run_until_cancelled(answer).await {
             Some(Ok(Ok(answer))) => read_answer(&answer.payload),
             Some(Ok(Err(error))) if error.kind() == RequestErrorKind::NoResponders => {
-                Published::Refused(self.refusals.explain("the stream has no leader, or is gone"))
+                Published::Refused(
+                    self.refusals
+                        .explain("the stream has no leader, or is gone"),
+                )
             }
             Some(Ok(Err(error))) if error.kind() == RequestErrorKind::MaxPayloadExceeded => {
                 Published::Refused(error.to_string())

@@ -1,4 +1,5 @@
-//! Keeps this node's report in the stream, its figures of the streams, and the cluster's gauges current.
+//! Keeps this node's report in the stream, its figures of the streams, and the cluster's gauges
+//! current.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -28,7 +29,9 @@ const MEASURE_AGAIN_AFTER: Duration = Duration::from_secs(60);
 pub(crate) fn complete(node: &Node, mut status: NodeStatus) -> NodeStatus {
     status.name = node.options.name.clone();
     status.revision_lag = node.progress.revision_lag.load(Ordering::Relaxed);
-    status.problem = status.problem.or_else(|| node.writable().err().map(|error| error.detail));
+    status.problem = status
+        .problem
+        .or_else(|| node.writable().err().map(|error| error.detail));
     status
 }
 
@@ -45,25 +48,51 @@ pub(crate) async fn report(node: Arc<Node>) {
             };
             let payload = serde_json::to_vec(&report).unwrap_or_default();
             // A report that fails is no loss: the next follows, and the barriers say what is wrong.
-            connection.publish(identity.report_subject(&node.id), rollup(), payload.into()).await;
-            for departed in if report.is_serving { node.roster.take_departed(position.stream_time) } else { Vec::new() }
-            {
-                if let Ok(stream) = connection.control.get_stream_no_info(identity.stream_name()).await {
-                    drop(stream.purge().filter(identity.report_subject(&departed)).await);
+            connection
+                .publish(identity.report_subject(&node.id), rollup(), payload.into())
+                .await;
+            for departed in if report.is_serving {
+                node.roster.take_departed(position.stream_time)
+            } else {
+                Vec::new()
+            } {
+                if let Ok(stream) = connection
+                    .control
+                    .get_stream_no_info(identity.stream_name())
+                    .await
+                {
+                    drop(
+                        stream
+                            .purge()
+                            .filter(identity.report_subject(&departed))
+                            .await,
+                    );
                 }
             }
         }
         tokio::time::sleep(REPORT_AT_MOST_EVERY).await;
-        drop(tokio::time::timeout(REPORT_EVERY - REPORT_AT_MOST_EVERY, node.report_now.notified()).await);
+        drop(
+            tokio::time::timeout(
+                REPORT_EVERY - REPORT_AT_MOST_EVERY,
+                node.report_now.notified(),
+            )
+            .await,
+        );
     }
 }
 
 /// A node that is merely copying the stream into an empty folder holds nobody up.
 fn has_unconfirmed_records(node: &Node) -> bool {
-    let Ok(reader) = node.store.read() else { return false };
-    let is_settled = reader.stream_mark().is_ok_and(|mark| mark.is_some_and(|mark| mark.settled));
+    let Ok(reader) = node.store.read() else {
+        return false;
+    };
+    let is_settled = reader
+        .stream_mark()
+        .is_ok_and(|mark| mark.is_some_and(|mark| mark.settled));
     let mut heads = reader.heads("").into_iter().flatten().flatten();
-    !is_settled && heads.any(|head| head.position > 0 && (head.sequence == 0 || head.contradicts_the_stream()))
+    !is_settled
+        && heads
+            .any(|head| head.position > 0 && (head.sequence == 0 || head.contradicts_the_stream()))
 }
 
 pub(crate) async fn watch_room(node: Arc<Node>) {
@@ -73,17 +102,29 @@ pub(crate) async fn watch_room(node: Arc<Node>) {
     loop {
         // Having caught up, the node has heard whatever the others have measured.
         let position = node.progress.position.borrow().clone();
-        let Some(connection) = node.connections.current().filter(|_| position.phase != Phase::CatchingUp) else {
+        let Some(connection) = node
+            .connections
+            .current()
+            .filter(|_| position.phase != Phase::CatchingUp)
+        else {
             tokio::time::sleep(REPORT_AT_MOST_EVERY).await;
             continue;
         };
         was_refused |= node.room.take_refusal();
         let may_measure = look_at_streams(&node, &connection).await.is_ok()
             && given_up_at.is_none_or(|at| at.elapsed() >= MEASURE_AGAIN_AFTER);
-        if may_measure && node.room.figures().wants_measuring(position.stream_time, was_refused) {
+        if may_measure
+            && node
+                .room
+                .figures()
+                .wants_measuring(position.stream_time, was_refused)
+        {
             match measure(&node, &connection).await {
                 Ok(bytes) => {
-                    node.room.hear_of(Capacity { bytes, measured_at: position.stream_time });
+                    node.room.hear_of(Capacity {
+                        bytes,
+                        measured_at: position.stream_time,
+                    });
                     node.report_now.notify_one();
                     failures = 0;
                     was_refused = false;
@@ -119,13 +160,25 @@ async fn look_at_streams(node: &Node, connection: &Connection) -> Result<(), Fau
 
 async fn measure(node: &Node, connection: &Connection) -> Result<u64, Fault> {
     let before = node.room.figures();
-    let log = before.log.as_ref().ok_or_else(|| Fault::transient("the stream is gone"))?;
-    let unreserved = unreserved_bytes(connection, &node.options, log.replicas, PLENTY_BYTES.max(log.bytes * 4)).await?;
+    let log = before
+        .log
+        .as_ref()
+        .ok_or_else(|| Fault::transient("the stream is gone"))?;
+    let unreserved = unreserved_bytes(
+        connection,
+        &node.options,
+        log.replicas,
+        PLENTY_BYTES.max(log.bytes * 4),
+    )
+    .await?;
     look_at_streams(node, connection).await?;
     if node.room.figures().reserved_bytes() != before.reserved_bytes() {
         return Err(Fault::transient("a stream got a new cap meanwhile"));
     }
-    Ok(unreserved.ok_or_else(|| Fault::transient("JetStream is no cluster any more"))? + before.reserved_bytes())
+    Ok(
+        unreserved.ok_or_else(|| Fault::transient("JetStream is no cluster any more"))?
+            + before.reserved_bytes(),
+    )
 }
 
 fn set_gauges(stream: &'static str, status: Option<StreamStatus>) {

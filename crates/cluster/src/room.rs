@@ -1,7 +1,7 @@
 //! How full the streams are.
 //!
-//! A JetStream cluster that reaches its limit stops answering, barriers included, and then so does every node. So
-//! commits are refused a little earlier, and checks go on.
+//! A JetStream cluster that reaches its limit stops answering, barriers included, and then so does
+//! every node. So commits are refused a little earlier, and checks go on.
 
 use std::time::Duration;
 
@@ -21,7 +21,8 @@ const MEASURE_EVERY: Duration = Duration::from_secs(24 * 3600);
 const MEASURE_WHEN_FILLING_EVERY: Duration = Duration::from_secs(60);
 const MEASURE_WHEN_FULL_EVERY: Duration = Duration::from_secs(5);
 
-/// The storage that this cluster's two streams can have together. Nodes pass the latest figure on to each other.
+/// The storage that this cluster's two streams can have together. Nodes pass the latest figure on
+/// to each other.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Capacity {
     pub bytes: u64,
@@ -61,12 +62,19 @@ pub(crate) struct Figures {
 
 impl Figures {
     pub fn reserved_bytes(&self) -> u64 {
-        self.log.iter().chain(&self.events).filter_map(|usage| usage.cap).sum()
+        self.log
+            .iter()
+            .chain(&self.events)
+            .filter_map(|usage| usage.cap)
+            .sum()
     }
 
     fn log_limit(&self) -> Option<u64> {
         let log = self.log.as_ref()?;
-        let for_events = self.events.as_ref().map_or(0, |events| events.cap.unwrap_or(events.bytes));
+        let for_events = self
+            .events
+            .as_ref()
+            .map_or(0, |events| events.cap.unwrap_or(events.bytes));
         let measured = self
             .capacity
             .filter(|it| it.bytes >= MIN_CREDIBLE_BYTES && !self.is_unmeasurable)
@@ -78,14 +86,19 @@ impl Figures {
     /// What the log can take until commits are refused.
     fn log_free_bytes(&self, headroom_divisor: u64) -> Option<u64> {
         let limit = self.log_limit()?;
-        let headroom = (limit / 20).clamp(MIN_HEADROOM_BYTES, MAX_HEADROOM_BYTES) / headroom_divisor;
+        let headroom =
+            (limit / 20).clamp(MIN_HEADROOM_BYTES, MAX_HEADROOM_BYTES) / headroom_divisor;
         Some(limit.saturating_sub(self.log.as_ref()?.bytes + headroom))
     }
 
     pub fn wants_measuring(&self, now: Time, was_refused: bool) -> bool {
         let Some(log) = &self.log else { return false };
-        let Some(capacity) = self.capacity else { return true };
-        let is_filling = self.log_limit().is_none_or(|limit| log.bytes > limit / 4 * 3);
+        let Some(capacity) = self.capacity else {
+            return true;
+        };
+        let is_filling = self
+            .log_limit()
+            .is_none_or(|limit| log.bytes > limit / 4 * 3);
         let every = match (was_refused, is_filling) {
             (true, _) => MEASURE_WHEN_FULL_EVERY,
             (false, true) => MEASURE_WHEN_FILLING_EVERY,
@@ -95,11 +108,18 @@ impl Figures {
     }
 
     pub fn log_status(&self) -> Option<StreamStatus> {
-        self.log.as_ref().map(|log| status(log, self.log_free_bytes(1)))
+        self.log
+            .as_ref()
+            .map(|log| status(log, self.log_free_bytes(1)))
     }
 
     pub fn events_status(&self) -> Option<StreamStatus> {
-        self.events.as_ref().map(|events| status(events, events.cap.map(|cap| cap.saturating_sub(events.bytes))))
+        self.events.as_ref().map(|events| {
+            status(
+                events,
+                events.cap.map(|cap| cap.saturating_sub(events.bytes)),
+            )
+        })
     }
 }
 
@@ -129,7 +149,10 @@ impl Room {
 
     pub fn hear_of(&self, capacity: Capacity) {
         let mut figures = self.figures.lock();
-        if figures.capacity.is_none_or(|known| known.measured_at < capacity.measured_at) {
+        if figures
+            .capacity
+            .is_none_or(|known| known.measured_at < capacity.measured_at)
+        {
             figures.capacity = Some(capacity);
             figures.is_unmeasurable = false;
         }
@@ -137,7 +160,13 @@ impl Room {
 
     /// Counts a message of the log, unless JetStream's last figure had it already.
     pub fn count(&self, sequence: u64, bytes: usize) {
-        if let Some(log) = self.figures.lock().log.as_mut().filter(|log| log.last_sequence < sequence) {
+        if let Some(log) = self
+            .figures
+            .lock()
+            .log
+            .as_mut()
+            .filter(|log| log.last_sequence < sequence)
+        {
             log.bytes += bytes as u64;
         }
     }
@@ -145,7 +174,10 @@ impl Room {
     pub fn admit(&self, bytes: usize) -> Result<()> {
         let figures = self.figures.lock();
         let bytes = bytes as u64;
-        if figures.log_free_bytes(if bytes <= SMALL_BYTES { 2 } else { 1 }).is_none_or(|free| bytes <= free) {
+        if figures
+            .log_free_bytes(if bytes <= SMALL_BYTES { 2 } else { 1 })
+            .is_none_or(|free| bytes <= free)
+        {
             return Ok(());
         }
         *self.was_refused.lock() = true;
@@ -155,8 +187,8 @@ impl Room {
         };
         let limit = figures.log_limit().unwrap_or_default();
         Err(Code::Unavailable.because(format!(
-            "JetStream's storage is full, at nearly {limit} bytes for the log, and nothing was written: {fix}, or \
-             delete a tenant"
+            "JetStream's storage is full, at nearly {limit} bytes for the log, and nothing was \
+             written: {fix}, or delete a tenant"
         )))
     }
 

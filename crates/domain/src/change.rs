@@ -6,7 +6,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::field::{is_false, present};
-use crate::{Assignment, Effect, Inherit, MEMBER, Permission, Properties, Role, Template, Time, TypeRule};
+use crate::{
+    Assignment, Effect, Inherit, MEMBER, Permission, Properties, Role, Template, Time, TypeRule,
+};
 
 /// One step of a commit.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -78,22 +80,39 @@ pub enum Change {
 
 impl Change {
     /// Gives a subject a role on a target, from now on and without end.
-    pub fn assign(subject: impl Into<String>, role: impl Into<String>, target: impl Into<String>) -> Self {
+    pub fn assign(
+        subject: impl Into<String>,
+        role: impl Into<String>,
+        target: impl Into<String>,
+    ) -> Self {
         Self::Assign(Assignment::new(subject, role, target))
     }
 
     /// Removes an assignment that has no `subject_role`.
-    pub fn unassign(subject: impl Into<String>, role: impl Into<String>, target: impl Into<String>) -> Self {
+    pub fn unassign(
+        subject: impl Into<String>,
+        role: impl Into<String>,
+        target: impl Into<String>,
+    ) -> Self {
         let subject = subject.into();
         let role = role.into();
         let target = target.into();
-        Self::Unassign(AssignmentName { subject, subject_role: None, role, target })
+        Self::Unassign(AssignmentName {
+            subject,
+            subject_role: None,
+            role,
+            target,
+        })
     }
 
     /// Defines a role that allows these patterns and nothing more.
     pub fn role<'a>(name: impl Into<String>, allow: impl IntoIterator<Item = &'a str>) -> Self {
         let allow = allow.into_iter().map(String::from).collect();
-        Self::PutRole(RoleDefinition { name: name.into(), allow, ..RoleDefinition::default() })
+        Self::PutRole(RoleDefinition {
+            name: name.into(),
+            allow,
+            ..RoleDefinition::default()
+        })
     }
 }
 
@@ -124,15 +143,55 @@ pub struct RoleDefinition {
 }
 
 impl From<RoleDefinition> for Role {
-    fn from(RoleDefinition { name, allow, deny, includes, inherit, description, properties }: RoleDefinition) -> Self {
-        let inherit = inherit.unwrap_or(if name == MEMBER { Inherit::Up } else { Inherit::Down });
-        Self { name, allow, deny, includes, inherit, description, properties }
+    fn from(
+        RoleDefinition {
+            name,
+            allow,
+            deny,
+            includes,
+            inherit,
+            description,
+            properties,
+        }: RoleDefinition,
+    ) -> Self {
+        let inherit = inherit.unwrap_or(if name == MEMBER {
+            Inherit::Up
+        } else {
+            Inherit::Down
+        });
+        Self {
+            name,
+            allow,
+            deny,
+            includes,
+            inherit,
+            description,
+            properties,
+        }
     }
 }
 
 impl From<Role> for RoleDefinition {
-    fn from(Role { name, allow, deny, includes, inherit, description, properties }: Role) -> Self {
-        Self { name, allow, deny, includes, inherit: Some(inherit), description, properties }
+    fn from(
+        Role {
+            name,
+            allow,
+            deny,
+            includes,
+            inherit,
+            description,
+            properties,
+        }: Role,
+    ) -> Self {
+        Self {
+            name,
+            allow,
+            deny,
+            includes,
+            inherit: Some(inherit),
+            description,
+            properties,
+        }
     }
 }
 
@@ -143,18 +202,34 @@ pub struct ResourceUpdate {
     /// Its name, or `uuid:` and its ID.
     pub resource: String,
     /// Replaces all its parents.
-    #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
+    #[serde(
+        default,
+        deserialize_with = "present",
+        skip_serializing_if = "Option::is_none"
+    )]
     #[schemars(with = "Vec<String>")]
     pub parents: Option<Vec<String>>,
     /// What type rules compare. `null` clears it.
-    #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
+    #[serde(
+        default,
+        deserialize_with = "present",
+        skip_serializing_if = "Option::is_none"
+    )]
     pub status: Option<Option<String>>,
     /// Stops what is granted on its ancestors from reaching it.
-    #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
+    #[serde(
+        default,
+        deserialize_with = "present",
+        skip_serializing_if = "Option::is_none"
+    )]
     #[schemars(with = "bool")]
     pub sealed: Option<bool>,
     /// Free JSON. It never affects a decision.
-    #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
+    #[serde(
+        default,
+        deserialize_with = "present",
+        skip_serializing_if = "Option::is_none"
+    )]
     pub properties: Option<Properties>,
 }
 
@@ -179,7 +254,8 @@ pub struct AssignmentName {
 pub struct Override {
     /// Who gets it: `type:id`, `type:*`, `*` or `anyone`.
     pub subject: String,
-    /// Covers whoever is seated in the subject in this role, in place of the subject and its members.
+    /// Covers whoever is seated in the subject in this role, in place of the subject and its
+    /// members.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub subject_role: Option<String>,
     /// A permission or pattern.

@@ -12,7 +12,8 @@ pub struct Origin {
     pub actor: Option<String>,
     /// The subject by whose entitlements the commit was judged.
     pub on_behalf_of: Option<String>,
-    /// `root` or the ID of a tenant's key; `null` where no key was used, as for starts and expiries.
+    /// `root` or the ID of a tenant's key; `null` where no key was used, as for starts and
+    /// expiries.
     pub key: Option<String>,
     /// Why, as the writer gave it.
     pub reason: Option<String>,
@@ -49,7 +50,12 @@ pub struct Commit {
 impl Commit {
     #[doc(hidden)]
     pub fn new(stamp: Stamp, hash: String, events: Vec<Event>) -> Self {
-        Self { stamp, hash, events, omitted: None }
+        Self {
+            stamp,
+            hash,
+            events,
+            omitted: None,
+        }
     }
 }
 

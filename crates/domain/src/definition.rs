@@ -88,7 +88,8 @@ pub struct TypeRule {
 pub struct Assignment {
     /// Who gets it: `type:id`, `type:*`, `*` or `anyone`.
     pub subject: String,
-    /// Covers whoever is seated in the subject in this role, in place of the subject and its members.
+    /// Covers whoever is seated in the subject in this role, in place of the subject and its
+    /// members.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub subject_role: Option<String>,
     /// The role's name.
@@ -108,13 +109,25 @@ pub struct Assignment {
 
 impl Assignment {
     /// An assignment from now on and without end.
-    pub fn new(subject: impl Into<String>, role: impl Into<String>, target: impl Into<String>) -> Self {
-        Self { subject: subject.into(), role: role.into(), target: target.into(), ..Self::default() }
+    pub fn new(
+        subject: impl Into<String>,
+        role: impl Into<String>,
+        target: impl Into<String>,
+    ) -> Self {
+        Self {
+            subject: subject.into(),
+            role: role.into(),
+            target: target.into(),
+            ..Self::default()
+        }
     }
 
     #[doc(hidden)]
     pub fn period(&self) -> Period {
-        Period { starts_at: self.starts_at, expires_at: self.expires_at }
+        Period {
+            starts_at: self.starts_at,
+            expires_at: self.expires_at,
+        }
     }
 
     #[doc(hidden)]
@@ -123,7 +136,8 @@ impl Assignment {
     }
 }
 
-/// Assignments that one change makes together. A whole subject or target may be a placeholder such as `$owner`.
+/// Assignments that one change makes together. A whole subject or target may be a placeholder such
+/// as `$owner`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Template {
@@ -134,7 +148,9 @@ pub struct Template {
 }
 
 /// What a tenant's key may do. Each scope includes those before it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(rename_all = "snake_case")]
 #[schemars(transform = as_plain_enum)]
 pub enum Scope {

@@ -103,10 +103,11 @@ impl Code {
             NotFound | UnknownTenant | UnknownId => 404,
             MethodNotAllowed => 405,
             RequestTimeout => 408,
-            RevisionConflict | IdempotencyConflict | RoleInUse | NameTaken | HistoryRewound | KeyExists => 409,
+            RevisionConflict | IdempotencyConflict | RoleInUse | NameTaken | HistoryRewound
+            | KeyExists => 409,
             TooLarge | QuotaExceeded | TooMuchWork => 413,
-            UnknownRole | UnknownTemplate | TemplateValues | BuiltInRole | ParentCycle | TypeMismatch | EmptyPeriod
-            | OutsideHistory => 422,
+            UnknownRole | UnknownTemplate | TemplateValues | BuiltInRole | ParentCycle
+            | TypeMismatch | EmptyPeriod | OutsideHistory => 422,
             RateLimited => 429,
             Overloaded | NotCaughtUp | Unavailable | OutcomeUnknown | TenantStopped => 503,
             Internal | Other => 500,
@@ -115,7 +116,13 @@ impl Code {
 
     #[doc(hidden)]
     pub fn because(self, detail: impl Into<String>) -> Error {
-        Error { code: self, detail: detail.into(), index: None, last_good_revision: None, key_id: None }
+        Error {
+            code: self,
+            detail: detail.into(),
+            index: None,
+            last_good_revision: None,
+            key_id: None,
+        }
     }
 }
 
@@ -130,7 +137,8 @@ pub struct Error {
     /// The position of the change or check at fault, from 0.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub index: Option<usize>,
-    /// Where the request named a revision that a restore has lost: the last one before it that survived.
+    /// Where the request named a revision that a restore has lost: the last one before it that
+    /// survived.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub last_good_revision: Option<u64>,
     /// For `key_exists`: the key that the first request made.
@@ -141,7 +149,10 @@ pub struct Error {
 impl Error {
     #[doc(hidden)]
     pub fn at(self, index: usize) -> Self {
-        Self { index: Some(index), ..self }
+        Self {
+            index: Some(index),
+            ..self
+        }
     }
 }
 

@@ -53,7 +53,11 @@ pub enum Event {
         #[serde(default, skip_serializing_if = "Option::is_none")]
         parents: Option<Vec<Named>>,
         /// Its new status; `null` if that was cleared.
-        #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
+        #[serde(
+            default,
+            deserialize_with = "present",
+            skip_serializing_if = "Option::is_none"
+        )]
         status: Option<Option<String>>,
         /// Whether it is sealed from now on.
         #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -70,7 +74,8 @@ pub enum Event {
         /// Its new name.
         to: String,
     },
-    /// A resource was removed, with every assignment, override, parent link and template entry that mentioned it.
+    /// A resource was removed, with every assignment, override, parent link and template entry that
+    /// mentioned it.
     ResourceDeleted(Named),
     /// An assignment was made or amended.
     Assigned {
@@ -151,7 +156,8 @@ pub enum Event {
         /// The key's name.
         name: String,
     },
-    /// The tenant's time had run ahead, and is this commit's from here on. Whatever starts later waits again.
+    /// The tenant's time had run ahead, and is this commit's from here on. Whatever starts later
+    /// waits again.
     ClockMended {
         /// The time that the tenant had before.
         from: Time,
@@ -162,7 +168,8 @@ pub enum Event {
     Other,
 }
 
-/// What an event is about. Other crates match on this and not on [`Event`], for which the compiler would demand a wildcard arm.
+/// What an event is about. Other crates match on this and not on [`Event`], for which the compiler
+/// would demand a wildcard arm.
 #[derive(Clone, Copy, Debug)]
 pub enum Topic<'a> {
     /// An assignment was made, amended or removed, or has started or expired.
@@ -215,19 +222,25 @@ impl Event {
 
     /// The assignment that this event is about, if any.
     pub fn assignment(&self) -> Option<&AssignmentRef> {
-        let Topic::Assignment(of) = self.topic() else { return None };
+        let Topic::Assignment(of) = self.topic() else {
+            return None;
+        };
         Some(of)
     }
 
     /// The override that this event is about, if any.
     pub fn override_(&self) -> Option<&OverrideRef> {
-        let Topic::Override(of) = self.topic() else { return None };
+        let Topic::Override(of) = self.topic() else {
+            return None;
+        };
         Some(of)
     }
 
     /// The resource that this event registers, updates, renames or deletes, if any.
     pub fn resource(&self) -> Option<&Named> {
-        let Topic::Resource(of) = self.topic() else { return None };
+        let Topic::Resource(of) = self.topic() else {
+            return None;
+        };
         Some(of)
     }
 }

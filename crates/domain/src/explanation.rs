@@ -27,7 +27,8 @@ pub struct StatusNeeded {
     pub actual: Option<String>,
 }
 
-/// An assignment or override that bears on a question, and how it reaches the subject and the resource.
+/// An assignment or override that bears on a question, and how it reaches the subject and the
+/// resource.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Ground {
     /// Whether it allows or denies.
@@ -40,13 +41,16 @@ pub struct Ground {
     pub override_: Option<OverrideFact>,
     /// The commit that last set the assignment or override.
     pub granted: Option<Stamp>,
-    /// From the asking subject to the subject of the assignment or override. Empty if that covers it directly.
+    /// From the asking subject to the subject of the assignment or override. Empty if that covers
+    /// it directly.
     pub seats: Vec<SeatStep>,
-    /// Where the role was carried up: from the assignment's target to the resource on which it arrived.
+    /// Where the role was carried up: from the assignment's target to the resource on which it
+    /// arrived.
     pub carried_up: Vec<String>,
     /// From the resource that the target names down to the one asked about, both included.
     pub parents: Vec<String>,
-    /// From the assigned role through its includes to the role that has the pattern. Empty for an override.
+    /// From the assigned role through its includes to the role that has the pattern. Empty for an
+    /// override.
     pub roles: Vec<String>,
     /// The pattern that matches the permission.
     pub pattern: String,

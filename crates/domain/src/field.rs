@@ -4,9 +4,11 @@ use schemars::Schema;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
-/// Reads a field that may be left out. Unless `T` is itself an `Option`, `null` is refused: an unset variable in a
-/// client must not silently turn into a wider request.
-pub fn present<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializer: D) -> Result<Option<T>, D::Error> {
+/// Reads a field that may be left out. Unless `T` is itself an `Option`, `null` is refused: an
+/// unset variable in a client must not silently turn into a wider request.
+pub fn present<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    deserializer: D,
+) -> Result<Option<T>, D::Error> {
     T::deserialize(deserializer).map(Some)
 }
 
@@ -17,7 +19,8 @@ pub fn is_false(flag: &bool) -> bool {
 
 /// Makes the schema of an enum without fields one list of strings.
 ///
-/// schemars turns documented variants into a `oneOf`, from which code generators make a type for each variant.
+/// schemars turns documented variants into a `oneOf`, from which code generators make a type for
+/// each variant.
 pub fn as_plain_enum(schema: &mut Schema) {
     if let Some(Value::Array(variants)) = schema.remove("oneOf") {
         let names = variants.iter().map(|variant| variant["const"].clone());

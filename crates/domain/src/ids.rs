@@ -6,9 +6,11 @@ use crate::Time;
 
 const COUNTER_BITS: u32 = 24;
 
-/// The global IDs that one commit hands out: UUIDv7s that differ only in a counter in their last 24 bits.
+/// The global IDs that one commit hands out: UUIDv7s that differ only in a counter in their last 24
+/// bits.
 ///
-/// So one row of the store's index finds the tenant of every ID in a block. The other 50 random bits keep blocks apart.
+/// So one row of the store's index finds the tenant of every ID in a block. The other 50 random
+/// bits keep blocks apart.
 #[derive(Clone, Debug)]
 pub struct IdBlock {
     next: u128,
@@ -18,7 +20,10 @@ impl IdBlock {
     /// The block of a commit that is made at `time`.
     pub fn new(time: Time, random: [u8; 10]) -> Self {
         let millis = u64::try_from(time.unix_micros() / 1000).unwrap_or(0);
-        Self { next: Self::start_of(Builder::from_unix_timestamp_millis(millis, &random).into_uuid()).as_u128() }
+        Self {
+            next: Self::start_of(Builder::from_unix_timestamp_millis(millis, &random).into_uuid())
+                .as_u128(),
+        }
     }
 
     /// The first ID of the block that holds `id`.

@@ -51,7 +51,11 @@ pub fn json_bytes(value: &impl Serialize, enough: usize) -> usize {
     impl io::Write for Counter {
         fn write(&mut self, part: &[u8]) -> io::Result<usize> {
             self.bytes += part.len();
-            if self.bytes > self.enough { Err(io::ErrorKind::FileTooLarge.into()) } else { Ok(part.len()) }
+            if self.bytes > self.enough {
+                Err(io::ErrorKind::FileTooLarge.into())
+            } else {
+                Ok(part.len())
+            }
         }
 
         fn flush(&mut self) -> io::Result<()> {
@@ -72,13 +76,22 @@ mod tests {
     #[test]
     fn brackets_in_strings_are_text() {
         let shape = JsonShape::of(br#"{"a[": ["\"{{", "\\", [{}]], "b": {}}"#);
-        assert_eq!(shape, JsonShape { containers: 5, levels: 4 });
+        assert_eq!(
+            shape,
+            JsonShape {
+                containers: 5,
+                levels: 4
+            }
+        );
     }
 
     #[test]
     fn counting_is_exact_until_it_has_enough() {
         let names = vec!["a\"b"; 1000];
-        assert_eq!(json_bytes(&names, usize::MAX), serde_json::to_vec(&names).unwrap().len());
+        assert_eq!(
+            json_bytes(&names, usize::MAX),
+            serde_json::to_vec(&names).unwrap().len()
+        );
         assert!((101..110).contains(&json_bytes(&names, 100)));
     }
 }

@@ -1,7 +1,7 @@
 //! Names, changes, events, and the rules that turn changes into events.
 //!
-//! Nothing here does I/O or reads a clock or a random source. This crate is internal: only what `grantlog-api`
-//! re-exports is stable.
+//! Nothing here does I/O or reads a clock or a random source. This crate is internal: only what
+//! `grantlog-api` re-exports is stable.
 
 #![deny(missing_docs)]
 
@@ -26,7 +26,9 @@ pub use access::{AccessChange, Direction, Reason, Verdict};
 pub use change::{AssignmentName, Change, Override, OverrideName, ResourceUpdate, RoleDefinition};
 pub use commit::{Commit, Counts, Origin, Stamp};
 pub use decide::{CommitLimits, Facts, ResourceFields, decide, validate};
-pub use definition::{Assignment, Effect, Inherit, Key, MEMBER, Permission, Role, Scope, Template, TypeRule};
+pub use definition::{
+    Assignment, Effect, Inherit, Key, MEMBER, Permission, Role, Scope, Template, TypeRule,
+};
 pub use error::{Code, Error, Result};
 pub use event::{AssignmentRef, Event, Named, OverrideRef, Topic};
 pub use explanation::{Explanation, Ground, SeatStep, StatusNeeded};

@@ -70,7 +70,9 @@ fn bad(what: &str, text: &str, rule: &str) -> Error {
 
 fn has_control(text: &str) -> bool {
     // In UTF-8 the controls above ASCII start with 0xC2, so most text needs no decoding.
-    text.bytes().any(|byte| byte < 0x20 || byte == 0x7f || byte == 0xc2) && text.chars().any(char::is_control)
+    text.bytes()
+        .any(|byte| byte < 0x20 || byte == 0x7f || byte == 0xc2)
+        && text.chars().any(char::is_control)
 }
 
 /// Accepts a tenant's name.
@@ -78,31 +80,58 @@ pub fn tenant(text: &str) -> Result<()> {
     let plain = |byte: u8| byte.is_ascii_lowercase() || byte.is_ascii_digit();
     let valid = text.len() <= MAX_TENANT_BYTES
         && text.bytes().next().is_some_and(plain)
-        && text.bytes().all(|byte| plain(byte) || byte == b'_' || byte == b'-');
+        && text
+            .bytes()
+            .all(|byte| plain(byte) || byte == b'_' || byte == b'-');
     if valid {
         return Ok(());
     }
-    Err(bad("tenant name", text, "use 1 to 64 of a-z, 0-9, _ and -, starting with a letter or digit"))
+    Err(bad(
+        "tenant name",
+        text,
+        "use 1 to 64 of a-z, 0-9, _ and -, starting with a letter or digit",
+    ))
 }
 
 /// Accepts the name of a type.
 pub fn type_name(text: &str) -> Result<()> {
     let valid = text.len() <= MAX_TYPE_BYTES
-        && text.bytes().next().is_some_and(|byte| byte.is_ascii_alphabetic())
-        && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'.' | b'-'));
+        && text
+            .bytes()
+            .next()
+            .is_some_and(|byte| byte.is_ascii_alphabetic())
+        && text
+            .bytes()
+            .all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'.' | b'-'));
     if !valid {
-        return Err(bad("type", text, "use 1 to 64 of A-Z, a-z, 0-9, _, . and -, starting with a letter"));
+        return Err(bad(
+            "type",
+            text,
+            "use 1 to 64 of A-Z, a-z, 0-9, _, . and -, starting with a letter",
+        ));
     }
     if matches!(text, SELF | ANYONE | ANONYMOUS | "uuid") {
-        return Err(bad("type", text, "self, anyone, anonymous and uuid are reserved"));
+        return Err(bad(
+            "type",
+            text,
+            "self, anyone, anonymous and uuid are reserved",
+        ));
     }
     Ok(())
 }
 
 /// A role, template, permission, status or key name; `what` says which.
 pub fn label(what: &str, text: &str) -> Result<()> {
-    if text.is_empty() || text.len() > MAX_LABEL_BYTES || has_control(text) || text.bytes().any(|byte| byte == b'*') {
-        return Err(bad(what, text, "use 1 to 256 bytes without control characters or *"));
+    if text.is_empty()
+        || text.len() > MAX_LABEL_BYTES
+        || has_control(text)
+        || text.bytes().any(|byte| byte == b'*')
+    {
+        return Err(bad(
+            what,
+            text,
+            "use 1 to 256 bytes without control characters or *",
+        ));
     }
     Ok(())
 }
@@ -117,7 +146,11 @@ pub fn pattern(text: &str) -> Result<()> {
     if valid {
         return Ok(());
     }
-    Err(bad("pattern", text, "use a permission of 1 to 256 bytes, *, or a prefix that ends in .* or :*"))
+    Err(bad(
+        "pattern",
+        text,
+        "use a permission of 1 to 256 bytes, *, or a prefix that ends in .* or :*",
+    ))
 }
 
 /// What precedes the `*` of a wide pattern; `None` for a permission named in full.
@@ -127,7 +160,9 @@ pub fn prefix_of(pattern: &str) -> Option<&str> {
 
 /// Whether a valid pattern covers a permission.
 pub fn pattern_matches(pattern: &str, permission: &str) -> bool {
-    prefix_of(pattern).map_or(pattern == permission, |prefix| permission.starts_with(prefix))
+    prefix_of(pattern).map_or(pattern == permission, |prefix| {
+        permission.starts_with(prefix)
+    })
 }
 
 /// What precedes the `*` in each wide pattern that matches a permission, narrowest first. For
@@ -145,7 +180,9 @@ pub fn matching_patterns(permission: &str) -> impl Iterator<Item = String> {
 
 /// The type of a name that is known to be valid.
 pub fn type_of(name: &str) -> &str {
-    name.bytes().position(|byte| byte == b':').map_or(name, |colon| &name[..colon])
+    name.bytes()
+        .position(|byte| byte == b':')
+        .map_or(name, |colon| &name[..colon])
 }
 
 /// Accepts any name, and says which form it has.
@@ -157,58 +194,89 @@ pub fn form(text: &str) -> Result<Form<'_>> {
             ANYONE => Ok(Form::Anyone),
             ANONYMOUS => Ok(Form::Anonymous),
             SELF => Ok(Form::SelfTarget),
-            _ => type_name(text).map(|()| Form::Type(text)).map_err(|_| bad("name", text, "write it as type:id")),
+            _ => type_name(text)
+                .map(|()| Form::Type(text))
+                .map_err(|_| bad("name", text, "write it as type:id")),
         };
     };
     if kind == "uuid" {
-        return Uuid::try_parse(id).map(Form::ById).map_err(|_| bad("name", text, "uuid: takes a global ID"));
+        return Uuid::try_parse(id)
+            .map(Form::ById)
+            .map_err(|_| bad("name", text, "uuid: takes a global ID"));
     }
     type_name(kind)?;
     if id == EVERYTHING {
         return Ok(Form::EveryOf(kind));
     }
     if id.is_empty() || id.len() > MAX_ID_BYTES || has_control(id) {
-        return Err(bad("name", text, "the id after the colon takes 1 to 512 bytes without control characters"));
+        return Err(bad(
+            "name",
+            text,
+            "the id after the colon takes 1 to 512 bytes without control characters",
+        ));
     }
     Ok(Form::Named(kind))
 }
 
-fn form_where<'a>(text: &'a str, what: &str, rule: &str, fits: impl Fn(Form) -> bool) -> Result<Form<'a>> {
+fn form_where<'a>(
+    text: &'a str,
+    what: &str,
+    rule: &str,
+    fits: impl Fn(Form) -> bool,
+) -> Result<Form<'a>> {
     let form = form(text)?;
-    if fits(form) { Ok(form) } else { Err(bad(what, text, rule)) }
+    if fits(form) {
+        Ok(form)
+    } else {
+        Err(bad(what, text, rule))
+    }
 }
 
 /// Accepts the name or global ID of one resource.
 pub fn resource(text: &str) -> Result<Form<'_>> {
-    form_where(text, "resource", "name one, as type:id", |form| form.is_resource())
+    form_where(text, "resource", "name one, as type:id", |form| {
+        form.is_resource()
+    })
 }
 
 /// The subject of an assignment or override.
 pub fn subject(text: &str) -> Result<Form<'_>> {
-    form_where(text, "subject", "use type:id, type:*, * or anyone", |form| {
-        !matches!(form, Form::Type(_) | Form::Anonymous | Form::SelfTarget)
-    })
+    form_where(
+        text,
+        "subject",
+        "use type:id, type:*, * or anyone",
+        |form| !matches!(form, Form::Type(_) | Form::Anonymous | Form::SelfTarget),
+    )
 }
 
 /// The target of an assignment or override.
 pub fn target(text: &str) -> Result<Form<'_>> {
-    form_where(text, "target", "use type:id, type:*, type, self or *", |form| {
-        !matches!(form, Form::Anyone | Form::Anonymous)
-    })
+    form_where(
+        text,
+        "target",
+        "use type:id, type:*, type, self or *",
+        |form| !matches!(form, Form::Anyone | Form::Anonymous),
+    )
 }
 
 /// The subject of a question.
 pub fn question_subject(text: &str) -> Result<Form<'_>> {
-    form_where(text, "subject of a question", "name one, as type:id, or anonymous", |form| {
-        form.is_resource() || form == Form::Anonymous
-    })
+    form_where(
+        text,
+        "subject of a question",
+        "name one, as type:id, or anonymous",
+        |form| form.is_resource() || form == Form::Anonymous,
+    )
 }
 
 /// The resource of a question.
 pub fn question_resource(text: &str) -> Result<Form<'_>> {
-    form_where(text, "resource of a question", "name one resource (type:id) or one type, or leave it out", |form| {
-        form.is_resource() || matches!(form, Form::Type(_))
-    })
+    form_where(
+        text,
+        "resource of a question",
+        "name one resource (type:id) or one type, or leave it out",
+        |form| form.is_resource() || matches!(form, Form::Type(_)),
+    )
 }
 
 /// The name in a template's `$name`.
@@ -218,7 +286,10 @@ pub fn placeholder(text: &str) -> Option<&str> {
 
 /// The error for a tenant that does not exist, or that the caller may not know of.
 pub fn unknown_tenant(name: &str) -> Error {
-    Code::UnknownTenant.because(format!("there is no tenant {}: check its name, or create it", Quoted(name)))
+    Code::UnknownTenant.because(format!(
+        "there is no tenant {}: check its name, or create it",
+        Quoted(name)
+    ))
 }
 
 /// The error for a global ID that no resource has.
@@ -228,8 +299,10 @@ pub fn unknown_id(id: Uuid) -> Error {
 
 /// The error for a role that is not defined.
 pub fn unknown_role(role: &str) -> Error {
-    Code::UnknownRole
-        .because(format!("there is no role {}: check its spelling, or define it with put_role", Quoted(role)))
+    Code::UnknownRole.because(format!(
+        "there is no role {}: check its spelling, or define it with put_role",
+        Quoted(role)
+    ))
 }
 
 #[cfg(test)]
@@ -238,10 +311,29 @@ mod tests {
 
     #[test]
     fn ids_are_any_text_without_controls() {
-        for name in ["user:a@b.example", "url:https://x/y?z=*", "arn:aws:s3:::b", "doc: ", "doc:**", "doc:£é"] {
+        for name in [
+            "user:a@b.example",
+            "url:https://x/y?z=*",
+            "arn:aws:s3:::b",
+            "doc: ",
+            "doc:**",
+            "doc:£é",
+        ] {
             assert!(matches!(resource(name), Ok(Form::Named(_))), "{name}");
         }
-        for name in ["", ":", "doc:", ":1", "1doc:1", "doc:a\n", "doc:\u{85}", "self:1", "doc:*", "doc", "uuid:1"] {
+        for name in [
+            "",
+            ":",
+            "doc:",
+            ":1",
+            "1doc:1",
+            "doc:a\n",
+            "doc:\u{85}",
+            "self:1",
+            "doc:*",
+            "doc",
+            "uuid:1",
+        ] {
             assert_eq!(resource(name).unwrap_err().code, Code::BadName, "{name:?}");
         }
     }
@@ -249,7 +341,10 @@ mod tests {
     #[test]
     fn lengths_hold_at_the_edge() {
         for (extra, fits) in [(0, true), (1, false)] {
-            assert_eq!(resource(&format!("d:{}", "x".repeat(512 + extra))).is_ok(), fits);
+            assert_eq!(
+                resource(&format!("d:{}", "x".repeat(512 + extra))).is_ok(),
+                fits
+            );
             assert_eq!(type_name(&"t".repeat(64 + extra)).is_ok(), fits);
             assert_eq!(tenant(&"t".repeat(64 + extra)).is_ok(), fits);
             assert_eq!(label("role", &"r".repeat(256 + extra)).is_ok(), fits);

@@ -45,7 +45,10 @@ fn micros(duration: Duration) -> i64 {
 
 impl From<SystemTime> for Time {
     fn from(time: SystemTime) -> Self {
-        Self(time.duration_since(SystemTime::UNIX_EPOCH).map_or_else(|before| -micros(before.duration()), micros))
+        Self(
+            time.duration_since(SystemTime::UNIX_EPOCH)
+                .map_or_else(|before| -micros(before.duration()), micros),
+        )
     }
 }
 
@@ -70,21 +73,35 @@ impl FromStr for Time {
 
     fn from_str(text: &str) -> Result<Self, Error> {
         let refuse = || {
-            Code::Malformed.because(format!("{} is not an RFC 3339 time such as 2027-03-04T09:00:00Z", Quoted(text)))
+            Code::Malformed.because(format!(
+                "{} is not an RFC 3339 time such as 2027-03-04T09:00:00Z",
+                Quoted(text)
+            ))
         };
-        // The last day of 9999 is a common way to write "never", and lies just past what jiff holds.
-        if text.strip_prefix("9999-12-31").is_some_and(|rest| format!("2000-01-01{rest}").parse::<Timestamp>().is_ok())
+        // The last day of 9999 is a common way to write "never", and lies just past what jiff
+        // holds.
+        if text
+            .strip_prefix("9999-12-31")
+            .is_some_and(|rest| format!("2000-01-01{rest}").parse::<Timestamp>().is_ok())
         {
             return Ok(Self(Timestamp::MAX.as_second() * 1_000_000));
         }
-        text.parse::<Timestamp>().map(|time| Self(time.as_microsecond())).map_err(|_| refuse())
+        text.parse::<Timestamp>()
+            .map(|time| Self(time.as_microsecond()))
+            .map_err(|_| refuse())
     }
 }
 
 impl fmt::Display for Time {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let nearest = if self.0 < 0 { Timestamp::MIN } else { Timestamp::MAX };
-        Timestamp::from_microsecond(self.0).unwrap_or(nearest).fmt(f)
+        let nearest = if self.0 < 0 {
+            Timestamp::MIN
+        } else {
+            Timestamp::MAX
+        };
+        Timestamp::from_microsecond(self.0)
+            .unwrap_or(nearest)
+            .fmt(f)
     }
 }
 
@@ -96,7 +113,9 @@ impl Serialize for Time {
 
 impl<'de> Deserialize<'de> for Time {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?.parse().map_err(de::Error::custom)
+        String::deserialize(deserializer)?
+            .parse()
+            .map_err(de::Error::custom)
     }
 }
 
@@ -124,7 +143,8 @@ pub struct Period {
 impl Period {
     /// Whether something with this period counts at that time.
     pub fn contains(self, time: Time) -> bool {
-        self.starts_at.is_none_or(|start| start <= time) && self.expires_at.is_none_or(|end| time < end)
+        self.starts_at.is_none_or(|start| start <= time)
+            && self.expires_at.is_none_or(|end| time < end)
     }
 }
 
@@ -134,7 +154,13 @@ mod tests {
 
     #[test]
     fn times_need_an_offset_and_print_in_utc() {
-        assert_eq!("2027-03-04T10:00:00.5+01:00".parse::<Time>().unwrap().to_string(), "2027-03-04T09:00:00.5Z");
+        assert_eq!(
+            "2027-03-04T10:00:00.5+01:00"
+                .parse::<Time>()
+                .unwrap()
+                .to_string(),
+            "2027-03-04T09:00:00.5Z"
+        );
         assert!("2027-03-04T10:00:00".parse::<Time>().is_err());
         assert!("2027-03-04".parse::<Time>().is_err());
     }

@@ -33,10 +33,12 @@ impl From<Stopped> for Error {
     fn from(stopped: Stopped) -> Self {
         match stopped {
             Stopped::OverBudget(budget) => Code::TooMuchWork.because(format!(
-                "this takes more than the budget of {budget} steps of work, and nothing was written: \
-                 split or narrow the request, or raise max_work"
+                "this takes more than the budget of {budget} steps of work, and nothing was \
+                 written: split or narrow the request, or raise max_work"
             )),
-            Stopped::Cancelled => Code::RequestTimeout.because("the work was called off, and nothing was written"),
+            Stopped::Cancelled => {
+                Code::RequestTimeout.because("the work was called off, and nothing was written")
+            }
         }
     }
 }
@@ -50,7 +52,8 @@ pub trait Supervisor {
 /// Counts the steps of one piece of work, on one thread.
 pub struct Work<'a> {
     budget: u64,
-    /// The work runs on a thread that others wait for, so even a pass that builds something for all requests must fit the budget.
+    /// The work runs on a thread that others wait for, so even a pass that builds something for all
+    /// requests must fit the budget.
     is_brief: bool,
     supervisor: Option<&'a dyn Supervisor>,
     spent: Cell<u64>,
@@ -82,12 +85,18 @@ impl<'a> Work<'a> {
 
     /// For work on a thread that must not be held up. What runs out here is to be tried elsewhere.
     pub fn brief(budget: u64) -> Self {
-        Self { is_brief: true, ..Self::new(budget) }
+        Self {
+            is_brief: true,
+            ..Self::new(budget)
+        }
     }
 
     /// Lets a supervisor pause the work or call it off.
     pub fn supervised_by(self, supervisor: &'a dyn Supervisor) -> Self {
-        Self { supervisor: Some(supervisor), ..self }
+        Self {
+            supervisor: Some(supervisor),
+            ..self
+        }
     }
 
     /// Lets the work pass its budget by this much before it is refused. A page uses that to reach
@@ -142,10 +151,14 @@ impl<'a> Work<'a> {
     #[cold]
     fn checkpoint(&self) -> Metered<()> {
         if self.spent.get() >= self.next_checkpoint.get() {
-            if self.supervisor.is_some_and(|supervisor| !supervisor.may_continue()) {
+            if self
+                .supervisor
+                .is_some_and(|supervisor| !supervisor.may_continue())
+            {
                 return Err(Stopped::Cancelled);
             }
-            self.next_checkpoint.set(self.spent.get() + STEPS_BETWEEN_CHECKPOINTS);
+            self.next_checkpoint
+                .set(self.spent.get() + STEPS_BETWEEN_CHECKPOINTS);
         }
         if self.spent.get() > self.ceiling.get() {
             return Err(Stopped::OverBudget(self.budget));
@@ -172,7 +185,8 @@ impl<'a> Work<'a> {
     #[inline]
     pub fn attempt<T>(&self, steps: u64, work: impl FnOnce() -> Metered<T>) -> Metered<Option<T>> {
         let outer = self.ceiling.get();
-        self.ceiling.set(outer.min(self.spent.get().saturating_add(steps)));
+        self.ceiling
+            .set(outer.min(self.spent.get().saturating_add(steps)));
         let outcome = work();
         self.ceiling.set(outer);
         match outcome {
@@ -181,9 +195,11 @@ impl<'a> Work<'a> {
         }
     }
 
-    /// How many steps to give the way that suits small inputs, before falling back to one that suits large ones.
+    /// How many steps to give the way that suits small inputs, before falling back to one that
+    /// suits large ones.
     ///
-    /// It never exceeds the budget. So a test with a tiny budget takes the ways of large inputs on inputs that the reference evaluator can check.
+    /// It never exceeds the budget. So a test with a tiny budget takes the ways of large inputs on
+    /// inputs that the reference evaluator can check.
     #[inline]
     pub fn first_try_steps(&self, steps: u64) -> u64 {
         steps.min(self.budget).max(1)
@@ -191,10 +207,14 @@ impl<'a> Work<'a> {
 
     /// Takes whichever of two ways to one result turns out shorter.
     ///
-    /// They are tried by turns, each round with four times the steps of the last. So the whole costs
-    /// a fixed multiple of the shorter way, however long the other is.
+    /// They are tried by turns, each round with four times the steps of the last. So the whole
+    /// costs a fixed multiple of the shorter way, however long the other is.
     #[inline]
-    pub fn race<T>(&self, first: impl Fn() -> Metered<T>, second: impl Fn() -> Metered<T>) -> Metered<T> {
+    pub fn race<T>(
+        &self,
+        first: impl Fn() -> Metered<T>,
+        second: impl Fn() -> Metered<T>,
+    ) -> Metered<T> {
         let mut steps = self.first_try_steps(FIRST_ROUND_STEPS);
         loop {
             if let Some(result) = self.attempt(steps, &first)? {
@@ -227,18 +247,27 @@ mod tests {
     fn a_race_costs_a_multiple_of_its_shorter_side() {
         for (first, second) in [(50_000, usize::MAX), (usize::MAX, 50_000)] {
             let work = Work::unlimited();
-            assert_eq!(work.race(|| take(&work, first), || take(&work, second)), Ok(50_000));
+            assert_eq!(
+                work.race(|| take(&work, first), || take(&work, second)),
+                Ok(50_000)
+            );
             assert!(work.steps() < 4 * 50_000, "{}", work.steps());
         }
         let work = Work::new(10_000);
-        assert_eq!(work.race(|| take(&work, 50_000), || take(&work, 50_000)), Err(Stopped::OverBudget(10_000)));
+        assert_eq!(
+            work.race(|| take(&work, 50_000), || take(&work, 50_000)),
+            Err(Stopped::OverBudget(10_000))
+        );
     }
 
     #[test]
     fn only_brief_work_is_refused_a_long_pass() {
         assert_eq!(Work::new(100).expect(101), Ok(()));
         let work = Work::brief(100);
-        assert_eq!(work.attempt(10, || work.expect(101)), Err(Stopped::OverBudget(100)));
+        assert_eq!(
+            work.attempt(10, || work.expect(101)),
+            Err(Stopped::OverBudget(100))
+        );
     }
 
     #[test]
@@ -252,7 +281,10 @@ mod tests {
         }
 
         let work = Work::unlimited().supervised_by(&Refusing);
-        assert_eq!(work.race(|| take(&work, usize::MAX), || take(&work, usize::MAX)), Err(Stopped::Cancelled));
+        assert_eq!(
+            work.race(|| take(&work, usize::MAX), || take(&work, usize::MAX)),
+            Err(Stopped::Cancelled)
+        );
         assert_eq!(work.steps(), STEPS_BETWEEN_CHECKPOINTS + 1);
     }
 }

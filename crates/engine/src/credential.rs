@@ -1,7 +1,7 @@
 //! The key under which a request acts.
 //!
-//! A tenant key's secret is `glk_`, the key's ID in hex, `_`, and a proof of 256 random bits. The log
-//! holds only the hash of the proof.
+//! A tenant key's secret is `glk_`, the key's ID in hex, `_`, and a proof of 256 random bits. The
+//! log holds only the hash of the proof.
 
 use std::borrow::Cow;
 
@@ -43,7 +43,8 @@ pub(crate) enum Credential {
     #[default]
     None,
     Root,
-    /// A tenant's key. It is checked against every state that is used, so its revocation ends even a request or a feed that is under way.
+    /// A tenant's key. It is checked against every state that is used, so its revocation ends even
+    /// a request or a feed that is under way.
     Key(Uuid),
 }
 
@@ -53,7 +54,9 @@ pub(crate) fn invalid_key() -> Error {
 
 /// The key and the hash of its secret, unless it is revoked or has expired.
 pub(crate) fn live_key(state: &Projection, id: Uuid, now: Time) -> Option<&(Key, [u8; 32])> {
-    state.key(id).filter(|(key, _)| key.expires_at.is_none_or(|end| now < end))
+    state
+        .key(id)
+        .filter(|(key, _)| key.expires_at.is_none_or(|end| now < end))
 }
 
 impl Credential {

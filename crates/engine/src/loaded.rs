@@ -1,6 +1,7 @@
 //! A tenant's state at one point of its log, and how to get there from a snapshot.
 //!
-//! A *milestone* is a revision that gets a snapshot. Which revisions those are follows from the log alone, so every node and every replay finds the same ones.
+//! A *milestone* is a revision that gets a snapshot. Which revisions those are follows from the log
+//! alone, so every node and every replay finds the same ones.
 
 use std::sync::Arc;
 
@@ -29,11 +30,13 @@ pub(crate) fn stopped(tenant: &str, why: impl std::fmt::Display) -> Error {
     Code::TenantStopped.because(format!("this node does not serve tenant {tenant}: {why}"))
 }
 
-/// For a tenant whose last record has a time that has yet to come. Whatever starts or expires may have done so early.
+/// For a tenant whose last record has a time that has yet to come. Whatever starts or expires may
+/// have done so early.
 pub(crate) fn in_the_future(tenant: &str, time: Time, now: Time) -> Error {
     Code::TenantStopped.because(format!(
-        "tenant {tenant} has a commit of {time}, which is {} ahead of this node's clock, so it is not served: if the \
-         clock is behind, set it right; if it is right, run `grantlog mend-clock`",
+        "tenant {tenant} has a commit of {time}, which is {} ahead of this node's clock, so it \
+         is not served: if the clock is behind, set it right; if it is right, run `grantlog \
+         mend-clock`",
         roughly(time.since(now))
     ))
 }
@@ -41,34 +44,57 @@ pub(crate) fn in_the_future(tenant: &str, time: Time, now: Time) -> Error {
 impl Loaded {
     /// A tenant before its creation or after its deletion.
     pub fn absent(head: Head) -> Self {
-        Self { head, state: Projection::new(), breaks: Breaks::default(), since_milestone: 0 }
+        Self {
+            head,
+            state: Projection::new(),
+            breaks: Breaks::default(),
+            since_milestone: 0,
+        }
     }
 
     /// The tenant once a new record is stored. `state` has applied its events already.
     pub fn followed_by(&self, record: &Record, mut state: Projection) -> Result<Self> {
         let header = record.header();
         state.begin(header.revision, self.time_after(record));
-        let since_milestone = if header.kind == Kind::Created { 0 } else { self.since_milestone };
-        let mut next = Self { head: self.head.clone(), state, breaks: self.breaks.clone(), since_milestone };
+        let since_milestone = if header.kind == Kind::Created {
+            0
+        } else {
+            self.since_milestone
+        };
+        let mut next = Self {
+            head: self.head.clone(),
+            state,
+            breaks: self.breaks.clone(),
+            since_milestone,
+        };
         next.advance_head(record).map(|()| next)
     }
 
     /// The state's time is that of its last commit.
     fn time_after(&self, record: &Record) -> Time {
         let header = record.header();
-        if matches!(header.kind, Kind::Receipt | Kind::Jump) { self.state.time() } else { header.time }
+        if matches!(header.kind, Kind::Receipt | Kind::Jump) {
+            self.state.time()
+        } else {
+            header.time
+        }
     }
 
     /// Takes in a record whose events `state` has applied already.
     ///
-    /// A milestone comes once the log has grown by the size of a snapshot. So any revision is one snapshot and at most
-    /// as much log away, and all the snapshots together are about as large as the log.
+    /// A milestone comes once the log has grown by the size of a snapshot. So any revision is one
+    /// snapshot and at most as much log away, and all the snapshots together are about as large as
+    /// the log.
     fn advance_head(&mut self, record: &Record) -> Result<()> {
         self.breaks.note(&self.head, record.header());
-        self.head = self.head.after(record).map_err(|fault| stopped(&record.header().tenant, fault))?;
+        self.head = self
+            .head
+            .after(record)
+            .map_err(|fault| stopped(&record.header().tenant, fault))?;
         self.since_milestone += record.bytes().len() as u64;
         if record.is_commit()
-            && self.since_milestone >= MIN_SNAPSHOT_SPACING_BYTES.max(self.state.snapshot_bytes() as u64)
+            && self.since_milestone
+                >= MIN_SNAPSHOT_SPACING_BYTES.max(self.state.snapshot_bytes() as u64)
         {
             self.since_milestone = 0;
         }
@@ -97,8 +123,8 @@ impl Loaded {
             let claimed = reader.commit(self.head.log_id, next)?.header().time;
             if self.breaks.ordered_time(next, claimed) != claimed {
                 return Err(Code::OutsideHistory.because(format!(
-                    "the clock was wrong for the commits after revision {revision}, so it is unknown which of them \
-                     were made by {time}: ask with at_revision"
+                    "the clock was wrong for the commits after revision {revision}, so it is \
+                     unknown which of them were made by {time}: ask with at_revision"
                 )));
             }
         }
@@ -116,12 +142,15 @@ impl Loaded {
         work.spend_bytes(record.bytes().len())?;
         for event in record.each_event() {
             let event = event.map_err(|fault| stopped(&header.tenant, fault))?;
-            self.state.apply(&event, work).map_err(|error| match error.code {
-                Code::TenantStopped => {
-                    stopped(&header.tenant, format_args!("in revision {}, {error}", header.revision))
-                }
-                _ => error,
-            })?;
+            self.state
+                .apply(&event, work)
+                .map_err(|error| match error.code {
+                    Code::TenantStopped => stopped(
+                        &header.tenant,
+                        format_args!("in revision {}, {error}", header.revision),
+                    ),
+                    _ => error,
+                })?;
         }
         self.advance_head(record)
     }
@@ -129,7 +158,12 @@ impl Loaded {
     pub fn from_snapshot(reader: &Reader, manifest: Manifest) -> Option<Self> {
         let state = Projection::from_snapshot(&reader.snapshot(&manifest)?)?;
         let breaks = reader.breaks(&manifest.head).ok()?;
-        Some(Self { head: manifest.head, state, breaks, since_milestone: manifest.since_milestone })
+        Some(Self {
+            head: manifest.head,
+            state,
+            breaks,
+            since_milestone: manifest.since_milestone,
+        })
     }
 }
 
@@ -148,10 +182,16 @@ impl Replay<'_> {
     /// The state after all records of a revision, receipts included.
     pub fn to(self, revision: u64) -> Result<Loaded> {
         let mut loaded = self.start(revision)?;
-        let records = self.reader.records(self.head.log_id, loaded.head.revision, loaded.head.position + 1)?;
+        let records = self.reader.records(
+            self.head.log_id,
+            loaded.head.revision,
+            loaded.head.position + 1,
+        )?;
         for record in records {
             let record = record.map_err(|fault| match Error::from(fault) {
-                damaged if damaged.code == Code::TenantStopped => stopped(&self.head.tenant, damaged),
+                damaged if damaged.code == Code::TenantStopped => {
+                    stopped(&self.head.tenant, damaged)
+                }
                 other => other,
             })?;
             if record.header().revision > revision {
@@ -164,8 +204,13 @@ impl Replay<'_> {
         }
         let is_whole = revision < self.head.revision || loaded.head.hash == self.head.hash;
         if loaded.head.position == 0 && revision == self.head.base_revision {
-            // A tenant that began with a copy of another's roles was empty only before its first record.
-            loaded.head = Head { revision, position: 0, ..self.head.clone() };
+            // A tenant that began with a copy of another's roles was empty only before its first
+            // record.
+            loaded.head = Head {
+                revision,
+                position: 0,
+                ..self.head.clone()
+            };
             loaded.state.begin(revision, self.head.created_at);
         } else if loaded.head.revision != revision || !is_whole {
             return Err(stopped(
@@ -177,8 +222,12 @@ impl Replay<'_> {
     }
 
     fn start(&self, revision: u64) -> Result<Loaded> {
-        let near = self.near.as_deref().filter(|near| near.head.log_id == self.head.log_id && near.head.position > 0);
-        // Going on from memory is cheaper than a snapshot that is only a little further, and shares what is unchanged.
+        let near = self
+            .near
+            .as_deref()
+            .filter(|near| near.head.log_id == self.head.log_id && near.head.position > 0);
+        // Going on from memory is cheaper than a snapshot that is only a little further, and shares
+        // what is unchanged.
         let worth_loading = |manifest: &Manifest| {
             near.is_none_or(|near| {
                 let skipped = manifest.head.log_bytes.saturating_sub(near.head.log_bytes);
@@ -186,9 +235,15 @@ impl Replay<'_> {
                     && skipped > MIN_SNAPSHOT_SPACING_BYTES.max(near.state.snapshot_bytes() as u64)
             })
         };
-        let manifests = self.reader.manifests(self.head.log_id, revision)?.filter_map(|(_, manifest)| manifest);
-        let snapshot =
-            manifests.take_while(worth_loading).find_map(|manifest| Loaded::from_snapshot(self.reader, manifest));
-        Ok(snapshot.or_else(|| near.cloned()).unwrap_or_else(|| Loaded::absent(self.head.before_creation())))
+        let manifests = self
+            .reader
+            .manifests(self.head.log_id, revision)?
+            .filter_map(|(_, manifest)| manifest);
+        let snapshot = manifests
+            .take_while(worth_loading)
+            .find_map(|manifest| Loaded::from_snapshot(self.reader, manifest));
+        Ok(snapshot
+            .or_else(|| near.cloned())
+            .unwrap_or_else(|| Loaded::absent(self.head.before_creation())))
     }
 }

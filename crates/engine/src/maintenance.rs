@@ -35,22 +35,39 @@ pub(crate) fn replay_checked(loaded: &mut Loaded, record: &Record, work: &Work) 
 
 /// The finding for a log that ends at this head and has nothing wrong.
 pub fn faultless(head: &Head) -> Verified {
-    Verified::new(head.tenant.clone(), head.revision, blake3::Hash::from(head.hash).to_hex().to_string())
+    Verified::new(
+        head.tenant.clone(),
+        head.revision,
+        blake3::Hash::from(head.hash).to_hex().to_string(),
+    )
 }
 
-/// Replays one log, and compares it with its head and its snapshots. `None` for a deleted tenant with nothing wrong. The store may be in use meanwhile.
+/// Replays one log, and compares it with its head and its snapshots. `None` for a deleted tenant
+/// with nothing wrong. The store may be in use meanwhile.
 pub fn verify_tenant(store: &Store, logs: &Logs, log: &KeptLog) -> Option<Verified> {
     let mut found = faultless(&log.head);
-    found.fault = verify_log(store, logs, log, &mut found).err().map(|fault| fault.detail);
+    found.fault = verify_log(store, logs, log, &mut found)
+        .err()
+        .map(|fault| fault.detail);
     Some(found).filter(|found| log.head.exists() || found.fault.is_some())
 }
 
 fn verify_log(store: &Store, logs: &Logs, log: &KeptLog, found: &mut Verified) -> Result<()> {
     let fault = |detail: String| Err(Code::TenantStopped.because(detail));
     let head = &log.head;
-    let listed: Vec<_> = store.read()?.manifests(head.log_id, head.revision)?.filter(|_| head.exists()).collect();
-    found.ignored_snapshots = listed.iter().filter(|(_, manifest)| manifest.is_none()).count() as u64;
-    let mut manifests: Vec<_> = listed.into_iter().filter_map(|(_, manifest)| manifest).collect();
+    let listed: Vec<_> = store
+        .read()?
+        .manifests(head.log_id, head.revision)?
+        .filter(|_| head.exists())
+        .collect();
+    found.ignored_snapshots = listed
+        .iter()
+        .filter(|(_, manifest)| manifest.is_none())
+        .count() as u64;
+    let mut manifests: Vec<_> = listed
+        .into_iter()
+        .filter_map(|(_, manifest)| manifest)
+        .collect();
 
     let mut loaded = Loaded::absent(head.before_creation());
     for record in logs.records(log) {
@@ -58,23 +75,42 @@ fn verify_log(store: &Store, logs: &Logs, log: &KeptLog, found: &mut Verified) -
         while let Some(manifest) = manifests.pop_if(|it| it.head.position <= loaded.head.position) {
             let reader = store.read()?;
             let revision = manifest.head.revision;
-            let is_still_listed = reader.manifests(head.log_id, revision)?.next().is_some_and(|(it, _)| it == revision);
-            let stored = reader.snapshot(&manifest).filter(|bytes| Projection::fits_snapshot(bytes));
+            let is_still_listed = reader
+                .manifests(head.log_id, revision)?
+                .next()
+                .is_some_and(|(it, _)| it == revision);
+            let stored = reader
+                .snapshot(&manifest)
+                .filter(|bytes| Projection::fits_snapshot(bytes));
             drop(reader);
             match stored {
                 None => found.ignored_snapshots += u64::from(is_still_listed),
-                Some(stored) if Some(&stored) == loaded.state.to_snapshot().as_ref() => found.snapshots += 1,
-                Some(_) => return fault(format!("the snapshot of revision {revision} differs from the replay")),
+                Some(stored) if Some(&stored) == loaded.state.to_snapshot().as_ref() => {
+                    found.snapshots += 1
+                }
+                Some(_) => {
+                    return fault(format!(
+                        "the snapshot of revision {revision} differs from the replay"
+                    ));
+                }
             }
         }
     }
-    if loaded.head != (Head { sequence: 0, stopped: None, ..head.clone() }) {
+    if loaded.head
+        != (Head {
+            sequence: 0,
+            stopped: None,
+            ..head.clone()
+        })
+    {
         return fault(format!(
             "the log ends at revision {}, and does not match the tenant's head",
             loaded.head.revision
         ));
     }
-    head.stopped.clone().map_or(Ok(()), |why| fault(format!("it is stopped: {why}")))
+    head.stopped
+        .clone()
+        .map_or(Ok(()), |why| fault(format!("it is stopped: {why}")))
 }
 
 /// What a backup holds.
@@ -95,13 +131,26 @@ async fn replay_backup(
     let mut loaded = Loaded::absent(Head::default());
     while let Some(record) = backup.next_record()? {
         if record.header().tenant != loaded.head.tenant {
-            heads.push(std::mem::replace(&mut loaded, Loaded::absent(Head::unused(&record.header().tenant))).head);
+            heads.push(
+                std::mem::replace(
+                    &mut loaded,
+                    Loaded::absent(Head::unused(&record.header().tenant)),
+                )
+                .head,
+            );
         }
         replay_checked(&mut loaded, &record, &Work::unlimited())?;
         visit(record, &loaded).await?;
     }
-    let heads = heads.into_iter().chain([loaded.head]).filter(Head::exists).collect();
-    Ok(Contents { heads, flaws: backup.flaws().to_vec() })
+    let heads = heads
+        .into_iter()
+        .chain([loaded.head])
+        .filter(Head::exists)
+        .collect();
+    Ok(Contents {
+        heads,
+        flaws: backup.flaws().to_vec(),
+    })
 }
 
 /// Replays a backup, and checks every hash. It blocks on `input`.
@@ -113,11 +162,13 @@ pub async fn verify_backup(input: impl Read) -> Result<Contents> {
     replay_backup(input, async |_, _| Ok(())).await
 }
 
-/// Fills an empty store from a backup, with snapshots and indexes, and returns the revision to which every tenant has then jumped. It blocks on `input`.
+/// Fills an empty store from a backup, with snapshots and indexes, and returns the revision to
+/// which every tenant has then jumped. It blocks on `input`.
 ///
 /// # Errors
 ///
-/// As [`verify_backup`], and `Unavailable` if the disk fails. The store is then incomplete, and must be thrown away.
+/// As [`verify_backup`], and `Unavailable` if the disk fails. The store is then incomplete, and
+/// must be thrown away.
 pub async fn restore(store: &Store, input: impl Read) -> Result<(Contents, u64)> {
     let mut waiting = Vec::new();
     let mut bytes = 0;

@@ -18,8 +18,9 @@ pub struct Options {
     pub max_batch_checks: usize,
     /// The most resources, assignments, overrides and definitions in one tenant.
     pub max_facts: u64,
-    /// The most parent links in one tenant, and apart from those the most entries in its definitions:
-    /// patterns, includes, statuses and the entries of templates. `None` is ten times `max_facts`.
+    /// The most parent links in one tenant, and apart from those the most entries in its
+    /// definitions: patterns, includes, statuses and the entries of templates. `None` is ten times
+    /// `max_facts`.
     pub max_links: Option<u64>,
     /// The most memory for one tenant's facts, as estimated. `None` is 512 bytes for each of
     /// `max_facts`, and at least 8 GiB.
@@ -36,7 +37,8 @@ pub struct Options {
     pub store_cache_bytes: usize,
     /// How long `min_revision` waits.
     pub revision_wait: Duration,
-    /// How far the clock may jump before the engine stops answering. `None` trusts it whatever it says.
+    /// How far the clock may jump before the engine stops answering. `None` trusts it whatever it
+    /// says.
     pub max_clock_skew: Option<Duration>,
 }
 
@@ -69,15 +71,16 @@ impl Options {
     }
 
     pub(crate) fn byte_quota(&self) -> u64 {
-        self.max_tenant_bytes.unwrap_or(self.max_facts.saturating_mul(512).max(8 << 30))
+        self.max_tenant_bytes
+            .unwrap_or(self.max_facts.saturating_mul(512).max(8 << 30))
     }
 }
 
 pub(crate) fn at_most(what: &str, count: usize, limit: usize) -> Result<()> {
     if count > limit {
-        return Err(
-            Code::TooLarge.because(format!("{count} {what} are more than the limit of {limit}: send fewer at a time"))
-        );
+        return Err(Code::TooLarge.because(format!(
+            "{count} {what} are more than the limit of {limit}: send fewer at a time"
+        )));
     }
     Ok(())
 }

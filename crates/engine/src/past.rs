@@ -1,4 +1,5 @@
-//! States at past revisions, kept under a budget of memory so that the next question need not replay them.
+//! States at past revisions, kept under a budget of memory so that the next question need not
+//! replay them.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -28,7 +29,10 @@ pub(crate) struct PastStates {
 
 impl PastStates {
     pub fn new(budget_bytes: usize) -> Self {
-        Self { entries: Mutex::default(), budget_bytes }
+        Self {
+            entries: Mutex::default(),
+            budget_bytes,
+        }
     }
 
     pub fn at_revision(&self, log: Uuid, revision: u64) -> Option<Arc<Loaded>> {
@@ -40,17 +44,25 @@ impl PastStates {
     }
 
     pub fn at_time(&self, log: Uuid, time: Time) -> Option<Arc<Loaded>> {
-        self.find(log, |entry| (entry.loaded.state.time()..=entry.until).contains(&time))
+        self.find(log, |entry| {
+            (entry.loaded.state.time()..=entry.until).contains(&time)
+        })
     }
 
     /// The tenant's latest state among those that are `wanted`.
     fn find(&self, log: Uuid, wanted: impl Fn(&Entry) -> bool) -> Option<Arc<Loaded>> {
         let mut entries = self.entries.lock();
-        let fitting = entries.iter().enumerate().filter(|(_, entry)| entry.loaded.head.log_id == log && wanted(entry));
+        let fitting = entries
+            .iter()
+            .enumerate()
+            .filter(|(_, entry)| entry.loaded.head.log_id == log && wanted(entry));
         let (index, _) = fitting.max_by_key(|(_, entry)| entry.loaded.head.revision)?;
         let entry = entries.remove(index);
         let loaded = entry.loaded.clone();
-        entries.push(Entry { used: Instant::now(), ..entry });
+        entries.push(Entry {
+            used: Instant::now(),
+            ..entry
+        });
         Some(loaded)
     }
 
@@ -58,13 +70,26 @@ impl PastStates {
     pub fn keep(&self, loaded: &Arc<Loaded>, until: Time) {
         let mut entries = self.entries.lock();
         let is_same = |entry: &mut Entry| {
-            (entry.loaded.head.log_id, entry.loaded.head.revision) == (loaded.head.log_id, loaded.head.revision)
+            (entry.loaded.head.log_id, entry.loaded.head.revision)
+                == (loaded.head.log_id, loaded.head.revision)
         };
-        let until = entries.extract_if(.., is_same).map(|entry| entry.until).fold(until, Time::max);
-        entries.push(Entry { loaded: loaded.clone(), until, used: Instant::now() });
-        let mut bytes: usize = entries.iter().map(|entry| entry.loaded.state.memory_bytes()).sum();
+        let until = entries
+            .extract_if(.., is_same)
+            .map(|entry| entry.until)
+            .fold(until, Time::max);
+        entries.push(Entry {
+            loaded: loaded.clone(),
+            until,
+            used: Instant::now(),
+        });
+        let mut bytes: usize = entries
+            .iter()
+            .map(|entry| entry.loaded.state.memory_bytes())
+            .sum();
         let mut dropped = Vec::new();
-        while entries.len() > MAX_STATES || (bytes > self.budget_bytes && entries.len() > MIN_STATES) {
+        while entries.len() > MAX_STATES
+            || (bytes > self.budget_bytes && entries.len() > MIN_STATES)
+        {
             bytes -= entries[0].loaded.state.memory_bytes();
             dropped.push(entries.remove(0));
         }
@@ -73,11 +98,17 @@ impl PastStates {
     }
 
     pub fn forget(&self, tenant: Uuid) {
-        self.entries.lock().retain(|entry| entry.loaded.head.tenant_id != tenant);
+        self.entries
+            .lock()
+            .retain(|entry| entry.loaded.head.tenant_id != tenant);
     }
 
     pub fn drop_idle(&self) {
-        let idle: Vec<Entry> = self.entries.lock().extract_if(.., |entry| entry.used.elapsed() > IDLE_AFTER).collect();
+        let idle: Vec<Entry> = self
+            .entries
+            .lock()
+            .extract_if(.., |entry| entry.used.elapsed() > IDLE_AFTER)
+            .collect();
         drop(idle);
     }
 }

@@ -7,7 +7,8 @@ use grantlog_store::{Reader, Store};
 
 pub(crate) fn random<const N: usize>() -> Result<[u8; N]> {
     let mut bytes = [0; N];
-    getrandom::fill(&mut bytes).map_err(|error| Code::Internal.because(format!("no random source: {error}")))?;
+    getrandom::fill(&mut bytes)
+        .map_err(|error| Code::Internal.because(format!("no random source: {error}")))?;
     Ok(bytes)
 }
 
@@ -16,8 +17,12 @@ pub(crate) fn shutting_down() -> Error {
 }
 
 /// Runs work that reads the disk or computes at length, off the async workers.
-pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    tokio::task::spawn_blocking(work).await.unwrap_or_else(|_| Err(Code::Internal.because("the work was aborted")))
+pub(crate) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work)
+        .await
+        .unwrap_or_else(|_| Err(Code::Internal.because("the work was aborted")))
 }
 
 /// Runs a short read of the store, off the async workers.
@@ -35,7 +40,9 @@ pub(crate) fn read_here<T>(store: &Store, work: impl Fn(&Reader) -> Result<T>) -
     let attempt = || work(&store.read()?);
     for pause_millis in [5, 20, 100] {
         match attempt() {
-            Err(error) if error.code == Code::Unavailable => std::thread::sleep(Duration::from_millis(pause_millis)),
+            Err(error) if error.code == Code::Unavailable => {
+                std::thread::sleep(Duration::from_millis(pause_millis))
+            }
             outcome => return outcome,
         }
     }

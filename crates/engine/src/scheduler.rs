@@ -1,8 +1,9 @@
 //! Shares the threads for long work among tenants.
 //!
-//! A job first waits in one of its tenant's *lanes*, which bounds how many of that tenant's jobs are
-//! under way. Then it takes *turns* with all other jobs on the node: after each slice of time it goes
-//! to the back of the line. So a short job waits for a few slices, and never for the end of a long one.
+//! A job first waits in one of its tenant's *lanes*, which bounds how many of that tenant's jobs
+//! are under way. Then it takes *turns* with all other jobs on the node: after each slice of time
+//! it goes to the back of the line. So a short job waits for a few slices, and never for the end of
+//! a long one.
 //!
 //! A job whose caller has gone stops at its next checkpoint, about a millisecond later.
 
@@ -23,15 +24,19 @@ const MAX_WAITING_LISTS: usize = 256;
 /// After a change of roles, every check of a large tenant can be long for a moment.
 const MAX_WAITING_CHECKS: usize = 8192;
 
-static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(2, usize::from).max(2));
+static CORES: LazyLock<usize> = LazyLock::new(|| {
+    std::thread::available_parallelism()
+        .map_or(2, usize::from)
+        .max(2)
+});
 
 /// Checks have a lane of their own, so that they never wait for their own tenant's diffs.
 #[derive(Clone, Copy)]
 pub(crate) enum Lane {
     Checks,
     Lists,
-    /// The lane of lists, for a subscription or a replay. Their number is bounded already, so they are
-    /// never turned away.
+    /// The lane of lists, for a subscription or a replay. Their number is bounded already, so they
+    /// are never turned away.
     Feeds,
 }
 
@@ -44,11 +49,17 @@ pub(crate) struct Budget {
 }
 
 impl Budget {
-    pub const UNLIMITED: Self = Self { steps: u64::MAX, grace: 0 };
+    pub const UNLIMITED: Self = Self {
+        steps: u64::MAX,
+        grace: 0,
+    };
 
     /// For a job that does the work of several pages.
     pub fn with_grace_times(self, pages: u64) -> Self {
-        Self { grace: self.steps.saturating_add(self.grace).saturating_mul(pages), ..self }
+        Self {
+            grace: self.steps.saturating_add(self.grace).saturating_mul(pages),
+            ..self
+        }
     }
 }
 
@@ -69,7 +80,10 @@ struct Line {
 
 impl Default for Line {
     fn default() -> Self {
-        Self { places: Arc::new(Semaphore::new(CORES.div_ceil(2).max(2))), length: AtomicUsize::new(0) }
+        Self {
+            places: Arc::new(Semaphore::new(CORES.div_ceil(2).max(2))),
+            length: AtomicUsize::new(0),
+        }
     }
 }
 
@@ -80,9 +94,9 @@ impl Line {
     fn join(&self, max_length: usize, what: &str) -> Result<InLine<'_>> {
         let in_line = InLine(self);
         if self.length.fetch_add(1, Ordering::Relaxed) >= max_length {
-            return Err(
-                Code::Overloaded.because(format!("{max_length} {what} of this tenant are waiting: retry later"))
-            );
+            return Err(Code::Overloaded.because(format!(
+                "{max_length} {what} of this tenant are waiting: retry later"
+            )));
         }
         Ok(in_line)
     }
@@ -96,7 +110,8 @@ impl Drop for InLine<'_> {
 
 pub(crate) struct Scheduler {
     turns: Arc<Semaphore>,
-    /// Bounds the jobs that have begun, since each keeps a thread and its memory while it waits for a turn.
+    /// Bounds the jobs that have begun, since each keeps a thread and its memory while it waits for
+    /// a turn.
     threads: Arc<Semaphore>,
 }
 
@@ -119,21 +134,39 @@ impl Scheduler {
         job: impl FnOnce(&Work) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let (line, _in_line) = match lane {
-            Lane::Checks => (&lanes.checks, Some(lanes.checks.join(MAX_WAITING_CHECKS, "long checks and batches")?)),
-            Lane::Lists => {
-                (&lanes.lists, Some(lanes.lists.join(MAX_WAITING_LISTS, "lists, diffs and other long requests")?))
-            }
+            Lane::Checks => (
+                &lanes.checks,
+                Some(
+                    lanes
+                        .checks
+                        .join(MAX_WAITING_CHECKS, "long checks and batches")?,
+                ),
+            ),
+            Lane::Lists => (
+                &lanes.lists,
+                Some(
+                    lanes
+                        .lists
+                        .join(MAX_WAITING_LISTS, "lists, diffs and other long requests")?,
+                ),
+            ),
             Lane::Feeds => (&lanes.lists, None),
         };
         let places = [acquire(&line.places).await?, acquire(&self.threads).await?];
-        let turn = Turn { permit: RefCell::new(Some(acquire(&self.turns).await?)), ..self.turn() };
-        // This future owns `caller`. If it is dropped, the job's weak reference goes dead, and the job stops at its next checkpoint.
+        let turn = Turn {
+            permit: RefCell::new(Some(acquire(&self.turns).await?)),
+            ..self.turn()
+        };
+        // This future owns `caller`. If it is dropped, the job's weak reference goes dead, and the
+        // job stops at its next checkpoint.
         let caller = Arc::new(());
         let still_called = Arc::downgrade(&caller);
         let outcome = blocking(move || {
             let _places = places;
             let supervisor = turn.supervisor_while(|| still_called.strong_count() > 0);
-            job(&Work::new(budget.steps).with_grace(budget.grace).supervised_by(&supervisor))
+            job(&Work::new(budget.steps)
+                .with_grace(budget.grace)
+                .supervised_by(&supervisor))
         });
         let outcome = outcome.await;
         drop(caller);
@@ -152,7 +185,11 @@ impl Scheduler {
 }
 
 async fn acquire(semaphore: &Arc<Semaphore>) -> Result<OwnedSemaphorePermit> {
-    semaphore.clone().acquire_owned().await.map_err(|_| shutting_down())
+    semaphore
+        .clone()
+        .acquire_owned()
+        .await
+        .map_err(|_| shutting_down())
 }
 
 /// A job's place among those that take turns. It is for a thread that may block.
@@ -166,14 +203,18 @@ pub(crate) struct Turn {
 impl Turn {
     /// A supervisor that takes turns, and lets the work go on for as long as it is wanted.
     pub fn supervisor_while(&self, is_wanted: impl Fn() -> bool) -> impl Supervisor {
-        TakingTurns { turn: self, is_wanted }
+        TakingTurns {
+            turn: self,
+            is_wanted,
+        }
     }
 
     fn give_way_if_due(&self) {
         if self.since.get().elapsed() >= SLICE {
             self.permit.take();
             // The semaphore is fair, so whoever has been waiting comes first.
-            self.permit.replace(self.runtime.block_on(acquire(&self.turns)).ok());
+            self.permit
+                .replace(self.runtime.block_on(acquire(&self.turns)).ok());
             self.since.set(Instant::now());
         }
     }

@@ -1,12 +1,16 @@
-//! What grantlog's own server needs of an engine, beyond what an embedding program does: a choice of log, keys, readiness, and feeds in the form that is sent.
+//! What grantlog's own server needs of an engine, beyond what an embedding program does: a choice
+//! of log, keys, readiness, and feeds in the form that is sent.
 //!
-//! Only the crates `http` and `grantlog` use this. It is not stable, and so is left out of the published documentation.
+//! Only the crates `http` and `grantlog` use this. It is not stable, and so is left out of the
+//! published documentation.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
 use futures_util::Stream;
-use grantlog_api::{AccessUpdate, Code, NodeStatus, RestoreTenant, Result, Scope, TakeBackup, Watch, WatchAccess};
+use grantlog_api::{
+    AccessUpdate, Code, NodeStatus, RestoreTenant, Result, Scope, TakeBackup, Watch, WatchAccess,
+};
 use grantlog_domain::names::unknown_tenant;
 use grantlog_store::backup::{self, Extent};
 use grantlog_store::{Freshness, Head, Log, Store};
@@ -45,12 +49,18 @@ pub fn tenant_as_root(engine: &Engine, name: &str) -> Result<Tenant> {
     Ok(engine.handle(engine.slot(name)?, Credential::Root))
 }
 
-/// Finds whose key a secret is. `likely` is the tenant that the request names, which saves a look in
-/// the store.
-pub async fn authenticate(engine: &Engine, secret: &str, likely: Option<&str>) -> Result<KeyHolder> {
+/// Finds whose key a secret is. `likely` is the tenant that the request names, which saves a look
+/// in the store.
+pub async fn authenticate(
+    engine: &Engine,
+    secret: &str,
+    likely: Option<&str>,
+) -> Result<KeyHolder> {
     let tenants = &engine.parts().tenants;
     let (id, proof) = Proof::in_secret(secret).ok_or_else(invalid_key)?;
-    let in_memory = likely.and_then(|name| tenants.existing(name)).and_then(|slot| Some((slot.current()?, slot)));
+    let in_memory = likely
+        .and_then(|name| tenants.existing(name))
+        .and_then(|slot| Some((slot.current()?, slot)));
     let (loaded, slot) = match in_memory.filter(|(loaded, _)| loaded.state.key(id).is_some()) {
         Some(found) => found,
         None => {
@@ -62,9 +72,13 @@ pub async fn authenticate(engine: &Engine, secret: &str, likely: Option<&str>) -
             (tenants.current(&slot).await?, slot)
         }
     };
-    let proved = live_key(&loaded.state, id, engine.parts().clock.now()?).filter(|(_, digest)| proof.hash() == *digest);
+    let proved = live_key(&loaded.state, id, engine.parts().clock.now()?)
+        .filter(|(_, digest)| proof.hash() == *digest);
     let scope = proved.ok_or_else(invalid_key)?.0.scope;
-    Ok(KeyHolder { tenant: engine.handle(slot, Credential::Key(id)), scope })
+    Ok(KeyHolder {
+        tenant: engine.handle(slot, Credential::Key(id)),
+        scope,
+    })
 }
 
 /// Refuses a batch of too many checks, before the caller spends memory on it.
@@ -84,21 +98,32 @@ pub fn readiness(engine: &Engine) -> Result<Freshness> {
     }
     let freshness = engine.parts().log.freshness()?;
     engine.parts().clock.now()?;
-    let is_served = |head: Result<Head, _>| head.is_ok_and(|head| head.exists() && head.stopped.is_none());
-    if engine.parts().tenants.troubles().has_stopped_heads() && !engine.parts().store.read()?.heads("")?.any(is_served)
+    let is_served =
+        |head: Result<Head, _>| head.is_ok_and(|head| head.exists() && head.stopped.is_none());
+    if engine.parts().tenants.troubles().has_stopped_heads()
+        && !engine.parts().store.read()?.heads("")?.any(is_served)
     {
-        return Err(Code::TenantStopped.because("this node serves none of its tenants: `grantlog status` says why"));
+        return Err(Code::TenantStopped
+            .because("this node serves none of its tenants: `grantlog status` says why"));
     }
     Ok(freshness)
 }
 
 /// All that this node knows of itself without the others, but for its name.
 pub fn status(engine: &Engine) -> NodeStatus {
-    let Parts { store, clock, tenants, .. } = engine.parts();
+    let Parts {
+        store,
+        clock,
+        tenants,
+        ..
+    } = engine.parts();
     let (stopped_count, stopped) = tenants.troubles().stopped(clock, MAX_STOPPED_TENANTS_NAMED);
     let mut status = NodeStatus::default();
     status.version = env!("CARGO_PKG_VERSION").into();
-    status.problem = readiness(engine).and(store.health().map_err(Into::into)).err().map(|error| error.detail);
+    status.problem = readiness(engine)
+        .and(store.health().map_err(Into::into))
+        .err()
+        .map(|error| error.detail);
     status.clock_skew_seconds = clock.skew_seconds();
     status.store_bytes = store.file_bytes();
     status.disk_free_bytes = store.free_bytes();
@@ -108,18 +133,30 @@ pub fn status(engine: &Engine) -> NodeStatus {
 }
 
 /// As [`Engine::backup`], and can leave damaged tenants out.
-pub fn backup_as(engine: &Engine, request: &TakeBackup, out: &mut impl std::io::Write) -> Result<()> {
-    let extent = if request.skip_damaged == Some(true) { Extent::AllThatAreWhole } else { Extent::All };
+pub fn backup_as(
+    engine: &Engine,
+    request: &TakeBackup,
+    out: &mut impl std::io::Write,
+) -> Result<()> {
+    let extent = if request.skip_damaged == Some(true) {
+        Extent::AllThatAreWhole
+    } else {
+        Extent::All
+    };
     Ok(backup::write(&engine.parts().store, extent, out)?)
 }
 
-/// As [`Tenant::watch`], with each commit's revision and JSON. It also returns the revision after which the feed starts.
+/// As [`Tenant::watch`], with each commit's revision and JSON. It also returns the revision after
+/// which the feed starts.
 pub async fn watch_json(
     tenant: &Tenant,
     request: Watch,
 ) -> Result<(u64, impl Stream<Item = Result<(u64, Bytes)>> + Send + use<>)> {
     let subscriber = Subscriber::start(tenant.session(), request.after).await?;
-    Ok((subscriber.after(), subscriber.commit_json(tenant.commit_json().clone())))
+    Ok((
+        subscriber.after(),
+        subscriber.commit_json(tenant.commit_json().clone()),
+    ))
 }
 
 /// As [`Tenant::watch_access`]. It also returns the revision after which the feed starts.
@@ -133,7 +170,11 @@ pub async fn watch_access_from(
 /// Catches up with the other nodes, and fails at once where a backup would.
 pub async fn admit_backup(tenant: &Tenant) -> Result<()> {
     let head = tenant.latest_head().await?;
-    if head.exists() { Ok(()) } else { Err(unknown_tenant(tenant.name())) }
+    if head.exists() {
+        Ok(())
+    } else {
+        Err(unknown_tenant(tenant.name()))
+    }
 }
 
 /// Fails at once where a restore would, whatever its backup holds.

@@ -18,7 +18,15 @@ const MONTHS: [&str; 12] = [
     "november",
     "december",
 ];
-const WEEKDAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+const WEEKDAYS: [&str; 7] = [
+    "monday",
+    "tuesday",
+    "wednesday",
+    "thursday",
+    "friday",
+    "saturday",
+    "sunday",
+];
 
 /// Whether the day or the month comes first in a date such as 03/04/2027.
 #[derive(Clone, Copy)]
@@ -43,25 +51,40 @@ impl Dates {
         if let Ok(exact) = text.parse() {
             return Ok(exact);
         }
-        let unknown =
-            || format!("{text:?} is not a date that can be read: write it as 2027-03-04 or 2027-03-04T09:00:00Z");
+        let unknown = || {
+            format!(
+                "{text:?} is not a date that can be read: write it as 2027-03-04 or \
+                 2027-03-04T09:00:00Z"
+            )
+        };
         let lower = text.to_lowercase();
         let (date, time) = split_time(&lower);
-        let (time, offset) = time.map_or(Some((TimeOfDay::midnight(), None)), time_of_day).ok_or_else(unknown)?;
+        let (time, offset) = time
+            .map_or(Some((TimeOfDay::midnight(), None)), time_of_day)
+            .ok_or_else(unknown)?;
         let date = self.date(date, text)?.ok_or_else(unknown)?;
         if date == Date::MAX {
             return "9999-12-31T00:00:00Z".parse().map_err(|_| unknown());
         }
-        let zone = offset.map(TimeZone::fixed).or(self.timezone.clone()).unwrap_or(TimeZone::UTC);
-        let instant = zone.to_ambiguous_timestamp(DateTime::from_parts(date, time)).unambiguous();
-        let instant =
-            instant.map_err(|_| format!("{text:?} falls in a change of the clocks: add its offset, such as +01:00"))?;
+        let zone = offset
+            .map(TimeZone::fixed)
+            .or(self.timezone.clone())
+            .unwrap_or(TimeZone::UTC);
+        let instant = zone
+            .to_ambiguous_timestamp(DateTime::from_parts(date, time))
+            .unambiguous();
+        let instant = instant.map_err(|_| {
+            format!("{text:?} falls in a change of the clocks: add its offset, such as +01:00")
+        })?;
         Ok(Time::from_unix_micros(instant.as_microsecond()))
     }
 
     fn date(&self, date: &str, original: &str) -> Result<Option<Date>, String> {
-        let named =
-            |word: &str, names: &[&str]| names.iter().position(|name| word.len() >= 3 && name.starts_with(word));
+        let named = |word: &str, names: &[&str]| {
+            names
+                .iter()
+                .position(|name| word.len() >= 3 && name.starts_with(word))
+        };
         let words = date
             .split([' ', '-', '/', '.', ',', '\u{a0}'])
             .filter(|word| !word.is_empty() && named(word, &WEEKDAYS).is_none());
@@ -72,50 +95,82 @@ impl Dates {
             ref several => several.into(),
         };
         let number = |word: &str| {
-            ["st", "nd", "rd", "th"].iter().find_map(|end| word.strip_suffix(end)).unwrap_or(word).parse::<i8>().ok()
+            ["st", "nd", "rd", "th"]
+                .iter()
+                .find_map(|end| word.strip_suffix(end))
+                .unwrap_or(word)
+                .parse::<i8>()
+                .ok()
         };
         let month = |word: &str| named(word, &MONTHS).map(|index| index as i8 + 1);
         let (year, month, day) = match words[..] {
-            [year, middle, day] if year.len() == 4 && month(year).is_none() && number(year).is_none() => {
+            [year, middle, day]
+                if year.len() == 4 && month(year).is_none() && number(year).is_none() =>
+            {
                 (year, month(middle).or(number(middle)), number(day))
             }
-            [_, _, year] if year.len() != 4 => return Err(format!("{original:?} needs a year of four digits")),
-            [first, second, year] => match (month(first), month(second), number(first), number(second)) {
-                (Some(month), _, _, day) | (_, Some(month), day, _) => (year, Some(month), day),
-                (_, _, Some(first), Some(second)) => match self.order(date, first, second) {
-                    Some(DateOrder::Dmy) => (year, Some(second), Some(first)),
-                    Some(DateOrder::Mdy) => (year, Some(first), Some(second)),
-                    None => {
-                        return Err(format!(
-                            "{original:?} could be day-first or month-first: pass --date-order dmy or mdy"
-                        ));
-                    }
-                },
-                _ => return Ok(None),
-            },
+            [_, _, year] if year.len() != 4 => {
+                return Err(format!("{original:?} needs a year of four digits"));
+            }
+            [first, second, year] => {
+                match (month(first), month(second), number(first), number(second)) {
+                    (Some(month), _, _, day) | (_, Some(month), day, _) => (year, Some(month), day),
+                    (_, _, Some(first), Some(second)) => match self.order(date, first, second) {
+                        Some(DateOrder::Dmy) => (year, Some(second), Some(first)),
+                        Some(DateOrder::Mdy) => (year, Some(first), Some(second)),
+                        None => {
+                            return Err(format!(
+                                "{original:?} could be day-first or month-first: pass \
+                                 --date-order dmy or mdy"
+                            ));
+                        }
+                    },
+                    _ => return Ok(None),
+                }
+            }
             _ => return Ok(None),
         };
-        Ok(year.parse().ok().zip(month).zip(day).and_then(|((year, month), day)| Date::new(year, month, day).ok()))
+        Ok(year
+            .parse()
+            .ok()
+            .zip(month)
+            .zip(day)
+            .and_then(|((year, month), day)| Date::new(year, month, day).ok()))
     }
 
     fn order(&self, date: &str, first: i8, second: i8) -> Option<DateOrder> {
-        let evident =
-            if second > 12 { Some(DateOrder::Mdy) } else { (first > 12 || first == second).then_some(DateOrder::Dmy) };
+        let evident = if second > 12 {
+            Some(DateOrder::Mdy)
+        } else {
+            (first > 12 || first == second).then_some(DateOrder::Dmy)
+        };
         // Wherever dates are written with dots, the day comes first.
-        self.date_order.or(evident).or(date.contains('.').then_some(DateOrder::Dmy))
+        self.date_order
+            .or(evident)
+            .or(date.contains('.').then_some(DateOrder::Dmy))
     }
 }
 
 fn split_time(text: &str) -> (&str, Option<&str>) {
-    let Some(colon) = text.find(':') else { return (text, None) };
+    let Some(colon) = text.find(':') else {
+        return (text, None);
+    };
     let date = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
-    let bare = date.strip_suffix('t').filter(|date| date.ends_with(|c: char| c.is_ascii_digit())).unwrap_or(date);
-    (bare.trim_end().trim_end_matches(" at"), Some(&text[date.len()..]))
+    let bare = date
+        .strip_suffix('t')
+        .filter(|date| date.ends_with(|c: char| c.is_ascii_digit()))
+        .unwrap_or(date);
+    (
+        bare.trim_end().trim_end_matches(" at"),
+        Some(&text[date.len()..]),
+    )
 }
 
 fn time_of_day(text: &str) -> Option<(TimeOfDay, Option<Offset>)> {
-    let (clock, rest) =
-        text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != ':' && c != '.').unwrap_or(text.len()));
+    let (clock, rest) = text.split_at(
+        text.find(|c: char| !c.is_ascii_digit() && c != ':' && c != '.')
+            .unwrap_or(text.len()),
+    );
     let (hour, minutes) = clock.split_once(':')?;
     let hour = hour.parse::<u8>().ok()?;
     let rest = rest.trim();
@@ -128,7 +183,13 @@ fn time_of_day(text: &str) -> Option<(TimeOfDay, Option<Offset>)> {
     let offset = match zone {
         "" => None,
         "z" | "utc" | "gmt" => Some(Offset::UTC),
-        _ => Some(jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(zone).ok()?.to_fixed_offset().ok()?),
+        _ => Some(
+            jiff::fmt::temporal::DateTimeParser::new()
+                .parse_time_zone(zone)
+                .ok()?
+                .to_fixed_offset()
+                .ok()?,
+        ),
     };
     Some((format!("{hour:02}:{minutes}").parse().ok()?, offset))
 }
@@ -138,7 +199,12 @@ mod tests {
     use super::*;
 
     fn read(text: &str, date_order: Option<DateOrder>) -> Result<String, String> {
-        Dates { date_order, timezone: None }.parse(text).map(|time| time.to_string())
+        Dates {
+            date_order,
+            timezone: None,
+        }
+        .parse(text)
+        .map(|time| time.to_string())
     }
 
     #[test]
@@ -153,7 +219,11 @@ mod tests {
             "March 24th, 2027",
             "20270324",
         ] {
-            assert_eq!(read(text, None).as_deref(), Ok("2027-03-24T00:00:00Z"), "{text}");
+            assert_eq!(
+                read(text, None).as_deref(),
+                Ok("2027-03-24T00:00:00Z"),
+                "{text}"
+            );
         }
         for text in [
             "2027-03-24 15:30",
@@ -162,25 +232,57 @@ mod tests {
             "Wed, 24 Mar 2027 16:30:00 +0100",
             "24.3.2027 15:30 UTC",
         ] {
-            assert_eq!(read(text, None).as_deref(), Ok("2027-03-24T15:30:00Z"), "{text}");
+            assert_eq!(
+                read(text, None).as_deref(),
+                Ok("2027-03-24T15:30:00Z"),
+                "{text}"
+            );
         }
     }
 
     #[test]
     fn what_could_mean_two_things_is_refused() {
-        assert!(read("03/04/2027", None).unwrap_err().contains("--date-order"));
-        assert_eq!(read("03/04/2027", Some(DateOrder::Dmy)).as_deref(), Ok("2027-04-03T00:00:00Z"));
-        assert_eq!(read("03/04/2027", Some(DateOrder::Mdy)).as_deref(), Ok("2027-03-04T00:00:00Z"));
+        assert!(
+            read("03/04/2027", None)
+                .unwrap_err()
+                .contains("--date-order")
+        );
+        assert_eq!(
+            read("03/04/2027", Some(DateOrder::Dmy)).as_deref(),
+            Ok("2027-04-03T00:00:00Z")
+        );
+        assert_eq!(
+            read("03/04/2027", Some(DateOrder::Mdy)).as_deref(),
+            Ok("2027-03-04T00:00:00Z")
+        );
         assert!(read("24/03/2027", Some(DateOrder::Mdy)).is_err());
-        for text in ["3/4/27", "46470", "2027-02-30", "2027-03-24 15:30 EST", "soon", "13:00"] {
+        for text in [
+            "3/4/27",
+            "46470",
+            "2027-02-30",
+            "2027-03-24 15:30 EST",
+            "soon",
+            "13:00",
+        ] {
             assert!(read(text, None).is_err(), "{text}");
         }
     }
 
     #[test]
     fn a_zone_applies_where_no_offset_is_given() {
-        let berlin = Dates { date_order: None, timezone: Some(TimeZone::posix("CET-1CEST,M3.5.0,M10.5.0/3").unwrap()) };
-        assert_eq!(berlin.parse("2027-07-01 12:00").unwrap().to_string(), "2027-07-01T10:00:00Z");
-        assert!(berlin.parse("2027-10-31 02:30").unwrap_err().contains("change of the clocks"));
+        let berlin = Dates {
+            date_order: None,
+            timezone: Some(TimeZone::posix("CET-1CEST,M3.5.0,M10.5.0/3").unwrap()),
+        };
+        assert_eq!(
+            berlin.parse("2027-07-01 12:00").unwrap().to_string(),
+            "2027-07-01T10:00:00Z"
+        );
+        assert!(
+            berlin
+                .parse("2027-10-31 02:30")
+                .unwrap_err()
+                .contains("change of the clocks")
+        );
     }
 }

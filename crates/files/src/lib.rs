@@ -1,6 +1,9 @@
-//! People's files as changes, and changes as files: policies in YAML, sheets, JSON Lines and Casbin.
+//! People's files as changes, and changes as files: policies in YAML, sheets, JSON Lines and
+//! Casbin.
 //!
-//! Nothing here knows a terminal or a server. A fault comes back as an error that names the file and the line, and the caller prints it. This crate is internal, and its interface is not stable. The formats are.
+//! Nothing here knows a terminal or a server. A fault comes back as an error that names the file
+//! and the line, and the caller prints it. This crate is internal, and its interface is not stable.
+//! The formats are.
 
 // No module knows one in a later group.
 pub mod changes;

@@ -12,7 +12,13 @@ pub fn rehearse(state: &mut Projection, changes: &[Change]) -> Result<()> {
     let revision = state.revision() + 1;
     next.begin(revision, Time::MIN);
     let ids = IdBlock::new(Time::from_unix_micros(revision as i64 * 1000), [0; 10]);
-    decide(&mut next, changes, ids, CommitLimits::NONE, &Work::unlimited())?;
+    decide(
+        &mut next,
+        changes,
+        ids,
+        CommitLimits::NONE,
+        &Work::unlimited(),
+    )?;
     *state = next;
     Ok(())
 }

@@ -1,4 +1,5 @@
-//! The one place where a file's bytes become text: UTF-8, with `\n` between lines and no byte-order mark.
+//! The one place where a file's bytes become text: UTF-8, with `\n` between lines and no byte-order
+//! mark.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
@@ -16,7 +17,8 @@ pub fn parse_encoding(label: &str) -> Result<&'static Encoding, String> {
         .ok_or_else(|| "use a name such as utf-8, windows-1250 or shift_jis".into())
 }
 
-/// A decoded copy in a temporary file, so that it can be read twice, in little memory, and cannot change in between.
+/// A decoded copy in a temporary file, so that it can be read twice, in little memory, and cannot
+/// change in between.
 pub struct Text {
     pub name: String,
     /// What the user should be told, where the code page was guessed.
@@ -27,13 +29,26 @@ pub struct Text {
 impl Text {
     /// `-` is standard input.
     pub fn open(path: &Path, given: Option<&'static Encoding>) -> Result<Self> {
-        let name = if path == Path::new("-") { "standard input".into() } else { path.display().to_string() };
+        let name = if path == Path::new("-") {
+            "standard input".into()
+        } else {
+            path.display().to_string()
+        };
         let mut source = open_seekable(path).with_context(|| format!("cannot read {name}"))?;
         let mut start = Vec::new();
-        (&source).take(1024).read_to_end(&mut start).with_context(|| format!("cannot read {name}"))?;
+        (&source)
+            .take(1024)
+            .read_to_end(&mut start)
+            .with_context(|| format!("cannot read {name}"))?;
         let marked = detect(&start).with_context(|| name.clone())?.or(given);
         let line = match decode(&mut source, marked.unwrap_or(UTF_8))? {
-            Ok(file) => return Ok(Self { name, remark: None, file }),
+            Ok(file) => {
+                return Ok(Self {
+                    name,
+                    remark: None,
+                    file,
+                });
+            }
             Err(line) => line,
         };
         if let Some(encoding) = marked {
@@ -41,15 +56,21 @@ impl Text {
         }
         let unknown_code_page = |line| {
             anyhow!(
-                "{name}:{line}: this is not UTF-8, and its code page cannot be told: save it as UTF-8, or name the code page, as in --encoding windows-1252"
+                "{name}:{line}: this is not UTF-8, and its code page cannot be told: save it \
+                 as UTF-8, or name the code page, as in --encoding windows-1252"
             )
         };
         if let Some(line) = first_doubtful_line(&mut source)? {
             return Err(unknown_code_page(line));
         }
-        let remark =
-            Some(format!("{name} is not UTF-8, and was read as windows-1252; --encoding names another code page"));
-        Ok(Self { file: decode(&mut source, WINDOWS_1252)?.map_err(unknown_code_page)?, name, remark })
+        let remark = Some(format!(
+            "{name} is not UTF-8, and was read as windows-1252; --encoding names another code page"
+        ));
+        Ok(Self {
+            file: decode(&mut source, WINDOWS_1252)?.map_err(unknown_code_page)?,
+            name,
+            remark,
+        })
     }
 
     /// The lines with their numbers, from the start. Only one such reading may be under way.
@@ -58,12 +79,26 @@ impl Text {
         let mut reader = BufReader::with_capacity(CHUNK_BYTES, &self.file);
         Ok((1..).map_while(move |number| {
             let mut line = Vec::new();
-            match reader.by_ref().take(MAX_LINE_BYTES + 1).read_until(b'\n', &mut line) {
+            match reader
+                .by_ref()
+                .take(MAX_LINE_BYTES + 1)
+                .read_until(b'\n', &mut line)
+            {
                 Ok(0) => None,
-                Ok(_) if line.pop_if(|byte| *byte == b'\n').is_none() && line.len() as u64 > MAX_LINE_BYTES => {
-                    Some(Err(anyhow!("{}:{number}: the line is past the limit of {MAX_LINE_BYTES} bytes", self.name)))
+                Ok(_)
+                    if line.pop_if(|byte| *byte == b'\n').is_none()
+                        && line.len() as u64 > MAX_LINE_BYTES =>
+                {
+                    Some(Err(anyhow!(
+                        "{}:{number}: the line is past the limit of {MAX_LINE_BYTES} bytes",
+                        self.name
+                    )))
                 }
-                Ok(_) => Some(String::from_utf8(line).map(|line| (number, line)).map_err(Into::into)),
+                Ok(_) => Some(
+                    String::from_utf8(line)
+                        .map(|line| (number, line))
+                        .map_err(Into::into),
+                ),
                 Err(error) => Some(Err(error.into())),
             }
         }))
@@ -71,7 +106,10 @@ impl Text {
 
     pub fn whole(&self) -> Result<String> {
         if self.file.metadata()?.len() > MAX_DOCUMENT_BYTES {
-            bail!("{} is past the limit of {MAX_DOCUMENT_BYTES} bytes", self.name);
+            bail!(
+                "{} is past the limit of {MAX_DOCUMENT_BYTES} bytes",
+                self.name
+            );
         }
         (&self.file).rewind()?;
         Ok(io::read_to_string(&self.file)?)
@@ -81,10 +119,15 @@ impl Text {
 /// For a settings or key file, which needs no temporary file and has no flag for its code page.
 pub fn read_small(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(MAX_LINE_BYTES).read_to_end(&mut bytes)?;
-    let is_western =
-        || std::str::from_utf8(&bytes).is_err() && bytes.split(|byte| *byte == b'\n').all(is_plainly_western);
-    let encoding = detect(&bytes)?.unwrap_or_else(|| if is_western() { WINDOWS_1252 } else { UTF_8 });
+    File::open(path)?
+        .take(MAX_LINE_BYTES)
+        .read_to_end(&mut bytes)?;
+    let is_western = || {
+        std::str::from_utf8(&bytes).is_err()
+            && bytes.split(|byte| *byte == b'\n').all(is_plainly_western)
+    };
+    let encoding =
+        detect(&bytes)?.unwrap_or_else(|| if is_western() { WINDOWS_1252 } else { UTF_8 });
     match encoding.decode(&bytes) {
         (text, _, false) => Ok(text.replace("\r\n", "\n").replace('\r', "\n")),
         _ => bail!("it is not UTF-8, and its code page cannot be told: save it as UTF-8"),
@@ -102,10 +145,14 @@ fn open_seekable(path: &Path) -> io::Result<File> {
     copy.rewind().map(|()| copy)
 }
 
-/// What the first bytes say. Text of these formats is mostly ASCII, so in UTF-16 every other byte is 0.
+/// What the first bytes say. Text of these formats is mostly ASCII, so in UTF-16 every other byte
+/// is 0.
 fn detect(start: &[u8]) -> Result<Option<&'static Encoding>> {
     let foreign: [(&[u8], &str); 5] = [
-        (b"PK\x03\x04", "a workbook or a zip file: save the sheet as CSV"),
+        (
+            b"PK\x03\x04",
+            "a workbook or a zip file: save the sheet as CSV",
+        ),
         (b"\xD0\xCF\x11\xE0", "a workbook: save the sheet as CSV"),
         (b"\x1F\x8B", "compressed: unpack it first"),
         (b"\xFF\xFE\0\0", "UTF-32: save it as UTF-8"),
@@ -114,10 +161,21 @@ fn detect(start: &[u8]) -> Result<Option<&'static Encoding>> {
     if let Some((_, what)) = foreign.iter().find(|(magic, _)| start.starts_with(magic)) {
         bail!("this is {what}");
     }
-    let is_half_zero =
-        |first: usize| start.iter().skip(first).step_by(2).filter(|byte| **byte == 0).count() > start.len() / 4;
-    let unmarked = [(1, UTF_16LE), (0, UTF_16BE)].into_iter().find(|(first, _)| is_half_zero(*first));
-    Ok(Encoding::for_bom(start).map(|(encoding, _)| encoding).or(unmarked.map(|(_, encoding)| encoding)))
+    let is_half_zero = |first: usize| {
+        start
+            .iter()
+            .skip(first)
+            .step_by(2)
+            .filter(|byte| **byte == 0)
+            .count()
+            > start.len() / 4
+    };
+    let unmarked = [(1, UTF_16LE), (0, UTF_16BE)]
+        .into_iter()
+        .find(|(first, _)| is_half_zero(*first));
+    Ok(Encoding::for_bom(start)
+        .map(|(encoding, _)| encoding)
+        .or(unmarked.map(|(_, encoding)| encoding)))
 }
 
 /// The inner error is the line of the first byte that does not fit the encoding.
@@ -132,10 +190,19 @@ fn decode(source: &mut File, encoding: &'static Encoding) -> Result<Result<File,
     loop {
         let read = source.read(&mut chunk)?;
         text.clear();
-        let (result, _) = decoder.decode_to_string_without_replacement(&chunk[..read], &mut text, read == 0);
-        let plain =
-            text.strip_prefix('\n').filter(|_| after_return).unwrap_or(&text).replace("\r\n", "\n").replace('\r', "\n");
-        after_return = if text.is_empty() { after_return } else { text.ends_with('\r') };
+        let (result, _) =
+            decoder.decode_to_string_without_replacement(&chunk[..read], &mut text, read == 0);
+        let plain = text
+            .strip_prefix('\n')
+            .filter(|_| after_return)
+            .unwrap_or(&text)
+            .replace("\r\n", "\n")
+            .replace('\r', "\n");
+        after_return = if text.is_empty() {
+            after_return
+        } else {
+            text.ends_with('\r')
+        };
         line += plain.bytes().filter(|byte| *byte == b'\n').count();
         out.write_all(plain.as_bytes())?;
         match result {
@@ -152,7 +219,12 @@ fn first_doubtful_line(source: &mut File) -> Result<Option<usize>> {
     let mut line = Vec::new();
     for number in 1.. {
         line.clear();
-        if reader.by_ref().take(MAX_LINE_BYTES).read_until(b'\n', &mut line)? == 0 {
+        if reader
+            .by_ref()
+            .take(MAX_LINE_BYTES)
+            .read_until(b'\n', &mut line)?
+            == 0
+        {
             break;
         }
         if !is_plainly_western(&line) {
@@ -162,17 +234,23 @@ fn first_doubtful_line(source: &mut File) -> Result<Option<usize>> {
     Ok(None)
 }
 
-/// A wrong guess would grant to a misspelt id. So windows-1252 is assumed only for letters that windows-1250 has in
-/// the same place, and that stand within words of ASCII letters, which Cyrillic, Greek or Chinese do not.
+/// A wrong guess would grant to a misspelt id. So windows-1252 is assumed only for letters that
+/// windows-1250 has in the same place, and that stand within words of ASCII letters, which
+/// Cyrillic, Greek or Chinese do not.
 fn is_plainly_western(line: &[u8]) -> bool {
     let mut at = 0usize;
-    line.chunk_by(|a, b| a.is_ascii() == b.is_ascii()).all(|run| {
-        let neighbours = [at.checked_sub(1).map(|before| line[before]), line.get(at + run.len()).copied()];
-        at += run.len();
-        run.is_ascii()
-            || (run.len() <= 2
-                && run.iter().all(|byte| *byte >= 0xC0)
-                && neighbours.iter().flatten().any(u8::is_ascii_alphabetic)
-                && WINDOWS_1252.decode_without_bom_handling(run).0 == WINDOWS_1250.decode_without_bom_handling(run).0)
-    })
+    line.chunk_by(|a, b| a.is_ascii() == b.is_ascii())
+        .all(|run| {
+            let neighbours = [
+                at.checked_sub(1).map(|before| line[before]),
+                line.get(at + run.len()).copied(),
+            ];
+            at += run.len();
+            run.is_ascii()
+                || (run.len() <= 2
+                    && run.iter().all(|byte| *byte >= 0xC0)
+                    && neighbours.iter().flatten().any(u8::is_ascii_alphabetic)
+                    && WINDOWS_1252.decode_without_bom_handling(run).0
+                        == WINDOWS_1250.decode_without_bom_handling(run).0)
+        })
 }

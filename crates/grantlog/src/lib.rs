@@ -1,5 +1,5 @@
-//! The `grantlog` command. This library is only the inside of the binary: use `grantlog-client` to talk to a server,
-//! or `grantlog-engine` to do without one.
+//! The `grantlog` command. This library is only the inside of the binary: use `grantlog-client` to
+//! talk to a server, or `grantlog-engine` to do without one.
 
 mod commands;
 mod moments;
@@ -15,8 +15,8 @@ use clap::error::ErrorKind;
 use tokio::runtime::{Builder, Runtime};
 
 const FAILED: u8 = 2;
-/// mimalloc returns freed memory to the system when a thread ends. This is shorter than the pause between the engine's
-/// rounds of upkeep, so that it happens on an idle server too.
+/// mimalloc returns freed memory to the system when a thread ends. This is shorter than the pause
+/// between the engine's rounds of upkeep, so that it happens on an idle server too.
 const KEEP_IDLE_THREADS: Duration = Duration::from_millis(50);
 
 #[doc(hidden)]
@@ -27,7 +27,10 @@ pub fn main() -> ExitCode {
             runtime.shutdown_background();
             outcome
         }),
-        Err(help) if !help.use_stderr() || help.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
+        Err(help)
+            if !help.use_stderr()
+                || help.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand =>
+        {
             help.exit()
         }
         Err(misuse) => Err(anyhow::anyhow!(one_line(&misuse))),
@@ -43,14 +46,25 @@ pub fn main() -> ExitCode {
 }
 
 fn runtime() -> std::io::Result<Runtime> {
-    Builder::new_multi_thread().enable_all().thread_keep_alive(KEEP_IDLE_THREADS).build()
+    Builder::new_multi_thread()
+        .enable_all()
+        .thread_keep_alive(KEEP_IDLE_THREADS)
+        .build()
 }
 
 /// clap's cause and tip, without the usage text.
 fn one_line(misuse: &clap::Error) -> String {
     let text = misuse.render().to_string();
-    let lines =
-        text.lines().map(str::trim).take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"));
-    let line = lines.filter(|line| !line.is_empty()).collect::<Vec<_>>().join(" ");
-    format!("{} (see --help)", line.trim_start_matches("error: ").replace(" tip: ", "; "))
+    let lines = text
+        .lines()
+        .map(str::trim)
+        .take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"));
+    let line = lines
+        .filter(|line| !line.is_empty())
+        .collect::<Vec<_>>()
+        .join(" ");
+    format!(
+        "{} (see --help)",
+        line.trim_start_matches("error: ").replace(" tip: ", "; ")
+    )
 }

@@ -7,34 +7,52 @@ use grantlog_files::dates::Dates;
 use jiff::{Span, SpanRelativeTo};
 
 pub(crate) fn duration(text: &str) -> Result<Duration, String> {
-    let span = text.trim().parse::<Span>().and_then(|span| span.to_duration(SpanRelativeTo::days_are_24_hours()));
-    let duration = span.ok().and_then(|span| Duration::try_from(span).ok()).filter(|duration| !duration.is_zero());
+    let span = text
+        .trim()
+        .parse::<Span>()
+        .and_then(|span| span.to_duration(SpanRelativeTo::days_are_24_hours()));
+    let duration = span
+        .ok()
+        .and_then(|span| Duration::try_from(span).ok())
+        .filter(|duration| !duration.is_zero());
     duration.ok_or_else(|| "write a duration such as 500ms, 30s, 8h or 7d".into())
 }
 
 fn date(text: &str, otherwise: &str) -> Result<Time, String> {
     Dates::default().parse(text).map_err(|_| {
-        format!("write {otherwise}, a date such as 2027-03-04 (UTC), or a time such as 2027-03-04T09:00:00Z")
+        format!(
+            "write {otherwise}, a date such as 2027-03-04 (UTC), or a time such as \
+             2027-03-04T09:00:00Z"
+        )
     })
 }
 
 /// A time, or a duration from now.
 pub(crate) fn future(text: &str) -> Result<Time, String> {
-    duration(text).map(|span| Time::from(SystemTime::now()) + span).or_else(|_| date(text, "a duration such as 8h"))
+    duration(text)
+        .map(|span| Time::from(SystemTime::now()) + span)
+        .or_else(|_| date(text, "a duration such as 8h"))
 }
 
 /// A time, or a duration ago.
 pub(crate) fn past(text: &str) -> Result<Time, String> {
-    let ago = duration(text.trim_end_matches("ago")).map(|span| Time::from(SystemTime::now()) - span);
+    let ago =
+        duration(text.trim_end_matches("ago")).map(|span| Time::from(SystemTime::now()) - span);
     ago.or_else(|_| date(text, "a duration such as \"2h ago\""))
 }
 
 /// A revision, or what `past` takes.
 pub(crate) fn point(text: &str) -> Result<When, String> {
     match text.parse() {
-        Ok(revision) => Ok(When { at_revision: Some(revision), ..When::default() }),
+        Ok(revision) => Ok(When {
+            at_revision: Some(revision),
+            ..When::default()
+        }),
         Err(_) => past(text)
-            .map(|time| When { at: Some(time), ..When::default() })
+            .map(|time| When {
+                at: Some(time),
+                ..When::default()
+            })
             .map_err(|rule| format!("{rule}, or a revision")),
     }
 }

@@ -16,8 +16,15 @@ pub struct Secrets {
 
 impl Secrets {
     pub fn new(root: &[String], metrics: &[String]) -> Self {
-        let hashes = |keys: &[String]| keys.iter().map(|key| blake3::hash(key.as_bytes())).collect();
-        Self { root: hashes(root), metrics: hashes(metrics) }
+        let hashes = |keys: &[String]| {
+            keys.iter()
+                .map(|key| blake3::hash(key.as_bytes()))
+                .collect()
+        };
+        Self {
+            root: hashes(root),
+            metrics: hashes(metrics),
+        }
     }
 
     pub(crate) fn has_root(&self, hash: &blake3::Hash) -> bool {
@@ -63,9 +70,13 @@ pub(crate) enum Caller {
 }
 
 fn bearer(head: &Parts) -> Result<&str> {
-    let text = head.headers.get(AUTHORIZATION).and_then(|value| value.to_str().ok());
-    let key =
-        text.and_then(|text| text.split_at_checked(7)).filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer "));
+    let text = head
+        .headers
+        .get(AUTHORIZATION)
+        .and_then(|value| value.to_str().ok());
+    let key = text
+        .and_then(|text| text.split_at_checked(7))
+        .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer "));
     key.map(|(_, key)| key.trim())
         .ok_or_else(|| Code::Unauthenticated.because("send a key, as `Authorization: Bearer KEY`"))
 }
@@ -87,7 +98,8 @@ pub(crate) fn split_tenant_path(path: &str) -> Option<(&str, &str)> {
 
 /// Checks a request's key against what its route needs.
 ///
-/// Returns the caller, and the tenant that the request is about: the one in its path, or else that of its key.
+/// Returns the caller, and the tenant that the request is about: the one in its path, or else that
+/// of its key.
 #[inline]
 pub(crate) async fn admit(
     engine: &Engine,
@@ -104,11 +116,17 @@ pub(crate) async fn admit(
         let hash = blake3::hash(secret.as_bytes());
         let secrets = secrets.load();
         if secrets.has_root(&hash) {
-            let tenant = named.map(|name| serving::tenant_as_root(engine, name)).transpose()?;
+            let tenant = named
+                .map(|name| serving::tenant_as_root(engine, name))
+                .transpose()?;
             return Ok((Caller::Root(hash), tenant));
         }
         if secrets.metrics.contains(&hash) {
-            return if access == Access::Metrics { Ok((Caller::Metrics, None)) } else { Err(too_small(access)) };
+            return if access == Access::Metrics {
+                Ok((Caller::Metrics, None))
+            } else {
+                Err(too_small(access))
+            };
         }
     }
     let holder = serving::authenticate(engine, secret, named).await?;
@@ -117,7 +135,9 @@ pub(crate) async fn admit(
         return names::tenant(other).and(Err(names::unknown_tenant(other)));
     }
     match access {
-        Access::Scope(needed) if holder.scope >= needed => Ok((Caller::Key(holder.scope), Some(holder.tenant))),
+        Access::Scope(needed) if holder.scope >= needed => {
+            Ok((Caller::Key(holder.scope), Some(holder.tenant)))
+        }
         _ => Err(too_small(access)),
     }
 }

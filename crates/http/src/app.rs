@@ -42,14 +42,17 @@ impl App {
     /// An error unless this node should be sent requests.
     pub fn readiness(&self) -> Result<()> {
         if self.is_draining.load(Ordering::Relaxed) {
-            return Err(Code::Unavailable.because("the server is shutting down: send requests to another node"));
+            return Err(Code::Unavailable
+                .because("the server is shutting down: send requests to another node"));
         }
         serving::readiness(&self.engine).map(drop)
     }
 
     pub fn node_status(&self) -> NodeStatus {
         let mut status = serving::status(&self.engine);
-        status.problem = status.problem.or_else(|| self.readiness().err().map(|error| error.detail));
+        status.problem = status
+            .problem
+            .or_else(|| self.readiness().err().map(|error| error.detail));
         status
     }
 }

@@ -23,7 +23,8 @@ pub(crate) struct Call {
     pub tenant: Option<Tenant>,
     pub head: Parts,
     pub body: Bytes,
-    /// In place of `body`, for a route that reads it bit by bit. The lock only lets a call be shared.
+    /// In place of `body`, for a route that reads it bit by bit. The lock only lets a call be
+    /// shared.
     pub upload: Mutex<Body>,
     /// Stands for the memory of a large body.
     pub lease: Option<Lease>,
@@ -31,17 +32,29 @@ pub(crate) struct Call {
 
 impl Call {
     pub fn tenant(&self) -> Result<&Tenant> {
-        self.tenant.as_ref().ok_or_else(|| Code::Internal.because("this route has no tenant"))
+        self.tenant
+            .as_ref()
+            .ok_or_else(|| Code::Internal.because("this route has no tenant"))
     }
 
     #[inline]
     pub async fn json<T: DeserializeOwned + Send + 'static>(&self) -> Result<T> {
-        if self.body.len() <= SMALL_BYTES { body::parse_json(&self.body) } else { Box::pin(self.large_json()).await }
+        if self.body.len() <= SMALL_BYTES {
+            body::parse_json(&self.body)
+        } else {
+            Box::pin(self.large_json()).await
+        }
     }
 
     async fn large_json<T: DeserializeOwned + Send + 'static>(&self) -> Result<T> {
-        // Only so many of one tenant's bodies get to the line that all share. So another tenant's body never waits behind a whole import.
-        let _place = self.app.quotas.parses(self.tenant()?.name()).acquire_owned().await;
+        // Only so many of one tenant's bodies get to the line that all share. So another tenant's
+        // body never waits behind a whole import.
+        let _place = self
+            .app
+            .quotas
+            .parses(self.tenant()?.name())
+            .acquire_owned()
+            .await;
         self.app.bodies.parse_large(self.body.clone()).await
     }
 
@@ -70,6 +83,7 @@ impl Call {
 
     pub fn path_id(&self) -> Result<Uuid> {
         let text = self.last_segment();
-        Uuid::try_parse(text).map_err(|_| Code::BadName.because(format!("{} is not a UUID", Quoted(text))))
+        Uuid::try_parse(text)
+            .map_err(|_| Code::BadName.because(format!("{} is not a UUID", Quoted(text))))
     }
 }

@@ -1,5 +1,5 @@
-//! Writes decisions as JSON lines, on a thread of its own. A check never waits for it: what does not fit the queue is
-//! dropped, and counted.
+//! Writes decisions as JSON lines, on a thread of its own. A check never waits for it: what does
+//! not fit the queue is dropped, and counted.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -56,9 +56,13 @@ impl DecisionLog {
     pub fn start(path: PathBuf) -> io::Result<Self> {
         let out = open(&path)?;
         let (queue, lines) = sync_channel(MAX_WAITING_LINES);
-        let thread =
-            std::thread::Builder::new().name("decision log".into()).spawn(move || write(&path, out, &lines))?;
-        Ok(Self { queue, thread: Mutex::new(Some(thread)) })
+        let thread = std::thread::Builder::new()
+            .name("decision log".into())
+            .spawn(move || write(&path, out, &lines))?;
+        Ok(Self {
+            queue,
+            thread: Mutex::new(Some(thread)),
+        })
     }
 
     pub fn record(
@@ -72,7 +76,16 @@ impl DecisionLog {
         let time = SystemTime::now().into();
         let resource = resource.map(String::from);
         let allowed = reason.allows();
-        let line = Line { time, tenant, subject, permission, resource, allowed, reason, revision };
+        let line = Line {
+            time,
+            tenant,
+            subject,
+            permission,
+            resource,
+            allowed,
+            reason,
+            revision,
+        };
         if self.queue.try_send(Message::Line(Box::new(line))).is_err() {
             count_dropped(1);
         }
@@ -97,7 +110,10 @@ fn write(path: &Path, mut out: Box<dyn Write + Send>, queue: &Receiver<Message>)
     while let Ok(first) = queue.recv() {
         let mut lines = 0;
         let mut order = None;
-        for message in std::iter::once(first).chain(queue.try_iter()).take(MAX_LINES_IN_A_WRITE) {
+        for message in std::iter::once(first)
+            .chain(queue.try_iter())
+            .take(MAX_LINES_IN_A_WRITE)
+        {
             let Message::Line(line) = message else {
                 order = Some(message);
                 break;

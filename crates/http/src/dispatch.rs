@@ -32,7 +32,8 @@ pub(crate) struct Dispatch {
 
 fn is_check(request: &Request<Incoming>) -> bool {
     let path = split_tenant_path(request.uri().path());
-    request.method() == Method::POST && matches!(path, Some((tenant, "check")) if !tenant.is_empty())
+    request.method() == Method::POST
+        && matches!(path, Some((tenant, "check")) if !tenant.is_empty())
 }
 
 impl Dispatch {
@@ -45,8 +46,12 @@ impl Dispatch {
             if spec.id == "check" {
                 check = Some(endpoint.clone());
             }
-            router =
-                router.route(&spec.path, on(filter.unwrap_or(MethodFilter::GET), move |request| endpoint(request)));
+            router = router.route(
+                &spec.path,
+                on(filter.unwrap_or(MethodFilter::GET), move |request| {
+                    endpoint(request)
+                }),
+            );
         }
         let meter = Arc::new(RouteMeter::new("other", "unmatched"));
         let refuse = |code: Code, what: &'static str| {
@@ -56,23 +61,34 @@ impl Dispatch {
                 body::discard(&head, incoming);
                 let method = Quoted(head.method.as_str());
                 let path = Quoted(head.uri.path());
-                let response =
-                    reply::problem(code.because(format!("{method} on {path} {what}: /openapi.json lists the routes")));
+                let response = reply::problem(code.because(format!(
+                    "{method} on {path} {what}: /openapi.json lists the routes"
+                )));
                 meter.record(response.status(), Default::default());
                 response
             }
         };
-        let router = router.method_not_allowed_fallback(refuse(Code::MethodNotAllowed, "is not allowed"));
+        let router =
+            router.method_not_allowed_fallback(refuse(Code::MethodNotAllowed, "is not allowed"));
         // `with_state` builds each handler's service now, and not once for every request.
-        let router = router.fallback(refuse(Code::NotFound, "is no route")).with_state(());
-        Self { router: TowerToHyperService::new(router), check }
+        let router = router
+            .fallback(refuse(Code::NotFound, "is no route"))
+            .with_state(());
+        Self {
+            router: TowerToHyperService::new(router),
+            check,
+        }
     }
 
     #[inline]
     pub fn call(&self, request: Request<Incoming>) -> BoxFuture<'static, Response> {
         match &self.check {
             Some(check) if is_check(&request) => check(request.map(Body::new)),
-            _ => Box::pin(self.router.call(request).map(|Ok::<_, Infallible>(response)| response)),
+            _ => Box::pin(
+                self.router
+                    .call(request)
+                    .map(|Ok::<_, Infallible>(response)| response),
+            ),
         }
     }
 }

@@ -55,7 +55,12 @@ impl Guard {
         let request_id = head.headers.get(REQUEST_ID).cloned();
         let is_http_1 = head.version < Version::HTTP_2;
         let answer = match self.admit(&head, &mut incoming, started).await {
-            Ok(Admitted { caller, tenant, body, lease }) => {
+            Ok(Admitted {
+                caller,
+                tenant,
+                body,
+                lease,
+            }) => {
                 let call = Call {
                     app: app.clone(),
                     caller,
@@ -80,8 +85,11 @@ impl Guard {
         };
         let mut response = answer.unwrap_or_else(reply::problem);
         if is_http_1 && app.is_draining.load(Ordering::Relaxed) {
-            // Closing an idle connection could cross the caller's next request. This way the caller closes it.
-            response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+            // Closing an idle connection could cross the caller's next request. This way the caller
+            // closes it.
+            response
+                .headers_mut()
+                .insert(CONNECTION, HeaderValue::from_static("close"));
         }
         if let Some(id) = request_id {
             response.headers_mut().insert(REQUEST_ID, id);
@@ -90,7 +98,8 @@ impl Guard {
         response
     }
 
-    /// The key and the rate are checked before the body is read, so that a refused request costs no memory.
+    /// The key and the rate are checked before the body is read, so that a refused request costs no
+    /// memory.
     #[inline]
     async fn admit(&self, head: &Parts, incoming: &mut Body, now: Instant) -> Result<Admitted> {
         let app = &self.app;
@@ -107,6 +116,11 @@ impl Guard {
         } else {
             Default::default()
         };
-        Ok(Admitted { caller, tenant, body, lease })
+        Ok(Admitted {
+            caller,
+            tenant,
+            body,
+            lease,
+        })
     }
 }

@@ -8,8 +8,8 @@ use parking_lot::Mutex;
 /// A body or answer this small needs no lease. So checks never wait for imports.
 pub(crate) const SMALL_BYTES: usize = 16 * 1024;
 
-/// A tenant may hold as much as it leaves free for the others, so at most half. Its first lease only
-/// has to fit, so that a quiet tenant is served for as long as there is any room.
+/// A tenant may hold as much as it leaves free for the others, so at most half. Its first lease
+/// only has to fit, so that a quiet tenant is served for as long as there is any room.
 pub(crate) struct Pool(Mutex<Ledger>);
 
 struct Ledger {
@@ -26,12 +26,19 @@ pub(crate) struct Lease {
 
 impl Pool {
     pub fn new(bytes: usize) -> Arc<Self> {
-        Arc::new(Self(Mutex::new(Ledger { free_bytes: bytes, held_bytes: HashMap::default() })))
+        Arc::new(Self(Mutex::new(Ledger {
+            free_bytes: bytes,
+            held_bytes: HashMap::default(),
+        })))
     }
 
     /// A lease of nothing yet.
     pub fn lease(self: &Arc<Self>, tenant: &str) -> Lease {
-        Lease { pool: self.clone(), tenant: tenant.into(), bytes: 0 }
+        Lease {
+            pool: self.clone(),
+            tenant: tenant.into(),
+            bytes: 0,
+        }
     }
 }
 
@@ -42,7 +49,9 @@ impl Lease {
         let more = bytes.saturating_sub(self.bytes);
         let mut ledger = self.pool.0.lock();
         let held = ledger.held_bytes.get(&self.tenant).copied().unwrap_or(0);
-        let Some(left) = ledger.free_bytes.checked_sub(more) else { return false };
+        let Some(left) = ledger.free_bytes.checked_sub(more) else {
+            return false;
+        };
         if held > self.bytes && held + more > left {
             return false;
         }

@@ -1,7 +1,7 @@
 //! Accounts for large answers until their readers have taken them.
 //!
-//! Making an answer is bounded by the scheduler, but reading it is up to the client. Without this, a
-//! tenant could ask for a thousand large pages, read none, and so fill the memory.
+//! Making an answer is bounded by the scheduler, but reading it is up to the client. Without this,
+//! a tenant could ask for a thousand large pages, read none, and so fill the memory.
 
 use std::sync::{Arc, Weak};
 
@@ -47,19 +47,34 @@ impl AsRef<[u8]> for Sending {
 
 impl Outbox {
     pub fn new(memory_bytes: usize) -> Self {
-        Self { pool: Pool::new(memory_bytes), max_lease_bytes: memory_bytes / 2, frames: Mutex::default() }
+        Self {
+            pool: Pool::new(memory_bytes),
+            max_lease_bytes: memory_bytes / 2,
+            frames: Mutex::default(),
+        }
     }
 
     /// Whether a response is whole in memory, and large.
     #[inline]
     pub fn needs_lease(response: &Response) -> bool {
-        response.body().size_hint().exact().is_some_and(|bytes| bytes > SMALL_BYTES as u64)
+        response
+            .body()
+            .size_hint()
+            .exact()
+            .is_some_and(|bytes| bytes > SMALL_BYTES as u64)
     }
 
     pub async fn hold_answer(&self, tenant: &str, response: Response) -> Result<Response> {
         let (head, body) = response.into_parts();
-        let bytes = body.collect().await.map_err(|error| Code::Internal.because(error.to_string()))?.to_bytes();
-        Ok(Response::from_parts(head, Body::from(Bytes::from_owner(Sending(self.lease(tenant, bytes)?)))))
+        let bytes = body
+            .collect()
+            .await
+            .map_err(|error| Code::Internal.because(error.to_string()))?
+            .to_bytes();
+        Ok(Response::from_parts(
+            head,
+            Body::from(Bytes::from_owner(Sending(self.lease(tenant, bytes)?))),
+        ))
     }
 
     pub fn hold_frame(&self, tenant: &str, id: FrameId, bytes: Bytes) -> Result<Bytes> {
@@ -82,11 +97,14 @@ impl Outbox {
         let mut lease = self.pool.lease(tenant);
         if !lease.grow_to(bytes.len().min(self.max_lease_bytes)) {
             return Err(Code::Overloaded.because(
-                "large answers that have not been read yet fill this tenant's share of answer_memory: \
-                 read them or close their connections, then retry",
+                "large answers that have not been read yet fill this tenant's share of \
+                 answer_memory: read them or close their connections, then retry",
             ));
         }
-        Ok(Arc::new(Leased { bytes, _lease: lease }))
+        Ok(Arc::new(Leased {
+            bytes,
+            _lease: lease,
+        }))
     }
 }
 
@@ -102,7 +120,11 @@ mod tests {
             outbox.hold_frame("acme", FrameId::Content(blake3::hash(&frame)), frame.into())
         };
         let copies = Vec::from_iter((0..10).map(|_| hold(1).unwrap()));
-        assert!(copies.iter().all(|copy| copy.as_ptr() == copies[0].as_ptr()));
+        assert!(
+            copies
+                .iter()
+                .all(|copy| copy.as_ptr() == copies[0].as_ptr())
+        );
         assert_eq!(hold(2).unwrap_err().code, Code::Overloaded);
         drop(copies);
         assert_eq!(hold(2).unwrap(), vec![2; 2 * SMALL_BYTES]);

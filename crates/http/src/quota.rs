@@ -15,7 +15,8 @@ use crate::body::MAX_LARGE_PARSES_AT_ONCE;
 const SECOND_NANOS: u64 = 1_000_000_000;
 
 struct Quota {
-    /// Each request moves this on by its share of a second, and is refused if that puts it more than a second ahead of now. It counts nanoseconds from the start.
+    /// Each request moves this on by its share of a second, and is refused if that puts it more
+    /// than a second ahead of now. It counts nanoseconds from the start.
     paid_until: AtomicU64,
     subscribers: Arc<Semaphore>,
     parses: Arc<Semaphore>,
@@ -29,12 +30,19 @@ pub(crate) struct Quotas {
 }
 
 /// A place among the subscribers.
-pub(crate) struct Subscription(#[expect(dead_code, reason = "held until the stream ends")] [OwnedSemaphorePermit; 2]);
+pub(crate) struct Subscription(
+    #[expect(dead_code, reason = "held until the stream ends")] [OwnedSemaphorePermit; 2],
+);
 
 impl Quotas {
     pub fn new(options: &HttpOptions) -> Self {
         let subscribers = Arc::new(Semaphore::new(options.max_subscribers));
-        Self { started: Instant::now(), options: options.clone(), tenants: RwLock::default(), subscribers }
+        Self {
+            started: Instant::now(),
+            options: options.clone(),
+            tenants: RwLock::default(),
+            subscribers,
+        }
     }
 
     fn with<T>(&self, tenant: &str, work: impl Fn(&Quota) -> T) -> T {
@@ -58,19 +66,30 @@ impl Quotas {
         let now = self.nanos(now);
         let limit = self.options.rate_limit;
         let pay = |until: u64| {
-            Some(until.max(now) + SECOND_NANOS / u64::from(limit)).filter(|until| *until <= now + SECOND_NANOS)
+            Some(until.max(now) + SECOND_NANOS / u64::from(limit))
+                .filter(|until| *until <= now + SECOND_NANOS)
         };
-        let paid = self.with(tenant, |quota| quota.paid_until.fetch_update(Ordering::Relaxed, Ordering::Relaxed, pay));
+        let paid = self.with(tenant, |quota| {
+            quota
+                .paid_until
+                .fetch_update(Ordering::Relaxed, Ordering::Relaxed, pay)
+        });
         paid.map(drop).map_err(|_| {
-            Code::RateLimited.because(format!("this tenant is past its limit of {limit} requests a second"))
+            Code::RateLimited.because(format!(
+                "this tenant is past its limit of {limit} requests a second"
+            ))
         })
     }
 
     pub fn subscribe(&self, tenant: &str) -> Result<Subscription> {
         let full = |whose: &str, limit| {
-            Code::RateLimited.because(format!("{whose} has its limit of {limit} subscribers: close one"))
+            Code::RateLimited.because(format!(
+                "{whose} has its limit of {limit} subscribers: close one"
+            ))
         };
-        let own = self.with(tenant, |quota| quota.subscribers.clone().try_acquire_owned());
+        let own = self.with(tenant, |quota| {
+            quota.subscribers.clone().try_acquire_owned()
+        });
         let own = own.map_err(|_| full("this tenant", self.options.max_tenant_subscribers))?;
         let any = self
             .subscribers
@@ -93,7 +112,9 @@ impl Quotas {
         let now = self.nanos(Instant::now());
         let is_busy = |quota: &Quota| {
             quota.paid_until.load(Ordering::Relaxed) > now
-                || [&quota.subscribers, &quota.parses].iter().any(|places| Arc::strong_count(places) > 1)
+                || [&quota.subscribers, &quota.parses]
+                    .iter()
+                    .any(|places| Arc::strong_count(places) > 1)
         };
         self.tenants.write().retain(|_, quota| is_busy(quota));
     }

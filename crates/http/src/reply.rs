@@ -26,7 +26,9 @@ pub(crate) struct Problem {
 
 pub(crate) fn content(kind: &'static str, body: impl Into<Body>) -> Response {
     let mut response = Response::new(body.into());
-    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(kind));
+    response
+        .headers_mut()
+        .insert(CONTENT_TYPE, HeaderValue::from_static(kind));
     response
 }
 
@@ -55,7 +57,13 @@ pub(crate) async fn large_json(value: impl Serialize + Send + 'static) -> Result
         return Ok(content(JSON, short.0));
     }
     // Leases count an answer's length, so it must not keep spare room.
-    off_thread(move || Ok(content(JSON, to_json(&value)?.into_boxed_slice().into_vec()))).await
+    off_thread(move || {
+        Ok(content(
+            JSON,
+            to_json(&value)?.into_boxed_slice().into_vec(),
+        ))
+    })
+    .await
 }
 
 /// Fails once it would be too long to write on an async worker.
@@ -75,14 +83,28 @@ impl io::Write for ShortText {
     }
 }
 
-pub(crate) async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    tokio::task::spawn_blocking(work).await.unwrap_or_else(|_| Err(Code::Internal.because("the work was aborted")))
+pub(crate) async fn off_thread<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    tokio::task::spawn_blocking(work)
+        .await
+        .unwrap_or_else(|_| Err(Code::Internal.because("the work was aborted")))
 }
 
 pub(crate) fn problem_json(error: Error) -> (StatusCode, Vec<u8>) {
-    let status = StatusCode::from_u16(error.code.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+    let status =
+        StatusCode::from_u16(error.code.status()).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
     let title = status.canonical_reason().unwrap_or_default();
-    (status, to_json(&Problem { r#type: "about:blank", title, status: status.as_u16(), error }).unwrap_or_default())
+    (
+        status,
+        to_json(&Problem {
+            r#type: "about:blank",
+            title,
+            status: status.as_u16(),
+            error,
+        })
+        .unwrap_or_default(),
+    )
 }
 
 pub(crate) fn problem(error: Error) -> Response {
@@ -92,7 +114,10 @@ pub(crate) fn problem(error: Error) -> Response {
     let (status, body) = problem_json(error);
     let mut response = with_status(status, content(PROBLEM_JSON, body));
     let header = match status.as_u16() {
-        401 => Some((WWW_AUTHENTICATE, HeaderValue::from_static("Bearer realm=\"grantlog\""))),
+        401 => Some((
+            WWW_AUTHENTICATE,
+            HeaderValue::from_static("Bearer realm=\"grantlog\""),
+        )),
         429 | 503 => Some((RETRY_AFTER, HeaderValue::from_static("1"))),
         _ => None,
     };

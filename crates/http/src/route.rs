@@ -1,5 +1,5 @@
-//! A route with its guard and its documentation. The router and the OpenAPI document are both made from these, so
-//! no route can be unguarded or undocumented.
+//! A route with its guard and its documentation. The router and the OpenAPI document are both made
+//! from these, so no route can be unguarded or undocumented.
 
 use std::sync::Arc;
 
@@ -55,8 +55,16 @@ pub(crate) struct Route {
 }
 
 /// `path` may start with `T`, for `/v1/tenants/{tenant}`.
-pub(crate) fn route(method: Method, path: &str, access: Access, id: &'static str, summary: &'static str) -> Spec {
-    let path = path.strip_prefix('T').map_or(path.into(), |rest| format!("/v1/tenants/{{tenant}}{rest}"));
+pub(crate) fn route(
+    method: Method,
+    path: &str,
+    access: Access,
+    id: &'static str,
+    summary: &'static str,
+) -> Spec {
+    let path = path
+        .strip_prefix('T')
+        .map_or(path.into(), |rest| format!("/v1/tenants/{{tenant}}{rest}"));
     Spec {
         method,
         path,
@@ -75,40 +83,74 @@ pub(crate) fn route(method: Method, path: &str, access: Access, id: &'static str
 
 impl Spec {
     pub fn query<T: JsonSchema>(self) -> Self {
-        Self { query: Some(T::json_schema), ..self }
+        Self {
+            query: Some(T::json_schema),
+            ..self
+        }
     }
 
     pub fn ignoring_query(self) -> Self {
-        Self { ignores_query: true, ..self }
+        Self {
+            ignores_query: true,
+            ..self
+        }
     }
 
     /// For a route that ends a flood, and so must get through one.
     pub fn without_rate_limit(self) -> Self {
-        Self { is_rate_limited: false, ..self }
+        Self {
+            is_rate_limited: false,
+            ..self
+        }
     }
 
     pub fn header(self, name: &'static str, description: &'static str) -> Self {
-        Self { header: Some((name, description)), ..self }
+        Self {
+            header: Some((name, description)),
+            ..self
+        }
     }
 
     pub fn body<T: JsonSchema>(self) -> Self {
-        Self { body: Some((SchemaGenerator::subschema_for::<T>, true)), ..self }
+        Self {
+            body: Some((SchemaGenerator::subschema_for::<T>, true)),
+            ..self
+        }
     }
 
     pub fn optional_body<T: JsonSchema>(self) -> Self {
-        Self { body: Some((SchemaGenerator::subschema_for::<T>, false)), ..self }
+        Self {
+            body: Some((SchemaGenerator::subschema_for::<T>, false)),
+            ..self
+        }
     }
 
     pub fn upload(self, content_type: &'static str) -> Self {
-        Self { upload: Some(content_type), ..self }
+        Self {
+            upload: Some(content_type),
+            ..self
+        }
     }
 
     pub fn answers<T: JsonSchema>(self, status: u16) -> Self {
-        self.answers_as(status, Some(reply::JSON), Some(SchemaGenerator::subschema_for::<T>))
+        self.answers_as(
+            status,
+            Some(reply::JSON),
+            Some(SchemaGenerator::subschema_for::<T>),
+        )
     }
 
-    pub fn answers_as(mut self, status: u16, content_type: Option<&'static str>, schema: Option<SchemaOf>) -> Self {
-        self.answers.push(Answer { status, content_type, schema });
+    pub fn answers_as(
+        mut self,
+        status: u16,
+        content_type: Option<&'static str>,
+        schema: Option<SchemaOf>,
+    ) -> Self {
+        self.answers.push(Answer {
+            status,
+            content_type,
+            schema,
+        });
         self
     }
 
@@ -128,6 +170,9 @@ impl Spec {
             });
             Arc::new(move |request| Box::pin(guard.clone().serve(request, handler)))
         };
-        Route { spec: self, mount: Box::new(mount) }
+        Route {
+            spec: self,
+            mount: Box::new(mount),
+        }
     }
 }

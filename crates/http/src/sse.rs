@@ -1,4 +1,5 @@
-//! Server-Sent Events. Frames are put together by hand, so that subscribers share a commit's bytes without a copy.
+//! Server-Sent Events. Frames are put together by hand, so that subscribers share a commit's bytes
+//! without a copy.
 
 use std::convert::Infallible;
 use std::sync::{Arc, Weak};
@@ -43,11 +44,20 @@ pub(crate) struct Feed {
 impl Feed {
     /// `Last-Event-ID` wins over the query, which a browser repeats unchanged when it reconnects.
     pub fn open(call: &Call, after: Option<u64>) -> Result<Self> {
-        let resumed = call.header("last-event-id")?.filter(|text| !text.is_empty()).map(str::parse).transpose();
-        let resumed = resumed.map_err(|_| Code::Malformed.because("Last-Event-ID must be a revision"))?;
+        let resumed = call
+            .header("last-event-id")?
+            .filter(|text| !text.is_empty())
+            .map(str::parse)
+            .transpose();
+        let resumed =
+            resumed.map_err(|_| Code::Malformed.because("Last-Event-ID must be a revision"))?;
         let tenant = call.tenant()?.name();
         let subscription = Arc::new(call.app.quotas.subscribe(tenant)?);
-        Ok(Self { tenant: tenant.into(), subscription, after: resumed.or(after) })
+        Ok(Self {
+            tenant: tenant.into(),
+            subscription,
+            after: resumed.or(after),
+        })
     }
 
     pub fn respond(
@@ -56,7 +66,10 @@ impl Feed {
         after: u64,
         frames: impl Stream<Item = Result<Frame>> + Send + 'static,
     ) -> Response {
-        // A subscriber who started "now" needs an ID to resume without a gap, and some parsers keep an ID only from an event with data. So the stream opens with one. Its type keeps it from `onmessage`, and its `data` has no colon, so a client that reads `data:` lines passes it over.
+        // A subscriber who started "now" needs an ID to resume without a gap, and some parsers keep
+        // an ID only from an event with data. So the stream opens with one. Its type keeps it from
+        // `onmessage`, and its `data` has no colon, so a client that reads `data:` lines passes it
+        // over.
         let opening = match self.after {
             None => format!("event: position\nid: {after}\ndata\n\n"),
             Some(_) => format!(": after {after}\n\n"),
@@ -64,7 +77,11 @@ impl Feed {
         let streaming = Streaming(Arc::downgrade(&self.subscription));
         let app = call.app.clone();
         let frames = frames.map(move |frame| {
-            let Frame { completes, json, id } = frame?;
+            let Frame {
+                completes,
+                json,
+                id,
+            } = frame?;
             Result::<_>::Ok((completes, app.outbox.hold_frame(&self.tenant, id, json)?))
         });
         let frames = Box::pin(frames.take_until(root_key_removed(call.app, call.caller)));
@@ -74,7 +91,12 @@ impl Feed {
                 Err(_) => vec![Bytes::from_static(b": keep-alive\n\n")],
                 Ok(None) => return None,
                 // The cause is a comment, since reconnecting gets it as a proper problem.
-                Ok(Some(Err(error))) => return Some((vec![format!(": ended: {:?}\n\n", error.detail).into()], None)),
+                Ok(Some(Err(error))) => {
+                    return Some((
+                        vec![format!(": ended: {:?}\n\n", error.detail).into()],
+                        None,
+                    ));
+                }
                 Ok(Some(Ok((id, json)))) => {
                     let start = id.map_or("data: ".into(), |id| format!("id: {id}\ndata: "));
                     vec![start.into(), json, Bytes::from_static(b"\n\n")]
@@ -83,7 +105,10 @@ impl Feed {
             Some((parts, Some((frames, subscription))))
         });
         let bytes = stream::iter([Bytes::from(opening)]).chain(parts.flat_map(stream::iter));
-        let mut response = reply::content(EVENT_STREAM, Body::from_stream(bytes.map(Ok::<_, Infallible>)));
+        let mut response = reply::content(
+            EVENT_STREAM,
+            Body::from_stream(bytes.map(Ok::<_, Infallible>)),
+        );
         let headers = response.headers_mut();
         headers.insert("cache-control", HeaderValue::from_static("no-store"));
         headers.insert("x-accel-buffering", HeaderValue::from_static("no"));
@@ -94,7 +119,9 @@ impl Feed {
 
 /// The engine ends the streams of a tenant's key; those of a root key end here.
 async fn root_key_removed(app: Arc<App>, caller: Caller) {
-    let Caller::Root(hash) = caller else { return std::future::pending().await };
+    let Caller::Root(hash) = caller else {
+        return std::future::pending().await;
+    };
     let mut changed = app.secrets_changed.subscribe();
     while app.secrets.load().has_root(&hash) && changed.changed().await.is_ok() {}
 }

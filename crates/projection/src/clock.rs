@@ -9,7 +9,8 @@ pub(crate) type Span = (Time, Time);
 
 /// The instant of a question, or a span of time that starts at it.
 ///
-/// It also notes each start and expiry that it is asked about. Between the nearest two of those, the answer cannot change. That span says for how long kept seats stay right.
+/// It also notes each start and expiry that it is asked about. Between the nearest two of those,
+/// the answer cannot change. That span says for how long kept seats stay right.
 pub(crate) struct Clock {
     pub now: Time,
     reading: Reading,
@@ -28,20 +29,33 @@ enum Reading {
 impl Clock {
     #[inline]
     pub fn at(now: Time) -> Self {
-        Self { now, reading: Reading::Instant, valid_span: Cell::new((Time::MIN, Time::MAX)) }
+        Self {
+            now,
+            reading: Reading::Instant,
+            valid_span: Cell::new((Time::MIN, Time::MAX)),
+        }
     }
 
     pub fn throughout((now, until): Span) -> Self {
-        Self { reading: Reading::Throughout(until), ..Self::at(now) }
+        Self {
+            reading: Reading::Throughout(until),
+            ..Self::at(now)
+        }
     }
 
     pub fn at_some_time_in((now, until): Span) -> Self {
-        Self { reading: Reading::AtSomeTime(until), ..Self::at(now) }
+        Self {
+            reading: Reading::AtSomeTime(until),
+            ..Self::at(now)
+        }
     }
 
     /// A clock that reads the same, and has not been asked anything yet.
     pub fn unasked(&self) -> Self {
-        Self { reading: self.reading, ..Self::at(self.now) }
+        Self {
+            reading: self.reading,
+            ..Self::at(self.now)
+        }
     }
 
     pub fn is_instant(&self) -> bool {
@@ -55,7 +69,11 @@ impl Clock {
         match self.reading {
             Reading::Instant => {
                 for edge in period.starts_at.into_iter().chain(period.expires_at) {
-                    self.narrow(if edge <= self.now { (edge, Time::MAX) } else { (Time::MIN, edge) });
+                    self.narrow(if edge <= self.now {
+                        (edge, Time::MAX)
+                    } else {
+                        (Time::MIN, edge)
+                    });
                 }
                 period.contains(self.now)
             }
@@ -78,7 +96,8 @@ impl Clock {
     #[inline]
     pub fn narrow(&self, (from, until): Span) {
         let valid_span = self.valid_span.get();
-        self.valid_span.set((valid_span.0.max(from), valid_span.1.min(until)));
+        self.valid_span
+            .set((valid_span.0.max(from), valid_span.1.min(until)));
     }
 
     /// The span in which every answer so far would be the same. It means nothing unless the clock

@@ -1,8 +1,8 @@
 //! What the domain's rules may ask of a tenant while they decide a commit.
 
 use grantlog_domain::{
-    AssignmentFact, AssignmentRef, Event, Facts, Named, OverrideFact, OverrideRef, Permission, ResourceFields, Result,
-    Role, Template, TypeRule, Work,
+    AssignmentFact, AssignmentRef, Event, Facts, Named, OverrideFact, OverrideRef, Permission,
+    ResourceFields, Result, Role, Template, TypeRule, Work,
 };
 use uuid::Uuid;
 
@@ -11,7 +11,9 @@ use crate::state::Node;
 
 impl Projection {
     fn resource_node(&self, name: &str) -> Option<&Node> {
-        self.state().resource_named(name).map(|node| self.state().node(node))
+        self.state()
+            .resource_named(name)
+            .map(|node| self.state().node(node))
     }
 }
 
@@ -30,11 +32,17 @@ impl Facts for Projection {
 
     fn resource_fields(&self, name: &str) -> Option<ResourceFields<'_>> {
         let node = self.resource_node(name)?;
-        Some(ResourceFields { status: node.status(), sealed: node.sealed, properties: node.properties() })
+        Some(ResourceFields {
+            status: node.status(),
+            sealed: node.sealed,
+            properties: node.properties(),
+        })
     }
 
     fn has_parents(&self, name: &str, parents: &[Named]) -> bool {
-        let Some(node) = self.resource_node(name) else { return false };
+        let Some(node) = self.resource_node(name) else {
+            return false;
+        };
         let is_parent = |named: &Named| {
             let parent = self.state().resource_named(&named.resource);
             parent.is_some_and(|parent| node.parents.contains(parent))
@@ -43,7 +51,11 @@ impl Facts for Projection {
     }
 
     fn former_name(&self, name: &str) -> Option<&str> {
-        self.resource_node(name)?.details.as_ref()?.former_name.as_deref()
+        self.resource_node(name)?
+            .details
+            .as_ref()?
+            .former_name
+            .as_deref()
     }
 
     fn role(&self, name: &str) -> Option<&Role> {
@@ -59,7 +71,10 @@ impl Facts for Projection {
     }
 
     fn type_rule(&self, name: &str) -> Option<&TypeRule> {
-        self.state().type_slot(self.state().type_id(name)?).rule.as_deref()
+        self.state()
+            .type_slot(self.state().type_id(name)?)
+            .rule
+            .as_deref()
     }
 
     fn template(&self, name: &str) -> Option<Template> {
@@ -67,11 +82,16 @@ impl Facts for Projection {
     }
 
     fn assignment(&self, of: &AssignmentRef) -> Option<AssignmentFact> {
-        self.state().assignment_key(of).map(|key| self.state().assignment_fact(key))
+        self.state()
+            .assignment_key(of)
+            .map(|key| self.state().assignment_fact(key))
     }
 
     fn override_(&self, of: &OverrideRef) -> Option<OverrideFact> {
-        let entry = self.state().overrides().get_key_value(&self.state().override_key(of)?)?;
+        let entry = self
+            .state()
+            .overrides()
+            .get_key_value(&self.state().override_key(of)?)?;
         Some(self.state().override_fact(entry))
     }
 

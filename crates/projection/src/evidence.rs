@@ -4,7 +4,8 @@ use std::ops::{BitOr, BitOrAssign};
 
 use grantlog_domain::{Effect, Reason};
 
-/// Which of lines 3 to 6 of the table apply, with a bit for each. Of two values with a single bit, the greater is the line that wins.
+/// Which of lines 3 to 6 of the table apply, with a bit for each. Of two values with a single bit,
+/// the greater is the line that wins.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Evidence(u8);
 
@@ -18,7 +19,12 @@ impl Evidence {
     pub const DENYING: Self = Self(Self::ROLE_DENIES.0 | Self::OVERRIDE_DENIES.0);
     pub const ANY: Self = Self(Self::ALLOWING.0 | Self::DENYING.0);
     /// Strongest first.
-    pub const LINES: [Self; 4] = [Self::OVERRIDE_DENIES, Self::OVERRIDE_ALLOWS, Self::ROLE_DENIES, Self::ROLE_ALLOWS];
+    pub const LINES: [Self; 4] = [
+        Self::OVERRIDE_DENIES,
+        Self::OVERRIDE_ALLOWS,
+        Self::ROLE_DENIES,
+        Self::ROLE_ALLOWS,
+    ];
 
     #[inline]
     pub fn from_role_bits(bits: u8) -> Self {
@@ -44,7 +50,9 @@ impl Evidence {
     /// The evidence of the lines for which `apply` is true. It gets each line's index in `LINES`.
     #[inline]
     pub fn of_lines(apply: impl Fn(usize) -> bool) -> Self {
-        (0..Self::LINES.len()).filter(|line| apply(*line)).fold(Self::NONE, |all, line| all | Self::LINES[line])
+        (0..Self::LINES.len())
+            .filter(|line| apply(*line))
+            .fold(Self::NONE, |all, line| all | Self::LINES[line])
     }
 
     /// Those of its lines that are also in `lines`.
@@ -56,7 +64,10 @@ impl Evidence {
     /// The one line that decides, if any applies.
     #[inline]
     pub fn strongest(self) -> Self {
-        Self::LINES.into_iter().find(|line| self.has(*line)).unwrap_or(Self::NONE)
+        Self::LINES
+            .into_iter()
+            .find(|line| self.has(*line))
+            .unwrap_or(Self::NONE)
     }
 
     #[inline]

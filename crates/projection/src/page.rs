@@ -1,5 +1,5 @@
-//! Pages of a listing. A page ends at its limit of items, of bytes or of work, whichever comes first,
-//! and then says where the listing goes on.
+//! Pages of a listing. A page ends at its limit of items, of bytes or of work, whichever comes
+//! first, and then says where the listing goes on.
 
 use grantlog_domain::json::json_bytes;
 use grantlog_domain::{Metered, Stopped, Work};
@@ -28,13 +28,21 @@ pub struct Page<T> {
 
 impl<T> Default for Page<T> {
     fn default() -> Self {
-        Self { items: Vec::new(), next: None, unlisted: false }
+        Self {
+            items: Vec::new(),
+            next: None,
+            unlisted: false,
+        }
     }
 }
 
 impl Window {
     pub fn all() -> Self {
-        Self { from: Position::default(), limit: usize::MAX, max_bytes: usize::MAX }
+        Self {
+            from: Position::default(),
+            limit: usize::MAX,
+            max_bytes: usize::MAX,
+        }
     }
 
     /// Cuts a page of names from candidates that start at `from`. A name's length has a limit, so
@@ -47,7 +55,12 @@ impl Window {
         position: impl Fn(C) -> Position,
         work: &Work,
     ) -> Metered<Page<String>> {
-        PageBuilder::new(self, work).fill(candidates, is_wanted, |candidate| (name(candidate), 0), position)
+        PageBuilder::new(self, work).fill(
+            candidates,
+            is_wanted,
+            |candidate| (name(candidate), 0),
+            position,
+        )
     }
 
     /// As `page_of_names`, for facts, which can be large.
@@ -70,8 +83,8 @@ impl Window {
 
 /// A page that is being filled.
 ///
-/// Every page gets past at least one candidate, so paging always ends. What it takes to get that far is
-/// paid again for each page, and so is not counted towards the page's own budget.
+/// Every page gets past at least one candidate, so paging always ends. What it takes to get that
+/// far is paid again for each page, and so is not counted towards the page's own budget.
 pub(crate) struct PageBuilder<'a, T> {
     window: &'a Window,
     work: &'a Work<'a>,
@@ -83,13 +96,21 @@ pub(crate) struct PageBuilder<'a, T> {
 
 impl<'a, T> PageBuilder<'a, T> {
     pub fn new(window: &'a Window, work: &'a Work) -> Self {
-        Self { window, work, items: Vec::new(), bytes: 0, last_step: None }
+        Self {
+            window,
+            work,
+            items: Vec::new(),
+            bytes: 0,
+            last_step: None,
+        }
     }
 
-    /// Notes that the page has got past a candidate, so that the next page would start later than this one. The page's own budget counts from here.
+    /// Notes that the page has got past a candidate, so that the next page would start later than
+    /// this one. The page's own budget counts from here.
     #[inline]
     pub fn advance(&mut self) {
-        self.last_step.get_or_insert_with(|| self.work.one_budget_from_now());
+        self.last_step
+            .get_or_insert_with(|| self.work.one_budget_from_now());
     }
 
     #[inline]
@@ -110,7 +131,11 @@ impl<'a, T> PageBuilder<'a, T> {
     }
 
     pub fn end(self, next: Option<Position>) -> Page<T> {
-        Page { items: self.items, next, unlisted: false }
+        Page {
+            items: self.items,
+            next,
+            unlisted: false,
+        }
     }
 
     /// Ends the page before a candidate that could not be judged. That is an error only if no page

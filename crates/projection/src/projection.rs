@@ -22,7 +22,10 @@ impl Default for Projection {
 impl Projection {
     /// A tenant with nothing but the built-in role.
     pub fn new() -> Self {
-        Self { state: State::new(), closures: Closures::default() }
+        Self {
+            state: State::new(),
+            closures: Closures::default(),
+        }
     }
 
     /// Starts a commit: the events applied next belong to it.
@@ -117,6 +120,9 @@ impl Projection {
 
     /// The caller must have checked that these are the bytes which `to_snapshot` gave.
     pub fn from_snapshot(bytes: &[u8]) -> Option<Self> {
-        Some(Self { state: State::from_snapshot(bytes)?, closures: Closures::default() })
+        Some(Self {
+            state: State::from_snapshot(bytes)?,
+            closures: Closures::default(),
+        })
     }
 }

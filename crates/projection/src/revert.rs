@@ -1,7 +1,8 @@
 //! The events that bring a tenant's facts back to those of an earlier state.
 //!
-//! Resources are matched by ID. They are put right first, and from then on a name means the same in both states.
-//! Each event is applied as it is made, so what a cascade has removed needs no event of its own.
+//! Resources are matched by ID. They are put right first, and from then on a name means the same in
+//! both states. Each event is applied as it is made, so what a cascade has removed needs no event
+//! of its own.
 
 use grantlog_domain::names::type_of;
 use grantlog_domain::{Code, Event, Facts, Named, Period, Resource, Result, Work};
@@ -15,13 +16,24 @@ const FACTS_IN_A_PAGE: usize = 1024;
 /// No event is stored in fewer bytes, but for the deletion of a definition.
 const MIN_EVENT_BYTES: usize = 16;
 
-/// Gives `state`, whose commit has begun, the facts of `wanted`, and returns the events that record it. After an error
-/// it is half changed, so pass a copy.
+/// Gives `state`, whose commit has begun, the facts of `wanted`, and returns the events that record
+/// it. After an error it is half changed, so pass a copy.
 ///
-/// Nothing comes back that would have expired by now, and keys stay as they are. It gives up once the events cannot fit
-/// a commit of `limit_bytes`.
-pub fn revert(state: &mut Projection, wanted: &Projection, limit_bytes: usize, work: &Work) -> Result<Vec<Event>> {
-    let mut reverter = Reverter { state, wanted, limit_bytes, work, events: Vec::new() };
+/// Nothing comes back that would have expired by now, and keys stay as they are. It gives up once
+/// the events cannot fit a commit of `limit_bytes`.
+pub fn revert(
+    state: &mut Projection,
+    wanted: &Projection,
+    limit_bytes: usize,
+    work: &Work,
+) -> Result<Vec<Event>> {
+    let mut reverter = Reverter {
+        state,
+        wanted,
+        limit_bytes,
+        work,
+        events: Vec::new(),
+    };
     reverter.names_of_resources()?;
     reverter.fields_of_resources()?;
     reverter.definitions()?;
@@ -53,7 +65,9 @@ impl Reverter<'_> {
         if self.events.len() * MIN_EVENT_BYTES > self.limit_bytes {
             let count = self.events.len();
             let limit = self.limit_bytes;
-            let detail = format!("it takes over {count} events, past the limit of {limit} bytes for a commit");
+            let detail = format!(
+                "it takes over {count} events, past the limit of {limit} bytes for a commit"
+            );
             return Err(Code::TooLarge.because(detail));
         }
         self.state.apply(&event, self.work)?;
@@ -62,24 +76,46 @@ impl Reverter<'_> {
     }
 
     fn record_unless(&mut self, is_unchanged: bool, event: Event) -> Result<()> {
-        if is_unchanged { Ok(()) } else { self.record(event) }
+        if is_unchanged {
+            Ok(())
+        } else {
+            self.record(event)
+        }
     }
 
-    fn each<T>(&mut self, of: &Projection, list: Listing<T>, visit: impl Fn(&mut Self, T) -> Result<()>) -> Result<()> {
-        let mut window = Window { limit: FACTS_IN_A_PAGE, ..Window::all() };
+    fn each<T>(
+        &mut self,
+        of: &Projection,
+        list: Listing<T>,
+        visit: impl Fn(&mut Self, T) -> Result<()>,
+    ) -> Result<()> {
+        let mut window = Window {
+            limit: FACTS_IN_A_PAGE,
+            ..Window::all()
+        };
         loop {
             let page = list(&of.stored(self.work), &window)?;
-            page.items.into_iter().try_for_each(|fact| visit(self, fact))?;
+            page.items
+                .into_iter()
+                .try_for_each(|fact| visit(self, fact))?;
             let Some(next) = page.next else { return Ok(()) };
             window.from = next;
         }
     }
 
-    fn each_present<T>(&mut self, list: Listing<T>, visit: impl Fn(&mut Self, T) -> Result<()>) -> Result<()> {
+    fn each_present<T>(
+        &mut self,
+        list: Listing<T>,
+        visit: impl Fn(&mut Self, T) -> Result<()>,
+    ) -> Result<()> {
         self.each(&Projection::clone(self.state), list, visit)
     }
 
-    fn each_wanted<T>(&mut self, list: Listing<T>, visit: impl Fn(&mut Self, T) -> Result<()>) -> Result<()> {
+    fn each_wanted<T>(
+        &mut self,
+        list: Listing<T>,
+        visit: impl Fn(&mut Self, T) -> Result<()>,
+    ) -> Result<()> {
         self.each(self.wanted, list, visit)
     }
 
@@ -93,8 +129,11 @@ impl Reverter<'_> {
         self.each_wanted(all!(resources), |reverter, Resource { name, id, .. }| {
             match reverter.state.id_of(&name) {
                 Some(holder) if holder == id => return Ok(()),
-                // Two resources have swapped names, say. The holder gets its own when its turn comes.
-                Some(holder) => reverter.rename(holder, format!("{}:reverting-{holder}", type_of(&name)))?,
+                // Two resources have swapped names, say. The holder gets its own when its turn
+                // comes.
+                Some(holder) => {
+                    reverter.rename(holder, format!("{}:reverting-{holder}", type_of(&name)))?
+                }
                 None => {}
             }
             if reverter.state.name_of(id).is_some() {
@@ -107,27 +146,53 @@ impl Reverter<'_> {
 
     fn rename(&mut self, id: Uuid, to: String) -> Result<()> {
         let resource = self.state.name_of(id).unwrap_or_default().into();
-        self.record(Event::ResourceRenamed { of: Named { resource, id }, to })
+        self.record(Event::ResourceRenamed {
+            of: Named { resource, id },
+            to,
+        })
     }
 
     fn fields_of_resources(&mut self) -> Result<()> {
         self.each_wanted(all!(resources), |reverter, wanted| {
-            let named = |resource: String| Named { id: reverter.wanted.id_of(&resource).unwrap_or_default(), resource };
+            let named = |resource: String| Named {
+                id: reverter.wanted.id_of(&resource).unwrap_or_default(),
+                resource,
+            };
             let parents = Vec::from_iter(wanted.parents.into_iter().map(named));
-            let parents = Some(parents).filter(|parents| !reverter.state.has_parents(&wanted.name, parents));
-            let Some(present) = reverter.state.resource_fields(&wanted.name) else { return Ok(()) };
+            let parents =
+                Some(parents).filter(|parents| !reverter.state.has_parents(&wanted.name, parents));
+            let Some(present) = reverter.state.resource_fields(&wanted.name) else {
+                return Ok(());
+            };
             let status = Some(wanted.status).filter(|status| status.as_deref() != present.status);
             let sealed = Some(wanted.sealed).filter(|sealed| *sealed != present.sealed);
-            let properties = Some(wanted.properties).filter(|properties| *properties != present.properties);
-            let is_unchanged = parents.is_none() && status.is_none() && sealed.is_none() && properties.is_none();
-            let of = Named { resource: wanted.name, id: wanted.id };
-            reverter.record_unless(is_unchanged, Event::ResourceUpdated { of, parents, status, sealed, properties })
+            let properties =
+                Some(wanted.properties).filter(|properties| *properties != present.properties);
+            let is_unchanged =
+                parents.is_none() && status.is_none() && sealed.is_none() && properties.is_none();
+            let of = Named {
+                resource: wanted.name,
+                id: wanted.id,
+            };
+            reverter.record_unless(
+                is_unchanged,
+                Event::ResourceUpdated {
+                    of,
+                    parents,
+                    status,
+                    sealed,
+                    properties,
+                },
+            )
         })
     }
 
     fn definitions(&mut self) -> Result<()> {
         self.each_wanted(all!(roles), |reverter, role| {
-            reverter.record_unless(reverter.state.role(&role.name) == Some(&role), Event::RolePut(role))
+            reverter.record_unless(
+                reverter.state.role(&role.name) == Some(&role),
+                Event::RolePut(role),
+            )
         })?;
         self.each_wanted(all!(permissions), |reverter, permission| {
             reverter.record_unless(
@@ -136,7 +201,10 @@ impl Reverter<'_> {
             )
         })?;
         self.each_wanted(all!(type_rules), |reverter, rule| {
-            reverter.record_unless(reverter.state.type_rule(&rule.name) == Some(&rule), Event::TypePut(rule))
+            reverter.record_unless(
+                reverter.state.type_rule(&rule.name) == Some(&rule),
+                Event::TypePut(rule),
+            )
         })?;
         self.each_wanted(all!(templates), |reverter, template| {
             reverter.record_unless(
@@ -165,13 +233,17 @@ impl Reverter<'_> {
     }
 
     fn has_expired(&self, period: Period) -> bool {
-        period.expires_at.is_some_and(|end| end <= self.state.time())
+        period
+            .expires_at
+            .is_some_and(|end| end <= self.state.time())
     }
 
     fn assignments(&mut self) -> Result<()> {
         self.each_present(all!(assignments), |reverter, present| {
-            let stays =
-                reverter.wanted.assignment(&present.of).is_some_and(|wanted| !reverter.has_expired(wanted.period));
+            let stays = reverter
+                .wanted
+                .assignment(&present.of)
+                .is_some_and(|wanted| !reverter.has_expired(wanted.period));
             reverter.record_unless(stays, Event::Unassigned(present.of))
         })?;
         self.each_wanted(all!(assignments), |reverter, wanted| {
@@ -179,20 +251,28 @@ impl Reverter<'_> {
             let of = wanted.of;
             let period = wanted.period;
             let properties = wanted.properties;
-            let is_unchanged =
-                present.as_ref().is_some_and(|present| present.period == period && present.properties == properties);
+            let is_unchanged = present.as_ref().is_some_and(|present| {
+                present.period == period && present.properties == properties
+            });
             let replaced = present.is_some();
             reverter.record_unless(
                 is_unchanged || reverter.has_expired(period),
-                Event::Assigned { of, period, properties, replaced },
+                Event::Assigned {
+                    of,
+                    period,
+                    properties,
+                    replaced,
+                },
             )
         })
     }
 
     fn overrides(&mut self) -> Result<()> {
         self.each_present(all!(overrides), |reverter, present| {
-            let stays =
-                reverter.wanted.override_(&present.of).is_some_and(|wanted| !reverter.has_expired(wanted.period));
+            let stays = reverter
+                .wanted
+                .override_(&present.of)
+                .is_some_and(|wanted| !reverter.has_expired(wanted.period));
             reverter.record_unless(stays, Event::OverrideDeleted(present.of))
         })?;
         self.each_wanted(all!(overrides), |reverter, wanted| {
@@ -203,17 +283,23 @@ impl Reverter<'_> {
                 .state
                 .override_(&of)
                 .is_some_and(|present| (present.effect, present.period) == (effect, period));
-            reverter
-                .record_unless(is_unchanged || reverter.has_expired(period), Event::OverridePut { of, effect, period })
+            reverter.record_unless(
+                is_unchanged || reverter.has_expired(period),
+                Event::OverridePut { of, effect, period },
+            )
         })
     }
 
-    /// Deletes the roles that were defined after the wanted state. This comes last, when nothing but other such roles can name them.
+    /// Deletes the roles that were defined after the wanted state. This comes last, when nothing
+    /// but other such roles can name them.
     fn later_roles(&mut self) -> Result<()> {
         self.each_present(all!(roles), |reverter, later| {
             reverter.record_unless(
                 reverter.wanted.role(&later.name).is_some(),
-                Event::RoleDeleted { name: later.name, cascade: false },
+                Event::RoleDeleted {
+                    name: later.name,
+                    cascade: false,
+                },
             )
         })
     }

@@ -4,7 +4,9 @@ use redb::ReadableTable;
 use uuid::Uuid;
 
 use crate::error::Result;
-use crate::tables::{self, DUE, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, NOTHING, RECEIPTS, TOMBSTONES};
+use crate::tables::{
+    self, DUE, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, NOTHING, RECEIPTS, TOMBSTONES,
+};
 use crate::version::VERSION;
 use crate::writer::Writing;
 use crate::{Added, Appended, Batch, Head, Kind, Record, Store, format};
@@ -22,13 +24,17 @@ impl Store {
                 Batch::Records(records) => writing.extend(head, records, 0)?,
                 Batch::Restore(step) => writing.stage(head, step, 0)?.map(drop),
             };
-            Ok(if outcome.is_ok() { Appended::Stored } else { Appended::Overtaken })
+            Ok(if outcome.is_ok() {
+                Appended::Stored
+            } else {
+                Appended::Overtaken
+            })
         })
         .await
     }
 
-    /// Appends records of any tenants, to a store that no server is using. A log may start after a deletion that
-    /// the store never held.
+    /// Appends records of any tenants, to a store that no server is using. A log may start after a
+    /// deletion that the store never held.
     pub async fn fill(&self, records: Vec<Record>) -> Result<()> {
         self.write(move |writing| {
             for run in records.chunk_by(|a, b| a.header().tenant == b.header().tenant) {
@@ -42,10 +48,14 @@ impl Store {
         .await?
     }
 
-    /// Makes tenants that are created from now on jump to this revision, since a lost history may have had them too.
+    /// Makes tenants that are created from now on jump to this revision, since a lost history may
+    /// have had them too.
     pub async fn set_revision_floor(&self, floor: u64) -> Result<()> {
         self.write(move |writing| {
-            writing.transaction.open_table(META)?.insert(FLOOR_KEY, floor.to_be_bytes().as_slice())?;
+            writing
+                .transaction
+                .open_table(META)?
+                .insert(FLOOR_KEY, floor.to_be_bytes().as_slice())?;
             writing.raise_format()
         })
         .await
@@ -67,7 +77,12 @@ impl Writing<'_> {
     }
 
     /// The inner error says why the records do not continue the chain; then none was written.
-    pub(crate) fn extend(&mut self, old: Head, records: &[Record], sequence: u64) -> Result<Result<()>> {
+    pub(crate) fn extend(
+        &mut self,
+        old: Head,
+        records: &[Record],
+        sequence: u64,
+    ) -> Result<Result<()>> {
         let mut heads = match chain(old, records) {
             Ok(heads) => heads,
             Err(fault) => return Ok(Err(fault)),
@@ -77,23 +92,36 @@ impl Writing<'_> {
                 self.end_log(before)?;
             }
             if record.header().kind == Kind::Deleted {
-                self.transaction.open_table(TOMBSTONES)?.insert(before.tenant.as_bytes(), record.bytes().as_ref())?;
+                self.transaction
+                    .open_table(TOMBSTONES)?
+                    .insert(before.tenant.as_bytes(), record.bytes().as_ref())?;
                 self.drop_staged(&before.tenant)?;
             }
         }
         self.put_records(records, &heads)?;
-        let Some(new) = heads.pop().filter(|_| !records.is_empty()) else { return Ok(Ok(())) };
-        self.put_head(&heads[0], Head { sequence, ..new }, Added::of(records)).map(Ok)
+        let Some(new) = heads.pop().filter(|_| !records.is_empty()) else {
+            return Ok(Ok(()));
+        };
+        self.put_head(&heads[0], Head { sequence, ..new }, Added::of(records))
+            .map(Ok)
     }
 
     /// Gives up whatever is kept under a name: the log of a tenant, or the record of its deletion.
     pub(crate) fn end_log(&mut self, head: &Head) -> Result<()> {
-        self.transaction.open_table(TOMBSTONES)?.remove(head.tenant.as_bytes())?;
-        if head.exists() { self.discard(head.log_id) } else { Ok(()) }
+        self.transaction
+            .open_table(TOMBSTONES)?
+            .remove(head.tenant.as_bytes())?;
+        if head.exists() {
+            self.discard(head.log_id)
+        } else {
+            Ok(())
+        }
     }
 
     pub(crate) fn discard(&mut self, log: Uuid) -> Result<()> {
-        self.transaction.open_table(GARBAGE)?.insert(log.as_bytes().as_slice(), NOTHING)?;
+        self.transaction
+            .open_table(GARBAGE)?
+            .insert(log.as_bytes().as_slice(), NOTHING)?;
         *self.has_garbage = true;
         Ok(())
     }
@@ -101,19 +129,35 @@ impl Writing<'_> {
     /// Writes the rows of records. `heads` is their chain.
     pub(crate) fn put_records(&self, records: &[Record], heads: &[Head]) -> Result<()> {
         let mut log = self.transaction.open_table(LOG)?;
-        for (record, [before, after]) in records.iter().zip(heads.array_windows()).filter(|(_, [_, it])| !it.deleted) {
+        for (record, [before, after]) in records
+            .iter()
+            .zip(heads.array_windows())
+            .filter(|(_, [_, it])| !it.deleted)
+        {
             let header = record.header();
             let key = tables::key(after.log_id, &[header.revision, header.position]);
-            log.insert(key.as_slice(), [&record.hash(), record.bytes().as_ref()].concat().as_slice())?;
+            log.insert(
+                key.as_slice(),
+                [&record.hash(), record.bytes().as_ref()]
+                    .concat()
+                    .as_slice(),
+            )?;
             self.put_break(before, header, after)?;
             if let Some(block) = header.id_block {
                 let key = tables::id_key(block, after.log_id, after.tenant_id);
-                self.transaction.open_table(IDS)?.insert(key.as_slice(), header.tenant.as_bytes())?;
+                self.transaction
+                    .open_table(IDS)?
+                    .insert(key.as_slice(), header.tenant.as_bytes())?;
             }
             if let Some(idempotency) = &header.idempotency {
                 let key = tables::receipt_key(after.log_id, &idempotency.key);
-                let receipt = format::encode(&(idempotency.body, header.revision, record.event_count()), Vec::new())?;
-                self.transaction.open_table(RECEIPTS)?.insert(key.as_slice(), receipt.as_slice())?;
+                let receipt = format::encode(
+                    &(idempotency.body, header.revision, record.event_count()),
+                    Vec::new(),
+                )?;
+                self.transaction
+                    .open_table(RECEIPTS)?
+                    .insert(key.as_slice(), receipt.as_slice())?;
             }
         }
         Ok(())
@@ -123,32 +167,55 @@ impl Writing<'_> {
         if old.stopped.is_some() && new.stopped.is_none() && new.sequence > 0 {
             tracing::info!(tenant = new.tenant, "the tenant is no longer stopped");
         }
-        let due =
-            |head: &Head| head.next_due.filter(|_| head.stopped.is_none()).map(|at| tables::due_key(at, &head.tenant));
+        let due = |head: &Head| {
+            head.next_due
+                .filter(|_| head.stopped.is_none())
+                .map(|at| tables::due_key(at, &head.tenant))
+        };
         if due(old) != due(&new) {
             let mut table = self.transaction.open_table(DUE)?;
-            due(old).map(|key| table.remove(key.as_slice()).map(drop)).transpose()?;
-            due(&new).map(|key| table.insert(key.as_slice(), NOTHING).map(drop)).transpose()?;
+            due(old)
+                .map(|key| table.remove(key.as_slice()).map(drop))
+                .transpose()?;
+            due(&new)
+                .map(|key| table.insert(key.as_slice(), NOTHING).map(drop))
+                .transpose()?;
         }
-        self.transaction.open_table(HEADS)?.insert(new.tenant.as_bytes(), new.encode()?.as_slice())?;
+        self.transaction
+            .open_table(HEADS)?
+            .insert(new.tenant.as_bytes(), new.encode()?.as_slice())?;
         let entry = self.moved.entry(new.tenant.clone()).or_default();
-        *entry = (new, Added { bytes: entry.1.bytes + added.bytes, commits: entry.1.commits + added.commits });
+        *entry = (
+            new,
+            Added {
+                bytes: entry.1.bytes + added.bytes,
+                commits: entry.1.commits + added.commits,
+            },
+        );
         Ok(())
     }
 
-    /// From here on a build that knows only the first format refuses the file, and does not misread it.
+    /// From here on a build that knows only the first format refuses the file, and does not misread
+    /// it.
     pub(crate) fn raise_format(&self) -> Result<()> {
-        self.transaction.open_table(META)?.insert(FORMAT_KEY, VERSION.to_be_bytes().as_slice())?;
+        self.transaction
+            .open_table(META)?
+            .insert(FORMAT_KEY, VERSION.to_be_bytes().as_slice())?;
         Ok(())
     }
 
-    /// Whether the log that had this head is still there. Rows written for one that is gone would never be purged.
+    /// Whether the log that had this head is still there. Rows written for one that is gone would
+    /// never be purged.
     pub(crate) fn still_has_log(&self, head: &Head) -> Result<bool> {
-        self.head(&head.tenant).map(|now| now.exists() && now.log_id == head.log_id)
+        self.head(&head.tenant)
+            .map(|now| now.exists() && now.log_id == head.log_id)
     }
 
     pub(crate) fn heads(&self) -> Result<Vec<Head>> {
         let heads = self.transaction.open_table(HEADS)?;
-        heads.iter()?.map(|row| Ok(row.map(|(name, head)| Head::decode(name.value(), head.value()))?)).collect()
+        heads
+            .iter()?
+            .map(|row| Ok(row.map(|(name, head)| Head::decode(name.value(), head.value()))?))
+            .collect()
     }
 }

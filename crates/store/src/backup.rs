@@ -13,7 +13,8 @@ const FLAW: u32 = u32::MAX;
 /// Twice the highest setting of the limit on a commit.
 const MAX_RECORD_BYTES: u32 = 128 << 20;
 
-/// A tenant that a backup lacks, or may hold in an outdated state. The backup itself says so, to whoever reads it.
+/// A tenant that a backup lacks, or may hold in an outdated state. The backup itself says so, to
+/// whoever reads it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Flaw {
     pub tenant: String,
@@ -23,7 +24,11 @@ pub struct Flaw {
 
 impl std::fmt::Display for Flaw {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let what = if self.is_left_out { "is left out" } else { "is as a node has it that does not serve it" };
+        let what = if self.is_left_out {
+            "is left out"
+        } else {
+            "is as a node has it that does not serve it"
+        };
         write!(f, "tenant {} {what}: {}", self.tenant, self.why)
     }
 }
@@ -40,11 +45,23 @@ pub enum Extent<'a> {
 
 /// Writes the logs as they are at this moment, however slowly `out` takes them.
 pub fn write(store: &Store, extent: Extent, out: impl Write) -> Result<()> {
-    let logs = if let Extent::Tenant(name) = extent { store.logs(name, 1) } else { store.all_logs() }?;
+    let logs = if let Extent::Tenant(name) = extent {
+        store.logs(name, 1)
+    } else {
+        store.all_logs()
+    }?;
     let mut writer = Writer::new(out, store.read()?.format_version()?)?;
-    for log in logs.iter().filter(|log| !matches!(extent, Extent::Tenant(name) if name != log.head.tenant)) {
-        // A log that broke off half way would be restored as an older state, so it is checked before it is begun.
-        let flaw = if matches!(extent, Extent::All) { None } else { flaw_of(&logs, log)? };
+    for log in logs
+        .iter()
+        .filter(|log| !matches!(extent, Extent::Tenant(name) if name != log.head.tenant))
+    {
+        // A log that broke off half way would be restored as an older state, so it is checked
+        // before it is begun.
+        let flaw = if matches!(extent, Extent::All) {
+            None
+        } else {
+            flaw_of(&logs, log)?
+        };
         if let Some(flaw) = &flaw {
             tracing::error!(%flaw, "a backup is not complete");
             writer.flaw(flaw)?;
@@ -53,22 +70,35 @@ pub fn write(store: &Store, extent: Extent, out: impl Write) -> Result<()> {
             continue;
         }
         let name_tenant = |error| match error {
-            StoreError::Damaged(why) => StoreError::Damaged(format!("tenant {}: {why}", log.head.tenant)),
+            StoreError::Damaged(why) => {
+                StoreError::Damaged(format!("tenant {}: {why}", log.head.tenant))
+            }
             other => other,
         };
         if let (0, Some(why), Extent::All) = (log.head.position, &log.head.stopped, extent) {
             return Err(name_tenant(StoreError::Damaged(why.clone())));
         }
-        logs.records(log).try_for_each(|record| writer.record(&record.map_err(name_tenant)?))?;
+        logs.records(log)
+            .try_for_each(|record| writer.record(&record.map_err(name_tenant)?))?;
     }
     writer.finish()
 }
 
 fn flaw_of(logs: &Logs, log: &KeptLog) -> Result<Option<Flaw>> {
-    let flaw = |is_left_out, why| Flaw { tenant: log.head.tenant.clone(), is_left_out, why };
+    let flaw = |is_left_out, why| Flaw {
+        tenant: log.head.tenant.clone(),
+        is_left_out,
+        why,
+    };
     match logs.check(log) {
-        Ok(()) => Ok(log.head.stopped.clone().map(|why| flaw(log.head.position == 0, why))),
-        Err(damage @ (StoreError::Damaged(_) | StoreError::NewerFormat(_))) => Ok(Some(flaw(true, damage.to_string()))),
+        Ok(()) => Ok(log
+            .head
+            .stopped
+            .clone()
+            .map(|why| flaw(log.head.position == 0, why))),
+        Err(damage @ (StoreError::Damaged(_) | StoreError::NewerFormat(_))) => {
+            Ok(Some(flaw(true, damage.to_string())))
+        }
         Err(other) => Err(other),
     }
 }
@@ -82,7 +112,10 @@ pub struct Writer<W> {
 impl<W: Write> Writer<W> {
     /// No record may be of a later version.
     pub fn new(out: W, version: u32) -> Result<Self> {
-        let mut writer = Self { out, hasher: blake3::Hasher::new() };
+        let mut writer = Self {
+            out,
+            hasher: blake3::Hasher::new(),
+        };
         writer.put(MAGIC)?;
         writer.put(&version.to_be_bytes())?;
         Ok(writer)
@@ -94,7 +127,10 @@ impl<W: Write> Writer<W> {
 
     fn flaw(&mut self, flaw: &Flaw) -> Result<()> {
         self.put(&FLAW.to_be_bytes())?;
-        self.put_with_length(&format::encode(&(&flaw.tenant, flaw.is_left_out, &flaw.why), Vec::new())?)
+        self.put_with_length(&format::encode(
+            &(&flaw.tenant, flaw.is_left_out, &flaw.why),
+            Vec::new(),
+        )?)
     }
 
     pub fn finish(mut self) -> Result<()> {
@@ -128,7 +164,12 @@ fn damaged(why: &str) -> StoreError {
 
 impl<R: Read> Backup<R> {
     pub fn open(input: R) -> Result<Self> {
-        let mut backup = Self { input, hasher: blake3::Hasher::new(), version: 0, flaws: Vec::new() };
+        let mut backup = Self {
+            input,
+            hasher: blake3::Hasher::new(),
+            version: 0,
+            flaws: Vec::new(),
+        };
         match backup.take(MAGIC.len() as u32) {
             Ok(magic) if magic == MAGIC => {}
             Err(StoreError::Io(cause)) => return Err(StoreError::Io(cause)),
@@ -155,7 +196,11 @@ impl<R: Read> Backup<R> {
         while length == FLAW {
             let bytes = self.number().and_then(|length| self.take(length))?;
             let (tenant, is_left_out, why) = format::decode("a note in the backup", &bytes)?;
-            self.flaws.push(Flaw { tenant, is_left_out, why });
+            self.flaws.push(Flaw {
+                tenant,
+                is_left_out,
+                why,
+            });
             length = self.number()?;
         }
         if length > MAX_RECORD_BYTES {
@@ -174,13 +219,22 @@ impl<R: Read> Backup<R> {
     }
 
     fn number(&mut self) -> Result<u32> {
-        Ok(self.take(4)?.into_iter().fold(0, |number, byte| number << 8 | u32::from(byte)))
+        Ok(self
+            .take(4)?
+            .into_iter()
+            .fold(0, |number, byte| number << 8 | u32::from(byte)))
     }
 
     /// Memory grows with the bytes that are really there, whatever a damaged length claims.
     fn take(&mut self, length: u32) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
-        if self.input.by_ref().take(length.into()).read_to_end(&mut bytes)? < length as usize {
+        if self
+            .input
+            .by_ref()
+            .take(length.into())
+            .read_to_end(&mut bytes)?
+            < length as usize
+        {
             return Err(damaged("is cut short"));
         }
         self.hasher.update(&bytes);

@@ -20,13 +20,17 @@ impl Batch {
     }
 
     pub fn is_deletion(&self) -> bool {
-        matches!(self, Self::Records(records) if matches!(&records[..], [only] if only.header().kind == Kind::Deleted))
+        let Self::Records(records) = self else {
+            return false;
+        };
+        matches!(&records[..], [only] if only.header().kind == Kind::Deleted)
     }
 
-    /// Whether a batch that was decided at position `after` still fits. A tenant that is stopped takes only what
-    /// depends on nothing before it.
+    /// Whether a batch that was decided at position `after` still fits. A tenant that is stopped
+    /// takes only what depends on nothing before it.
     pub fn may_follow(&self, head: &Head, after: u64) -> bool {
-        head.position == after && (head.stopped.is_none() || self.is_deletion() || matches!(self, Self::Restore(_)))
+        head.position == after
+            && (head.stopped.is_none() || self.is_deletion() || matches!(self, Self::Restore(_)))
     }
 }
 
@@ -49,7 +53,9 @@ pub struct RestoreStep {
 
 impl RestoreStep {
     pub fn is_first(&self) -> bool {
-        self.records.first().is_some_and(|record| record.header().kind == Kind::Created)
+        self.records
+            .first()
+            .is_some_and(|record| record.header().kind == Kind::Created)
     }
 }
 
@@ -62,7 +68,13 @@ pub struct Added {
 
 impl Added {
     pub(crate) fn of(records: &[Record]) -> Self {
-        let bytes = records.iter().map(|record| record.bytes().len() as u64).sum();
-        Self { bytes, commits: records.iter().filter(|record| record.is_commit()).count() as u64 }
+        let bytes = records
+            .iter()
+            .map(|record| record.bytes().len() as u64)
+            .sum();
+        Self {
+            bytes,
+            commits: records.iter().filter(|record| record.is_commit()).count() as u64,
+        }
     }
 }

@@ -27,7 +27,12 @@ pub(crate) struct Pin(#[expect(dead_code, reason = "only counted")] Arc<()>);
 
 impl Shared {
     pub fn new(database: Database, opener: Opener) -> Self {
-        Self { database: RwLock::new(Ok(database)), opener, listeners: RwLock::default(), pins: Arc::default() }
+        Self {
+            database: RwLock::new(Ok(database)),
+            opener,
+            listeners: RwLock::default(),
+            pins: Arc::default(),
+        }
     }
 
     pub fn pin(&self) -> Pin {
@@ -39,10 +44,17 @@ impl Shared {
     }
 
     pub fn read(&self) -> Result<Reader> {
-        Reader::new(self.database.read().as_ref().map_err(Clone::clone)?.begin_read()?)
+        Reader::new(
+            self.database
+                .read()
+                .as_ref()
+                .map_err(Clone::clone)?
+                .begin_read()?,
+        )
     }
 
-    /// Opens the file again, and returns whether that worked. After an I/O error redb refuses everything until then.
+    /// Opens the file again, and returns whether that worked. After an I/O error redb refuses
+    /// everything until then.
     pub fn reopen(&self) -> bool {
         let mut database = self.database.write();
         *database = Err(closed());

@@ -10,11 +10,17 @@ pub(crate) type Result<T, E = StoreError> = std::result::Result<T, E>;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum StoreError {
-    #[error("the data folder {0:?} is in use by another grantlog process: stop that one, or choose another folder")]
+    #[error(
+        "the data folder {0:?} is in use by another grantlog process: stop that one, or choose \
+         another folder"
+    )]
     Locked(PathBuf),
     #[error("cannot use the data folder {0:?}: {1}")]
     Folder(PathBuf, String),
-    #[error("the data has format version {0}, and this build reads up to {VERSION}: run a newer grantlog")]
+    #[error(
+        "the data has format version {0}, and this build reads up to {VERSION}: run a newer \
+         grantlog"
+    )]
     NewerFormat(u32),
     #[error("{0}")]
     Damaged(String),
@@ -36,14 +42,23 @@ macro_rules! from_redb {
     )*};
 }
 
-from_redb!(redb::StorageError, redb::TableError, redb::TransactionError, redb::DatabaseError, std::io::Error);
+from_redb!(
+    redb::StorageError,
+    redb::TableError,
+    redb::TransactionError,
+    redb::DatabaseError,
+    std::io::Error
+);
 
 impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
         match error {
-            StoreError::OutcomeUnknown(_) => Code::OutcomeUnknown
-                .because(format!("{error}; it may or may not be stored, so retry with the same Idempotency-Key")),
-            StoreError::Damaged(_) | StoreError::NewerFormat(_) => Code::TenantStopped.because(error.to_string()),
+            StoreError::OutcomeUnknown(_) => Code::OutcomeUnknown.because(format!(
+                "{error}; it may or may not be stored, so retry with the same Idempotency-Key"
+            )),
+            StoreError::Damaged(_) | StoreError::NewerFormat(_) => {
+                Code::TenantStopped.because(error.to_string())
+            }
             _ => Code::Unavailable.because(error.to_string()),
         }
     }

@@ -31,7 +31,8 @@ struct Handle {
 struct Running {
     jobs: Sender<Job>,
     thread: JoinHandle<()>,
-    /// Keeps other processes out of the folder. redb's own lock is not enough, since it is released while the file is reopened.
+    /// Keeps other processes out of the folder. redb's own lock is not enough, since it is released
+    /// while the file is reopened.
     _lock: Option<File>,
 }
 
@@ -56,7 +57,8 @@ impl Store {
 
     /// Opens the store in a folder, making both if need be.
     pub fn open(folder: &Path, cache_bytes: usize) -> Result<Self> {
-        let unusable = |error: &dyn std::fmt::Display| StoreError::Folder(folder.into(), error.to_string());
+        let unusable =
+            |error: &dyn std::fmt::Display| StoreError::Folder(folder.into(), error.to_string());
         let lock = Self::lock(folder)?;
         let path = folder.join(FILE_NAME);
         let start = || {
@@ -64,14 +66,30 @@ impl Store {
                 create_file(folder, &path)?;
             }
             let file = path.clone();
-            Self::start(Box::new(move || builder(cache_bytes).open(&file)), Some(path.clone()), Some(lock))
+            Self::start(
+                Box::new(move || builder(cache_bytes).open(&file)),
+                Some(path.clone()),
+                Some(lock),
+            )
         };
-        start().map_err(|error| if let StoreError::Io(cause) = error { unusable(&cause) } else { error })
+        start().map_err(|error| {
+            if let StoreError::Io(cause) = error {
+                unusable(&cause)
+            } else {
+                error
+            }
+        })
     }
 
     /// A store on any backend. `backend` is called again to recover from an I/O error.
-    pub fn on_backend<B: StorageBackend>(backend: impl Fn() -> B + Send + Sync + 'static) -> Result<Self> {
-        Self::start(Box::new(move || builder(4 << 20).create_with_backend(backend())), None, None)
+    pub fn on_backend<B: StorageBackend>(
+        backend: impl Fn() -> B + Send + Sync + 'static,
+    ) -> Result<Self> {
+        Self::start(
+            Box::new(move || builder(4 << 20).create_with_backend(backend())),
+            None,
+            None,
+        )
     }
 
     pub fn in_memory() -> Result<Self> {
@@ -84,9 +102,18 @@ impl Store {
         let file = Arc::new(Shared::new(database, opener));
         let (jobs, queue) = std::sync::mpsc::channel();
         let for_writer = file.clone();
-        let thread =
-            std::thread::Builder::new().name("store".into()).spawn(move || writer::run(&for_writer, &queue))?;
-        Ok(Self(Arc::new(Handle { file, path, running: Mutex::new(Some(Running { jobs, thread, _lock: lock })) })))
+        let thread = std::thread::Builder::new()
+            .name("store".into())
+            .spawn(move || writer::run(&for_writer, &queue))?;
+        Ok(Self(Arc::new(Handle {
+            file,
+            path,
+            running: Mutex::new(Some(Running {
+                jobs,
+                thread,
+                _lock: lock,
+            })),
+        })))
     }
 
     /// A consistent view of everything that is durable.
@@ -96,23 +123,36 @@ impl Store {
 
     /// Fails while the file is closed after an I/O error, when what it holds is unknown.
     pub fn health(&self) -> Result<()> {
-        self.0.file.database.read().as_ref().map(drop).map_err(Clone::clone)
+        self.0
+            .file
+            .database
+            .read()
+            .as_ref()
+            .map(drop)
+            .map_err(Clone::clone)
     }
 
-    /// Calls `listener` with each head that has moved and what its log gained, once that is durable and
-    /// before the writer hears of it. It runs on the writer thread, so it must be quick.
+    /// Calls `listener` with each head that has moved and what its log gained, once that is durable
+    /// and before the writer hears of it. It runs on the writer thread, so it must be quick.
     pub fn on_stored(&self, listener: impl Fn(&Head, Added) + Send + Sync + 'static) {
         self.0.file.listeners.write().push(Box::new(listener));
     }
 
     pub fn file_bytes(&self) -> u64 {
-        self.0.path.as_ref().and_then(|path| fs::metadata(path).ok()).map_or(0, |file| file.len())
+        self.0
+            .path
+            .as_ref()
+            .and_then(|path| fs::metadata(path).ok())
+            .map_or(0, |file| file.len())
     }
 
     /// The room that is left on the disk, if the store is on one.
     pub fn free_bytes(&self) -> Option<u64> {
         let disk = nix::sys::statvfs::statvfs(self.0.path.as_ref()?).ok()?;
-        #[allow(clippy::useless_conversion, reason = "the widths differ from system to system")]
+        #[allow(
+            clippy::useless_conversion,
+            reason = "the widths differ from system to system"
+        )]
         Some(u64::from(disk.blocks_available()).saturating_mul(disk.fragment_size().into()))
     }
 
@@ -120,8 +160,8 @@ impl Store {
         self.0.file.pin()
     }
 
-    /// Runs `write` in a transaction, and resolves once that is durable. An error from it aborts the jobs beside it
-    /// too, so it is for I/O errors alone.
+    /// Runs `write` in a transaction, and resolves once that is durable. An error from it aborts
+    /// the jobs beside it too, so it is for I/O errors alone.
     pub(crate) async fn write<T: Send + 'static>(
         &self,
         write: impl FnOnce(&mut Writing) -> Result<T> + Send + 'static,
@@ -143,7 +183,12 @@ impl Store {
 impl Handle {
     fn close(&self) {
         let running = self.running.lock().take();
-        if let Some(Running { jobs, thread, _lock }) = running {
+        if let Some(Running {
+            jobs,
+            thread,
+            _lock,
+        }) = running
+        {
             drop(jobs);
             if thread.thread().id() != std::thread::current().id() {
                 drop(thread.join());
@@ -162,7 +207,10 @@ fn lock_folder(folder: &Path) -> Result<File, TryLockError> {
     let mut builder = fs::DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(folder).map_err(TryLockError::Error)?;
+    builder
+        .recursive(true)
+        .create(folder)
+        .map_err(TryLockError::Error)?;
     let lock = File::create(folder.join("lock")).map_err(TryLockError::Error)?;
     lock.try_lock().map(|()| lock)
 }
@@ -173,7 +221,11 @@ fn create_file(folder: &Path, path: &Path) -> Result<()> {
     let mut options = File::options();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    options.write(true).create(true).truncate(true).open(&draft)?;
+    options
+        .write(true)
+        .create(true)
+        .truncate(true)
+        .open(&draft)?;
     prepare(&Database::create(&draft)?)?;
     fs::rename(draft, path)?;
     #[cfg(unix)]
@@ -188,31 +240,49 @@ fn create_file(folder: &Path, path: &Path) -> Result<()> {
 fn prepare(database: &Database) -> Result<()> {
     let reading = database.begin_read()?;
     if reading.list_tables()?.next().is_some() {
-        let version =
-            reading.open_table(META).ok().and_then(|meta| meta.get(FORMAT_KEY).ok()??.value().try_into().ok());
+        let version = reading
+            .open_table(META)
+            .ok()
+            .and_then(|meta| meta.get(FORMAT_KEY).ok()??.value().try_into().ok());
         return match version.map(u32::from_be_bytes) {
             Some(FIRST_VERSION..=VERSION) => Ok(()),
             Some(newer) if newer > VERSION => Err(StoreError::NewerFormat(newer)),
-            _ => Err(StoreError::Io(format!("{FILE_NAME} was not written by grantlog"))),
+            _ => Err(StoreError::Io(format!(
+                "{FILE_NAME} was not written by grantlog"
+            ))),
         };
     }
     let mut transaction = database.begin_write()?;
     transaction.set_quick_repair(true);
-    tables::ALL.into_iter().try_for_each(|table| transaction.open_table(table).map(drop))?;
-    transaction.open_table(META)?.insert(FORMAT_KEY, FIRST_VERSION.to_be_bytes().as_slice())?;
-    transaction.commit().map_err(|error| StoreError::Io(error.to_string()))
+    tables::ALL
+        .into_iter()
+        .try_for_each(|table| transaction.open_table(table).map(drop))?;
+    transaction
+        .open_table(META)?
+        .insert(FORMAT_KEY, FIRST_VERSION.to_be_bytes().as_slice())?;
+    transaction
+        .commit()
+        .map_err(|error| StoreError::Io(error.to_string()))
 }
 
 /// Verifies redb's own checksums on every page, without writing. The store must be closed.
 pub fn check_pages(folder: &Path) -> Result<()> {
-    let opened = builder(16 << 20).set_check_integrity_on_open(true).open_read_only(folder.join(FILE_NAME));
-    opened.map(drop).map_err(|error| StoreError::Damaged(error.to_string()))
+    let opened = builder(16 << 20)
+        .set_check_integrity_on_open(true)
+        .open_read_only(folder.join(FILE_NAME));
+    opened
+        .map(drop)
+        .map_err(|error| StoreError::Damaged(error.to_string()))
 }
 
-/// Gives the file's free pages back to the disk. The store must be closed. A crash on the way loses nothing.
+/// Gives the file's free pages back to the disk. The store must be closed. A crash on the way loses
+/// nothing.
 pub fn compact(folder: &Path) -> Result<()> {
     let _lock = Store::lock(folder)?;
     let mut database = builder(64 << 20).open(folder.join(FILE_NAME))?;
     prepare(&database)?;
-    database.compact(CompactionMode::Maximum).map(drop).map_err(|error| StoreError::Io(error.to_string()))
+    database
+        .compact(CompactionMode::Maximum)
+        .map(drop)
+        .map_err(|error| StoreError::Io(error.to_string()))
 }

@@ -11,10 +11,12 @@ use crate::{Hash, Header, Kind, Record, format};
 pub struct Head {
     pub tenant: String,
     pub tenant_id: Uuid,
-    /// What this store keeps the tenant's rows under. That is its ID, unless it was restored into a running server,
-    /// where the log that it replaced may have had the same ID. It can differ from node to node.
+    /// What this store keeps the tenant's rows under. That is its ID, unless it was restored into a
+    /// running server, where the log that it replaced may have had the same ID. It can differ from
+    /// node to node.
     pub log_id: Uuid,
-    /// Counts every record that the name ever had. Unlike the revision, it also moves for records without events.
+    /// Counts every record that the name ever had. Unlike the revision, it also moves for records
+    /// without events.
     pub position: u64,
     pub revision: u64,
     pub time: Time,
@@ -26,7 +28,8 @@ pub struct Head {
     pub counts: Counts,
     pub next_due: Option<Time>,
     pub log_bytes: u64,
-    /// In a cluster, the stream sequence of the last record; 0 until that has been seen in the present stream.
+    /// In a cluster, the stream sequence of the last record; 0 until that has been seen in the
+    /// present stream.
     pub sequence: u64,
     /// Why this node does not serve the tenant.
     pub stopped: Option<String>,
@@ -35,15 +38,22 @@ pub struct Head {
 impl Head {
     /// The head of a name that has never been used.
     pub fn unused(tenant: &str) -> Self {
-        Self { tenant: tenant.into(), ..Self::default() }
+        Self {
+            tenant: tenant.into(),
+            ..Self::default()
+        }
     }
 
     /// Where a replay of this tenant's log starts.
     pub fn before_creation(&self) -> Self {
-        Self { log_id: self.log_id, ..Self::unused(&self.tenant) }
+        Self {
+            log_id: self.log_id,
+            ..Self::unused(&self.tenant)
+        }
     }
 
-    /// The header of a record that follows this head and changes nothing. Its maker fills in the rest.
+    /// The header of a record that follows this head and changes nothing. Its maker fills in the
+    /// rest.
     pub fn next_header(&self, kind: Kind) -> Result<Header> {
         Ok(Header {
             tenant: self.tenant.clone(),
@@ -72,12 +82,24 @@ impl Head {
         if let Some(fault) = self.fault(record) {
             let position = header.position;
             let revision = header.revision;
-            return Err(StoreError::Damaged(format!("record {position} (revision {revision}) {fault}")));
+            return Err(StoreError::Damaged(format!(
+                "record {position} (revision {revision}) {fault}"
+            )));
         }
         let (base_revision, created_at, log_bytes) = match header.kind {
-            Kind::Created | Kind::Deleted => (header.revision - u64::from(record.is_commit()), header.time, 0),
-            Kind::Mend => (self.base_revision, self.created_at.min(header.time), self.log_bytes),
-            Kind::Commit | Kind::Receipt | Kind::Jump => (self.base_revision, self.created_at, self.log_bytes),
+            Kind::Created | Kind::Deleted => (
+                header.revision - u64::from(record.is_commit()),
+                header.time,
+                0,
+            ),
+            Kind::Mend => (
+                self.base_revision,
+                self.created_at.min(header.time),
+                self.log_bytes,
+            ),
+            Kind::Commit | Kind::Receipt | Kind::Jump => {
+                (self.base_revision, self.created_at, self.log_bytes)
+            }
         };
         let starts_another_log = match header.kind {
             Kind::Created => self.position > 0 || self.log_id.is_nil(),
@@ -86,7 +108,11 @@ impl Head {
         Ok(Self {
             tenant: header.tenant.clone(),
             tenant_id: header.tenant_id,
-            log_id: if starts_another_log { header.tenant_id } else { self.log_id },
+            log_id: if starts_another_log {
+                header.tenant_id
+            } else {
+                self.log_id
+            },
             position: header.position,
             revision: header.revision,
             time: header.time,
@@ -102,7 +128,8 @@ impl Head {
         })
     }
 
-    /// Why a record cannot come next, if it cannot. A deletion erases the records before it, so a creation or a deletion may follow a gap.
+    /// Why a record cannot come next, if it cannot. A deletion erases the records before it, so a
+    /// creation or a deletion may follow a gap.
     fn fault(&self, record: &Record) -> Option<&'static str> {
         let header = record.header();
         let is_next = header.position.checked_sub(1) == Some(self.position);
@@ -111,14 +138,26 @@ impl Head {
             _ if header.tenant != self.tenant => Some("belongs to another tenant"),
             _ if header.position <= self.position => Some("is out of order"),
             Kind::Created if self.exists() && is_next => Some("creates a tenant that exists"),
-            Kind::Created => base.is_none_or(|base| base < self.revision).then_some("reuses a revision"),
+            Kind::Created => base
+                .is_none_or(|base| base < self.revision)
+                .then_some("reuses a revision"),
             Kind::Commit | Kind::Mend if !record.is_commit() => Some("is a commit without events"),
-            Kind::Receipt | Kind::Deleted | Kind::Jump if record.is_commit() => Some("has events, and is no commit"),
-            Kind::Deleted | Kind::Jump if header.revision <= self.revision => Some("reuses a revision"),
+            Kind::Receipt | Kind::Deleted | Kind::Jump if record.is_commit() => {
+                Some("has events, and is no commit")
+            }
+            Kind::Deleted | Kind::Jump if header.revision <= self.revision => {
+                Some("reuses a revision")
+            }
             Kind::Deleted => None,
-            _ if !self.exists() || header.tenant_id != self.tenant_id => Some("belongs to no tenant that exists"),
-            kind if kind != Kind::Jump && (!is_next || base != Some(self.revision)) => Some("follows a gap"),
-            _ if header.previous != self.hash => Some("does not have the hash of the record before it"),
+            _ if !self.exists() || header.tenant_id != self.tenant_id => {
+                Some("belongs to no tenant that exists")
+            }
+            kind if kind != Kind::Jump && (!is_next || base != Some(self.revision)) => {
+                Some("follows a gap")
+            }
+            _ if header.previous != self.hash => {
+                Some("does not have the hash of the record before it")
+            }
             Kind::Mend => None,
             _ => (header.time < self.time).then_some("is older than the record before it"),
         }
@@ -134,11 +173,17 @@ impl Head {
 
     /// A row that cannot be read stops its own tenant, and no other.
     pub(crate) fn decode(tenant: &[u8], row: &[u8]) -> Self {
-        let decoded = format::decode_front::<format::Head>("a head", row).ok().and_then(|(head, rest)| {
-            let head = Self::from(head);
-            let log_id = if rest.is_empty() { head.tenant_id } else { Uuid::from_slice(rest).ok()? };
-            (head.tenant.as_bytes() == tenant).then_some(Self { log_id, ..head })
-        });
+        let decoded = format::decode_front::<format::Head>("a head", row)
+            .ok()
+            .and_then(|(head, rest)| {
+                let head = Self::from(head);
+                let log_id = if rest.is_empty() {
+                    head.tenant_id
+                } else {
+                    Uuid::from_slice(rest).ok()?
+                };
+                (head.tenant.as_bytes() == tenant).then_some(Self { log_id, ..head })
+            });
         decoded.unwrap_or_else(|| Self {
             stopped: Some("the row that says where its log ends is damaged".into()),
             ..Self::unused(&String::from_utf8_lossy(tenant))
@@ -191,6 +236,7 @@ impl From<format::Head<'_>> for Head {
 
 pub(crate) fn random_id() -> Result<Uuid> {
     let mut bytes = [0; 16];
-    getrandom::fill(&mut bytes).map_err(|error| StoreError::Io(format!("no random source: {error}")))?;
+    getrandom::fill(&mut bytes)
+        .map_err(|error| StoreError::Io(format!("no random source: {error}")))?;
     Ok(Uuid::from_bytes(bytes))
 }

@@ -15,13 +15,13 @@ pub enum Kind {
     Created,
     /// Has events, and takes the next revision.
     Commit,
-    /// Takes no revision. It remembers the idempotency key of a write that changed nothing; or, without
-    /// one, that no later commit may have an earlier time.
+    /// Takes no revision. It remembers the idempotency key of a write that changed nothing; or,
+    /// without one, that no later commit may have an earlier time.
     Receipt,
     /// Ends a tenant. It takes a revision, so that none means two things if the name is used again.
     Deleted,
-    /// Takes a revision far ahead, and changes no fact. The revisions that it skips may have been handed out in a
-    /// history that a restore has lost.
+    /// Takes a revision far ahead, and changes no fact. The revisions that it skips may have been
+    /// handed out in a history that a restore has lost.
     Jump,
     /// A commit whose time lies before that of the record before it, which was false.
     Mend,
@@ -30,7 +30,11 @@ pub enum Kind {
 impl Kind {
     /// The first format version that has it.
     pub fn version(self) -> u32 {
-        if matches!(self, Self::Jump | Self::Mend) { VERSION } else { FIRST_VERSION }
+        if matches!(self, Self::Jump | Self::Mend) {
+            VERSION
+        } else {
+            FIRST_VERSION
+        }
     }
 }
 
@@ -58,7 +62,8 @@ pub struct Header {
     pub idempotency: Option<Idempotency>,
     /// The first of the global IDs that this record hands out.
     pub id_block: Option<Uuid>,
-    /// The counts and the next start or expiry after this record, so that a node knows them without loading the tenant.
+    /// The counts and the next start or expiry after this record, so that a node knows them without
+    /// loading the tenant.
     pub counts: Counts,
     pub next_due: Option<Time>,
 }

@@ -1,4 +1,5 @@
-//! The stored format, and the log, snapshots and indexes on redb. `docs/format.md` describes the bytes.
+//! The stored format, and the log, snapshots and indexes on redb. `docs/format.md` describes the
+//! bytes.
 //!
 //! This crate is internal, and its interface is not stable. The format is.
 

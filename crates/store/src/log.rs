@@ -20,9 +20,15 @@ pub enum Freshness {
 /// Where commits are put in order. The engine knows nothing else of a cluster.
 pub trait Log: Send + Sync {
     /// Appends a batch, whole or not at all, if the tenant's log still ends at position `after`.
-    fn append<'a>(&'a self, tenant: &'a str, after: u64, batch: Batch) -> Pending<'a, Result<Appended>>;
+    fn append<'a>(
+        &'a self,
+        tenant: &'a str,
+        after: u64,
+        batch: Batch,
+    ) -> Pending<'a, Result<Appended>>;
 
-    /// Resolves once this node's store has every record that was acknowledged anywhere before the call.
+    /// Resolves once this node's store has every record that was acknowledged anywhere before the
+    /// call.
     fn barrier(&self) -> Pending<'_, Result<()>>;
 
     /// An error if reads must be refused.
@@ -45,7 +51,12 @@ pub struct LocalLog {
 }
 
 impl Log for LocalLog {
-    fn append<'a>(&'a self, tenant: &'a str, after: u64, batch: Batch) -> Pending<'a, Result<Appended>> {
+    fn append<'a>(
+        &'a self,
+        tenant: &'a str,
+        after: u64,
+        batch: Batch,
+    ) -> Pending<'a, Result<Appended>> {
         Box::pin(async move { Ok(self.store.append(tenant, after, batch).await?) })
     }
 

@@ -23,13 +23,22 @@ impl Writing<'_> {
         let end = tables::end_of(log);
         let mut ids = self.transaction.open_table(IDS)?;
         let mut spent = 0;
-        for (position, definition) in [LOG, RECEIPTS, SNAPSHOTS, SNAPSHOT_CHUNKS, TERMS, BREAKS].into_iter().enumerate()
+        for (position, definition) in [LOG, RECEIPTS, SNAPSHOTS, SNAPSHOT_CHUNKS, TERMS, BREAKS]
+            .into_iter()
+            .enumerate()
         {
             let mut table = self.transaction.open_table(definition)?;
             for row in table.extract_if(tables::span(&id, &end), |_, _| true)? {
                 let (_, value) = row?;
-                let record = (position == 0).then(|| open_logged(value.value()).ok()).flatten();
-                if let Some(&Header { id_block: Some(block), tenant_id, .. }) = record.as_ref().map(Record::header) {
+                let record = (position == 0)
+                    .then(|| open_logged(value.value()).ok())
+                    .flatten();
+                if let Some(&Header {
+                    id_block: Some(block),
+                    tenant_id,
+                    ..
+                }) = record.as_ref().map(Record::header)
+                {
                     ids.remove(tables::id_key(block, log, tenant_id).as_slice())?;
                 }
                 spent += value.value().len() + BYTES_FOR_A_ROW;

@@ -7,7 +7,8 @@ use uuid::Uuid;
 
 use crate::error::{Result, StoreError};
 use crate::tables::{
-    self, DUE, Definition, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, RECEIPTS, ReadTable, TOMBSTONES,
+    self, DUE, Definition, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, RECEIPTS,
+    ReadTable, TOMBSTONES,
 };
 use crate::version::VERSION;
 use crate::{Hash, Head, Record, format};
@@ -26,9 +27,15 @@ pub struct Receipt {
     pub changed: u64,
 }
 
-pub(crate) fn head_in(heads: &impl ReadableTable<tables::Bytes, tables::Bytes>, tenant: &str) -> Result<Head> {
+pub(crate) fn head_in(
+    heads: &impl ReadableTable<tables::Bytes, tables::Bytes>,
+    tenant: &str,
+) -> Result<Head> {
     let row = heads.get(tenant.as_bytes())?;
-    Ok(row.map_or_else(|| Head::unused(tenant), |row| Head::decode(tenant.as_bytes(), row.value())))
+    Ok(row.map_or_else(
+        || Head::unused(tenant),
+        |row| Head::decode(tenant.as_bytes(), row.value()),
+    ))
 }
 
 /// A row of the log is the record's hash and then the record, so that each read checks itself.
@@ -44,7 +51,10 @@ pub(crate) fn open_logged(row: &[u8]) -> Result<Record> {
 
 impl Reader {
     pub(crate) fn new(transaction: ReadTransaction) -> Result<Self> {
-        Ok(Self { log: transaction.open_table(LOG)?, transaction })
+        Ok(Self {
+            log: transaction.open_table(LOG)?,
+            transaction,
+        })
     }
 
     pub(crate) fn table(&self, definition: Definition) -> Result<ReadTable> {
@@ -61,13 +71,19 @@ impl Reader {
 
     /// The lowest format version that has all that is stored here.
     pub fn format_version(&self) -> Result<u32> {
-        let row = self.table(META)?.get(FORMAT_KEY)?.and_then(|row| row.value().try_into().ok());
+        let row = self
+            .table(META)?
+            .get(FORMAT_KEY)?
+            .and_then(|row| row.value().try_into().ok());
         Ok(row.map_or(VERSION, u32::from_be_bytes))
     }
 
     /// The revision to which a new tenant jumps, or 0 if nothing was ever restored here.
     pub fn revision_floor(&self) -> Result<u64> {
-        Ok(self.table(META)?.get(FLOOR_KEY)?.map_or(0, |row| tables::last_number(row.value())))
+        Ok(self
+            .table(META)?
+            .get(FLOOR_KEY)?
+            .map_or(0, |row| tables::last_number(row.value())))
     }
 
     pub fn head(&self, tenant: &str) -> Result<Head> {
@@ -89,30 +105,38 @@ impl Reader {
     ) -> Result<impl Iterator<Item = Result<Record>> + use<>> {
         let first = tables::key(log, &[revision, position]);
         let last = tables::end_of(log);
-        Ok(self.log.range_owned(tables::span(&first, &last))?.map(|row| {
-            let (key, value) = row?;
-            let position = tables::last_number(key.value());
-            let revision = tables::last_number(key.value().get(..24).unwrap_or_default());
-            open_logged(value.value()).map_err(|error| match error {
-                StoreError::Damaged(why) => {
-                    StoreError::Damaged(format!("record {position} (revision {revision}): {why}"))
-                }
-                other => other,
-            })
-        }))
+        Ok(self
+            .log
+            .range_owned(tables::span(&first, &last))?
+            .map(|row| {
+                let (key, value) = row?;
+                let position = tables::last_number(key.value());
+                let revision = tables::last_number(key.value().get(..24).unwrap_or_default());
+                open_logged(value.value()).map_err(|error| match error {
+                    StoreError::Damaged(why) => StoreError::Damaged(format!(
+                        "record {position} (revision {revision}): {why}"
+                    )),
+                    other => other,
+                })
+            }))
     }
 
     /// The record that deleted a tenant, until its name is used again.
     pub fn tombstone(&self, tenant: &str) -> Result<Option<Record>> {
         let table = self.table(TOMBSTONES)?;
-        table.get(tenant.as_bytes())?.map(|row| Record::open(Bytes::copy_from_slice(row.value()))).transpose()
+        table
+            .get(tenant.as_bytes())?
+            .map(|row| Record::open(Bytes::copy_from_slice(row.value())))
+            .transpose()
     }
 
     /// The record that made a revision, which must exist.
     pub fn commit(&self, log: Uuid, revision: u64) -> Result<Record> {
         let record = self.records(log, revision, 0)?.next().transpose()?;
         let record = record.filter(|record| record.header().revision == revision);
-        record.ok_or_else(|| StoreError::Damaged(format!("revision {revision} is missing from the log")))
+        record.ok_or_else(|| {
+            StoreError::Damaged(format!("revision {revision} is missing from the log"))
+        })
     }
 
     /// Whether the tenant's log has this very record.
@@ -120,7 +144,10 @@ impl Reader {
         let header = record.header();
         let head = self.head(&header.tenant)?;
         let key = tables::key(head.log_id, &[header.revision, header.position]);
-        let logged = self.log.get(key.as_slice())?.is_some_and(|row| row.value().starts_with(&record.hash()));
+        let logged = self
+            .log
+            .get(key.as_slice())?
+            .is_some_and(|row| row.value().starts_with(&record.hash()));
         Ok(logged || head.hash == record.hash())
     }
 
@@ -131,10 +158,16 @@ impl Reader {
         let mut high = head.revision;
         while low < high {
             let middle = low + (high - low).div_ceil(2);
-            let (before, middle) =
-                breaks.jump_over(middle).map_or((middle - 1, middle), |it| (it.last_good, it.revision));
-            let made_at = breaks.ordered_time(middle, self.commit(head.log_id, middle)?.header().time);
-            if made_at <= time { low = middle } else { high = before }
+            let (before, middle) = breaks
+                .jump_over(middle)
+                .map_or((middle - 1, middle), |it| (it.last_good, it.revision));
+            let made_at =
+                breaks.ordered_time(middle, self.commit(head.log_id, middle)?.header().time);
+            if made_at <= time {
+                low = middle
+            } else {
+                high = before
+            }
         }
         Ok(low)
     }
@@ -142,22 +175,35 @@ impl Reader {
     pub fn receipt(&self, log: Uuid, idempotency_key: &str) -> Result<Option<Receipt>> {
         let table = self.table(RECEIPTS)?;
         let row = table.get(tables::receipt_key(log, idempotency_key).as_slice())?;
-        let fields = row.map(|row| format::decode("a receipt", row.value())).transpose()?;
-        Ok(fields.map(|(body, revision, changed)| Receipt { body, revision, changed }))
+        let fields = row
+            .map(|row| format::decode("a receipt", row.value()))
+            .transpose()?;
+        Ok(fields.map(|(body, revision, changed)| Receipt {
+            body,
+            revision,
+            changed,
+        }))
     }
 
     /// The only tenant that can have this global ID.
     pub fn tenant_of(&self, id: Uuid) -> Result<Option<String>> {
         let table = self.table(IDS)?;
         let block = IdBlock::start_of(id);
-        let row = table.range(tables::span(block.as_bytes(), &tables::end_of(block)))?.next().transpose()?;
+        let row = table
+            .range(tables::span(block.as_bytes(), &tables::end_of(block)))?
+            .next()
+            .transpose()?;
         Ok(row.map(|(_, name)| String::from_utf8_lossy(name.value()).into()))
     }
 
     /// The tenants with a start or expiry at or before `now`.
     pub fn due(&self, now: Time) -> Result<impl Iterator<Item = Result<String>> + use<>> {
-        let rows = self.table(DUE)?.range_owned(..tables::due_key(now, "~").as_slice())?;
-        Ok(rows.map(|row| Ok(String::from_utf8_lossy(row?.0.value().get(8..).unwrap_or_default()).into())))
+        let rows = self
+            .table(DUE)?
+            .range_owned(..tables::due_key(now, "~").as_slice())?;
+        Ok(rows.map(|row| {
+            Ok(String::from_utf8_lossy(row?.0.value().get(8..).unwrap_or_default()).into())
+        }))
     }
 
     /// Whether rows of a deleted tenant remain.

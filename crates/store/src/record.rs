@@ -21,17 +21,33 @@ pub struct Record {
 impl Record {
     /// Encodes a header and events, and hashes them.
     pub fn new(header: &Header, events: &[Event]) -> Result<Self> {
-        let stored = events.iter().map(format::Event::of).collect::<Option<Vec<_>>>();
+        let stored = events
+            .iter()
+            .map(format::Event::of)
+            .collect::<Option<Vec<_>>>();
         let stored = stored.ok_or_else(|| StoreError::Io("an event has no stored form".into()))?;
         let room = Vec::with_capacity(200 + events.len() * 80);
-        Self::open(format::encode(&(header.kind.version(), format::Header::from(header), stored), room)?.into())
+        Self::open(
+            format::encode(
+                &(header.kind.version(), format::Header::from(header), stored),
+                room,
+            )?
+            .into(),
+        )
     }
 
     /// The same events under another header.
     pub fn with_header(&self, header: &Header) -> Result<Self> {
         let events = &self.bytes[self.events_at..];
         let room = Vec::with_capacity(self.events_at + 16 + events.len());
-        let mut bytes = format::encode(&(header.kind.version(), format::Header::from(header), self.event_count), room)?;
+        let mut bytes = format::encode(
+            &(
+                header.kind.version(),
+                format::Header::from(header),
+                self.event_count,
+            ),
+            room,
+        )?;
         bytes.extend_from_slice(events);
         Self::open(bytes.into())
     }
@@ -44,11 +60,19 @@ impl Record {
             0 => return Err(StoreError::Damaged("a record has no format version".into())),
             _ => return Err(StoreError::NewerFormat(version)),
         }
-        let ((header, event_count), rest) = format::decode_front::<(format::Header, u64)>("a record", rest)?;
+        let ((header, event_count), rest) =
+            format::decode_front::<(format::Header, u64)>("a record", rest)?;
         let header = Header::from(header);
         let events_at = bytes.len() - rest.len();
-        names::tenant(&header.tenant).map_err(|error| StoreError::Damaged(format!("in a record, {error}")))?;
-        Ok(Self { header, hash: blake3::hash(&bytes).into(), event_count, events_at, bytes })
+        names::tenant(&header.tenant)
+            .map_err(|error| StoreError::Damaged(format!("in a record, {error}")))?;
+        Ok(Self {
+            header,
+            hash: blake3::hash(&bytes).into(),
+            event_count,
+            events_at,
+            bytes,
+        })
     }
 
     pub fn header(&self) -> &Header {
@@ -76,14 +100,17 @@ impl Record {
     pub fn each_event(&self) -> impl Iterator<Item = Result<Event>> {
         let mut rest = Some(&self.bytes[self.events_at..]);
         let mut left = self.event_count;
-        let damaged = |what| StoreError::Damaged(format!("revision {} has {what}", self.header.revision));
+        let damaged =
+            |what| StoreError::Damaged(format!("revision {} has {what}", self.header.revision));
         std::iter::from_fn(move || {
             let bytes = rest.take()?;
             if left == 0 {
                 return (!bytes.is_empty()).then(|| Err(damaged("bytes after its last event")));
             }
             let Ok((event, after)) = postcard::take_from_bytes::<format::Event>(bytes) else {
-                return Some(Err(damaged("an event that is damaged, or comes from a newer grantlog")));
+                return Some(Err(damaged(
+                    "an event that is damaged, or comes from a newer grantlog",
+                )));
             };
             rest = Some(after);
             left -= 1;
@@ -92,11 +119,19 @@ impl Record {
     }
 
     pub fn stamp(&self) -> Stamp {
-        Stamp { revision: self.header.revision, time: self.header.time, origin: self.header.origin.clone() }
+        Stamp {
+            revision: self.header.revision,
+            time: self.header.time,
+            origin: self.header.origin.clone(),
+        }
     }
 
     pub fn to_commit(&self) -> Result<Commit> {
         let hash = blake3::Hash::from(self.hash).to_hex().to_string();
-        Ok(Commit::new(self.stamp(), hash, self.each_event().collect::<Result<_>>()?))
+        Ok(Commit::new(
+            self.stamp(),
+            hash,
+            self.each_event().collect::<Result<_>>()?,
+        ))
     }
 }

@@ -25,8 +25,19 @@ pub(crate) const GARBAGE: Definition = TableDefinition::new("garbage");
 pub(crate) const BREAKS: Definition = TableDefinition::new("breaks");
 pub(crate) const STAGED: Definition = TableDefinition::new("staged");
 
-pub(crate) const ALL: [Definition; 11] =
-    [META, HEADS, LOG, TOMBSTONES, IDS, RECEIPTS, DUE, SNAPSHOTS, SNAPSHOT_CHUNKS, TERMS, GARBAGE];
+pub(crate) const ALL: [Definition; 11] = [
+    META,
+    HEADS,
+    LOG,
+    TOMBSTONES,
+    IDS,
+    RECEIPTS,
+    DUE,
+    SNAPSHOTS,
+    SNAPSHOT_CHUNKS,
+    TERMS,
+    GARBAGE,
+];
 
 pub(crate) const FORMAT_KEY: &[u8] = b"format";
 pub(crate) const STREAM_KEY: &[u8] = b"stream";
@@ -35,16 +46,28 @@ pub(crate) const NOTHING: &[u8] = &[];
 
 /// A log's ID, followed by numbers.
 pub(crate) fn key(log: Uuid, numbers: &[u64]) -> Vec<u8> {
-    log.into_bytes().into_iter().chain(numbers.iter().flat_map(|number| number.to_be_bytes())).collect()
+    log.into_bytes()
+        .into_iter()
+        .chain(numbers.iter().flat_map(|number| number.to_be_bytes()))
+        .collect()
 }
 
 pub(crate) fn receipt_key(log: Uuid, idempotency_key: &str) -> Vec<u8> {
     [log.as_bytes(), idempotency_key.as_bytes()].concat()
 }
 
-/// A restored log shares its IDs with the one that it replaces, and has rows of its own that outlive that one's purge.
+/// A restored log shares its IDs with the one that it replaces, and has rows of its own that
+/// outlive that one's purge.
 pub(crate) fn id_key(block: Uuid, log: Uuid, tenant: Uuid) -> Vec<u8> {
-    [block.as_bytes().as_slice(), if log == tenant { NOTHING } else { log.as_bytes() }].concat()
+    [
+        block.as_bytes().as_slice(),
+        if log == tenant {
+            NOTHING
+        } else {
+            log.as_bytes()
+        },
+    ]
+    .concat()
 }
 
 pub(crate) fn due_key(time: Time, tenant: &str) -> Vec<u8> {
@@ -52,7 +75,8 @@ pub(crate) fn due_key(time: Time, tenant: &str) -> Vec<u8> {
 }
 
 pub(crate) fn last_number(key: &[u8]) -> u64 {
-    key.last_chunk().map_or(0, |bytes| u64::from_be_bytes(*bytes))
+    key.last_chunk()
+        .map_or(0, |bytes| u64::from_be_bytes(*bytes))
 }
 
 /// An inclusive range of keys.
@@ -60,7 +84,8 @@ pub(crate) fn span<'a>(first: &'a [u8], last: &'a [u8]) -> (Bound<&'a [u8]>, Bou
     (Bound::Included(first), Bound::Included(last))
 }
 
-/// A key above all that start with this ID: no text or number that follows one starts with so many 0xFF.
+/// A key above all that start with this ID: no text or number that follows one starts with so many
+/// 0xFF.
 pub(crate) fn end_of(id: Uuid) -> Vec<u8> {
     key(id, &[u64::MAX; 3])
 }

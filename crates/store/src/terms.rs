@@ -1,5 +1,5 @@
-//! The index from what a commit mentions to its revision. It is filled behind the log, off the commit path;
-//! a search scans the short stretch that it does not cover yet.
+//! The index from what a commit mentions to its revision. It is filled behind the log, off the
+//! commit path; a search scans the short stretch that it does not cover yet.
 
 use grantlog_domain::{AssignmentRef, Event, Topic};
 use redb::ReadableTable;
@@ -19,7 +19,9 @@ impl SearchTerm {
     fn hashed(kind: u8, parts: &[&[u8]]) -> Self {
         let mut hasher = blake3::Hasher::new();
         for part in parts {
-            hasher.update(&(part.len() as u32).to_be_bytes()).update(part);
+            hasher
+                .update(&(part.len() as u32).to_be_bytes())
+                .update(part);
         }
         let mut short = [0; 16];
         hasher.finalize_xof().fill(&mut short);
@@ -28,7 +30,10 @@ impl SearchTerm {
 
     /// A resource by its ID, or a wide subject or target by its name.
     pub fn side(name: &str, id: Option<Uuid>) -> Self {
-        id.map_or_else(|| Self::hashed(b'w', &[name.as_bytes()]), |id| Self(b's', id.into_bytes()))
+        id.map_or_else(
+            || Self::hashed(b'w', &[name.as_bytes()]),
+            |id| Self(b's', id.into_bytes()),
+        )
     }
 
     /// A role was assigned, unassigned, defined or deleted.
@@ -59,7 +64,15 @@ impl SearchTerm {
         let subject = Self::side(&of.subject, of.subject_id);
         let target = Self::side(&of.target, of.target_id);
         let subject_role = of.subject_role.as_deref().unwrap_or_default();
-        Self::hashed(b'l', &[&subject.1, subject_role.as_bytes(), of.role.as_bytes(), &target.1])
+        Self::hashed(
+            b'l',
+            &[
+                &subject.1,
+                subject_role.as_bytes(),
+                of.role.as_bytes(),
+                &target.1,
+            ],
+        )
     }
 
     /// The term under which this event amends or ends assignments, if it does.
@@ -67,26 +80,50 @@ impl SearchTerm {
     pub fn of_assignment_change(event: &Event) -> Option<Self> {
         match event.topic() {
             Topic::Assignment(of) => {
-                let begins = matches!(event, Event::Assigned { replaced: false, .. } | Event::AssignmentStarted { .. });
+                let begins = matches!(
+                    event,
+                    Event::Assigned {
+                        replaced: false,
+                        ..
+                    } | Event::AssignmentStarted { .. }
+                );
                 (!begins).then(|| Self::assignment_changed(of))
             }
-            Topic::Resource(of) => matches!(event, Event::ResourceDeleted(_)).then(|| Self::resource_deleted(of.id)),
-            Topic::Role(name) => {
-                matches!(event, Event::RoleDeleted { cascade: true, .. }).then(|| Self::role_deleted(name))
+            Topic::Resource(of) => {
+                matches!(event, Event::ResourceDeleted(_)).then(|| Self::resource_deleted(of.id))
             }
-            Topic::Override(_) | Topic::OtherDefinition | Topic::Key | Topic::Clock | Topic::Unknown => None,
+            Topic::Role(name) => matches!(event, Event::RoleDeleted { cascade: true, .. })
+                .then(|| Self::role_deleted(name)),
+            Topic::Override(_)
+            | Topic::OtherDefinition
+            | Topic::Key
+            | Topic::Clock
+            | Topic::Unknown => None,
         }
     }
 
     fn key(self, log: Uuid, revision: u64) -> Vec<u8> {
-        [log.as_bytes().as_slice(), &[self.0], &self.1, &revision.to_be_bytes()].concat()
+        [
+            log.as_bytes().as_slice(),
+            &[self.0],
+            &self.1,
+            &revision.to_be_bytes(),
+        ]
+        .concat()
     }
 }
 
 /// Every term of a commit, once.
 #[deny(clippy::wildcard_enum_match_arm)]
 pub fn terms_of(record: &Record) -> Result<Vec<SearchTerm>> {
-    let mut terms = Vec::from_iter(record.header().origin.actor.as_deref().map(SearchTerm::actor));
+    let mut terms = Vec::from_iter(
+        record
+            .header()
+            .origin
+            .actor
+            .as_deref()
+            .map(SearchTerm::actor),
+    );
     for event in record.each_event() {
         let event = event?;
         match event.topic() {
@@ -95,9 +132,10 @@ pub fn terms_of(record: &Record) -> Result<Vec<SearchTerm>> {
                 SearchTerm::side(&of.target, of.target_id),
                 SearchTerm::role(&of.role),
             ]),
-            Topic::Override(of) => {
-                terms.extend([SearchTerm::side(&of.subject, of.subject_id), SearchTerm::side(&of.target, of.target_id)])
-            }
+            Topic::Override(of) => terms.extend([
+                SearchTerm::side(&of.subject, of.subject_id),
+                SearchTerm::side(&of.target, of.target_id),
+            ]),
             Topic::Resource(of) => terms.push(SearchTerm::side(&of.resource, Some(of.id))),
             Topic::Role(name) => terms.push(SearchTerm::role(name)),
             // No filter of the history selects these.
@@ -117,7 +155,12 @@ pub fn terms_of(record: &Record) -> Result<Vec<SearchTerm>> {
 
 impl Store {
     /// Adds terms with their revisions, and then marks the index as whole up to `through`.
-    pub async fn put_terms(&self, head: &Head, mut terms: Vec<(SearchTerm, u64)>, through: u64) -> Result<()> {
+    pub async fn put_terms(
+        &self,
+        head: &Head,
+        mut terms: Vec<(SearchTerm, u64)>,
+        through: u64,
+    ) -> Result<()> {
         terms.sort_unstable();
         loop {
             let part = terms.split_off(terms.len().saturating_sub(ROWS_IN_A_COMMIT));
@@ -132,7 +175,10 @@ impl Store {
                     table.insert(term.key(head.log_id, revision).as_slice(), NOTHING)?;
                 }
                 if is_last {
-                    table.insert(head.log_id.as_bytes().as_slice(), through.to_be_bytes().as_slice())?;
+                    table.insert(
+                        head.log_id.as_bytes().as_slice(),
+                        through.to_be_bytes().as_slice(),
+                    )?;
                 }
                 Ok(())
             })
@@ -153,7 +199,8 @@ pub struct TermIndex {
 }
 
 impl TermIndex {
-    /// The first revision from `from` on that may have one of the terms. Beyond the index, every one may.
+    /// The first revision from `from` on that may have one of the terms. Beyond the index, every
+    /// one may.
     pub fn next(&self, terms: &[SearchTerm], from: u64) -> Result<u64> {
         let mut first = from.max(self.through + 1);
         for term in terms {
@@ -172,7 +219,13 @@ impl TermIndex {
 impl Reader {
     pub fn term_index(&self, head: &Head) -> Result<TermIndex> {
         let table = self.table(TERMS)?;
-        let through = table.get(head.log_id.as_bytes().as_slice())?.map(|row| tables::last_number(row.value()));
-        Ok(TermIndex { table, log: head.log_id, through: through.unwrap_or(head.base_revision) })
+        let through = table
+            .get(head.log_id.as_bytes().as_slice())?
+            .map(|row| tables::last_number(row.value()));
+        Ok(TermIndex {
+            table,
+            log: head.log_id,
+            through: through.unwrap_or(head.base_revision),
+        })
     }
 }

@@ -1,6 +1,7 @@
 //! The versions of the stored format.
 
-/// Data keeps this version until it holds something that only a later one has, so that an upgrade can be undone.
+/// Data keeps this version until it holds something that only a later one has, so that an upgrade
+/// can be undone.
 pub const FIRST_VERSION: u32 = 1;
 
 /// The newest version. It adds jumps and mends.

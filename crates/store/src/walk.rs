@@ -1,8 +1,8 @@
 //! Reads whole logs at any pace.
 //!
-//! While a read transaction is open redb cannot reuse a page, so each commit makes the file larger. A log only grows,
-//! so it can be read up to a given head in many short transactions instead. Only a purge could take it away meanwhile,
-//! and that waits.
+//! While a read transaction is open redb cannot reuse a page, so each commit makes the file larger.
+//! A log only grows, so it can be read up to a given head in many short transactions instead. Only
+//! a purge could take it away meanwhile, and that waits.
 
 use std::collections::VecDeque;
 
@@ -30,14 +30,35 @@ impl Store {
     pub fn logs(&self, first: &str, limit: usize) -> Result<Logs> {
         let _pin = self.pin();
         let reader = self.read()?;
-        let is_used = |head: &Result<Head>| !matches!(head, Ok(Head { position: 0, stopped: None, .. }));
-        let logs = reader.heads(first)?.filter(is_used).take(limit).map(|head| {
-            head.map(|head| KeptLog {
-                tombstone: if head.deleted { reader.tombstone(&head.tenant) } else { Ok(None) },
+        let is_used = |head: &Result<Head>| {
+            !matches!(
                 head,
-            })
-        });
-        Ok(Logs { store: self.clone(), logs: logs.collect::<Result<_>>()?, _pin })
+                Ok(Head {
+                    position: 0,
+                    stopped: None,
+                    ..
+                })
+            )
+        };
+        let logs = reader
+            .heads(first)?
+            .filter(is_used)
+            .take(limit)
+            .map(|head| {
+                head.map(|head| KeptLog {
+                    tombstone: if head.deleted {
+                        reader.tombstone(&head.tenant)
+                    } else {
+                        Ok(None)
+                    },
+                    head,
+                })
+            });
+        Ok(Logs {
+            store: self.clone(),
+            logs: logs.collect::<Result<_>>()?,
+            _pin,
+        })
     }
 
     pub fn all_logs(&self) -> Result<Logs> {
@@ -52,8 +73,12 @@ impl Logs {
 
     /// A log's records, checked to be one chain that ends at its head. An error is the last item.
     pub fn records<'a>(&'a self, log: &'a KeptLog) -> impl Iterator<Item = Result<Record>> + 'a {
-        let mut walk =
-            Some(Walk { store: &self.store, log, reached: log.head.before_creation(), read: VecDeque::new() });
+        let mut walk = Some(Walk {
+            store: &self.store,
+            log,
+            reached: log.head.before_creation(),
+            read: VecDeque::new(),
+        });
         std::iter::from_fn(move || {
             let next = walk.as_mut()?.next().transpose();
             walk.take_if(|_| !matches!(next, Some(Ok(_))));
@@ -81,8 +106,17 @@ impl Walk<'_> {
             self.read_on()?;
         }
         let Some(record) = self.read.pop_front() else {
-            let why = || format!("the records after revision {} are missing", self.reached.revision);
-            return if self.reached.hash == end.hash { Ok(None) } else { Err(StoreError::Damaged(why())) };
+            let why = || {
+                format!(
+                    "the records after revision {} are missing",
+                    self.reached.revision
+                )
+            };
+            return if self.reached.hash == end.hash {
+                Ok(None)
+            } else {
+                Err(StoreError::Damaged(why()))
+            };
         };
         self.reached = self.reached.after(&record)?;
         Ok(Some(record))
@@ -95,7 +129,11 @@ impl Walk<'_> {
             return Ok(());
         }
         let mut bytes = 0;
-        for record in self.store.read()?.records(end.log_id, self.reached.revision, self.reached.position + 1)? {
+        for record in self.store.read()?.records(
+            end.log_id,
+            self.reached.revision,
+            self.reached.position + 1,
+        )? {
             let record = record?;
             let is_last = record.header().position >= end.position;
             bytes += record.bytes().len();

@@ -1,7 +1,8 @@
-//! The one thread that writes. Whatever queues up during a commit goes into the next, under a single sync.
+//! The one thread that writes. Whatever queues up during a commit goes into the next, under a
+//! single sync.
 //!
-//! The queue needs no bound of its own: each tenant, the cluster and the upkeep wait for one job before they send
-//! another.
+//! The queue needs no bound of its own: each tenant, the cluster and the upkeep wait for one job
+//! before they send another.
 
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -59,16 +60,36 @@ impl Job {
         write: impl FnOnce(&mut Writing) -> Result<T> + Send + 'static,
     ) -> (Self, oneshot::Receiver<Result<T>>) {
         let (reply, answer) = oneshot::channel();
-        (Self(Box::new(Task { write: Some(write), value: None, reply })), answer)
+        (
+            Self(Box::new(Task {
+                write: Some(write),
+                value: None,
+                reply,
+            })),
+            answer,
+        )
     }
 }
 
 /// The writer thread. It ends when the queue is closed.
 pub(crate) fn run(file: &Shared, queue: &Receiver<Job>) {
-    let has_garbage = file.read().and_then(|reader| reader.has_garbage()).unwrap_or(true);
-    let mut writer = Writer { file, moved: BTreeMap::new(), has_garbage, failing: false, open: true };
+    let has_garbage = file
+        .read()
+        .and_then(|reader| reader.has_garbage())
+        .unwrap_or(true);
+    let mut writer = Writer {
+        file,
+        moved: BTreeMap::new(),
+        has_garbage,
+        failing: false,
+        open: true,
+    };
     loop {
-        let timeout = match (writer.open, writer.has_garbage, writer.failing || file.is_pinned()) {
+        let timeout = match (
+            writer.open,
+            writer.has_garbage,
+            writer.failing || file.is_pinned(),
+        ) {
             (false, ..) | (_, true, true) => REOPEN_EVERY,
             (_, true, false) => PURGE_EVERY,
             _ => Duration::MAX,
@@ -77,12 +98,17 @@ pub(crate) fn run(file: &Shared, queue: &Receiver<Job>) {
             Err(RecvTimeoutError::Disconnected) => break,
             received => received.ok(),
         };
-        let mut jobs: Vec<Job> = first.into_iter().chain(queue.try_iter()).take(MAX_JOBS_IN_A_COMMIT).collect();
+        let mut jobs: Vec<Job> = first
+            .into_iter()
+            .chain(queue.try_iter())
+            .take(MAX_JOBS_IN_A_COMMIT)
+            .collect();
         if jobs.is_empty() && writer.open && file.is_pinned() {
             continue;
         }
         let outcome = writer.commit_or_recover(&mut jobs);
-        jobs.into_iter().for_each(|job| job.0.answer(outcome.clone()));
+        jobs.into_iter()
+            .for_each(|job| job.0.answer(outcome.clone()));
     }
     *file.database.write() = Err(closed());
     file.listeners.write().clear();
@@ -103,8 +129,11 @@ impl Writer<'_> {
             self.recover();
         }
         let had_garbage = self.has_garbage;
-        let outcome = catch_unwind(AssertUnwindSafe(|| self.commit(jobs)))
-            .unwrap_or_else(|_| Err(StoreError::OutcomeUnknown("redb panicked, so the file may be damaged".into())));
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.commit(jobs))).unwrap_or_else(|_| {
+            Err(StoreError::OutcomeUnknown(
+                "redb panicked, so the file may be damaged".into(),
+            ))
+        });
         match &outcome {
             Ok(()) => self.announce(),
             Err(error) => {
@@ -120,24 +149,41 @@ impl Writer<'_> {
     }
 
     fn commit(&mut self, jobs: &mut [Job]) -> Result<()> {
-        let mut transaction = self.file.database.read().as_ref().map_err(Clone::clone)?.begin_write()?;
+        let mut transaction = self
+            .file
+            .database
+            .read()
+            .as_ref()
+            .map_err(Clone::clone)?
+            .begin_write()?;
         transaction.set_quick_repair(true);
-        // Someone may take a pin right after this check, and read the logs as they were before this transaction. A log that this transaction deletes must then stay readable. So the purge runs first, and sees only older garbage.
+        // Someone may take a pin right after this check, and read the logs as they were before this
+        // transaction. A log that this transaction deletes must then stay readable. So the purge
+        // runs first, and sees only older garbage.
         let may_purge = self.has_garbage && !self.file.is_pinned();
-        let mut writing =
-            Writing { transaction: &transaction, moved: &mut self.moved, has_garbage: &mut self.has_garbage };
+        let mut writing = Writing {
+            transaction: &transaction,
+            moved: &mut self.moved,
+            has_garbage: &mut self.has_garbage,
+        };
         if may_purge {
             *writing.has_garbage = writing.purge_some()?;
         }
-        jobs.iter_mut().try_for_each(|job| job.0.run(&mut writing))?;
-        transaction.commit().map_err(|error| StoreError::OutcomeUnknown(error.to_string()))
+        jobs.iter_mut()
+            .try_for_each(|job| job.0.run(&mut writing))?;
+        transaction
+            .commit()
+            .map_err(|error| StoreError::OutcomeUnknown(error.to_string()))
     }
 
-    /// A failed commit may be durable all the same, so listeners hear what the reopened file really holds.
+    /// A failed commit may be durable all the same, so listeners hear what the reopened file really
+    /// holds.
     fn recover(&mut self) {
         let reread = |moved: &mut BTreeMap<String, (Head, Added)>| {
             let reader = self.file.read()?;
-            moved.iter_mut().try_for_each(|(tenant, entry)| reader.head(tenant).map(|head| entry.0 = head))
+            moved
+                .iter_mut()
+                .try_for_each(|(tenant, entry)| reader.head(tenant).map(|head| entry.0 = head))
         };
         self.open = self.file.reopen();
         if !self.open {

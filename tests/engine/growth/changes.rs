@@ -13,43 +13,96 @@ use crate::support::{commit_within, link};
 type ChangeOf = fn(usize, Shape, usize) -> Change;
 
 fn rename(kind: &str, number: usize) -> Change {
-    Change::RenameResource { resource: format!("{kind}:{number}"), to: format!("{kind}:new{number}") }
+    Change::RenameResource {
+        resource: format!("{kind}:{number}"),
+        to: format!("{kind}:new{number}"),
+    }
 }
 
 fn delete(kind: &str, number: usize) -> Change {
-    Change::DeleteResource { resource: format!("{kind}:{number}") }
+    Change::DeleteResource {
+        resource: format!("{kind}:{number}"),
+    }
 }
 
 const CHANGES: [(&str, ChangeOf); 22] = [
     ("put_role", |n, shape, size| shape.role(n, size, "q")),
-    ("put_role as it is", |n, shape, size| shape.role(n, size, "p")),
-    ("delete_role", |n, _, _| Change::DeleteRole { name: format!("r{n}"), cascade: true }),
-    ("put_permission", |n, _, _| Change::PutPermission(Permission { name: format!("p{n}"), ..Default::default() })),
-    ("delete_permission", |n, _, _| Change::DeletePermission { name: format!("declared{n}") }),
-    ("put_type", |n, _, _| Change::PutType(TypeRule { name: format!("new{n}"), ..Default::default() })),
-    ("delete_type", |n, _, _| Change::DeleteType { name: format!("kind{n}") }),
-    ("put_template", |n, _, _| template(format!("t{n}"), [Assignment::new("$who", "r0", "doc:0")])),
-    ("delete_template", |n, _, _| Change::DeleteTemplate { name: format!("t{n}") }),
+    ("put_role as it is", |n, shape, size| {
+        shape.role(n, size, "p")
+    }),
+    ("delete_role", |n, _, _| Change::DeleteRole {
+        name: format!("r{n}"),
+        cascade: true,
+    }),
+    ("put_permission", |n, _, _| {
+        Change::PutPermission(Permission {
+            name: format!("p{n}"),
+            ..Default::default()
+        })
+    }),
+    ("delete_permission", |n, _, _| Change::DeletePermission {
+        name: format!("declared{n}"),
+    }),
+    ("put_type", |n, _, _| {
+        Change::PutType(TypeRule {
+            name: format!("new{n}"),
+            ..Default::default()
+        })
+    }),
+    ("delete_type", |n, _, _| Change::DeleteType {
+        name: format!("kind{n}"),
+    }),
+    ("put_template", |n, _, _| {
+        template(format!("t{n}"), [Assignment::new("$who", "r0", "doc:0")])
+    }),
+    ("delete_template", |n, _, _| Change::DeleteTemplate {
+        name: format!("t{n}"),
+    }),
     ("apply_template", |n, _, _| Change::ApplyTemplate {
         name: format!("t{n}"),
         with: [("who".into(), format!("user:{n}"))].into(),
     }),
-    ("put_resource, new", |n, shape, size| shape.place("area", n, size)),
-    ("put_resource, moving a leaf", |n, _, size| link(format!("doc:{n}"), [format!("folder:{}", size - 1)])),
-    ("put_resource, moving a branch", |n, _, _| link(format!("folder:{n}"), [format!("group:{n}")])),
+    ("put_resource, new", |n, shape, size| {
+        shape.place("area", n, size)
+    }),
+    ("put_resource, moving a leaf", |n, _, size| {
+        link(format!("doc:{n}"), [format!("folder:{}", size - 1)])
+    }),
+    ("put_resource, moving a branch", |n, _, _| {
+        link(format!("folder:{n}"), [format!("group:{n}")])
+    }),
     ("rename_resource, a parent", |n, _, _| rename("folder", n)),
     ("rename_resource, in a template", |n, _, _| rename("doc", n)),
     ("delete_resource, a parent", |n, _, _| delete("folder", n)),
     ("delete_resource, in a template", |n, _, _| delete("doc", n)),
     ("delete_resource, a seat", |n, _, _| delete("team", n)),
-    ("assign", |n, _, _| Change::assign(format!("user:{n}"), "member", "group:0")),
-    ("unassign", |n, _, _| Change::unassign(format!("user:{n}"), "member", format!("team:{n}"))),
+    ("assign", |n, _, _| {
+        Change::assign(format!("user:{n}"), "member", "group:0")
+    }),
+    ("unassign", |n, _, _| {
+        Change::unassign(format!("user:{n}"), "member", format!("team:{n}"))
+    }),
     ("put_override", |n, _, _| {
-        Change::PutOverride(Override { target: "folder:0".into(), permission: "other".into(), ..ban(n) })
+        Change::PutOverride(Override {
+            target: "folder:0".into(),
+            permission: "other".into(),
+            ..ban(n)
+        })
     }),
     ("delete_override", |n, _, _| {
-        let Override { subject, subject_role, permission, target, .. } = ban(n);
-        Change::DeleteOverride(OverrideName { subject, subject_role, permission, target })
+        let Override {
+            subject,
+            subject_role,
+            permission,
+            target,
+            ..
+        } = ban(n);
+        Change::DeleteOverride(OverrideName {
+            subject,
+            subject_role,
+            permission,
+            target,
+        })
     }),
 ];
 
@@ -61,7 +114,8 @@ fn each_kind_of_change_is_linear_in_either_order() {
         for (name, change) in CHANGES {
             for order in ["top first", "bottom first"] {
                 let steps = tenants.each_ref().map(|(size, state)| {
-                    let mut changes = Vec::from_iter((0..*size).map(|number| change(number, shape, *size)));
+                    let mut changes =
+                        Vec::from_iter((0..*size).map(|number| change(number, shape, *size)));
                     if order == "bottom first" {
                         changes.reverse();
                     }
@@ -78,7 +132,10 @@ fn each_kind_of_change_is_linear_in_either_order() {
 fn delegation_is_linear_in_timed_seats_and_changes() {
     let mut growth = Growth::default();
     let until = |seconds: usize, assignment| {
-        Change::Assign(Assignment { expires_at: Some(NOW + Duration::from_secs(1 + seconds as u64)), ..assignment })
+        Change::Assign(Assignment {
+            expires_at: Some(NOW + Duration::from_secs(1 + seconds as u64)),
+            ..assignment
+        })
     };
     for shape in SHAPES {
         let steps = [SMALL, LARGE].map(|size| {
@@ -97,11 +154,23 @@ fn delegation_is_linear_in_timed_seats_and_changes() {
             });
             let before = state_of(setting.into_iter().chain(groups));
             let bottom = format!("group:{}", size - 1);
-            let joins =
-                (0..size).map(|number| until(number * 2, Assignment::new(format!("user:{number}"), "member", &bottom)));
+            let joins = (0..size).map(|number| {
+                until(
+                    number * 2,
+                    Assignment::new(format!("user:{number}"), "member", &bottom),
+                )
+            });
             let changes = Vec::from_iter(joins);
             let after = after(&before, changes.clone());
-            steps_of(|work| Delegate { before: &before, subject: "user:tia", now: NOW, work }.judge(&changes, &after))
+            steps_of(|work| {
+                Delegate {
+                    before: &before,
+                    subject: "user:tia",
+                    now: NOW,
+                    work,
+                }
+                .judge(&changes, &after)
+            })
         });
         growth.note(shape, steps);
     }

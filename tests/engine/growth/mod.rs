@@ -1,4 +1,5 @@
-//! How work grows with its input, counted in steps: ten times the input may cost about ten times as much.
+//! How work grows with its input, counted in steps: ten times the input may cost about ten times as
+//! much.
 
 mod changes;
 mod questions;
@@ -16,7 +17,8 @@ use crate::support::commit_at;
 const NOW: Time = Time::from_unix_micros(1 << 40);
 const SMALL: usize = 300;
 const LARGE: usize = 3000;
-/// A search that races two ways pays in rounds, so its steps rise in jumps. Quadratic work would give 100.
+/// A search that races two ways pays in rounds, so its steps rise in jumps. Quadratic work would
+/// give 100.
 const MAX_GROWTH: u64 = 20;
 const MAX_STEPS: u64 = 20_000_000;
 
@@ -32,7 +34,11 @@ fn after(state: &Projection, changes: impl IntoIterator<Item = Change>) -> Proje
 fn steps_of<T, E: Debug>(run: impl FnOnce(&Work) -> Result<T, E>) -> u64 {
     let work = Work::new(MAX_STEPS);
     let outcome = run(&work);
-    assert!(outcome.is_ok() || work.steps() > MAX_STEPS, "{:?}", outcome.err());
+    assert!(
+        outcome.is_ok() || work.steps() > MAX_STEPS,
+        "{:?}",
+        outcome.err()
+    );
     work.steps()
 }
 
@@ -44,7 +50,8 @@ impl Growth {
     fn note(&mut self, case: impl Debug, [small, large]: [u64; 2]) {
         assert!(small > 0, "{case:?} counts no steps");
         if large > MAX_STEPS.min(small * MAX_GROWTH) {
-            self.0.push(format!("{case:?}: {small} steps, then {large}"));
+            self.0
+                .push(format!("{case:?}: {small} steps, then {large}"));
         }
     }
 

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use grantlog_api::{Assignment, Change, Effect, Override, Permission, RoleDefinition, Template, TypeRule};
+use grantlog_api::{
+    Assignment, Change, Effect, Override, Permission, RoleDefinition, Template, TypeRule,
+};
 use grantlog_projection::Projection;
 
 use super::state_of;
@@ -37,17 +39,24 @@ impl Shape {
         Change::PutRole(RoleDefinition {
             name: format!("r{number}"),
             allow: [format!("{allow}{number}")].into(),
-            includes: self.above(number, size).map(|above| format!("r{above}")).collect(),
+            includes: self
+                .above(number, size)
+                .map(|above| format!("r{above}"))
+                .collect(),
             ..Default::default()
         })
     }
 
     pub fn place(self, kind: &str, number: usize, size: usize) -> Change {
-        link(format!("{kind}:{number}"), self.above(number, size).map(|above| format!("{kind}:{above}")))
+        link(
+            format!("{kind}:{number}"),
+            self.above(number, size)
+                .map(|above| format!("{kind}:{above}")),
+        )
     }
 
-    /// Groups nest by parents, teams by membership, and spaces by passing on a role. Every user is in the
-    /// group, team and space of her number, and every document in the folder of its number.
+    /// Groups nest by parents, teams by membership, and spaces by passing on a role. Every user is
+    /// in the group, team and space of her number, and every document in the folder of its number.
     ///
     /// The members of the first group, team and space have the last role on the first folder.
     pub fn tenant(self, size: usize) -> Projection {
@@ -66,17 +75,35 @@ impl Shape {
                 Change::assign(&user, format!("r{number}"), format!("doc:{number}")),
                 Change::assign(&user, "r0", format!("folder:{number}")),
                 Change::PutOverride(ban(number)),
-                Change::PutPermission(Permission { name: format!("declared{number}"), ..Default::default() }),
-                Change::PutType(TypeRule { name: format!("kind{number}"), ..Default::default() }),
-                template(format!("t{number}"), [Assignment::new("$who", "r0", "folder:0")]),
+                Change::PutPermission(Permission {
+                    name: format!("declared{number}"),
+                    ..Default::default()
+                }),
+                Change::PutType(TypeRule {
+                    name: format!("kind{number}"),
+                    ..Default::default()
+                }),
+                template(
+                    format!("t{number}"),
+                    [Assignment::new("$who", "r0", "folder:0")],
+                ),
             ]);
             for above in self.above(number, size) {
-                changes.push(Change::assign(format!("team:{number}"), "member", format!("team:{above}")));
-                changes.push(assign_to_seat(format!("space:{number}"), "viewer", "viewer", format!("space:{above}")));
+                changes.push(Change::assign(
+                    format!("team:{number}"),
+                    "member",
+                    format!("team:{above}"),
+                ));
+                changes.push(assign_to_seat(
+                    format!("space:{number}"),
+                    "viewer",
+                    "viewer",
+                    format!("space:{above}"),
+                ));
             }
         }
-        let of_everything =
-            (0..size).map(|number| Assignment::new("$who", format!("r{number}"), format!("doc:{number}")));
+        let of_everything = (0..size)
+            .map(|number| Assignment::new("$who", format!("r{number}"), format!("doc:{number}")));
         changes.extend([
             template("all".into(), of_everything.take(size / 3)),
             Change::assign("group:0", &top_role, "folder:0"),
@@ -100,5 +127,8 @@ pub fn ban(number: usize) -> Override {
 }
 
 pub fn template(name: String, assignments: impl IntoIterator<Item = Assignment>) -> Change {
-    Change::PutTemplate(Template { name, assignments: assignments.into_iter().collect() })
+    Change::PutTemplate(Template {
+        name,
+        assignments: assignments.into_iter().collect(),
+    })
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use grantlog_api::{
-    Assignment, AssignmentName, Change, Effect, Inherit, Override, OverrideName, Permission, ResourceUpdate,
-    RoleDefinition, Template, Time, TypeRule,
+    Assignment, AssignmentName, Change, Effect, Inherit, Override, OverrideName, Permission,
+    ResourceUpdate, RoleDefinition, Template, Time, TypeRule,
 };
 
 use crate::model::{World, is_resource, type_of};
@@ -16,9 +16,24 @@ pub const TYPES: [&str; 4] = ["user", "group", "folder", "doc"];
 pub const IDS: [&str; 4] = ["a", "b", "c", "c:*"];
 pub const ROLES: [&str; 6] = ["member", "r1", "r2", "r3", "r4", "r5"];
 /// The last is in no role, and so is matched only by wide patterns.
-pub const PERMISSIONS: [&str; 5] = ["read", "doc.edit", "doc.page:add", "grantlog.x", "doc.other"];
-const PATTERNS: [&str; 9] =
-    ["read", "read", "doc.edit", "doc.edit", "doc.page:add", "grantlog.x", "doc.*", "doc.page:*", "*"];
+pub const PERMISSIONS: [&str; 5] = [
+    "read",
+    "doc.edit",
+    "doc.page:add",
+    "grantlog.x",
+    "doc.other",
+];
+const PATTERNS: [&str; 9] = [
+    "read",
+    "read",
+    "doc.edit",
+    "doc.edit",
+    "doc.page:add",
+    "grantlog.x",
+    "doc.*",
+    "doc.page:*",
+    "*",
+];
 
 pub struct Generator {
     pub random: Rng,
@@ -36,7 +51,9 @@ impl Generator {
     }
 
     fn some(&mut self, from: &[&str], most: usize) -> BTreeSet<String> {
-        (0..self.random.usize(..=most)).map(|_| self.pick(from)).collect()
+        (0..self.random.usize(..=most))
+            .map(|_| self.pick(from))
+            .collect()
     }
 
     pub fn resource(&mut self, types: &[&str]) -> String {
@@ -49,7 +66,8 @@ impl Generator {
             8..14 => self.resource(&["folder"]),
             _ => self.resource(&["user", "group"]),
         };
-        let role = (is_resource(&subject) && type_of(&subject) != "user" && self.chance(30)).then(|| self.pick(&ROLES));
+        let role = (is_resource(&subject) && type_of(&subject) != "user" && self.chance(30))
+            .then(|| self.pick(&ROLES));
         (subject, role)
     }
 
@@ -63,13 +81,26 @@ impl Generator {
     pub fn period(&mut self, now: Time) -> (Option<Time>, Option<Time>) {
         let start = now - self.tick * 2 + self.tick * self.random.u32(..6);
         let end = start + self.tick * self.random.u32(1..8);
-        (self.chance(12).then_some(start), self.chance(15).then_some(end))
+        (
+            self.chance(12).then_some(start),
+            self.chance(15).then_some(end),
+        )
     }
 
     fn role(&mut self, name: String) -> Change {
-        let deny = if self.chance(30) { self.some(&PATTERNS, 2) } else { BTreeSet::new() };
-        let inherit = [None, None, Some(Inherit::Down), Some(Inherit::Up), Some(Inherit::None), Some(Inherit::None)]
-            [self.random.usize(..6)];
+        let deny = if self.chance(30) {
+            self.some(&PATTERNS, 2)
+        } else {
+            BTreeSet::new()
+        };
+        let inherit = [
+            None,
+            None,
+            Some(Inherit::Down),
+            Some(Inherit::Up),
+            Some(Inherit::None),
+            Some(Inherit::None),
+        ][self.random.usize(..6)];
         Change::PutRole(RoleDefinition {
             name,
             allow: self.some(&PATTERNS, 2),
@@ -88,7 +119,12 @@ impl Generator {
         } else {
             (self.pick(&ROLES), self.target())
         };
-        Assignment { subject_role, starts_at, expires_at, ..Assignment::new(subject, role, target) }
+        Assignment {
+            subject_role,
+            starts_at,
+            expires_at,
+            ..Assignment::new(subject, role, target)
+        }
     }
 
     fn resource_update(&mut self) -> Change {
@@ -98,10 +134,14 @@ impl Generator {
         } else {
             &["folder", "folder", "group", "user"]
         };
-        let parents = self
-            .chance(75)
-            .then(|| (0..[0, 1, 1, 1, 2][self.random.usize(..5)]).map(|_| self.resource(kinds)).collect());
-        let status = self.chance(25).then(|| self.chance(75).then(|| self.pick(&["open", "shut"])));
+        let parents = self.chance(75).then(|| {
+            (0..[0, 1, 1, 1, 2][self.random.usize(..5)])
+                .map(|_| self.resource(kinds))
+                .collect()
+        });
+        let status = self
+            .chance(25)
+            .then(|| self.chance(75).then(|| self.pick(&["open", "shut"])));
         Change::PutResource(ResourceUpdate {
             resource,
             parents,
@@ -122,13 +162,26 @@ impl Generator {
                     .collect(),
                 type_permissions: self.some(&PERMISSIONS[..4], 2),
             }),
-            3..5 => Change::DeleteType { name: self.pick(&["doc", "group"]) },
-            5 => Change::PutPermission(Permission { name: self.pick(&PERMISSIONS), description: None }),
-            6 => Change::DeletePermission { name: self.pick(&PERMISSIONS) },
+            3..5 => Change::DeleteType {
+                name: self.pick(&["doc", "group"]),
+            },
+            5 => Change::PutPermission(Permission {
+                name: self.pick(&PERMISSIONS),
+                description: None,
+            }),
+            6 => Change::DeletePermission {
+                name: self.pick(&PERMISSIONS),
+            },
             7 => Change::DeleteTemplate { name: "t".into() },
             _ => Change::PutTemplate(Template {
                 name: "t".into(),
-                assignments: vec![Assignment { target: "$on".into(), ..self.assignment(now) }, self.assignment(now)],
+                assignments: vec![
+                    Assignment {
+                        target: "$on".into(),
+                        ..self.assignment(now)
+                    },
+                    self.assignment(now),
+                ],
             }),
         }
     }
@@ -145,7 +198,11 @@ impl Generator {
             }),
             (10..13, Some(it), _) => {
                 let (starts_at, expires_at) = self.period(world.now);
-                Change::Assign(Assignment { starts_at, expires_at, ..it })
+                Change::Assign(Assignment {
+                    starts_at,
+                    expires_at,
+                    ..it
+                })
             }
             (13..17, _, Some(it)) => Change::DeleteOverride(OverrideName {
                 subject: it.subject,
@@ -158,7 +215,11 @@ impl Generator {
                 let (starts_at, expires_at) = self.period(world.now);
                 let permission = self.pick(&PATTERNS);
                 let target = self.target();
-                let effect = if self.random.bool() { Effect::Allow } else { Effect::Deny };
+                let effect = if self.random.bool() {
+                    Effect::Allow
+                } else {
+                    Effect::Deny
+                };
                 Change::PutOverride(Override {
                     subject,
                     subject_role,
@@ -173,24 +234,39 @@ impl Generator {
                 let name = self.pick(&ROLES);
                 self.role(name)
             }
-            (32..34, ..) => Change::DeleteRole { name: self.pick(&ROLES), cascade: self.chance(70) },
+            (32..34, ..) => Change::DeleteRole {
+                name: self.pick(&ROLES),
+                cascade: self.chance(70),
+            },
             (34..55, ..) => self.resource_update(),
             (55..58, ..) => {
                 let kind = self.pick(&TYPES);
-                Change::RenameResource { resource: self.resource(&[&kind]), to: self.resource(&[&kind]) }
+                Change::RenameResource {
+                    resource: self.resource(&[&kind]),
+                    to: self.resource(&[&kind]),
+                }
             }
-            (58..63, ..) => Change::DeleteResource { resource: self.resource(&TYPES) },
+            (58..63, ..) => Change::DeleteResource {
+                resource: self.resource(&TYPES),
+            },
             (63..68, ..) => self.definition(world.now),
-            (68..70, ..) => Change::ApplyTemplate { name: "t".into(), with: [("on".into(), self.target())].into() },
+            (68..70, ..) => Change::ApplyTemplate {
+                name: "t".into(),
+                with: [("on".into(), self.target())].into(),
+            },
             _ => Change::Assign(self.assignment(world.now)),
         }
     }
 
     /// A good part of them must be refused.
     pub fn commit(&mut self, world: &World) -> Vec<Change> {
-        let mut changes: Vec<Change> =
-            (0..[1, 1, 1, 2, 3, 6][self.random.usize(..6)]).map(|_| self.change(world)).collect();
-        for missing in ROLES.into_iter().filter(|role| !world.roles.contains_key(*role)) {
+        let mut changes: Vec<Change> = (0..[1, 1, 1, 2, 3, 6][self.random.usize(..6)])
+            .map(|_| self.change(world))
+            .collect();
+        for missing in ROLES
+            .into_iter()
+            .filter(|role| !world.roles.contains_key(*role))
+        {
             if world.assignments.is_empty() || self.chance(50) {
                 changes.push(self.role(missing.into()));
             }

@@ -7,7 +7,9 @@ use grantlog_api::Change;
 
 /// The seeds of a random test. `TEST_SEEDS=N` runs N times as many.
 pub fn seeds(count: u64) -> std::ops::Range<u64> {
-    0..count * std::env::var("TEST_SEEDS").map_or(1, |times| times.parse().expect("TEST_SEEDS is a number"))
+    0..count
+        * std::env::var("TEST_SEEDS")
+            .map_or(1, |times| times.parse().expect("TEST_SEEDS is a number"))
 }
 
 pub fn changes(list: serde_json::Value) -> Vec<Change> {

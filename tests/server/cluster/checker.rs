@@ -47,9 +47,13 @@ pub struct History {
 impl History {
     pub fn violations(&self) -> Vec<String> {
         let mut found = Vec::new();
-        let hashes = |log: &Vec<Value>| Vec::from_iter(log.iter().map(|commit| commit["hash"].clone()));
+        let hashes =
+            |log: &Vec<Value>| Vec::from_iter(log.iter().map(|commit| commit["hash"].clone()));
         found.extend(
-            self.logs.iter().any(|log| hashes(log) != hashes(&self.logs[0])).then(|| "the nodes' hashes differ".into()),
+            self.logs
+                .iter()
+                .any(|log| hashes(log) != hashes(&self.logs[0]))
+                .then(|| "the nodes' hashes differ".into()),
         );
         let mut revisions = BTreeMap::<&str, Vec<u64>>::new();
         for commit in &self.logs[0] {
@@ -59,21 +63,40 @@ impl History {
                 .push(commit["revision"].as_u64().unwrap());
         }
         let mut acknowledged = BTreeMap::new();
-        for Attempt { name, expected_revision, outcome } in &self.writes {
+        for Attempt {
+            name,
+            expected_revision,
+            outcome,
+        } in &self.writes
+        {
             if let Outcome::Acknowledged(revision) = outcome {
                 found.extend(
-                    acknowledged.insert(revision, name).map(|_| format!("revision {revision} means two things")),
+                    acknowledged
+                        .insert(revision, name)
+                        .map(|_| format!("revision {revision} means two things")),
                 );
             }
             let logged = revisions.get(name.as_str()).map_or(&[][..], Vec::as_slice);
             found.extend(match (outcome, logged) {
                 (_, [_, _, ..]) => Some(format!("{name} is doubled")),
-                (Outcome::Acknowledged(revision), []) if self.lost.iter().any(|lost| lost.contains(revision)) => None,
-                (Outcome::Acknowledged(revision), _) if logged != [*revision] => Some(format!("{name} is lost")),
-                (Outcome::Unchanged, _) if self.lost.is_empty() => Some(format!("{name} changed nothing")),
-                (Outcome::Conflict | Outcome::Unchanged, [_]) => Some(format!("{name} was refused, and is in the log")),
+                (Outcome::Acknowledged(revision), [])
+                    if self.lost.iter().any(|lost| lost.contains(revision)) =>
+                {
+                    None
+                }
+                (Outcome::Acknowledged(revision), _) if logged != [*revision] => {
+                    Some(format!("{name} is lost"))
+                }
+                (Outcome::Unchanged, _) if self.lost.is_empty() => {
+                    Some(format!("{name} changed nothing"))
+                }
+                (Outcome::Conflict | Outcome::Unchanged, [_]) => {
+                    Some(format!("{name} was refused, and is in the log"))
+                }
                 // Two winners cannot both have the revision after the one that they expected.
-                (_, [revision]) if expected_revision.is_some_and(|expected| expected + 1 != *revision) => {
+                (_, [revision])
+                    if expected_revision.is_some_and(|expected| expected + 1 != *revision) =>
+                {
                     Some(format!("{name} won a race that it had lost"))
                 }
                 _ => None,
@@ -81,9 +104,14 @@ impl History {
         }
         // After a restore that has lost a revocation, the grant rightly counts again.
         let is_undone = |read: &ReadAfterRevocation| {
-            self.lost.iter().any(|lost| lost.contains(&read.revoked_at) && read.revision >= lost.end)
+            self.lost
+                .iter()
+                .any(|lost| lost.contains(&read.revoked_at) && read.revision >= lost.end)
         };
-        let wrong = self.reads.iter().filter(|read| read.allowed && !is_undone(read));
+        let wrong = self
+            .reads
+            .iter()
+            .filter(|read| read.allowed && !is_undone(read));
         found.extend(wrong.map(|read| format!("{} was allowed after the revocation", read.user)));
         found.extend((self.allows_of_the_banned > 0).then(|| "a timed ban ended early".into()));
         found
@@ -92,8 +120,18 @@ impl History {
 
 #[test]
 fn the_checker_finds_each_kind_of_violation() {
-    let commit = |revision: u64, actor: &str| json!({"revision": revision, "actor": actor, "hash": format!("{revision}{actor}")});
-    let attempt = |name: &str, expected_revision, outcome| Attempt { name: name.into(), expected_revision, outcome };
+    let commit = |revision: u64, actor: &str| {
+        json!({
+            "revision": revision,
+            "actor": actor,
+            "hash": format!("{revision}{actor}"),
+        })
+    };
+    let attempt = |name: &str, expected_revision, outcome| Attempt {
+        name: name.into(),
+        expected_revision,
+        outcome,
+    };
     let sound = History {
         writes: vec![
             attempt("a", Some(0), Outcome::Acknowledged(1)),
@@ -101,7 +139,12 @@ fn the_checker_finds_each_kind_of_violation() {
             attempt("c", None, Outcome::Unknown),
             attempt("d", None, Outcome::Acknowledged(5)),
         ],
-        reads: vec![ReadAfterRevocation { user: "u".into(), revoked_at: 5, revision: 5, allowed: false }],
+        reads: vec![ReadAfterRevocation {
+            user: "u".into(),
+            revoked_at: 5,
+            revision: 5,
+            allowed: false,
+        }],
         allows_of_the_banned: 0,
         lost: vec![Range { start: 4, end: 100 }],
         logs: vec![vec![commit(1, "a"), commit(2, "c")]; 2],
@@ -112,20 +155,38 @@ fn the_checker_finds_each_kind_of_violation() {
         change(&mut history);
         history.violations().join("; ")
     };
-    assert_eq!(spoil(&|it| it.logs[1][1]["hash"] = "other".into()), "the nodes' hashes differ");
+    assert_eq!(
+        spoil(&|it| it.logs[1][1]["hash"] = "other".into()),
+        "the nodes' hashes differ"
+    );
     assert_eq!(spoil(&|it| it.logs = vec![vec![]]), "a is lost");
-    assert_eq!(spoil(&|it| it.logs = vec![vec![commit(1, "a"), commit(2, "c"), commit(3, "c")]]), "c is doubled");
-    assert_eq!(spoil(&|it| it.logs = vec![vec![commit(1, "a"), commit(2, "b")]]), "b was refused, and is in the log");
+    assert_eq!(
+        spoil(&|it| it.logs = vec![vec![commit(1, "a"), commit(2, "c"), commit(3, "c")]]),
+        "c is doubled"
+    );
+    assert_eq!(
+        spoil(&|it| it.logs = vec![vec![commit(1, "a"), commit(2, "b")]]),
+        "b was refused, and is in the log"
+    );
     assert_eq!(
         spoil(&|it| it.writes[2] = attempt("c", Some(0), Outcome::Acknowledged(2))),
         "c won a race that it had lost"
     );
-    assert_eq!(spoil(&|it| it.reads[0].allowed = true), "u was allowed after the revocation");
-    assert_eq!(spoil(&|it| (it.reads[0].allowed, it.reads[0].revision) = (true, 100)), "");
+    assert_eq!(
+        spoil(&|it| it.reads[0].allowed = true),
+        "u was allowed after the revocation"
+    );
+    assert_eq!(
+        spoil(&|it| (it.reads[0].allowed, it.reads[0].revision) = (true, 100)),
+        ""
+    );
     assert_eq!(spoil(&|it| it.lost.clear()), "d is lost");
     assert_eq!(
         spoil(&|it| it.writes.push(attempt("e", None, Outcome::Acknowledged(5)))),
         "revision 5 means two things"
     );
-    assert_eq!(spoil(&|it| it.allows_of_the_banned = 1), "a timed ban ended early");
+    assert_eq!(
+        spoil(&|it| it.allows_of_the_banned = 1),
+        "a timed ban ended early"
+    );
 }

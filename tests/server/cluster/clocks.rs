@@ -15,12 +15,21 @@ fn a_node_with_a_wrong_clock_harms_nobody_and_recovers_by_itself() {
     let mut wrong = Node::new(&nats, &[]);
     wrong.server.fake_clock("+365d");
     wrong.server.spawn();
-    for (offset, words) in [("+365d", "365 days ahead of JetStream's"), ("-3h", "3 hours behind JetStream's")] {
+    for (offset, words) in [
+        ("+365d", "365 days ahead of JetStream's"),
+        ("-3h", "3 hours behind JetStream's"),
+    ] {
         wrong.server.set_clock(offset);
-        eventually("the node says what is wrong", || wrong.unready_because().contains(words));
-        wrong.ask("banned", json!({})).is_problem(503, "unavailable", words);
+        eventually("the node says what is wrong", || {
+            wrong.unready_because().contains(words)
+        });
+        wrong
+            .ask("banned", json!({}))
+            .is_problem(503, "unavailable", words);
         wrong.try_grant("x").is_problem(503, "unavailable", words);
-        eventually("the other node tells of it", || sound.server.run("status").out.contains(words));
+        eventually("the other node tells of it", || {
+            sound.server.run("status").out.contains(words)
+        });
         assert_timed_access(&sound);
 
         wrong.server.set_clock("+0");
@@ -41,7 +50,8 @@ fn a_time_that_a_trusted_clock_has_pushed_ahead_is_mended_on_every_node() {
     trusted.server.start();
     trusted.grant("x");
     trusted.server.stop();
-    b.ask("banned", json!({"consistency": "latest"})).is_problem(503, "tenant_stopped", "mend-clock");
+    b.ask("banned", json!({"consistency": "latest"}))
+        .is_problem(503, "tenant_stopped", "mend-clock");
     a.server.runbook("Mend a time in the future", &[]);
     assert_timed_access(&b);
     assert_timed_access(&Node::started(&nats, &[]));

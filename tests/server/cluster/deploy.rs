@@ -20,35 +20,56 @@ impl Drop for Script {
 fn the_local_cluster_runs_and_has_every_metric_that_the_dashboard_and_alerts_name() {
     let folder = tempfile::tempdir().unwrap();
     let first = free_ports(9);
-    let path = format!("{}:{}", path_with_binary(folder.path()), NATS_SERVER.parent().unwrap().display());
-    let mut script = clean(repository().join("deploy/local-cluster").to_str().unwrap(), folder.path());
+    let path = format!(
+        "{}:{}",
+        path_with_binary(folder.path()),
+        NATS_SERVER.parent().unwrap().display()
+    );
+    let mut script = clean(
+        repository().join("deploy/local-cluster").to_str().unwrap(),
+        folder.path(),
+    );
     script
         .arg(".")
         .envs([("PATH", path), ("FIRST_PORT", first.to_string())])
         .stdout(std::fs::File::create(folder.path().join("out")).unwrap());
     let _script = Script(Process(script.spawn().unwrap()));
     let read = |name: &str| std::fs::read_to_string(folder.path().join(name)).unwrap();
-    eventually("the cluster is ready", || read("out").contains("export GRANTLOG_URL"));
+    eventually("the cluster is ready", || {
+        read("out").contains("export GRANTLOG_URL")
+    });
 
-    let [a, b] =
-        [first, first + 2].map(|port| Api::new(format!("http://127.0.0.1:{port}")).with_key(Some(&read("root.key"))));
+    let [a, b] = [first, first + 2]
+        .map(|port| Api::new(format!("http://127.0.0.1:{port}")).with_key(Some(&read("root.key"))));
     a.create_tenant();
-    assert_eq!(b.ask("a", json!({"min_revision": a.grant("a")})).ok()["allowed"], true);
+    assert_eq!(
+        b.ask("a", json!({"min_revision": a.grant("a")})).ok()["allowed"],
+        true
+    );
     assert!(a.allows("a"));
 
     let served = a.with_key(Some(&read("metrics.key"))).get("/metrics").ok();
-    for file in ["deploy/grafana/dashboard.json", "deploy/prometheus/alerts.yml", "docs/operating.md"] {
+    for file in [
+        "deploy/grafana/dashboard.json",
+        "deploy/prometheus/alerts.yml",
+        "docs/operating.md",
+    ] {
         let text = std::fs::read_to_string(repository().join(file)).unwrap();
         let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
-        let names = Vec::from_iter(words.filter(|word| word.starts_with("grantlog_") || word.starts_with("process_")));
+        let names = Vec::from_iter(
+            words.filter(|word| word.starts_with("grantlog_") || word.starts_with("process_")),
+        );
         assert!(names.len() > 5, "{file}");
         for name in names {
             let is_it = |line: &str| {
-                line.split(['{', ' '])
-                    .next()
-                    .is_some_and(|found| found == name || found.strip_suffix("_bucket") == Some(name))
+                line.split(['{', ' ']).next().is_some_and(|found| {
+                    found == name || found.strip_suffix("_bucket") == Some(name)
+                })
             };
-            assert!(served.as_str().unwrap().lines().any(is_it), "{file} names {name}, which no node serves");
+            assert!(
+                served.as_str().unwrap().lines().any(is_it),
+                "{file} names {name}, which no node serves"
+            );
         }
     }
 }

@@ -1,5 +1,5 @@
-//! Clients on every node while NATS leaders and nodes are killed, paused and cut off, NATS is split, clocks are
-//! wrong, and the tenant is restored.
+//! Clients on every node while NATS leaders and nodes are killed, paused and cut off, NATS is
+//! split, clocks are wrong, and the tenant is restored.
 //!
 //! `TEST_FAULTS=N` sets the number of faults, and `TEST_FAULT_SEED` the seed.
 
@@ -27,7 +27,10 @@ struct Client<'a> {
 
 impl Client<'_> {
     /// Tries random nodes until one gives an answer that settles the matter.
-    fn insist(&mut self, request: impl Fn(&Api) -> reqwest::blocking::RequestBuilder) -> Option<Reply> {
+    fn insist(
+        &mut self,
+        request: impl Fn(&Api) -> reqwest::blocking::RequestBuilder,
+    ) -> Option<Reply> {
         (0..TRIES).find_map(|_| {
             let reply = Reply::try_of(request(&self.nodes[self.random.usize(..self.nodes.len())]))
                 .ok()
@@ -41,19 +44,32 @@ impl Client<'_> {
 
     fn write(&mut self, name: String, changes: Value, expected_revision: Option<u64>) -> Outcome {
         let mut body = json!({"changes": changes, "actor": name});
-        expected_revision.into_iter().for_each(|revision| body["expected_revision"] = revision.into());
-        let outcome = match self.insist(|node| node.json("T/changes", &body).header("idempotency-key", &name)) {
+        expected_revision
+            .into_iter()
+            .for_each(|revision| body["expected_revision"] = revision.into());
+        let outcome = match self.insist(|node| {
+            node.json("T/changes", &body)
+                .header("idempotency-key", &name)
+        }) {
             None => Outcome::Unknown,
             Some(reply) if reply.body["code"] == "revision_conflict" => Outcome::Conflict,
             Some(reply) if reply.body["changed"] == 0 => Outcome::Unchanged,
             Some(reply) => Outcome::Acknowledged(reply.ok()["revision"].as_u64().unwrap()),
         };
-        self.history.lock().unwrap().writes.push(Attempt { name, expected_revision, outcome });
+        self.history.lock().unwrap().writes.push(Attempt {
+            name,
+            expected_revision,
+            outcome,
+        });
         outcome
     }
 
     fn round(&mut self, user: String) {
-        let known = self.random.bool().then(|| self.insist(|node| node.request("GET", "T"))).flatten();
+        let known = self
+            .random
+            .bool()
+            .then(|| self.insist(|node| node.request("GET", "T")))
+            .flatten();
         let Outcome::Acknowledged(_) = self.write(
             format!("grant-{user}"),
             Api::viewers([&user]),
@@ -61,21 +77,44 @@ impl Client<'_> {
         ) else {
             return;
         };
-        let revocation =
-            json!([{"op": "unassign", "subject": format!("user:{user}"), "role": "viewer", "target": "doc:1"}]);
-        let Outcome::Acknowledged(revision) = self.write(format!("revoke-{user}"), revocation, None) else { return };
-        for when in [json!({"consistency": "latest"}), json!({"min_revision": revision})] {
+        let revocation = json!([{
+            "op": "unassign",
+            "subject": format!("user:{user}"),
+            "role": "viewer",
+            "target": "doc:1",
+        }]);
+        let Outcome::Acknowledged(revision) =
+            self.write(format!("revoke-{user}"), revocation, None)
+        else {
+            return;
+        };
+        for when in [
+            json!({"consistency": "latest"}),
+            json!({"min_revision": revision}),
+        ] {
             let is_latest = when["min_revision"].is_null();
             if let Some(answer) = self.check(&user, when) {
                 let allowed = answer["allowed"] == true;
-                // Whoever names a revision that was lost must get an error, so for such a read no restore is an excuse.
-                let answered_at = if is_latest { answer["revision"].as_u64().unwrap() } else { 0 };
-                let read =
-                    ReadAfterRevocation { user: user.clone(), revoked_at: revision, revision: answered_at, allowed };
+                // Whoever names a revision that was lost must get an error, so for such a read no
+                // restore is an excuse.
+                let answered_at = if is_latest {
+                    answer["revision"].as_u64().unwrap()
+                } else {
+                    0
+                };
+                let read = ReadAfterRevocation {
+                    user: user.clone(),
+                    revoked_at: revision,
+                    revision: answered_at,
+                    allowed,
+                };
                 self.history.lock().unwrap().reads.push(read);
             }
         }
-        if self.check("banned", json!({})).is_some_and(|answer| answer["allowed"] == true) {
+        if self
+            .check("banned", json!({}))
+            .is_some_and(|answer| answer["allowed"] == true)
+        {
             self.history.lock().unwrap().allows_of_the_banned += 1;
         }
     }
@@ -101,7 +140,11 @@ fn inflict(kind: usize, nats: &mut Nats, node: &mut Node, random: &mut fastrand:
             nats.start(leader);
         }
         1 | 2 => {
-            let process = if kind == 1 { &nats.processes[leader] } else { &node.server.process };
+            let process = if kind == 1 {
+                &nats.processes[leader]
+            } else {
+                &node.server.process
+            };
             process.as_ref().unwrap().signal("STOP");
             wait();
             process.as_ref().unwrap().signal("CONT");
@@ -112,23 +155,36 @@ fn inflict(kind: usize, nats: &mut Nats, node: &mut Node, random: &mut fastrand:
             node.server.spawn();
         }
         6 => {
-            nats.split_off(Some(if random.bool() { leader } else { random.usize(..3) }));
+            nats.split_off(Some(if random.bool() {
+                leader
+            } else {
+                random.usize(..3)
+            }));
             wait();
             wait();
             nats.split_off(None);
         }
         7 => {
-            node.server.set_clock(["+365d", "+1h", "-1h"][random.usize(..3)]);
+            node.server
+                .set_clock(["+365d", "+1h", "-1h"][random.usize(..3)]);
             wait();
             node.server.set_clock("+0");
         }
         8 => {
-            eventually("a backup is taken", || node.server.run("tenant backup acme saved").code == 0);
+            eventually("a backup is taken", || {
+                node.server.run("tenant backup acme saved").code == 0
+            });
             wait();
-            eventually("it is restored", || node.server.run("tenant restore acme saved --replace").code == 0);
+            eventually("it is restored", || {
+                node.server.run("tenant restore acme saved --replace").code == 0
+            });
         }
         _ => {
-            node.set_link(if kind == 4 { Link::Cut } else { [Link::Stalled, Link::Deaf][random.usize(..2)] });
+            node.set_link(if kind == 4 {
+                Link::Cut
+            } else {
+                [Link::Stalled, Link::Deaf][random.usize(..2)]
+            });
             wait();
             node.set_link(Link::Up);
         }
@@ -137,7 +193,9 @@ fn inflict(kind: usize, nats: &mut Nats, node: &mut Node, random: &mut fastrand:
 
 #[test]
 fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
-    let setting = |name: &str, default: u64| std::env::var(name).map_or(default, |text| text.parse().unwrap());
+    let setting = |name: &str, default: u64| {
+        std::env::var(name).map_or(default, |text| text.parse().unwrap())
+    };
     let faults = setting("TEST_FAULTS", KINDS_OF_FAULT as u64) as usize;
     let seed = setting("TEST_FAULT_SEED", 1);
     let mut nats = Nats::cluster();
@@ -147,19 +205,28 @@ fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
         node.server.fake_clock("+0");
         node.server.spawn();
     }
-    nodes.iter_mut().for_each(|node| node.server.wait_until_ready());
+    nodes
+        .iter_mut()
+        .for_each(|node| node.server.wait_until_ready());
     crate::clocks::give_timed_access(&nodes[0]);
     assert!(nodes.iter().all(|node| !node.allows("banned")));
-    let apis = nodes.each_ref().map(|node| Api { timeout: Duration::from_secs(3), ..node.server.api.clone() });
+    let apis = nodes.each_ref().map(|node| Api {
+        timeout: Duration::from_secs(3),
+        ..node.server.api.clone()
+    });
     let history = Mutex::new(History::default());
     let is_over = AtomicBool::new(false);
 
     std::thread::scope(|scope| {
         for number in 0..CLIENTS {
-            let mut client =
-                Client { nodes: &apis, random: fastrand::Rng::with_seed(seed * 100 + number), history: &history };
+            let mut client = Client {
+                nodes: &apis,
+                random: fastrand::Rng::with_seed(seed * 100 + number),
+                history: &history,
+            };
             let is_over = &is_over;
-            let rounds = (0..faults * MAX_ROUNDS_FOR_EACH_FAULT).take_while(|_| !is_over.load(Ordering::Relaxed));
+            let rounds = (0..faults * MAX_ROUNDS_FOR_EACH_FAULT)
+                .take_while(|_| !is_over.load(Ordering::Relaxed));
             scope.spawn(move || rounds.for_each(|round| client.round(format!("{number}-{round}"))));
         }
         let inflicting = scope.spawn(|| {
@@ -168,7 +235,9 @@ fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
             for kind in kinds {
                 inflict(kind, &mut nats, &mut nodes[random.usize(..3)], &mut random);
                 let reads = history.lock().unwrap().reads.len();
-                eventually("the service goes on", || history.lock().unwrap().reads.len() > reads + 20);
+                eventually("the service goes on", || {
+                    history.lock().unwrap().reads.len() > reads + 20
+                });
             }
         });
         let outcome = inflicting.join();
@@ -179,7 +248,10 @@ fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
     // A last commit shuts out any write that is still on its way.
     eventually("a last write is acknowledged", || {
         nodes[0].status_of("T") == 200
-            && nodes[0].post("T/changes", json!({"changes": Api::viewers(["last"])})).status == 200
+            && nodes[0]
+                .post("T/changes", json!({"changes": Api::viewers(["last"])}))
+                .status
+                == 200
     });
     let mut history = history.into_inner().unwrap();
     eventually("every node has caught up", || {
@@ -191,16 +263,28 @@ fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
         revisions[0].is_some() && revisions == [revisions[0]; 3]
     });
     history.logs = nodes.iter().map(|node| node.commits("acme")).collect();
-    let jumps = nodes[0].get("T").ok()["jumps"].as_array().cloned().unwrap_or_default();
-    let gap = |jump: &Value| jump["last_good_revision"].as_u64().unwrap() + 1..jump["revision"].as_u64().unwrap();
+    let jumps = nodes[0].get("T").ok()["jumps"]
+        .as_array()
+        .cloned()
+        .unwrap_or_default();
+    let gap = |jump: &Value| {
+        jump["last_good_revision"].as_u64().unwrap() + 1..jump["revision"].as_u64().unwrap()
+    };
     history.lost = jumps.iter().map(gap).collect();
-    let count = |wanted: fn(&Outcome) -> bool| history.writes.iter().filter(|write| wanted(&write.outcome)).count();
+    let count = |wanted: fn(&Outcome) -> bool| {
+        history
+            .writes
+            .iter()
+            .filter(|write| wanted(&write.outcome))
+            .count()
+    };
     let acknowledged = count(|it| matches!(it, Outcome::Acknowledged(_)));
     let conflicts = count(|it| *it == Outcome::Conflict);
     let unknown = count(|it| *it == Outcome::Unknown);
     let reads = history.reads.len();
     println!(
-        "seed {seed}, {faults} faults: {acknowledged} writes acknowledged, {conflicts} refused, {unknown} unknown; {reads} reads after a revocation"
+        "seed {seed}, {faults} faults: {acknowledged} writes acknowledged, {conflicts} \
+         refused, {unknown} unknown; {reads} reads after a revocation"
     );
     assert_eq!(history.violations(), [""; 0], "seed {seed}");
     assert!(acknowledged > 100 && conflicts > 0, "the run was too tame");

@@ -28,8 +28,16 @@ pub struct Node {
 impl Node {
     pub fn new(nats: &Nats, flags: &[&str]) -> Self {
         let proxies = Vec::from_iter(nats.ports.iter().map(|port| Proxy::to(*port)));
-        let urls = Vec::from_iter(proxies.iter().map(|proxy| format!("nats://127.0.0.1:{}", proxy.port))).join(",");
-        Self { server: Server::new(&[&["--nats", &urls], flags].concat()), proxies }
+        let urls = Vec::from_iter(
+            proxies
+                .iter()
+                .map(|proxy| format!("nats://127.0.0.1:{}", proxy.port)),
+        )
+        .join(",");
+        Self {
+            server: Server::new(&[&["--nats", &urls], flags].concat()),
+            proxies,
+        }
     }
 
     pub fn started(nats: &Nats, flags: &[&str]) -> Self {
@@ -55,6 +63,8 @@ impl std::ops::Deref for Node {
 fn nodes<const N: usize>(nats: &Nats, flags: &[&str]) -> [Node; N] {
     let mut nodes = std::array::from_fn(|_| Node::new(nats, flags));
     nodes.iter_mut().for_each(|node| node.server.spawn());
-    nodes.iter_mut().for_each(|node| node.server.wait_until_ready());
+    nodes
+        .iter_mut()
+        .for_each(|node| node.server.wait_until_ready());
     nodes
 }

@@ -24,17 +24,27 @@ pub struct Proxy {
 }
 
 fn link_of(link: &Weak<Mutex<Link>>) -> Link {
-    link.upgrade().map_or(Link::Cut, |link| *link.lock().unwrap())
+    link.upgrade()
+        .map_or(Link::Cut, |link| *link.lock().unwrap())
 }
 
 impl Proxy {
     pub fn to(target: u16) -> Self {
         let listener = TcpListener::bind(("127.0.0.1", crate::support::free_port())).unwrap();
-        let proxy = Self { port: listener.local_addr().unwrap().port(), link: Arc::new(Mutex::new(Link::Up)) };
+        let proxy = Self {
+            port: listener.local_addr().unwrap().port(),
+            link: Arc::new(Mutex::new(Link::Up)),
+        };
         let link = Arc::downgrade(&proxy.link);
         std::thread::spawn(move || {
-            for client in listener.incoming().flatten().take_while(|_| link.strong_count() > 0) {
-                let Ok(server) = TcpStream::connect(("127.0.0.1", target)) else { continue };
+            for client in listener
+                .incoming()
+                .flatten()
+                .take_while(|_| link.strong_count() > 0)
+            {
+                let Ok(server) = TcpStream::connect(("127.0.0.1", target)) else {
+                    continue;
+                };
                 for (from, to, is_answer) in [(&client, &server, false), (&server, &client, true)] {
                     let from = from.try_clone().unwrap();
                     let to = to.try_clone().unwrap();
@@ -60,7 +70,10 @@ impl Drop for Proxy {
 }
 
 fn pump(mut from: TcpStream, mut to: TcpStream, link: &Weak<Mutex<Link>>, is_answer: bool) {
-    drop((from.set_read_timeout(Some(Duration::from_millis(100))), to.set_nodelay(true)));
+    drop((
+        from.set_read_timeout(Some(Duration::from_millis(100))),
+        to.set_nodelay(true),
+    ));
     let mut bytes = vec![0; 64 * 1024];
     loop {
         let read = from.read(&mut bytes);
@@ -72,7 +85,11 @@ fn pump(mut from: TcpStream, mut to: TcpStream, link: &Weak<Mutex<Link>>, is_ans
         }
         match read {
             _ if link_of(link) == Link::Cut => break,
-            Err(error) if matches!(error.kind(), std::io::ErrorKind::WouldBlock | std::io::ErrorKind::TimedOut) => {}
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    std::io::ErrorKind::WouldBlock | std::io::ErrorKind::TimedOut
+                ) => {}
             Ok(count) if count > 0 && to.write_all(&bytes[..count]).is_ok() => {}
             _ => break,
         }

@@ -18,12 +18,27 @@ fn after_a_cluster_is_restored_every_new_commit_is_published() {
     old.server.stop();
 
     let mut restored = Node::new(&nats, &[]);
-    old.server.runbook("Restore a cluster", &[("NEW_FOLDER", &restored.server.data_dir()), ("NATS", &nats.urls())]);
+    old.server.runbook(
+        "Restore a cluster",
+        &[
+            ("NEW_FOLDER", &restored.server.data_dir()),
+            ("NATS", &nats.urls()),
+        ],
+    );
     restored.server.start();
     let empty = Node::started(&nats, &[]);
     assert!(empty.revoke("a") > lost && !restored.allows("a"));
-    empty.ask("a", json!({"min_revision": lost})).is_problem(409, "history_rewound", "the last good one is 2");
-    assert!(empty.call("PUT", "/v1/tenants/new").ok()["revision"].as_u64().unwrap() > lost);
+    empty.ask("a", json!({"min_revision": lost})).is_problem(
+        409,
+        "history_rewound",
+        "the last good one is 2",
+    );
+    assert!(
+        empty.call("PUT", "/v1/tenants/new").ok()["revision"]
+            .as_u64()
+            .unwrap()
+            > lost
+    );
     assert_published(&nats, "acme", &restored.commits("acme"));
     let rewind = &published(&nats, "acme")[lost as usize];
     assert_eq!(
@@ -33,7 +48,9 @@ fn after_a_cluster_is_restored_every_new_commit_is_published() {
 
     // A folder from before the restore neither joins nor stops the others.
     old.server.spawn();
-    eventually("it says why", || old.unready_because().contains("belongs to another cluster"));
+    eventually("it says why", || {
+        old.unready_because().contains("belongs to another cluster")
+    });
     assert!(!restored.allows("a") && published(&nats, "new").is_empty());
 }
 
@@ -54,7 +71,11 @@ fn one_tenant_is_restored_on_every_node_while_it_and_others_are_written_to() {
     std::thread::scope(|scope| {
         let restoring = scope.spawn(|| b.server.run("tenant restore acme saved --replace").ok());
         for n in (0..2000).take_while(|_| !restoring.is_finished()) {
-            a.post("/v1/tenants/other/changes", json!({"changes": [{"op": "put_role", "name": format!("r{n}")}]})).ok();
+            a.post(
+                "/v1/tenants/other/changes",
+                json!({"changes": [{"op": "put_role", "name": format!("r{n}")}]}),
+            )
+            .ok();
             assert!(a.grant(format!("meanwhile-{n}")) > 0 && stolen.status_of("T") == 401);
         }
     });
@@ -65,19 +86,25 @@ fn one_tenant_is_restored_on_every_node_while_it_and_others_are_written_to() {
     assert!(commits.starts_with(&history));
     for node in [&a, &b, &away, &empty] {
         assert!(
-            node.allows("after") && !node.allows("lost") && node.with_key(stolen.key.as_deref()).status_of("T") == 401
+            node.allows("after")
+                && !node.allows("lost")
+                && node.with_key(stolen.key.as_deref()).status_of("T") == 401
         );
         assert!(node.commits("acme") == commits);
         node.server.run("verify --running").ok();
     }
     assert_published(&nats, "acme", &commits);
-    eventually("no node has anything stopped", || a.server.run("status").code == 0);
+    eventually("no node has anything stopped", || {
+        a.server.run("status").code == 0
+    });
 
-    // A stream that is reseeded has the restored log as a plain one, which the other nodes recognise.
+    // A stream that is reseeded has the restored log as a plain one, which the other nodes
+    // recognise.
     let mut nats = nats;
     away.server.stop();
     nats.wipe();
-    away.server.runbook("After JetStream is lost", &[("NATS", &nats.urls())]);
+    away.server
+        .runbook("After JetStream is lost", &[("NATS", &nats.urls())]);
     eventually("the others follow", || b.try_grant("last").status == 200);
 }
 
@@ -89,13 +116,30 @@ fn a_tenant_that_every_node_has_stopped_can_be_restored_or_deleted() {
     a.grant("a");
     a.server.run("backup saved").ok();
     let spoil = || {
-        let subject =
-            nats.messages("GRANTLOG_LOG").into_iter().find(|(subject, _)| subject.ends_with(".acme")).unwrap().0;
-        nats.with(async |context| context.publish(subject, "junk".into()).await.unwrap().await.unwrap());
-        b.ask("a", json!({"consistency": "latest"})).is_problem(503, "tenant_stopped", "not made of whole records");
+        let subject = nats
+            .messages("GRANTLOG_LOG")
+            .into_iter()
+            .find(|(subject, _)| subject.ends_with(".acme"))
+            .unwrap()
+            .0;
+        nats.with(async |context| {
+            context
+                .publish(subject, "junk".into())
+                .await
+                .unwrap()
+                .await
+                .unwrap()
+        });
+        b.ask("a", json!({"consistency": "latest"})).is_problem(
+            503,
+            "tenant_stopped",
+            "not made of whole records",
+        );
     };
     spoil();
-    b.server.run("backup stopped").fails_with("tenant acme is as a node has it that does not serve it");
+    b.server
+        .run("backup stopped")
+        .fails_with("tenant acme is as a node has it that does not serve it");
     a.server.run("tenant restore acme saved --replace").ok();
     assert!(b.allows("a") && b.grant("b") > 0);
     spoil();

@@ -36,12 +36,20 @@ fn a_rolling_restart_fails_no_request() {
             let answered = &answered;
             scope.spawn(move || {
                 let pick = |turn: usize| -> &Api {
-                    &apis[(turn..turn + 3).find(|it| is_ready[it % 3].load(Ordering::Relaxed)).unwrap() % 3]
+                    &apis[(turn..turn + 3)
+                        .find(|it| is_ready[it % 3].load(Ordering::Relaxed))
+                        .unwrap()
+                        % 3]
                 };
                 for round in rounds() {
                     let user = format!("{caller}-{round}");
                     let revision = pick(round).grant(&user);
-                    assert_eq!(pick(round + 1).ask(&user, json!({"min_revision": revision})).ok()["allowed"], true);
+                    assert_eq!(
+                        pick(round + 1)
+                            .ask(&user, json!({"min_revision": revision}))
+                            .ok()["allowed"],
+                        true
+                    );
                     answered.fetch_add(1, Ordering::Relaxed);
                 }
             });
@@ -49,14 +57,20 @@ fn a_rolling_restart_fails_no_request() {
         let restarting = scope.spawn(|| {
             for (node, is_ready) in nodes.iter_mut().zip(&is_ready) {
                 node.server.signal("TERM");
-                eventually("the node is unready", || node.unready_because().contains("shutting down"));
+                eventually("the node is unready", || {
+                    node.unready_because().contains("shutting down")
+                });
                 let reply = Reply::of(node.request("GET", "T"));
-                assert!(reply.status == 200 && reply.headers["connection"] == "close", "{reply:?}");
+                assert!(
+                    reply.status == 200 && reply.headers["connection"] == "close",
+                    "{reply:?}"
+                );
                 assert_eq!(node.server.exit_code(), Some(0));
                 node.server.start();
                 let before = answered.load(Ordering::Relaxed);
                 eventually("it takes requests again", || {
-                    is_ready.load(Ordering::Relaxed) && answered.load(Ordering::Relaxed) > before + 20
+                    is_ready.load(Ordering::Relaxed)
+                        && answered.load(Ordering::Relaxed) > before + 20
                 });
             }
         });
@@ -64,7 +78,10 @@ fn a_rolling_restart_fails_no_request() {
         is_over.store(true, Ordering::Relaxed);
         outcome.unwrap();
     });
-    assert_eq!(nodes[0].ask("a", json!({"consistency": "latest"})).ok()["revision"], answered.into_inner() + 1);
+    assert_eq!(
+        nodes[0].ask("a", json!({"consistency": "latest"})).ok()["revision"],
+        answered.into_inner() + 1
+    );
 }
 
 #[test]
@@ -73,12 +90,16 @@ fn one_node_gives_the_status_of_all() {
     let [a, b, mut c] = nodes(&nats, &[]);
     a.create_tenant();
     eventually("all is well", || {
-        a.server.run("status").code == 0 && a.get("/v1/status").ok()["streams"][1]["free_bytes"].is_u64()
+        a.server.run("status").code == 0
+            && a.get("/v1/status").ok()["streams"][1]["free_bytes"].is_u64()
     });
     let screen = a.server.run("status").ok();
-    for part in
-        [&format!(":{}  0.1.0    ready", b.server.port), "GRANTLOG_LOG  ", "GRANTLOG_EVENTS  1", "Nothing is wrong."]
-    {
+    for part in [
+        &format!(":{}  0.1.0    ready", b.server.port),
+        "GRANTLOG_LOG  ",
+        "GRANTLOG_EVENTS  1",
+        "Nothing is wrong.",
+    ] {
         assert!(screen.contains(part), "{part} in {screen}");
     }
     c.server.kill();
@@ -92,7 +113,9 @@ fn one_node_gives_the_status_of_all() {
             .find(|node| !node["problem"].is_null())
             .cloned()
             .unwrap_or_default();
-        dead["name"].as_str().is_some_and(|name| name.ends_with(&c.server.port.to_string()))
+        dead["name"]
+            .as_str()
+            .is_some_and(|name| name.ends_with(&c.server.port.to_string()))
             && dead["revision_lag"].as_u64() >= Some(3)
     });
     assert_eq!(a.server.run("status").code, 1);

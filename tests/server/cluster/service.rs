@@ -13,7 +13,13 @@ fn three_nodes_on_three_servers_act_as_one() {
     let nats = Nats::cluster();
     let [a, b, c] = nodes(&nats, &[]);
     assert_eq!(
-        nats.with(async |context| context.get_stream("GRANTLOG_LOG").await.unwrap().cached_info().config.num_replicas),
+        nats.with(async |context| context
+            .get_stream("GRANTLOG_LOG")
+            .await
+            .unwrap()
+            .cached_info()
+            .config
+            .num_replicas),
         3
     );
     a.create_tenant();
@@ -21,14 +27,27 @@ fn three_nodes_on_three_servers_act_as_one() {
 
     let mut watching = Events::open(a.request("GET", "T/watch"));
     let revision = b.grant("x");
-    assert_eq!(c.ask("x", json!({"min_revision": revision})).ok()["allowed"], true);
+    assert_eq!(
+        c.ask("x", json!({"min_revision": revision})).ok()["allowed"],
+        true
+    );
     assert_eq!(watching.next().unwrap().unwrap()["revision"], revision);
     let once = |node: &Node, changes| {
-        Reply::of(node.json("T/changes", &json!({"changes": changes})).header("idempotency-key", "k"))
+        Reply::of(
+            node.json("T/changes", &json!({"changes": changes}))
+                .header("idempotency-key", "k"),
+        )
     };
-    assert_eq!(once(&a, Api::viewers(["y"])).ok(), once(&c, Api::viewers(["y"])).ok());
+    assert_eq!(
+        once(&a, Api::viewers(["y"])).ok(),
+        once(&c, Api::viewers(["y"])).ok()
+    );
     once(&b, Api::viewers(["z"])).is_problem(409, "idempotency_conflict", "new key");
-    let resumed = Events::open(c.request("GET", "T/watch").header("last-event-id", watching.last_id.unwrap())).next();
+    let resumed = Events::open(
+        c.request("GET", "T/watch")
+            .header("last-event-id", watching.last_id.unwrap()),
+    )
+    .next();
     assert_eq!(resumed.unwrap().unwrap()["revision"], revision + 1);
 
     let (id, reader) = a.new_key("acme", "read");
@@ -46,24 +65,49 @@ fn three_nodes_on_three_servers_act_as_one() {
         }
     });
     eventually("the grant has expired", || {
-        b.commits("acme").iter().any(|commit| commit["events"][0]["type"] == "assignment_expired")
+        b.commits("acme")
+            .iter()
+            .any(|commit| commit["events"][0]["type"] == "assignment_expired")
     });
-    let logs = [&a, &b, &c].map(|node| (node.allows("x"), node.commits("acme"), node.get("T/resources").ok()));
+    let logs = [&a, &b, &c].map(|node| {
+        (
+            node.allows("x"),
+            node.commits("acme"),
+            node.get("T/resources").ok(),
+        )
+    });
     assert!(logs.iter().all(|log| *log == logs[0]));
-    assert_eq!(logs[0].1.len(), 6 + 12 * 15 + 1, "every write once, and one expiry");
+    assert_eq!(
+        logs[0].1.len(),
+        6 + 12 * 15 + 1,
+        "every write once, and one expiry"
+    );
     let messages = nats.messages("GRANTLOG_LOG");
     assert!(messages.len() < 12 * 15, "concurrent writes share messages");
     assert!(
-        messages.iter().filter(|(subject, _)| subject.ends_with(".barrier")).count() <= 2,
+        messages
+            .iter()
+            .filter(|(subject, _)| subject.ends_with(".barrier"))
+            .count()
+            <= 2,
         "barriers do not pile up"
     );
 
     c.call("DELETE", "T").ok();
-    a.ask("x", json!({"consistency": "latest"})).is_problem(404, "unknown_tenant", "acme");
+    a.ask("x", json!({"consistency": "latest"}))
+        .is_problem(404, "unknown_tenant", "acme");
     b.create_tenant();
     assert!(!a.allows("x") && a.get("T").ok()["revision"] == logs[0].1.len() + 2);
-    let kept = || nats.messages("GRANTLOG_LOG").iter().filter(|(subject, _)| subject.ends_with(".acme")).count();
-    eventually("only the deletion and what came after it are left in the stream", || kept() == 3);
+    let kept = || {
+        nats.messages("GRANTLOG_LOG")
+            .iter()
+            .filter(|(subject, _)| subject.ends_with(".acme"))
+            .count()
+    };
+    eventually(
+        "only the deletion and what came after it are left in the stream",
+        || kept() == 3,
+    );
     let late = Node::started(&nats, &[]);
     assert_eq!(
         (late.grant("late"), late.commits("acme")[0].clone()),
@@ -76,7 +120,8 @@ fn a_commit_that_nats_cannot_carry_gets_413() {
     let nats = Nats::single("max_payload: 256KB");
     let node = Node::started(&nats, &[]);
     node.create_tenant();
-    node.post("T/changes", json!({"changes": Api::viewers(0..5000)})).is_problem(413, "too_large", "limit of 261632");
+    node.post("T/changes", json!({"changes": Api::viewers(0..5000)}))
+        .is_problem(413, "too_large", "limit of 261632");
     // Together these do not fit one message, and must not be put in one.
     std::thread::scope(|scope| {
         (0..6).for_each(|writer| {

@@ -1,8 +1,11 @@
 //! What each release promised to the programs that were written against it.
 //!
-//! A release's folder is never edited, formatting aside: a test there that fails, or no longer compiles, means that
-//! the promise is broken. This file only starts today's server, and describes it to them.
+//! A release's folder is never edited, formatting aside: a test there that fails, or no longer
+//! compiles, means that the promise is broken. This file only starts today's server, and describes
+//! it to them.
 
+// A release's files stay as they were, to the byte.
+#[rustfmt::skip]
 mod v1;
 
 use crate::cluster::{Nats, Node};
@@ -24,11 +27,16 @@ fn the_routes_and_fields_of_version_1_are_still_there() {
 #[test]
 fn the_commands_flags_and_settings_of_version_1_are_still_there() {
     let home = tempfile::tempdir().unwrap();
-    v1::surface::assert_commands_and_flags(|words| run(grantlog(home.path()).args(words).arg("--help")).ok());
+    v1::surface::assert_commands_and_flags(|words| {
+        run(grantlog(home.path()).args(words).arg("--help")).ok()
+    });
     v1::surface::assert_settings(|toml, variables| {
         std::fs::write(home.path().join("settings.toml"), toml).unwrap();
         let mut serve = grantlog(home.path());
-        run(serve.args(["serve", "--config", "settings.toml"]).envs(variables.iter().cloned())).err
+        run(serve
+            .args(["serve", "--config", "settings.toml"])
+            .envs(variables.iter().cloned()))
+        .err
     });
 }
 
@@ -40,7 +48,9 @@ fn the_metrics_of_version_1_are_still_there() {
     assert!(!node.allows("a"));
     eventually("every released metric is served", || {
         let missing = v1::surface::missing_metrics(node.get("/metrics").ok().as_str().unwrap());
-        missing.iter().for_each(|name| eprintln!("missing so far: {name}"));
+        missing
+            .iter()
+            .for_each(|name| eprintln!("missing so far: {name}"));
         missing.is_empty()
     });
 }

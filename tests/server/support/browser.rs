@@ -22,7 +22,8 @@ impl Browser {
             .stdout(Stdio::null())
             .stderr(Stdio::null())
             .spawn();
-        let driver = Process(driver.expect("the console's tests need Chromium and chromedriver on PATH"));
+        let driver =
+            Process(driver.expect("the console's tests need Chromium and chromedriver on PATH"));
         let api = Api::new(format!("http://127.0.0.1:{port}")).with_key(None);
         eventually("ChromeDriver listens", || api.status_of("/status") == 200);
 
@@ -39,12 +40,24 @@ impl Browser {
             "--window-size=1280,900",
             "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
         ];
-        let as_root = (run(Command::new("id").arg("-u")).ok().trim() == "0").then_some("--no-sandbox");
-        let options = json!({"args": Vec::from_iter(quiet.into_iter().chain(local).chain(as_root))});
-        let wanted = json!({"goog:chromeOptions": options, "goog:loggingPrefs": {"browser": "ALL"}});
-        let made = api.post("/session", json!({"capabilities": {"alwaysMatch": wanted}})).ok();
-        let url = format!("{}/session/{}", api.url, made["value"]["sessionId"].as_str().unwrap());
-        Self { session: Api { url, ..api }, _driver: driver }
+        let as_root =
+            (run(Command::new("id").arg("-u")).ok().trim() == "0").then_some("--no-sandbox");
+        let options =
+            json!({"args": Vec::from_iter(quiet.into_iter().chain(local).chain(as_root))});
+        let wanted =
+            json!({"goog:chromeOptions": options, "goog:loggingPrefs": {"browser": "ALL"}});
+        let made = api
+            .post("/session", json!({"capabilities": {"alwaysMatch": wanted}}))
+            .ok();
+        let url = format!(
+            "{}/session/{}",
+            api.url,
+            made["value"]["sessionId"].as_str().unwrap()
+        );
+        Self {
+            session: Api { url, ..api },
+            _driver: driver,
+        }
     }
 
     pub fn visit(&self, url: &str) {
@@ -52,11 +65,17 @@ impl Browser {
     }
 
     pub fn run(&self, script: &str) -> Value {
-        self.session.post("/execute/sync", json!({"script": script, "args": []})).ok()["value"].take()
+        self.session
+            .post("/execute/sync", json!({"script": script, "args": []}))
+            .ok()["value"]
+            .take()
     }
 
     pub fn text(&self) -> String {
-        self.run("return document.body.innerText").as_str().unwrap().into()
+        self.run("return document.body.innerText")
+            .as_str()
+            .unwrap()
+            .into()
     }
 
     /// Waits until the page has finished loading, and shows these words.
@@ -72,42 +91,61 @@ impl Browser {
     #[track_caller]
     fn act(&self, path: &str, action: impl Fn(&str) -> Reply) {
         eventually(&format!("{path} can be used"), || {
-            let found = self.session.post("/element", json!({"using": "xpath", "value": path}));
-            found.body["value"][ELEMENT].as_str().is_some_and(|id| action(&format!("/element/{id}")).status == 200)
+            let found = self
+                .session
+                .post("/element", json!({"using": "xpath", "value": path}));
+            found.body["value"][ELEMENT]
+                .as_str()
+                .is_some_and(|id| action(&format!("/element/{id}")).status == 200)
         });
     }
 
-    /// Clicks the last link, button or radio button with this text or label, so one in a dialog wins.
+    /// Clicks the last link, button or radio button with this text or label, so one in a dialog
+    /// wins.
     #[track_caller]
     pub fn click(&self, words: &str) {
         let path = format!(
-            "(//*[self::a or self::button or self::input][normalize-space()='{words}' or @aria-label='{words}'])[last()]"
+            "(//*[self::a or self::button or self::input][normalize-space()='{words}' or \
+             @aria-label='{words}'])[last()]"
         );
-        self.act(&path, |element| self.session.post(&format!("{element}/click"), json!({})));
+        self.act(&path, |element| {
+            self.session.post(&format!("{element}/click"), json!({}))
+        });
     }
 
     /// Finds the control by its label, so that one without a label fails the test.
     #[track_caller]
     pub fn types(&self, label: &str, text: &str) {
         let path = format!(
-            "(//label[starts-with(span, '{label}')]/*[self::input or self::textarea] | //input[@aria-label='{label}'])[last()]"
+            "(//label[starts-with(span, '{label}')]/*[self::input or self::textarea] | \
+             //input[@aria-label='{label}'])[last()]"
         );
         self.act(&path, |element| {
             self.session.post(&format!("{element}/clear"), json!({}));
-            self.session.post(&format!("{element}/value"), json!({"text": text}))
+            self.session
+                .post(&format!("{element}/value"), json!({"text": text}))
         });
     }
 
     pub fn resize(&self, width: u32) {
-        let metrics = json!({"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": false});
+        let metrics =
+            json!({"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": false});
         self.session
-            .post("/goog/cdp/execute", json!({"cmd": "Emulation.setDeviceMetricsOverride", "params": metrics}))
+            .post(
+                "/goog/cdp/execute",
+                json!({"cmd": "Emulation.setDeviceMetricsOverride", "params": metrics}),
+            )
             .ok();
     }
 
-    /// Script errors and refusals by the Content-Security-Policy, but not the API's own error statuses.
+    /// Script errors and refusals by the Content-Security-Policy, but not the API's own error
+    /// statuses.
     pub fn errors(&self) -> Vec<Value> {
-        let entries = self.session.post("/se/log", json!({"type": "browser"})).ok()["value"].take();
+        let entries = self
+            .session
+            .post("/se/log", json!({"type": "browser"}))
+            .ok()["value"]
+            .take();
         entries
             .as_array()
             .unwrap()
@@ -123,7 +161,10 @@ impl Drop for Browser {
         if std::thread::panicking() {
             let page = Reply::try_of(self.session.json(
                 "/execute/sync",
-                &json!({"script": "return location.href + '\\n' + document.body.innerText", "args": []}),
+                &json!({
+                    "script": "return location.href + '\\n' + document.body.innerText",
+                    "args": [],
+                }),
             ));
             eprintln!("the page showed: {:?}", page.map(|reply| reply.body));
         }

@@ -27,9 +27,15 @@ pub struct Ran {
 }
 
 pub fn run(command: &mut Command) -> Ran {
-    let output = command.output().unwrap_or_else(|error| panic!("cannot run {:?}: {error}", command.get_program()));
+    let output = command
+        .output()
+        .unwrap_or_else(|error| panic!("cannot run {:?}: {error}", command.get_program()));
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    Ran { code: output.status.code().unwrap_or(-1), out, err }
+    Ran {
+        code: output.status.code().unwrap_or(-1),
+        out,
+        err,
+    }
 }
 
 impl Ran {
@@ -41,7 +47,10 @@ impl Ran {
 
     #[track_caller]
     pub fn fails_with(self, words: &str) -> Self {
-        assert!(self.code == 2 && self.err.contains(words), "expected {words:?} in {self:?}");
+        assert!(
+            self.code == 2 && self.err.contains(words),
+            "expected {words:?} in {self:?}"
+        );
         self
     }
 }

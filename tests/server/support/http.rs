@@ -33,7 +33,11 @@ impl Reply {
         let status = response.status().as_u16();
         let headers = response.headers().clone();
         let text = response.text()?;
-        Ok(Self { status, headers, body: serde_json::from_str(&text).unwrap_or(text.into()) })
+        Ok(Self {
+            status,
+            headers,
+            body: serde_json::from_str(&text).unwrap_or(text.into()),
+        })
     }
 
     #[track_caller]
@@ -44,13 +48,17 @@ impl Reply {
 
     #[track_caller]
     pub fn is_problem(&self, status: u16, code: &str, words: &str) {
-        let is_it = self.status == status && self.body["status"] == status && self.body["code"] == code;
+        let is_it =
+            self.status == status && self.body["status"] == status && self.body["code"] == code;
         assert!(
             is_it && self.body["detail"].as_str().unwrap().contains(words),
             "expected {status} {code} {words:?}: {self:?}"
         );
         assert_eq!(self.headers["content-type"], "application/problem+json");
-        assert_eq!(self.headers.contains_key("retry-after"), matches!(status, 429 | 503));
+        assert_eq!(
+            self.headers.contains_key("retry-after"),
+            matches!(status, 429 | 503)
+        );
     }
 }
 
@@ -59,24 +67,38 @@ impl Api {
         Self {
             url,
             key: Some(ROOT_KEY.into()),
-            client: Client::builder().no_proxy().tls_certs_only([]).build().unwrap(),
+            client: Client::builder()
+                .no_proxy()
+                .tls_certs_only([])
+                .build()
+                .unwrap(),
             timeout: PATIENCE,
         }
     }
 
     pub fn with_key(&self, key: Option<&str>) -> Self {
-        Self { key: key.map(String::from), ..self.clone() }
+        Self {
+            key: key.map(String::from),
+            ..self.clone()
+        }
     }
 
     /// A path may start with `T`, for the tenant `acme`.
     pub fn request(&self, method: &str, path: &str) -> RequestBuilder {
-        let path = path.strip_prefix('T').map_or(path.into(), |rest| format!("/v1/tenants/acme{rest}"));
-        let request = self.client.request(method.parse().unwrap(), format!("{}{path}", self.url)).timeout(self.timeout);
+        let path = path
+            .strip_prefix('T')
+            .map_or(path.into(), |rest| format!("/v1/tenants/acme{rest}"));
+        let request = self
+            .client
+            .request(method.parse().unwrap(), format!("{}{path}", self.url))
+            .timeout(self.timeout);
         self.key.iter().fold(request, RequestBuilder::bearer_auth)
     }
 
     pub fn json(&self, path: &str, body: &Value) -> RequestBuilder {
-        self.request("POST", path).header("content-type", "application/json").body(body.to_string())
+        self.request("POST", path)
+            .header("content-type", "application/json")
+            .body(body.to_string())
     }
 
     pub fn call(&self, method: &str, path: &str) -> Reply {
@@ -103,13 +125,22 @@ impl Api {
 
     #[track_caller]
     pub fn write(&self, changes: Value) -> u64 {
-        self.post("T/changes", json!({"changes": changes})).ok()["revision"].as_u64().unwrap()
+        self.post("T/changes", json!({"changes": changes})).ok()["revision"]
+            .as_u64()
+            .unwrap()
     }
 
     pub fn viewers(users: impl IntoIterator<Item = impl std::fmt::Display>) -> Value {
         users
             .into_iter()
-            .map(|user| json!({"op": "assign", "subject": format!("user:{user}"), "role": "viewer", "target": "doc:1"}))
+            .map(|user| {
+                json!({
+                    "op": "assign",
+                    "subject": format!("user:{user}"),
+                    "role": "viewer",
+                    "target": "doc:1",
+                })
+            })
             .collect()
     }
 
@@ -120,13 +151,25 @@ impl Api {
 
     #[track_caller]
     pub fn revoke(&self, user: impl std::fmt::Display) -> u64 {
-        self.write(json!([{"op": "unassign", "subject": format!("user:{user}"), "role": "viewer", "target": "doc:1"}]))
+        self.write(json!([{
+            "op": "unassign",
+            "subject": format!("user:{user}"),
+            "role": "viewer",
+            "target": "doc:1",
+        }]))
     }
 
     /// Denies the user `read` on `doc:1` for so many seconds.
     #[track_caller]
     pub fn ban(&self, user: &str, seconds: u64) -> u64 {
-        let ban = json!({"op": "put_override", "subject": format!("user:{user}"), "permission": "read", "target": "doc:1", "effect": "deny", "expires_at": super::from_now(seconds)});
+        let ban = json!({
+            "op": "put_override",
+            "subject": format!("user:{user}"),
+            "permission": "read",
+            "target": "doc:1",
+            "effect": "deny",
+            "expires_at": super::from_now(seconds),
+        });
         self.write(json!([ban]))
     }
 
@@ -141,7 +184,9 @@ impl Api {
     /// Why `/readyz` fails, or nothing.
     pub fn unready_because(&self) -> String {
         let reply = Reply::try_of(self.request("GET", "/readyz")).ok();
-        reply.and_then(|reply| reply.body["detail"].as_str().map(String::from)).unwrap_or_default()
+        reply
+            .and_then(|reply| reply.body["detail"].as_str().map(String::from))
+            .unwrap_or_default()
     }
 
     /// May the user read `doc:1`, with these extra fields?
@@ -154,14 +199,18 @@ impl Api {
 
     #[track_caller]
     pub fn allows(&self, user: impl std::fmt::Display) -> bool {
-        self.ask(user, json!({"consistency": "latest"})).ok()["allowed"].as_bool().unwrap()
+        self.ask(user, json!({"consistency": "latest"})).ok()["allowed"]
+            .as_bool()
+            .unwrap()
     }
 
     pub fn commits(&self, tenant: &str) -> Vec<Value> {
         let mut commits = Vec::new();
         let mut after = json!(0);
         loop {
-            let page = self.get(&format!("/v1/tenants/{tenant}/events?after={after}")).ok();
+            let page = self
+                .get(&format!("/v1/tenants/{tenant}/events?after={after}"))
+                .ok();
             commits.extend(page["commits"].as_array().unwrap().clone());
             after = page["next"].clone();
             if after == page["revision"] {
@@ -171,15 +220,29 @@ impl Api {
     }
 
     pub fn new_key(&self, tenant: &str, scope: &str) -> (String, Self) {
-        let made = self.post(&format!("/v1/tenants/{tenant}/keys"), json!({"name": scope, "scope": scope})).ok();
-        (made["id"].as_str().unwrap().into(), self.with_key(made["secret"].as_str()))
+        let made = self
+            .post(
+                &format!("/v1/tenants/{tenant}/keys"),
+                json!({"name": scope, "scope": scope}),
+            )
+            .ok();
+        (
+            made["id"].as_str().unwrap().into(),
+            self.with_key(made["secret"].as_str()),
+        )
     }
 
     /// The sum of the samples that start so.
     pub fn metric(&self, start: &str) -> f64 {
         let text = self.get("/metrics").ok();
-        let samples = text.as_str().unwrap().lines().filter(|line| line.starts_with(start));
-        samples.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()
+        let samples = text
+            .as_str()
+            .unwrap()
+            .lines()
+            .filter(|line| line.starts_with(start));
+        samples
+            .map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap())
+            .sum()
     }
 }
 
@@ -193,10 +256,16 @@ impl Events {
     pub fn open(request: RequestBuilder) -> Self {
         let response = request.send().unwrap();
         assert_eq!(
-            (response.status().as_u16(), response.headers()["content-type"].to_str().unwrap()),
+            (
+                response.status().as_u16(),
+                response.headers()["content-type"].to_str().unwrap()
+            ),
             (200, "text/event-stream")
         );
-        Self { lines: BufReader::new(response).lines(), last_id: None }
+        Self {
+            lines: BufReader::new(response).lines(),
+            last_id: None,
+        }
     }
 }
 
@@ -218,7 +287,10 @@ impl Iterator for Events {
                 }
                 Ok(line) => {
                     id = line.strip_prefix("id: ").map(String::from).or(id);
-                    data = line.strip_prefix("data: ").map(|json| serde_json::from_str(json).unwrap()).or(data);
+                    data = line
+                        .strip_prefix("data: ")
+                        .map(|json| serde_json::from_str(json).unwrap())
+                        .or(data);
                 }
             }
         }

@@ -27,27 +27,40 @@ pub fn free_port() -> u16 {
     free_ports(1)
 }
 
-/// The first of some ports in a row. They lie below the range that the kernel hands to outgoing connections, so they
-/// stay free across a restart.
+/// The first of some ports in a row. They lie below the range that the kernel hands to outgoing
+/// connections, so they stay free across a restart.
 pub fn free_ports(count: u16) -> u16 {
     static NEXT: AtomicU32 = AtomicU32::new(0);
-    let next =
-        || (20_000 + (std::process::id() % 24 * 500 + NEXT.fetch_add(count.into(), Ordering::Relaxed)) % 12_000) as u16;
+    let next = || {
+        (20_000
+            + (std::process::id() % 24 * 500 + NEXT.fetch_add(count.into(), Ordering::Relaxed))
+                % 12_000) as u16
+    };
     let is_free = |port| TcpListener::bind(("127.0.0.1", port)).is_ok();
-    std::iter::repeat_with(next).take(1000).find(|first| (*first..first + count).all(is_free)).unwrap()
+    std::iter::repeat_with(next)
+        .take(1000)
+        .find(|first| (*first..first + count).all(is_free))
+        .unwrap()
 }
 
 #[track_caller]
 pub fn eventually(what: &str, mut is_so: impl FnMut() -> bool) {
     let started = Instant::now();
     while !is_so() {
-        assert!(started.elapsed() < PATIENCE, "it never came true that {what}");
+        assert!(
+            started.elapsed() < PATIENCE,
+            "it never came true that {what}"
+        );
         std::thread::sleep(Duration::from_millis(20));
     }
 }
 
 pub fn block_on<T>(future: impl Future<Output = T>) -> T {
-    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(future)
+    tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .unwrap()
+        .block_on(future)
 }
 
 /// A child that does not outlive its test.
@@ -55,7 +68,13 @@ pub struct Process(pub Child);
 
 impl Process {
     pub fn signal(&self, name: &str) {
-        assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.0.id())]).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &format!("kill -{name} {}", self.0.id())])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub fn kill(&mut self) {
@@ -118,7 +137,13 @@ impl Server {
     }
 
     pub fn spawn(&mut self) {
-        let file = |name| std::fs::File::options().create(true).append(true).open(self.path(name)).unwrap();
+        let file = |name| {
+            std::fs::File::options()
+                .create(true)
+                .append(true)
+                .open(self.path(name))
+                .unwrap()
+        };
         let mut command = command::clean("sh", self.folder.path());
         command.args([
             "-c",
@@ -129,10 +154,15 @@ impl Server {
             "--data-dir",
             &self.data_dir(),
         ]);
-        command.args(["--listen", &format!("127.0.0.1:{}", self.port)]).args(&self.flags);
+        command
+            .args(["--listen", &format!("127.0.0.1:{}", self.port)])
+            .args(&self.flags);
         // Only the tests of the drain wait for it, and they pass the flag.
         command.env("GRANTLOG_DRAIN", "off");
-        command.envs(self.root_key.map(|key| ("GRANTLOG_ROOT_KEY", key))).stdout(file("out")).stderr(file("log"));
+        command
+            .envs(self.root_key.map(|key| ("GRANTLOG_ROOT_KEY", key)))
+            .stdout(file("out"))
+            .stderr(file("log"));
         self.process = Some(Process(command.spawn().unwrap()));
     }
 
@@ -143,7 +173,16 @@ impl Server {
 
     pub fn wait_until_ready(&mut self) {
         eventually("the server is ready", || {
-            assert!(self.process.as_mut().unwrap().0.try_wait().unwrap().is_none(), "the server exited");
+            assert!(
+                self.process
+                    .as_mut()
+                    .unwrap()
+                    .0
+                    .try_wait()
+                    .unwrap()
+                    .is_none(),
+                "the server exited"
+            );
             self.api.status_of("/readyz") == 200
         });
     }
@@ -159,7 +198,9 @@ impl Server {
 
     pub fn exit_code(&mut self) -> Option<i32> {
         let mut process = self.process.take().unwrap();
-        eventually("the server exits", || process.0.try_wait().unwrap().is_some());
+        eventually("the server exits", || {
+            process.0.try_wait().unwrap().is_some()
+        });
         process.0.wait().unwrap().code()
     }
 
@@ -196,7 +237,11 @@ impl Server {
 impl Drop for Server {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            eprintln!("the log of the server on port {}:\n{}", self.port, self.read("log"));
+            eprintln!(
+                "the log of the server on port {}:\n{}",
+                self.port,
+                self.read("log")
+            );
         }
     }
 }

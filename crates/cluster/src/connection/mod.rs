@@ -1,8 +1,8 @@
 //! The connection to NATS, and the task that keeps one.
 //!
-//! The client library could reconnect by itself. But it would use the secrets that it had at first, and would stay
-//! with a server that answers pings while it is cut off from the others. So each connection is used until it fails,
-//! and the next is made from scratch, to the next server.
+//! The client library could reconnect by itself. But it would use the secrets that it had at first,
+//! and would stay with a server that answers pings while it is cut off from the others. So each
+//! connection is used until it fails, and the next is made from scratch, to the next server.
 
 mod dial;
 mod refusals;
@@ -29,7 +29,8 @@ const MIN_BYTES_OF_PROGRESS: u64 = 4096;
 /// After a reload, requests on the old connection get this long to finish.
 const LINGER_FOR: Duration = Duration::from_secs(3);
 
-/// Two sockets to one server, so that a ping or a barrier never waits behind megabytes on a slow link.
+/// Two sockets to one server, so that a ping or a barrier never waits behind megabytes on a slow
+/// link.
 pub(crate) struct Connection {
     pub control: Context,
     pub bulk: Context,
@@ -48,7 +49,11 @@ impl Connection {
     }
 
     pub fn downloaded_bytes(&self) -> u64 {
-        self.bulk.client().statistics().in_bytes.load(Ordering::Relaxed)
+        self.bulk
+            .client()
+            .statistics()
+            .in_bytes
+            .load(Ordering::Relaxed)
     }
 
     /// Whether a download has been under way since `downloaded_bytes` gave this.
@@ -69,7 +74,10 @@ impl Connection {
         };
         tokio::select! {
             answer = answer => Ok(answer),
-            () = stalled => Err(Fault::transient(self.refusals.explain("JetStream did not answer in time"))),
+            () = stalled => {
+                let why = self.refusals.explain("JetStream did not answer in time");
+                Err(Fault::transient(why))
+            }
         }
     }
 
@@ -99,7 +107,10 @@ pub(crate) struct Connections {
 
 impl Connections {
     pub fn current(&self) -> Option<Arc<Connection>> {
-        self.current.borrow().clone().filter(|connection| !connection.lost.is_cancelled())
+        self.current
+            .borrow()
+            .clone()
+            .filter(|connection| !connection.lost.is_cancelled())
     }
 
     /// The present connection even if it is lost, for what it knows of the server.
@@ -122,7 +133,8 @@ impl Connections {
         self.reload.notify_one();
     }
 
-    /// Keeps a connection. It returns only if the very first fails for a cause that takes an operator.
+    /// Keeps a connection. It returns only if the very first fails for a cause that takes an
+    /// operator.
     pub async fn keep(&self, options: &ClusterOptions) -> Fault {
         let mut dialler = Dialler::new(options, self.refusals.clone());
         let mut backoff = Backoff::default();
@@ -138,8 +150,12 @@ impl Connections {
                         });
                     }
                 }
-                (Err(fault), Some(_)) => tracing::error!(why = fault.why, "the old connection to NATS stays"),
-                (Err(fault), None) if fault.needs_operator && self.latest().is_none() => return fault,
+                (Err(fault), Some(_)) => {
+                    tracing::error!(why = fault.why, "the old connection to NATS stays")
+                }
+                (Err(fault), None) if fault.needs_operator && self.latest().is_none() => {
+                    return fault;
+                }
                 (Err(fault), None) => {
                     if self.fault.set(&fault.why) {
                         tracing::error!(why = fault.why, "cannot follow the stream; trying again");
@@ -148,13 +164,17 @@ impl Connections {
             }
             if let Some(connection) = self.current() {
                 let since = Instant::now();
-                connection.lost.run_until_cancelled(self.reload.notified()).await;
+                connection
+                    .lost
+                    .run_until_cancelled(self.reload.notified())
+                    .await;
                 if since.elapsed() >= ANSWER_WITHIN {
                     backoff = Backoff::default();
                     continue;
                 }
             }
-            // Nodes with data must be back before an empty one has founded a cluster, so the pause stays short.
+            // Nodes with data must be back before an empty one has founded a cluster, so the pause
+            // stays short.
             tokio::time::sleep(backoff.next_pause() / 2).await;
         }
     }

@@ -1,7 +1,8 @@
 //! What NATS has refused lately.
 //!
-//! It reports a missing permission beside the request and not as its answer, so the request merely times out. And once
-//! its storage is full it soon stops answering altogether. Whoever then fails looks here for the cause.
+//! It reports a missing permission beside the request and not as its answer, so the request merely
+//! times out. And once its storage is full it soon stops answering altogether. Whoever then fails
+//! looks here for the cause.
 
 use std::time::{Duration, Instant};
 
@@ -34,11 +35,19 @@ impl Refusals {
 
     /// Why something failed, with whatever NATS has said that may be behind it.
     pub fn explain(&self, why: impl std::fmt::Display) -> String {
-        let recent = self.last.lock().clone().filter(|(_, at)| at.elapsed() < RELEVANT_FOR).map(|(words, _)| words);
+        let recent = self
+            .last
+            .lock()
+            .clone()
+            .filter(|(_, at)| at.elapsed() < RELEVANT_FOR)
+            .map(|(words, _)| words);
         let causes = recent.into_iter().chain(self.full_storage.lock().clone());
-        causes.fold(
-            why.to_string(),
-            |why, cause| if why.contains(&cause) { why } else { format!("{why}; NATS said: {cause}") },
-        )
+        causes.fold(why.to_string(), |why, cause| {
+            if why.contains(&cause) {
+                why
+            } else {
+                format!("{why}; NATS said: {cause}")
+            }
+        })
     }
 }

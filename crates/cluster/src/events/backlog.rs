@@ -18,7 +18,10 @@ pub(super) struct Lag {
 
 impl Lag {
     fn and(self, other: Self) -> Self {
-        Self { commits: self.commits + other.commits, oldest: self.oldest.into_iter().chain(other.oldest).min() }
+        Self {
+            commits: self.commits + other.commits,
+            oldest: self.oldest.into_iter().chain(other.oldest).min(),
+        }
     }
 }
 
@@ -43,7 +46,8 @@ struct Entry {
     lag: Lag,
     /// What was committed since that turn began.
     added: Lag,
-    /// The first revision that was found unpublished. The stream may forget that while publishing is paused.
+    /// The first revision that was found unpublished. The stream may forget that while publishing
+    /// is paused.
     resume_at: Option<u64>,
 }
 
@@ -58,7 +62,10 @@ impl Entries {
     fn schedule(&mut self, tenant: &str, at: Instant) -> &mut Entry {
         let entry = self.by_name.entry(tenant.into()).or_default();
         if entry.due.is_none_or(|due| at < due) {
-            entry.due.replace(at).map(|before| self.line.remove(&(before, tenant.into())));
+            entry
+                .due
+                .replace(at)
+                .map(|before| self.line.remove(&(before, tenant.into())));
             if !entry.has_turn {
                 self.line.insert((at, tenant.into()));
             }
@@ -92,7 +99,13 @@ impl Backlog {
     }
 
     pub fn lag(&self) -> Lag {
-        self.entries.lock().by_name.values().fold(Lag::default(), |sum, entry| sum.and(entry.lag).and(entry.added))
+        self.entries
+            .lock()
+            .by_name
+            .values()
+            .fold(Lag::default(), |sum, entry| {
+                sum.and(entry.lag).and(entry.added)
+            })
     }
 
     /// Gives tenants their turn. They still count, until they are put back with nothing left.
@@ -109,21 +122,34 @@ impl Backlog {
             };
             Some((tenant, entry.resume_at))
         };
-        line.extract_if(..end, |_| true).take(limit).filter_map(take).collect()
+        line.extract_if(..end, |_| true)
+            .take(limit)
+            .filter_map(take)
+            .collect()
     }
 
     /// Ends a turn. A tenant with more goes to the back of the line.
     pub fn put_back(&self, tenant: &str, remaining: Remaining, look_after: Duration) {
         let mut entries = self.entries.lock();
-        let Some(mut entry) = entries.by_name.remove(tenant) else { return };
+        let Some(mut entry) = entries.by_name.remove(tenant) else {
+            return;
+        };
         match remaining {
             Remaining::Nothing => (entry.lag, entry.resume_at) = (Lag::default(), None),
-            Remaining::From { revision, lag } => (entry.lag, entry.resume_at) = (lag, Some(revision)),
+            Remaining::From { revision, lag } => {
+                (entry.lag, entry.resume_at) = (lag, Some(revision))
+            }
             Remaining::Unknown => {}
         }
         let again = (!matches!(remaining, Remaining::Nothing)).then(|| Instant::now() + look_after);
         if let Some(due) = entry.due.take().into_iter().chain(again).min() {
-            entries.by_name.insert(tenant.into(), Entry { has_turn: false, ..entry });
+            entries.by_name.insert(
+                tenant.into(),
+                Entry {
+                    has_turn: false,
+                    ..entry
+                },
+            );
             entries.schedule(tenant, due);
         }
     }

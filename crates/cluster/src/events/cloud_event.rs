@@ -6,7 +6,8 @@ use serde::Serialize;
 use serde_json::json;
 use serde_json::value::{RawValue, to_raw_value};
 
-/// Every node must split a commit alike, so this is no setting. Two parts' worth fits NATS's default payload limit.
+/// Every node must split a commit alike, so this is no setting. Two parts' worth fits NATS's
+/// default payload limit.
 const PART_BYTES: usize = 256 * 1024;
 
 #[derive(Serialize)]
@@ -53,12 +54,31 @@ fn envelope<T: Serialize>(
 }
 
 pub(super) fn deletion(tenant: &str, revision: u64, time: Time) -> serde_json::Result<Vec<u8>> {
-    envelope(tenant, "grantlog.tenant.deleted", format!("{revision}.1"), time, json!({"revision": revision}))
+    envelope(
+        tenant,
+        "grantlog.tenant.deleted",
+        format!("{revision}.1"),
+        time,
+        json!({"revision": revision}),
+    )
 }
 
-pub(super) fn rewind(tenant: &str, Jump { last_good, revision }: Jump, time: Time) -> serde_json::Result<Vec<u8>> {
+pub(super) fn rewind(
+    tenant: &str,
+    Jump {
+        last_good,
+        revision,
+    }: Jump,
+    time: Time,
+) -> serde_json::Result<Vec<u8>> {
     let data = json!({"revision": revision, "last_good_revision": last_good});
-    envelope(tenant, "grantlog.tenant.rewound", format!("{revision}.0"), time, data)
+    envelope(
+        tenant,
+        "grantlog.tenant.rewound",
+        format!("{revision}.0"),
+        time,
+        data,
+    )
 }
 
 pub(super) fn parts(tenant: &str, commit: &Commit) -> serde_json::Result<Vec<Vec<u8>>> {
@@ -87,8 +107,20 @@ pub(super) fn parts(tenant: &str, commit: &Commit) -> serde_json::Result<Vec<Vec
     let stamp = &commit.stamp;
     let parts = groups.len();
     let part = |(events, part): (&Vec<_>, usize)| {
-        let data = Part { stamp, hash: &commit.hash, part, parts, events };
-        envelope(tenant, "grantlog.commit", format!("{}.{part}", stamp.revision), stamp.time, data)
+        let data = Part {
+            stamp,
+            hash: &commit.hash,
+            part,
+            parts,
+            events,
+        };
+        envelope(
+            tenant,
+            "grantlog.commit",
+            format!("{}.{part}", stamp.revision),
+            stamp.time,
+            data,
+        )
     };
     groups.iter().zip(1..).map(part).collect()
 }

@@ -1,8 +1,9 @@
 //! Publishes each commit for other services.
 //!
-//! No node is elected for this. A tenant's last event says how far publishing has got, and the next batch is added by
-//! compare-and-set. The node that made a commit publishes it at once; the others look a little later, and carry on if
-//! it has died. The log has all that is unpublished, so when NATS refuses events they merely wait.
+//! No node is elected for this. A tenant's last event says how far publishing has got, and the next
+//! batch is added by compare-and-set. The node that made a commit publishes it at once; the others
+//! look a little later, and carry on if it has died. The log has all that is unpublished, so when
+//! NATS refuses events they merely wait.
 
 mod backlog;
 mod batch;
@@ -51,7 +52,10 @@ impl Publisher {
         });
         let backlog = publisher.backlog.clone();
         node.store.on_stored(move |head, added| {
-            let lag = Lag { commits: added.commits, oldest: Some(head.time).filter(|_| added.commits > 0) };
+            let lag = Lag {
+                commits: added.commits,
+                oldest: Some(head.time).filter(|_| added.commits > 0),
+            };
             backlog.add(&head.tenant, lag, OTHERS_LOOK_AFTER);
         });
         node.spawn(publisher.clone().run());
@@ -69,7 +73,11 @@ impl Publisher {
     pub fn status(&self) -> ChangeEventsStatus {
         let Lag { commits, oldest } = self.backlog.lag();
         let age = oldest.map(|oldest| Time::from(SystemTime::now()).since(oldest));
-        ChangeEventsStatus::new(commits, age.unwrap_or_default().as_secs_f64(), self.problem.get())
+        ChangeEventsStatus::new(
+            commits,
+            age.unwrap_or_default().as_secs_f64(),
+            self.problem.get(),
+        )
     }
 
     async fn run(self: Arc<Self>) {
@@ -81,11 +89,16 @@ impl Publisher {
             }
         };
         if let Err(fault) = self.look_at_recent_tenants(now) {
-            tracing::warn!(why = fault.why, "change events from before the start wait for their tenant's next commit");
+            tracing::warn!(
+                why = fault.why,
+                "change events from before the start wait for their tenant's next commit"
+            );
         }
         let mut backoff = Backoff::default();
         loop {
-            let Some(fault) = self.publish_until_refused(&mut backoff).await else { continue };
+            let Some(fault) = self.publish_until_refused(&mut backoff).await else {
+                continue;
+            };
             // A node that is cut off has said so already.
             if self.node.writable().is_ok() && self.problem.set(&fault.why) {
                 tracing::warn!(
@@ -97,13 +110,17 @@ impl Publisher {
         }
     }
 
-    /// Whatever is older than the retention would have left the stream anyway. A jump has the time of the record before it.
+    /// Whatever is older than the retention would have left the stream anyway. A jump has the time
+    /// of the record before it.
     fn look_at_recent_tenants(&self, now: Time) -> Result<(), Fault> {
         let reader = self.node.store.read()?;
         for head in reader.heads("")? {
             let head = head?;
-            if head.time > now - self.retention || reader.breaks(&head)?.jump_over(head.revision).is_some() {
-                self.backlog.add(&head.tenant, Lag::default(), OTHERS_LOOK_AFTER);
+            if head.time > now - self.retention
+                || reader.breaks(&head)?.jump_over(head.revision).is_some()
+            {
+                self.backlog
+                    .add(&head.tenant, Lag::default(), OTHERS_LOOK_AFTER);
             }
         }
         Ok(())
@@ -122,12 +139,28 @@ impl Publisher {
         let started = Instant::now();
         let mut turns = JoinSet::new();
         let mut refusal = None;
-        // After a refusal it starts with one event of one tenant, and doubles that after each success.
-        let mut batch_size = if self.problem.get().is_some() { 1 } else { limits.events };
+        // After a refusal it starts with one event of one tenant, and doubles that after each
+        // success.
+        let mut batch_size = if self.problem.get().is_some() {
+            1
+        } else {
+            limits.events
+        };
         while refusal.is_none() || !turns.is_empty() {
-            let places = if refusal.is_some() { 0 } else { batch_size.min(MAX_TENANTS_AT_ONCE) };
+            let places = if refusal.is_some() {
+                0
+            } else {
+                batch_size.min(MAX_TENANTS_AT_ONCE)
+            };
             for (tenant, resume_at) in self.backlog.take_due(places.saturating_sub(turns.len())) {
-                turns.spawn(self.clone().take_turn(tenant, resume_at, BatchLimits { events: batch_size, ..limits }));
+                turns.spawn(self.clone().take_turn(
+                    tenant,
+                    resume_at,
+                    BatchLimits {
+                        events: batch_size,
+                        ..limits
+                    },
+                ));
             }
             tokio::select! {
                 Some(Ok(outcome)) = turns.join_next() => match outcome {
@@ -154,12 +187,23 @@ impl Publisher {
         resume_at: Option<u64>,
         limits: BatchLimits,
     ) -> Result<bool, Fault> {
-        let mut turn = Turn::new(&self.node, &self.barriers, &tenant, self.retention, limits, resume_at);
+        let mut turn = Turn::new(
+            &self.node,
+            &self.barriers,
+            &tenant,
+            self.retention,
+            limits,
+            resume_at,
+        );
         let outcome = turn.take().await;
         self.backlog.put_back(
             &tenant,
             turn.remaining,
-            if outcome == Ok(true) { Duration::ZERO } else { OTHERS_LOOK_AFTER },
+            if outcome == Ok(true) {
+                Duration::ZERO
+            } else {
+                OTHERS_LOOK_AFTER
+            },
         );
         outcome
     }

@@ -1,8 +1,9 @@
 //! What a node does between catching up and serving.
 //!
-//! JetStream can come back from an older copy, and only a node that has the lost commits can tell. So such a node marks
-//! each of those tenants in the stream, which stops it on every node. And a node that joins first gives the others a
-//! moment to speak, and waits for any that is still comparing.
+//! JetStream can come back from an older copy, and only a node that has the lost commits can tell.
+//! So such a node marks each of those tenants in the stream, which stops it on every node. And a
+//! node that joins first gives the others a moment to speak, and waits for any that is still
+//! comparing.
 
 use std::time::{Duration, Instant};
 
@@ -27,7 +28,10 @@ pub(super) struct Admission {
 
 impl Admission {
     pub fn new(stream: &Stream) -> Self {
-        Self { revision_floor: revision_floor(&stream.cached_info().config), listening_since: Instant::now() }
+        Self {
+            revision_floor: revision_floor(&stream.cached_info().config),
+            listening_since: Instant::now(),
+        }
     }
 
     pub async fn advance(
@@ -37,7 +41,13 @@ impl Admission {
         identity: &Identity,
         mark: &mut StreamMark,
     ) -> Result<(), Fault> {
-        let StreamPosition { phase, cursor, stream_time, first_acknowledged, .. } = *node.progress.position.borrow();
+        let StreamPosition {
+            phase,
+            cursor,
+            stream_time,
+            first_acknowledged,
+            ..
+        } = *node.progress.position.borrow();
         let next = match phase {
             Phase::CatchingUp if first_acknowledged > 0 && cursor >= first_acknowledged => {
                 if !mark.settled {
@@ -58,17 +68,30 @@ impl Admission {
             }
             _ => return Ok(()),
         };
-        node.progress.position.send_modify(|position| position.phase = next);
+        node.progress
+            .position
+            .send_modify(|position| position.phase = next);
         node.report_now.notify_one();
         Ok(())
     }
 
-    async fn mark_losses(&self, node: &Node, connection: &Connection, identity: &Identity) -> Result<(), Fault> {
+    async fn mark_losses(
+        &self,
+        node: &Node,
+        connection: &Connection,
+        identity: &Identity,
+    ) -> Result<(), Fault> {
         let store = node.store.clone();
         let floor = self.revision_floor;
         for head in tokio::task::spawn_blocking(move || losses(&store, floor)).await?? {
             let loss = message::encode_loss(head.revision);
-            let published = connection.publish(identity.tenant_subject(&head.tenant), HeaderMap::new(), loss).await;
+            let published = connection
+                .publish(
+                    identity.tenant_subject(&head.tenant),
+                    HeaderMap::new(),
+                    loss,
+                )
+                .await;
             published.sequence().map_err(Fault::transient)?;
             tracing::error!(
                 tenant = head.tenant,
@@ -79,9 +102,16 @@ impl Admission {
     }
 }
 
-/// The logs which show that the stream has lost commits. A log below the floor does not, since an operator has given that history up. Nor does a damaged one, or the fault of one disk would stop the tenant everywhere.
+/// The logs which show that the stream has lost commits. A log below the floor does not, since an
+/// operator has given that history up. Nor does a damaged one, or the fault of one disk would stop
+/// the tenant everywhere.
 fn losses(store: &Store, floor: u64) -> Result<Vec<Head>, StoreError> {
     let logs = store.all_logs()?;
-    let lost = logs.iter().filter(|log| log.head.contradicts_the_stream() && log.head.revision >= floor);
-    Ok(lost.filter(|log| logs.check(log).is_ok()).map(|log| log.head.clone()).collect())
+    let lost = logs
+        .iter()
+        .filter(|log| log.head.contradicts_the_stream() && log.head.revision >= floor);
+    Ok(lost
+        .filter(|log| logs.check(log).is_ok())
+        .map(|log| log.head.clone())
+        .collect())
 }

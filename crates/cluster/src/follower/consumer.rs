@@ -1,8 +1,9 @@
 //! Pulls the stream's messages, in order and without a gap.
 //!
-//! The library's ordered consumer starts again silently, and notices neither lost messages nor a new stream. Its plain
-//! one asks for a fixed amount, which is too much for a slow link or for a server with limits. So this one asks for
-//! what has lately arrived within a second or so, and fails at any doubt.
+//! The library's ordered consumer starts again silently, and notices neither lost messages nor a
+//! new stream. Its plain one asks for a fixed amount, which is too much for a slow link or for a
+//! server with limits. So this one asks for what has lately arrived within a second or so, and
+//! fails at any doubt.
 
 use std::time::{Duration, Instant, SystemTime};
 
@@ -46,7 +47,12 @@ pub(super) struct Consumers {
 
 impl Consumers {
     /// Deletes the last consumer, and makes one that starts after `cursor`.
-    pub async fn replace(&mut self, connection: &Connection, stream: &Stream, cursor: u64) -> Result<Consumer, Fault> {
+    pub async fn replace(
+        &mut self,
+        connection: &Connection,
+        stream: &Stream,
+        cursor: u64,
+    ) -> Result<Consumer, Fault> {
         // The name is chosen here, so that a consumer whose creation timed out is deleted too.
         let name = format!("node-{}", random_id()?.simple());
         if let Some(old) = self.last_name.replace(name.clone()) {
@@ -55,7 +61,9 @@ impl Consumers {
         }
         let config = pull::Config {
             name: Some(name.clone()),
-            deliver_policy: DeliverPolicy::ByStartSequence { start_sequence: cursor + 1 },
+            deliver_policy: DeliverPolicy::ByStartSequence {
+                start_sequence: cursor + 1,
+            },
             ack_policy: AckPolicy::None,
             num_replicas: 1,
             memory_storage: true,
@@ -64,9 +72,15 @@ impl Consumers {
         };
         let created = stream.create_consumer(config).await;
         let created = created.map_err(|error| {
-            Fault::transient(connection.refusals.explain(format!("cannot create a consumer: {error}")))
+            Fault::transient(
+                connection
+                    .refusals
+                    .explain(format!("cannot create a consumer: {error}")),
+            )
         })?;
-        let server_limit = usize::try_from(created.cached_info().config.max_batch).ok().filter(|limit| *limit > 0);
+        let server_limit = usize::try_from(created.cached_info().config.max_batch)
+            .ok()
+            .filter(|limit| *limit > 0);
         let inbox = connection.bulk.client().new_inbox();
         Ok(Consumer {
             pull_subject: format!(
@@ -74,9 +88,15 @@ impl Consumers {
                 connection.api_prefix,
                 stream.cached_info().config.name
             ),
-            answers: connection.bulk.client().subscribe(format!("{inbox}.*")).await?,
+            answers: connection
+                .bulk
+                .client()
+                .subscribe(format!("{inbox}.*"))
+                .await?,
             inbox,
-            max_messages: server_limit.unwrap_or(usize::MAX).min(MAX_MESSAGES_IN_A_PULL),
+            max_messages: server_limit
+                .unwrap_or(usize::MAX)
+                .min(MAX_MESSAGES_IN_A_PULL),
             max_bytes: MIN_BYTES_IN_A_PULL,
             is_next_oversized: false,
             pull: None,
@@ -117,11 +137,18 @@ struct Pull {
 }
 
 impl Consumer {
-    /// The messages that have come, after a short wait for the first. `is_behind` says that the stream has more.
-    pub async fn next(&mut self, connection: &Connection, is_behind: bool) -> Result<Vec<Received>, Fault> {
+    /// The messages that have come, after a short wait for the first. `is_behind` says that the
+    /// stream has more.
+    pub async fn next(
+        &mut self,
+        connection: &Connection,
+        is_behind: bool,
+    ) -> Result<Vec<Received>, Fault> {
         self.keep_pulling(connection).await?;
         let mut received = Vec::new();
-        let mut answer = tokio::time::timeout(LOOK_EVERY, self.answers.next()).await.ok();
+        let mut answer = tokio::time::timeout(LOOK_EVERY, self.answers.next())
+            .await
+            .ok();
         while let Some(message) = answer {
             let message = message.ok_or_else(|| Fault::transient("the connection is lost"))?;
             received.extend(self.take(connection, message).await?);
@@ -139,18 +166,38 @@ impl Consumer {
         }
         self.pulls += 1;
         let reply = format!("{}.{}", self.inbox, self.pulls);
-        let (batch, max_bytes) =
-            if std::mem::take(&mut self.is_next_oversized) { (1, 0) } else { (self.max_messages, self.max_bytes) };
+        let (batch, max_bytes) = if std::mem::take(&mut self.is_next_oversized) {
+            (1, 0)
+        } else {
+            (self.max_messages, self.max_bytes)
+        };
         let request =
-            json!({"batch": batch, "max_bytes": max_bytes, "expires": PULL_FOR.as_nanos() as u64}).to_string();
-        connection.bulk.client().publish_with_reply(self.pull_subject.clone(), reply.clone(), request.into()).await?;
-        self.pull = Some(Pull { reply, messages_left: batch, bytes: 0, sent_at: Instant::now() });
+            json!({"batch": batch, "max_bytes": max_bytes, "expires": PULL_FOR.as_nanos() as u64})
+                .to_string();
+        connection
+            .bulk
+            .client()
+            .publish_with_reply(self.pull_subject.clone(), reply.clone(), request.into())
+            .await?;
+        self.pull = Some(Pull {
+            reply,
+            messages_left: batch,
+            bytes: 0,
+            sent_at: Instant::now(),
+        });
         Ok(())
     }
 
-    async fn take(&mut self, connection: &Connection, message: Message) -> Result<Option<Received>, Fault> {
+    async fn take(
+        &mut self,
+        connection: &Connection,
+        message: Message,
+    ) -> Result<Option<Received>, Fault> {
         self.heard_at = Instant::now();
-        if message.status.is_some_and(|status| status != StatusCode::OK) {
+        if message
+            .status
+            .is_some_and(|status| status != StatusCode::OK)
+        {
             return self.take_status(connection, &message).await.map(|()| None);
         }
         if let Some(pull) = &mut self.pull {
@@ -160,7 +207,10 @@ impl Consumer {
                 self.end_pull();
             }
         }
-        let message = jetstream::Message { message, context: connection.bulk.clone() };
+        let message = jetstream::Message {
+            message,
+            context: connection.bulk.clone(),
+        };
         let info = message.info().map_err(Fault::transient)?;
         self.delivered += 1;
         if info.consumer_sequence != self.delivered {
@@ -169,12 +219,30 @@ impl Consumer {
         let sequence = info.stream_sequence;
         let stream_time = SystemTime::from(info.published).into();
         let pending = info.pending;
-        let Message { subject, payload, .. } = message.message;
-        Ok(Some(Received { subject, payload, sequence, stream_time, pending }))
+        let Message {
+            subject, payload, ..
+        } = message.message;
+        Ok(Some(Received {
+            subject,
+            payload,
+            sequence,
+            stream_time,
+            pending,
+        }))
     }
 
-    async fn take_status(&mut self, connection: &Connection, message: &Message) -> Result<(), Fault> {
-        let Some(pull) = self.pull.as_ref().filter(|pull| *pull.reply == *message.subject) else { return Ok(()) };
+    async fn take_status(
+        &mut self,
+        connection: &Connection,
+        message: &Message,
+    ) -> Result<(), Fault> {
+        let Some(pull) = self
+            .pull
+            .as_ref()
+            .filter(|pull| *pull.reply == *message.subject)
+        else {
+            return Ok(());
+        };
         let words = message.description.as_deref().unwrap_or("it is gone");
         match message.status {
             Some(StatusCode::TIMEOUT) => self.pull = None,
@@ -188,7 +256,11 @@ impl Consumer {
                 tokio::time::sleep(LOOK_EVERY).await;
             }
             _ => {
-                return Err(Fault::transient(connection.refusals.explain(format!("the consumer has failed: {words}"))));
+                return Err(Fault::transient(
+                    connection
+                        .refusals
+                        .explain(format!("the consumer has failed: {words}")),
+                ));
             }
         }
         Ok(())
@@ -196,22 +268,41 @@ impl Consumer {
 
     /// A pull that was well filled tells how fast the link is.
     fn end_pull(&mut self) {
-        let Some(pull) = self.pull.take().filter(|pull| pull.bytes >= self.max_bytes / 2) else { return };
+        let Some(pull) = self
+            .pull
+            .take()
+            .filter(|pull| pull.bytes >= self.max_bytes / 2)
+        else {
+            return;
+        };
         let in_a_second = pull.bytes as f64 / pull.sent_at.elapsed().as_secs_f64();
-        self.max_bytes = (in_a_second as usize).min(self.max_bytes * 2).clamp(MIN_BYTES_IN_A_PULL, MAX_BYTES_IN_A_PULL);
+        self.max_bytes = (in_a_second as usize)
+            .min(self.max_bytes * 2)
+            .clamp(MIN_BYTES_IN_A_PULL, MAX_BYTES_IN_A_PULL);
     }
 
     /// Bytes of a message that is not whole yet count as a sign of life.
-    fn check_for_silence(&mut self, connection: &Connection, is_waiting: bool) -> Result<(), Fault> {
+    fn check_for_silence(
+        &mut self,
+        connection: &Connection,
+        is_waiting: bool,
+    ) -> Result<(), Fault> {
         let is_downloading = connection.has_downloaded_since(self.downloaded);
         if is_downloading {
             self.downloaded = connection.downloaded_bytes();
             self.heard_at = Instant::now();
         }
-        self.waiting_since = self.waiting_since.or(Some(Instant::now())).filter(|_| is_waiting && !is_downloading);
-        let is_stuck = self.waiting_since.is_some_and(|since| since.elapsed() > MAX_SILENCE_WHEN_BEHIND);
+        self.waiting_since = self
+            .waiting_since
+            .or(Some(Instant::now()))
+            .filter(|_| is_waiting && !is_downloading);
+        let is_stuck = self
+            .waiting_since
+            .is_some_and(|since| since.elapsed() > MAX_SILENCE_WHEN_BEHIND);
         if is_stuck || self.heard_at.elapsed() > MAX_SILENCE {
-            return Err(Fault::transient(connection.refusals.explain("the consumer is silent")));
+            return Err(Fault::transient(
+                connection.refusals.explain("the consumer is silent"),
+            ));
         }
         Ok(())
     }

@@ -1,8 +1,8 @@
 //! Copies the stream into the store.
 //!
-//! A node finds the stream and its own place in it (`attach`), and reads on from there (`consumer`). Before it serves,
-//! it makes sure that the stream has lost nothing that it or another node knows of (`admission`). At any doubt it
-//! begins again with a new consumer.
+//! A node finds the stream and its own place in it (`attach`), and reads on from there
+//! (`consumer`). Before it serves, it makes sure that the stream has lost nothing that it or
+//! another node knows of (`admission`). At any doubt it begins again with a new consumer.
 
 mod admission;
 mod attach;
@@ -44,7 +44,9 @@ pub(crate) async fn run(node: Arc<Node>) -> Fault {
         let attempt = async {
             let attached = attach(&node, &connection, is_start).await?;
             is_start = false;
-            let consumer = consumers.replace(&connection, &attached.stream, attached.mark.cursor).await?;
+            let consumer = consumers
+                .replace(&connection, &attached.stream, attached.mark.cursor)
+                .await?;
             follow(&node, &connection, attached, consumer).await
         };
         let Some(Err(fault)) = connection.lost.run_until_cancelled(attempt).await else {
@@ -60,7 +62,10 @@ pub(crate) async fn run(node: Arc<Node>) -> Fault {
         if started.elapsed() >= SOUND_AFTER {
             backoff = Backoff::default();
         }
-        connection.lost.run_until_cancelled(tokio::time::sleep(backoff.next_pause())).await;
+        connection
+            .lost
+            .run_until_cancelled(tokio::time::sleep(backoff.next_pause()))
+            .await;
     }
 }
 
@@ -70,48 +75,102 @@ async fn follow(
     attached: Attached,
     mut consumer: Consumer,
 ) -> Result<Infallible, Fault> {
-    let Attached { stream, identity, mut mark } = attached;
+    let Attached {
+        stream,
+        identity,
+        mut mark,
+    } = attached;
     let mut admission = Admission::new(&stream);
     loop {
-        let StreamPosition { cursor, acknowledged, .. } = *node.progress.position.borrow();
+        let StreamPosition {
+            cursor,
+            acknowledged,
+            ..
+        } = *node.progress.position.borrow();
         let messages = consumer.next(connection, acknowledged > cursor).await?;
-        if let Some(&Received { sequence, stream_time, pending, .. }) = messages.last() {
+        if let Some(&Received {
+            sequence,
+            stream_time,
+            pending,
+            ..
+        }) = messages.last()
+        {
             let deliveries = unpack(node, &identity, messages, cursor)?;
             // Barriers and reports alone are not worth a write to the disk.
             if let Some(last) = deliveries.last() {
                 mark.cursor = last.sequence;
                 for Obsolete { tenant, before } in node.store.ingest(deliveries, mark).await? {
-                    node.spawn(purge(stream.clone(), identity.tenant_subject(&tenant), before));
+                    node.spawn(purge(
+                        stream.clone(),
+                        identity.tenant_subject(&tenant),
+                        before,
+                    ));
                 }
             }
             node.progress.fault.clear();
             node.progress.position.send_modify(|position| {
-                (position.cursor, position.stream_time, position.pending) = (sequence, stream_time, pending)
+                (position.cursor, position.stream_time, position.pending) =
+                    (sequence, stream_time, pending)
             });
         }
         if node.progress.needs_comparison.load(Ordering::Acquire) {
-            return Err(Fault::transient("the stream has contradicted this node's log"));
+            return Err(Fault::transient(
+                "the stream has contradicted this node's log",
+            ));
         }
         if node.progress.position.borrow().phase != Phase::Serving {
-            admission.advance(node, connection, &identity, &mut mark).await?;
+            admission
+                .advance(node, connection, &identity, &mut mark)
+                .await?;
         }
     }
 }
 
 /// Takes in the messages that are no tenant's, and returns the others.
-fn unpack(node: &Node, identity: &Identity, messages: Vec<Received>, mut cursor: u64) -> Result<Vec<Delivery>, Fault> {
+fn unpack(
+    node: &Node,
+    identity: &Identity,
+    messages: Vec<Received>,
+    mut cursor: u64,
+) -> Result<Vec<Delivery>, Fault> {
     let mut deliveries = Vec::new();
-    for Received { subject, payload, sequence, stream_time, .. } in messages {
+    for Received {
+        subject,
+        payload,
+        sequence,
+        stream_time,
+        ..
+    } in messages
+    {
         if sequence <= cursor || !identity.owns(&subject) {
-            return Err(Fault::transient("a message came out of order, or is of another stream"));
+            return Err(Fault::transient(
+                "a message came out of order, or is of another stream",
+            ));
         }
         cursor = sequence;
         if let Some(tenant) = identity.tenant_of(&subject) {
-            node.room.count(sequence, payload.len() + message::OVERHEAD_BYTES / 2);
-            deliveries.push(Delivery { sequence, tenant: tenant.into(), content: message::decode(payload) });
+            node.room
+                .count(sequence, payload.len() + message::OVERHEAD_BYTES / 2);
+            deliveries.push(Delivery {
+                sequence,
+                tenant: tenant.into(),
+                content: message::decode(payload),
+            });
         } else if let Some(reporter) = identity.reporter_of(&subject) {
-            let Ok(report) = serde_json::from_slice::<Report>(&payload) else { continue };
-            hear(node, identity, reporter, Heard { report, sequence, at: stream_time, commits: node.commits() });
+            let Ok(report) = serde_json::from_slice::<Report>(&payload) else {
+                continue;
+            };
+            hear(
+                node,
+                identity,
+                reporter,
+                Heard {
+                    report,
+                    sequence,
+                    at: stream_time,
+                    commits: node.commits(),
+                },
+            );
         } else if *subject == identity.veto_subject() {
             return Err(founding::obey_veto(node));
         }
@@ -120,31 +179,56 @@ fn unpack(node: &Node, identity: &Identity, messages: Vec<Received>, mut cursor:
 }
 
 fn hear(node: &Node, identity: &Identity, reporter: &str, heard: Heard) {
-    heard.report.capacity.into_iter().for_each(|capacity| node.room.hear_of(capacity));
+    heard
+        .report
+        .capacity
+        .into_iter()
+        .for_each(|capacity| node.room.hear_of(capacity));
     if reporter == node.id {
         return;
     }
-    let Report { status, keys, is_serving, .. } = heard.report.clone();
+    let Report {
+        status,
+        keys,
+        is_serving,
+        ..
+    } = heard.report.clone();
     let before = node.roster.hear(reporter, heard);
     let own_keys = node.fingerprints(identity);
-    if keys.share_nothing_with(&own_keys) && before.is_none_or(|before| !before.keys.share_nothing_with(&own_keys)) {
+    if keys.share_nothing_with(&own_keys)
+        && before.is_none_or(|before| !before.keys.share_nothing_with(&own_keys))
+    {
         let advice = "if it belongs to another deployment, give that its own nats_prefix";
-        tracing::warn!(node = status.name, "another node in this cluster shares no root key with this one: {advice}");
+        tracing::warn!(
+            node = status.name,
+            "another node in this cluster shares no root key with this one: {advice}"
+        );
     }
     if !is_serving && node.progress.position.borrow().phase == Phase::Serving {
         node.report_now.notify_one();
     }
 }
 
-/// Erases the messages of a log that was deleted or replaced. The message that did so stays, since an empty subject
-/// would reset the compare-and-set; and it goes by sequence, since the tenant may have been created again meanwhile.
+/// Erases the messages of a log that was deleted or replaced. The message that did so stays, since
+/// an empty subject would reset the compare-and-set; and it goes by sequence, since the tenant may
+/// have been created again meanwhile.
 async fn purge(stream: Stream, subject: String, before: u64) {
     for attempt in 1..=PURGE_ATTEMPTS {
         // To JetStream, 0 and 1 mean "no bound".
-        if before <= 1 || stream.purge().filter(&subject).sequence(before).await.is_ok() {
+        if before <= 1
+            || stream
+                .purge()
+                .filter(&subject)
+                .sequence(before)
+                .await
+                .is_ok()
+        {
             return;
         }
         tokio::time::sleep(PURGE_AGAIN_AFTER * attempt).await;
     }
-    tracing::warn!(subject, "a deleted tenant's messages remain in the stream until a node restarts");
+    tracing::warn!(
+        subject,
+        "a deleted tenant's messages remain in the stream until a node restarts"
+    );
 }

@@ -6,19 +6,27 @@ use crate::{Code, Event, MEMBER, Result, Role, Template};
 
 impl<F: Facts> Decider<'_, F> {
     pub(super) fn put_role(&mut self, role: Role) -> Result<()> {
-        role.includes.iter().for_each(|included| self.refer_to_role(included));
-        self.record_unless(self.facts.role(&role.name) == Some(&role), || Event::RolePut(role))
+        role.includes
+            .iter()
+            .for_each(|included| self.refer_to_role(included));
+        self.record_unless(self.facts.role(&role.name) == Some(&role), || {
+            Event::RolePut(role)
+        })
     }
 
     pub(super) fn delete_role(&mut self, name: &str, cascade: bool) -> Result<()> {
         if name == MEMBER {
-            return Err(Code::BuiltInRole.because("member is built in: it can be redefined, but not deleted"));
+            return Err(Code::BuiltInRole
+                .because("member is built in: it can be redefined, but not deleted"));
         }
         if self.facts.role(name).is_none() {
             return Ok(());
         }
         self.references.deleted_role(name, self.index);
-        self.record(Event::RoleDeleted { name: name.into(), cascade })
+        self.record(Event::RoleDeleted {
+            name: name.into(),
+            cascade,
+        })
     }
 
     pub(super) fn put_template(&mut self, mut template: Template) -> Result<()> {

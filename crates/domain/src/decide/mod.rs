@@ -1,6 +1,8 @@
 //! Turns a commit's changes into events.
 //!
-//! The changes are applied one by one to a copy of the tenant's facts, so each sees those before it. A change that would change nothing gives no event. References to roles and parent cycles are judged once, after the last change.
+//! The changes are applied one by one to a copy of the tenant's facts, so each sees those before
+//! it. A change that would change nothing gives no event. References to roles and parent cycles are
+//! judged once, after the last change.
 
 mod definitions;
 mod grants;
@@ -17,8 +19,8 @@ use self::limits::Usage;
 use self::references::References;
 pub use self::validate::validate;
 use crate::{
-    AssignmentFact, AssignmentRef, Change, Event, IdBlock, Named, OverrideFact, OverrideRef, Permission, Properties,
-    Result, Role, Template, TypeRule, Work,
+    AssignmentFact, AssignmentRef, Change, Event, IdBlock, Named, OverrideFact, OverrideRef,
+    Permission, Properties, Result, Role, Template, TypeRule, Work,
 };
 
 /// What checking and recording one plain change costs, before anything that it cascades to.
@@ -117,18 +119,20 @@ impl<F: Facts> Decider<'_, F> {
                 let is_unchanged = self.facts.permission(&new.name) == Some(new);
                 self.record_unless(is_unchanged, || Event::PermissionPut(new.clone()))
             }
-            Change::PutType(new) => {
-                self.record_unless(self.facts.type_rule(&new.name) == Some(new), || Event::TypePut(new.clone()))
-            }
+            Change::PutType(new) => self
+                .record_unless(self.facts.type_rule(&new.name) == Some(new), || {
+                    Event::TypePut(new.clone())
+                }),
             Change::PutTemplate(template) => self.put_template(template.clone()),
             Change::DeleteRole { name, cascade } => self.delete_role(name, *cascade),
             Change::DeletePermission { name } => {
                 let absent = self.facts.permission(name).is_none();
                 self.record_unless(absent, || Event::PermissionDeleted { name: name.clone() })
             }
-            Change::DeleteType { name } => {
-                self.record_unless(self.facts.type_rule(name).is_none(), || Event::TypeDeleted { name: name.clone() })
-            }
+            Change::DeleteType { name } => self
+                .record_unless(self.facts.type_rule(name).is_none(), || {
+                    Event::TypeDeleted { name: name.clone() }
+                }),
             Change::DeleteTemplate { name } => {
                 let absent = self.facts.template(name).is_none();
                 self.record_unless(absent, || Event::TemplateDeleted { name: name.clone() })
@@ -141,7 +145,10 @@ impl<F: Facts> Decider<'_, F> {
             Change::PutOverride(new) => self.put_override(new),
             Change::DeleteOverride(name) => self.delete_override(name),
             Change::ApplyTemplate { name, with } => {
-                let template = self.facts.template(name).ok_or_else(|| Template::unknown(name))?;
+                let template = self
+                    .facts
+                    .template(name)
+                    .ok_or_else(|| Template::unknown(name))?;
                 self.usage.count_template(&template)?;
                 template.expand(with)?.try_for_each(|assignment| {
                     self.work.spend(STEPS_FOR_A_CHANGE)?;
@@ -159,7 +166,11 @@ impl<F: Facts> Decider<'_, F> {
     }
 
     fn record_unless(&mut self, is_unchanged: bool, event: impl FnOnce() -> Event) -> Result<()> {
-        if is_unchanged { Ok(()) } else { self.record(event()) }
+        if is_unchanged {
+            Ok(())
+        } else {
+            self.record(event())
+        }
     }
 
     fn refer_to_role(&mut self, role: &str) {

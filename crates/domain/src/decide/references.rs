@@ -1,4 +1,5 @@
-//! What is judged on the state after a commit's last change: references to roles, and parent cycles.
+//! What is judged on the state after a commit's last change: references to roles, and parent
+//! cycles.
 
 use std::collections::{BTreeMap, HashSet};
 
@@ -10,7 +11,8 @@ use crate::{Code, Error, Result, Work};
 
 const MAX_NAMES_OF_A_CYCLE: usize = 20;
 
-/// What the commit's changes have referred to, each with the index of the change to blame for an error.
+/// What the commit's changes have referred to, each with the index of the change to blame for an
+/// error.
 #[derive(Default)]
 pub(super) struct References {
     missing_roles: BTreeMap<String, usize>,
@@ -34,21 +36,29 @@ impl References {
 
     pub(super) fn judge(&self, facts: &impl Facts, work: &Work) -> Result<()> {
         let undefined = |(role, _): &(&String, &usize)| facts.role(role).is_none();
-        // A role that this commit deletes may still be named by the changes that clear its last uses.
+        // A role that this commit deletes may still be named by the changes that clear its last
+        // uses.
         let unknown = (self.missing_roles.iter().filter(undefined))
-            .filter(|(role, _)| !self.deleted_roles.contains_key(*role) || facts.use_of_role(role).is_some())
+            .filter(|(role, _)| {
+                !self.deleted_roles.contains_key(*role) || facts.use_of_role(role).is_some()
+            })
             .min_by_key(|(_, index)| **index);
         if let Some((role, index)) = unknown {
             return Err(unknown_role(role).at(*index));
         }
         for (role, index) in self.deleted_roles.iter().filter(undefined) {
             if let Some(user) = facts.use_of_role(role) {
-                let detail = format!("role {} is in use by {user}: remove its uses, or set cascade", Quoted(role));
+                let detail = format!(
+                    "role {} is in use by {user}: remove its uses, or set cascade",
+                    Quoted(role)
+                );
                 return Err(Code::RoleInUse.because(detail).at(*index));
             }
         }
         let moved: Vec<Uuid> = self.moves.iter().map(|(resource, _)| *resource).collect();
-        facts.parent_cycle(&moved, work)?.map_or(Ok(()), |cycle| Err(self.name_cycle(facts, &cycle)))
+        facts
+            .parent_cycle(&moved, work)?
+            .map_or(Ok(()), |cycle| Err(self.name_cycle(facts, &cycle)))
     }
 
     fn name_cycle(&self, facts: &impl Facts, cycle: &[Uuid]) -> Error {
@@ -58,9 +68,20 @@ impl References {
             path.push(format!("{} more", cycle.len() - path.len()));
         }
         path.extend(cycle.first().map(name));
-        let detail = format!("parents would form a cycle: {}; remove one of these links", path.join(" → "));
+        let detail = format!(
+            "parents would form a cycle: {}; remove one of these links",
+            path.join(" → ")
+        );
         let members: HashSet<&Uuid> = cycle.iter().collect();
-        let index = self.moves.iter().rev().find(|(resource, _)| members.contains(resource)).map(|(_, index)| *index);
-        Error { index, ..Code::ParentCycle.because(detail) }
+        let index = self
+            .moves
+            .iter()
+            .rev()
+            .find(|(resource, _)| members.contains(resource))
+            .map(|(_, index)| *index);
+        Error {
+            index,
+            ..Code::ParentCycle.because(detail)
+        }
     }
 }

@@ -11,7 +11,10 @@ impl Template {
     ///
     /// The values must have passed `validate`, which bounds what each entry copies.
     #[doc(hidden)]
-    pub fn expand(self, values: &BTreeMap<String, String>) -> Result<impl Iterator<Item = Result<Assignment>>> {
+    pub fn expand(
+        self,
+        values: &BTreeMap<String, String>,
+    ) -> Result<impl Iterator<Item = Result<Assignment>>> {
         self.check_values(values)?;
         Ok(self.assignments.into_iter().map(|mut entry| {
             for side in [&mut entry.subject, &mut entry.target] {
@@ -26,17 +29,26 @@ impl Template {
     /// Every placeholder needs a value, and every value a placeholder.
     fn check_values(&self, values: &BTreeMap<String, String>) -> Result<()> {
         let template = Quoted(&self.name);
-        let sides = self.assignments.iter().flat_map(|entry| [&entry.subject, &entry.target]);
+        let sides = self
+            .assignments
+            .iter()
+            .flat_map(|entry| [&entry.subject, &entry.target]);
         let mut used = BTreeSet::new();
         for name in sides.filter_map(|side| placeholder(side)) {
             if !values.contains_key(name) {
-                let detail = format!("template {template} needs a value for {} in `with`", Quoted(name));
+                let detail = format!(
+                    "template {template} needs a value for {} in `with`",
+                    Quoted(name)
+                );
                 return Err(Code::TemplateValues.because(detail));
             }
             used.insert(name);
         }
         if let Some(unused) = values.keys().find(|name| !used.contains(name.as_str())) {
-            let detail = format!("template {template} has no placeholder {}: remove it from `with`", Quoted(unused));
+            let detail = format!(
+                "template {template} has no placeholder {}: remove it from `with`",
+                Quoted(unused)
+            );
             return Err(Code::TemplateValues.because(detail));
         }
         Ok(())
@@ -44,6 +56,9 @@ impl Template {
 
     #[doc(hidden)]
     pub fn unknown(name: &str) -> crate::Error {
-        Code::UnknownTemplate.because(format!("there is no template {}: define it with put_template", Quoted(name)))
+        Code::UnknownTemplate.because(format!(
+            "there is no template {}: define it with put_template",
+            Quoted(name)
+        ))
     }
 }

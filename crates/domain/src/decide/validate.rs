@@ -7,13 +7,18 @@ const MAX_DESCRIPTION_BYTES: usize = 4096;
 
 /// Checks every name, period and size in the changes.
 pub fn validate(changes: &[Change]) -> Result<()> {
-    changes.iter().enumerate().try_for_each(|(index, each)| change(each).map_err(|error| error.at(index)))
+    changes
+        .iter()
+        .enumerate()
+        .try_for_each(|(index, each)| change(each).map_err(|error| error.at(index)))
 }
 
 fn change(change: &Change) -> Result<()> {
     match change {
         Change::PutRole(definition) => role(definition),
-        Change::PutPermission(new) => label("permission", &new.name).and(description(new.description.as_deref())),
+        Change::PutPermission(new) => {
+            label("permission", &new.name).and(description(new.description.as_deref()))
+        }
         Change::PutType(rule) => type_rule(rule),
         Change::PutTemplate(new) => template(new),
         Change::DeleteRole { name, .. } => label("role name", name),
@@ -26,40 +31,69 @@ fn change(change: &Change) -> Result<()> {
         }
         Change::PutResource(update) => {
             names::resource(&update.resource)?;
-            update.parents.iter().flatten().try_for_each(|parent| names::resource(parent).map(drop))?;
-            update.status.iter().flatten().try_for_each(|status| label("status", status))?;
-            update.properties.iter().try_for_each(|properties| properties.validate())
+            update
+                .parents
+                .iter()
+                .flatten()
+                .try_for_each(|parent| names::resource(parent).map(drop))?;
+            update
+                .status
+                .iter()
+                .flatten()
+                .try_for_each(|status| label("status", status))?;
+            update
+                .properties
+                .iter()
+                .try_for_each(|properties| properties.validate())
         }
-        Change::RenameResource { resource, to } => match (names::resource(resource)?, names::resource(to)?) {
-            (_, Form::Named(_)) => Ok(()),
-            _ => Err(Code::BadName.because("`to` takes the new name, as type:id, and not a global ID")),
-        },
+        Change::RenameResource { resource, to } => {
+            match (names::resource(resource)?, names::resource(to)?) {
+                (_, Form::Named(_)) => Ok(()),
+                _ => Err(Code::BadName
+                    .because("`to` takes the new name, as type:id, and not a global ID")),
+            }
+        }
         Change::DeleteResource { resource } => names::resource(resource).map(drop),
         Change::Assign(assignment) => validate_assignment(assignment),
-        Change::Unassign(name) => {
-            sides(&name.subject, name.subject_role.as_deref(), &name.target).and(label("role name", &name.role))
-        }
+        Change::Unassign(name) => sides(&name.subject, name.subject_role.as_deref(), &name.target)
+            .and(label("role name", &name.role)),
         Change::PutOverride(new) => {
-            sides(&new.subject, new.subject_role.as_deref(), &new.target).and(pattern(&new.permission))?;
-            period(Period { starts_at: new.starts_at, expires_at: new.expires_at })
+            sides(&new.subject, new.subject_role.as_deref(), &new.target)
+                .and(pattern(&new.permission))?;
+            period(Period {
+                starts_at: new.starts_at,
+                expires_at: new.expires_at,
+            })
         }
         Change::DeleteOverride(name) => {
-            sides(&name.subject, name.subject_role.as_deref(), &name.target).and(pattern(&name.permission))
+            sides(&name.subject, name.subject_role.as_deref(), &name.target)
+                .and(pattern(&name.permission))
         }
     }
 }
 
 fn role(role: &RoleDefinition) -> Result<()> {
     label("role name", &role.name)?;
-    role.allow.iter().chain(&role.deny).try_for_each(|each| pattern(each))?;
-    role.includes.iter().try_for_each(|each| label("role name", each))?;
+    role.allow
+        .iter()
+        .chain(&role.deny)
+        .try_for_each(|each| pattern(each))?;
+    role.includes
+        .iter()
+        .try_for_each(|each| label("role name", each))?;
     description(role.description.as_deref()).and(role.properties.validate())
 }
 
 fn type_rule(rule: &TypeRule) -> Result<()> {
     names::type_name(&rule.name)?;
-    rule.permissions.keys().chain(&rule.type_permissions).try_for_each(|each| label("permission", each))?;
-    rule.permissions.values().flatten().try_for_each(|each| label("status", each))
+    rule.permissions
+        .keys()
+        .chain(&rule.type_permissions)
+        .try_for_each(|each| label("permission", each))?;
+    rule.permissions
+        .values()
+        .flatten()
+        .try_for_each(|each| label("status", each))
 }
 
 fn template(template: &Template) -> Result<()> {
@@ -77,7 +111,8 @@ fn template(template: &Template) -> Result<()> {
     Ok(())
 }
 
-/// A value is copied into every entry that names it, so one that is longer than any name is refused first. Whether it suits its entries is known only once they are filled in.
+/// A value is copied into every entry that names it, so one that is longer than any name is refused
+/// first. Whether it suits its entries is known only once they are filled in.
 fn template_value(value: &str) -> Result<()> {
     if value.len() > names::MAX_NAME_BYTES {
         return names::form(value).map(drop);
@@ -86,7 +121,11 @@ fn template_value(value: &str) -> Result<()> {
 }
 
 pub(super) fn validate_assignment(assignment: &Assignment) -> Result<()> {
-    sides(&assignment.subject, assignment.subject_role.as_deref(), &assignment.target)?;
+    sides(
+        &assignment.subject,
+        assignment.subject_role.as_deref(),
+        &assignment.target,
+    )?;
     label("role name", &assignment.role)?;
     period(assignment.period()).and(assignment.properties.validate())
 }
@@ -96,7 +135,10 @@ fn sides(subject: &str, subject_role: Option<&str>, target: &str) -> Result<()> 
     if let Some(role) = subject_role {
         label("role name", role)?;
         if !form.is_resource() {
-            let detail = format!("subject_role needs a named resource as the subject, and {} is none", Quoted(subject));
+            let detail = format!(
+                "subject_role needs a named resource as the subject, and {} is none",
+                Quoted(subject)
+            );
             return Err(Code::BadName.because(detail));
         }
     }
@@ -105,16 +147,18 @@ fn sides(subject: &str, subject_role: Option<&str>, target: &str) -> Result<()> 
 
 fn period(period: Period) -> Result<()> {
     match (period.starts_at, period.expires_at) {
-        (Some(start), Some(end)) if end <= start => {
-            Err(Code::EmptyPeriod.because(format!("expires_at ({end}) must be later than starts_at ({start})")))
-        }
+        (Some(start), Some(end)) if end <= start => Err(Code::EmptyPeriod.because(format!(
+            "expires_at ({end}) must be later than starts_at ({start})"
+        ))),
         _ => Ok(()),
     }
 }
 
 fn description(text: Option<&str>) -> Result<()> {
     if text.is_some_and(|text| text.len() > MAX_DESCRIPTION_BYTES) {
-        return Err(Code::TooLarge.because(format!("a description is limited to {MAX_DESCRIPTION_BYTES} bytes")));
+        return Err(Code::TooLarge.because(format!(
+            "a description is limited to {MAX_DESCRIPTION_BYTES} bytes"
+        )));
     }
     Ok(())
 }

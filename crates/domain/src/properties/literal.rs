@@ -26,7 +26,10 @@ fn scalar<E: de::Error>(value: impl Serialize) -> Result<String, E> {
 /// With serde_json's `arbitrary_precision`, which any crate of a user's build can turn on, a
 /// fraction arrives as an object with this one key.
 fn is_number_marker(key: &str) -> bool {
-    key == "$serde_json::private::Number" && "1.10".parse::<Number>().is_ok_and(|it| it.to_string() == "1.10")
+    key == "$serde_json::private::Number"
+        && "1.10"
+            .parse::<Number>()
+            .is_ok_and(|it| it.to_string() == "1.10")
 }
 
 fn object_text<E: de::Error>(fields: BTreeMap<String, Canonical>) -> Result<String, E> {
@@ -96,7 +99,12 @@ impl<'de> Visitor<'de> for ToText {
         let mut fields = BTreeMap::new();
         while let Some(key) = entries.next_key::<String>()? {
             if is_number_marker(&key) {
-                return scalar(entries.next_value::<String>()?.parse::<Number>().map_err(de::Error::custom)?);
+                return scalar(
+                    entries
+                        .next_value::<String>()?
+                        .parse::<Number>()
+                        .map_err(de::Error::custom)?,
+                );
             }
             fields.insert(key, entries.next_value()?);
         }
@@ -130,8 +138,12 @@ pub(super) fn fields_of(json: &str) -> serde_json::Result<Map<String, Value>> {
 }
 
 fn undisguise_fields(fields: Map<String, Value>, disguise: &str) -> Map<String, Value> {
-    let field =
-        |(key, value): (String, Value)| (key.replace(disguise, RESERVED_KEY_PREFIX), undisguise(value, disguise));
+    let field = |(key, value): (String, Value)| {
+        (
+            key.replace(disguise, RESERVED_KEY_PREFIX),
+            undisguise(value, disguise),
+        )
+    };
     fields.into_iter().map(field).collect()
 }
 
@@ -139,7 +151,10 @@ fn undisguise_fields(fields: Map<String, Value>, disguise: &str) -> Map<String, 
 fn undisguise(value: Value, disguise: &str) -> Value {
     match value {
         Value::String(text) => text.replace(disguise, RESERVED_KEY_PREFIX).into(),
-        Value::Array(items) => items.into_iter().map(|item| undisguise(item, disguise)).collect(),
+        Value::Array(items) => items
+            .into_iter()
+            .map(|item| undisguise(item, disguise))
+            .collect(),
         Value::Object(fields) => undisguise_fields(fields, disguise).into(),
         other => other,
     }

@@ -50,14 +50,19 @@ impl Properties {
         let Some(json) = &self.0 else { return Ok(()) };
         if json.len() > MAX_BYTES {
             let bytes = json.len();
-            return Err(Code::TooLarge.because(format!("properties take {bytes} bytes; the limit is {MAX_BYTES}")));
+            return Err(Code::TooLarge.because(format!(
+                "properties take {bytes} bytes; the limit is {MAX_BYTES}"
+            )));
         }
         if JsonShape::of(json.as_bytes()).levels > MAX_LEVELS {
-            return Err(Code::TooLarge.because(format!("properties nest deeper than the limit of {MAX_LEVELS} levels")));
+            return Err(Code::TooLarge.because(format!(
+                "properties nest deeper than the limit of {MAX_LEVELS} levels"
+            )));
         }
         if json.contains(RESERVED_KEY_PREFIX) && has_reserved_key(&self.to_fields().into()) {
-            return Err(Code::Malformed
-                .because(format!("a key in properties may not start with {RESERVED_KEY_PREFIX:?}: rename it")));
+            return Err(Code::Malformed.because(format!(
+                "a key in properties may not start with {RESERVED_KEY_PREFIX:?}: rename it"
+            )));
         }
         Ok(())
     }
@@ -66,9 +71,9 @@ impl Properties {
 fn has_reserved_key(value: &Value) -> bool {
     match value {
         Value::Array(items) => items.iter().any(has_reserved_key),
-        Value::Object(fields) => {
-            fields.iter().any(|(key, value)| key.starts_with(RESERVED_KEY_PREFIX) || has_reserved_key(value))
-        }
+        Value::Object(fields) => fields
+            .iter()
+            .any(|(key, value)| key.starts_with(RESERVED_KEY_PREFIX) || has_reserved_key(value)),
         _ => false,
     }
 }
@@ -83,14 +88,18 @@ impl From<Map<String, Value>> for Properties {
 
 impl Serialize for Properties {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        literal::fields_of(self.as_json()).map_err(ser::Error::custom)?.serialize(serializer)
+        literal::fields_of(self.as_json())
+            .map_err(ser::Error::custom)?
+            .serialize(serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for Properties {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let object = Option::<CanonicalObject>::deserialize(deserializer)?;
-        Ok(object.map(|CanonicalObject(json)| Self::from_stored(&json)).unwrap_or_default())
+        Ok(object
+            .map(|CanonicalObject(json)| Self::from_stored(&json))
+            .unwrap_or_default())
     }
 }
 
@@ -100,7 +109,10 @@ impl JsonSchema for Properties {
     }
 
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        json_schema!({"type": ["object", "null"], "description": "Free JSON: at most 16 KiB and 16 levels."})
+        json_schema!({
+            "type": ["object", "null"],
+            "description": "Free JSON: at most 16 KiB and 16 levels.",
+        })
     }
 }
 
@@ -114,9 +126,11 @@ mod tests {
 
     #[test]
     fn equal_objects_have_equal_text() {
-        let json =
-            r#"{"b": [1, -2, 1.50, 1e300, null, true, {}, []], "a": 1, "é\n": {"z": "\u00e9", "y": ""}, "a": 2}"#;
-        assert_eq!(read(json), Properties::from(serde_json::from_str::<Map<String, Value>>(json).unwrap()));
+        let json = r#"{"b": [1, -2, 1.50, 1e300, null, true, {}, []], "a": 1, "é\n": {"z": "\u00e9", "y": ""}, "a": 2}"#;
+        assert_eq!(
+            read(json),
+            Properties::from(serde_json::from_str::<Map<String, Value>>(json).unwrap())
+        );
         assert!(read("null").is_empty() && read("{ }").is_empty());
         assert!(serde_json::from_str::<Properties>("[1]").is_err());
     }
@@ -125,11 +139,22 @@ mod tests {
     fn a_reserved_key_is_refused_when_written_and_reads_back_if_it_is_stored() {
         let marker = r#"{"$serde_json::private::RawValue":"5"}"#;
         let number = r#"{"$serde_json::private::Number":"5"}"#;
-        for json in [marker.into(), number.into(), format!(r#"{{"a":{marker}}}"#), format!(r#"{{"a":[1,{marker}]}}"#)] {
+        for json in [
+            marker.into(),
+            number.into(),
+            format!(r#"{{"a":{marker}}}"#),
+            format!(r#"{{"a":[1,{marker}]}}"#),
+        ] {
             assert_eq!(read(&json).as_json(), json);
-            assert_eq!(serde_json::to_string(&Properties::from_stored(&json)).unwrap(), json);
+            assert_eq!(
+                serde_json::to_string(&Properties::from_stored(&json)).unwrap(),
+                json
+            );
             assert_eq!(read(&json).validate().unwrap_err().code, Code::Malformed);
         }
-        assert_eq!(read(r#"{"a":"$serde_json::private::RawValue"}"#).validate(), Ok(()));
+        assert_eq!(
+            read(r#"{"a":"$serde_json::private::RawValue"}"#).validate(),
+            Ok(())
+        );
     }
 }

@@ -25,8 +25,8 @@ pub(crate) enum Action {
         wanted: Arc<Loaded>,
         expected_revision: Option<u64>,
     },
-    /// Part of a mend, worked out on the state at this revision. Only the last sets the time back, so the tenant stays
-    /// unserved until all is restored.
+    /// Part of a mend, worked out on the state at this revision. Only the last sets the time back,
+    /// so the tenant stays unserved until all is restored.
     Mend {
         events: Vec<Event>,
         revision: u64,
@@ -41,7 +41,8 @@ pub(crate) enum Action {
     RevokeKey(Uuid),
     /// Records the starts and expiries that are due.
     Tick,
-    /// Makes sure that the log has a record after this instant, so that no node can still commit before it.
+    /// Makes sure that the log has a record after this instant, so that no node can still commit
+    /// before it.
     Fence(Time),
 }
 
@@ -104,8 +105,8 @@ fn is_revocation(change: &Change) -> bool {
     }
 }
 
-/// Whether a commit is one revocation, ban or deletion, which no budget may refuse. A delegated one has
-/// to be judged first, and that is work like any other.
+/// Whether a commit is one revocation, ban or deletion, which no budget may refuse. A delegated one
+/// has to be judged first, and that is work like any other.
 pub(super) fn is_single_revocation(changes: &[Change], origin: &Origin) -> bool {
     matches!(changes, [only] if is_revocation(only)) && origin.on_behalf_of.is_none()
 }
@@ -113,7 +114,12 @@ pub(super) fn is_single_revocation(changes: &[Change], origin: &Origin) -> bool 
 impl Command {
     /// A command that the engine gives itself.
     pub fn of(action: Action) -> Self {
-        Self { action, origin: Origin::default(), idempotency: None, credential: Credential::None }
+        Self {
+            action,
+            origin: Origin::default(),
+            idempotency: None,
+            credential: Credential::None,
+        }
     }
 
     /// How many changes it counts for in the queue, of which one commit may have `max_changes`.
@@ -125,9 +131,13 @@ impl Command {
         }
     }
 
-    /// Whether it gives up the tenant's log, or works towards that. It then needs no state, and works on a damaged tenant.
+    /// Whether it gives up the tenant's log, or works towards that. It then needs no state, and
+    /// works on a damaged tenant.
     pub(super) fn replaces_the_log(&self) -> bool {
-        matches!(self.action, Action::Delete | Action::Stage(_) | Action::Restore(_))
+        matches!(
+            self.action,
+            Action::Delete | Action::Stage(_) | Action::Restore(_)
+        )
     }
 
     pub(super) fn is_part_of_a_mend(&self) -> bool {
@@ -136,7 +146,9 @@ impl Command {
 
     /// These have rules of their own for their time or position, and share an append with nothing.
     pub(super) fn goes_alone(&self) -> bool {
-        matches!(self.action, Action::Create(_)) || self.replaces_the_log() || self.is_part_of_a_mend()
+        matches!(self.action, Action::Create(_))
+            || self.replaces_the_log()
+            || self.is_part_of_a_mend()
     }
 
     pub(super) fn urgency(&self) -> Urgency {
@@ -144,7 +156,8 @@ impl Command {
             Action::RevokeKey(_) | Action::Delete => Urgency::RevokesKey,
             Action::Tick => Urgency::RevokesAccess,
             Action::Write { changes, .. }
-                if (1..=MAX_CHANGES_OF_A_REVOCATION).contains(&changes.len()) && changes.iter().all(is_revocation) =>
+                if (1..=MAX_CHANGES_OF_A_REVOCATION).contains(&changes.len())
+                    && changes.iter().all(is_revocation) =>
             {
                 Urgency::RevokesAccess
             }

@@ -1,9 +1,9 @@
 //! The commit pipeline.
 //!
 //! A tenant's commands wait in its `queue`. One task takes a batch of them, decides it on a copy of
-//! the state (`plan`, by the `rules`), gives the records their time (`timing`), and appends them in one
-//! go. Readers see that copy only once the records are durable. A deletion or a restore waits in the same
-//! queue, and then takes a shorter way (`replacing`).
+//! the state (`plan`, by the `rules`), gives the records their time (`timing`), and appends them in
+//! one go. Readers see that copy only once the records are durable. A deletion or a restore waits
+//! in the same queue, and then takes a shorter way (`replacing`).
 
 mod command;
 mod plan;
@@ -39,7 +39,8 @@ const GIVE_UP_AFTER: Duration = Duration::from_secs(10);
 
 /// The error for a write whose appends kept finding that another node had appended first.
 fn lost_every_race() -> Error {
-    Code::Overloaded.because("other nodes kept writing to this tenant first, and nothing was written: retry")
+    Code::Overloaded
+        .because("other nodes kept writing to this tenant first, and nothing was written: retry")
 }
 
 /// The one way by which this node changes any tenant.
@@ -63,29 +64,50 @@ impl Pipeline {
         scheduler: Arc<Scheduler>,
         tasks: TaskTracker,
     ) -> Self {
-        Self { store, log, options, tenants, scheduler, tasks, queues: Mutex::default() }
+        Self {
+            store,
+            log,
+            options,
+            tenants,
+            scheduler,
+            tasks,
+            queues: Mutex::default(),
+        }
     }
 
     /// The rules for the next commit on a state.
     pub fn rules<'a>(&'a self, base: &'a Loaded, now: Time) -> Rules<'a> {
-        Rules { options: &self.options, commit_limit_bytes: self.commit_limit_bytes(), base, now }
+        Rules {
+            options: &self.options,
+            commit_limit_bytes: self.commit_limit_bytes(),
+            base,
+            now,
+        }
     }
 
     pub fn commit_limit_bytes(&self) -> usize {
-        self.options.max_commit_bytes.min(self.append_limit_bytes()).min(Options::MAX_COMMIT_BYTES)
+        self.options
+            .max_commit_bytes
+            .min(self.append_limit_bytes())
+            .min(Options::MAX_COMMIT_BYTES)
     }
 
     fn append_limit_bytes(&self) -> usize {
-        self.log.append_limit_bytes().min(self.options.max_commit_bytes.saturating_mul(2))
+        self.log
+            .append_limit_bytes()
+            .min(self.options.max_commit_bytes.saturating_mul(2))
     }
 
     /// Resolves once the command is durable, or has been refused.
     ///
-    /// Dropping the future calls the command off if it is still being decided, unless it is a revocation.
+    /// Dropping the future calls the command off if it is still being decided, unless it is a
+    /// revocation.
     pub async fn submit(self: &Arc<Self>, slot: &Arc<Slot>, command: Command) -> Result<Done> {
         let (reply, answer) = oneshot::channel();
         self.enqueue(slot, command, reply)?;
-        answer.await.unwrap_or_else(|_| Err(Code::OutcomeUnknown.because("the engine stopped during the write")))
+        answer.await.unwrap_or_else(|_| {
+            Err(Code::OutcomeUnknown.because("the engine stopped during the write"))
+        })
     }
 
     fn enqueue(
@@ -103,7 +125,8 @@ impl Pipeline {
             MapEntry::Vacant(idle) => {
                 let queue = idle.insert(Arc::default());
                 // A task of its own, so that a caller who gives up cannot leave a commit half way.
-                self.tasks.spawn(self.clone().drain(slot.clone(), queue.clone()));
+                self.tasks
+                    .spawn(self.clone().drain(slot.clone(), queue.clone()));
                 queue
             }
         };
@@ -117,10 +140,13 @@ impl Pipeline {
             if batch.is_empty() {
                 continue;
             }
-            let outcomes = self.commit(&slot, &queue, &mut batch).await.unwrap_or_else(|error| {
-                metrics::counter!("grantlog_failed_writes_total").increment(batch.len() as u64);
-                vec![Err(error); batch.len()]
-            });
+            let outcomes = self
+                .commit(&slot, &queue, &mut batch)
+                .await
+                .unwrap_or_else(|error| {
+                    metrics::counter!("grantlog_failed_writes_total").increment(batch.len() as u64);
+                    vec![Err(error); batch.len()]
+                });
             queue.put_back(batch.drain(outcomes.len()..));
             for (Entry { reply, since, .. }, outcome) in batch.into_iter().zip(outcomes) {
                 if outcome.as_ref().is_ok_and(|done| done.changed > 0) {
@@ -131,7 +157,8 @@ impl Pipeline {
         }
     }
 
-    /// Retires the queue if it is empty. Commands are added under the same lock, so none is left behind.
+    /// Retires the queue if it is empty. Commands are added under the same lock, so none is left
+    /// behind.
     fn has_work(&self, slot: &Slot, queue: &Queue) -> bool {
         let mut queues = self.queues.lock();
         let is_empty = queue.is_empty();
@@ -143,7 +170,9 @@ impl Pipeline {
 
     /// Commits the first commands of a batch, and returns their outcomes.
     ///
-    /// It decides them, and then appends their records. It starts again whenever the decision has gone out of date in between: another node has committed, or something has started or expired.
+    /// It decides them, and then appends their records. It starts again whenever the decision has
+    /// gone out of date in between: another node has committed, or something has started or
+    /// expired.
     async fn commit(
         self: &Arc<Self>,
         slot: &Arc<Slot>,
@@ -152,7 +181,9 @@ impl Pipeline {
     ) -> Result<Vec<Result<Done>>> {
         let deadline = Instant::now() + GIVE_UP_AFTER;
         if batch[0].command.replaces_the_log() {
-            return Ok(vec![self.replace_log(slot, &batch[0].command, deadline).await]);
+            return Ok(vec![
+                self.replace_log(slot, &batch[0].command, deadline).await,
+            ]);
         }
         let mut passed_barrier = false;
         // How far ahead of the clock the batch is judged. See `timing`.
@@ -175,10 +206,13 @@ impl Pipeline {
                 Some(ready) => self.append_plan(slot, plan, ready, deadline).await?,
                 None if passed_barrier || plan.outcomes.is_empty() => Some(plan),
                 None => {
-                    // Nothing is appended, so the log cannot tell us that our state was out of date. On a lagging node "already unassigned" could be false. So catch up, and keep the outcome only if the state has not moved.
+                    // Nothing is appended, so the log cannot tell us that our state was out of
+                    // date. On a lagging node "already unassigned" could be false. So catch up, and
+                    // keep the outcome only if the state has not moved.
                     self.log.barrier().await?;
                     passed_barrier = true;
-                    (self.tenants.current(slot).await?.head.position == base.head.position).then_some(plan)
+                    (self.tenants.current(slot).await?.head.position == base.head.position)
+                        .then_some(plan)
                 }
             };
             if let Some(plan) = final_plan {
@@ -190,14 +224,16 @@ impl Pipeline {
         }
     }
 
-    /// The earliest time that the next record may have. Time goes back only for a mend, or for a new tenant under
-    /// the name of one whose time was false.
+    /// The earliest time that the next record may have. Time goes back only for a mend, or for a
+    /// new tenant under the name of one whose time was false.
     fn earliest_time(&self, head: &Head, command: &Command, now: Time) -> Result<Time> {
         let is_in_the_future = self.log.clock().is_in_the_future(head.time, now);
         match command.action {
             Action::Mend { is_last: true, .. } => Ok(Time::MIN),
             _ if is_in_the_future && !head.exists() => Ok(Time::MIN),
-            _ if is_in_the_future && !command.is_part_of_a_mend() => Err(in_the_future(&head.tenant, head.time, now)),
+            _ if is_in_the_future && !command.is_part_of_a_mend() => {
+                Err(in_the_future(&head.tenant, head.time, now))
+            }
             _ => Ok(head.time + TICK),
         }
     }
@@ -215,9 +251,17 @@ impl Pipeline {
         let queue = queue.clone();
         let mut entries = std::mem::take(batch);
         let decided = blocking(move || {
-            let plan = Planner::new(&pipeline, plan).plan(&mut entries, &queue, &pipeline.scheduler.turn());
+            let plan = Planner::new(&pipeline, plan).plan(
+                &mut entries,
+                &queue,
+                &pipeline.scheduler.turn(),
+            );
             let decided = plan.and_then(|plan| {
-                let ready = if plan.records.is_empty() { None } else { plan.assign_time(&slot, pipeline.log.clock())? };
+                let ready = if plan.records.is_empty() {
+                    None
+                } else {
+                    plan.assign_time(&slot, pipeline.log.clock())?
+                };
                 Ok((plan, ready))
             });
             Ok((entries, decided))
@@ -227,7 +271,8 @@ impl Pipeline {
         decided
     }
 
-    /// Appends a plan's records. `None` if another node came first, and the batch must be decided again.
+    /// Appends a plan's records. `None` if another node came first, and the batch must be decided
+    /// again.
     async fn append_plan(
         &self,
         slot: &Arc<Slot>,
@@ -244,35 +289,52 @@ impl Pipeline {
             let clock = self.log.clock().clone();
             let slot = slot.clone();
             let again = blocking(move || {
-                let Some(plan) = plan.moved_onto(base, &store.read()?)? else { return Ok(None) };
+                let Some(plan) = plan.moved_onto(base, &store.read()?)? else {
+                    return Ok(None);
+                };
                 Ok(plan.assign_time(&slot, &clock)?.map(|ready| (plan, ready)))
             });
-            let Some(again) = again.await? else { return Ok(None) };
+            let Some(again) = again.await? else {
+                return Ok(None);
+            };
             (plan, ready) = again;
         }
         Ok(Some(plan))
     }
 
-    /// Appends once. While that is under way the slot knows the state that it leads to, and so need not replay the records when the store reports them.
+    /// Appends once. While that is under way the slot knows the state that it leads to, and so need
+    /// not replay the records when the store reports them.
     async fn append(
         &self,
         slot: &Slot,
-        ReadyToAppend { records, tip, milestones, in_flight }: ReadyToAppend,
+        ReadyToAppend {
+            records,
+            tip,
+            milestones,
+            in_flight,
+        }: ReadyToAppend,
     ) -> Result<Appended> {
         let commits = records.iter().filter(|record| record.is_commit()).count();
         let events = records.iter().map(Record::event_count).sum();
         let after = tip.head.position - records.len() as u64;
         slot.propose(Some(tip));
-        let appended = self.log.append(slot.name(), after, Batch::Records(records)).await;
+        let appended = self
+            .log
+            .append(slot.name(), after, Batch::Records(records))
+            .await;
         slot.propose(None);
         drop(in_flight);
         match &appended {
             Ok(Appended::Stored) => {
                 metrics::counter!("grantlog_commits_total").increment(commits as u64);
                 metrics::counter!("grantlog_events_total").increment(events);
-                milestones.iter().for_each(|milestone| self.tenants.backlog().offer(milestone));
+                milestones
+                    .iter()
+                    .for_each(|milestone| self.tenants.backlog().offer(milestone));
             }
-            Ok(Appended::Overtaken) => metrics::counter!("grantlog_write_conflicts_total").increment(1),
+            Ok(Appended::Overtaken) => {
+                metrics::counter!("grantlog_write_conflicts_total").increment(1)
+            }
             Err(error) if error.code == Code::OutcomeUnknown => {
                 metrics::counter!("grantlog_unknown_outcomes_total").increment(1)
             }

@@ -42,7 +42,14 @@ pub(super) struct Plan {
 
 impl Plan {
     pub fn new(base: Arc<Loaded>, earliest: Time, judged_at: Time) -> Self {
-        Self { base, records: Vec::new(), outcomes: Vec::new(), earliest, judged_at, valid_until: Time::MAX }
+        Self {
+            base,
+            records: Vec::new(),
+            outcomes: Vec::new(),
+            earliest,
+            judged_at,
+            valid_until: Time::MAX,
+        }
     }
 }
 
@@ -58,11 +65,18 @@ pub(super) struct Planner<'a> {
 
 impl<'a> Planner<'a> {
     pub fn new(pipeline: &'a Pipeline, plan: Plan) -> Self {
-        Self { pipeline, plan, room_bytes: pipeline.append_limit_bytes(), receipts: HashMap::default() }
+        Self {
+            pipeline,
+            plan,
+            room_bytes: pipeline.append_limit_bytes(),
+            receipts: HashMap::default(),
+        }
     }
 
     pub fn plan(mut self, batch: &mut [Entry], queue: &Queue, turn: &Turn) -> Result<Plan> {
-        // History must show an expiry before anything that came after it, so what is due is recorded first. A mend skips that, since the time by which things are due is the wrong one.
+        // History must show an expiry before anything that came after it, so what is due is
+        // recorded first. A mend skips that, since the time by which things are due is the wrong
+        // one.
         let is_mend = batch.iter().all(|entry| entry.command.is_part_of_a_mend());
         if !is_mend && !self.record_due()? {
             return Ok(self.plan);
@@ -70,7 +84,9 @@ impl<'a> Planner<'a> {
         let started = Instant::now();
         let mut undecided = batch;
         while let [entry, later @ ..] = undecided {
-            let is_wanted = || !entry.is_abandoned() && !entry.gives_way_to(queue.overdue().max(overdue(&*later)));
+            let is_wanted = || {
+                !entry.is_abandoned() && !entry.gives_way_to(queue.overdue().max(overdue(&*later)))
+            };
             let outcome = self.command(&entry.command, &turn.supervisor_while(is_wanted));
             match outcome.transpose() {
                 Some(Err(error)) if error.code == Code::RequestTimeout => {
@@ -90,7 +106,10 @@ impl<'a> Planner<'a> {
 
     /// The tenant after the records so far.
     fn tip(&self) -> &Loaded {
-        self.plan.records.last().map_or(&self.plan.base, |(_, tip)| tip)
+        self.plan
+            .records
+            .last()
+            .map_or(&self.plan.base, |(_, tip)| tip)
     }
 
     fn rules(&self) -> Rules<'_> {
@@ -102,8 +121,13 @@ impl<'a> Planner<'a> {
         let now = self.plan.judged_at;
         while self.tip().state.next_due().is_some_and(|due| due <= now) {
             let max_events = (self.rules().commit_limit_bytes / TIMER_EVENT_BYTES).max(1);
-            let draft = self.rules().events(self.tip().state.due_events(now).take(max_events).collect())?;
-            if self.record(Kind::Commit, draft, Origin::default(), None)?.is_none() {
+            let draft = self
+                .rules()
+                .events(self.tip().state.due_events(now).take(max_events).collect())?;
+            if self
+                .record(Kind::Commit, draft, Origin::default(), None)?
+                .is_none()
+            {
                 return Ok(false);
             }
         }
@@ -113,7 +137,10 @@ impl<'a> Planner<'a> {
     /// Decides one command. `None` if its record does not fit this append.
     fn command(&mut self, command: &Command, supervisor: &dyn Supervisor) -> Result<Option<Done>> {
         let Loaded { head, state, .. } = self.tip();
-        let unchanged = Done { revision: head.revision, ..Done::default() };
+        let unchanged = Done {
+            revision: head.revision,
+            ..Done::default()
+        };
         match (&command.action, head.exists()) {
             (Action::Create(_), true) | (Action::Tick, _) => return Ok(Some(unchanged)),
             (Action::Create(changes), false) => {
@@ -126,19 +153,31 @@ impl<'a> Planner<'a> {
             (_, false) => return Err(unknown_tenant(&head.tenant)),
             (_, true) => command.credential.check(state, self.plan.judged_at)?,
         }
-        if let Some(first) = command.idempotency.as_ref().map(|it| self.earlier_answer(it)).transpose()?.flatten() {
+        if let Some(first) = command
+            .idempotency
+            .as_ref()
+            .map(|it| self.earlier_answer(it))
+            .transpose()?
+            .flatten()
+        {
             return Ok(Some(first));
         }
         let mut origin = command.origin.clone();
-        let Some((kind, draft)) = self.draft(command, &mut origin, supervisor)? else { return Ok(Some(unchanged)) };
+        let Some((kind, draft)) = self.draft(command, &mut origin, supervisor)? else {
+            return Ok(Some(unchanged));
+        };
 
         let next_due = [state, &draft.state].map(|state| state.next_due_after(self.plan.judged_at));
-        let edges = next_due.into_iter().chain([command.credential.expires_at(state)]).flatten();
+        let edges = next_due
+            .into_iter()
+            .chain([command.credential.expires_at(state)])
+            .flatten();
         self.plan.valid_until = edges.fold(self.plan.valid_until, Time::min);
         self.record(kind, draft, origin, command.idempotency.clone())
     }
 
-    /// Creates a tenant after a restore. The lost history may have had one of this name, so it begins with a jump.
+    /// Creates a tenant after a restore. The lost history may have had one of this name, so it
+    /// begins with a jump.
     fn create_above(
         &mut self,
         floor: u64,
@@ -147,18 +186,30 @@ impl<'a> Planner<'a> {
         supervisor: &dyn Supervisor,
     ) -> Result<Done> {
         let mut origin = command.origin.clone();
-        self.record(Kind::Created, self.rules().events(Vec::new())?, origin.clone(), None)?;
+        self.record(
+            Kind::Created,
+            self.rules().events(Vec::new())?,
+            origin.clone(),
+            None,
+        )?;
         let jump = self.tip().head.jump_to(floor)?;
         self.push(jump, self.tip().state.clone())?;
         let work = Work::new(self.pipeline.options.max_work).supervised_by(supervisor);
         let draft = self.rules().changes(changes, &mut origin, &work)?;
         if !draft.events.is_empty() && self.record(Kind::Commit, draft, origin, None)?.is_none() {
-            return Err(Code::TooLarge.because("the definitions to copy are past the limit for a commit"));
+            return Err(
+                Code::TooLarge.because("the definitions to copy are past the limit for a commit")
+            );
         }
-        Ok(Done { revision: self.tip().head.revision, created: true, ..Done::default() })
+        Ok(Done {
+            revision: self.tip().head.revision,
+            created: true,
+            ..Done::default()
+        })
     }
 
-    /// The events of a command, and the kind of record for them. `None` where there is nothing to record.
+    /// The events of a command, and the kind of record for them. `None` where there is nothing to
+    /// record.
     fn draft(
         &self,
         command: &Command,
@@ -172,25 +223,44 @@ impl<'a> Planner<'a> {
         };
         Ok(Some(match &command.action {
             Action::Create(changes) => (Kind::Created, decide(changes)?),
-            Action::Write { changes, expected_revision } => {
+            Action::Write {
+                changes,
+                expected_revision,
+            } => {
                 rules.expect_revision(*expected_revision)?;
                 return Ok(commit_or_receipt(decide(changes)?, command));
             }
-            Action::Revert { wanted, expected_revision } => {
+            Action::Revert {
+                wanted,
+                expected_revision,
+            } => {
                 rules.expect_revision(*expected_revision)?;
                 let work = Work::new(rules.budget_of_revert(wanted)).supervised_by(supervisor);
                 return Ok(commit_or_receipt(rules.revert(wanted, &work)?, command));
             }
-            Action::Mend { events, revision, is_last } => {
+            Action::Mend {
+                events,
+                revision,
+                is_last,
+            } => {
                 rules.expect_revision(Some(*revision))?;
-                (if *is_last { Kind::Mend } else { Kind::Commit }, rules.events(events.clone())?)
+                (
+                    if *is_last { Kind::Mend } else { Kind::Commit },
+                    rules.events(events.clone())?,
+                )
             }
             Action::CreateKey(key, digest) => (Kind::Commit, rules.new_key(key, *digest)?),
             Action::RevokeKey(id) => (Kind::Commit, rules.key_revocation(*id)?),
-            Action::Fence(instant) if rules.base.head.time <= *instant && self.plan.records.is_empty() => {
+            Action::Fence(instant)
+                if rules.base.head.time <= *instant && self.plan.records.is_empty() =>
+            {
                 (Kind::Receipt, rules.events(Vec::new())?)
             }
-            Action::Fence(_) | Action::Tick | Action::Delete | Action::Stage(_) | Action::Restore(_) => {
+            Action::Fence(_)
+            | Action::Tick
+            | Action::Delete
+            | Action::Stage(_)
+            | Action::Restore(_) => {
                 return Ok(None);
             }
         }))
@@ -200,14 +270,22 @@ impl<'a> Planner<'a> {
     fn earlier_answer(&self, Idempotency { key, body }: &Idempotency) -> Result<Option<Done>> {
         let receipt = match self.receipts.get(key) {
             Some(receipt) => Some(*receipt),
-            None => self.pipeline.store.read()?.receipt(self.tip().head.log_id, key)?,
+            None => self
+                .pipeline
+                .store
+                .read()?
+                .receipt(self.tip().head.log_id, key)?,
         };
         match receipt {
             Some(first) if first.body != *body => Err(Code::IdempotencyConflict.because(format!(
                 "the idempotency key {} was used for another request: use a new key",
                 Quoted(key.rsplit('\t').next().unwrap_or(key))
             ))),
-            _ => Ok(receipt.map(|first| Done { revision: first.revision, changed: first.changed, ..Done::default() })),
+            _ => Ok(receipt.map(|first| Done {
+                revision: first.revision,
+                changed: first.changed,
+                ..Done::default()
+            })),
         }
     }
 
@@ -225,16 +303,29 @@ impl<'a> Planner<'a> {
         }
         let header = record.header();
         let changed = record.event_count();
-        let done =
-            Done { revision: header.revision, changed, first_id: header.id_block, created: kind == Kind::Created };
+        let done = Done {
+            revision: header.revision,
+            changed,
+            first_id: header.id_block,
+            created: kind == Kind::Created,
+        };
         if let Some(Idempotency { key, body }) = header.idempotency.clone() {
-            self.receipts.insert(key, Receipt { body, revision: header.revision, changed });
+            self.receipts.insert(
+                key,
+                Receipt {
+                    body,
+                    revision: header.revision,
+                    changed,
+                },
+            );
         }
         self.push(record, draft.state).map(|()| Some(done))
     }
 
     fn push(&mut self, record: Record, state: Projection) -> Result<()> {
-        self.room_bytes = self.room_bytes.saturating_sub(record.bytes().len() + FRAME_BYTES);
+        self.room_bytes = self
+            .room_bytes
+            .saturating_sub(record.bytes().len() + FRAME_BYTES);
         let tip = self.tip().followed_by(&record, state)?;
         self.plan.records.push((record, Arc::new(tip)));
         Ok(())

@@ -1,8 +1,8 @@
 //! One tenant's waiting commands.
 //!
-//! They are taken in the order of their arrival, with one exception. Once a revocation has waited too
-//! long, the command that is being decided gives way: its work is thrown away, the revocations go
-//! first, and it starts again after them.
+//! They are taken in the order of their arrival, with one exception. Once a revocation has waited
+//! too long, the command that is being decided gives way: its work is thrown away, the revocations
+//! go first, and it starts again after them.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -14,7 +14,8 @@ use tokio::sync::oneshot;
 use super::command::{Command, Done, Urgency};
 use crate::options::Options;
 
-/// How long a revocation waits in line before it goes first. Until then, the order of arrival holds.
+/// How long a revocation waits in line before it goes first. Until then, the order of arrival
+/// holds.
 const REVOCATIONS_WAIT_FOR: Duration = Duration::from_millis(100);
 const MAX_COMMANDS_IN_A_BATCH: usize = 512;
 /// The queue holds at most this many commits with the most changes.
@@ -58,8 +59,14 @@ impl Entry {
 
 /// The urgency of the most urgent of these commands that has waited too long.
 pub(super) fn overdue<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> Urgency {
-    let is_overdue = |entry: &&Entry| entry.may_go_first() && entry.since.elapsed() >= REVOCATIONS_WAIT_FOR;
-    entries.into_iter().filter(is_overdue).map(|entry| entry.urgency).max().unwrap_or_default()
+    let is_overdue =
+        |entry: &&Entry| entry.may_go_first() && entry.since.elapsed() >= REVOCATIONS_WAIT_FOR;
+    entries
+        .into_iter()
+        .filter(is_overdue)
+        .map(|entry| entry.urgency)
+        .max()
+        .unwrap_or_default()
 }
 
 #[derive(Default)]
@@ -69,20 +76,35 @@ pub(super) struct Queue {
 
 impl Queue {
     /// Each urgency has room of its own, so that no flood of writes can keep a revocation out.
-    pub fn push(&self, command: Command, reply: oneshot::Sender<Result<Done>>, options: &Options) -> Result<()> {
+    pub fn push(
+        &self,
+        command: Command,
+        reply: oneshot::Sender<Result<Done>>,
+        options: &Options,
+    ) -> Result<()> {
         let urgency = command.urgency();
         let mut waiting = self.waiting.lock();
         // Nothing accounts for the memory of a command whose request has ended.
         waiting.retain(|entry| !entry.is_abandoned());
         let alike = || waiting.iter().filter(|entry| entry.urgency == urgency);
-        let changes = alike().map(|entry| entry.command.size(options.max_changes)).sum::<usize>()
+        let changes = alike()
+            .map(|entry| entry.command.size(options.max_changes))
+            .sum::<usize>()
             + command.size(options.max_changes);
-        if alike().count() >= options.max_queued_writes || changes > options.max_changes * MAX_QUEUED_FULL_COMMITS {
-            return Err(
-                Code::Overloaded.because("this tenant's queue of writes is full, and nothing was written: retry later")
-            );
+        if alike().count() >= options.max_queued_writes
+            || changes > options.max_changes * MAX_QUEUED_FULL_COMMITS
+        {
+            return Err(Code::Overloaded.because(
+                "this tenant's queue of writes is full, and nothing was written: retry later",
+            ));
         }
-        waiting.push_back(Entry { command, since: Instant::now(), reply, urgency, times_given_way: 0 });
+        waiting.push_back(Entry {
+            command,
+            since: Instant::now(),
+            reply,
+            urgency,
+            times_given_way: 0,
+        });
         Ok(())
     }
 
@@ -100,7 +122,8 @@ impl Queue {
         waiting.retain(|entry| !entry.is_abandoned());
         let mut candidates = waiting.len();
         if overdue(&*waiting) != Urgency::Ordinary {
-            let place = |entry: &Entry| std::cmp::Reverse(entry.may_go_first().then_some(entry.urgency));
+            let place =
+                |entry: &Entry| std::cmp::Reverse(entry.may_go_first().then_some(entry.urgency));
             waiting.make_contiguous().sort_by_key(place);
             candidates = waiting.partition_point(Entry::may_go_first).max(1);
         }

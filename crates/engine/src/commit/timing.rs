@@ -2,8 +2,8 @@
 //!
 //! A commit's time says from when on it counts, so it must be about when readers first see it. But
 //! commands are judged at an instant before that, and deciding can take a second. The later time is
-//! just as right so long as nothing starts or expires in between. Where something does, the batch is
-//! judged again at an instant that lies a little ahead, and is appended when that has come.
+//! just as right so long as nothing starts or expires in between. Where something does, the batch
+//! is judged again at an instant that lies a little ahead, and is appended when that has come.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -28,22 +28,49 @@ pub(super) struct ReadyToAppend {
 }
 
 impl Plan {
-    /// Gives the records their final time and their place in the hash chain. `None` if the plan has gone out of date.
+    /// Gives the records their final time and their place in the hash chain. `None` if the plan has
+    /// gone out of date.
     pub fn assign_time(&self, slot: &Slot, clock: &Clock) -> Result<Option<ReadyToAppend>> {
         let now = clock.now()?;
-        // While the clock was wrong, someone may have asked about an instant far ahead. Waiting to be after that one would bring the wrong time back.
-        let choose = |asked| self.time_from(if clock.is_in_the_future(asked, now) { now } else { asked }, now);
-        let Some(in_flight) = slot.horizon().claim(choose) else { return Ok(None) };
-        let mut ready =
-            ReadyToAppend { records: Vec::new(), tip: self.base.clone(), milestones: Vec::new(), in_flight };
+        // While the clock was wrong, someone may have asked about an instant far ahead. Waiting to
+        // be after that one would bring the wrong time back.
+        let choose = |asked| {
+            self.time_from(
+                if clock.is_in_the_future(asked, now) {
+                    now
+                } else {
+                    asked
+                },
+                now,
+            )
+        };
+        let Some(in_flight) = slot.horizon().claim(choose) else {
+            return Ok(None);
+        };
+        let mut ready = ReadyToAppend {
+            records: Vec::new(),
+            tip: self.base.clone(),
+            milestones: Vec::new(),
+            in_flight,
+        };
         for (record, after) in &self.records {
             let header = record.header();
-            let previous = if header.kind == Kind::Created { header.previous } else { ready.tip.head.hash };
+            let previous = if header.kind == Kind::Created {
+                header.previous
+            } else {
+                ready.tip.head.hash
+            };
             let position = ready.tip.head.position + 1;
-            let record =
-                record.with_header(&Header { time: ready.in_flight.time, position, previous, ..header.clone() })?;
+            let record = record.with_header(&Header {
+                time: ready.in_flight.time,
+                position,
+                previous,
+                ..header.clone()
+            })?;
             let tip = ready.tip.followed_by(&record, after.state.clone())?;
-            ready.milestones.extend(tip.is_milestone().then(|| tip.clone()));
+            ready
+                .milestones
+                .extend(tip.is_milestone().then(|| tip.clone()));
             ready.records.push(record);
             ready.tip = Arc::new(tip);
         }
@@ -52,24 +79,38 @@ impl Plan {
 
     /// The same plan on a later base, or `None` if what came in between could have changed it.
     ///
-    /// Records that take no revision change no fact. Deciding again after each of them would let a reader
-    /// on another node, who keeps asking about the instant that has just passed, starve a slow commit.
+    /// Records that take no revision change no fact. Deciding again after each of them would let a
+    /// reader on another node, who keeps asking about the instant that has just passed, starve a
+    /// slow commit.
     pub fn moved_onto(self, base: Arc<Loaded>, reader: &Reader) -> Result<Option<Self>> {
         let before = &self.base.head;
         let now = &base.head;
         if !now.exists() || (now.log_id, now.revision) != (before.log_id, before.revision) {
             return Ok(None);
         }
-        for idempotency in self.records.iter().filter_map(|(record, _)| record.header().idempotency.as_ref()) {
+        for idempotency in self
+            .records
+            .iter()
+            .filter_map(|(record, _)| record.header().idempotency.as_ref())
+        {
             if reader.receipt(now.log_id, &idempotency.key)?.is_some() {
                 return Ok(None);
             }
         }
-        let earliest = if now.time > before.time { now.time + TICK } else { self.earliest };
-        Ok(Some(Self { base, earliest, ..self }))
+        let earliest = if now.time > before.time {
+            now.time + TICK
+        } else {
+            self.earliest
+        };
+        Ok(Some(Self {
+            base,
+            earliest,
+            ..self
+        }))
     }
 
-    /// The time for the records: as near to `now` as the plan allows. `None` if no time is both late enough for the log and before the next start or expiry.
+    /// The time for the records: as near to `now` as the plan allows. `None` if no time is both
+    /// late enough for the log and before the next start or expiry.
     fn time_from(&self, earliest: Time, now: Time) -> Option<Time> {
         let earliest = earliest.max(self.judged_at).max(self.earliest);
         let time = now.max(earliest).min(self.valid_until - TICK);

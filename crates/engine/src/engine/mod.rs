@@ -40,9 +40,13 @@ impl Engine {
     ///
     /// # Errors
     ///
-    /// `Unavailable` if the folder cannot be used: another process has it, it is damaged or of a newer format, or it belongs to a cluster.
+    /// `Unavailable` if the folder cannot be used: another process has it, it is damaged or of a
+    /// newer format, or it belongs to a cluster.
     pub fn open(folder: impl AsRef<Path>, options: Options) -> Result<Self> {
-        Self::alone(Store::open(folder.as_ref(), options.store_cache_bytes)?, options)
+        Self::alone(
+            Store::open(folder.as_ref(), options.store_cache_bytes)?,
+            options,
+        )
     }
 
     /// An engine that keeps nothing once it is dropped.
@@ -57,19 +61,24 @@ impl Engine {
     pub(crate) fn alone(store: Store, options: Options) -> Result<Self> {
         if store.read()?.stream_mark()?.is_some() {
             return Err(Code::Unavailable.because(
-                "this data folder belongs to a cluster, and alone it would miss revocations: pass --nats, or back it up \
-                 and restore it into a new folder",
+                "this data folder belongs to a cluster, and alone it would miss revocations: \
+                 pass --nats, or back it up and restore it into a new folder",
             ));
         }
         let clock = Arc::new(Clock::new(options.max_clock_skew));
-        Ok(Self::on_log(store.clone(), Arc::new(LocalLog { store, clock }), options))
+        Ok(Self::on_log(
+            store.clone(),
+            Arc::new(LocalLog { store, clock }),
+            options,
+        ))
     }
 
     pub(crate) fn on_log(store: Store, log: Arc<dyn Log>, options: Options) -> Self {
         let (backlog, milestones) = Backlog::new();
         let tenants = Arc::new(Tenants::new(store.clone(), backlog));
         let past = Arc::new(PastStates::new(options.past_memory_bytes));
-        // The store keeps this listener, and the tenants keep the store. A strong reference here would close that circle, and nothing would ever be freed.
+        // The store keeps this listener, and the tenants keep the store. A strong reference here
+        // would close that circle, and nothing would ever be freed.
         let listeners = (Arc::downgrade(&tenants), past.clone());
         store.on_stored(move |head, added| {
             let (tenants, past) = &listeners;
@@ -97,16 +106,36 @@ impl Engine {
         let pipeline = Arc::new(pipeline);
 
         let closing = CancellationToken::new();
-        let timers = upkeep::timers::run(store.clone(), clock.clone(), tenants.clone(), pipeline.clone());
+        let timers = upkeep::timers::run(
+            store.clone(),
+            clock.clone(),
+            tenants.clone(),
+            pipeline.clone(),
+        );
         let caches = upkeep::write_caches(store.clone(), tenants.clone(), milestones);
-        let sweep =
-            upkeep::sweep(store.clone(), clock.clone(), tenants.clone(), past.clone(), options.tenant_memory_bytes);
+        let sweep = upkeep::sweep(
+            store.clone(),
+            clock.clone(),
+            tenants.clone(),
+            past.clone(),
+            options.tenant_memory_bytes,
+        );
         tasks.spawn(closing.clone().run_until_cancelled_owned(timers));
         tasks.spawn(closing.clone().run_until_cancelled_owned(caches));
         tasks.spawn(closing.clone().run_until_cancelled_owned(sweep));
         Self {
             _stops_tasks: Arc::new(closing.clone().drop_guard()),
-            parts: Arc::new(Parts { options, store, log, clock, scheduler, past, tenants, pipeline, closing }),
+            parts: Arc::new(Parts {
+                options,
+                store,
+                log,
+                clock,
+                scheduler,
+                past,
+                tenants,
+                pipeline,
+                closing,
+            }),
             commit_json: Arc::default(),
             tasks,
         }
@@ -117,7 +146,10 @@ impl Engine {
     }
 
     pub(crate) fn handle(&self, slot: Arc<Slot>, credential: Credential) -> Tenant {
-        Tenant::new(Session::new(self.parts.clone(), slot, credential), self.commit_json.clone())
+        Tenant::new(
+            Session::new(self.parts.clone(), slot, credential),
+            self.commit_json.clone(),
+        )
     }
 
     /// A handle on a tenant, which need not exist yet.
@@ -147,11 +179,15 @@ impl Engine {
         self.parts.log.freshness()?;
         let page = read(&self.parts.store, move |reader| {
             let limit = paging.window.limit;
-            let heads =
-                reader.heads(paging.window.from.name())?.filter(|head| head.as_ref().map_or(true, Head::exists));
+            let heads = reader
+                .heads(paging.window.from.name())?
+                .filter(|head| head.as_ref().map_or(true, Head::exists));
             let heads = heads.take(limit + 1).collect::<Result<Vec<_>, _>>()?;
             let next = heads.get(limit).map(|head| Position::at_name(&head.tenant));
-            Ok(TenantPage::new(heads.iter().take(limit).map(info_of).collect(), paging.cursor(next)))
+            Ok(TenantPage::new(
+                heads.iter().take(limit).map(info_of).collect(),
+                paging.cursor(next),
+            ))
         });
         page.await
     }
@@ -165,7 +201,13 @@ impl Engine {
         self.parts.log.freshness()?;
         let tenant = self.tenant_of(id).await?.ok_or_else(|| unknown_id(id))?;
         let located = self.tenant(&tenant)?.locate(id).await;
-        located.map_err(|error| if error.code == Code::UnknownTenant { unknown_id(id) } else { error })
+        located.map_err(|error| {
+            if error.code == Code::UnknownTenant {
+                unknown_id(id)
+            } else {
+                error
+            }
+        })
     }
 
     /// An ID that this node lacks may have been given out on another a moment ago.

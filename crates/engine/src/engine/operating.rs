@@ -17,16 +17,19 @@ impl Engine {
     ///
     /// # Errors
     ///
-    /// `TenantStopped` at a damaged tenant, and `Unavailable` if `out` fails. What was written is no backup then.
+    /// `TenantStopped` at a damaged tenant, and `Unavailable` if `out` fails. What was written is
+    /// no backup then.
     pub fn backup(&self, out: &mut impl std::io::Write) -> Result<()> {
         Ok(backup::write(&self.parts.store, Extent::All, out)?)
     }
 
-    /// Replays the tenants' whole logs, and checks their hashes and snapshots, while they are in use.
+    /// Replays the tenants' whole logs, and checks their hashes and snapshots, while they are in
+    /// use.
     ///
     /// # Errors
     ///
-    /// `BadCursor`, or `Unavailable` if the store cannot be read. A damaged log is no error, but an item with a `fault`.
+    /// `BadCursor`, or `Unavailable` if the store cannot be read. A damaged log is no error, but an
+    /// item with a `fault`.
     pub async fn verify(&self, mut request: FindTenants) -> Result<Verification> {
         let paging = Paging::of(&mut request, "verify", Uuid::nil())?;
         let store = self.parts.store.clone();
@@ -36,7 +39,10 @@ impl Engine {
             let mut bytes = 0;
             for (index, log) in logs.iter().enumerate() {
                 if index == paging.window.limit || bytes >= VERIFY_BYTES_IN_A_PAGE {
-                    return Ok(Verification::new(items, paging.cursor(Some(Position::at_name(&log.head.tenant)))));
+                    return Ok(Verification::new(
+                        items,
+                        paging.cursor(Some(Position::at_name(&log.head.tenant))),
+                    ));
                 }
                 items.extend(maintenance::verify_tenant(&store, &logs, log));
                 bytes += log.head.log_bytes;

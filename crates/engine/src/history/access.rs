@@ -32,17 +32,32 @@ fn filter_of<'a>(subject_type: &'a str, others: [&'a Option<String>; 4]) -> Resu
         return Err(Code::Malformed.because("the subject is not of the subject_type"));
     }
     if resource.is_some()
-        && (resource_type.is_none() || type_of(resource)?.is_some_and(|kind| Some(kind) != resource_type))
+        && (resource_type.is_none()
+            || type_of(resource)?.is_some_and(|kind| Some(kind) != resource_type))
     {
         return Err(Code::Malformed.because("with a resource, give its type as the resource_type"));
     }
     let resources = resource_type.map_or(Resources::Tenant, Resources::OfType);
-    let filter = DiffFilter { subject_type: Some(subject_type), resources, permission, subject, resource };
+    let filter = DiffFilter {
+        subject_type: Some(subject_type),
+        resources,
+        permission,
+        subject,
+        resource,
+    };
     filter.validate().map(|()| filter)
 }
 
 fn filter_of_feed(request: &WatchAccess) -> Result<DiffFilter<'_>> {
-    filter_of(&request.subject_type, [&request.resource_type, &request.permission, &request.subject, &request.resource])
+    filter_of(
+        &request.subject_type,
+        [
+            &request.resource_type,
+            &request.permission,
+            &request.subject,
+            &request.resource,
+        ],
+    )
 }
 
 /// Each end is judged with the clock at its own commit.
@@ -59,19 +74,39 @@ fn between(
 pub(crate) async fn diff(session: &Session, mut request: Diff) -> Result<Page<AccessChange>> {
     let (present, from) = session.starting_after(request.from).await?;
     let mut paging = Paging::of(&mut request, "diff", present.loaded.head.tenant_id)?;
-    let (to, _) = *paging.pinned.get_or_insert((request.to.unwrap_or(present.revision()), Time::default()));
+    let (to, _) = *paging
+        .pinned
+        .get_or_insert((request.to.unwrap_or(present.revision()), Time::default()));
     if to < from {
-        return Err(Code::OutsideHistory.because(format!("to ({to}) lies before from ({from}): swap them")));
+        return Err(
+            Code::OutsideHistory.because(format!("to ({to}) lies before from ({from}): swap them"))
+        );
     }
     let from = session.at_revision(from, None).await?.loaded;
-    let to = if to == present.revision() { present.loaded } else { session.at_revision(to, Some(&from)).await?.loaded };
+    let to = if to == present.revision() {
+        present.loaded
+    } else {
+        session.at_revision(to, Some(&from)).await?.loaded
+    };
     let budget = session.budget_for_a_page([&from.state, &to.state]);
     let compare = move |work: &Work| {
-        let Diff { subject_type, resource_type, permission, subject, resource, .. } = &request;
+        let Diff {
+            subject_type,
+            resource_type,
+            permission,
+            subject,
+            resource,
+            ..
+        } = &request;
         let filter = filter_of(subject_type, [resource_type, permission, subject, resource])?;
         let revision = to.head.revision;
         let page = between(&[from, to], &filter, &paging.window, work)?;
-        Ok(Page::new(page.items, paging.cursor(page.next), revision, present.stale))
+        Ok(Page::new(
+            page.items,
+            paging.cursor(page.next),
+            revision,
+            present.stale,
+        ))
     };
     session.run(Lane::Lists, budget, compare).await
 }
@@ -88,11 +123,20 @@ pub(crate) async fn watch(
     let present = session.present().await?.loaded;
     for text in request.subject.iter().chain(&request.resource) {
         if let Form::ById(id) = names::form(text)? {
-            start.state.name_of(id).or(present.state.name_of(id)).ok_or_else(|| names::unknown_id(id))?;
+            start
+                .state
+                .name_of(id)
+                .or(present.state.name_of(id))
+                .ok_or_else(|| names::unknown_id(id))?;
         }
     }
-    let mut feed =
-        AccessFeed { subscriber, request: Arc::new(request), unfinished: None, held: None, sharing: Sharing::None };
+    let mut feed = AccessFeed {
+        subscriber,
+        request: Arc::new(request),
+        unfinished: None,
+        held: None,
+        sharing: Sharing::None,
+    };
     feed.hold(start, &present);
     let step = async |mut feed: AccessFeed| Ok(feed.next().await?.map(|update| (update, feed)));
     Ok((after, stream_of(feed, step)))
@@ -108,37 +152,62 @@ struct AccessFeed {
     sharing: Sharing,
 }
 
-/// What the state that a feed holds costs in memory. A subscriber that stops reading may hold it for a long time.
+/// What the state that a feed holds costs in memory. A subscriber that stops reading may hold it
+/// for a long time.
 enum Sharing {
     /// The feed holds no state.
     None,
-    /// The state descends from one that was the present when the log had this many bytes. It shares most of its memory with the present.
+    /// The state descends from one that was the present when the log had this many bytes. It shares
+    /// most of its memory with the present.
     WithThePresent(u64),
     /// The state may be a whole copy of the tenant. Only a few feeds get a permit for that.
-    ByPermit(#[expect(dead_code, reason = "held until the feed has caught up")] OwnedSemaphorePermit),
+    ByPermit(
+        #[expect(dead_code, reason = "held until the feed has caught up")] OwnedSemaphorePermit,
+    ),
 }
 
 impl AccessFeed {
     async fn next(&mut self) -> Result<Option<AccessUpdate>> {
         let from = self.unfinished.take();
-        let present = if from.is_some() { self.subscriber.present().await? } else { self.subscriber.advance().await? };
-        let Some(present) = present else { return Ok(None) };
+        let present = if from.is_some() {
+            self.subscriber.present().await?
+        } else {
+            self.subscriber.advance().await?
+        };
+        let Some(present) = present else {
+            return Ok(None);
+        };
         let session = self.subscriber.session().clone();
         let revision = self.subscriber.after();
-        let before = match self.held.take().filter(|held| held.head.log_id == present.loaded.head.log_id) {
+        let before = match self
+            .held
+            .take()
+            .filter(|held| held.head.log_id == present.loaded.head.log_id)
+        {
             Some(held) => held,
             None => session.at_revision(revision - 1, None).await?.loaded,
         };
-        let ends = [before.clone(), session.at_revision(revision, Some(&before)).await?.loaded];
+        let ends = [
+            before.clone(),
+            session.at_revision(revision, Some(&before)).await?.loaded,
+        ];
 
         let mut items = Vec::new();
         let mut next = Some(from.unwrap_or_default());
-        // A page can end short for lack of work, so a part may take several. One more, with room for
-        // nothing, finds out whether anything is left after a full part.
+        // A page can end short for lack of work, so a part may take several. One more, with room
+        // for nothing, finds out whether anything is left after a full part.
         while let Some(from) = next.take() {
             let limit = ITEMS_IN_A_PART - items.len();
-            let page =
-                self.page(&ends, Window { from: from.clone(), limit: limit.max(1), max_bytes: usize::MAX }).await?;
+            let page = self
+                .page(
+                    &ends,
+                    Window {
+                        from: from.clone(),
+                        limit: limit.max(1),
+                        max_bytes: usize::MAX,
+                    },
+                )
+                .await?;
             if limit == 0 && !page.items.is_empty() {
                 self.unfinished = Some(from);
                 break;
@@ -155,31 +224,58 @@ impl AccessFeed {
         let stamp = session.run(Lane::Feeds, Budget::UNLIMITED, stamp).await?;
 
         let [before, after] = ends;
-        self.hold(if self.unfinished.is_some() { before } else { after }, &present.loaded);
-        Ok(Some(AccessUpdate::new(stamp, items, self.unfinished.is_some())))
+        self.hold(
+            if self.unfinished.is_some() {
+                before
+            } else {
+                after
+            },
+            &present.loaded,
+        );
+        Ok(Some(AccessUpdate::new(
+            stamp,
+            items,
+            self.unfinished.is_some(),
+        )))
     }
 
-    async fn page(&self, ends: &[Arc<Loaded>; 2], window: Window) -> Result<projection::Page<AccessChange>> {
+    async fn page(
+        &self,
+        ends: &[Arc<Loaded>; 2],
+        window: Window,
+    ) -> Result<projection::Page<AccessChange>> {
         let session = self.subscriber.session();
         let request = self.request.clone();
         let ends = ends.clone();
-        let compare = move |work: &Work| match between(&ends, &filter_of_feed(&request)?, &window, work) {
-            // The resource with the filter's ID does not exist at these two revisions.
-            Err(error) if error.code == Code::UnknownId => Ok(projection::Page::default()),
-            page => page,
-        };
-        session.run(Lane::Feeds, session.budget_without_refusal(), compare).await
+        let compare =
+            move |work: &Work| match between(&ends, &filter_of_feed(&request)?, &window, work) {
+                // The resource with the filter's ID does not exist at these two revisions.
+                Err(error) if error.code == Code::UnknownId => Ok(projection::Page::default()),
+                page => page,
+            };
+        session
+            .run(Lane::Feeds, session.budget_without_refusal(), compare)
+            .await
     }
 
     /// Keeps a state for the next part, unless that would take more memory than a feed may have.
     fn hold(&mut self, state: Arc<Loaded>, present: &Loaded) {
         self.sharing = match std::mem::replace(&mut self.sharing, Sharing::None) {
-            _ if state.head.revision >= present.head.revision => Sharing::WithThePresent(state.head.log_bytes),
-            Sharing::WithThePresent(since) if state.head.log_bytes <= since + MAX_SHARED_DISTANCE_BYTES => {
+            _ if state.head.revision >= present.head.revision => {
+                Sharing::WithThePresent(state.head.log_bytes)
+            }
+            Sharing::WithThePresent(since)
+                if state.head.log_bytes <= since + MAX_SHARED_DISTANCE_BYTES =>
+            {
                 Sharing::WithThePresent(since)
             }
             by_permit @ Sharing::ByPermit(_) => by_permit,
-            _ => self.subscriber.session().slot().permit_for_an_old_state().map_or(Sharing::None, Sharing::ByPermit),
+            _ => self
+                .subscriber
+                .session()
+                .slot()
+                .permit_for_an_old_state()
+                .map_or(Sharing::None, Sharing::ByPermit),
         };
         self.held = (!matches!(self.sharing, Sharing::None)).then_some(state);
     }

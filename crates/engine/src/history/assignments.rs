@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
 
 use foldhash::HashMap;
-use grantlog_api::{AssignmentRef, Cause, Ending, Event, FindHistory, Life, Page, Period, Result, Stamp, Time};
+use grantlog_api::{
+    AssignmentRef, Cause, Ending, Event, FindHistory, Life, Page, Period, Result, Stamp, Time,
+};
 use grantlog_domain::json::json_bytes;
 use grantlog_domain::{Topic, Work};
 use grantlog_projection::{Position, Window};
@@ -15,14 +17,15 @@ use crate::cursor::Paging;
 use crate::scheduler::Lane;
 use crate::session::Session;
 
-/// Each time that following a page's grants takes this fraction of the budget, the page shrinks to this
-/// fraction of its length.
+/// Each time that following a page's grants takes this fraction of the budget, the page shrinks to
+/// this fraction of its length.
 const SHRINK_DIVISOR: usize = 4;
 
 /// A revision, and the index of an event in it.
 type Point = (u64, u32);
 
-/// An assignment from its grant on. The grants of one commit share one `Stamp`, since its reason can be long.
+/// An assignment from its grant on. The grants of one commit share one `Stamp`, since its reason
+/// can be long.
 struct Grant {
     at: Point,
     of: AssignmentRef,
@@ -37,9 +40,19 @@ impl Grant {
     /// The terms of the search index under which an event can amend or end it.
     fn terms(&self) -> impl Iterator<Item = SearchTerm> {
         let of = &self.of;
-        let resources = of.subject_id.into_iter().chain(of.target_id).map(SearchTerm::resource_deleted);
-        let roles = of.subject_role.iter().chain([&of.role]).map(|role| SearchTerm::role_deleted(role));
-        resources.chain(roles).chain([SearchTerm::assignment_changed(of)])
+        let resources = of
+            .subject_id
+            .into_iter()
+            .chain(of.target_id)
+            .map(SearchTerm::resource_deleted);
+        let roles = of
+            .subject_role
+            .iter()
+            .chain([&of.role])
+            .map(|role| SearchTerm::role_deleted(role));
+        resources
+            .chain(roles)
+            .chain([SearchTerm::assignment_changed(of)])
     }
 
     /// Takes in an event that has one of its terms.
@@ -60,13 +73,28 @@ impl Grant {
             (Topic::Resource(_), _) => Cause::ResourceDeleted,
             (Topic::Role(_), _) => Cause::RoleDeleted,
             // The history goes on showing an assignment unless it is known to have ended.
-            (Topic::Override(_) | Topic::OtherDefinition | Topic::Key | Topic::Clock | Topic::Unknown, _) => return,
+            (
+                Topic::Override(_)
+                | Topic::OtherDefinition
+                | Topic::Key
+                | Topic::Clock
+                | Topic::Unknown,
+                _,
+            ) => return,
         };
         self.ended = Some((stamp, time, cause));
     }
 
     fn into_life(self) -> Life {
-        let ended = self.ended.map(|(stamp, time, cause)| Ending::new(Stamp { time, ..Stamp::clone(&stamp) }, cause));
+        let ended = self.ended.map(|(stamp, time, cause)| {
+            Ending::new(
+                Stamp {
+                    time,
+                    ..Stamp::clone(&stamp)
+                },
+                cause,
+            )
+        });
         let mut life = Life::new(self.of, self.period, Stamp::clone(&self.granted));
         life.amended = self.amended.as_deref().cloned();
         life.ended = ended;
@@ -87,16 +115,34 @@ pub(crate) async fn page(session: &Session, mut find: FindHistory) -> Result<Pag
     let read = move |work: &Work| {
         let head = &present.loaded.head;
         let (history, next) = log.read(|reader| {
-            let [subject, target, role] = [&find.subject, &find.target, &find.role].map(Option::as_deref);
-            let search = Search::new(reader, &present.loaded, Filter { subject, target, role, actor: None }, work)?;
+            let [subject, target, role] =
+                [&find.subject, &find.target, &find.role].map(Option::as_deref);
+            let search = Search::new(
+                reader,
+                &present.loaded,
+                Filter {
+                    subject,
+                    target,
+                    role,
+                    actor: None,
+                },
+                work,
+            )?;
             let from = paging.window.from.event().max((head.base_revision + 1, 0));
             let mut grants = Grants::find(&search, from, head.revision, &paging.window, work)?;
             grants.follow(&search, head.revision, work)?;
             Ok(grants.into_history(paging.window.max_bytes))
         })?;
-        Ok(Page::new(history, paging.cursor(next.map(Position::at_event)), head.revision, present.stale))
+        Ok(Page::new(
+            history,
+            paging.cursor(next.map(Position::at_event)),
+            head.revision,
+            present.stale,
+        ))
     };
-    session.run(Lane::Lists, session.budget_without_refusal(), read).await
+    session
+        .run(Lane::Lists, session.budget_without_refusal(), read)
+        .await
 }
 
 impl Grants {
@@ -106,12 +152,19 @@ impl Grants {
         let mut bytes_read = 0;
         let mut revision = from.0;
         loop {
-            revision = if revision > last { revision } else { search.next(revision)? };
+            revision = if revision > last {
+                revision
+            } else {
+                search.next(revision)?
+            };
             if revision > last {
                 return Ok(Self { items, next: None });
             }
             if bytes_read >= MAX_BYTES_READ || (bytes_read > 0 && work.steps() > last_step) {
-                return Ok(Self { items, next: Some((revision, 0)) });
+                return Ok(Self {
+                    items,
+                    next: Some((revision, 0)),
+                });
             }
             let record = search.commit(revision)?;
             let granted = Rc::new(record.stamp());
@@ -119,11 +172,30 @@ impl Grants {
                 let event = event?;
                 let at = (revision, index);
                 let is_wanted = at >= from && search.wants_event(&event);
-                if let (true, Event::Assigned { of, period, replaced: false, .. }) = (is_wanted, event) {
+                if let (
+                    true,
+                    Event::Assigned {
+                        of,
+                        period,
+                        replaced: false,
+                        ..
+                    },
+                ) = (is_wanted, event)
+                {
                     if items.len() == window.limit {
-                        return Ok(Self { items, next: Some(at) });
+                        return Ok(Self {
+                            items,
+                            next: Some(at),
+                        });
                     }
-                    items.push(Grant { at, of, period, granted: granted.clone(), amended: None, ended: None });
+                    items.push(Grant {
+                        at,
+                        of,
+                        period,
+                        granted: granted.clone(),
+                        amended: None,
+                        ended: None,
+                    });
                 }
             }
             bytes_read += record.bytes().len();
@@ -136,21 +208,32 @@ impl Grants {
         // The grants that may still be open under each term, oldest first.
         let mut open: HashMap<SearchTerm, VecDeque<usize>> = HashMap::default();
         for (index, grant) in self.items.iter().enumerate() {
-            grant.terms().for_each(|term| open.entry(term).or_default().push_back(index));
+            grant
+                .terms()
+                .for_each(|term| open.entry(term).or_default().push_back(index));
         }
         // The next commit to read for each term, in the order of revisions.
         let mut next_commits: BTreeMap<u64, Vec<SearchTerm>> = BTreeMap::new();
         for (term, grants) in &open {
-            next_commits.entry(search.next_with(&[*term], self.items[grants[0]].at.0)?).or_default().push(*term);
+            next_commits
+                .entry(search.next_with(&[*term], self.items[grants[0]].at.0)?)
+                .or_default()
+                .push(*term);
         }
         let share = work.budget() / SHRINK_DIVISOR as u64;
         let mut shrink_at = work.steps().saturating_add(share);
-        while let Some((revision, mut terms)) = next_commits.pop_first().filter(|(revision, _)| *revision <= last) {
+        while let Some((revision, mut terms)) = next_commits
+            .pop_first()
+            .filter(|(revision, _)| *revision <= last)
+        {
             if work.steps() > shrink_at {
                 self.shorten_to(self.items.len().div_ceil(SHRINK_DIVISOR));
                 shrink_at = work.steps().saturating_add(share);
             }
-            terms.retain(|term| open.get_mut(term).is_some_and(|grants| self.drop_ended(grants)));
+            terms.retain(|term| {
+                open.get_mut(term)
+                    .is_some_and(|grants| self.drop_ended(grants))
+            });
             let is_indexed = revision <= search.indexed_through();
             if terms.is_empty() && is_indexed {
                 continue;
@@ -158,11 +241,16 @@ impl Grants {
             self.read_commit(revision, search, &mut open)?;
             if !is_indexed {
                 // Beyond the index every commit is read, so the terms move on together.
-                next_commits.entry(search.commit_from(revision + 1)).or_default();
+                next_commits
+                    .entry(search.commit_from(revision + 1))
+                    .or_default();
                 continue;
             }
             for term in terms {
-                next_commits.entry(search.next_with(&[term], revision + 1)?).or_default().push(term);
+                next_commits
+                    .entry(search.next_with(&[term], revision + 1)?)
+                    .or_default()
+                    .push(term);
             }
         }
         Ok(())
@@ -178,7 +266,9 @@ impl Grants {
         let stamp = Rc::new(record.stamp());
         for (event, index) in search.events(&record).zip(0..) {
             let event = event?;
-            let Some(grants) = SearchTerm::of_assignment_change(&event).and_then(|term| open.get_mut(&term)) else {
+            let Some(grants) =
+                SearchTerm::of_assignment_change(&event).and_then(|term| open.get_mut(&term))
+            else {
                 continue;
             };
             while self.drop_ended(grants) && self.items[grants[0]].at < (revision, index) {
@@ -193,9 +283,17 @@ impl Grants {
         Ok(())
     }
 
-    /// Takes the grants that have ended, or have left the page, off the front. Returns whether any is left.
+    /// Takes the grants that have ended, or have left the page, off the front. Returns whether any
+    /// is left.
     fn drop_ended(&self, grants: &mut VecDeque<usize>) -> bool {
-        while grants.pop_front_if(|index| self.items.get(*index).is_none_or(|grant| grant.ended.is_some())).is_some() {}
+        while grants
+            .pop_front_if(|index| {
+                self.items
+                    .get(*index)
+                    .is_none_or(|grant| grant.ended.is_some())
+            })
+            .is_some()
+        {}
         !grants.is_empty()
     }
 

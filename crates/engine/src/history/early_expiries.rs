@@ -22,15 +22,22 @@ struct Identity {
 impl Identity {
     #[deny(clippy::wildcard_enum_match_arm)]
     fn of(event: &Event) -> Option<Self> {
-        let side = |name: &str, id: Option<Uuid>| id.map_or_else(|| name.into(), |id| id.to_string());
+        let side =
+            |name: &str, id: Option<Uuid>| id.map_or_else(|| name.into(), |id| id.to_string());
         let of_assignment = |of: &AssignmentRef| Self {
-            sides: [side(&of.subject, of.subject_id), side(&of.target, of.target_id)],
+            sides: [
+                side(&of.subject, of.subject_id),
+                side(&of.target, of.target_id),
+            ],
             subject_role: of.subject_role.clone(),
             role: Some(of.role.clone()),
             pattern: None,
         };
         let of_override = |of: &OverrideRef| Self {
-            sides: [side(&of.subject, of.subject_id), side(&of.target, of.target_id)],
+            sides: [
+                side(&of.subject, of.subject_id),
+                side(&of.target, of.target_id),
+            ],
             subject_role: of.subject_role.clone(),
             role: None,
             pattern: Some(of.permission.clone()),
@@ -51,7 +58,8 @@ impl Identity {
 
 /// The events that bring back whatever has expired since `sound`, and is not due by `now`.
 ///
-/// That leaves out what has been written anew since, and what has lost a resource or role that it names.
+/// That leaves out what has been written anew since, and what has lost a resource or role that it
+/// names.
 pub(crate) fn undo_expiries(
     reader: &Reader,
     sound: &Loaded,
@@ -74,7 +82,9 @@ pub(crate) fn undo_expiries(
             let event = event?;
             number += 1;
             match (Identity::of(&event), revival(&state, &event, now)) {
-                (Some(identity), Some(revival)) => drop(expired.insert(identity, (number, revival))),
+                (Some(identity), Some(revival)) => {
+                    drop(expired.insert(identity, (number, revival)))
+                }
                 (Some(identity), None) => drop(expired.remove(&identity)),
                 (None, _) => {}
             }
@@ -84,11 +94,17 @@ pub(crate) fn undo_expiries(
             state.apply(&event, work)?;
         }
     }
-    let revivals = expired.into_iter().filter_map(|(identity, (number, revival))| {
-        let mut roles = identity.subject_role.iter().chain(&identity.role);
-        let has_its_roles = roles.all(|role| deleted_roles.get(role).is_none_or(|deleted| *deleted < number));
-        with_present_names(revival, &state).filter(|_| has_its_roles)
-    });
+    let revivals = expired
+        .into_iter()
+        .filter_map(|(identity, (number, revival))| {
+            let mut roles = identity.subject_role.iter().chain(&identity.role);
+            let has_its_roles = roles.all(|role| {
+                deleted_roles
+                    .get(role)
+                    .is_none_or(|deleted| *deleted < number)
+            });
+            with_present_names(revival, &state).filter(|_| has_its_roles)
+        });
     Ok(revivals.collect())
 }
 
@@ -97,11 +113,20 @@ fn revival(state: &Projection, event: &Event, now: Time) -> Option<Event> {
     match event {
         Event::AssignmentExpired { of, at } if *at > now => {
             let fact = state.assignment(of)?;
-            Some(Event::Assigned { of: fact.of, period: fact.period, properties: fact.properties, replaced: false })
+            Some(Event::Assigned {
+                of: fact.of,
+                period: fact.period,
+                properties: fact.properties,
+                replaced: false,
+            })
         }
         Event::OverrideExpired { of, at } if *at > now => {
             let fact = state.override_(of)?;
-            Some(Event::OverridePut { of: fact.of, effect: fact.effect, period: fact.period })
+            Some(Event::OverridePut {
+                of: fact.of,
+                effect: fact.effect,
+                period: fact.period,
+            })
         }
         _ => None,
     }
@@ -109,8 +134,28 @@ fn revival(state: &Projection, event: &Event, now: Time) -> Option<Event> {
 
 /// `None` if one of its resources is gone.
 fn with_present_names(mut event: Event, state: &Projection) -> Option<Event> {
-    if let Event::Assigned { of: AssignmentRef { subject, subject_id, target, target_id, .. }, .. }
-    | Event::OverridePut { of: OverrideRef { subject, subject_id, target, target_id, .. }, .. } = &mut event
+    if let Event::Assigned {
+        of:
+            AssignmentRef {
+                subject,
+                subject_id,
+                target,
+                target_id,
+                ..
+            },
+        ..
+    }
+    | Event::OverridePut {
+        of:
+            OverrideRef {
+                subject,
+                subject_id,
+                target,
+                target_id,
+                ..
+            },
+        ..
+    } = &mut event
     {
         for (name, id) in [(subject, subject_id), (target, target_id)] {
             if let Some(id) = id {

@@ -21,10 +21,18 @@ pub(crate) async fn page(session: &Session, find: FindEvents) -> Result<Commits>
     let (present, after) = session.starting_after(find.after.unwrap_or(0)).await?;
     let log = session.log_of(&present.loaded);
     let read = move |work: &Work| {
-        let (commits, next) = log.read(|reader| commits(reader, &present.loaded, &find, after, limit, work))?;
-        Ok(Commits::new(commits, next, present.revision(), present.stale))
+        let (commits, next) =
+            log.read(|reader| commits(reader, &present.loaded, &find, after, limit, work))?;
+        Ok(Commits::new(
+            commits,
+            next,
+            present.revision(),
+            present.stale,
+        ))
     };
-    session.run(Lane::Lists, session.budget_without_refusal(), read).await
+    session
+        .run(Lane::Lists, session.budget_without_refusal(), read)
+        .await
 }
 
 /// The commits of one page, and the revision after which the next begins.
@@ -36,13 +44,26 @@ fn commits(
     limit: usize,
     work: &Work,
 ) -> Result<(Vec<Commit>, u64)> {
-    let [subject, target, role, actor] = [&find.subject, &find.target, &find.role, &find.actor].map(Option::as_deref);
-    let search = Search::new(reader, loaded, Filter { subject, target, role, actor }, work)?;
+    let [subject, target, role, actor] =
+        [&find.subject, &find.target, &find.role, &find.actor].map(Option::as_deref);
+    let search = Search::new(
+        reader,
+        loaded,
+        Filter {
+            subject,
+            target,
+            role,
+            actor,
+        },
+        work,
+    )?;
     let head = &loaded.head;
     if let Some(since) = find.since {
         after = after.max(reader.revision_at(head, since - TICK)?);
     }
-    let last = find.until.map_or(Ok(head.revision), |until| reader.revision_at(head, until))?;
+    let last = find
+        .until
+        .map_or(Ok(head.revision), |until| reader.revision_at(head, until))?;
     let max_events = find.max_events.map_or(usize::MAX, |max| max as usize);
     let last_step = work.one_budget_from_now();
 
@@ -66,7 +87,8 @@ fn commits(
         }
         let mut commit = record.to_commit()?;
         commit.events.retain(|event| search.wants_event(event));
-        commit.omitted = Some(commit.events.len().saturating_sub(max_events) as u64).filter(|omitted| *omitted > 0);
+        commit.omitted = Some(commit.events.len().saturating_sub(max_events) as u64)
+            .filter(|omitted| *omitted > 0);
         commit.events.truncate(max_events);
         if !commit.events.is_empty() {
             answer_bytes += json_bytes(&commit, MAX_PAGE_BYTES);

@@ -19,14 +19,19 @@ use crate::scheduler::{Budget, Lane};
 use crate::session::{Moment, Session};
 
 const JSON_CACHE_BYTES: u64 = 64 << 20;
-/// How soon an idle subscriber learns that its node is out of touch or has a wrong clock, or that its key has expired.
+/// How soon an idle subscriber learns that its node is out of touch or has a wrong clock, or that
+/// its key has expired.
 const RECHECK_EVERY: Duration = Duration::from_secs(1);
 
-/// Turns the steps of a feed into a stream. A step gives the next item and the feed, or `None` at its end.
+/// Turns the steps of a feed into a stream. A step gives the next item and the feed, or `None` at
+/// its end.
 ///
-/// Each step is a task of its own. A subscriber that stops reading stops polling, and a step that was
-/// merely left unpolled would keep whatever turn or lock it had been waiting for, for ever.
-pub(super) fn stream_of<F, T, Step>(feed: F, step: impl Fn(F) -> Step) -> impl Stream<Item = Result<T>>
+/// Each step is a task of its own. A subscriber that stops reading stops polling, and a step that
+/// was merely left unpolled would keep whatever turn or lock it had been waiting for, for ever.
+pub(super) fn stream_of<F, T, Step>(
+    feed: F,
+    step: impl Fn(F) -> Step,
+) -> impl Stream<Item = Result<T>>
 where
     F: Send + 'static,
     T: Send + 'static,
@@ -77,7 +82,12 @@ impl Subscriber {
                 (present, revision)
             }
         };
-        Ok(Self { session: session.clone(), tenant_id: present.loaded.head.tenant_id, after, moved })
+        Ok(Self {
+            session: session.clone(),
+            tenant_id: present.loaded.head.tenant_id,
+            after,
+            moved,
+        })
     }
 
     pub fn after(&self) -> u64 {
@@ -90,23 +100,36 @@ impl Subscriber {
 
     pub fn commits(self) -> impl Stream<Item = Result<Commit>> + Send {
         stream_of(self, async |mut subscriber: Self| {
-            let Some(present) = subscriber.advance().await? else { return Ok(None) };
+            let Some(present) = subscriber.advance().await? else {
+                return Ok(None);
+            };
             Ok(Some((subscriber.read(&present, Ok).await?, subscriber)))
         })
     }
 
     /// Each commit's revision and JSON.
-    pub fn commit_json(self, commit_json: Arc<CommitJson>) -> impl Stream<Item = Result<(u64, Bytes)>> + Send {
+    pub fn commit_json(
+        self,
+        commit_json: Arc<CommitJson>,
+    ) -> impl Stream<Item = Result<(u64, Bytes)>> + Send {
         let render = |commit| match serde_json::to_vec(&commit) {
             Ok(json) => Ok(Bytes::from(json.into_boxed_slice())),
             Err(error) => Err(Code::Internal.because(error.to_string())),
         };
-        stream_of((self, commit_json), move |(mut subscriber, commit_json): (Self, Arc<CommitJson>)| async move {
-            let Some(present) = subscriber.advance().await? else { return Ok(None) };
-            let key = (present.loaded.head.log_id, subscriber.after);
-            let json = commit_json.0.get_or_insert_async(&key, subscriber.read(&present, render)).await?;
-            Ok(Some(((subscriber.after, json), (subscriber, commit_json))))
-        })
+        stream_of(
+            (self, commit_json),
+            move |(mut subscriber, commit_json): (Self, Arc<CommitJson>)| async move {
+                let Some(present) = subscriber.advance().await? else {
+                    return Ok(None);
+                };
+                let key = (present.loaded.head.log_id, subscriber.after);
+                let json = commit_json
+                    .0
+                    .get_or_insert_async(&key, subscriber.read(&present, render))
+                    .await?;
+                Ok(Some(((subscriber.after, json), (subscriber, commit_json))))
+            },
+        )
     }
 
     /// The present, if the subscription may go on; `None` at shutdown.
@@ -116,9 +139,10 @@ impl Subscriber {
         }
         self.moved.mark_unchanged();
         match self.session.present().await? {
-            present if present.loaded.head.tenant_id == self.tenant_id => {
-                present.loaded.refuse_lost(self.after).map(|()| Some(present))
-            }
+            present if present.loaded.head.tenant_id == self.tenant_id => present
+                .loaded
+                .refuse_lost(self.after)
+                .map(|()| Some(present)),
             _ => Err(unknown_tenant(self.session.slot().name())),
         }
     }
@@ -126,7 +150,9 @@ impl Subscriber {
     /// Waits until there is a revision to hand out, and takes it.
     pub(super) async fn advance(&mut self) -> Result<Option<Moment>> {
         loop {
-            let Some(present) = self.present().await? else { return Ok(None) };
+            let Some(present) = self.present().await? else {
+                return Ok(None);
+            };
             let next = present.loaded.breaks.commit_from(self.after + 1);
             if next <= present.revision() {
                 self.after = next;
@@ -147,11 +173,16 @@ impl Subscriber {
         }
     }
 
-    async fn read<T: Send + 'static>(&self, present: &Moment, shape: fn(Commit) -> Result<T>) -> Result<T> {
+    async fn read<T: Send + 'static>(
+        &self,
+        present: &Moment,
+        shape: fn(Commit) -> Result<T>,
+    ) -> Result<T> {
         let log = self.session.log_of(&present.loaded);
         let log_id = present.loaded.head.log_id;
         let revision = self.after;
-        let read = move |_: &Work| log.read(|reader| shape(reader.commit(log_id, revision)?.to_commit()?));
+        let read =
+            move |_: &Work| log.read(|reader| shape(reader.commit(log_id, revision)?.to_commit()?));
         self.session.run(Lane::Feeds, Budget::UNLIMITED, read).await
     }
 }

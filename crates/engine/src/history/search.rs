@@ -12,12 +12,12 @@ use crate::loaded::Loaded;
 pub(super) const MAX_BYTES_READ: usize = 8 << 20;
 const STEPS_FOR_AN_EVENT: usize = 16;
 const STEPS_FOR_AN_INDEX_LOOKUP: usize = 32;
-/// After so many lookups in the index, a search reads the commit that it has got to, and lets its caller
-/// see whether the page should end.
+/// After so many lookups in the index, a search reads the commit that it has got to, and lets its
+/// caller see whether the page should end.
 const MAX_LOOKUPS_IN_A_ROW: usize = 1024;
 
-/// The subject or target of a filter. A name stands for every resource that has ever had it, so that a rename or a
-/// deletion hides nothing from an audit.
+/// The subject or target of a filter. A name stands for every resource that has ever had it, so
+/// that a rename or a deletion hides nothing from an audit.
 enum Side {
     Resources(HashSet<Uuid>),
     Wide(String),
@@ -33,7 +33,10 @@ impl Side {
 
     fn terms(&self) -> Vec<SearchTerm> {
         match self {
-            Self::Resources(ids) => ids.iter().map(|id| SearchTerm::side("", Some(*id))).collect(),
+            Self::Resources(ids) => ids
+                .iter()
+                .map(|id| SearchTerm::side("", Some(*id)))
+                .collect(),
             Self::Wide(name) => vec![SearchTerm::side(name, None)],
         }
     }
@@ -47,7 +50,8 @@ pub(super) struct Filter<'a> {
     pub actor: Option<&'a str>,
 }
 
-/// A search of one tenant's log. It uses the index as far as that goes, and reads every commit after that.
+/// A search of one tenant's log. It uses the index as far as that goes, and reads every commit
+/// after that.
 pub(super) struct Search<'a> {
     reader: &'a Reader,
     loaded: &'a Loaded,
@@ -56,22 +60,55 @@ pub(super) struct Search<'a> {
     filter: Filter<'a>,
     subject: Option<Side>,
     target: Option<Side>,
-    /// The terms of each field of the filter. A commit can match only if it has one term of every group.
+    /// The terms of each field of the filter. A commit can match only if it has one term of every
+    /// group.
     groups: Vec<Vec<SearchTerm>>,
 }
 
 impl<'a> Search<'a> {
-    pub fn new(reader: &'a Reader, loaded: &'a Loaded, filter: Filter<'a>, work: &'a Work) -> Result<Self> {
-        filter.role.map(|role| names::label("role name", role)).transpose()?;
+    pub fn new(
+        reader: &'a Reader,
+        loaded: &'a Loaded,
+        filter: Filter<'a>,
+        work: &'a Work,
+    ) -> Result<Self> {
+        filter
+            .role
+            .map(|role| names::label("role name", role))
+            .transpose()?;
         let index = reader.term_index(&loaded.head)?;
-        let mut search = Self { reader, loaded, work, index, filter, subject: None, target: None, groups: Vec::new() };
-        search.subject = filter.subject.map(|text| search.side(text, names::subject(text)?)).transpose()?;
-        search.target = filter.target.map(|text| search.side(text, names::target(text)?)).transpose()?;
-        let single = [filter.role.map(SearchTerm::role), filter.actor.map(SearchTerm::actor)]
-            .into_iter()
-            .flatten()
-            .map(|term| vec![term]);
-        search.groups = search.subject.iter().chain(&search.target).map(Side::terms).chain(single).collect();
+        let mut search = Self {
+            reader,
+            loaded,
+            work,
+            index,
+            filter,
+            subject: None,
+            target: None,
+            groups: Vec::new(),
+        };
+        search.subject = filter
+            .subject
+            .map(|text| search.side(text, names::subject(text)?))
+            .transpose()?;
+        search.target = filter
+            .target
+            .map(|text| search.side(text, names::target(text)?))
+            .transpose()?;
+        let single = [
+            filter.role.map(SearchTerm::role),
+            filter.actor.map(SearchTerm::actor),
+        ]
+        .into_iter()
+        .flatten()
+        .map(|term| vec![term]);
+        search.groups = search
+            .subject
+            .iter()
+            .chain(&search.target)
+            .map(Side::terms)
+            .chain(single)
+            .collect();
         Ok(search)
     }
 
@@ -125,7 +162,10 @@ impl<'a> Search<'a> {
     pub fn next(&self, mut from: u64) -> Result<u64> {
         let lookups: usize = self.groups.iter().map(Vec::len).sum();
         for _ in 0..MAX_LOOKUPS_IN_A_ROW.div_ceil(lookups.max(1)) {
-            let agreed = self.groups.iter().try_fold(from, |from, terms| self.next_with(terms, from))?;
+            let agreed = self
+                .groups
+                .iter()
+                .try_fold(from, |from, terms| self.next_with(terms, from))?;
             if agreed == from {
                 break;
             }
@@ -135,13 +175,17 @@ impl<'a> Search<'a> {
     }
 
     pub fn wants_commit(&self, record: &Record) -> bool {
-        self.filter.actor.is_none_or(|actor| record.header().origin.actor.as_deref() == Some(actor))
+        self.filter
+            .actor
+            .is_none_or(|actor| record.header().origin.actor.as_deref() == Some(actor))
     }
 
     /// Whether the event matches the filter's subject, target and role.
     #[deny(clippy::wildcard_enum_match_arm)]
     pub fn wants_event(&self, event: &Event) -> bool {
-        let fits = |side: &Option<Side>, name: &str, id| side.as_ref().is_none_or(|side| side.is(name, id));
+        let fits = |side: &Option<Side>, name: &str, id| {
+            side.as_ref().is_none_or(|side| side.is(name, id))
+        };
         let fits_role = |name: &str| self.filter.role.is_none_or(|role| role == name);
         let any_role = self.filter.role.is_none();
         let any_sides = self.subject.is_none() && self.target.is_none();

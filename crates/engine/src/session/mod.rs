@@ -1,4 +1,5 @@
-//! One caller's access to one tenant. Everything that a [`Tenant`](crate::Tenant) does goes through this: to a state (`moment`), to the scheduler, or to the pipeline.
+//! One caller's access to one tenant. Everything that a [`Tenant`](crate::Tenant) does goes through
+//! this: to a state (`moment`), to the scheduler, or to the pipeline.
 
 mod moment;
 
@@ -52,26 +53,39 @@ pub(crate) struct TenantLog {
 }
 
 impl TenantLog {
-    /// Runs a read of the log. A deletion or a restore removes a log bit by bit, so this first makes sure that the log is still the tenant's.
+    /// Runs a read of the log. A deletion or a restore removes a log bit by bit, so this first
+    /// makes sure that the log is still the tenant's.
     pub fn read<T>(&self, read: impl Fn(&Reader) -> Result<T>) -> Result<T> {
-        read_here(&self.store, |reader| match reader.head(&self.head.tenant)? {
-            head if !head.exists() || head.tenant_id != self.head.tenant_id => Err(unknown_tenant(&head.tenant)),
-            head if head.log_id != self.head.log_id => {
-                Err(Code::Unavailable.because("the tenant was restored during this request: retry"))
+        read_here(&self.store, |reader| {
+            match reader.head(&self.head.tenant)? {
+                head if !head.exists() || head.tenant_id != self.head.tenant_id => {
+                    Err(unknown_tenant(&head.tenant))
+                }
+                head if head.log_id != self.head.log_id => {
+                    Err(Code::Unavailable
+                        .because("the tenant was restored during this request: retry"))
+                }
+                _ => read(reader),
             }
-            _ => read(reader),
         })
     }
 }
 
 impl Session {
     pub fn new(parts: Arc<Parts>, slot: Arc<Slot>, credential: Credential) -> Self {
-        Self { parts, slot, credential }
+        Self {
+            parts,
+            slot,
+            credential,
+        }
     }
 
     /// The same caller's access to another tenant, whose name must be valid.
     pub fn on_tenant(&self, name: &str) -> Self {
-        Self { slot: self.parts.tenants.slot(name), ..self.clone() }
+        Self {
+            slot: self.parts.tenants.slot(name),
+            ..self.clone()
+        }
     }
 
     pub fn parts(&self) -> &Arc<Parts> {
@@ -91,25 +105,39 @@ impl Session {
     }
 
     pub fn log_of(&self, loaded: &Loaded) -> TenantLog {
-        TenantLog { store: self.parts.store.clone(), head: loaded.head.clone() }
+        TenantLog {
+            store: self.parts.store.clone(),
+            head: loaded.head.clone(),
+        }
     }
 
     /// The budget of a request that is answered whole or not at all.
     pub fn budget(&self) -> Budget {
-        Budget { steps: self.parts.options.max_work, grace: 0 }
+        Budget {
+            steps: self.parts.options.max_work,
+            grace: 0,
+        }
     }
 
     /// The budget of a page, which ends early once that is spent. Its first candidate may take one
-    /// budget and a few passes over the states besides, so that no tenant is too large to be listed.
+    /// budget and a few passes over the states besides, so that no tenant is too large to be
+    /// listed.
     pub fn budget_for_a_page<const N: usize>(&self, states: [&Projection; N]) -> Budget {
         let steps = self.parts.options.max_work;
         let facts: u64 = states.iter().map(|state| state.size().items()).sum();
-        Budget { steps, grace: steps.saturating_add(GRACE_STEPS_PER_FACT * (facts + 1000)) }
+        Budget {
+            steps,
+            grace: steps.saturating_add(GRACE_STEPS_PER_FACT * (facts + 1000)),
+        }
     }
 
-    /// The budget of a page of the log, or of a part of a feed. Those end early too, but are never refused.
+    /// The budget of a page of the log, or of a part of a feed. Those end early too, but are never
+    /// refused.
     pub fn budget_without_refusal(&self) -> Budget {
-        Budget { steps: self.parts.options.max_work, grace: u64::MAX }
+        Budget {
+            steps: self.parts.options.max_work,
+            grace: u64::MAX,
+        }
     }
 
     /// Runs a job off the async workers, in one of this tenant's lanes.
@@ -119,11 +147,24 @@ impl Session {
         budget: Budget,
         job: impl FnOnce(&Work) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.parts.scheduler.run(self.slot.lanes(), lane, budget, job).await
+        self.parts
+            .scheduler
+            .run(self.slot.lanes(), lane, budget, job)
+            .await
     }
 
-    pub async fn submit(&self, action: Action, origin: Origin, idempotency: Option<Idempotency>) -> Result<Done> {
-        let command = Command { action, origin, idempotency, credential: self.credential };
+    pub async fn submit(
+        &self,
+        action: Action,
+        origin: Origin,
+        idempotency: Option<Idempotency>,
+    ) -> Result<Done> {
+        let command = Command {
+            action,
+            origin,
+            idempotency,
+            credential: self.credential,
+        };
         self.parts.pipeline.submit(&self.slot, command).await
     }
 

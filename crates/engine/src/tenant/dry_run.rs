@@ -28,7 +28,10 @@ impl Tenant {
 
         // Deciding has the budget of the real commit, so that the two are refused alike.
         let pipeline = session.parts().pipeline.clone();
-        let budget = Budget { steps: pipeline.rules(&base, now).budget(&write.changes, &origin), grace: 0 };
+        let budget = Budget {
+            steps: pipeline.rules(&base, now).budget(&write.changes, &origin),
+            grace: 0,
+        };
         let before = base.clone();
         let decide = move |work: &Work| {
             let rules = pipeline.rules(&before, now);
@@ -51,7 +54,9 @@ impl Tenant {
         mut present: Moment,
         paging: &mut Paging,
     ) -> Result<(Arc<Loaded>, Time)> {
-        let (revision, now) = *paging.pinned.get_or_insert((present.revision(), present.now));
+        let (revision, now) = *paging
+            .pinned
+            .get_or_insert((present.revision(), present.now));
         if revision != present.revision() {
             present = self.session.at_revision(revision, None).await?;
         }
@@ -73,12 +78,20 @@ impl Tenant {
         let compare = move |work: &Work| {
             let filter = DiffFilter {
                 subject_type: narrowed.subject_type.as_deref(),
-                resources: narrowed.resource_type.as_deref().map_or(Resources::All, Resources::OfType),
+                resources: narrowed
+                    .resource_type
+                    .as_deref()
+                    .map_or(Resources::All, Resources::OfType),
                 permission: narrowed.permission.as_deref(),
                 subject: narrowed.subject.as_deref(),
                 resource: narrowed.resource.as_deref(),
             };
-            let access = diff(&base.state.at(now, work), &draft.state.at(now, work), &filter, &paging.window)?;
+            let access = diff(
+                &base.state.at(now, work),
+                &draft.state.at(now, work),
+                &filter,
+                &paging.window,
+            )?;
             let changed = draft.events.len() as u64;
             let preview = Preview::new(draft.events, access.items, paging.cursor(access.next));
             Ok(Written::new(base.head.revision, changed, Some(preview)))
@@ -88,7 +101,10 @@ impl Tenant {
 }
 
 /// For a request that is no dry run.
-pub(super) fn refuse_preview_fields<R: Paged>(request: &mut R, has_filter: fn(&R) -> bool) -> Result<()> {
+pub(super) fn refuse_preview_fields<R: Paged>(
+    request: &mut R,
+    has_filter: fn(&R) -> bool,
+) -> Result<()> {
     if has_filter(request) || request.limit_mut().is_some() || request.cursor_mut().is_some() {
         let detail = "limit, cursor and access belong to a dry run: set dry_run, or leave them out";
         return Err(Code::Malformed.because(detail));

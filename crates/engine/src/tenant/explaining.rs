@@ -20,7 +20,13 @@ pub(super) struct Explainer<'a> {
 
 impl<'a> Explainer<'a> {
     pub fn new(moment: &'a Moment, reader: &'a Reader, work: &'a Work) -> Self {
-        Self { moment, reader, work, stamps: HashMap::default(), bytes: 0 }
+        Self {
+            moment,
+            reader,
+            work,
+            stamps: HashMap::default(),
+            bytes: 0,
+        }
     }
 
     /// Explains the first of these checks, and as many more as a page has room and work for.
@@ -48,16 +54,27 @@ impl<'a> Explainer<'a> {
         permission: &str,
         resource: Option<&str>,
     ) -> Result<(Reason, Explanation)> {
-        let (reason, mut explanation) = self.moment.view(self.work).explain(subject, permission, resource)?;
-        for ground in explanation.decided_by.iter_mut().chain(&mut explanation.overruled) {
+        let (reason, mut explanation) = self
+            .moment
+            .view(self.work)
+            .explain(subject, permission, resource)?;
+        for ground in explanation
+            .decided_by
+            .iter_mut()
+            .chain(&mut explanation.overruled)
+        {
             let of_assignment = ground.assignment.as_ref().map(|it| it.revision);
             let revision = of_assignment.or(ground.override_.as_ref().map(|it| it.revision));
             ground.granted = revision.map(|revision| self.stamp(revision)).transpose()?;
         }
-        self.bytes += json_bytes(&explanation, MAX_EXPLANATION_BYTES.saturating_sub(self.bytes));
+        self.bytes += json_bytes(
+            &explanation,
+            MAX_EXPLANATION_BYTES.saturating_sub(self.bytes),
+        );
         if self.bytes > MAX_EXPLANATION_BYTES {
             let detail = format!(
-                "the explanations are past the limit of {MAX_EXPLANATION_BYTES} bytes: ask for fewer at a time"
+                "the explanations are past the limit of {MAX_EXPLANATION_BYTES} bytes: ask for \
+                 fewer at a time"
             );
             return Err(Code::TooLarge.because(detail));
         }
@@ -68,7 +85,14 @@ impl<'a> Explainer<'a> {
         if let Some(stamp) = self.stamps.get(&revision) {
             return Ok(stamp.clone());
         }
-        let record = self.moment.loaded.read_commit(self.reader, revision, self.work)?;
-        Ok(self.stamps.entry(revision).or_insert(record.stamp()).clone())
+        let record = self
+            .moment
+            .loaded
+            .read_commit(self.reader, revision, self.work)?;
+        Ok(self
+            .stamps
+            .entry(revision)
+            .or_insert(record.stamp())
+            .clone())
     }
 }

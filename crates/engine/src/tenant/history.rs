@@ -2,7 +2,8 @@
 
 use futures_util::Stream;
 use grantlog_api::{
-    AccessChange, AccessUpdate, Commit, Commits, Diff, FindEvents, FindHistory, Life, Page, Result, Watch, WatchAccess,
+    AccessChange, AccessUpdate, Commit, Commits, Diff, FindEvents, FindHistory, Life, Page, Result,
+    Watch, WatchAccess,
 };
 
 use super::Tenant;
@@ -28,11 +29,13 @@ impl Tenant {
         assignments::page(&self.session, find).await
     }
 
-    /// Who gained and lost what between two revisions, in order of subject, resource and permission. The page's `revision` is the diff's `to`.
+    /// Who gained and lost what between two revisions, in order of subject, resource and
+    /// permission. The page's `revision` is the diff's `to`.
     ///
     /// # Errors
     ///
-    /// `Malformed` if the filters contradict each other, and `OutsideHistory` if `to` lies before `from`.
+    /// `Malformed` if the filters contradict each other, and `OutsideHistory` if `to` lies before
+    /// `from`.
     pub async fn diff(&self, request: Diff) -> Result<Page<AccessChange>> {
         access::diff(&self.session, request).await
     }
@@ -43,11 +46,17 @@ impl Tenant {
     /// # Errors
     ///
     /// `OutsideHistory` or `HistoryRewound` if the tenant does not have the revision of `after`.
-    pub async fn watch(&self, request: Watch) -> Result<impl Stream<Item = Result<Commit>> + Send + use<>> {
-        Ok(Subscriber::start(&self.session, request.after).await?.commits())
+    pub async fn watch(
+        &self,
+        request: Watch,
+    ) -> Result<impl Stream<Item = Result<Commit>> + Send + use<>> {
+        Ok(Subscriber::start(&self.session, request.after)
+            .await?
+            .commits())
     }
 
-    /// At least one update for each commit, with no items if it changed no access. It ends as `watch` does.
+    /// At least one update for each commit, with no items if it changed no access. It ends as
+    /// `watch` does.
     ///
     /// # Errors
     ///

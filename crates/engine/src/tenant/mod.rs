@@ -1,5 +1,5 @@
-//! The handle on one tenant. Its methods are grouped by topic, one file each, and all go through its
-//! session.
+//! The handle on one tenant. Its methods are grouped by topic, one file each, and all go through
+//! its session.
 
 mod asking;
 mod dry_run;
@@ -37,7 +37,12 @@ pub(crate) fn unknown_id(id: Uuid) -> Error {
 
 /// All of a tenant's description that is known without loading it.
 pub(crate) fn info_of(head: &Head) -> TenantInfo {
-    let mut info = TenantInfo::new(head.tenant.clone(), head.tenant_id, head.created_at, head.counts);
+    let mut info = TenantInfo::new(
+        head.tenant.clone(),
+        head.tenant_id,
+        head.created_at,
+        head.counts,
+    );
     info.revision = head.revision;
     info.base_revision = head.base_revision;
     info
@@ -45,7 +50,10 @@ pub(crate) fn info_of(head: &Head) -> TenantInfo {
 
 impl Tenant {
     pub(crate) fn new(session: Session, commit_json: Arc<CommitJson>) -> Self {
-        Self { session, commit_json }
+        Self {
+            session,
+            commit_json,
+        }
     }
 
     pub(crate) fn session(&self) -> &Session {
@@ -72,14 +80,26 @@ impl Tenant {
         let describe = move || {
             let mut info = info_of(&loaded.head);
             let types = loaded.state.resource_types();
-            info.resource_types = Some(types.map(|(name, count)| (name.into(), count as u64)).collect());
-            info.jumps = loaded.breaks.jumps().map(|jump| Jump::new(jump.last_good, jump.revision)).collect();
+            info.resource_types = Some(
+                types
+                    .map(|(name, count)| (name.into(), count as u64))
+                    .collect(),
+            );
+            info.jumps = loaded
+                .breaks
+                .jumps()
+                .map(|jump| Jump::new(jump.last_good, jump.revision))
+                .collect();
             Ok(info)
         };
         if is_small {
             describe()
         } else {
-            self.session.run(Lane::Lists, self.session.budget(), move |_: &Work| describe()).await
+            self.session
+                .run(Lane::Lists, self.session.budget(), move |_: &Work| {
+                    describe()
+                })
+                .await
         }
     }
 
@@ -87,7 +107,8 @@ impl Tenant {
     async fn record_of(&self, revision: u64) -> Result<Record> {
         let loaded = self.session.current().await?;
         let log = self.session.log_of(&loaded);
-        let read = move |_: &Work| log.read(|reader| Ok(reader.commit(loaded.head.log_id, revision)?));
+        let read =
+            move |_: &Work| log.read(|reader| Ok(reader.commit(loaded.head.log_id, revision)?));
         self.session.run(Lane::Feeds, Budget::UNLIMITED, read).await
     }
 
@@ -98,6 +119,13 @@ impl Tenant {
     /// `UnknownId` if none has it.
     pub async fn locate(&self, id: Uuid) -> Result<Located> {
         let loaded = self.session.present().await?.loaded;
-        Ok(Located::new(self.name().into(), loaded.state.name_of(id).ok_or_else(|| unknown_id(id))?.into()))
+        Ok(Located::new(
+            self.name().into(),
+            loaded
+                .state
+                .name_of(id)
+                .ok_or_else(|| unknown_id(id))?
+                .into(),
+        ))
     }
 }

@@ -1,7 +1,8 @@
 //! One tenant's backup, and its restore into an engine that is running.
 //!
-//! The backup is read twice. The first pass replays it, so that nothing of a bad one reaches the log. The second
-//! stages its records beside the tenant's own, and a last step puts them in their place.
+//! The backup is read twice. The first pass replays it, so that nothing of a bad one reaches the
+//! log. The second stages its records beside the tenant's own, and a last step puts them in their
+//! place.
 
 use std::io::{BufReader, Read, Seek, Write};
 
@@ -47,7 +48,8 @@ impl Tenant {
     ///
     /// # Errors
     ///
-    /// `TenantStopped` if its log is damaged, and `Unavailable` if `out` fails. What was written is no backup then.
+    /// `TenantStopped` if its log is damaged, and `Unavailable` if `out` fails. What was written is
+    /// no backup then.
     pub fn backup(&self, out: &mut impl Write) -> Result<()> {
         let store = &self.session.parts().store;
         if !store.read()?.head(self.name())?.exists() {
@@ -67,17 +69,23 @@ impl Tenant {
         self.session.parts().clock.now()?;
         let head = self.latest_head().await?;
         let is_taken = head.exists() || head.stopped.is_some();
-        if is_taken && request.replace != Some(true) { Err(name_taken(self.name())) } else { Ok(head) }
+        if is_taken && request.replace != Some(true) {
+            Err(name_taken(self.name()))
+        } else {
+            Ok(head)
+        }
     }
 
     /// Takes this tenant from a backup of it, or of every tenant, with its history, IDs and keys.
     ///
-    /// Until that is done the tenant stays as it is, and after an error it still is. Its revisions then jump far ahead.
-    /// A key that this engine has revoked since does not come back.
+    /// Until that is done the tenant stays as it is, and after an error it still is. Its revisions
+    /// then jump far ahead. A key that this engine has revoked since does not come back.
     ///
     /// # Errors
     ///
-    /// `NameTaken` if the tenant exists and is not to be replaced, or another has its IDs; `Malformed` if the backup is damaged or lacks it; `RevisionConflict` if another restore or a deletion came in between.
+    /// `NameTaken` if the tenant exists and is not to be replaced, or another has its IDs;
+    /// `Malformed` if the backup is damaged or lacks it; `RevisionConflict` if another restore or a
+    /// deletion came in between.
     pub async fn restore(
         &self,
         mut input: impl Read + Seek + Send + 'static,
@@ -89,18 +97,24 @@ impl Tenant {
         let name = self.name().to_owned();
         let limit_bytes = parts.log.append_limit_bytes();
         let first_pass = move |work: &Work| {
-            let survey = survey(&mut input, &name, &store, limit_bytes, work).map_err(blame_backup)?;
+            let survey =
+                survey(&mut input, &name, &store, limit_bytes, work).map_err(blame_backup)?;
             input.rewind().map_err(StoreError::from)?;
             Ok((survey, Backup::open(BufReader::new(input))?))
         };
-        let (Survey { head, keys }, backup) = self.session.run(Lane::Feeds, Budget::UNLIMITED, first_pass).await?;
+        let (Survey { head, keys }, backup) = self
+            .session
+            .run(Lane::Feeds, Budget::UNLIMITED, first_pass)
+            .await?;
 
         let renumbered = must_renumber(&present, &head);
         let mut steps = Steps {
             backup,
             original: head.before_creation(),
             staged: head.before_creation(),
-            new_base: renumbered.then(|| far_after(present.revision)).transpose()?,
+            new_base: renumbered
+                .then(|| far_after(present.revision))
+                .transpose()?,
             step_bytes: STEP_BYTES.min(limit_bytes),
             next: None,
         };
@@ -108,23 +122,40 @@ impl Tenant {
         let origin = self.origin(None, None)?;
         loop {
             let records;
-            (records, steps) = blocking(move || Ok((steps.next().map_err(blame_backup)?, steps))).await?;
+            (records, steps) =
+                blocking(move || Ok((steps.next().map_err(blame_backup)?, steps))).await?;
             if records.is_empty() {
                 break;
             }
-            let step = RestoreStep { restore, records, is_last: false };
-            self.session.submit(Action::Stage(step), origin.clone(), None).await?;
+            let step = RestoreStep {
+                restore,
+                records,
+                is_last: false,
+            };
+            self.session
+                .submit(Action::Stage(step), origin.clone(), None)
+                .await?;
         }
         if steps.original.hash != head.hash {
             return Err(bad_backup("the backup changed while it was being read"));
         }
         let last_good_revision = steps.staged.revision;
-        let restoration =
-            Restoration { restore, head: steps.staged, keys: keys.clone(), may_replace: request.replace == Some(true) };
-        let done = self.session.submit(Action::Restore(restoration.into()), origin, None).await?;
+        let restoration = Restoration {
+            restore,
+            head: steps.staged,
+            keys: keys.clone(),
+            may_replace: request.replace == Some(true),
+        };
+        let done = self
+            .session
+            .submit(Action::Restore(restoration.into()), origin, None)
+            .await?;
 
         let state = &self.session.current().await?.state;
-        let revoked_keys = keys.into_iter().map(|(key, _)| key).filter(|key| state.key(key.id).is_none());
+        let revoked_keys = keys
+            .into_iter()
+            .map(|(key, _)| key)
+            .filter(|key| state.key(key.id).is_none());
         let mut restored = Restored::new(done.revision, last_good_revision);
         restored.renumbered = renumbered;
         restored.revoked_keys = revoked_keys.collect();
@@ -132,7 +163,13 @@ impl Tenant {
     }
 }
 
-fn survey(input: impl Read, name: &str, store: &Store, limit_bytes: usize, work: &Work) -> Result<Survey> {
+fn survey(
+    input: impl Read,
+    name: &str,
+    store: &Store,
+    limit_bytes: usize,
+    work: &Work,
+) -> Result<Survey> {
     let mut backup = Backup::open(BufReader::new(input))?;
     let mut loaded = Loaded::absent(Head::unused(name));
     let mut keys = HashMap::default();
@@ -146,11 +183,17 @@ fn survey(input: impl Read, name: &str, store: &Store, limit_bytes: usize, work:
             return Err(bad_backup("the backup has two tenants of this name"));
         }
         if record.bytes().len() + FRAME_BYTES > limit_bytes {
-            let detail =
-                format!("revision {} is larger than NATS accepts: set its max_payload to 8MB", header.revision);
+            let detail = format!(
+                "revision {} is larger than NATS accepts: set its max_payload to 8MB",
+                header.revision
+            );
             return Err(Code::TooLarge.because(detail));
         }
-        let owner = header.id_block.map(|id| store.read()?.tenant_of(id)).transpose()?.flatten();
+        let owner = header
+            .id_block
+            .map(|id| store.read()?.tenant_of(id))
+            .transpose()?
+            .flatten();
         if let Some(other) = owner.filter(|owner| owner != name) {
             return Err(id_taken(&other));
         }
@@ -166,7 +209,10 @@ fn survey(input: impl Read, name: &str, store: &Store, limit_bytes: usize, work:
     let head = loaded.head;
     if !head.exists() {
         let flaw = backup.flaws().iter().find(|flaw| flaw.tenant == name);
-        return Err(bad_backup(flaw.map_or(format!("the backup has no tenant {name}"), ToString::to_string)));
+        return Err(bad_backup(flaw.map_or(
+            format!("the backup has no tenant {name}"),
+            ToString::to_string,
+        )));
     }
     for other in store.read()?.heads("")? {
         let other = other?;
@@ -180,7 +226,9 @@ fn survey(input: impl Read, name: &str, store: &Store, limit_bytes: usize, work:
 }
 
 fn id_taken(owner: &str) -> Error {
-    Code::NameTaken.because(format!("tenant {owner} has IDs that the backup has too: delete it first"))
+    Code::NameTaken.because(format!(
+        "tenant {owner} has IDs that the backup has too: delete it first"
+    ))
 }
 
 /// The second pass, which cuts the tenant's records into steps.
@@ -204,9 +252,13 @@ impl<R: Read> Steps<R> {
         let mut bytes = 0;
         loop {
             let next = self.next.take().map_or_else(|| self.next_record(), Ok)?;
-            bytes += next.as_ref().map_or(0, |record| record.bytes().len() + FRAME_BYTES);
+            bytes += next
+                .as_ref()
+                .map_or(0, |record| record.bytes().len() + FRAME_BYTES);
             match next {
-                Some(record) if records.is_empty() || bytes <= self.step_bytes => records.push(record),
+                Some(record) if records.is_empty() || bytes <= self.step_bytes => {
+                    records.push(record)
+                }
                 rest => {
                     self.next = Some(rest);
                     return Ok(records);
@@ -228,12 +280,18 @@ impl<R: Read> Steps<R> {
     }
 
     fn renumbered(&self, record: &Record) -> Result<Record> {
-        let Some(base) = self.new_base else { return Ok(record.clone()) };
+        let Some(base) = self.new_base else {
+            return Ok(record.clone());
+        };
         let header = record.header();
         let revision = match self.original.position {
             0 => base + u64::from(record.is_commit()),
             _ => self.staged.revision + u64::from(header.revision > self.original.revision),
         };
-        Ok(record.with_header(&Header { revision, previous: self.staged.hash, ..header.clone() })?)
+        Ok(record.with_header(&Header {
+            revision,
+            previous: self.staged.hash,
+            ..header.clone()
+        })?)
     }
 }

@@ -1,11 +1,13 @@
 //! Reading back stored facts.
 
 use grantlog_api::{
-    AssignmentFact, FindAssignments, FindDefinitions, FindOverrides, FindResources, OverrideFact, Page, Paged,
-    Permission, Resource, Result, Role, Template, Timed, TypeRule,
+    AssignmentFact, FindAssignments, FindDefinitions, FindOverrides, FindResources, OverrideFact,
+    Page, Paged, Permission, Resource, Result, Role, Template, Timed, TypeRule,
 };
 use grantlog_domain::Work;
-use grantlog_projection::{self as projection, AssignmentFilter, NameFilter, ResourceFilter, Stored, Window};
+use grantlog_projection::{
+    self as projection, AssignmentFilter, NameFilter, ResourceFilter, Stored, Window,
+};
 use serde::Serialize;
 
 use super::Tenant;
@@ -13,7 +15,10 @@ use crate::cursor::Paging;
 use crate::scheduler::Lane;
 
 fn by_name(find: &FindDefinitions) -> NameFilter<'_> {
-    NameFilter { name: find.name.as_deref(), search: find.search.as_deref() }
+    NameFilter {
+        name: find.name.as_deref(),
+        search: find.search.as_deref(),
+    }
 }
 
 impl Tenant {
@@ -23,7 +28,10 @@ impl Tenant {
     ///
     /// Only [the usual ones](crate#errors).
     pub async fn roles(&self, find: FindDefinitions) -> Result<Page<Role>> {
-        self.stored("roles", find, |stored, find, window| stored.roles(by_name(find), window)).await
+        self.stored("roles", find, |stored, find, window| {
+            stored.roles(by_name(find), window)
+        })
+        .await
     }
 
     /// The declared permissions.
@@ -32,7 +40,10 @@ impl Tenant {
     ///
     /// Only [the usual ones](crate#errors).
     pub async fn permissions(&self, find: FindDefinitions) -> Result<Page<Permission>> {
-        self.stored("permissions", find, |stored, find, window| stored.permissions(by_name(find), window)).await
+        self.stored("permissions", find, |stored, find, window| {
+            stored.permissions(by_name(find), window)
+        })
+        .await
     }
 
     /// Every permission that a declaration, role, override or type rule names in full.
@@ -41,7 +52,10 @@ impl Tenant {
     ///
     /// Only [the usual ones](crate#errors).
     pub async fn catalogue(&self, find: FindDefinitions) -> Result<Page<String>> {
-        self.stored("catalogue", find, |stored, find, window| stored.catalogue(by_name(find), window)).await
+        self.stored("catalogue", find, |stored, find, window| {
+            stored.catalogue(by_name(find), window)
+        })
+        .await
     }
 
     /// The type rules.
@@ -50,7 +64,10 @@ impl Tenant {
     ///
     /// Only [the usual ones](crate#errors).
     pub async fn types(&self, find: FindDefinitions) -> Result<Page<TypeRule>> {
-        self.stored("types", find, |stored, find, window| stored.type_rules(by_name(find), window)).await
+        self.stored("types", find, |stored, find, window| {
+            stored.type_rules(by_name(find), window)
+        })
+        .await
     }
 
     /// The templates.
@@ -59,7 +76,10 @@ impl Tenant {
     ///
     /// Only [the usual ones](crate#errors).
     pub async fn templates(&self, find: FindDefinitions) -> Result<Page<Template>> {
-        self.stored("templates", find, |stored, find, window| stored.templates(by_name(find), window)).await
+        self.stored("templates", find, |stored, find, window| {
+            stored.templates(by_name(find), window)
+        })
+        .await
     }
 
     /// The registered resources.
@@ -69,9 +89,16 @@ impl Tenant {
     /// Only [the usual ones](crate#errors).
     pub async fn resources(&self, find: FindResources) -> Result<Page<Resource>> {
         self.stored("resources", find, |stored, find, window| {
-            let names = NameFilter { name: find.name.as_deref(), search: find.search.as_deref() };
+            let names = NameFilter {
+                name: find.name.as_deref(),
+                search: find.search.as_deref(),
+            };
             stored.resources(
-                ResourceFilter { names, type_name: find.type_name.as_deref(), parent: find.parent.as_deref() },
+                ResourceFilter {
+                    names,
+                    type_name: find.type_name.as_deref(),
+                    parent: find.parent.as_deref(),
+                },
                 window,
             )
         })
@@ -87,7 +114,15 @@ impl Tenant {
         self.stored("assignments", find, |stored, find, window| {
             let [subject, role, target, search] =
                 [&find.subject, &find.role, &find.target, &find.search].map(Option::as_deref);
-            stored.assignments(AssignmentFilter { subject, role, target, search }, window)
+            stored.assignments(
+                AssignmentFilter {
+                    subject,
+                    role,
+                    target,
+                    search,
+                },
+                window,
+            )
         })
         .await
     }
@@ -101,7 +136,15 @@ impl Tenant {
         self.stored("overrides", find, |stored, find, window| {
             let [subject, role, target, search] =
                 [&find.subject, &find.permission, &find.target, &find.search].map(Option::as_deref);
-            stored.overrides(AssignmentFilter { subject, role, target, search }, window)
+            stored.overrides(
+                AssignmentFilter {
+                    subject,
+                    role,
+                    target,
+                    search,
+                },
+                window,
+            )
         })
         .await
     }
@@ -117,7 +160,12 @@ impl Tenant {
         let budget = self.session.budget_for_a_page([&moment.loaded.state]);
         let read = move |work: &Work| {
             let page = page(&moment.loaded.state.stored(work), &find, &paging.window)?;
-            Ok(Page::new(page.items, paging.cursor(page.next), moment.revision(), moment.stale))
+            Ok(Page::new(
+                page.items,
+                paging.cursor(page.next),
+                moment.revision(),
+                moment.stale,
+            ))
         };
         self.session.run(Lane::Lists, budget, read).await
     }

@@ -1,7 +1,8 @@
 //! Commits that undo: a revert of the facts, and the mend of a time that ran ahead.
 //!
-//! A revert is decided in the tenant's queue, as a write is, so it succeeds however busy the tenant is. A mend may take
-//! several commits, and is worked out beforehand, since its tenant takes no other.
+//! A revert is decided in the tenant's queue, as a write is, so it succeeds however busy the tenant
+//! is. A mend may take several commits, and is worked out beforehand, since its tenant takes no
+//! other.
 
 use std::sync::Arc;
 
@@ -27,8 +28,10 @@ const HEADER_BYTES: usize = 6 * 1024;
 fn as_refusal_of_the_revert(mut error: Error) -> Error {
     if error.code == Code::TooLarge {
         let cause = error.detail.trim_end_matches(": split it");
-        error.detail =
-            format!("nothing was reverted, since {cause}: revert to a later revision first, or restore a backup");
+        error.detail = format!(
+            "nothing was reverted, since {cause}: revert to a later revision first, or restore \
+             a backup"
+        );
     }
     error
 }
@@ -36,27 +39,40 @@ fn as_refusal_of_the_revert(mut error: Error) -> Error {
 impl Tenant {
     /// Makes one new commit that brings the facts back to how they were at a revision.
     ///
-    /// Resources are matched by ID, so one that was deleted comes back with its own. What would have expired by now
-    /// does not come back, and keys stay as they are.
+    /// Resources are matched by ID, so one that was deleted comes back with its own. What would
+    /// have expired by now does not come back, and keys stay as they are.
     ///
     /// # Errors
     ///
-    /// `OutsideHistory` or `HistoryRewound` for `to`, `RevisionConflict`, and `TooLarge` or `QuotaExceeded` if it does not fit. Nothing was written then.
+    /// `OutsideHistory` or `HistoryRewound` for `to`, `RevisionConflict`, and `TooLarge` or
+    /// `QuotaExceeded` if it does not fit. Nothing was written then.
     pub async fn revert(&self, request: Revert) -> Result<Written> {
-        self.revert_with(request, None).await.map_err(as_refusal_of_the_revert)
+        self.revert_with(request, None)
+            .await
+            .map_err(as_refusal_of_the_revert)
     }
 
     /// As `revert`, but a repeat with the same key gets the first answer and records nothing.
     ///
     /// # Errors
     ///
-    /// As [`revert`](Self::revert), and `IdempotencyConflict` if the key was used for another request.
+    /// As [`revert`](Self::revert), and `IdempotencyConflict` if the key was used for another
+    /// request.
     pub async fn revert_once(&self, request: Revert, idempotency_key: &str) -> Result<Written> {
-        let idempotency = Idempotency { key: checked_idempotency_key(idempotency_key)?, body: digest(&request)? };
-        self.revert_with(request, Some(idempotency)).await.map_err(as_refusal_of_the_revert)
+        let idempotency = Idempotency {
+            key: checked_idempotency_key(idempotency_key)?,
+            body: digest(&request)?,
+        };
+        self.revert_with(request, Some(idempotency))
+            .await
+            .map_err(as_refusal_of_the_revert)
     }
 
-    async fn revert_with(&self, mut request: Revert, idempotency: Option<Idempotency>) -> Result<Written> {
+    async fn revert_with(
+        &self,
+        mut request: Revert,
+        idempotency: Option<Idempotency>,
+    ) -> Result<Written> {
         let origin = self.origin(request.actor.clone(), request.reason.clone())?;
         let _alone = self.session.slot().lock_for_reverting().await;
         let wanted = self.session.at_revision(request.to, None).await?.loaded;
@@ -64,33 +80,48 @@ impl Tenant {
             return self.preview_revert(request, wanted, origin).await;
         }
         refuse_preview_fields(&mut request, |request| request.access.is_some())?;
-        let action = Action::Revert { wanted, expected_revision: request.expected_revision };
+        let action = Action::Revert {
+            wanted,
+            expected_revision: request.expected_revision,
+        };
         let done = self.session.submit(action, origin, idempotency).await?;
         Ok(Written::new(done.revision, done.changed, None))
     }
 
-    async fn preview_revert(&self, mut request: Revert, wanted: Arc<Loaded>, origin: Origin) -> Result<Written> {
+    async fn preview_revert(
+        &self,
+        mut request: Revert,
+        wanted: Arc<Loaded>,
+        origin: Origin,
+    ) -> Result<Written> {
         let present = self.session.latest().await?;
         let mut paging = Paging::of(&mut request, "revert", present.loaded.head.tenant_id)?;
         let (base, now) = self.base_of_preview(present, &mut paging).await?;
         let pipeline = self.session.parts().pipeline.clone();
         let before = base.clone();
-        let budget = Budget { steps: pipeline.rules(&base, now).budget_of_revert(&wanted), grace: 0 };
+        let budget = Budget {
+            steps: pipeline.rules(&base, now).budget_of_revert(&wanted),
+            grace: 0,
+        };
         let decide = move |work: &Work| {
             let rules = pipeline.rules(&before, now);
             rules.expect_revision(request.expected_revision)?;
             let draft = rules.revert(&wanted, work)?;
             // Only to meet the limit on a commit's size.
-            rules.record(Kind::Commit, &draft, origin, None).map(|_| draft)
+            rules
+                .record(Kind::Commit, &draft, origin, None)
+                .map(|_| draft)
         };
         let draft = self.session.run(Lane::Lists, budget, decide).await?;
         self.preview(base, draft, now, request.access, paging).await
     }
 
-    /// Sets a tenant whose time lies in the future back to the present. For any other it changes nothing.
+    /// Sets a tenant whose time lies in the future back to the present. For any other it changes
+    /// nothing.
     ///
-    /// What has expired early comes back, and what has started early waits again. If that takes several commits, the
-    /// tenant keeps its false time until the last, and a mend that broke off can be run again.
+    /// What has expired early comes back, and what has started early waits again. If that takes
+    /// several commits, the tenant keeps its false time until the last, and a mend that broke off
+    /// can be run again.
     ///
     /// # Errors
     ///
@@ -98,19 +129,33 @@ impl Tenant {
     pub async fn mend_clock(&self, mut request: MendClock) -> Result<Written> {
         let origin = self.origin(request.actor.clone(), request.reason.clone())?;
         self.session.parts().log.barrier().await?;
-        let Moment { loaded: base, now, .. } = self.session.present_whatever_its_time().await?;
+        let Moment {
+            loaded: base, now, ..
+        } = self.session.present_whatever_its_time().await?;
         let pipeline = self.session.parts().pipeline.clone();
-        pipeline.rules(&base, now).expect_revision(request.expected_revision)?;
+        pipeline
+            .rules(&base, now)
+            .expect_revision(request.expected_revision)?;
         let events = self.events_of_mend(&base, now).await?;
         if request.dry_run == Some(true) {
             return self.preview_mend(request, base, events, now).await;
         }
         refuse_preview_fields(&mut request, |request| request.access.is_some())?;
         let mut written = Written::new(base.head.revision, events.len() as u64, None);
-        let mut parts = in_parts(events, pipeline.commit_limit_bytes() - HEADER_BYTES).into_iter().peekable();
+        let mut parts = in_parts(events, pipeline.commit_limit_bytes() - HEADER_BYTES)
+            .into_iter()
+            .peekable();
         while let Some(events) = parts.next() {
-            let action = Action::Mend { events, revision: written.revision, is_last: parts.peek().is_none() };
-            written.revision = self.session.submit(action, origin.clone(), None).await?.revision;
+            let action = Action::Mend {
+                events,
+                revision: written.revision,
+                is_last: parts.peek().is_none(),
+            };
+            written.revision = self
+                .session
+                .submit(action, origin.clone(), None)
+                .await?
+                .revision;
         }
         Ok(written)
     }
@@ -122,13 +167,23 @@ impl Tenant {
         let log = self.session.log_of(base);
         let head = base.head.clone();
         let find = move |_: &Work| log.read(|reader| Ok(reader.revision_at(&head, now)?));
-        let last_sound = self.session.run(Lane::Lists, Budget::UNLIMITED, find).await?;
+        let last_sound = self
+            .session
+            .run(Lane::Lists, Budget::UNLIMITED, find)
+            .await?;
         let sound = self.session.rewind(base, last_sound, None).await?;
         let log = self.session.log_of(base);
         let present = base.clone();
-        let undo = move |work: &Work| log.read(|reader| undo_expiries(reader, &sound, &present, now, work));
-        let mut events = self.session.run(Lane::Feeds, Budget::UNLIMITED, undo).await?;
-        events.push(Event::ClockMended { from: base.head.time });
+        let undo = move |work: &Work| {
+            log.read(|reader| undo_expiries(reader, &sound, &present, now, work))
+        };
+        let mut events = self
+            .session
+            .run(Lane::Feeds, Budget::UNLIMITED, undo)
+            .await?;
+        events.push(Event::ClockMended {
+            from: base.head.time,
+        });
         Ok(events)
     }
 
@@ -143,17 +198,25 @@ impl Tenant {
         let pipeline = self.session.parts().pipeline.clone();
         let before = base.clone();
         let apply = move |_: &Work| pipeline.rules(&before, now).events(events);
-        let mut draft = self.session.run(Lane::Lists, Budget::UNLIMITED, apply).await?;
+        let mut draft = self
+            .session
+            .run(Lane::Lists, Budget::UNLIMITED, apply)
+            .await?;
         let changed = draft.events.len();
         // The last event is the mend itself, and stays.
-        draft.events.drain(MAX_EVENTS_IN_A_MEND_PREVIEW.min(changed).saturating_sub(1)..changed.saturating_sub(1));
-        let mut written = self.preview(base, draft, now, request.access, paging).await?;
+        draft.events.drain(
+            MAX_EVENTS_IN_A_MEND_PREVIEW.min(changed).saturating_sub(1)..changed.saturating_sub(1),
+        );
+        let mut written = self
+            .preview(base, draft, now, request.access, paging)
+            .await?;
         written.changed = changed as u64;
         Ok(written)
     }
 }
 
-/// Cuts events into parts that each fit a commit. They are measured as JSON, which is never shorter than their stored form.
+/// Cuts events into parts that each fit a commit. They are measured as JSON, which is never shorter
+/// than their stored form.
 fn in_parts(events: Vec<Event>, part_bytes: usize) -> Vec<Vec<Event>> {
     let mut parts = Vec::<Vec<Event>>::new();
     let mut room = 0;

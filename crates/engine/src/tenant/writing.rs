@@ -27,7 +27,10 @@ fn parts_of(change: &Change) -> usize {
     1 + match change {
         Change::Assign(it) => of_properties(it.properties.as_json()),
         Change::PutResource(it) => {
-            it.parents.as_ref().map_or(0, Vec::len) + it.properties.as_ref().map_or(0, |it| of_properties(it.as_json()))
+            it.parents.as_ref().map_or(0, Vec::len)
+                + it.properties
+                    .as_ref()
+                    .map_or(0, |it| of_properties(it.as_json()))
         }
         Change::ApplyTemplate { with, .. } => with.len(),
         Change::PutRole(_) | Change::PutType(_) | Change::PutTemplate(_) => MAX_PARTS_INLINE,
@@ -39,7 +42,10 @@ pub(super) fn checked_idempotency_key(key: &str) -> Result<String> {
     let is_plain = key.bytes().all(|byte| (b' '..=b'~').contains(&byte));
     if !is_plain || !(1..=MAX_IDEMPOTENCY_KEY_BYTES).contains(&key.len()) {
         let rule = format!("use 1 to {MAX_IDEMPOTENCY_KEY_BYTES} printable ASCII characters");
-        return Err(Code::Malformed.because(format!("{} is not a valid idempotency key: {rule}", Quoted(key))));
+        return Err(Code::Malformed.because(format!(
+            "{} is not a valid idempotency key: {rule}",
+            Quoted(key)
+        )));
     }
     Ok(key.into())
 }
@@ -49,13 +55,19 @@ impl Tenant {
     ///
     /// # Errors
     ///
-    /// `UnknownTenant` if the tenant to copy from does not exist, and `TooLarge` if its definitions do not fit one commit.
+    /// `UnknownTenant` if the tenant to copy from does not exist, and `TooLarge` if its definitions
+    /// do not fit one commit.
     pub async fn create(&self, request: CreateTenant) -> Result<(TenantInfo, bool)> {
         let changes = match request.from {
-            Some(source) if !self.session.current().await?.head.exists() => self.definitions_of(&source).await?,
+            Some(source) if !self.session.current().await?.head.exists() => {
+                self.definitions_of(&source).await?
+            }
             _ => Vec::new(),
         };
-        let done = self.session.submit(Action::Create(changes), self.origin(None, None)?, None).await?;
+        let done = self
+            .session
+            .submit(Action::Create(changes), self.origin(None, None)?, None)
+            .await?;
         Ok((self.info().await?, done.created))
     }
 
@@ -63,20 +75,42 @@ impl Tenant {
         names::tenant(source)?;
         let source = self.session.on_tenant(source).latest().await?.loaded;
         let limit = self.session.options().max_commit_bytes;
-        // Each entry takes at least two bytes in a record, so this many cannot fit and need not be copied.
+        // Each entry takes at least two bytes in a record, so this many cannot fit and need not be
+        // copied.
         if source.state.size().definition_entries > limit as u64 / 2 {
-            let detail = format!("the definitions to copy are past the limit of {limit} bytes for a commit");
+            let detail =
+                format!("the definitions to copy are past the limit of {limit} bytes for a commit");
             return Err(Code::TooLarge.because(detail));
         }
         let copy = move |work: &Work| {
             let stored = source.state.stored(work);
             let all = NameFilter::default();
             let window = Window::all();
-            let roles = stored.roles(all, &window)?.items.into_iter().map(|role| Change::PutRole(role.into()));
-            let permissions = stored.permissions(all, &window)?.items.into_iter().map(Change::PutPermission);
-            let types = stored.type_rules(all, &window)?.items.into_iter().map(Change::PutType);
-            let templates = stored.templates(all, &window)?.items.into_iter().map(Change::PutTemplate);
-            Ok(roles.chain(permissions).chain(types).chain(templates).collect())
+            let roles = stored
+                .roles(all, &window)?
+                .items
+                .into_iter()
+                .map(|role| Change::PutRole(role.into()));
+            let permissions = stored
+                .permissions(all, &window)?
+                .items
+                .into_iter()
+                .map(Change::PutPermission);
+            let types = stored
+                .type_rules(all, &window)?
+                .items
+                .into_iter()
+                .map(Change::PutType);
+            let templates = stored
+                .templates(all, &window)?
+                .items
+                .into_iter()
+                .map(Change::PutTemplate);
+            Ok(roles
+                .chain(permissions)
+                .chain(types)
+                .chain(templates)
+                .collect())
         };
         self.session.run(Lane::Lists, Budget::UNLIMITED, copy).await
     }
@@ -87,7 +121,10 @@ impl Tenant {
     ///
     /// `OutcomeUnknown` if it may or may not have been done.
     pub async fn delete(&self) -> Result<()> {
-        self.session.submit(Action::Delete, self.origin(None, None)?, None).await.map(drop)
+        self.session
+            .submit(Action::Delete, self.origin(None, None)?, None)
+            .await
+            .map(drop)
     }
 
     /// Commits changes. `Ok` means that they are durable, and visible to the next read.
@@ -96,7 +133,9 @@ impl Tenant {
     ///
     /// # Errors
     ///
-    /// A code with the status 400, 403, 409, 413 or 422 says why the commit was refused, and `index` says at which change. Nothing was written then. After `OutcomeUnknown`, it may have been.
+    /// A code with the status 400, 403, 409, 413 or 422 says why the commit was refused, and
+    /// `index` says at which change. Nothing was written then. After `OutcomeUnknown`, it may have
+    /// been.
     pub async fn write(&self, write: Write) -> Result<Written> {
         self.write_with(write, None).await
     }
@@ -105,16 +144,33 @@ impl Tenant {
     ///
     /// # Errors
     ///
-    /// As [`write`](Self::write), and `IdempotencyConflict` if the key was used for another request.
+    /// As [`write`](Self::write), and `IdempotencyConflict` if the key was used for another
+    /// request.
     pub async fn write_once(&self, write: Write, idempotency_key: &str) -> Result<Written> {
-        self.write_with(write, Some(checked_idempotency_key(idempotency_key)?)).await
+        self.write_with(write, Some(checked_idempotency_key(idempotency_key)?))
+            .await
     }
 
-    async fn write_with(&self, mut write: Write, idempotency_key: Option<String>) -> Result<Written> {
-        at_most("changes", write.changes.len(), self.session.options().max_changes)?;
-        write.on_behalf_of.as_deref().map(names::resource).transpose()?;
+    async fn write_with(
+        &self,
+        mut write: Write,
+        idempotency_key: Option<String>,
+    ) -> Result<Written> {
+        at_most(
+            "changes",
+            write.changes.len(),
+            self.session.options().max_changes,
+        )?;
+        write
+            .on_behalf_of
+            .as_deref()
+            .map(names::resource)
+            .transpose()?;
         let origin = self.origin(write.actor.clone(), write.reason.clone())?;
-        let origin = Origin { on_behalf_of: write.on_behalf_of.clone(), ..origin };
+        let origin = Origin {
+            on_behalf_of: write.on_behalf_of.clone(),
+            ..origin
+        };
         write.dry_run.take_if(|dry_run| !*dry_run);
         if write.dry_run.is_some() {
             return Box::pin(self.dry_run(write, origin)).await;
@@ -123,18 +179,39 @@ impl Tenant {
         let is_small = write.changes.iter().map(parts_of).sum::<usize>() <= MAX_PARTS_INLINE;
         let prepare = move || {
             grantlog_domain::validate(&write.changes)?;
-            let idempotency = idempotency_key.map(|key| digest(&write).map(|body| Idempotency { key, body }));
+            let idempotency =
+                idempotency_key.map(|key| digest(&write).map(|body| Idempotency { key, body }));
             Ok((write, idempotency.transpose()?))
         };
-        let (write, idempotency) = if is_small { prepare()? } else { blocking(prepare).await? };
-        let action = Action::Write { changes: write.changes, expected_revision: write.expected_revision };
+        let (write, idempotency) = if is_small {
+            prepare()?
+        } else {
+            blocking(prepare).await?
+        };
+        let action = Action::Write {
+            changes: write.changes,
+            expected_revision: write.expected_revision,
+        };
         let done = self.session.submit(action, origin, idempotency).await?;
         Ok(Written::new(done.revision, done.changed, None))
     }
 
     pub(super) fn origin(&self, actor: Option<String>, reason: Option<String>) -> Result<Origin> {
-        at_most("bytes of actor", actor.as_ref().map_or(0, String::len), MAX_ACTOR_BYTES)?;
-        at_most("bytes of reason", reason.as_ref().map_or(0, String::len), MAX_REASON_BYTES)?;
-        Ok(Origin { actor, on_behalf_of: None, key: self.session.credential().name(), reason })
+        at_most(
+            "bytes of actor",
+            actor.as_ref().map_or(0, String::len),
+            MAX_ACTOR_BYTES,
+        )?;
+        at_most(
+            "bytes of reason",
+            reason.as_ref().map_or(0, String::len),
+            MAX_REASON_BYTES,
+        )?;
+        Ok(Origin {
+            actor,
+            on_behalf_of: None,
+            key: self.session.credential().name(),
+            reason,
+        })
     }
 }

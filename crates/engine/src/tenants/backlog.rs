@@ -11,7 +11,8 @@ use tokio::sync::{Notify, mpsc};
 use crate::loaded::{Loaded, MIN_SNAPSHOT_SPACING_BYTES};
 
 const MAX_WAITING_MILESTONES: usize = 64;
-/// A tenant's snapshot and index are brought up to date once its writes pause this long, so that a bulk load runs undisturbed.
+/// A tenant's snapshot and index are brought up to date once its writes pause this long, so that a
+/// bulk load runs undisturbed.
 const QUIET_FOR: Duration = Duration::from_millis(500);
 const UPDATE_AT_LEAST_EVERY: Duration = Duration::from_secs(30);
 const SWEEP_AFTER_LOADING_BYTES: usize = 16 << 20;
@@ -37,7 +38,8 @@ impl Backlog {
         (backlog, receiver)
     }
 
-    /// Asks for a snapshot of a milestone. If the queue is full it is dropped, and the next replay that passes it offers it again.
+    /// Asks for a snapshot of a milestone. If the queue is full it is dropped, and the next replay
+    /// that passes it offers it again.
     pub fn offer(&self, milestone: &Loaded) {
         if let Ok(room) = self.milestones.try_reserve() {
             room.send(milestone.clone());
@@ -49,14 +51,23 @@ impl Backlog {
             != head.log_bytes / MIN_SNAPSHOT_SPACING_BYTES
         {
             let now = Instant::now();
-            self.grown.lock().entry(head.tenant.clone()).or_insert((now, now)).1 = now;
+            self.grown
+                .lock()
+                .entry(head.tenant.clone())
+                .or_insert((now, now))
+                .1 = now;
         }
     }
 
-    /// Hears that a tenant was loaded. A restart may have left its index behind, and the memory budget may now be passed.
+    /// Hears that a tenant was loaded. A restart may have left its index behind, and the memory
+    /// budget may now be passed.
     pub(super) fn loaded(&self, loaded: &Loaded) {
         self.grew(&loaded.head, loaded.head.log_bytes);
-        if self.loaded_bytes.fetch_add(loaded.state.memory_bytes(), Ordering::Relaxed) > SWEEP_AFTER_LOADING_BYTES {
+        if self
+            .loaded_bytes
+            .fetch_add(loaded.state.memory_bytes(), Ordering::Relaxed)
+            > SWEEP_AFTER_LOADING_BYTES
+        {
             self.much_was_loaded.notify_one();
         }
     }
@@ -75,7 +86,11 @@ impl Backlog {
         let is_due = |(first, last): &(Instant, Instant)| {
             last.elapsed() >= QUIET_FOR || first.elapsed() >= UPDATE_AT_LEAST_EVERY
         };
-        self.grown.lock().extract_if(|_, times| is_due(times)).next().map(|(name, _)| name)
+        self.grown
+            .lock()
+            .extract_if(|_, times| is_due(times))
+            .next()
+            .map(|(name, _)| name)
     }
 
     pub fn remove(&self, tenant: &str) {

@@ -1,9 +1,9 @@
 //! Keeps the answer for a past instant from ever changing.
 //!
-//! A commit gets its time a little before it is durable. A question about an instant in between would
-//! first be answered without the commit, and later with it. So the two meet here: a question waits for
-//! a commit that already has an earlier time, and a commit takes a time after every instant that has
-//! been asked about.
+//! A commit gets its time a little before it is durable. A question about an instant in between
+//! would first be answered without the commit, and later with it. So the two meet here: a question
+//! waits for a commit that already has an earlier time, and a commit takes a time after every
+//! instant that has been asked about.
 
 use std::time::Duration;
 
@@ -24,7 +24,8 @@ struct Times {
     in_flight: Option<Time>,
 }
 
-/// Stands for records that are on their way to the log. Questions about their time, or any later one, wait until it is dropped.
+/// Stands for records that are on their way to the log. Questions about their time, or any later
+/// one, wait until it is dropped.
 pub(crate) struct InFlight {
     horizon: watch::Sender<Times>,
     pub time: Time,
@@ -33,8 +34,14 @@ pub(crate) struct InFlight {
 impl Horizon {
     /// Resolves once no commit of this node can still appear with this time, or an earlier one.
     pub async fn settle(&self, instant: Time) {
-        self.0.send_modify(|times| times.asked = times.asked.max(instant));
-        drop(self.0.subscribe().wait_for(|times| times.in_flight.is_none_or(|in_flight| in_flight > instant)).await);
+        self.0
+            .send_modify(|times| times.asked = times.asked.max(instant));
+        drop(
+            self.0
+                .subscribe()
+                .wait_for(|times| times.in_flight.is_none_or(|in_flight| in_flight > instant))
+                .await,
+        );
     }
 
     /// Gives records their time. `choose` is told the earliest that they may have, and may decline.
@@ -44,7 +51,10 @@ impl Horizon {
             chosen = choose(times.asked + TICK);
             times.in_flight = chosen;
         });
-        chosen.map(|time| InFlight { horizon: self.0.clone(), time })
+        chosen.map(|time| InFlight {
+            horizon: self.0.clone(),
+            time,
+        })
     }
 }
 
@@ -72,6 +82,9 @@ mod tests {
         assert!(question.as_mut().now_or_never().is_none());
         drop(in_flight);
         assert!(question.now_or_never().is_some());
-        assert_eq!(horizon.claim(Some).map(|in_flight| in_flight.time), Some(at(101)));
+        assert_eq!(
+            horizon.claim(Some).map(|in_flight| in_flight.time),
+            Some(at(101))
+        );
     }
 }

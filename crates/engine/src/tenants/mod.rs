@@ -65,7 +65,13 @@ impl Tenants {
 
     /// The name must be valid.
     pub fn slot(&self, name: &str) -> Arc<Slot> {
-        let new = || self.slots.write().entry(name.into()).or_insert_with(|| Arc::new(Slot::new(name))).clone();
+        let new = || {
+            self.slots
+                .write()
+                .entry(name.into())
+                .or_insert_with(|| Arc::new(Slot::new(name)))
+                .clone()
+        };
         self.existing(name).unwrap_or_else(new)
     }
 
@@ -95,12 +101,16 @@ impl Tenants {
         }
         let near = slot.in_memory();
         // Catching up is brief, and must not wait behind other tenants' loads.
-        let permit = if near.is_none() { self.loads.clone().acquire_owned().await.ok() } else { None };
+        let permit = if near.is_none() {
+            self.loads.clone().acquire_owned().await.ok()
+        } else {
+            None
+        };
         let name = slot.name();
         let slot = slot.clone();
         let backlog = self.backlog.clone();
-        // A load goes on if its caller leaves, since the next one needs it too. It keeps the lock, or
-        // each caller who gave up would start one more.
+        // A load goes on if its caller leaves, since the next one needs it too. It keeps the lock,
+        // or each caller who gave up would start one more.
         let loading = read(&self.store, move |reader| {
             let _held = (&alone, &permit);
             let loaded = Arc::new(replay(reader, slot.name(), near.clone(), &backlog)?);
@@ -110,30 +120,43 @@ impl Tenants {
         let outcome = loading.await;
         match &outcome {
             Ok(_) => self.troubles.loaded(name, None),
-            Err(error) if error.code == Code::TenantStopped => self.troubles.loaded(name, Some(&error.detail)),
+            Err(error) if error.code == Code::TenantStopped => {
+                self.troubles.loaded(name, Some(&error.detail))
+            }
             Err(_) => {}
         }
         outcome
     }
 
-    /// Unloads the tenants used least recently until the rest fit the budget. The latest always stays,
-    /// so one that is larger than the budget still works.
+    /// Unloads the tenants used least recently until the rest fit the budget. The latest always
+    /// stays, so one that is larger than the budget still works.
     pub fn unload_down_to(&self, budget_bytes: usize) -> Usage {
         self.sweeps.fetch_add(1, Ordering::Relaxed);
         self.backlog.swept();
-        let size =
-            |slot: &Slot| slot.in_memory().filter(|live| live.head.exists()).map(|live| live.state.memory_bytes());
+        let size = |slot: &Slot| {
+            slot.in_memory()
+                .filter(|live| live.head.exists())
+                .map(|live| live.state.memory_bytes())
+        };
         let slots: Vec<Arc<Slot>> = self.slots.read().values().cloned().collect();
-        let mut loaded: Vec<_> =
-            slots.into_iter().filter_map(|slot| Some((slot.last_used(), size(&slot)?, slot))).collect();
-        let mut usage = Usage { tenants: loaded.len(), bytes: loaded.iter().map(|(_, bytes, _)| bytes).sum() };
+        let mut loaded: Vec<_> = slots
+            .into_iter()
+            .filter_map(|slot| Some((slot.last_used(), size(&slot)?, slot)))
+            .collect();
+        let mut usage = Usage {
+            tenants: loaded.len(),
+            bytes: loaded.iter().map(|(_, bytes, _)| bytes).sum(),
+        };
         if usage.bytes > budget_bytes {
             loaded.sort_unstable_by_key(|(last_used, bytes, _)| (*last_used, *bytes));
         }
         for (_, bytes, slot) in loaded {
             if usage.bytes > budget_bytes && usage.tenants > 1 {
                 slot.unload();
-                usage = Usage { tenants: usage.tenants - 1, bytes: usage.bytes - bytes };
+                usage = Usage {
+                    tenants: usage.tenants - 1,
+                    bytes: usage.bytes - bytes,
+                };
             }
         }
         let is_idle = |slot: &Arc<Slot>| Arc::strong_count(slot) == 1 && size(slot).is_none();
@@ -145,7 +168,12 @@ impl Tenants {
 }
 
 /// A tenant's state at the end of its log. `near` is an earlier one that is still in memory.
-fn replay(reader: &Reader, name: &str, near: Option<Arc<Loaded>>, backlog: &Backlog) -> Result<Loaded> {
+fn replay(
+    reader: &Reader,
+    name: &str,
+    near: Option<Arc<Loaded>>,
+    backlog: &Backlog,
+) -> Result<Loaded> {
     let head = reader.head(name)?;
     if let Some(why) = &head.stopped {
         return Err(stopped(name, why));

@@ -21,7 +21,8 @@ const MAX_FEEDS_HOLDING_OLD_STATES: usize = 8;
 /// This bounds how fast questions about the past can make the log grow.
 const FENCE_AT_MOST_EVERY: Duration = Duration::from_millis(250);
 
-/// One tenant's name: its state if that is in memory, and its locks and lanes. The tenant need not exist.
+/// One tenant's name: its state if that is in memory, and its locks and lanes. The tenant need not
+/// exist.
 pub(crate) struct Slot {
     name: String,
     /// The newest state in memory. Readers take it without a lock.
@@ -76,7 +77,9 @@ impl Slot {
     #[inline]
     pub fn current(&self) -> Option<Arc<Loaded>> {
         let stored = self.stored.load(Ordering::Acquire);
-        self.live.load_full().filter(|live| live.head.position >= stored)
+        self.live
+            .load_full()
+            .filter(|live| live.head.position >= stored)
     }
 
     pub fn in_memory(&self) -> Option<Arc<Loaded>> {
@@ -108,11 +111,18 @@ impl Slot {
         self.old_states.clone().try_acquire_owned().ok()
     }
 
-    /// When the next fence may be written. Whoever asks before then gets the same answer, and shares it.
+    /// When the next fence may be written. Whoever asks before then gets the same answer, and
+    /// shares it.
     pub fn next_fence(&self) -> Instant {
         let now = Instant::now();
         let mut last = self.last_fence.lock();
-        let next = last.map_or(now, |last| if last > now { last } else { now.max(last + FENCE_AT_MOST_EVERY) });
+        let next = last.map_or(now, |last| {
+            if last > now {
+                last
+            } else {
+                now.max(last + FENCE_AT_MOST_EVERY)
+            }
+        });
         *last.insert(next)
     }
 
@@ -122,7 +132,8 @@ impl Slot {
 
     pub(super) fn publish(&self, loaded: &Arc<Loaded>) {
         let is_newer = |live: &Arc<Loaded>| live.head.position > loaded.head.position;
-        self.live.rcu(|live| live.clone().filter(is_newer).or(Some(loaded.clone())));
+        self.live
+            .rcu(|live| live.clone().filter(is_newer).or(Some(loaded.clone())));
     }
 
     pub(super) fn unload(&self) {
@@ -133,10 +144,21 @@ impl Slot {
     pub(super) fn stored(&self, head: &Head) {
         if head.stopped.is_some() || head.deleted {
             self.unload();
-        } else if let Some(proposed) = self.proposed.lock().take_if(|proposed| proposed.head.hash == head.hash) {
+        } else if let Some(proposed) = self
+            .proposed
+            .lock()
+            .take_if(|proposed| proposed.head.hash == head.hash)
+        {
             self.publish(&proposed);
         }
-        self.stored.store(if head.stopped.is_some() { STOPPED } else { head.position }, Ordering::Release);
+        self.stored.store(
+            if head.stopped.is_some() {
+                STOPPED
+            } else {
+                head.position
+            },
+            Ordering::Release,
+        );
         self.moved.send_replace(());
     }
 
@@ -144,7 +166,8 @@ impl Slot {
         self.last_used.load(Ordering::Relaxed)
     }
 
-    /// Notes that the tenant is in use. It writes only once for each sweep, since a write by every check would make the cores fight over this cache line.
+    /// Notes that the tenant is in use. It writes only once for each sweep, since a write by every
+    /// check would make the cores fight over this cache line.
     #[inline]
     pub(super) fn note_use(&self, sweep: u64) {
         if self.last_used() != sweep {

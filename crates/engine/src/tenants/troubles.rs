@@ -21,7 +21,10 @@ enum Trouble {
 impl Trouble {
     fn of(head: &Head) -> Option<Self> {
         let is_ahead = head.exists() && head.time > SystemTime::now().into();
-        head.stopped.clone().map(Self::Stopped).or(is_ahead.then_some(Self::Ahead(head.time)))
+        head.stopped
+            .clone()
+            .map(Self::Stopped)
+            .or(is_ahead.then_some(Self::Ahead(head.time)))
     }
 }
 
@@ -43,7 +46,8 @@ impl Troubles {
         let mut troubles = self.0.lock();
         match Trouble::of(head) {
             Some(trouble) => drop(troubles.insert(head.tenant.clone(), trouble)),
-            None if head.exists() && matches!(troubles.get(&head.tenant), Some(Trouble::Damaged(_))) => {}
+            None if head.exists()
+                && matches!(troubles.get(&head.tenant), Some(Trouble::Damaged(_))) => {}
             None => drop(troubles.remove(&head.tenant)),
         }
     }
@@ -62,7 +66,10 @@ impl Troubles {
     }
 
     pub fn has_stopped_heads(&self) -> bool {
-        self.0.lock().values().any(|trouble| matches!(trouble, Trouble::Stopped(_)))
+        self.0
+            .lock()
+            .values()
+            .any(|trouble| matches!(trouble, Trouble::Stopped(_)))
     }
 
     /// How many tenants are not served, and the first few.
@@ -70,8 +77,10 @@ impl Troubles {
         let now = Time::from(SystemTime::now());
         let mut troubles = self.0.lock();
         troubles.retain(|_, trouble| !matches!(trouble, Trouble::Ahead(time) if *time <= now));
-        let is_refused =
-            |trouble: &Trouble| !matches!(trouble, Trouble::Ahead(time) if !clock.is_in_the_future(*time, now));
+        let is_refused = |trouble: &Trouble| match trouble {
+            Trouble::Ahead(time) => clock.is_in_the_future(*time, now),
+            Trouble::Stopped(_) | Trouble::Damaged(_) => true,
+        };
         let stopped = || troubles.iter().filter(|(_, trouble)| is_refused(trouble));
         let describe = |(tenant, trouble): (&String, &Trouble)| {
             let why = match trouble {
@@ -80,6 +89,9 @@ impl Troubles {
             };
             StoppedTenant::new(tenant.clone(), why)
         };
-        (stopped().count(), stopped().take(limit).map(describe).collect())
+        (
+            stopped().count(),
+            stopped().take(limit).map(describe).collect(),
+        )
     }
 }

@@ -1,4 +1,5 @@
-//! Writes what the store keeps beside the log to make it quicker to use: snapshots, and the search index.
+//! Writes what the store keeps beside the log to make it quicker to use: snapshots, and the search
+//! index.
 
 use std::sync::Arc;
 
@@ -16,7 +17,10 @@ pub(crate) async fn put_snapshot(store: &Store, loaded: Arc<Loaded>) -> Result<(
     let reader = store.read()?;
     let of = loaded.clone();
     let content = blocking(move || {
-        let present = reader.manifests(of.head.log_id, of.head.revision)?.next().and_then(|(_, manifest)| manifest);
+        let present = reader
+            .manifests(of.head.log_id, of.head.revision)?
+            .next()
+            .and_then(|(_, manifest)| manifest);
         let present = present.filter(|manifest| manifest.head.revision == of.head.revision);
         if present
             .and_then(|manifest| reader.snapshot(&manifest))
@@ -24,10 +28,15 @@ pub(crate) async fn put_snapshot(store: &Store, loaded: Arc<Loaded>) -> Result<(
         {
             return Ok(None);
         }
-        of.state.to_snapshot().map(Some).ok_or_else(|| Code::Internal.because("a snapshot could not be encoded"))
+        of.state
+            .to_snapshot()
+            .map(Some)
+            .ok_or_else(|| Code::Internal.because("a snapshot could not be encoded"))
     });
     match content.await? {
-        Some(content) => Ok(store.put_snapshot(&loaded.head, loaded.since_milestone, content).await?),
+        Some(content) => Ok(store
+            .put_snapshot(&loaded.head, loaded.since_milestone, content)
+            .await?),
         None => Ok(()),
     }
 }

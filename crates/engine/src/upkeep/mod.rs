@@ -21,8 +21,13 @@ const SWEEP_EVERY: Duration = Duration::from_secs(1);
 /// A restart gets a snapshot of its own once it would replay this fraction of a snapshot's size.
 const RESTART_SNAPSHOT_DIVISOR: u64 = 8;
 
-/// Writes a snapshot of each milestone, and updates the snapshot and index of each tenant whose log has grown.
-pub(crate) async fn write_caches(store: Store, tenants: Arc<Tenants>, mut milestones: mpsc::Receiver<Loaded>) {
+/// Writes a snapshot of each milestone, and updates the snapshot and index of each tenant whose log
+/// has grown.
+pub(crate) async fn write_caches(
+    store: Store,
+    tenants: Arc<Tenants>,
+    mut milestones: mpsc::Receiver<Loaded>,
+) {
     loop {
         let outcome = if let Ok(milestone) = milestones.try_recv() {
             put_snapshot(&store, milestone.into()).await
@@ -35,7 +40,10 @@ pub(crate) async fn write_caches(store: Store, tenants: Arc<Tenants>, mut milest
             }
         };
         if let Err(error) = outcome {
-            tracing::warn!(%error, "a snapshot or index was not written; restarts and searches will be slower");
+            tracing::warn!(
+                %error,
+                "a snapshot or index was not written; restarts and searches will be slower",
+            );
         }
     }
 }
@@ -49,9 +57,19 @@ async fn update_caches(store: &Store, tenants: &Tenants, name: &str) -> Result<(
         tenants.backlog().remove(name);
     }
     let head = loaded.head.clone();
-    let newest = read(store, move |reader| Ok(reader.manifests(head.log_id, head.revision)?.find_map(|(_, it)| it)));
-    let behind = loaded.head.log_bytes.saturating_sub(newest.await?.map_or(0, |manifest| manifest.head.log_bytes));
-    if behind >= MIN_SNAPSHOT_SPACING_BYTES.max(loaded.state.snapshot_bytes() as u64 / RESTART_SNAPSHOT_DIVISOR) {
+    let newest = read(store, move |reader| {
+        Ok(reader
+            .manifests(head.log_id, head.revision)?
+            .find_map(|(_, it)| it))
+    });
+    let behind = loaded
+        .head
+        .log_bytes
+        .saturating_sub(newest.await?.map_or(0, |manifest| manifest.head.log_bytes));
+    if behind
+        >= MIN_SNAPSHOT_SPACING_BYTES
+            .max(loaded.state.snapshot_bytes() as u64 / RESTART_SNAPSHOT_DIVISOR)
+    {
         put_snapshot(store, loaded.clone()).await?;
     }
     index(store, &loaded.head).await
@@ -74,9 +92,12 @@ pub(crate) async fn sweep(
             metrics::gauge!("grantlog_loaded_tenants").set(usage.tenants as f64);
             metrics::gauge!("grantlog_loaded_tenant_bytes").set(usage.bytes as f64);
             metrics::gauge!("grantlog_store_bytes").set(store.file_bytes() as f64);
-            store.free_bytes().inspect(|free| metrics::gauge!("grantlog_disk_free_bytes").set(*free as f64));
+            store
+                .free_bytes()
+                .inspect(|free| metrics::gauge!("grantlog_disk_free_bytes").set(*free as f64));
             metrics::gauge!("grantlog_clock_skew_seconds").set(clock.skew_seconds());
-            metrics::gauge!("grantlog_stopped_tenants").set(tenants.troubles().stopped(&clock, 0).0 as f64);
+            metrics::gauge!("grantlog_stopped_tenants")
+                .set(tenants.troubles().stopped(&clock, 0).0 as f64);
             Ok(())
         });
         drop(sweeping.await);

@@ -35,7 +35,11 @@ struct Domain {
 }
 
 /// The changes for each domain; `None` if the model has no domains.
-pub fn read(model: &Text, policy: &Text, types: &Types) -> Result<BTreeMap<Option<String>, Vec<Located>>> {
+pub fn read(
+    model: &Text,
+    policy: &Text,
+    types: &Types,
+) -> Result<BTreeMap<Option<String>, Vec<Located>>> {
     [&types.subject_type, &types.group_type, &types.resource_type]
         .into_iter()
         .try_for_each(|name| names::type_name(name))?;
@@ -46,14 +50,21 @@ pub fn read(model: &Text, policy: &Text, types: &Types) -> Result<BTreeMap<Optio
     let model = Model::read(model)?;
     let mut domains = BTreeMap::<Option<String>, Domain>::new();
     let at = |(line, cause): (usize, String)| anyhow!("{}:{line}: {cause}", policy.name);
-    let lines = policy.lines()?.filter(|line| !line.as_ref().is_ok_and(|(_, line)| line.trim_start().starts_with('#')));
+    let lines = policy.lines()?.filter(|line| {
+        !line
+            .as_ref()
+            .is_ok_and(|(_, line)| line.trim_start().starts_with('#'))
+    });
     for row in rows(&policy.name, lines, ',') {
         let (line, mut cells) = row?;
         // Database adapters pad every rule to the same length.
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
         add(&model, &mut domains, line, &cells).map_err(|cause| at((line, cause)))?;
     }
-    domains.into_iter().map(|(name, domain)| Ok((name, domain.into_changes(types).map_err(at)?))).collect()
+    domains
+        .into_iter()
+        .map(|(name, domain)| Ok((name, domain.into_changes(types).map_err(at)?)))
+        .collect()
 }
 
 fn add(
@@ -62,29 +73,54 @@ fn add(
     line: usize,
     cells: &[String],
 ) -> Result<(), String> {
-    let Some((kind, values)) = cells.split_first() else { return Ok(()) };
-    let relations = [&model.subject_roles, &model.resource_roles].map(|name| name.as_ref() == Some(kind));
+    let Some((kind, values)) = cells.split_first() else {
+        return Ok(());
+    };
+    let relations =
+        [&model.subject_roles, &model.resource_roles].map(|name| name.as_ref() == Some(kind));
     let expected = match kind.as_str() {
         "p" => model.fields.len(),
         _ if relations.contains(&true) => 2 + usize::from(model.has_domains),
-        _ => return Err(format!("the model's matcher uses no rule of the kind {kind:?}")),
+        _ => {
+            return Err(format!(
+                "the model's matcher uses no rule of the kind {kind:?}"
+            ));
+        }
     };
     if values.len() != expected {
-        return Err(format!("a {kind} rule of this model has {expected} values, and this one has {}", values.len()));
+        return Err(format!(
+            "a {kind} rule of this model has {expected} values, and this one has {}",
+            values.len()
+        ));
     }
-    let field = |name: &str| model.fields.iter().position(|field| field == name).map(|at| values[at].clone());
-    let tenant = if kind == "p" { field("dom") } else { values.get(2).cloned() };
+    let field = |name: &str| {
+        model
+            .fields
+            .iter()
+            .position(|field| field == name)
+            .map(|at| values[at].clone())
+    };
+    let tenant = if kind == "p" {
+        field("dom")
+    } else {
+        values.get(2).cloned()
+    };
     tenant
         .iter()
         .try_for_each(|name| names::tenant(name))
         .map_err(|error| format!("a domain becomes a tenant, and {error}"))?;
     let domain = domains.entry(tenant).or_default();
     if kind != "p" {
-        for (links, _) in
-            [&mut domain.memberships, &mut domain.parents].into_iter().zip(relations).filter(|(_, is_this)| *is_this)
+        for (links, _) in [&mut domain.memberships, &mut domain.parents]
+            .into_iter()
+            .zip(relations)
+            .filter(|(_, is_this)| *is_this)
         {
             if values[0] != values[1] {
-                links.entry(values[0].clone()).or_default().insert(values[1].clone(), line);
+                links
+                    .entry(values[0].clone())
+                    .or_default()
+                    .insert(values[1].clone(), line);
             }
         }
         return Ok(());
@@ -96,9 +132,14 @@ fn add(
     };
     let names = ["sub", "obj", "act"].map(|name| field(name).unwrap_or_default());
     if names.iter().any(|name| name == "*") {
-        return Err("under this model * is a plain name and no wildcard, and grantlog has no such name".into());
+        return Err(
+            "under this model * is a plain name and no wildcard, and grantlog has no such name"
+                .into(),
+        );
     }
-    domain.rules.extend((allows || model.denies).then_some((line, names, allows)));
+    domain
+        .rules
+        .extend((allows || model.denies).then_some((line, names, allows)));
     Ok(())
 }
 
@@ -116,7 +157,8 @@ fn check_depth(links: &Links) -> Result<(), (usize, String)> {
         }
         if !level.is_empty() {
             let cause = format!(
-                "{start:?} starts a chain of more than {MAX_CHAIN_LINKS} links, which Casbin cuts short and grantlog would follow"
+                "{start:?} starts a chain of more than {MAX_CHAIN_LINKS} links, which Casbin \
+                 cuts short and grantlog would follow"
             );
             return Err((first.values().copied().min().unwrap_or_default(), cause));
         }
@@ -127,9 +169,17 @@ fn check_depth(links: &Links) -> Result<(), (usize, String)> {
 impl Domain {
     fn into_changes(self, types: &Types) -> Result<Vec<Located>, (usize, String)> {
         check_depth(&self.memberships).and(check_depth(&self.parents))?;
-        let groups: BTreeSet<&String> = self.memberships.values().flat_map(BTreeMap::keys).collect();
+        let groups: BTreeSet<&String> =
+            self.memberships.values().flat_map(BTreeMap::keys).collect();
         let subject = |name: &String| {
-            format!("{}:{name}", if groups.contains(name) { &types.group_type } else { &types.subject_type })
+            format!(
+                "{}:{name}",
+                if groups.contains(name) {
+                    &types.group_type
+                } else {
+                    &types.subject_type
+                }
+            )
         };
         let object = |name: &String| format!("{}:{name}", types.resource_type);
         let role = |action: &String| format!("can_{action}");
@@ -138,33 +188,57 @@ impl Domain {
             .flatten()
             .find_map(|(from, to)| to.iter().find(|(to, _)| *to == "*" || from == "*"))
         {
-            return Err((*line.1, "* is a plain name here and no wildcard, and grantlog has no such name".into()));
+            return Err((
+                *line.1,
+                "* is a plain name here and no wildcard, and grantlog has no such name".into(),
+            ));
         }
 
-        let actions: BTreeMap<&String, usize> =
-            self.rules.iter().rev().map(|(line, [_, _, action], _)| (action, *line)).collect();
+        let actions: BTreeMap<&String, usize> = self
+            .rules
+            .iter()
+            .rev()
+            .map(|(line, [_, _, action], _)| (action, *line))
+            .collect();
         if let Some((action, line)) = actions.iter().find(|(action, _)| action.contains('*')) {
             return Err((
                 *line,
-                format!("the action {action:?} is a plain name to this model, and would be a pattern here"),
+                format!(
+                    "the action {action:?} is a plain name to this model, and would be a \
+                     pattern here"
+                ),
             ));
         }
-        let roles = actions.into_iter().map(|(action, line)| (line, Change::role(role(action), [action.as_str()])));
+        let roles = actions
+            .into_iter()
+            .map(|(action, line)| (line, Change::role(role(action), [action.as_str()])));
         let parents = self.parents.iter().map(|(child, parents)| {
             let update = ResourceUpdate {
                 resource: object(child),
                 parents: Some(parents.keys().map(object).collect()),
                 ..Default::default()
             };
-            (parents.values().copied().min().unwrap_or_default(), Change::PutResource(update))
+            (
+                parents.values().copied().min().unwrap_or_default(),
+                Change::PutResource(update),
+            )
         });
-        let members = self
-            .memberships
-            .iter()
-            .flat_map(|(member, groups)| groups.iter().map(move |(group, line)| (*line, member, group)));
-        let members =
-            members.map(|(line, member, group)| (line, Change::assign(subject(member), MEMBER, subject(group))));
-        let rules = |allowing: bool| self.rules.iter().filter(move |(.., allows)| *allows == allowing);
+        let members = self.memberships.iter().flat_map(|(member, groups)| {
+            groups
+                .iter()
+                .map(move |(group, line)| (*line, member, group))
+        });
+        let members = members.map(|(line, member, group)| {
+            (
+                line,
+                Change::assign(subject(member), MEMBER, subject(group)),
+            )
+        });
+        let rules = |allowing: bool| {
+            self.rules
+                .iter()
+                .filter(move |(.., allows)| *allows == allowing)
+        };
         let bans = rules(false).map(|(line, [who, what, action], _)| {
             let subject = subject(who);
             let permission = action.clone();
@@ -180,9 +254,14 @@ impl Domain {
             };
             (*line, Change::PutOverride(ban))
         });
-        let grants = rules(true)
-            .map(|(line, [who, what, action], _)| (*line, Change::assign(subject(who), role(action), object(what))));
-        // Grants come last, so that an import which is under way never allows what the whole would deny.
+        let grants = rules(true).map(|(line, [who, what, action], _)| {
+            (
+                *line,
+                Change::assign(subject(who), role(action), object(what)),
+            )
+        });
+        // Grants come last, so that an import which is under way never allows what the whole would
+        // deny.
         Ok(roles
             .chain(parents)
             .chain(members)

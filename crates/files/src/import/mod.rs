@@ -1,4 +1,5 @@
-//! Readers that turn sheets, JSON Lines and Casbin policies into changes, and a check of a whole file.
+//! Readers that turn sheets, JSON Lines and Casbin policies into changes, and a check of a whole
+//! file.
 
 pub mod casbin;
 mod casbin_model;

@@ -1,7 +1,8 @@
 //! Splits delimited text into cells.
 //!
-//! The csv crate never refuses a stray quote, and cannot say whether a cell was quoted. Here both matter: a stray
-//! quote must not swallow rows, and spaces are trimmed around a bare cell but kept within quotes.
+//! The csv crate never refuses a stray quote, and cannot say whether a cell was quoted. Here both
+//! matter: a stray quote must not swallow rows, and spaces are trimmed around a bare cell but kept
+//! within quotes.
 
 use anyhow::{Result, anyhow};
 
@@ -24,20 +25,26 @@ pub(super) fn split(row: &str, delimiter: char) -> Split {
         rest = rest.trim_start_matches(is_padding);
         let mut quoted = None::<String>;
         while let Some(inside) = rest.strip_prefix('"') {
-            let Some((text, after)) = inside.split_once('"') else { return Split::Open };
+            let Some((text, after)) = inside.split_once('"') else {
+                return Split::Open;
+            };
             match &mut quoted {
                 Some(so_far) => so_far.extend(["\"", text]),
                 None => quoted = Some(text.into()),
             }
             rest = after;
         }
-        let (bare, after) = rest.split_once(delimiter).map_or((rest, None), |(bare, after)| (bare, Some(after)));
+        let (bare, after) = rest
+            .split_once(delimiter)
+            .map_or((rest, None), |(bare, after)| (bare, Some(after)));
         match (quoted, bare.trim_end_matches(is_padding)) {
             (Some(cell), "") => cells.push(cell),
             (Some(_), _) => return Split::StrayQuote,
             (None, bare) => cells.push(bare.into()),
         }
-        let Some(after) = after else { return Split::Cells(cells) };
+        let Some(after) = after else {
+            return Split::Cells(cells);
+        };
         rest = after;
     }
 }
@@ -49,17 +56,22 @@ pub fn rows<'a>(
     delimiter: char,
 ) -> impl Iterator<Item = Result<(usize, Vec<String>)>> + 'a {
     let mut next_row = move || {
-        let Some((number, mut row)) = lines.next().transpose()? else { return Ok(None) };
+        let Some((number, mut row)) = lines.next().transpose()? else {
+            return Ok(None);
+        };
         for _ in 0..MAX_LINES_IN_A_ROW {
             match split(&row, delimiter) {
                 Split::Cells(cells) => return Ok(Some((number, cells))),
                 Split::StrayQuote => {
                     return Err(anyhow!(
-                        "{name}:{number}: text follows a closing quote; write a quote within quotes as \"\""
+                        "{name}:{number}: text follows a closing quote; write a quote within \
+                         quotes as \"\""
                     ));
                 }
                 Split::Open => match lines.next().transpose()? {
-                    Some((_, more)) if row.len() + more.len() < MAX_ROW_BYTES => row.extend(["\n", &more]),
+                    Some((_, more)) if row.len() + more.len() < MAX_ROW_BYTES => {
+                        row.extend(["\n", &more])
+                    }
                     _ => break,
                 },
             }

@@ -53,7 +53,8 @@ enum Expect {
     Exactly(Reason),
 }
 
-/// A derived one would answer a mistyped word with "did not match any variant", and not list the right ones.
+/// A derived one would answer a mistyped word with "did not match any variant", and not list the
+/// right ones.
 impl<'de> Deserialize<'de> for Expect {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         match String::deserialize(deserializer)?.as_str() {
@@ -61,7 +62,9 @@ impl<'de> Deserialize<'de> for Expect {
             "deny" | "denied" => Ok(Self::Deny),
             other => Reason::deserialize(other.into_deserializer())
                 .map(Self::Exactly)
-                .map_err(|error: de::value::Error| de::Error::custom(format!("{error}, `allow` or `deny`"))),
+                .map_err(|error: de::value::Error| {
+                    de::Error::custom(format!("{error}, `allow` or `deny`"))
+                }),
         }
     }
 }
@@ -69,21 +72,45 @@ impl<'de> Deserialize<'de> for Expect {
 /// One way in which a test has failed.
 pub enum Mismatch {
     /// A check gave another answer than `expected`.
-    Answer { expected: &'static str, reason: Reason, why: Explanation },
-    /// A list lacks an item that the test has, or the other way round. Lists of roles and holders have no `why`.
-    Item { name: String, is_missing: bool, why: Option<(Reason, Explanation)> },
+    Answer {
+        expected: &'static str,
+        reason: Reason,
+        why: Explanation,
+    },
+    /// A list lacks an item that the test has, or the other way round. Lists of roles and holders
+    /// have no `why`.
+    Item {
+        name: String,
+        is_missing: bool,
+        why: Option<(Reason, Explanation)>,
+    },
 }
 
 impl fmt::Display for Expectation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let list = self.list.map(|list| format!("list {list:?}").to_lowercase());
-        let parts = [&list, &self.subject, &self.permission, &self.role, &self.resource, &self.type_name];
-        f.write_str(self.name.as_ref().unwrap_or(&Vec::from_iter(parts.into_iter().flatten().cloned()).join(" ")))
+        let list = self
+            .list
+            .map(|list| format!("list {list:?}").to_lowercase());
+        let parts = [
+            &list,
+            &self.subject,
+            &self.permission,
+            &self.role,
+            &self.resource,
+            &self.type_name,
+        ];
+        f.write_str(
+            self.name
+                .as_ref()
+                .unwrap_or(&Vec::from_iter(parts.into_iter().flatten().cloned()).join(" ")),
+        )
     }
 }
 
 fn needed<'a>(field: &'a Option<String>, name: &str) -> Result<&'a str> {
-    field.as_deref().with_context(|| format!("this test needs `{name}`"))
+    field
+        .as_deref()
+        .with_context(|| format!("this test needs `{name}`"))
 }
 
 impl Expectation {
@@ -92,7 +119,11 @@ impl Expectation {
         let work = grantlog_domain::Work::unlimited();
         let view = state.at(self.at.map_or(now, |date| date.0), &work);
         let unused = match self.list {
-            None => vec![("role", &self.role), ("type", &self.type_name), ("under", &self.under)],
+            None => vec![
+                ("role", &self.role),
+                ("type", &self.type_name),
+                ("under", &self.under),
+            ],
             Some(List::Permissions | List::Roles) => {
                 vec![
                     ("permission", &self.permission),
@@ -102,9 +133,17 @@ impl Expectation {
                 ]
             }
             Some(List::Resources) => vec![("role", &self.role), ("resource", &self.resource)],
-            Some(List::Subjects) => vec![("role", &self.role), ("subject", &self.subject), ("under", &self.under)],
+            Some(List::Subjects) => vec![
+                ("role", &self.role),
+                ("subject", &self.subject),
+                ("under", &self.under),
+            ],
             Some(List::Holders) => {
-                vec![("permission", &self.permission), ("subject", &self.subject), ("under", &self.under)]
+                vec![
+                    ("permission", &self.permission),
+                    ("subject", &self.subject),
+                    ("under", &self.under),
+                ]
             }
         };
         if let Some((name, _)) = unused.iter().find(|(_, field)| field.is_some()) {
@@ -126,7 +165,15 @@ impl Expectation {
             Expect::Deny => ("deny", !reason.allows()),
             Expect::Exactly(exact) => (exact.as_str(), exact == reason),
         };
-        Ok(if is_met { Vec::new() } else { vec![Mismatch::Answer { expected, reason, why }] })
+        Ok(if is_met {
+            Vec::new()
+        } else {
+            vec![Mismatch::Answer {
+                expected,
+                reason,
+                why,
+            }]
+        })
     }
 
     fn list(&self, view: &View, list: List, expected: &BTreeSet<String>) -> Result<Vec<Mismatch>> {
@@ -138,7 +185,13 @@ impl Expectation {
         let page = match list {
             List::Permissions => view.list_permissions(subject()?, resource, all),
             List::Roles => view.list_roles(subject()?, resource, all),
-            List::Resources => view.list_resources(subject()?, permission()?, kind()?, self.under.as_deref(), all),
+            List::Resources => view.list_resources(
+                subject()?,
+                permission()?,
+                kind()?,
+                self.under.as_deref(),
+                all,
+            ),
             List::Subjects => view.list_subjects(resource, permission()?, kind()?, all),
             List::Holders => view.list_holders(resource, needed(&self.role, "role")?, kind()?, all),
         };
@@ -151,7 +204,11 @@ impl Expectation {
                 List::Subjects => view.explain(item, permission()?, resource).ok(),
                 List::Roles | List::Holders => None,
             };
-            mismatches.push(Mismatch::Item { name: item.clone(), is_missing: expected.contains(item), why });
+            mismatches.push(Mismatch::Item {
+                name: item.clone(),
+                is_missing: expected.contains(item),
+                why,
+            });
         }
         Ok(mismatches)
     }

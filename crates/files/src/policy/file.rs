@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, anyhow};
 use grantlog_api::{
-    Assignment, Change, Effect, Inherit, Override, Permission, Properties, ResourceUpdate, RoleDefinition, Template,
-    TypeRule,
+    Assignment, Change, Effect, Inherit, Override, Permission, Properties, ResourceUpdate,
+    RoleDefinition, Template, TypeRule,
 };
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -21,7 +21,8 @@ use crate::changes::Located;
 #[serde(deny_unknown_fields)]
 #[schemars(title = "grantlog policy")]
 pub(super) struct PolicyFile {
-    /// Marks the roles that this policy manages, for `apply --all-tenants`. It defaults to the file's name.
+    /// Marks the roles that this policy manages, for `apply --all-tenants`. It defaults to the
+    /// file's name.
     name: Option<String>,
     /// Each permission with its description. Declaring them is optional.
     #[serde(default)]
@@ -31,7 +32,8 @@ pub(super) struct PolicyFile {
     /// Which permissions exist on each type.
     #[serde(default)]
     types: Entries<Option<Type>>,
-    /// Assignments that one change makes together. A subject or target may be a placeholder such as `$owner`.
+    /// Assignments that one change makes together. A subject or target may be a placeholder such as
+    /// `$owner`.
     #[serde(default)]
     templates: Entries<Vec<AssignmentEntry>>,
     resources: Option<Entries<Option<Resource>>>,
@@ -132,65 +134,155 @@ struct OverrideEntry {
 
 impl From<AssignmentEntry> for Assignment {
     fn from(
-        AssignmentEntry { subject, subject_role, role, target, starts_at, expires_at, properties }: AssignmentEntry,
+        AssignmentEntry {
+            subject,
+            subject_role,
+            role,
+            target,
+            starts_at,
+            expires_at,
+            properties,
+        }: AssignmentEntry,
     ) -> Self {
         let [starts_at, expires_at] = [starts_at, expires_at].map(|date| date.map(|date| date.0));
-        Self { subject, subject_role, role, target, starts_at, expires_at, properties }
+        Self {
+            subject,
+            subject_role,
+            role,
+            target,
+            starts_at,
+            expires_at,
+            properties,
+        }
     }
 }
 
 impl From<OverrideEntry> for Override {
     fn from(
-        OverrideEntry { subject, subject_role, permission, target, effect, starts_at, expires_at }: OverrideEntry,
+        OverrideEntry {
+            subject,
+            subject_role,
+            permission,
+            target,
+            effect,
+            starts_at,
+            expires_at,
+        }: OverrideEntry,
     ) -> Self {
         let [starts_at, expires_at] = [starts_at, expires_at].map(|date| date.map(|date| date.0));
-        Self { subject, subject_role, permission, target, effect, starts_at, expires_at }
+        Self {
+            subject,
+            subject_role,
+            permission,
+            target,
+            effect,
+            starts_at,
+            expires_at,
+        }
     }
 }
 
-fn named<V>(entries: Entries<V>, change: impl Fn(String, V) -> Change) -> impl Iterator<Item = Located> {
-    entries.0.into_iter().map(move |(name, body)| Located { line: line(&name), change: change(name.value, body) })
+fn named<V>(
+    entries: Entries<V>,
+    change: impl Fn(String, V) -> Change,
+) -> impl Iterator<Item = Located> {
+    entries.0.into_iter().map(move |(name, body)| Located {
+        line: line(&name),
+        change: change(name.value, body),
+    })
 }
 
-fn listed<V>(items: Vec<Spanned<V>>, change: impl Fn(V) -> Change) -> impl Iterator<Item = Located> {
-    items.into_iter().map(move |item| Located { line: line(&item), change: change(item.value) })
+fn listed<V>(
+    items: Vec<Spanned<V>>,
+    change: impl Fn(V) -> Change,
+) -> impl Iterator<Item = Located> {
+    items.into_iter().map(move |item| Located {
+        line: line(&item),
+        change: change(item.value),
+    })
 }
 
 fn roles(entries: Entries<Option<Role>>) -> impl Iterator<Item = Located> {
     named(entries, |name, body| {
-        let Role { allow, deny, includes, inherit, description, properties } = body.unwrap_or_default();
-        Change::PutRole(RoleDefinition { name, allow, deny, includes, inherit, description, properties })
+        let Role {
+            allow,
+            deny,
+            includes,
+            inherit,
+            description,
+            properties,
+        } = body.unwrap_or_default();
+        Change::PutRole(RoleDefinition {
+            name,
+            allow,
+            deny,
+            includes,
+            inherit,
+            description,
+            properties,
+        })
     })
 }
 
 impl TestData {
-    /// Overrides come before assignments, so that a policy too large for one commit never allows what it bans.
+    /// Overrides come before assignments, so that a policy too large for one commit never allows
+    /// what it bans.
     fn into_changes(self) -> Vec<Located> {
         let resources = named(self.resources, |resource, body| {
-            let Resource { parents, status, sealed, properties } = body.unwrap_or_default();
+            let Resource {
+                parents,
+                status,
+                sealed,
+                properties,
+            } = body.unwrap_or_default();
             let parents = Some(parents);
             let status = Some(status);
             let sealed = Some(sealed);
             let properties = Some(properties);
-            Change::PutResource(ResourceUpdate { resource, parents, status, sealed, properties })
+            Change::PutResource(ResourceUpdate {
+                resource,
+                parents,
+                status,
+                sealed,
+                properties,
+            })
         });
         let overrides = listed(self.overrides, |it| Change::PutOverride(it.into()));
         let assignments = listed(self.assignments, |it| Change::Assign(it.into()));
-        let stamps = listed(self.stamps, |it| Change::ApplyTemplate { name: it.template, with: it.with });
-        roles(self.roles).chain(resources).chain(overrides).chain(assignments).chain(stamps).collect()
+        let stamps = listed(self.stamps, |it| Change::ApplyTemplate {
+            name: it.template,
+            with: it.with,
+        });
+        roles(self.roles)
+            .chain(resources)
+            .chain(overrides)
+            .chain(assignments)
+            .chain(stamps)
+            .collect()
     }
 }
 
 impl PolicyFile {
     pub fn into_policy(self, file: String, stem: &str) -> Result<Policy> {
-        let permissions =
-            named(self.permissions, |name, description| Change::PutPermission(Permission { name, description }));
+        let permissions = named(self.permissions, |name, description| {
+            Change::PutPermission(Permission { name, description })
+        });
         let types = named(self.types, |name, body| {
-            let Type { permissions, type_permissions } = body.unwrap_or_default();
-            Change::PutType(TypeRule { name, permissions, type_permissions })
+            let Type {
+                permissions,
+                type_permissions,
+            } = body.unwrap_or_default();
+            Change::PutType(TypeRule {
+                name,
+                permissions,
+                type_permissions,
+            })
         });
         let templates = named(self.templates, |name, grants| {
-            Change::PutTemplate(Template { name, assignments: grants.into_iter().map(Into::into).collect() })
+            Change::PutTemplate(Template {
+                name,
+                assignments: grants.into_iter().map(Into::into).collect(),
+            })
         });
         let sections = Sections {
             resources: self.resources.is_some(),
@@ -199,22 +291,37 @@ impl PolicyFile {
         };
         let assignments = self.assignments.unwrap_or_default();
         let overrides = self.overrides.unwrap_or_default();
-        let data =
-            TestData { resources: self.resources.unwrap_or_default(), assignments, overrides, ..TestData::default() }
-                .into_changes();
+        let data = TestData {
+            resources: self.resources.unwrap_or_default(),
+            assignments,
+            overrides,
+            ..TestData::default()
+        }
+        .into_changes();
         let mut seen = BTreeMap::new();
         for located in &data {
-            if let Some(first) =
-                super::plan::identity(&located.change).and_then(|identity| seen.insert(identity, located.line))
+            if let Some(first) = super::plan::identity(&located.change)
+                .and_then(|identity| seen.insert(identity, located.line))
             {
-                return Err(anyhow!("{file}:{}: this repeats line {first}: keep one of them", located.line));
+                return Err(anyhow!(
+                    "{file}:{}: this repeats line {first}: keep one of them",
+                    located.line
+                ));
             }
         }
         Ok(Policy {
             name: self.name.unwrap_or(stem.into()),
-            definitions: roles(self.roles).chain(permissions).chain(types).chain(templates).collect(),
+            definitions: roles(self.roles)
+                .chain(permissions)
+                .chain(types)
+                .chain(templates)
+                .collect(),
             test_data: self.test_data.into_changes(),
-            tests: self.tests.into_iter().map(|test| (line(&test), test.value)).collect(),
+            tests: self
+                .tests
+                .into_iter()
+                .map(|test| (line(&test), test.value))
+                .collect(),
             file,
             data,
             sections,

@@ -26,8 +26,16 @@ pub struct Sections {
 }
 
 impl Sections {
-    pub const NONE: Self = Self { resources: false, assignments: false, overrides: false };
-    pub const ALL: Self = Self { resources: true, assignments: true, overrides: true };
+    pub const NONE: Self = Self {
+        resources: false,
+        assignments: false,
+        overrides: false,
+    };
+    pub const ALL: Self = Self {
+        resources: true,
+        assignments: true,
+        overrides: true,
+    };
 }
 
 /// A policy file that has been read, and whose names are all valid.
@@ -44,14 +52,21 @@ pub struct Policy {
 }
 
 pub fn schema() -> schemars::Schema {
-    schemars::generate::SchemaSettings::draft07().into_generator().into_root_schema_for::<PolicyFile>()
+    schemars::generate::SchemaSettings::draft07()
+        .into_generator()
+        .into_root_schema_for::<PolicyFile>()
 }
 
 impl Policy {
     pub fn read(text: &Text, default_name: &str) -> Result<Self> {
         let file: PolicyFile = yaml::parse(&text.name, &text.whole()?)?;
         let policy = file.into_policy(text.name.clone(), default_name)?;
-        for located in policy.definitions.iter().chain(&policy.data).chain(&policy.test_data) {
+        for located in policy
+            .definitions
+            .iter()
+            .chain(&policy.data)
+            .chain(&policy.test_data)
+        {
             grantlog_domain::validate(std::slice::from_ref(&located.change))
                 .map_err(|error| policy.at(located.line, error))?;
         }
@@ -59,16 +74,31 @@ impl Policy {
     }
 
     pub fn at(&self, line: usize, cause: impl std::fmt::Display) -> anyhow::Error {
-        if line == 0 { anyhow!("{}: {cause}", self.file) } else { anyhow!("{}:{line}: {cause}", self.file) }
+        if line == 0 {
+            anyhow!("{}: {cause}", self.file)
+        } else {
+            anyhow!("{}:{line}: {cause}", self.file)
+        }
     }
 
     /// Names the line of the change that an error is about.
-    pub fn blame(&self, changes: &[Located], error: grantlog_api::Error, roles: &[String]) -> anyhow::Error {
-        let Some(located) = error.index.and_then(|index| changes.get(index)) else { return error.into() };
+    pub fn blame(
+        &self,
+        changes: &[Located],
+        error: grantlog_api::Error,
+        roles: &[String],
+    ) -> anyhow::Error {
+        let Some(located) = error.index.and_then(|index| changes.get(index)) else {
+            return error.into();
+        };
         let named = roles_named_by(&located.change);
-        match named.into_iter().find(|role| error.code == Code::UnknownRole && !roles.iter().any(|known| known == role))
-        {
-            Some(typed) => self.at(located.line, unknown_role(typed, roles.iter().map(String::as_str))),
+        match named.into_iter().find(|role| {
+            error.code == Code::UnknownRole && !roles.iter().any(|known| known == role)
+        }) {
+            Some(typed) => self.at(
+                located.line,
+                unknown_role(typed, roles.iter().map(String::as_str)),
+            ),
             None => self.at(located.line, error),
         }
     }

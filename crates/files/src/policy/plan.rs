@@ -22,13 +22,28 @@ pub struct Mode {
     pub overwrite: bool,
 }
 
-/// What a change is about: its kind, and the names that identify it. Kinds are numbered in the order in which they must be removed, so that nothing goes while something still names it.
+/// What a change is about: its kind, and the names that identify it. Kinds are numbered in the
+/// order in which they must be removed, so that nothing goes while something still names it.
 pub(super) fn identity(change: &Change) -> Option<(u8, [String; 4])> {
     let (kind, names): (u8, [&str; 4]) = match change {
-        Change::Assign(it) => (0, [&it.subject, it.subject_role.as_deref().unwrap_or_default(), &it.role, &it.target]),
-        Change::PutOverride(it) => {
-            (1, [&it.subject, it.subject_role.as_deref().unwrap_or_default(), &it.permission, &it.target])
-        }
+        Change::Assign(it) => (
+            0,
+            [
+                &it.subject,
+                it.subject_role.as_deref().unwrap_or_default(),
+                &it.role,
+                &it.target,
+            ],
+        ),
+        Change::PutOverride(it) => (
+            1,
+            [
+                &it.subject,
+                it.subject_role.as_deref().unwrap_or_default(),
+                &it.permission,
+                &it.target,
+            ],
+        ),
         Change::PutTemplate(it) => (2, [&it.name, "", "", ""]),
         Change::PutResource(it) => (3, [&it.resource, "", "", ""]),
         Change::PutRole(it) => (4, [&it.name, "", "", ""]),
@@ -40,24 +55,41 @@ pub(super) fn identity(change: &Change) -> Option<(u8, [String; 4])> {
 }
 
 fn manager(role: &RoleDefinition) -> Option<String> {
-    role.properties.to_fields().get(MANAGED_BY)?.as_str().map(String::from)
+    role.properties
+        .to_fields()
+        .get(MANAGED_BY)?
+        .as_str()
+        .map(String::from)
 }
 
 fn managed_by(role: &RoleDefinition, policy: Option<&str>) -> RoleDefinition {
     let mut fields = role.properties.to_fields();
     fields.remove(MANAGED_BY);
     fields.extend(policy.map(|policy| (MANAGED_BY.into(), policy.into())));
-    Role::from(RoleDefinition { properties: fields.into(), ..role.clone() }).into()
+    Role::from(RoleDefinition {
+        properties: fields.into(),
+        ..role.clone()
+    })
+    .into()
 }
 
 fn plain_member() -> RoleDefinition {
-    managed_by(&RoleDefinition { name: MEMBER.into(), ..RoleDefinition::default() }, None)
+    managed_by(
+        &RoleDefinition {
+            name: MEMBER.into(),
+            ..RoleDefinition::default()
+        },
+        None,
+    )
 }
 
-/// The changes that make a tenant match a policy. `stored` is the tenant's definitions, and its data of the kinds that the policy has.
+/// The changes that make a tenant match a policy. `stored` is the tenant's definitions, and its
+/// data of the kinds that the policy has.
 pub fn plan(policy: &Policy, stored: Vec<Change>, mode: Mode) -> Result<Vec<Located>> {
-    let mut stored: BTreeMap<_, _> =
-        stored.into_iter().filter_map(|change| Some((identity(&change)?, change))).collect();
+    let mut stored: BTreeMap<_, _> = stored
+        .into_iter()
+        .filter_map(|change| Some((identity(&change)?, change)))
+        .collect();
     let mut plan = Vec::new();
     let now = Time::from(SystemTime::now());
     for Located { line, change } in policy.definitions.iter().chain(&policy.data) {
@@ -66,45 +98,66 @@ pub fn plan(policy: &Policy, stored: Vec<Change>, mode: Mode) -> Result<Vec<Loca
             (Change::PutRole(new), Some(Change::PutRole(old))) => {
                 let is_same = managed_by(&new, None) == managed_by(old, None);
                 let is_ours = manager(old).as_ref() == Some(&policy.name);
-                if mode.shared && !mode.overwrite && !is_ours && !is_same && *old != plain_member() {
+                if mode.shared && !mode.overwrite && !is_ours && !is_same && *old != plain_member()
+                {
                     let cause = format!(
-                        "the tenant has a role {:?} of its own: rename one of them, or pass --overwrite",
+                        "the tenant has a role {:?} of its own: rename one of them, or pass \
+                         --overwrite",
                         old.name
                     );
                     return Err(policy.at(*line, cause));
                 }
-                (!is_same || (mode.shared && !is_ours)).then(|| Change::PutRole(managed_by(&new, Some(&policy.name))))
+                (!is_same || (mode.shared && !is_ours))
+                    .then(|| Change::PutRole(managed_by(&new, Some(&policy.name))))
             }
-            (Change::PutRole(new), _) => {
-                Some(Change::PutRole(managed_by(&new, manager(&new).as_deref().or(Some(&policy.name)))))
-            }
+            (Change::PutRole(new), _) => Some(Change::PutRole(managed_by(
+                &new,
+                manager(&new).as_deref().or(Some(&policy.name)),
+            ))),
             (Change::PutResource(mut new), _) => {
-                new.parents = new.parents.map(|parents| BTreeSet::from_iter(parents).into_iter().collect());
+                new.parents = new
+                    .parents
+                    .map(|parents| BTreeSet::from_iter(parents).into_iter().collect());
                 Some(Change::PutResource(new))
             }
             // Writing what has expired would only have it expire again, at every apply.
             (Change::Assign(new), None) if new.expires_at.is_some_and(|end| end <= now) => None,
-            (Change::PutOverride(new), None) if new.expires_at.is_some_and(|end| end <= now) => None,
+            (Change::PutOverride(new), None) if new.expires_at.is_some_and(|end| end <= now) => {
+                None
+            }
             (new, _) => Some(new),
         };
-        plan.extend(new.filter(|new| Some(new) != old.as_ref()).map(|change| Located { line: *line, change }));
+        plan.extend(
+            new.filter(|new| Some(new) != old.as_ref())
+                .map(|change| Located {
+                    line: *line,
+                    change,
+                }),
+        );
     }
     if mode.prune {
         let (mentioned, listed_types) = mentions(policy);
         let removals = stored.into_values().filter_map(|old| match old {
-            Change::PutRole(role) if mode.shared && manager(&role).as_ref() != Some(&policy.name) => None,
+            Change::PutRole(role)
+                if mode.shared && manager(&role).as_ref() != Some(&policy.name) =>
+            {
+                None
+            }
             Change::PutRole(role) => removal(Change::PutRole(role)),
             Change::PutResource(it)
-                if mentioned.contains(it.resource.as_str()) || !listed_types.contains(type_of(&it.resource)) =>
+                if mentioned.contains(it.resource.as_str())
+                    || !listed_types.contains(type_of(&it.resource)) =>
             {
                 None
             }
             other => removal(other).filter(|_| !mode.shared),
         });
-        // If the plan takes several commits, no state in between may allow more than the end. So grants are removed first, and bans last.
+        // If the plan takes several commits, no state in between may allow more than the end. So
+        // grants are removed first, and bans last.
         let is_grant = |change: &Change| matches!(change, Change::Unassign(_));
-        let (first, last): (Vec<_>, Vec<_>) =
-            removals.map(|change| Located { line: 0, change }).partition(|it| is_grant(&it.change));
+        let (first, last): (Vec<_>, Vec<_>) = removals
+            .map(|change| Located { line: 0, change })
+            .partition(|it| is_grant(&it.change));
         plan = first.into_iter().chain(plan).chain(last).collect();
     }
     Ok(plan)
@@ -122,9 +175,11 @@ fn mentions(policy: &Policy) -> (BTreeSet<&str>, BTreeSet<&str>) {
             }
             Change::Assign(it) => names.extend([&it.subject, &it.target]),
             Change::PutOverride(it) => names.extend([&it.subject, &it.target]),
-            Change::PutTemplate(it) => {
-                names.extend(it.assignments.iter().flat_map(|entry| [&entry.subject, &entry.target]))
-            }
+            Change::PutTemplate(it) => names.extend(
+                it.assignments
+                    .iter()
+                    .flat_map(|entry| [&entry.subject, &entry.target]),
+            ),
             _ => {}
         }
     }
@@ -135,11 +190,16 @@ fn removal(stored: Change) -> Option<Change> {
     Some(match stored {
         Change::PutRole(it) if it == plain_member() => return None,
         Change::PutRole(it) if it.name == MEMBER => Change::PutRole(plain_member()),
-        Change::PutRole(it) => Change::DeleteRole { name: it.name, cascade: false },
+        Change::PutRole(it) => Change::DeleteRole {
+            name: it.name,
+            cascade: false,
+        },
         Change::PutPermission(it) => Change::DeletePermission { name: it.name },
         Change::PutType(it) => Change::DeleteType { name: it.name },
         Change::PutTemplate(it) => Change::DeleteTemplate { name: it.name },
-        Change::PutResource(it) => Change::DeleteResource { resource: it.resource },
+        Change::PutResource(it) => Change::DeleteResource {
+            resource: it.resource,
+        },
         Change::Assign(it) => Change::Unassign(AssignmentName {
             subject: it.subject,
             subject_role: it.subject_role,
@@ -151,7 +211,12 @@ fn removal(stored: Change) -> Option<Change> {
             let subject_role = it.subject_role;
             let permission = it.permission;
             let target = it.target;
-            Change::DeleteOverride(OverrideName { subject, subject_role, permission, target })
+            Change::DeleteOverride(OverrideName {
+                subject,
+                subject_role,
+                permission,
+                target,
+            })
         }
         _ => return None,
     })

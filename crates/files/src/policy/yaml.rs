@@ -22,13 +22,22 @@ pub(super) fn parse<T: DeserializeOwned>(name: &str, text: &str) -> Result<T> {
         // An unquoted `no` or `007` among properties stays text.
         strict_booleans: true,
         leading_zero_numbers_as_strings: true,
-        budget: serde_saphyr::budget! { max_nodes: MAX_NODES, max_events: MAX_NODES * 2, max_total_scalar_bytes: text.len() * 4 + (1 << 20) },
+        budget: serde_saphyr::budget! {
+            max_nodes: MAX_NODES,
+            max_events: MAX_NODES * 2,
+            max_total_scalar_bytes: text.len() * 4 + (1 << 20),
+        },
     };
-    if text.lines().all(|line| line.trim().is_empty() || line.trim_start().starts_with('#')) {
+    if text
+        .lines()
+        .all(|line| line.trim().is_empty() || line.trim_start().starts_with('#'))
+    {
         return Err(anyhow!("{name} is empty"));
     }
     serde_saphyr::from_str_with_options(text, options).map_err(|error| {
-        let line = error.location().map_or(0, |location| location.line() as usize);
+        let line = error
+            .location()
+            .map_or(0, |location| location.line() as usize);
         let message = error.to_string();
         let cause = message.split(" at line ").next().unwrap_or(&message);
         let has_star = text
@@ -38,7 +47,11 @@ pub(super) fn parse<T: DeserializeOwned>(name: &str, text: &str) -> Result<T> {
         anyhow!(
             "{name}:{}: {cause}{}",
             line.max(1),
-            if has_star { " (in YAML, a * at the start of a value needs quotes)" } else { "" }
+            if has_star {
+                " (in YAML, a * at the start of a value needs quotes)"
+            } else {
+                ""
+            }
         )
     })
 }
@@ -68,7 +81,9 @@ impl<'de, V: Deserialize<'de>> Deserialize<'de> for Entries<V> {
             }
 
             fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Entries<V>, A::Error> {
-                std::iter::from_fn(|| map.next_entry().transpose()).collect::<Result<_, _>>().map(Entries)
+                std::iter::from_fn(|| map.next_entry().transpose())
+                    .collect::<Result<_, _>>()
+                    .map(Entries)
             }
         }
 
@@ -97,8 +112,8 @@ pub(super) struct Date(#[schemars(with = "String")] pub Time);
 impl<'de> Deserialize<'de> for Date {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let parsed = Dates::default().parse(&String::deserialize(deserializer)?);
-        parsed
-            .map(Self)
-            .map_err(|why| de::Error::custom(why.replace("pass --date-order dmy or mdy", "write it as 2027-03-04")))
+        parsed.map(Self).map_err(|why| {
+            de::Error::custom(why.replace("pass --date-order dmy or mdy", "write it as 2027-03-04"))
+        })
     }
 }

@@ -24,7 +24,8 @@ use crate::terminal::{STRONG, ask, can_ask, complain, describe, plural, say, sty
 #[derive(clap::Args)]
 pub(super) struct Apply {
     file: PathBuf,
-    /// Also remove the definitions that the file lacks, and the data of each kind that it has a section for
+    /// Also remove the definitions that the file lacks, and the data of each kind that it has a
+    /// section for
     #[arg(long)]
     prune: bool,
     /// Roll the definitions out to every tenant. Their own roles stay, even with --prune
@@ -57,9 +58,15 @@ struct Planned {
 impl Apply {
     pub async fn run(mut self, remote: &Remote) -> Result<()> {
         let policy = read_policy(&self.file, self.encoding)?;
-        self.authorship.reason.get_or_insert_with(|| format!("Apply the policy {}", policy.name));
+        self.authorship
+            .reason
+            .get_or_insert_with(|| format!("Apply the policy {}", policy.name));
         if !self.all_tenants {
-            let tenant = if self.dry_run { remote.tenant().await? } else { remote.tenant_to_write().await? };
+            let tenant = if self.dry_run {
+                remote.tenant().await?
+            } else {
+                remote.tenant_to_write().await?
+            };
             return self.apply_to(remote, &policy, &tenant).await;
         }
         ensure!(
@@ -69,12 +76,16 @@ impl Apply {
         let client = remote.client()?;
         let mut failed = Vec::new();
         let tenants = client.tenants().to_vec().await?;
-        // A tenant that matches already needs nothing, so an interrupted rollout can simply be run again.
+        // A tenant that matches already needs nothing, so an interrupted rollout can simply be run
+        // again.
         for info in &tenants {
             if !remote.json {
                 say(styled(STRONG, &info.name));
             }
-            if let Err(error) = self.apply_to(remote, &policy, &client.tenant(&info.name)?).await {
+            if let Err(error) = self
+                .apply_to(remote, &policy, &client.tenant(&info.name)?)
+                .await
+            {
                 crate::terminal::flush();
                 complain(&error.context(info.name.clone()));
                 failed.push(info.name.as_str());
@@ -97,22 +108,40 @@ impl Apply {
             .try_collect()
             .await?;
         let theirs = stored.iter().filter_map(defined_role).map(String::from);
-        let roles = theirs.filter(|_| !self.prune || self.all_tenants).chain(role_names(&policy.definitions)).collect();
+        let roles = theirs
+            .filter(|_| !self.prune || self.all_tenants)
+            .chain(role_names(&policy.definitions))
+            .collect();
         let changes = plan(
             policy,
             stored.clone(),
-            Mode { prune: self.prune, shared: self.all_tenants, overwrite: self.overwrite },
+            Mode {
+                prune: self.prune,
+                shared: self.all_tenants,
+                overwrite: self.overwrite,
+            },
         )?;
-        Ok(Planned { revision, changes, stored, roles })
+        Ok(Planned {
+            revision,
+            changes,
+            stored,
+            roles,
+        })
     }
 
     async fn apply_to(&self, remote: &Remote, policy: &Policy, tenant: &Tenant) -> Result<()> {
         let planned = self.plan(policy, tenant).await?;
         let changes = Vec::from_iter(planned.changes.iter().map(|it| it.change.clone()));
-        let write = self.authorship.write(changes.clone()).expected_revision(planned.revision);
+        let write = self
+            .authorship
+            .write(changes.clone())
+            .expected_revision(planned.revision);
         let explain = |error| match error {
             Error::Api(error) if error.code == Code::RevisionConflict => {
-                anyhow::anyhow!("the tenant changed after the plan was made, so nothing was written: run apply again")
+                anyhow::anyhow!(
+                    "the tenant changed after the plan was made, so nothing was written: run \
+                     apply again"
+                )
             }
             Error::Api(error) => policy.blame(&planned.changes, error, &planned.roles),
             other => other.into(),
@@ -133,7 +162,10 @@ impl Apply {
         }
         let applied = match (is_needed && !self.dry_run, &previewed) {
             (false, _) => None,
-            _ if !self.yes && can_ask() && !matches!(ask("Apply? [y/N]")?.to_lowercase().as_str(), "y" | "yes") => {
+            _ if !self.yes
+                && can_ask()
+                && !matches!(ask("Apply? [y/N]")?.to_lowercase().as_str(), "y" | "yes") =>
+            {
                 bail!("nothing was written")
             }
             (true, Some(_)) => Some(tenant.write(write).await.map_err(explain)?.revision),
@@ -141,26 +173,47 @@ impl Apply {
         };
         let outcome = json!({"tenant": tenant.name(), "plan": previewed, "committed": applied});
         match applied {
-            Some(revision) => _ = show(remote, &outcome, |_| format!("Committed revision {revision}.")),
+            Some(revision) => {
+                _ = show(remote, &outcome, |_| {
+                    format!("Committed revision {revision}.")
+                })
+            }
             None if remote.json || is_needed => {
-                _ = show(remote, &outcome, |_| "A dry run: nothing was written.".into())
+                _ = show(remote, &outcome, |_| {
+                    "A dry run: nothing was written.".into()
+                })
             }
             None => {}
         }
         Ok(())
     }
 
-    async fn commit_in_parts(&self, policy: &Policy, tenant: &Tenant, planned: Planned) -> Result<u64> {
-        let mut batches = Batches::new(tenant.clone(), self.authorship.write([]), &policy.file, Some(planned.revision));
+    async fn commit_in_parts(
+        &self,
+        policy: &Policy,
+        tenant: &Tenant,
+        planned: Planned,
+    ) -> Result<u64> {
+        let mut batches = Batches::new(
+            tenant.clone(),
+            self.authorship.write([]),
+            &policy.file,
+            Some(planned.revision),
+        );
         let stored = planned.stored.iter().filter_map(defined_role);
-        let stubs = stubs_for(planned.changes.iter().map(|it| &it.change), stored.map(String::from).collect());
+        let stubs = stubs_for(
+            planned.changes.iter().map(|it| &it.change),
+            stored.map(String::from).collect(),
+        );
         let sending = async {
             for located in stubs.into_iter().chain(planned.changes) {
                 batches.push(located).await?;
             }
             batches.flush().await
         };
-        sending.await.context("the policy is partly applied: run apply again")?;
+        sending
+            .await
+            .context("the policy is partly applied: run apply again")?;
         Ok(batches.revision)
     }
 }
@@ -170,17 +223,30 @@ fn plan_in_words(previewed: Option<&Written>, planned: &Planned) -> String {
     let Some(preview) = previewed.and_then(|written| written.preview.as_ref()) else {
         let changes = plural(planned.changes.len(), "change");
         return format!(
-            "Plan on revision {revision}: {changes}. That takes several commits, so the access cannot be previewed."
+            "Plan on revision {revision}: {changes}. That takes several commits, so the access \
+             cannot be previewed."
         );
     };
     if preview.events.is_empty() {
         return format!("Nothing to change; the revision is {revision}.");
     }
-    let had_role = |name: &str| planned.stored.iter().any(|change| defined_role(change) == Some(name));
+    let had_role = |name: &str| {
+        planned
+            .stored
+            .iter()
+            .any(|change| defined_role(change) == Some(name))
+    };
     let events = preview.events.iter().map(|event| match event {
-        Event::RolePut(role) if !had_role(&role.name) => format!("  {}", describe::event(event).replacen('~', "+", 1)),
+        Event::RolePut(role) if !had_role(&role.name) => {
+            format!("  {}", describe::event(event).replacen('~', "+", 1))
+        }
         _ => format!("  {}", describe::event(event)),
     });
-    Vec::from_iter([format!("Plan on revision {revision}:")].into_iter().chain(events).chain(access_lines(preview)))
-        .join("\n")
+    Vec::from_iter(
+        [format!("Plan on revision {revision}:")]
+            .into_iter()
+            .chain(events)
+            .chain(access_lines(preview)),
+    )
+    .join("\n")
 }

@@ -36,14 +36,28 @@ pub(super) fn parse_properties(text: &str) -> Result<Properties, serde_json::Err
 
 impl Assign {
     pub async fn run(self, remote: &Remote) -> Result<()> {
-        let Unassign { subject, role, target, seat: SubjectRole { subject_role }, commit } = self.name;
+        let Unassign {
+            subject,
+            role,
+            target,
+            seat: SubjectRole { subject_role },
+            commit,
+        } = self.name;
         let starts_at = self.times.starts;
         let expires_at = self.times.expires;
         let properties = self.properties.unwrap_or_default();
         commit
             .send(
                 remote,
-                Change::Assign(Assignment { subject, subject_role, role, target, starts_at, expires_at, properties }),
+                Change::Assign(Assignment {
+                    subject,
+                    subject_role,
+                    role,
+                    target,
+                    starts_at,
+                    expires_at,
+                    properties,
+                }),
             )
             .await
     }
@@ -51,7 +65,23 @@ impl Assign {
 
 impl Unassign {
     pub async fn run(self, remote: &Remote) -> Result<()> {
-        let Self { subject, role, target, seat: SubjectRole { subject_role }, commit } = self;
-        commit.send(remote, Change::Unassign(AssignmentName { subject, subject_role, role, target })).await
+        let Self {
+            subject,
+            role,
+            target,
+            seat: SubjectRole { subject_role },
+            commit,
+        } = self;
+        commit
+            .send(
+                remote,
+                Change::Unassign(AssignmentName {
+                    subject,
+                    subject_role,
+                    role,
+                    target,
+                }),
+            )
+            .await
     }
 }

@@ -1,4 +1,5 @@
-//! `backup` and `restore`, of all tenants or of one. Each gives its result its real name only when that is whole.
+//! `backup` and `restore`, of all tenants or of one. Each gives its result its real name only when
+//! that is whole.
 
 use std::fs::{self, File};
 use std::io::{BufReader, BufWriter, Write};
@@ -53,13 +54,18 @@ async fn download(
 ) -> Result<()> {
     let mut chunks = std::pin::pin!(chunks);
     let mut out = BufWriter::new(draft.as_file());
-    while let Some(chunk) = chunks.try_next().await.context("the backup broke off; the server's log may say why")? {
+    while let Some(chunk) = chunks
+        .try_next()
+        .await
+        .context("the backup broke off; the server's log may say why")?
+    {
         out.write_all(chunk.as_ref())?;
     }
     Ok(out.flush()?)
 }
 
-/// Reads a backup back, and gives it its name. One with flaws is kept, since it has the other tenants.
+/// Reads a backup back, and gives it its name. One with flaws is kept, since it has the other
+/// tenants.
 fn keep(draft: NamedTempFile, file: &Path) -> Result<()> {
     let mut written = BackupReader::open(BufReader::new(draft.reopen()?))?;
     let mut records = 0u64;
@@ -70,7 +76,11 @@ fn keep(draft: NamedTempFile, file: &Path) -> Result<()> {
         bail!("nothing was saved: {flaw}");
     }
     finish(draft, file)?;
-    say(format_args!("Saved {} to {}.", plural(records, "record"), Safe(file.display())));
+    say(format_args!(
+        "Saved {} to {}.",
+        plural(records, "record"),
+        Safe(file.display())
+    ));
     refuse_flaws(written.flaws(), file)
 }
 
@@ -78,13 +88,19 @@ impl Backup {
     pub async fn run(self, remote: &Remote) -> Result<()> {
         let draft = draft_of(&self.file)?;
         if let Some(folder) = &self.data_dir {
-            backup::write(&open_existing(folder)?, Extent::AllThatAreWhole, BufWriter::new(draft.as_file()))?;
+            backup::write(
+                &open_existing(folder)?,
+                Extent::AllThatAreWhole,
+                BufWriter::new(draft.as_file()),
+            )?;
             return keep(draft, &self.file);
         }
         let client = remote.client()?;
         match client.backup_skipping_damaged().await {
             // The first release knows no such parameter.
-            Err(error) if error.code() == Some(Code::Malformed) => download(client.backup().await?, &draft).await?,
+            Err(error) if error.code() == Some(Code::Malformed) => {
+                download(client.backup().await?, &draft).await?
+            }
             chunks => download(chunks?, &draft).await?,
         }
         keep(draft, &self.file)
@@ -97,23 +113,44 @@ pub(super) async fn backup_tenant(tenant: &Tenant, file: &Path) -> Result<()> {
     keep(draft, file)
 }
 
-pub(super) async fn restore_tenant(remote: &Remote, tenant: &Tenant, file: &Path, replace: bool) -> Result<()> {
+pub(super) async fn restore_tenant(
+    remote: &Remote,
+    tenant: &Tenant,
+    file: &Path,
+    replace: bool,
+) -> Result<()> {
     let name = tenant.name();
     ensure!(
         replace || tenant.info().await.is_err(),
         "tenant {name} exists: to give it up for the backup's, pass --replace"
     );
-    let extract = extract(name, file).with_context(|| format!("nothing was restored from {}", file.display()))?;
-    let restored = tenant.restore(extract.path(), RestoreTenant::new().replace(replace)).await?;
-    show(remote, &restored, |Restored { revision, last_good_revision, renumbered, revoked_keys, .. }| {
-        let mut lines =
-            vec![format!("Restored {name} up to revision {last_good_revision}. It goes on from {revision}.")];
-        lines.extend(
-            renumbered.then(|| "Another tenant has had its revisions here, so its commits have new ones.".into()),
-        );
-        let revoked = |key: &grantlog_api::Key| format!("The key {} ({}) stays revoked.", Safe(&key.name), key.id);
-        Vec::from_iter(lines.into_iter().chain(revoked_keys.iter().map(revoked))).join("\n")
-    });
+    let extract = extract(name, file)
+        .with_context(|| format!("nothing was restored from {}", file.display()))?;
+    let restored = tenant
+        .restore(extract.path(), RestoreTenant::new().replace(replace))
+        .await?;
+    show(
+        remote,
+        &restored,
+        |Restored {
+             revision,
+             last_good_revision,
+             renumbered,
+             revoked_keys,
+             ..
+         }| {
+            let mut lines = vec![format!(
+                "Restored {name} up to revision {last_good_revision}. It goes on from {revision}."
+            )];
+            lines.extend(renumbered.then(|| {
+                "Another tenant has had its revisions here, so its commits have new ones.".into()
+            }));
+            let revoked = |key: &grantlog_api::Key| {
+                format!("The key {} ({}) stays revoked.", Safe(&key.name), key.id)
+            };
+            Vec::from_iter(lines.into_iter().chain(revoked_keys.iter().map(revoked))).join("\n")
+        },
+    );
     Ok(())
 }
 
@@ -130,28 +167,46 @@ fn extract(tenant: &str, file: &Path) -> Result<NamedTempFile> {
         }
     }
     out.finish()?;
-    whole.flaws().iter().filter(|flaw| flaw.tenant == tenant).for_each(note);
+    whole
+        .flaws()
+        .iter()
+        .filter(|flaw| flaw.tenant == tenant)
+        .for_each(note);
     ensure!(is_found, "it has no tenant {tenant}");
     Ok(extract)
 }
 
 impl Restore {
     pub async fn run(self) -> Result<()> {
-        let folder = self.data_dir.or_else(default_data_dir).context("pass --data-dir")?;
+        let folder = self
+            .data_dir
+            .or_else(default_data_dir)
+            .context("pass --data-dir")?;
         let input = open(&self.file)?;
         let _lock = Store::lock(&folder)?;
-        ensure!(!Store::exists_in(&folder), "{} holds data already: restore into an empty folder", folder.display());
-        let draft = tempfile::Builder::new().prefix("restoring-").tempdir_in(&folder)?;
+        ensure!(
+            !Store::exists_in(&folder),
+            "{} holds data already: restore into an empty folder",
+            folder.display()
+        );
+        let draft = tempfile::Builder::new()
+            .prefix("restoring-")
+            .tempdir_in(&folder)?;
         let store = Store::open(draft.path(), CACHE_BYTES)?;
         let restored = serving::restore(&store, input).await;
         store.close();
-        let (contents, revision) =
-            restored.with_context(|| format!("nothing was restored from {}", self.file.display()))?;
+        let (contents, revision) = restored
+            .with_context(|| format!("nothing was restored from {}", self.file.display()))?;
         fs::rename(draft.path().join(FILE_NAME), folder.join(FILE_NAME))?;
         File::open(&folder)?.sync_all()?;
-        say(format_args!("Restored {} into {}.", plural(contents.heads.len(), "tenant"), Safe(folder.display())));
+        say(format_args!(
+            "Restored {} into {}.",
+            plural(contents.heads.len(), "tenant"),
+            Safe(folder.display())
+        ));
         note(format_args!(
-            "Every tenant goes on from revision {revision}, so that no lost revision is handed out again."
+            "Every tenant goes on from revision {revision}, so that no lost revision is handed \
+             out again."
         ));
         contents.flaws.iter().for_each(note);
         Ok(())

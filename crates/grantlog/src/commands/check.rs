@@ -21,16 +21,25 @@ pub(super) struct Check {
 
 impl Check {
     pub async fn run(self, remote: &Remote, explain: bool) -> Result<ExitCode> {
-        let mut check = self.at.on(grantlog_api::Check::new(self.subject, self.permission).explain(explain));
+        let mut check = self
+            .at
+            .on(grantlog_api::Check::new(self.subject, self.permission).explain(explain));
         check.resource = self.resource;
         let checked = remote.tenant().await?.check(check).await?;
         if checked.stale {
             note("this node is cut off from its cluster, and may have missed writes");
         }
         show(remote, &checked, |checked| {
-            let why = checked.explanation.iter().flat_map(|explanation| tree::lines(checked.reason, explanation));
+            let why = checked
+                .explanation
+                .iter()
+                .flat_map(|explanation| tree::lines(checked.reason, explanation));
             Vec::from_iter([tree::verdict(checked.reason)].into_iter().chain(why)).join("\n")
         });
-        Ok(if checked.allowed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+        Ok(if checked.allowed {
+            ExitCode::SUCCESS
+        } else {
+            ExitCode::FAILURE
+        })
     }
 }

@@ -2,7 +2,9 @@
 
 use anyhow::{Result, anyhow};
 use futures_util::TryStreamExt;
-use grantlog_api::{AccessChange, Change, Code, FindDefinitions, Paged, Preview, Time, Write, Written};
+use grantlog_api::{
+    AccessChange, Change, Code, FindDefinitions, Paged, Preview, Time, Write, Written,
+};
 use grantlog_client::{Error, Tenant};
 use grantlog_files::changes::roles_named_by;
 use grantlog_files::hints::unknown_role;
@@ -67,12 +69,23 @@ pub(super) struct SubjectRole {
 
 impl Commit {
     pub async fn send(self, remote: &Remote, change: Change) -> Result<()> {
-        let tenant = if self.dry_run { remote.tenant().await? } else { remote.tenant_to_write().await? };
-        let roles = roles_named_by(&change).into_iter().map(String::from).collect::<Vec<_>>();
+        let tenant = if self.dry_run {
+            remote.tenant().await?
+        } else {
+            remote.tenant_to_write().await?
+        };
+        let roles = roles_named_by(&change)
+            .into_iter()
+            .map(String::from)
+            .collect::<Vec<_>>();
         let mut write = self.authorship.write([change]);
         write.on_behalf_of = self.on_behalf_of;
         write.expected_revision = self.expected_revision;
-        let outcome = if self.dry_run { preview(&tenant, write, remote.json).await } else { tenant.write(write).await };
+        let outcome = if self.dry_run {
+            preview(&tenant, write, remote.json).await
+        } else {
+            tenant.write(write).await
+        };
         match outcome {
             Ok(written) => _ = show(remote, &written, words),
             Err(error) => return Err(with_role_hint(&tenant, error, &roles).await),
@@ -86,8 +99,8 @@ pub(super) async fn preview(tenant: &Tenant, write: Write, whole: bool) -> Resul
     paged_preview(write.dry_run(true), whole, |page| tenant.write(page)).await
 }
 
-/// A dry run, with all its pages if `whole`. Otherwise it goes on until a page shows something, since an
-/// empty one does not mean that nobody is affected.
+/// A dry run, with all its pages if `whole`. Otherwise it goes on until a page shows something,
+/// since an empty one does not mean that nobody is affected.
 pub(super) async fn paged_preview<R: Paged + Clone, F: Future<Output = Result<Written, Error>>>(
     mut dry_run: R,
     whole: bool,
@@ -103,7 +116,9 @@ pub(super) async fn paged_preview<R: Paged + Clone, F: Future<Output = Result<Wr
     {
         *dry_run.cursor_mut() = Some(cursor);
         let page = send(dry_run.clone()).await?.preview;
-        let (access, next): (Vec<AccessChange>, _) = page.map(|page| (page.access, page.next)).unwrap_or_default();
+        let (access, next): (Vec<AccessChange>, _) = page
+            .map(|page| (page.access, page.next))
+            .unwrap_or_default();
         preview.access.extend(access);
         preview.truncated = next.is_some();
         preview.next = next;
@@ -112,33 +127,75 @@ pub(super) async fn paged_preview<R: Paged + Clone, F: Future<Output = Result<Wr
 }
 
 pub(super) fn access_lines(preview: &Preview) -> Vec<String> {
-    let mut lines: Vec<_> = preview.access.iter().map(|change| format!("  {}", describe::access(change))).collect();
-    lines.insert(0, if lines.is_empty() { "Nobody gains or loses access." } else { "Access:" }.into());
-    lines.extend(preview.truncated.then(|| styled(FAINT, "  … and more; --json lists all")));
+    let mut lines: Vec<_> = preview
+        .access
+        .iter()
+        .map(|change| format!("  {}", describe::access(change)))
+        .collect();
+    lines.insert(
+        0,
+        if lines.is_empty() {
+            "Nobody gains or loses access."
+        } else {
+            "Access:"
+        }
+        .into(),
+    );
+    lines.extend(
+        preview
+            .truncated
+            .then(|| styled(FAINT, "  … and more; --json lists all")),
+    );
     lines
 }
 
 pub(super) fn words(written: &Written) -> String {
     match &written.preview {
-        _ if written.changed == 0 => format!("Nothing to change; the revision is {}.", written.revision),
-        None => format!("Committed revision {} with {}.", written.revision, plural(written.changed, "event")),
+        _ if written.changed == 0 => {
+            format!("Nothing to change; the revision is {}.", written.revision)
+        }
+        None => format!(
+            "Committed revision {} with {}.",
+            written.revision,
+            plural(written.changed, "event")
+        ),
         Some(preview) => {
             let events = preview.events.iter().map(describe::event);
-            Vec::from_iter(events.chain(access_lines(preview)).chain(["A dry run: nothing was written.".into()]))
-                .join("\n")
+            Vec::from_iter(
+                events
+                    .chain(access_lines(preview))
+                    .chain(["A dry run: nothing was written.".into()]),
+            )
+            .join("\n")
         }
     }
 }
 
 pub(super) async fn role_names(tenant: &Tenant) -> Result<Vec<String>, Error> {
-    tenant.roles(FindDefinitions::new().limit(10_000)).map_ok(|role| role.name).try_collect().await
+    tenant
+        .roles(FindDefinitions::new().limit(10_000))
+        .map_ok(|role| role.name)
+        .try_collect()
+        .await
 }
 
 /// The error, or for an unknown role a guess at which one was meant.
-pub(super) async fn with_role_hint(tenant: &Tenant, error: Error, typed: &[String]) -> anyhow::Error {
-    let known = if error.code() == Some(Code::UnknownRole) { role_names(tenant).await.ok() } else { None };
+pub(super) async fn with_role_hint(
+    tenant: &Tenant,
+    error: Error,
+    typed: &[String],
+) -> anyhow::Error {
+    let known = if error.code() == Some(Code::UnknownRole) {
+        role_names(tenant).await.ok()
+    } else {
+        None
+    };
     let hint = known.and_then(|known| {
-        Some(unknown_role(typed.iter().find(|role| !known.contains(role))?, known.iter().map(String::as_str)))
+        Some(unknown_role(
+            typed.iter().find(|role| !known.contains(role))?,
+            known.iter().map(String::as_str),
+        ))
     });
-    hint.filter(|hint| hint.ends_with('?')).map_or(error.into(), |hint| anyhow!(hint))
+    hint.filter(|hint| hint.ends_with('?'))
+        .map_or(error.into(), |hint| anyhow!(hint))
 }

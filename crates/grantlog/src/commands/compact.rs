@@ -21,15 +21,28 @@ pub(super) struct Compact {
 
 impl Compact {
     pub async fn run(self, remote: &Remote) -> Result<()> {
-        let folder = self.data_dir.or_else(default_data_dir).context("pass --data-dir")?;
+        let folder = self
+            .data_dir
+            .or_else(default_data_dir)
+            .context("pass --data-dir")?;
         let store = open_existing(&folder)?;
         let before = store.file_bytes();
         store.finish_purging().await?;
         store.close();
         grantlog_store::compact(&folder)?;
         let after = std::fs::metadata(folder.join(FILE_NAME))?.len();
-        let words = |_: &_| format!("The file took {}, and now takes {}.", ByteSize(before), ByteSize(after));
-        show(remote, &json!({"bytes_before": before, "bytes": after}), words);
+        let words = |_: &_| {
+            format!(
+                "The file took {}, and now takes {}.",
+                ByteSize(before),
+                ByteSize(after)
+            )
+        };
+        show(
+            remote,
+            &json!({"bytes_before": before, "bytes": after}),
+            words,
+        );
         Ok(())
     }
 }

@@ -8,15 +8,23 @@ use grantlog_engine::{Engine, Tenant};
 
 use crate::terminal::{FAINT, STRONG, flush, say, styled};
 
-const TENANTS: [(&str, &str); 2] =
-    [("acme", include_str!("demo/acme.json")), ("globex", include_str!("demo/globex.json"))];
+const TENANTS: [(&str, &str); 2] = [
+    ("acme", include_str!("demo/acme.json")),
+    ("globex", include_str!("demo/globex.json")),
+];
 const KEY_NAME: &str = "demo";
 const ON_CALL_FOR: Duration = Duration::from_secs(8 * 3600);
 
 async fn load(tenant: &Tenant, commits: &str) -> Result<()> {
     let (_, is_new) = tenant.create(CreateTenant::new()).await?;
-    let commits = commits.replace("IN_EIGHT_HOURS", &(Time::from(SystemTime::now()) + ON_CALL_FOR).to_string());
-    for write in serde_json::from_str::<Vec<Write>>(&commits)?.into_iter().filter(|_| is_new) {
+    let commits = commits.replace(
+        "IN_EIGHT_HOURS",
+        &(Time::from(SystemTime::now()) + ON_CALL_FOR).to_string(),
+    );
+    for write in serde_json::from_str::<Vec<Write>>(&commits)?
+        .into_iter()
+        .filter(|_| is_new)
+    {
         tenant.write(write).await?;
     }
     Ok(())
@@ -26,32 +34,61 @@ pub(super) async fn load_and_introduce(engine: &Engine, url: &str) -> Result<()>
     for (name, commits) in TENANTS {
         load(&engine.tenant(name)?, commits).await?;
     }
-    // The key that is printed opens the demo's tenant and nothing else, and lasts until the next start.
+    // The key that is printed opens the demo's tenant and nothing else, and lasts until the next
+    // start.
     let acme = engine.tenant("acme")?;
-    for old in acme.keys(FindKeys::new()).await?.items.iter().filter(|key| key.name == KEY_NAME) {
+    for old in acme
+        .keys(FindKeys::new())
+        .await?
+        .items
+        .iter()
+        .filter(|key| key.name == KEY_NAME)
+    {
         acme.revoke_key(old.id, RevokeKey::new()).await?;
     }
-    let key = acme.create_key(CreateKey::new(KEY_NAME, Scope::Admin).reason("For trying the demo")).await?.secret.0;
+    let key = acme
+        .create_key(CreateKey::new(KEY_NAME, Scope::Admin).reason("For trying the demo"))
+        .await?
+        .secret
+        .0;
 
     let check = |subject| {
-        let body = format!(r#"{{"subject": "{subject}", "permission": "doc.edit", "resource": "doc:roadmap"}}"#);
+        let body = format!(
+            r#"{{"subject": "{subject}", "permission": "doc.edit", "resource": "doc:roadmap"}}"#
+        );
         format!("curl {url}/v1/tenants/acme/check -H 'Authorization: Bearer {key}' -d '{body}'")
     };
-    say(styled(STRONG, "The demo has two tenants, acme and globex. In another terminal, try:"));
+    say(styled(
+        STRONG,
+        "The demo has two tenants, acme and globex. In another terminal, try:",
+    ));
     let tips = [
         (
-            "Allowed: ana is in the platform team, which is part of engineering, which edits that folder",
+            "Allowed: ana is in the platform team, which is part of engineering, which edits \
+             that folder",
             check("user:ana"),
         ),
-        ("Denied: mal is in that team too, but is banned", check("user:mal")),
+        (
+            "Denied: mal is in that team too, but is banned",
+            check("user:mal"),
+        ),
         (
             "The command line",
-            format!("export GRANTLOG_URL={url} GRANTLOG_KEY={key}\ngrantlog explain user:ana doc.edit doc:roadmap"),
+            format!(
+                "export GRANTLOG_URL={url} GRANTLOG_KEY={key}\n\
+                 grantlog explain user:ana doc.edit doc:roadmap"
+            ),
         ),
-        ("The console, signed in", format!("{url}/console/#key={key}")),
+        (
+            "The console, signed in",
+            format!("{url}/console/#key={key}"),
+        ),
     ];
     for (comment, command) in tips {
-        say(format_args!("\n{}\n{command}", styled(FAINT, format_args!("# {comment}"))));
+        say(format_args!(
+            "\n{}\n{command}",
+            styled(FAINT, format_args!("# {comment}"))
+        ));
     }
     say("");
     flush();

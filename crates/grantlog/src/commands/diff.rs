@@ -42,7 +42,11 @@ pub(super) struct AccessFilter {
 }
 
 fn given_or_implied(given: &Option<String>, name: &Option<String>) -> Option<String> {
-    given.clone().or(name.as_deref().map(type_of).filter(|kind| *kind != "uuid").map(String::from))
+    given.clone().or(name
+        .as_deref()
+        .map(type_of)
+        .filter(|kind| *kind != "uuid")
+        .map(String::from))
 }
 
 impl AccessFilter {
@@ -55,41 +59,72 @@ impl AccessFilter {
     }
 
     pub fn is_given(&self) -> bool {
-        [&self.subject_type, &self.resource_type, &self.permission, &self.subject, &self.resource]
-            .iter()
-            .any(|it| it.is_some())
+        [
+            &self.subject_type,
+            &self.resource_type,
+            &self.permission,
+            &self.subject,
+            &self.resource,
+        ]
+        .iter()
+        .any(|it| it.is_some())
     }
 
     /// One diff for the tenant itself and one for each type, unless the filter names a type.
-    pub async fn diffs(&self, tenant: &Tenant, from: u64, to: u64) -> Result<Vec<grantlog_api::Diff>> {
+    pub async fn diffs(
+        &self,
+        tenant: &Tenant,
+        from: u64,
+        to: u64,
+    ) -> Result<Vec<grantlog_api::Diff>> {
         let types: Vec<Option<String>> = match self.resource_type() {
             Some(kind) => vec![Some(kind)],
             None => [None]
                 .into_iter()
-                .chain(types_since(tenant, if from == 0 { to } else { from }).await?.into_iter().map(Some))
+                .chain(
+                    types_since(tenant, if from == 0 { to } else { from })
+                        .await?
+                        .into_iter()
+                        .map(Some),
+                )
                 .collect(),
         };
         let diff = |resource_type| {
-            let mut diff = grantlog_api::Diff::new(from, self.subject_type()).to(to).limit(10_000);
+            let mut diff = grantlog_api::Diff::new(from, self.subject_type())
+                .to(to)
+                .limit(10_000);
             diff.resource_type = resource_type;
             diff.permission = self.permission.clone();
             diff.subject = self.subject.clone();
             diff.resource = self.resource.clone();
             diff
         };
-        Ok(types.into_iter().map(diff).filter(|diff| diff.resource.is_none() || diff.resource_type.is_some()).collect())
+        Ok(types
+            .into_iter()
+            .map(diff)
+            .filter(|diff| diff.resource.is_none() || diff.resource_type.is_some())
+            .collect())
     }
 }
 
 /// The types that have had a resource at any time since a revision.
 async fn types_since(tenant: &Tenant, revision: u64) -> Result<BTreeSet<String>> {
-    let mut types: BTreeSet<String> = tenant.info().await?.resource_types.unwrap_or_default().into_keys().collect();
+    let mut types: BTreeSet<String> = tenant
+        .info()
+        .await?
+        .resource_types
+        .unwrap_or_default()
+        .into_keys()
+        .collect();
     let mut commits = tenant.events(FindEvents::new().after(revision));
     while let Some(commit) = commits.try_next().await? {
-        let deleted = commit
-            .events
-            .iter()
-            .filter_map(|event| if let Event::ResourceDeleted(of) = event { Some(of) } else { None });
+        let deleted = commit.events.iter().filter_map(|event| {
+            if let Event::ResourceDeleted(of) = event {
+                Some(of)
+            } else {
+                None
+            }
+        });
         types.extend(deleted.map(|of| type_of(&of.resource).into()));
     }
     Ok(types)
@@ -101,6 +136,11 @@ impl Diff {
         let from = revision(&tenant, Some(self.from)).await?;
         let to = revision(&tenant, self.to).await?;
         let diffs = self.filter.diffs(&tenant, from, to).await?;
-        show_all(remote, stream::iter(diffs).flat_map(|diff| tenant.diff(diff)), describe::access).await
+        show_all(
+            remote,
+            stream::iter(diffs).flat_map(|diff| tenant.diff(diff)),
+            describe::access,
+        )
+        .await
     }
 }

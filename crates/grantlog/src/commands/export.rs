@@ -43,7 +43,11 @@ struct StandardOutput;
 
 impl Write for StandardOutput {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if say_bytes(bytes) { Ok(bytes.len()) } else { Err(io::ErrorKind::BrokenPipe.into()) }
+        if say_bytes(bytes) {
+            Ok(bytes.len())
+        } else {
+            Err(io::ErrorKind::BrokenPipe.into())
+        }
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -53,7 +57,10 @@ impl Write for StandardOutput {
 
 impl Export {
     pub async fn run(self, remote: &Remote) -> Result<()> {
-        anyhow::ensure!(self.format == Format::Review || !self.filter.is_given(), "filters go with --format review");
+        anyhow::ensure!(
+            self.format == Format::Review || !self.filter.is_given(),
+            "filters go with --format review"
+        );
         let Some(path) = &self.output else {
             // `terminal::finish` reports a failed write, unless it is a closed pipe.
             return self
@@ -67,16 +74,24 @@ impl Export {
         let revision = self.write(remote, &mut out).await?;
         out.into_inner().map_err(|error| error.into_error())?;
         finish(draft, path)?;
-        note(format_args!("wrote revision {revision} to {}", path.display()));
+        note(format_args!(
+            "wrote revision {revision} to {}",
+            path.display()
+        ));
         Ok(())
     }
 
     async fn write(&self, remote: &Remote, out: &mut impl Write) -> Result<u64> {
         let tenant = remote.tenant().await?;
         let revision = self.at.revision(&tenant).await?;
-        let sections = if self.definitions_only { Sections::NONE } else { Sections::ALL };
-        let mut changes =
-            stored::definitions(&tenant, revision).chain(stored::data(&tenant, revision, sections)).boxed();
+        let sections = if self.definitions_only {
+            Sections::NONE
+        } else {
+            Sections::ALL
+        };
+        let mut changes = stored::definitions(&tenant, revision)
+            .chain(stored::data(&tenant, revision, sections))
+            .boxed();
         match self.format {
             Format::Review => review::write(&tenant, revision, &self.filter, out).await?,
             Format::Yaml => {

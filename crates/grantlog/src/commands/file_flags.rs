@@ -36,8 +36,12 @@ pub(super) struct DateFlags {
     #[arg(long, value_enum)]
     date_order: Option<DateOrder>,
     /// The zone of times that have no offset, such as Europe/Berlin [default: UTC]
-    #[arg(long, value_parser = |name: &str| TimeZone::get(name).map_err(|_| "use a name such as Europe/Berlin"))]
+    #[arg(long, value_parser = parse_time_zone)]
     timezone: Option<TimeZone>,
+}
+
+fn parse_time_zone(name: &str) -> Result<TimeZone, &'static str> {
+    TimeZone::get(name).map_err(|_| "use a name such as Europe/Berlin")
 }
 
 impl DateFlags {
@@ -46,7 +50,10 @@ impl DateFlags {
             DateOrder::Dmy => dates::DateOrder::Dmy,
             DateOrder::Mdy => dates::DateOrder::Mdy,
         });
-        Dates { date_order, timezone: self.timezone.clone() }
+        Dates {
+            date_order,
+            timezone: self.timezone.clone(),
+        }
     }
 }
 

@@ -37,7 +37,12 @@ impl History {
         find.subject = self.filter.subject;
         find.role = self.filter.role;
         find.target = self.filter.target;
-        show_all(remote, remote.tenant().await?.history(find), assignment_history).await
+        show_all(
+            remote,
+            remote.tenant().await?.history(find),
+            assignment_history,
+        )
+        .await
     }
 }
 
@@ -69,11 +74,18 @@ fn assignment_history(life: &Life) -> String {
         .into_iter()
         .chain(life.amended.iter().map(|stamp| ("amended", stamp)))
         .chain(ended);
-    let steps = steps.map(|(word, stamp)| format!("\n  {word} in {}", Safe(describe::stamp(stamp))));
-    styled(STRONG, describe::assignment(&life.of) + &describe::period(life.period)) + &String::from_iter(steps)
+    let steps =
+        steps.map(|(word, stamp)| format!("\n  {word} in {}", Safe(describe::stamp(stamp))));
+    styled(
+        STRONG,
+        describe::assignment(&life.of) + &describe::period(life.period),
+    ) + &String::from_iter(steps)
 }
 
 pub(super) fn commit(commit: &Commit) -> String {
-    let events = commit.events.iter().map(|event| format!("\n  {}", describe::event(event)));
+    let events = commit
+        .events
+        .iter()
+        .map(|event| format!("\n  {}", describe::event(event)));
     styled(STRONG, describe::stamp(&commit.stamp)) + &String::from_iter(events)
 }

@@ -53,7 +53,12 @@ pub(super) struct Import {
     #[command(flatten)]
     dates: DateFlags,
     /// The model of a Casbin policy
-    #[arg(long, value_name = "FILE", required_if_eq("from", "casbin"), help_heading = "Casbin")]
+    #[arg(
+        long,
+        value_name = "FILE",
+        required_if_eq("from", "casbin"),
+        help_heading = "Casbin"
+    )]
     model: Option<PathBuf>,
     #[command(flatten)]
     types: CasbinFlags,
@@ -71,34 +76,80 @@ struct Part {
 impl Import {
     pub async fn run(mut self, remote: &Remote) -> Result<()> {
         let text = open_text(&self.file, self.encoding)?;
-        self.authorship
-            .reason
-            .get_or_insert_with(|| format!("Import {}", self.file.file_name().unwrap_or_default().display()));
-        ensure!(self.model.is_none() || self.from == Some(Format::Casbin), "--model goes with --from casbin");
+        self.authorship.reason.get_or_insert_with(|| {
+            format!(
+                "Import {}",
+                self.file.file_name().unwrap_or_default().display()
+            )
+        });
+        ensure!(
+            self.model.is_none() || self.from == Some(Format::Casbin),
+            "--model goes with --from casbin"
+        );
         let sources: BTreeMap<Option<String>, Option<Vec<Located>>> = match &self.model {
             Some(model) => {
-                let domains = casbin::read(&open_text(model, self.encoding)?, &text, &self.types.types())?;
-                domains.into_iter().map(|(domain, changes)| (domain, Some(changes))).collect()
+                let domains = casbin::read(
+                    &open_text(model, self.encoding)?,
+                    &text,
+                    &self.types.types(),
+                )?;
+                domains
+                    .into_iter()
+                    .map(|(domain, changes)| (domain, Some(changes)))
+                    .collect()
             }
             None => BTreeMap::from([(None, None)]),
         };
         let client = remote.client()?;
         let mut parts = Vec::new();
         for (domain, changes) in sources {
-            let tenant = if let Some(name) = &domain { client.tenant(name)? } else { remote.tenant().await? };
-            let is_new = (domain.is_some() || remote.may_create(&tenant)) && !remote::exists(&tenant).await?;
-            parts.push(self.inspect(&text, Part { tenant, is_new, changes, stubs: Vec::new(), count: 0 }).await?);
+            let tenant = if let Some(name) = &domain {
+                client.tenant(name)?
+            } else {
+                remote.tenant().await?
+            };
+            let is_new = (domain.is_some() || remote.may_create(&tenant))
+                && !remote::exists(&tenant).await?;
+            parts.push(
+                self.inspect(
+                    &text,
+                    Part {
+                        tenant,
+                        is_new,
+                        changes,
+                        stubs: Vec::new(),
+                        count: 0,
+                    },
+                )
+                .await?,
+            );
         }
-        ensure!(parts.iter().any(|part| part.count > 0), "{} holds nothing to import", text.name);
+        ensure!(
+            parts.iter().any(|part| part.count > 0),
+            "{} holds nothing to import",
+            text.name
+        );
         for part in parts {
             let tenant = part.tenant.name().to_owned();
             let changes = part.count;
-            let done = if self.dry_run { None } else { Some(self.send(&text, part).await?) };
-            let outcome = json!({"tenant": tenant, "changes": changes, "events": done.map(|it| it.0), "revision": done.map(|it| it.1)});
+            let done = if self.dry_run {
+                None
+            } else {
+                Some(self.send(&text, part).await?)
+            };
+            let outcome = json!({
+                "tenant": tenant,
+                "changes": changes,
+                "events": done.map(|it| it.0),
+                "revision": done.map(|it| it.1),
+            });
             let changes = plural(changes, "change");
             show(remote, &outcome, |_| match done {
                 Some((events, revision)) => {
-                    format!("Imported {changes} into {tenant}: {}, revision {revision}.", plural(events, "event"))
+                    format!(
+                        "Imported {changes} into {tenant}: {}, revision {revision}.",
+                        plural(events, "event")
+                    )
                 }
                 None => format!("Checked {changes} for {tenant}. A dry run: nothing was written."),
             });
@@ -108,7 +159,11 @@ impl Import {
 
     fn lines<'a>(&'a self, text: &'a Text, changes: &'a Option<Vec<Located>>) -> Result<Lines<'a>> {
         match (changes, self.from) {
-            (Some(changes), _) => Ok(Box::new(changes.iter().map(|it| Ok((it.line, Ok(it.change.clone())))))),
+            (Some(changes), _) => Ok(Box::new(
+                changes
+                    .iter()
+                    .map(|it| Ok((it.line, Ok(it.change.clone())))),
+            )),
             (_, Some(Format::Jsonl)) => json_lines::read(text),
             (_, None) if json_lines::looks_like(text)? => json_lines::read(text),
             _ => table::read(text, self.dates.dates(), &self.ignore_column),
@@ -119,7 +174,9 @@ impl Import {
         let definitions: Vec<_> = match part.is_new {
             true => Vec::new(),
             false => {
-                stored::definitions(&part.tenant, remote::revision(&part.tenant, None).await?).try_collect().await?
+                stored::definitions(&part.tenant, remote::revision(&part.tenant, None).await?)
+                    .try_collect()
+                    .await?
             }
         };
         let mut inspection = Inspection::new(&definitions)?;
@@ -130,10 +187,21 @@ impl Import {
         }
         let stubs = inspection.finish();
         progress.finish_and_clear();
-        inspection.faults.iter().for_each(|(line, cause)| note(format_args!("{}:{line}: {cause}", text.name)));
+        inspection
+            .faults
+            .iter()
+            .for_each(|(line, cause)| note(format_args!("{}:{line}: {cause}", text.name)));
         match inspection.fault_count {
-            0 => Ok(Part { stubs, count: inspection.changes, ..part }),
-            faults => bail!("{} has {}, so nothing was written", text.name, plural(faults, "fault")),
+            0 => Ok(Part {
+                stubs,
+                count: inspection.changes,
+                ..part
+            }),
+            faults => bail!(
+                "{} has {}, so nothing was written",
+                text.name,
+                plural(faults, "fault")
+            ),
         }
     }
 
@@ -143,14 +211,22 @@ impl Import {
             remote::create(&part.tenant).await?;
         }
         let mut batches = Batches::new(part.tenant, self.authorship.write([]), &text.name, None);
-        let progress = progress(Some(part.count), "{wide_bar} {human_pos}/{human_len} changes, {eta} left")?;
+        let progress = progress(
+            Some(part.count),
+            "{wide_bar} {human_pos}/{human_len} changes, {eta} left",
+        )?;
         let sending = async {
             for stub in part.stubs {
                 batches.push(stub).await?;
             }
             for line in self.lines(text, &part.changes)? {
                 let (line, change) = line?;
-                batches.push(Located { line, change: change.map_err(anyhow::Error::msg)? }).await?;
+                batches
+                    .push(Located {
+                        line,
+                        change: change.map_err(anyhow::Error::msg)?,
+                    })
+                    .await?;
                 progress.inc(1);
             }
             batches.flush().await
@@ -159,7 +235,10 @@ impl Import {
         progress.finish_and_clear();
         outcome.with_context(|| match batches.sent {
             0 => "no commit is known to be written".into(),
-            sent => format!("the first {} are written, and the import can be run again", plural(sent, "change")),
+            sent => format!(
+                "the first {} are written, and the import can be run again",
+                plural(sent, "change")
+            ),
         })?;
         Ok((batches.events, batches.revision))
     }
@@ -167,5 +246,7 @@ impl Import {
 
 /// It draws only on a terminal.
 fn progress(length: Option<u64>, template: &str) -> Result<ProgressBar> {
-    Ok(length.map_or_else(ProgressBar::no_length, ProgressBar::new).with_style(ProgressStyle::with_template(template)?))
+    Ok(length
+        .map_or_else(ProgressBar::no_length, ProgressBar::new)
+        .with_style(ProgressStyle::with_template(template)?))
 }

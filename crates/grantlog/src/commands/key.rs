@@ -1,11 +1,10 @@
 //! `key`: a tenant's keys.
 
 use anyhow::{Result, bail};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use grantlog_api::{CreateKey, RevokeKey, Scope, Time};
 
 use super::commit::Authorship;
-use super::{show, show_all};
+use super::{one_of, show, show_all};
 use crate::moments;
 use crate::remote::Remote;
 use crate::terminal::{Safe, describe, note};
@@ -16,7 +15,7 @@ pub(super) enum Key {
     Create {
         name: String,
         /// read asks; write also commits; admin also manages keys
-        #[arg(long, value_parser = PossibleValuesParser::new(["read", "write", "admin"]).try_map(|word| serde_json::from_value::<Scope>(word.into())))]
+        #[arg(long, value_parser = one_of::<Scope>(&["read", "write", "admin"]))]
         scope: Scope,
         /// At a time, or after a duration such as 90d
         #[arg(long, value_name = "WHEN", value_parser = moments::future)]
@@ -35,30 +34,52 @@ pub(super) enum Key {
 }
 
 fn words(key: &grantlog_api::Key) -> String {
-    let expiry = key.expires_at.map(|at| format!("\tuntil {}", describe::time(at))).unwrap_or_default();
-    format!("{}\t{}\t{}{expiry}", key.id, format!("{:?}", key.scope).to_lowercase(), Safe(&key.name))
+    let expiry = key
+        .expires_at
+        .map(|at| format!("\tuntil {}", describe::time(at)))
+        .unwrap_or_default();
+    format!(
+        "{}\t{}\t{}{expiry}",
+        key.id,
+        format!("{:?}", key.scope).to_lowercase(),
+        Safe(&key.name)
+    )
 }
 
 impl Key {
     pub async fn run(self, remote: &Remote) -> Result<()> {
         match self {
-            Self::Create { name, scope, expires, authorship } => {
+            Self::Create {
+                name,
+                scope,
+                expires,
+                authorship,
+            } => {
                 let mut request = CreateKey::new(name, scope);
                 request.expires_at = expires;
                 request.actor = authorship.actor;
                 request.reason = authorship.reason;
                 let made = remote.tenant_to_write().await?.create_key(request).await?;
                 show(remote, &made, |made| made.secret.0.clone());
-                note(format_args!("made the key {}; its secret cannot be shown again", made.key.id));
+                note(format_args!(
+                    "made the key {}; its secret cannot be shown again",
+                    made.key.id
+                ));
             }
             Self::List => show_all(remote, remote.tenant().await?.keys(), words).await?,
-            Self::Revoke { id_or_name, authorship } => {
+            Self::Revoke {
+                id_or_name,
+                authorship,
+            } => {
                 let tenant = remote.tenant().await?;
                 let mut keys = tenant.keys().to_vec().await?;
                 keys.retain(|key| key.name == id_or_name || id_or_name.parse() == Ok(key.id));
                 // The argument is not repeated, in case it is a secret.
                 let [key] = &keys[..] else {
-                    bail!("{} keys have that ID or name: `grantlog key list` shows the IDs", keys.len())
+                    bail!(
+                        "{} keys have that ID or name: `grantlog key list` shows the IDs",
+                        keys.len()
+                    )
                 };
                 let mut request = RevokeKey::new();
                 request.actor = authorship.actor;

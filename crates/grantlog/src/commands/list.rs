@@ -1,7 +1,9 @@
 //! `list`: who may do what, and what is stored.
 
 use anyhow::Result;
-use grantlog_api::{FindAssignments, ListHolders, ListPermissions, ListResources, ListRoles, ListSubjects, Names};
+use grantlog_api::{
+    FindAssignments, ListHolders, ListPermissions, ListResources, ListRoles, ListSubjects, Names,
+};
 use grantlog_client::Pager;
 use serde_json::json;
 
@@ -90,23 +92,45 @@ impl List {
         let tenant = remote.tenant().await?;
         let mut typed_roles = Vec::new();
         let names = match self {
-            Self::Permissions(OfSubject { subject, resource, at }) => {
+            Self::Permissions(OfSubject {
+                subject,
+                resource,
+                at,
+            }) => {
                 let mut request = at.on(ListPermissions::new(subject));
                 request.resource = resource;
                 tenant.list_permissions(request)
             }
-            Self::Roles(OfSubject { subject, resource, at }) => {
+            Self::Roles(OfSubject {
+                subject,
+                resource,
+                at,
+            }) => {
                 let mut request = at.on(ListRoles::new(subject));
                 request.resource = resource;
                 tenant.list_roles(request)
             }
-            Self::Resources { subject, permission, type_name, under, explain, at } => {
-                let mut request = at.on(ListResources::new(subject, permission, type_name).explain(explain));
+            Self::Resources {
+                subject,
+                permission,
+                type_name,
+                under,
+                explain,
+                at,
+            } => {
+                let mut request =
+                    at.on(ListResources::new(subject, permission, type_name).explain(explain));
                 request.under = under;
                 tenant.list_resources(request)
             }
-            Self::Subjects { permission, on, explain } => {
-                let mut request = on.at.on(ListSubjects::new(permission, on.type_name).explain(explain));
+            Self::Subjects {
+                permission,
+                on,
+                explain,
+            } => {
+                let mut request = on
+                    .at
+                    .on(ListSubjects::new(permission, on.type_name).explain(explain));
                 request.resource = on.resource;
                 tenant.list_subjects(request)
             }
@@ -134,7 +158,10 @@ impl List {
     }
 }
 
-async fn show_names(remote: &Remote, mut pages: Pager<Names>) -> Result<(), grantlog_client::Error> {
+async fn show_names(
+    remote: &Remote,
+    mut pages: Pager<Names>,
+) -> Result<(), grantlog_client::Error> {
     let mut unlisted = false;
     while let Some(page) = pages.next_page().await? {
         unlisted |= page.unlisted == Some(true);

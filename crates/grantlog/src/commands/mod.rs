@@ -32,9 +32,11 @@ mod watch;
 use std::process::ExitCode;
 
 use anyhow::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{CommandFactory, Parser, Subcommand};
 use futures_util::{Stream, StreamExt};
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::remote::Remote;
 use crate::terminal::{say, say_bytes, say_json};
@@ -44,7 +46,8 @@ use crate::terminal::{say, say_bytes, say_json};
 #[command(
     name = "grantlog",
     version,
-    after_help = "Exit codes: 0 done or allowed, 1 denied, a failed test or a status with trouble, 2 any error."
+    after_help = "Exit codes: 0 done or allowed, 1 denied, a failed test or a status with \
+        trouble, 2 any error."
 )]
 pub(crate) struct Cli {
     #[command(subcommand)]
@@ -156,7 +159,11 @@ impl Cli {
             Command::Revert(it) => it.run(remote).await?,
             Command::MendClock(it) => it.run(remote).await?,
             Command::Reseed(it) => it.run().await?,
-            Command::Schema => _ = say(serde_json::to_string_pretty(&grantlog_files::policy::schema())?),
+            Command::Schema => {
+                _ = say(serde_json::to_string_pretty(
+                    &grantlog_files::policy::schema(),
+                )?)
+            }
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "grantlog", &mut script);
@@ -167,9 +174,14 @@ impl Cli {
     }
 }
 
-/// Prints a value as JSON or in words, which must be safe to print. Returns whether anyone still reads.
+/// Prints a value as JSON or in words, which must be safe to print. Returns whether anyone still
+/// reads.
 fn show<T: Serialize>(remote: &Remote, value: &T, words: impl FnOnce(&T) -> String) -> bool {
-    if remote.json { say_json(value) } else { say(words(value)) }
+    if remote.json {
+        say_json(value)
+    } else {
+        say(words(value))
+    }
 }
 
 async fn show_all<T: Serialize>(
@@ -183,4 +195,11 @@ async fn show_all<T: Serialize>(
         }
     }
     Ok(())
+}
+
+/// Parses a flag whose value is one of an API enum's names.
+fn one_of<T: DeserializeOwned + Clone + Send + Sync + 'static>(
+    names: &[&'static str],
+) -> impl TypedValueParser<Value = T> + use<T> {
+    PossibleValuesParser::new(names).try_map(|name| serde_json::from_value::<T>(name.into()))
 }

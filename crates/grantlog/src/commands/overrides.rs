@@ -49,7 +49,13 @@ pub(super) struct Put {
 
 impl Put {
     async fn run(self, remote: &Remote, effect: Effect) -> Result<()> {
-        let Name { subject, permission, target, seat: SubjectRole { subject_role }, commit } = self.name;
+        let Name {
+            subject,
+            permission,
+            target,
+            seat: SubjectRole { subject_role },
+            commit,
+        } = self.name;
         let Times { starts, expires } = self.times;
         let new = grantlog_api::Override {
             subject,
@@ -69,18 +75,39 @@ impl Override {
         match self {
             Self::Allow(put) => put.run(remote, Effect::Allow).await,
             Self::Deny(put) => put.run(remote, Effect::Deny).await,
-            Self::Remove(Name { subject, permission, target, seat: SubjectRole { subject_role }, commit }) => {
+            Self::Remove(Name {
+                subject,
+                permission,
+                target,
+                seat: SubjectRole { subject_role },
+                commit,
+            }) => {
                 commit
-                    .send(remote, Change::DeleteOverride(OverrideName { subject, subject_role, permission, target }))
+                    .send(
+                        remote,
+                        Change::DeleteOverride(OverrideName {
+                            subject,
+                            subject_role,
+                            permission,
+                            target,
+                        }),
+                    )
                     .await
             }
-            Self::List { subject, target, at } => {
+            Self::List {
+                subject,
+                target,
+                at,
+            } => {
                 let mut find = at.on(FindOverrides::new());
                 find.subject = subject;
                 find.target = target;
                 let overrides = remote.tenant().await?.overrides(find);
                 show_all(remote, overrides, |it| {
-                    Safe(describe::override_(&it.of, Some(it.effect)) + &describe::period(it.period)).to_string()
+                    Safe(
+                        describe::override_(&it.of, Some(it.effect)) + &describe::period(it.period),
+                    )
+                    .to_string()
                 })
                 .await
             }

@@ -65,17 +65,53 @@ pub(super) enum Resource {
 impl Resource {
     pub async fn run(self, remote: &Remote) -> Result<()> {
         match self {
-            Self::Put { resource, parent, no_parents, status, no_status, sealed, unsealed, properties, commit } => {
+            Self::Put {
+                resource,
+                parent,
+                no_parents,
+                status,
+                no_status,
+                sealed,
+                unsealed,
+                properties,
+                commit,
+            } => {
                 let parents = parent.or(no_parents.then(Vec::new));
                 let status = status.map(Some).or(no_status.then_some(None));
                 let sealed = (sealed || unsealed).then_some(sealed);
                 commit
-                    .send(remote, Change::PutResource(ResourceUpdate { resource, parents, status, sealed, properties }))
+                    .send(
+                        remote,
+                        Change::PutResource(ResourceUpdate {
+                            resource,
+                            parents,
+                            status,
+                            sealed,
+                            properties,
+                        }),
+                    )
                     .await
             }
-            Self::Rename { resource, to, commit } => commit.send(remote, Change::RenameResource { resource, to }).await,
-            Self::Delete { resource, commit } => commit.send(remote, Change::DeleteResource { resource }).await,
-            Self::List { type_name, parent, search, at } => {
+            Self::Rename {
+                resource,
+                to,
+                commit,
+            } => {
+                commit
+                    .send(remote, Change::RenameResource { resource, to })
+                    .await
+            }
+            Self::Delete { resource, commit } => {
+                commit
+                    .send(remote, Change::DeleteResource { resource })
+                    .await
+            }
+            Self::List {
+                type_name,
+                parent,
+                search,
+                at,
+            } => {
                 let mut find = at.on(FindResources::new());
                 find.type_name = type_name;
                 find.parent = parent;
@@ -87,10 +123,21 @@ impl Resource {
 }
 
 fn words(resource: &grantlog_api::Resource) -> String {
-    let parents = (!resource.parents.is_empty()).then(|| format!("in {}", resource.parents.join(", ")));
+    let parents =
+        (!resource.parents.is_empty()).then(|| format!("in {}", resource.parents.join(", ")));
     let notes = Vec::from_iter(
-        [parents, resource.status.clone(), resource.sealed.then(|| "sealed".into())].into_iter().flatten(),
+        [
+            parents,
+            resource.status.clone(),
+            resource.sealed.then(|| "sealed".into()),
+        ]
+        .into_iter()
+        .flatten(),
     );
-    let notes = if notes.is_empty() { String::new() } else { format!("\t{}", styled(FAINT, notes.join("; "))) };
+    let notes = if notes.is_empty() {
+        String::new()
+    } else {
+        format!("\t{}", styled(FAINT, notes.join("; ")))
+    };
     format!("{}{notes}", Safe(&resource.name))
 }

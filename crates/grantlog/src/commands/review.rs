@@ -25,25 +25,40 @@ const HEADER: [&str; 12] = [
 ];
 const CHECKS_IN_A_BATCH: usize = 1000;
 
-pub(super) async fn write(tenant: &Tenant, revision: u64, filter: &AccessFilter, out: &mut impl Write) -> Result<()> {
+pub(super) async fn write(
+    tenant: &Tenant,
+    revision: u64,
+    filter: &AccessFilter,
+    out: &mut impl Write,
+) -> Result<()> {
     // The mark makes Excel read UTF-8.
     out.write_all("\u{feff}".as_bytes())?;
-    let mut table = csv::WriterBuilder::new().quote_style(csv::QuoteStyle::Always).from_writer(out);
+    let mut table = csv::WriterBuilder::new()
+        .quote_style(csv::QuoteStyle::Always)
+        .from_writer(out);
     table.write_record(HEADER)?;
     // All the access that there is was gained since the beginning.
     for diff in filter.diffs(tenant, 0, revision).await? {
         let mut pages = tenant.diff(diff);
         while let Some(page) = pages.next_page().await? {
-            let mut batches: Vec<&[AccessChange]> = page.items.chunks(CHECKS_IN_A_BATCH).rev().collect();
+            let mut batches: Vec<&[AccessChange]> =
+                page.items.chunks(CHECKS_IN_A_BATCH).rev().collect();
             while let Some(batch) = batches.pop() {
-                match tenant.check_batch(CheckBatch::new(batch.iter().map(question)).at_revision(revision)).await {
+                match tenant
+                    .check_batch(CheckBatch::new(batch.iter().map(question)).at_revision(revision))
+                    .await
+                {
                     Err(error) if error.code() == Some(Code::TooLarge) && batch.len() > 1 => {
                         batches.extend(batch.chunks(batch.len().div_ceil(2)).rev())
                     }
-                    decided => batch
-                        .iter()
-                        .zip(decided?.results)
-                        .try_for_each(|(access, decision)| table.write_record(row(access, decision)))?,
+                    decided => {
+                        batch
+                            .iter()
+                            .zip(decided?.results)
+                            .try_for_each(|(access, decision)| {
+                                table.write_record(row(access, decision))
+                            })?
+                    }
                 }
             }
         }
@@ -58,16 +73,30 @@ fn question(access: &AccessChange) -> Question {
 }
 
 fn row(access: &AccessChange, decision: Decision) -> impl Iterator<Item = String> {
-    let asked = [access.subject.clone(), access.permission.clone(), access.resource.clone().unwrap_or_default()];
-    let why = decision.explanation.and_then(|why| why.decided_by).and_then(grounds).unwrap_or_default();
-    asked.into_iter().chain(why).map(|cell| defuse(&Safe(cell).to_string()))
+    let asked = [
+        access.subject.clone(),
+        access.permission.clone(),
+        access.resource.clone().unwrap_or_default(),
+    ];
+    let why = decision
+        .explanation
+        .and_then(|why| why.decided_by)
+        .and_then(grounds)
+        .unwrap_or_default();
+    asked
+        .into_iter()
+        .chain(why)
+        .map(|cell| defuse(&Safe(cell).to_string()))
 }
 
 fn grounds(ground: Ground) -> Option<[String; 9]> {
     let (role, subject, target, period) = match (ground.assignment, ground.override_) {
-        (Some(it), _) => {
-            (it.of.role, describe::subject(&it.of.subject, it.of.subject_role.as_ref()), it.of.target, it.period)
-        }
+        (Some(it), _) => (
+            it.of.role,
+            describe::subject(&it.of.subject, it.of.subject_role.as_ref()),
+            it.of.target,
+            it.period,
+        ),
         (_, it) => it.map(|it| {
             (
                 "(override)".into(),
@@ -77,13 +106,27 @@ fn grounds(ground: Ground) -> Option<[String; 9]> {
             )
         })?,
     };
-    let through =
-        Vec::from_iter(ground.seats.iter().map(|seat| format!("{} of {}", seat.role, seat.resource))).join(" > ");
+    let through = Vec::from_iter(
+        ground
+            .seats
+            .iter()
+            .map(|seat| format!("{} of {}", seat.role, seat.resource)),
+    )
+    .join(" > ");
     // A seat on the way can end the access before the grant itself does.
-    let ends = ground.seats.iter().filter_map(|seat| seat.assignment.period.expires_at).chain(period.expires_at).min();
+    let ends = ground
+        .seats
+        .iter()
+        .filter_map(|seat| seat.assignment.period.expires_at)
+        .chain(period.expires_at)
+        .min();
     let stamp = ground.granted?;
     let expires_at = ends.map(|at| at.to_string()).unwrap_or_default();
-    let by = stamp.origin.actor.or(stamp.origin.on_behalf_of).unwrap_or_default();
+    let by = stamp
+        .origin
+        .actor
+        .or(stamp.origin.on_behalf_of)
+        .unwrap_or_default();
     let reason = stamp.origin.reason.unwrap_or_default();
     Some([
         role,
@@ -98,8 +141,9 @@ fn grounds(ground: Ground) -> Option<[String; 9]> {
     ])
 }
 
-/// Puts an apostrophe before whatever a spreadsheet could run. That is at the start of the cell, and also after a
-/// comma or semicolon, since a spreadsheet set to the other delimiter starts a cell there.
+/// Puts an apostrophe before whatever a spreadsheet could run. That is at the start of the cell,
+/// and also after a comma or semicolon, since a spreadsheet set to the other delimiter starts a
+/// cell there.
 fn defuse(cell: &str) -> String {
     let mut safe = String::with_capacity(cell.len());
     let mut at_start = true;
@@ -107,7 +151,8 @@ fn defuse(cell: &str) -> String {
         if at_start && "=+-@＝＋－＠".contains(character) {
             safe.push('\'');
         }
-        at_start = matches!(character, ';' | ',') || (at_start && (character.is_whitespace() || character == '"'));
+        at_start = matches!(character, ';' | ',')
+            || (at_start && (character.is_whitespace() || character == '"'));
         safe.push(character);
     }
     safe

@@ -1,11 +1,10 @@
 //! `role`: the definitions of roles.
 
 use anyhow::Result;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use grantlog_api::{Change, FindDefinitions, Inherit, RoleDefinition};
 
 use super::commit::Commit;
-use super::show_all;
+use super::{one_of, show_all};
 use crate::remote::{At, Remote};
 use crate::terminal::{Safe, describe};
 
@@ -22,7 +21,7 @@ pub(super) enum Role {
         #[arg(long, value_delimiter = ',', value_name = "ROLE")]
         includes: Vec<String>,
         /// The direction in which it passes through parents [default: down]
-        #[arg(long, value_parser = PossibleValuesParser::new(["down", "up", "none"]).try_map(|word| serde_json::from_value::<Inherit>(word.into())))]
+        #[arg(long, value_parser = one_of::<Inherit>(&["down", "up", "none"]))]
         inherit: Option<Inherit>,
         #[arg(long)]
         description: Option<String>,
@@ -48,14 +47,37 @@ pub(super) enum Role {
 impl Role {
     pub async fn run(self, remote: &Remote) -> Result<()> {
         match self {
-            Self::Put { name, allow, deny, includes, inherit, description, commit } => {
-                let [allow, deny, includes] =
-                    [allow, deny, includes].map(|names| names.iter().map(|name| name.trim().into()).collect());
-                let role =
-                    RoleDefinition { name, allow, deny, includes, inherit, description, ..RoleDefinition::default() };
+            Self::Put {
+                name,
+                allow,
+                deny,
+                includes,
+                inherit,
+                description,
+                commit,
+            } => {
+                let [allow, deny, includes] = [allow, deny, includes]
+                    .map(|names| names.iter().map(|name| name.trim().into()).collect());
+                let role = RoleDefinition {
+                    name,
+                    allow,
+                    deny,
+                    includes,
+                    inherit,
+                    description,
+                    ..RoleDefinition::default()
+                };
                 commit.send(remote, Change::PutRole(role)).await
             }
-            Self::Delete { name, cascade, commit } => commit.send(remote, Change::DeleteRole { name, cascade }).await,
+            Self::Delete {
+                name,
+                cascade,
+                commit,
+            } => {
+                commit
+                    .send(remote, Change::DeleteRole { name, cascade })
+                    .await
+            }
             Self::List { at } => {
                 let roles = remote.tenant().await?.roles(at.on(FindDefinitions::new()));
                 show_all(remote, roles, |role| Safe(describe::role(role)).to_string()).await

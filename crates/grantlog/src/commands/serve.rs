@@ -1,4 +1,5 @@
-//! `serve`: puts the store, the cluster, the engine and the HTTP server together, and handles signals.
+//! `serve`: puts the store, the cluster, the engine and the HTTP server together, and handles
+//! signals.
 
 use std::net::SocketAddr;
 use std::path::Path;
@@ -22,10 +23,12 @@ const DESCRIBE_EVERY: Duration = Duration::from_millis(250);
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Each setting is also a variable, such as GRANTLOG_DATA_DIR. The root key is GRANTLOG_ROOT_KEY."
+    after_help = "Each setting is also a variable, such as GRANTLOG_DATA_DIR. The root key is \
+        GRANTLOG_ROOT_KEY."
 )]
 pub(super) struct Serve {
-    /// Load two example tenants, and print commands to try. Without --data-dir they are gone at exit
+    /// Load two example tenants, and print commands to try. Without --data-dir they are gone at
+    /// exit
     #[arg(long, conflicts_with = "nats")]
     demo: bool,
     #[command(flatten)]
@@ -41,48 +44,93 @@ impl Serve {
         let tls = settings.tls()?;
         let cluster = settings.cluster(&self.settings)?;
         settings.given_root_keys()?;
-        let [interrupts, terminations, hangups] =
-            [SignalKind::interrupt(), SignalKind::terminate(), SignalKind::hangup()].map(signal);
+        let [interrupts, terminations, hangups] = [
+            SignalKind::interrupt(),
+            SignalKind::terminate(),
+            SignalKind::hangup(),
+        ]
+        .map(signal);
         let interrupts = interrupts?;
         let terminations = terminations?;
         let hangups = hangups?;
         drop(rlimit::increase_nofile_limit(u64::MAX));
         let listen = settings.listen.as_deref().unwrap_or(DEFAULT_LISTEN);
-        let listener = bind(listen).await.with_context(|| format!("cannot listen on {listen}"))?;
+        let listener = bind(listen)
+            .await
+            .with_context(|| format!("cannot listen on {listen}"))?;
         let address = listener.local_addr()?;
 
-        let scratch = (self.demo && settings.data_dir.is_none()).then(tempfile::tempdir).transpose()?;
-        let folder = scratch.as_ref().map_or_else(|| settings.data_dir(), |scratch| Ok(scratch.path().into()))?;
+        let scratch = (self.demo && settings.data_dir.is_none())
+            .then(tempfile::tempdir)
+            .transpose()?;
+        let folder = scratch
+            .as_ref()
+            .map_or_else(|| settings.data_dir(), |scratch| Ok(scratch.path().into()))?;
         let store = Store::open(&folder, options.store_cache_bytes)?;
         // The demo keeps its root key where the command line looks for one.
-        let home = default_data_dir().filter(|home| scratch.is_some() && std::fs::create_dir_all(home).is_ok());
+        let home = default_data_dir()
+            .filter(|home| scratch.is_some() && std::fs::create_dir_all(home).is_ok());
         let key_folder = home.unwrap_or(folder.clone());
 
         let metrics = Metrics::install()?;
-        logging::start(settings.log_format.unwrap_or_default(), settings.log_level.unwrap_or_default());
+        logging::start(
+            settings.log_format.unwrap_or_default(),
+            settings.log_level.unwrap_or_default(),
+        );
         let (secrets, root_keys) = settings.secrets(&key_folder, true)?;
         let name = node_name(address);
-        let join = |options| Cluster::join(store.clone(), ClusterOptions { name: name.clone(), ..options }, root_keys);
+        let join = |options| {
+            Cluster::join(
+                store.clone(),
+                ClusterOptions {
+                    name: name.clone(),
+                    ..options
+                },
+                root_keys,
+            )
+        };
         let cluster = cluster.map(join).transpose()?.map(Arc::new);
         let engine = match &cluster {
             Some(cluster) => serving::on_log(store, cluster.clone(), options),
             None => serving::alone(store, options)?,
         };
-        let url = format!("{}://{address}", if tls.is_some() { "https" } else { "http" });
+        let url = format!(
+            "{}://{address}",
+            if tls.is_some() { "https" } else { "http" }
+        );
         if tls.is_none() && !address.ip().is_loopback() {
             tracing::warn!(
-                "listening beyond loopback without TLS, so keys cross the network in clear: set tls_cert and tls_key"
+                "listening beyond loopback without TLS, so keys cross the network in clear: \
+                 set tls_cert and tls_key"
             );
         }
-        let http = HttpOptions { upload_dir: folder.clone(), ..http };
-        let server = Server::new(engine.clone(), http, secrets, tls, metrics, overview(name, cluster.clone()))
-            .with_context(|| {
-                format!("cannot open the decision log {:?}", settings.decision_log.clone().unwrap_or_default())
-            })?;
+        let http = HttpOptions {
+            upload_dir: folder.clone(),
+            ..http
+        };
+        let server = Server::new(
+            engine.clone(),
+            http,
+            secrets,
+            tls,
+            metrics,
+            overview(name, cluster.clone()),
+        )
+        .with_context(|| {
+            format!(
+                "cannot open the decision log {:?}",
+                settings.decision_log.clone().unwrap_or_default()
+            )
+        })?;
         if self.demo {
             demo::load_and_introduce(&engine, &url.replace("0.0.0.0", "127.0.0.1")).await?;
         }
-        tracing::info!(url, data_dir = %folder.display(), version = env!("CARGO_PKG_VERSION"), "listening");
+        tracing::info!(
+            url,
+            data_dir = %folder.display(),
+            version = env!("CARGO_PKG_VERSION"),
+            "listening",
+        );
 
         let shutdown = shutdown(interrupts, terminations, &server, settings.drain_time());
         let outcome = tokio::select! {
@@ -97,18 +145,31 @@ impl Serve {
 }
 
 async fn bind(listen: &str) -> Result<TcpListener> {
-    let address =
-        tokio::net::lookup_host(listen).await.context("write it as HOST:PORT")?.next().context("it has no address")?;
-    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    let address = tokio::net::lookup_host(listen)
+        .await
+        .context("write it as HOST:PORT")?
+        .next()
+        .context("it has no address")?;
+    let socket = if address.is_ipv4() {
+        TcpSocket::new_v4()
+    } else {
+        TcpSocket::new_v6()
+    }?;
     socket.set_reuseaddr(true)?;
-    Ok(socket.bind(address).and_then(|()| socket.listen(ACCEPT_BACKLOG))?)
+    Ok(socket
+        .bind(address)
+        .and_then(|()| socket.listen(ACCEPT_BACKLOG))?)
 }
 
 /// Unique among a cluster's nodes, and the same after a restart.
 fn node_name(address: SocketAddr) -> String {
     let host = nix::unistd::gethostname().unwrap_or_default();
     let host = host.to_string_lossy();
-    if address.ip().is_unspecified() { format!("{host}:{}", address.port()) } else { format!("{host}/{address}") }
+    if address.ip().is_unspecified() {
+        format!("{host}:{}", address.port())
+    } else {
+        format!("{host}/{address}")
+    }
 }
 
 fn overview(name: String, cluster: Option<Arc<Cluster>>) -> Overview {
@@ -123,18 +184,30 @@ fn overview(name: String, cluster: Option<Arc<Cluster>>) -> Overview {
 
 /// Keeps the other nodes told of this one. It ends only if the node cannot join.
 async fn report_to_cluster(cluster: Option<&Cluster>, server: &Server) -> anyhow::Error {
-    let Some(cluster) = cluster else { return std::future::pending().await };
+    let Some(cluster) = cluster else {
+        return std::future::pending().await;
+    };
     loop {
         let server = server.clone();
-        cluster.describe_as(tokio::task::spawn_blocking(move || server.node_status()).await.unwrap_or_default());
+        cluster.describe_as(
+            tokio::task::spawn_blocking(move || server.node_status())
+                .await
+                .unwrap_or_default(),
+        );
         if let Ok(why) = tokio::time::timeout(DESCRIBE_EVERY, cluster.failure()).await {
             return anyhow!(why);
         }
     }
 }
 
-/// Resolves when the server is to stop accepting: after SIGTERM and the drain, or at once after SIGINT or a second signal.
-async fn shutdown(mut interrupts: Signal, mut terminations: Signal, server: &Server, drain_time: Duration) {
+/// Resolves when the server is to stop accepting: after SIGTERM and the drain, or at once after
+/// SIGINT or a second signal.
+async fn shutdown(
+    mut interrupts: Signal,
+    mut terminations: Signal,
+    server: &Server,
+    drain_time: Duration,
+) {
     let mut next_is_termination = async || {
         tokio::select! {
             _ = interrupts.recv() => false,
@@ -158,18 +231,27 @@ async fn reload_on(
     key_folder: &Path,
 ) {
     while hangups.recv().await.is_some() {
-        match settings.secrets(key_folder, false).and_then(|secrets| Ok((secrets, settings.tls()?))) {
+        match settings
+            .secrets(key_folder, false)
+            .and_then(|secrets| Ok((secrets, settings.tls()?)))
+        {
             Ok(((secrets, root_keys), tls)) => {
                 server.reload(secrets, tls);
                 if let Some(cluster) = cluster {
                     cluster.reload(root_keys);
                     if let Err(error) = settings.check_file() {
-                        tracing::error!(error = format!("{error:#}"), "the settings for NATS stay as they were");
+                        tracing::error!(
+                            error = format!("{error:#}"),
+                            "the settings for NATS stay as they were"
+                        );
                     }
                 }
                 tracing::info!("reloaded the keys and certificates");
             }
-            Err(error) => tracing::error!(error = format!("{error:#}"), "the old keys and certificates stay"),
+            Err(error) => tracing::error!(
+                error = format!("{error:#}"),
+                "the old keys and certificates stay"
+            ),
         }
     }
 }

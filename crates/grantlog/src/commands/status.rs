@@ -21,7 +21,13 @@ pub(super) async fn run(remote: &Remote) -> Result<ExitCode> {
             Vec::from_iter(status.change_events.iter().map(events)),
             verdict(&troubles),
         ];
-        Vec::from_iter(sections.iter().filter(|lines| !lines.is_empty()).map(|lines| lines.join("\n"))).join("\n\n")
+        Vec::from_iter(
+            sections
+                .iter()
+                .filter(|lines| !lines.is_empty())
+                .map(|lines| lines.join("\n")),
+        )
+        .join("\n\n")
     });
     Ok(ExitCode::from(u8::from(!troubles.is_empty())))
 }
@@ -30,17 +36,38 @@ fn size(bytes: Option<u64>) -> String {
     bytes.map_or("unknown".into(), |bytes| ByteSize(bytes).to_string())
 }
 
-fn table<const N: usize>(heading: [&str; N], rows: impl Iterator<Item = [String; N]>) -> Vec<String> {
+fn table<const N: usize>(
+    heading: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> Vec<String> {
     let rows = Vec::from_iter(
-        [heading.map(String::from)].into_iter().chain(rows.map(|row| row.map(|cell| Safe(cell).to_string()))),
+        [heading.map(String::from)]
+            .into_iter()
+            .chain(rows.map(|row| row.map(|cell| Safe(cell).to_string()))),
     );
-    let widths: [usize; N] =
-        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+    let widths: [usize; N] = std::array::from_fn(|column| {
+        rows.iter()
+            .map(|row| row[column].chars().count())
+            .max()
+            .unwrap_or(0)
+    });
     let line = |row: &[String; N]| {
-        let cells = row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}"));
+        let cells = row
+            .iter()
+            .zip(widths)
+            .map(|(cell, width)| format!("{cell:width$}"));
         Vec::from_iter(cells).join("  ").trim_end().to_owned()
     };
-    rows.iter().enumerate().map(|(index, row)| if index == 0 { styled(STRONG, line(row)) } else { line(row) }).collect()
+    rows.iter()
+        .enumerate()
+        .map(|(index, row)| {
+            if index == 0 {
+                styled(STRONG, line(row))
+            } else {
+                line(row)
+            }
+        })
+        .collect()
 }
 
 fn nodes(nodes: &[NodeStatus]) -> Vec<String> {
@@ -48,7 +75,12 @@ fn nodes(nodes: &[NodeStatus]) -> Vec<String> {
         [
             node.name.clone(),
             node.version.clone(),
-            if node.problem.is_none() { "ready" } else { "in trouble" }.into(),
+            if node.problem.is_none() {
+                "ready"
+            } else {
+                "in trouble"
+            }
+            .into(),
             node.revision_lag.to_string(),
             format!("{:+.1} s", node.clock_skew_seconds),
             size(Some(node.store_bytes)),
@@ -57,21 +89,48 @@ fn nodes(nodes: &[NodeStatus]) -> Vec<String> {
         ]
     };
     table(
-        ["Node", "Version", "State", "Revision lag", "Clock skew", "File", "Free on disk", "Stopped tenants"],
+        [
+            "Node",
+            "Version",
+            "State",
+            "Revision lag",
+            "Clock skew",
+            "File",
+            "Free on disk",
+            "Stopped tenants",
+        ],
         nodes.iter().map(row),
     )
 }
 
 fn streams(streams: &[StreamStatus]) -> Vec<String> {
-    let row = |it: &StreamStatus| [it.name.clone(), it.replicas.to_string(), size(Some(it.bytes)), size(it.free_bytes)];
-    if streams.is_empty() { Vec::new() } else { table(["Stream", "Replicas", "Size", "Free"], streams.iter().map(row)) }
+    let row = |it: &StreamStatus| {
+        [
+            it.name.clone(),
+            it.replicas.to_string(),
+            size(Some(it.bytes)),
+            size(it.free_bytes),
+        ]
+    };
+    if streams.is_empty() {
+        Vec::new()
+    } else {
+        table(
+            ["Stream", "Replicas", "Size", "Free"],
+            streams.iter().map(row),
+        )
+    }
 }
 
 fn events(events: &ChangeEventsStatus) -> String {
     match events.lag_commits {
         0 => "Every change event is published.".into(),
         commits => {
-            format!("Change events are up to {} and {:.1} s behind.", plural(commits, "commit"), events.lag_seconds)
+            format!(
+                "Change events are up to {} and {:.1} s behind.",
+                plural(commits, "commit"),
+                events.lag_seconds
+            )
         }
     }
 }
@@ -79,16 +138,40 @@ fn events(events: &ChangeEventsStatus) -> String {
 fn troubles(status: &Status) -> Vec<String> {
     let mut found = Vec::new();
     for node in &status.nodes {
-        found.extend(node.problem.iter().map(|problem| format!("{}: {problem}", node.name)));
         found.extend(
-            node.stopped_tenants.iter().map(|it| format!("{} has stopped {}: {}", node.name, it.tenant, it.why)),
+            node.problem
+                .iter()
+                .map(|problem| format!("{}: {problem}", node.name)),
         );
-        let unnamed = node.stopped_tenant_count.saturating_sub(node.stopped_tenants.len() as u64);
-        found.extend((unnamed > 0).then(|| format!("{} has stopped {}", node.name, plural(unnamed, "more tenant"))));
+        found.extend(
+            node.stopped_tenants
+                .iter()
+                .map(|it| format!("{} has stopped {}: {}", node.name, it.tenant, it.why)),
+        );
+        let unnamed = node
+            .stopped_tenant_count
+            .saturating_sub(node.stopped_tenants.len() as u64);
+        found.extend((unnamed > 0).then(|| {
+            format!(
+                "{} has stopped {}",
+                node.name,
+                plural(unnamed, "more tenant")
+            )
+        }));
     }
-    let is_nearly_full = |it: &&StreamStatus| it.free_bytes.is_some_and(|free| free < it.bytes / 10);
-    found.extend(status.streams.iter().filter(is_nearly_full).map(|it| format!("{} is nearly full", it.name)));
-    let pause = status.change_events.as_ref().and_then(|events| events.problem.as_ref());
+    let is_nearly_full =
+        |it: &&StreamStatus| it.free_bytes.is_some_and(|free| free < it.bytes / 10);
+    found.extend(
+        status
+            .streams
+            .iter()
+            .filter(is_nearly_full)
+            .map(|it| format!("{} is nearly full", it.name)),
+    );
+    let pause = status
+        .change_events
+        .as_ref()
+        .and_then(|events| events.problem.as_ref());
     found.extend(pause.map(|why| format!("change events have paused: {why}")));
     found
 }
@@ -97,5 +180,8 @@ fn verdict(troubles: &[String]) -> Vec<String> {
     if troubles.is_empty() {
         return vec![styled(GOOD, "Nothing is wrong.")];
     }
-    troubles.iter().map(|trouble| format!("{} {}", styled(BAD, "!"), Safe(trouble))).collect()
+    troubles
+        .iter()
+        .map(|trouble| format!("{} {}", styled(BAD, "!"), Safe(trouble)))
+        .collect()
 }

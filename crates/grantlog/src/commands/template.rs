@@ -27,21 +27,45 @@ pub(super) enum Template {
 }
 
 fn parse_value(text: &str) -> Result<(String, String), &'static str> {
-    text.split_once('=').map(|(name, value)| (name.into(), value.into())).ok_or("write it as owner=user:ana")
+    text.split_once('=')
+        .map(|(name, value)| (name.into(), value.into()))
+        .ok_or("write it as owner=user:ana")
 }
 
 impl Template {
     pub async fn run(self, remote: &Remote) -> Result<()> {
         match self {
-            Self::Apply { name, values, commit } => {
-                commit.send(remote, Change::ApplyTemplate { name, with: values.into_iter().collect() }).await
+            Self::Apply {
+                name,
+                values,
+                commit,
+            } => {
+                commit
+                    .send(
+                        remote,
+                        Change::ApplyTemplate {
+                            name,
+                            with: values.into_iter().collect(),
+                        },
+                    )
+                    .await
             }
             Self::List { at } => {
-                let templates = remote.tenant().await?.templates(at.on(FindDefinitions::new()));
+                let templates = remote
+                    .tenant()
+                    .await?
+                    .templates(at.on(FindDefinitions::new()));
                 show_all(remote, templates, |template| {
-                    let entries =
-                        template.assignments.iter().map(|it| format!("{} is {} on {}", it.subject, it.role, it.target));
-                    Safe(format_args!("{}: {}", template.name, Vec::from_iter(entries).join("; "))).to_string()
+                    let entries = template
+                        .assignments
+                        .iter()
+                        .map(|it| format!("{} is {} on {}", it.subject, it.role, it.target));
+                    Safe(format_args!(
+                        "{}: {}",
+                        template.name,
+                        Vec::from_iter(entries).join("; ")
+                    ))
+                    .to_string()
                 })
                 .await
             }

@@ -49,7 +49,12 @@ fn words(info: &TenantInfo) -> String {
         (counts.overrides, "override"),
         (counts.roles, "role"),
     ];
-    format!("{}\trevision {}, {}", info.name, info.revision, counts.map(|(count, noun)| plural(count, noun)).join(", "))
+    format!(
+        "{}\trevision {}, {}",
+        info.name,
+        info.revision,
+        counts.map(|(count, noun)| plural(count, noun)).join(", ")
+    )
 }
 
 impl Tenant {
@@ -62,12 +67,20 @@ impl Tenant {
                 show(remote, &client.tenant(&name)?.create(request).await?, words);
             }
             Self::List => show_all(remote, client.tenants(), words).await?,
-            Self::Show { name: Some(name) } => _ = show(remote, &client.tenant(&name)?.info().await?, words),
-            Self::Show { name: None } => _ = show(remote, &remote.tenant().await?.info().await?, words),
-            Self::Backup { name, file } => backup::backup_tenant(&client.tenant(&name)?, &file).await?,
-            Self::Restore { name, file, replace } => {
-                backup::restore_tenant(remote, &client.tenant(&name)?, &file, replace).await?
+            Self::Show { name: Some(name) } => {
+                _ = show(remote, &client.tenant(&name)?.info().await?, words)
             }
+            Self::Show { name: None } => {
+                _ = show(remote, &remote.tenant().await?.info().await?, words)
+            }
+            Self::Backup { name, file } => {
+                backup::backup_tenant(&client.tenant(&name)?, &file).await?
+            }
+            Self::Restore {
+                name,
+                file,
+                replace,
+            } => backup::restore_tenant(remote, &client.tenant(&name)?, &file, replace).await?,
             Self::Delete { name, yes } => {
                 let tenant = client.tenant(&name)?;
                 let held = match tenant.info().await {
@@ -77,15 +90,22 @@ impl Tenant {
                 if !yes {
                     ensure!(
                         can_ask(),
-                        "deleting {name} cannot be undone, and there is no terminal to confirm on: pass --yes"
+                        "deleting {name} cannot be undone, and there is no terminal to confirm \
+                         on: pass --yes"
                     );
                     let typed = ask(&format!(
-                        "This removes {name} with {held} and all its history, for good. Type its name to go on:"
+                        "This removes {name} with {held} and all its history, for good. Type \
+                         its name to go on:"
                     ))?;
-                    ensure!(typed == name, "that is not the tenant's name, so nothing was deleted");
+                    ensure!(
+                        typed == name,
+                        "that is not the tenant's name, so nothing was deleted"
+                    );
                 }
                 tenant.delete().await?;
-                show(remote, &serde_json::json!({"deleted": name}), |_| format!("Deleted {name}."));
+                show(remote, &serde_json::json!({"deleted": name}), |_| {
+                    format!("Deleted {name}.")
+                });
             }
         }
         Ok(())

@@ -36,38 +36,66 @@ impl Test {
             let located = [&policy.definitions[..], &policy.data, &policy.test_data].concat();
             let mut state = Projection::new();
             let changes = Vec::from_iter(located.iter().map(|it| it.change.clone()));
-            rehearse(&mut state, &changes)
-                .map_err(|error| policy.blame(&located, error, &Vec::from_iter(role_names(&located))))?;
+            rehearse(&mut state, &changes).map_err(|error| {
+                policy.blame(&located, error, &Vec::from_iter(role_names(&located)))
+            })?;
             if policy.tests.is_empty() {
                 return Err(policy.at(0, "the policy is valid, but has no `tests` to run"));
             }
             for &(line, ref test) in &policy.tests {
-                let mismatches = test.run(&state, SystemTime::now().into()).map_err(|error| policy.at(line, error))?;
+                let mismatches = test
+                    .run(&state, SystemTime::now().into())
+                    .map_err(|error| policy.at(line, error))?;
                 let faults = Vec::from_iter(mismatches.iter().flat_map(lines));
                 if faults.is_empty() {
                     passed += 1;
                     continue;
                 }
                 failed += 1;
-                let failure = json!({"file": policy.file, "line": line, "test": test.to_string(), "failure": faults});
+                let failure = json!({
+                    "file": policy.file,
+                    "line": line,
+                    "test": test.to_string(),
+                    "failure": faults,
+                });
                 let place = format!("{}:{line}: {}", policy.file, test);
                 show(remote, &failure, |_| {
-                    format!("{} {}\n  {}", styled(BAD, "FAILED"), Safe(place), faults.join("\n  "))
+                    format!(
+                        "{} {}\n  {}",
+                        styled(BAD, "FAILED"),
+                        Safe(place),
+                        faults.join("\n  ")
+                    )
                 });
             }
         }
-        show(remote, &json!({"passed": passed, "failed": failed}), |_| format!("{passed} passed, {failed} failed"));
-        Ok(if failed == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+        show(remote, &json!({"passed": passed, "failed": failed}), |_| {
+            format!("{passed} passed, {failed} failed")
+        });
+        Ok(if failed == 0 {
+            ExitCode::SUCCESS
+        } else {
+            ExitCode::FAILURE
+        })
     }
 }
 
 /// What is wrong, and beneath it why.
 fn lines(mismatch: &Mismatch) -> Vec<String> {
     let (what, why) = match mismatch {
-        Mismatch::Answer { expected, reason, why } => {
-            (format!("expected {expected}, got {}", tree::verdict(*reason)), tree::lines(*reason, why))
-        }
-        Mismatch::Item { name, is_missing, why } => {
+        Mismatch::Answer {
+            expected,
+            reason,
+            why,
+        } => (
+            format!("expected {expected}, got {}", tree::verdict(*reason)),
+            tree::lines(*reason, why),
+        ),
+        Mismatch::Item {
+            name,
+            is_missing,
+            why,
+        } => {
             let word = if *is_missing { "missing" } else { "unexpected" };
             let why = why.as_ref().map(|(reason, why)| tree::lines(*reason, why));
             (format!("{word} {}", Safe(name)), why.unwrap_or_default())

@@ -38,7 +38,8 @@ pub(super) struct Revert {
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Set the server's clock right first: a mend by a clock that is behind brings back what has really expired."
+    after_help = "Set the server's clock right first: a mend by a clock that is behind brings \
+        back what has really expired."
 )]
 pub(super) struct MendClock {
     #[command(flatten)]
@@ -50,14 +51,31 @@ impl Revert {
         let tenant = remote.tenant().await?;
         let mut request = grantlog_api::Revert::new(revision(&tenant, Some(self.to)).await?);
         request.actor = self.undoing.authorship.actor.clone();
-        request.reason = self.undoing.authorship.reason.clone().or(Some(format!("Revert to revision {}", request.to)));
+        request.reason = self
+            .undoing
+            .authorship
+            .reason
+            .clone()
+            .or(Some(format!("Revert to revision {}", request.to)));
         request.expected_revision = self.expected_revision;
         let dry_run = request.clone().dry_run(true);
-        let preview = paged_preview(dry_run, self.undoing.wants_all(remote), |page| tenant.revert(page)).await?;
-        // With --yes nobody reads the preview first, so writes in between are undone too. That lets a busy tenant be reverted.
+        let preview = paged_preview(dry_run, self.undoing.wants_all(remote), |page| {
+            tenant.revert(page)
+        })
+        .await?;
+        // With --yes nobody reads the preview first, so writes in between are undone too. That lets
+        // a busy tenant be reverted.
         let is_pinned = !self.undoing.yes;
-        let commit = |revision| tenant.revert(if is_pinned { request.expected_revision(revision) } else { request });
-        self.undoing.finish(remote, "Revert?", preview, commit).await
+        let commit = |revision| {
+            tenant.revert(if is_pinned {
+                request.expected_revision(revision)
+            } else {
+                request
+            })
+        };
+        self.undoing
+            .finish(remote, "Revert?", preview, commit)
+            .await
     }
 }
 
@@ -68,15 +86,21 @@ impl MendClock {
         request.actor = self.undoing.authorship.actor.clone();
         request.reason = self.undoing.authorship.reason.clone();
         let dry_run = request.clone().dry_run(true);
-        let preview = paged_preview(dry_run, self.undoing.wants_all(remote), |page| tenant.mend_clock(page)).await?;
+        let preview = paged_preview(dry_run, self.undoing.wants_all(remote), |page| {
+            tenant.mend_clock(page)
+        })
+        .await?;
         let mut events = preview.preview.iter().flat_map(|preview| &preview.events);
         if events.any(|event| !matches!(event, Event::ClockMended { .. })) {
             note(
-                "Whatever was revoked while it counted as expired left no record, and comes back too: revoke it again.",
+                "Whatever was revoked while it counted as expired left no record, and comes \
+                 back too: revoke it again.",
             );
         }
         self.undoing
-            .finish(remote, "Mend?", preview, |revision| tenant.mend_clock(request.expected_revision(revision)))
+            .finish(remote, "Mend?", preview, |revision| {
+                tenant.mend_clock(request.expected_revision(revision))
+            })
             .await
     }
 }
@@ -99,13 +123,32 @@ impl Undoing {
             return Ok(());
         }
         if let Some(preview) = previewed.preview.as_ref().filter(|_| !remote.json) {
-            let events = preview.events.iter().take(MAX_LINES_OF_EVENTS).map(describe::event);
+            let events = preview
+                .events
+                .iter()
+                .take(MAX_LINES_OF_EVENTS)
+                .map(describe::event);
             let left_out = previewed.changed.saturating_sub(MAX_LINES_OF_EVENTS as u64);
-            let more = (left_out > 0)
-                .then(|| styled(FAINT, format_args!("… and {}; --dry-run lists them", plural(left_out, "more event"))));
-            events.chain(more).chain(access_lines(preview)).for_each(|line| _ = say(line));
+            let more = (left_out > 0).then(|| {
+                styled(
+                    FAINT,
+                    format_args!(
+                        "… and {}; --dry-run lists them",
+                        plural(left_out, "more event")
+                    ),
+                )
+            });
+            events
+                .chain(more)
+                .chain(access_lines(preview))
+                .for_each(|line| _ = say(line));
         }
-        if !self.yes && can_ask() && !matches!(ask(&format!("{question} [y/N]"))?.to_lowercase().as_str(), "y" | "yes")
+        if !self.yes
+            && can_ask()
+            && !matches!(
+                ask(&format!("{question} [y/N]"))?.to_lowercase().as_str(),
+                "y" | "yes"
+            )
         {
             bail!("nothing was written");
         }

@@ -16,7 +16,8 @@ use crate::terminal::{BAD, GOOD, Safe, plural, styled};
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Given nothing, it checks the default folder; or the server, if that folder is in use or holds no data."
+    after_help = "Given nothing, it checks the default folder; or the server, if that folder is \
+        in use or holds no data."
 )]
 pub(super) struct Verify {
     /// A backup to check, in place of a data folder
@@ -38,17 +39,36 @@ struct Findings<'a> {
 impl Findings<'_> {
     fn add(&mut self, found: Verified) {
         show(self.remote, &found, words);
-        self.faults.extend(found.fault.map(|fault| format!("in tenant {}, {fault}", found.tenant)));
+        self.faults.extend(
+            found
+                .fault
+                .map(|fault| format!("in tenant {}, {fault}", found.tenant)),
+        );
     }
 
     fn verdict(self) -> Result<()> {
         let faults = self.faults;
-        ensure!(faults.is_empty(), "found damage in {}; the first is {}", plural(faults.len(), "tenant"), faults[0]);
+        ensure!(
+            faults.is_empty(),
+            "found damage in {}; the first is {}",
+            plural(faults.len(), "tenant"),
+            faults[0]
+        );
         Ok(())
     }
 }
 
-fn words(Verified { tenant, revision, hash, snapshots, ignored_snapshots, fault, .. }: &Verified) -> String {
+fn words(
+    Verified {
+        tenant,
+        revision,
+        hash,
+        snapshots,
+        ignored_snapshots,
+        fault,
+        ..
+    }: &Verified,
+) -> String {
     if let Some(fault) = fault {
         return format!("{}\t{}\t{}", Safe(tenant), styled(BAD, "bad"), Safe(fault));
     }
@@ -57,7 +77,12 @@ fn words(Verified { tenant, revision, hash, snapshots, ignored_snapshots, fault,
         count => format!(", {count} damaged or outdated and ignored"),
     };
     let snapshots = plural(*snapshots, "snapshot");
-    format!("{}\t{}\trevision {revision}, {snapshots}{ignored}, hash {}", Safe(tenant), styled(GOOD, "ok"), Safe(hash))
+    format!(
+        "{}\t{}\trevision {revision}, {snapshots}{ignored}, hash {}",
+        Safe(tenant),
+        styled(GOOD, "ok"),
+        Safe(hash)
+    )
 }
 
 fn is_at_rest(folder: &Path) -> bool {
@@ -66,14 +91,23 @@ fn is_at_rest(folder: &Path) -> bool {
 
 impl Verify {
     pub async fn run(self, remote: &Remote) -> Result<()> {
-        let mut findings = Findings { remote, faults: Vec::new() };
+        let mut findings = Findings {
+            remote,
+            faults: Vec::new(),
+        };
         if let Some(path) = &self.backup {
-            let contents =
-                serving::verify_backup(disk::open(path)?).await.with_context(|| path.display().to_string())?;
-            contents.heads.iter().for_each(|head| findings.add(serving::faultless(head)));
+            let contents = serving::verify_backup(disk::open(path)?)
+                .await
+                .with_context(|| path.display().to_string())?;
+            contents
+                .heads
+                .iter()
+                .for_each(|head| findings.add(serving::faultless(head)));
             return backup::refuse_flaws(&contents.flaws, path);
         }
-        let folder = self.data_dir.or_else(|| default_data_dir().filter(|folder| is_at_rest(folder)));
+        let folder = self
+            .data_dir
+            .or_else(|| default_data_dir().filter(|folder| is_at_rest(folder)));
         let Some(folder) = folder.filter(|_| !self.running) else {
             let mut tenants = remote.client()?.verify();
             while let Some(found) = tenants.try_next().await? {
@@ -82,15 +116,24 @@ impl Verify {
             return findings.verdict();
         };
         // redb can panic on a damaged page, and that is a finding like any other.
-        let checking = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| verify_folder(findings, &folder)));
-        checking.unwrap_or_else(|_| Err(anyhow!("the file in {} is damaged: restore a backup", folder.display())))
+        let checking = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
+            verify_folder(findings, &folder)
+        }));
+        checking.unwrap_or_else(|_| {
+            Err(anyhow!(
+                "the file in {} is damaged: restore a backup",
+                folder.display()
+            ))
+        })
     }
 }
 
 fn verify_folder(mut findings: Findings, folder: &Path) -> Result<()> {
     let store = open_existing(folder)?;
     let logs = store.all_logs()?;
-    logs.iter().filter_map(|log| serving::verify_tenant(&store, &logs, log)).for_each(|found| findings.add(found));
+    logs.iter()
+        .filter_map(|log| serving::verify_tenant(&store, &logs, log))
+        .for_each(|found| findings.add(found));
     store.close();
     findings.verdict()?;
     grantlog_store::check_pages(folder)

@@ -40,9 +40,15 @@ impl Watch {
         request.permission = self.filter.permission;
         request.subject = self.filter.subject;
         request.resource = self.filter.resource;
-        let updates = tenant.watch_access(request).await?.try_filter(|update| future::ready(!update.items.is_empty()));
+        let updates = tenant
+            .watch_access(request)
+            .await?
+            .try_filter(|update| future::ready(!update.items.is_empty()));
         follow(remote, updates, count, |update: &AccessUpdate| {
-            let items = update.items.iter().map(|change| format!("\n  {}", describe::access(change)));
+            let items = update
+                .items
+                .iter()
+                .map(|change| format!("\n  {}", describe::access(change)));
             styled(STRONG, describe::stamp(&update.stamp)) + &String::from_iter(items)
         })
         .await
@@ -56,7 +62,11 @@ async fn follow<T: Serialize>(
     words: impl Fn(&T) -> String,
 ) -> Result<()> {
     for _ in 0..count {
-        if !feed.try_next().await?.is_some_and(|item| show(remote, &item, &words) && flush()) {
+        if !feed
+            .try_next()
+            .await?
+            .is_some_and(|item| show(remote, &item, &words) && flush())
+        {
             break;
         }
     }

@@ -7,7 +7,8 @@ use grantlog_files::changes::Located;
 
 const FIRST_BATCH_SIZE: usize = 10_000;
 
-/// Collects changes, and commits them when enough have come. A commit that is too large halves the size of the next.
+/// Collects changes, and commits them when enough have come. A commit that is too large halves the
+/// size of the next.
 pub(crate) struct Batches {
     tenant: Tenant,
     /// A write without changes, which gives each commit its actor and reason.
@@ -42,7 +43,11 @@ impl Batches {
 
     pub async fn push(&mut self, located: Located) -> Result<()> {
         self.waiting.push(located);
-        if self.waiting.len() >= self.size { self.flush().await } else { Ok(()) }
+        if self.waiting.len() >= self.size {
+            self.flush().await
+        } else {
+            Ok(())
+        }
     }
 
     pub async fn flush(&mut self) -> Result<()> {
@@ -58,9 +63,14 @@ impl Batches {
                     self.sent += batch.len() as u64;
                     self.waiting.drain(..batch.len());
                 }
-                Err(error) if error.code() == Some(Code::TooLarge) && batch.len() > 1 => self.size = batch.len() / 2,
+                Err(error) if error.code() == Some(Code::TooLarge) && batch.len() > 1 => {
+                    self.size = batch.len() / 2
+                }
                 Err(Error::Api(error)) => {
-                    let located = error.index.and_then(|index| batch.get(index)).unwrap_or(&batch[0]);
+                    let located = error
+                        .index
+                        .and_then(|index| batch.get(index))
+                        .unwrap_or(&batch[0]);
                     return Err(anyhow!("{}:{}: {error}", self.file, located.line));
                 }
                 Err(other) => return Err(other.into()),

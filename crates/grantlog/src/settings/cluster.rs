@@ -12,20 +12,32 @@ use super::{Settings, set};
 const DEFAULT_DRAIN: Duration = Duration::from_secs(5);
 
 impl Settings {
-    /// `None` for a server that runs alone. `given` is what flags and variables say, without the file.
+    /// `None` for a server that runs alone. `given` is what flags and variables say, without the
+    /// file.
     pub fn cluster(&self, given: &Self) -> Result<Option<ClusterOptions>> {
         if self.nats.is_none() {
             return Ok(None);
         }
-        ensure!(self.nats_replicas.is_none_or(|replicas| replicas.0 <= 5), "nats_replicas must be from 1 to 5");
+        ensure!(
+            self.nats_replicas.is_none_or(|replicas| replicas.0 <= 5),
+            "nats_replicas must be from 1 to 5"
+        );
         let given = given.clone();
         let last_good = Mutex::new(self.nats_access()?);
-        // The file may have a new password by now. If it has become unreadable, that is no reason to stay cut off.
+        // The file may have a new password by now. If it has become unreadable, that is no reason
+        // to stay cut off.
         let access = move || {
             let mut access = last_good.lock().unwrap_or_else(PoisonError::into_inner);
-            match given.clone().with_file().and_then(|settings| settings.nats_access()) {
+            match given
+                .clone()
+                .with_file()
+                .and_then(|settings| settings.nats_access())
+            {
                 Ok(current) => *access = current,
-                Err(error) => tracing::debug!(error = format!("{error:#}"), "the settings for NATS stay as they were"),
+                Err(error) => tracing::debug!(
+                    error = format!("{error:#}"),
+                    "the settings for NATS stay as they were"
+                ),
             }
             access.clone()
         };
@@ -41,7 +53,9 @@ impl Settings {
         };
         set(&mut options.prefix, self.nats_prefix.clone(), |it| it);
         set(&mut options.max_staleness, self.max_staleness, |it| it.0);
-        set(&mut options.events_retention, self.events_retention, |it| it.0);
+        set(&mut options.events_retention, self.events_retention, |it| {
+            it.0
+        });
         Ok(Some(options))
     }
 
@@ -52,7 +66,10 @@ impl Settings {
 
     fn nats_access(&self) -> Result<NatsAccess> {
         let urls = self.nats.clone().map(|list| list.0).unwrap_or_default();
-        ensure!(!urls.is_empty(), "nats is empty: give a URL, or leave it out to run alone");
+        ensure!(
+            !urls.is_empty(),
+            "nats is empty: give a URL, or leave it out to run alone"
+        );
         ensure!(
             self.nats_cert.is_some() == self.nats_key.is_some(),
             "nats_cert and nats_key go together: set both, or neither"
@@ -68,6 +85,8 @@ impl Settings {
 
     /// A server that runs alone has nobody to hand its callers to.
     pub fn drain_time(&self) -> Duration {
-        self.drain.map_or(self.nats.as_ref().map(|_| DEFAULT_DRAIN), |it| it.0).unwrap_or_default()
+        self.drain
+            .map_or(self.nats.as_ref().map(|_| DEFAULT_DRAIN), |it| it.0)
+            .unwrap_or_default()
     }
 }

@@ -33,10 +33,14 @@ pub(crate) fn start(format: LogFormat, level: LogLevel) {
     };
     // Only grantlog's own crates, since a library's debug output can hold credentials.
     let logs = tracing_subscriber::registry().with(Targets::new().with_target("grantlog", level));
-    let layer =
-        tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false).log_internal_errors(false);
+    let layer = tracing_subscriber::fmt::layer()
+        .with_writer(std::io::stderr)
+        .with_target(false)
+        .log_internal_errors(false);
     match format {
-        LogFormat::Text => logs.with(layer.with_ansi(std::io::stderr().is_terminal())).init(),
+        LogFormat::Text => logs
+            .with(layer.with_ansi(std::io::stderr().is_terminal()))
+            .init(),
         LogFormat::Json => logs.with(layer.json().flatten_event(true)).init(),
     }
 }

@@ -17,9 +17,13 @@ use self::values::{Count, Interval, IntervalOrOff, List, Size};
 
 pub(crate) const DEFAULT_LISTEN: &str = "127.0.0.1:8700";
 
+/// Declares each setting once, as `name: Type = "VARIABLE", "HELP";`. From that come its flag, its
+/// key in the file, and its place in the merge.
 macro_rules! settings {
     (
-        flags { $($(#[doc = $doc:literal])* $name:ident: $kind:ty = $variable:literal, $value:literal;)* }
+        flags {
+            $($(#[doc = $doc:literal])* $name:ident: $kind:ty = $variable:literal, $value:literal;)*
+        }
         secrets { $($secret:ident = $secret_variable:literal;)* }
     ) => {
         /// It has no `Debug`, since it holds secrets.
@@ -48,7 +52,11 @@ macro_rules! settings {
 
         impl Settings {
             fn or(self, other: Self) -> Self {
-                Self { config: self.config, $($name: self.$name.or(other.$name),)* $($secret: self.$secret.or(other.$secret),)* }
+                Self {
+                    config: self.config,
+                    $($name: self.$name.or(other.$name),)*
+                    $($secret: self.$secret.or(other.$secret),)*
+                }
             }
         }
     };
@@ -60,7 +68,8 @@ settings! {
         listen: String = "GRANTLOG_LISTEN", "HOST:PORT";
         /// Where the data is kept [default: ~/.local/share/grantlog]
         data_dir: PathBuf = "GRANTLOG_DATA_DIR", "DIR";
-        /// A file of root keys, one a line, read again on SIGHUP [default: root.key in the data folder]
+        /// A file of root keys, one a line, read again on SIGHUP [default: root.key in the data
+        /// folder]
         root_key_file: PathBuf = "GRANTLOG_ROOT_KEY_FILE", "FILE";
         /// A file of keys that open only /metrics
         metrics_key_file: PathBuf = "GRANTLOG_METRICS_KEY_FILE", "FILE";
@@ -94,7 +103,8 @@ settings! {
         nats_domain: String = "GRANTLOG_NATS_DOMAIN", "NAME";
         /// The cap of the log's stream [default: none, unless the account demands one]
         nats_log_size: Size = "GRANTLOG_NATS_LOG_SIZE", "SIZE";
-        /// The cap of the stream of change events [default: a quarter of JetStream's storage, and at most 16GiB]
+        /// The cap of the stream of change events [default: a quarter of JetStream's storage, and
+        /// at most 16GiB]
         nats_events_size: Size = "GRANTLOG_NATS_EVENTS_SIZE", "SIZE";
         /// How long change events stay in their stream; off publishes none [default: 7d]
         events_retention: IntervalOrOff = "GRANTLOG_EVENTS_RETENTION", "TIME|off";
@@ -102,7 +112,8 @@ settings! {
         max_staleness: IntervalOrOff = "GRANTLOG_MAX_STALENESS", "TIME|off";
         /// How wrong the clock may be before the node stops answering [default: 30s]
         max_clock_skew: IntervalOrOff = "GRANTLOG_MAX_CLOCK_SKEW", "TIME|off";
-        /// How long the node is unready after SIGTERM, and still serves [default: 5s in a cluster, else off]
+        /// How long the node is unready after SIGTERM, and still serves [default: 5s in a cluster,
+        /// else off]
         drain: IntervalOrOff = "GRANTLOG_DRAIN", "TIME|off";
         /// The largest backup that one tenant's restore takes [default: 16GiB]
         max_restore: Size = "GRANTLOG_MAX_RESTORE", "SIZE";
@@ -118,7 +129,8 @@ settings! {
         max_facts: Count = "GRANTLOG_MAX_FACTS", "N";
         /// The most parent links in one tenant [default: ten times max_facts]
         max_links: Count = "GRANTLOG_MAX_LINKS", "N";
-        /// The most memory for one tenant's facts [default: 512 bytes for each of max_facts, and at least 8GiB]
+        /// The most memory for one tenant's facts [default: 512 bytes for each of max_facts, and at
+        /// least 8GiB]
         max_tenant_size: Size = "GRANTLOG_MAX_TENANT_SIZE", "SIZE";
         /// The most steps of work for one request or commit [default: 20000000]
         max_work: Count = "GRANTLOG_MAX_WORK", "N";
@@ -159,8 +171,13 @@ settings! {
 
 /// The same from any working directory, so that the command line finds a local server's key.
 pub(crate) fn default_data_dir() -> Option<PathBuf> {
-    let base = std::env::var_os("XDG_DATA_HOME").map(PathBuf::from).filter(|path| path.is_absolute());
-    Some(base.or_else(|| Some(std::env::home_dir()?.join(".local/share")))?.join("grantlog"))
+    let base = std::env::var_os("XDG_DATA_HOME")
+        .map(PathBuf::from)
+        .filter(|path| path.is_absolute());
+    Some(
+        base.or_else(|| Some(std::env::home_dir()?.join(".local/share")))?
+            .join("grantlog"),
+    )
 }
 
 fn set<T, V>(field: &mut T, value: Option<V>, convert: impl Fn(V) -> T) {
@@ -194,33 +211,73 @@ impl Settings {
         set(&mut options.max_commit_bytes, self.max_commit, |it| it.0);
         set(&mut options.max_batch_checks, self.max_batch, |it| it.0);
         set(&mut options.max_facts, self.max_facts, |it| it.0 as u64);
-        set(&mut options.max_links, self.max_links, |it| Some(it.0 as u64));
-        set(&mut options.max_tenant_bytes, self.max_tenant_size, |it| Some(it.0 as u64));
+        set(&mut options.max_links, self.max_links, |it| {
+            Some(it.0 as u64)
+        });
+        set(&mut options.max_tenant_bytes, self.max_tenant_size, |it| {
+            Some(it.0 as u64)
+        });
         set(&mut options.max_work, self.max_work, |it| it.0 as u64);
-        set(&mut options.max_queued_writes, self.max_queued_writes, |it| it.0);
-        set(&mut options.tenant_memory_bytes, self.tenant_memory, |it| it.0);
+        set(
+            &mut options.max_queued_writes,
+            self.max_queued_writes,
+            |it| it.0,
+        );
+        set(&mut options.tenant_memory_bytes, self.tenant_memory, |it| {
+            it.0
+        });
         set(&mut options.past_memory_bytes, self.past_memory, |it| it.0);
         set(&mut options.store_cache_bytes, self.store_cache, |it| it.0);
         set(&mut options.max_clock_skew, self.max_clock_skew, |it| it.0);
-        ensure!((16 << 10..=64 << 20).contains(&options.max_commit_bytes), "max_commit must be from 16KiB to 64MiB");
+        ensure!(
+            (16 << 10..=64 << 20).contains(&options.max_commit_bytes),
+            "max_commit must be from 16KiB to 64MiB"
+        );
         Ok(options)
     }
 
     pub fn http(&self) -> Result<HttpOptions> {
-        let public_url = self.public_url.as_ref().map(|url| url.trim_end_matches('/').to_owned());
+        let public_url = self
+            .public_url
+            .as_ref()
+            .map(|url| url.trim_end_matches('/').to_owned());
         let is_url = |url: &String| {
-            ["http://", "https://"].iter().any(|scheme| url.starts_with(scheme)) && !url.contains(['?', '#', ' '])
+            ["http://", "https://"]
+                .iter()
+                .any(|scheme| url.starts_with(scheme))
+                && !url.contains(['?', '#', ' '])
         };
-        ensure!(public_url.as_ref().is_none_or(is_url), "public_url must be a URL such as https://authz.example.com");
-        let mut options = HttpOptions { public_url, decision_log: self.decision_log.clone(), ..HttpOptions::default() };
+        ensure!(
+            public_url.as_ref().is_none_or(is_url),
+            "public_url must be a URL such as https://authz.example.com"
+        );
+        let mut options = HttpOptions {
+            public_url,
+            decision_log: self.decision_log.clone(),
+            ..HttpOptions::default()
+        };
         set(&mut options.max_body_bytes, self.max_body, |it| it.0);
-        set(&mut options.max_restore_bytes, self.max_restore, |it| it.0 as u64);
+        set(&mut options.max_restore_bytes, self.max_restore, |it| {
+            it.0 as u64
+        });
         set(&mut options.body_memory_bytes, self.body_memory, |it| it.0);
-        set(&mut options.answer_memory_bytes, self.answer_memory, |it| it.0);
-        set(&mut options.max_connections, self.max_connections, |it| it.0);
-        set(&mut options.max_subscribers, self.max_subscribers, |it| it.0);
-        set(&mut options.max_tenant_subscribers, self.max_tenant_subscribers, |it| it.0);
-        set(&mut options.rate_limit, self.rate_limit, |it| it.0.try_into().unwrap_or(u32::MAX));
+        set(&mut options.answer_memory_bytes, self.answer_memory, |it| {
+            it.0
+        });
+        set(&mut options.max_connections, self.max_connections, |it| {
+            it.0
+        });
+        set(&mut options.max_subscribers, self.max_subscribers, |it| {
+            it.0
+        });
+        set(
+            &mut options.max_tenant_subscribers,
+            self.max_tenant_subscribers,
+            |it| it.0,
+        );
+        set(&mut options.rate_limit, self.rate_limit, |it| {
+            it.0.try_into().unwrap_or(u32::MAX)
+        });
         set(&mut options.header_timeout, self.header_timeout, |it| it.0);
         set(&mut options.body_timeout, self.body_timeout, |it| it.0);
         set(&mut options.idle_timeout, self.idle_timeout, |it| it.0);
@@ -229,7 +286,9 @@ impl Settings {
 
     pub fn tls(&self) -> Result<Option<Tls>> {
         match (&self.tls_cert, &self.tls_key) {
-            (Some(certificate), Some(key)) => Tls::load(certificate, key).map(Some).map_err(anyhow::Error::msg),
+            (Some(certificate), Some(key)) => Tls::load(certificate, key)
+                .map(Some)
+                .map_err(anyhow::Error::msg),
             (None, None) => Ok(None),
             _ => bail!("tls_cert and tls_key go together: set both, or neither"),
         }
@@ -244,7 +303,10 @@ mod tests {
     fn each_variable_is_named_after_its_setting() {
         let command = <Settings as clap::Args>::augment_args(clap::Command::new("serve"));
         for flag in command.get_arguments() {
-            assert_eq!(flag.get_env().unwrap(), format!("GRANTLOG_{}", flag.get_id().as_str().to_uppercase()).as_str());
+            assert_eq!(
+                flag.get_env().unwrap(),
+                format!("GRANTLOG_{}", flag.get_id().as_str().to_uppercase()).as_str()
+            );
         }
     }
 }

@@ -17,19 +17,30 @@ const MIN_KEY_CHARS: usize = 16;
 
 fn checked(key: &str, source: &str) -> Result<String> {
     let key = key.trim();
-    ensure!(key.len() >= MIN_KEY_CHARS, "{source} is too short: a key takes {MIN_KEY_CHARS} characters or more");
+    ensure!(
+        key.len() >= MIN_KEY_CHARS,
+        "{source} is too short: a key takes {MIN_KEY_CHARS} characters or more"
+    );
     ensure!(
         key.bytes().all(|byte| (b' '..=b'~').contains(&byte)),
         "{source} must be printable ASCII, to fit in a header"
     );
-    ensure!(!key.starts_with("glk_"), "{source} starts with glk_, which marks a tenant's key");
+    ensure!(
+        !key.starts_with("glk_"),
+        "{source} starts with glk_, which marks a tenant's key"
+    );
     Ok(key.into())
 }
 
 pub(crate) fn read_keys(path: &Path) -> Result<Vec<String>> {
-    let text = read_small(path).with_context(|| format!("cannot read the keys in {}", path.display()))?;
-    let lines = text.lines().filter(|line| !line.trim().is_empty() && !line.starts_with('#'));
-    let keys = lines.map(|line| checked(line, &format!("a key in {}", path.display()))).collect::<Result<Vec<_>>>()?;
+    let text =
+        read_small(path).with_context(|| format!("cannot read the keys in {}", path.display()))?;
+    let lines = text
+        .lines()
+        .filter(|line| !line.trim().is_empty() && !line.starts_with('#'));
+    let keys = lines
+        .map(|line| checked(line, &format!("a key in {}", path.display())))
+        .collect::<Result<Vec<_>>>()?;
     ensure!(!keys.is_empty(), "{} holds no key", path.display());
     Ok(keys)
 }
@@ -50,7 +61,9 @@ impl Settings {
     pub fn given_root_keys(&self) -> Result<Vec<String>> {
         let from_file = self.root_key_file.as_deref().map(read_keys).transpose()?;
         let given = self.root_key.iter().map(|key| checked(key, "the root key"));
-        given.chain(from_file.into_iter().flatten().map(Ok)).collect()
+        given
+            .chain(from_file.into_iter().flatten().map(Ok))
+            .collect()
     }
 
     /// With `may_make`, a missing root key is made.
@@ -61,16 +74,45 @@ impl Settings {
             let path = folder.join(ROOT_KEY_FILE);
             let is_new = may_make && !path.exists();
             if is_new {
-                make_root_key(folder).with_context(|| format!("cannot write a root key to {}", path.display()))?;
+                make_root_key(folder)
+                    .with_context(|| format!("cannot write a root key to {}", path.display()))?;
             }
             root = read_keys(&path)?;
-            tracing::info!(file = %path.display(), "{}", if is_new { "made a root key" } else { "read the root key" });
+            tracing::info!(
+                file = %path.display(),
+                "{}",
+                if is_new { "made a root key" } else { "read the root key" },
+            );
         }
-        root.extend(self.second_root_key.as_deref().map(|key| checked(key, "the second root key")).transpose()?);
-        let mut metrics = self.metrics_key_file.as_deref().map(read_keys).transpose()?.unwrap_or_default();
-        metrics.extend(self.metrics_key.as_deref().map(|key| checked(key, "the metrics key")).transpose()?);
-        ensure!(!metrics.iter().any(|key| root.contains(key)), "the metrics key is also a root key: choose another");
-        let hashes = root.iter().map(|key| blake3::hash(key.as_bytes())).collect();
-        Ok((Secrets::new(&root, &metrics), RootKeys { hashes, are_given }))
+        root.extend(
+            self.second_root_key
+                .as_deref()
+                .map(|key| checked(key, "the second root key"))
+                .transpose()?,
+        );
+        let mut metrics = self
+            .metrics_key_file
+            .as_deref()
+            .map(read_keys)
+            .transpose()?
+            .unwrap_or_default();
+        metrics.extend(
+            self.metrics_key
+                .as_deref()
+                .map(|key| checked(key, "the metrics key"))
+                .transpose()?,
+        );
+        ensure!(
+            !metrics.iter().any(|key| root.contains(key)),
+            "the metrics key is also a root key: choose another"
+        );
+        let hashes = root
+            .iter()
+            .map(|key| blake3::hash(key.as_bytes()))
+            .collect();
+        Ok((
+            Secrets::new(&root, &metrics),
+            RootKeys { hashes, are_given },
+        ))
     }
 }

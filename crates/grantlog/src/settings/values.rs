@@ -26,14 +26,21 @@ pub(crate) struct IntervalOrOff(pub Option<Duration>);
 pub(crate) struct List(pub Vec<String>);
 
 fn positive(number: Option<u64>, rule: &str) -> Result<usize, String> {
-    number.filter(|number| (1..=MAX_VALUE).contains(number)).map(|number| number as usize).ok_or_else(|| rule.into())
+    number
+        .filter(|number| (1..=MAX_VALUE).contains(number))
+        .map(|number| number as usize)
+        .ok_or_else(|| rule.into())
 }
 
 impl FromStr for Count {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        positive(text.trim().replace('_', "").parse().ok(), "write a whole number above 0").map(Self)
+        positive(
+            text.trim().replace('_', "").parse().ok(),
+            "write a whole number above 0",
+        )
+        .map(Self)
     }
 }
 
@@ -41,8 +48,14 @@ impl FromStr for Size {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        positive(text.trim().parse::<bytesize::ByteSize>().ok().map(|size| size.0), "write a size such as 8MiB")
-            .map(Self)
+        positive(
+            text.trim()
+                .parse::<bytesize::ByteSize>()
+                .ok()
+                .map(|size| size.0),
+            "write a size such as 8MiB",
+        )
+        .map(Self)
     }
 }
 
@@ -61,7 +74,9 @@ impl FromStr for IntervalOrOff {
         if text == "off" {
             Ok(Self(None))
         } else {
-            duration(text).map(|interval| Self(Some(interval))).map_err(|rule| rule + ", or off")
+            duration(text)
+                .map(|interval| Self(Some(interval)))
+                .map_err(|rule| rule + ", or off")
         }
     }
 }
@@ -70,7 +85,13 @@ impl FromStr for List {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        Ok(Self(text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(String::from).collect()))
+        Ok(Self(
+            text.split(',')
+                .map(str::trim)
+                .filter(|item| !item.is_empty())
+                .map(String::from)
+                .collect(),
+        ))
     }
 }
 

@@ -1,7 +1,8 @@
 //! One line of words for each kind of thing.
 
 use grantlog_api::{
-    AccessChange, AssignmentRef, Direction, Effect, Event, Inherit, OverrideRef, Period, Role, Stamp, Time,
+    AccessChange, AssignmentRef, Direction, Effect, Event, Inherit, OverrideRef, Period, Role,
+    Stamp, Time,
 };
 
 use super::{BAD, CHANGED, FAINT, GOOD, Safe, styled};
@@ -11,11 +12,22 @@ pub(crate) fn subject(name: &str, role: Option<&String>) -> String {
 }
 
 pub(crate) fn assignment(of: &AssignmentRef) -> String {
-    format!("{} is {} on {}", subject(&of.subject, of.subject_role.as_ref()), of.role, of.target)
+    format!(
+        "{} is {} on {}",
+        subject(&of.subject, of.subject_role.as_ref()),
+        of.role,
+        of.target
+    )
 }
 
 pub(crate) fn override_(of: &OverrideRef, effect: Option<Effect>) -> String {
-    let effect = effect.map_or("", |effect| if effect == Effect::Allow { "allow " } else { "deny " });
+    let effect = effect.map_or("", |effect| {
+        if effect == Effect::Allow {
+            "allow "
+        } else {
+            "deny "
+        }
+    });
     format!(
         "{effect}override of {} for {} on {}",
         of.permission,
@@ -30,28 +42,59 @@ pub(crate) fn time(time: Time) -> Time {
 }
 
 pub(crate) fn period(period: Period) -> String {
-    let part = |word, at: Option<Time>| at.map(|at| format!(", {word} {}", time(at))).unwrap_or_default();
+    let part = |word, at: Option<Time>| {
+        at.map(|at| format!(", {word} {}", time(at)))
+            .unwrap_or_default()
+    };
     part("from", period.starts_at) + &part("until", period.expires_at)
 }
 
-pub(crate) fn stamp(Stamp { revision, time: at, origin }: &Stamp) -> String {
-    let part = |word, text: &Option<String>| text.as_ref().map(|text| format!("{word}{text}")).unwrap_or_default();
+pub(crate) fn stamp(
+    Stamp {
+        revision,
+        time: at,
+        origin,
+    }: &Stamp,
+) -> String {
+    let part = |word, text: &Option<String>| {
+        text.as_ref()
+            .map(|text| format!("{word}{text}"))
+            .unwrap_or_default()
+    };
     let actor = part(" by ", &origin.actor);
     let delegate = part(" on behalf of ", &origin.on_behalf_of);
-    format!("revision {revision} at {}{actor}{delegate}{}", time(*at), part(": ", &origin.reason))
+    format!(
+        "revision {revision} at {}{actor}{delegate}{}",
+        time(*at),
+        part(": ", &origin.reason)
+    )
 }
 
 pub(crate) fn role(role: &Role) -> String {
-    let lists = [("allows", &role.allow), ("denies", &role.deny), ("includes", &role.includes)];
+    let lists = [
+        ("allows", &role.allow),
+        ("denies", &role.deny),
+        ("includes", &role.includes),
+    ];
     let lists = lists.into_iter().filter(|(_, names)| !names.is_empty());
-    let mut parts: Vec<_> =
-        lists.map(|(word, names)| format!("{word} {}", Vec::from_iter(names.iter().cloned()).join(", "))).collect();
+    let mut parts: Vec<_> = lists
+        .map(|(word, names)| {
+            format!(
+                "{word} {}",
+                Vec::from_iter(names.iter().cloned()).join(", ")
+            )
+        })
+        .collect();
     parts.extend(match role.inherit {
         Inherit::Down => None,
         Inherit::Up => Some("inherits up".into()),
         Inherit::None => Some("is not inherited".into()),
     });
-    if parts.is_empty() { role.name.clone() } else { format!("{}: {}", role.name, parts.join("; ")) }
+    if parts.is_empty() {
+        role.name.clone()
+    } else {
+        format!("{}: {}", role.name, parts.join("; "))
+    }
 }
 
 /// Styled, and safe to print.
@@ -62,9 +105,13 @@ pub(crate) fn event(event: &Event) -> String {
     let changed = (CHANGED, '~');
     let ((style, sign), text) = match event {
         Event::RolePut(it) => (changed, format!("role {}", role(it))),
-        Event::RoleDeleted { name, cascade } => {
-            (removed, format!("role {name}{}", if *cascade { ", with all its uses" } else { "" }))
-        }
+        Event::RoleDeleted { name, cascade } => (
+            removed,
+            format!(
+                "role {name}{}",
+                if *cascade { ", with all its uses" } else { "" }
+            ),
+        ),
         Event::PermissionPut(it) => (changed, format!("permission {}", it.name)),
         Event::PermissionDeleted { name } => (removed, format!("permission {name}")),
         Event::TypePut(it) => (changed, format!("type rule {}", it.name)),
@@ -72,37 +119,74 @@ pub(crate) fn event(event: &Event) -> String {
         Event::TemplatePut(it) => (changed, format!("template {}", it.name)),
         Event::TemplateDeleted { name } => (removed, format!("template {name}")),
         Event::ResourceRegistered(of) => (added, format!("resource {}", of.resource)),
-        Event::ResourceUpdated { of, parents, status, sealed, properties } => {
+        Event::ResourceUpdated {
+            of,
+            parents,
+            status,
+            sealed,
+            properties,
+        } => {
             let names = |parents: &Vec<grantlog_api::Named>| {
                 Vec::from_iter(parents.iter().map(|it| it.resource.as_str())).join(", ")
             };
             let parts = [
                 parents.as_ref().map(|parents| {
-                    if parents.is_empty() { "no parents".into() } else { format!("in {}", names(parents)) }
+                    if parents.is_empty() {
+                        "no parents".into()
+                    } else {
+                        format!("in {}", names(parents))
+                    }
                 }),
-                status
-                    .as_ref()
-                    .map(|status| status.as_ref().map_or("no status".into(), |status| format!("status {status}"))),
+                status.as_ref().map(|status| {
+                    status
+                        .as_ref()
+                        .map_or("no status".into(), |status| format!("status {status}"))
+                }),
                 sealed.map(|sealed| if sealed { "sealed" } else { "unsealed" }.into()),
                 properties.as_ref().map(|_| "new properties".into()),
             ];
-            (changed, format!("resource {}: {}", of.resource, Vec::from_iter(parts.into_iter().flatten()).join("; ")))
+            (
+                changed,
+                format!(
+                    "resource {}: {}",
+                    of.resource,
+                    Vec::from_iter(parts.into_iter().flatten()).join("; ")
+                ),
+            )
         }
-        Event::ResourceRenamed { of, to } => (changed, format!("resource {} is now {to}", of.resource)),
-        Event::ResourceDeleted(of) => (removed, format!("resource {}, with all that mentions it", of.resource)),
-        Event::Assigned { of, period: when, replaced, .. } => {
-            (if *replaced { changed } else { added }, assignment(of) + &period(*when))
+        Event::ResourceRenamed { of, to } => {
+            (changed, format!("resource {} is now {to}", of.resource))
         }
+        Event::ResourceDeleted(of) => (
+            removed,
+            format!("resource {}, with all that mentions it", of.resource),
+        ),
+        Event::Assigned {
+            of,
+            period: when,
+            replaced,
+            ..
+        } => (
+            if *replaced { changed } else { added },
+            assignment(of) + &period(*when),
+        ),
         Event::Unassigned(of) => (removed, assignment(of)),
         Event::AssignmentStarted { of, .. } => (added, assignment(of) + " (started)"),
         Event::AssignmentExpired { of, .. } => (removed, assignment(of) + " (expired)"),
-        Event::OverridePut { of, effect, period: when } => (added, override_(of, Some(*effect)) + &period(*when)),
+        Event::OverridePut {
+            of,
+            effect,
+            period: when,
+        } => (added, override_(of, Some(*effect)) + &period(*when)),
         Event::OverrideDeleted(of) => (removed, override_(of, None)),
         Event::OverrideStarted { of, .. } => (added, override_(of, None) + " (started)"),
         Event::OverrideExpired { of, .. } => (removed, override_(of, None) + " (expired)"),
         Event::KeyCreated { key, .. } => (added, format!("key {}", key.name)),
         Event::KeyRevoked { name, .. } => (removed, format!("key {name}")),
-        Event::ClockMended { from } => (changed, format!("the time goes back from {} to the present", time(*from))),
+        Event::ClockMended { from } => (
+            changed,
+            format!("the time goes back from {} to the present", time(*from)),
+        ),
         Event::Other | _ => ((FAINT, '?'), "an event that a newer grantlog knows".into()),
     };
     format!("{} {}", styled(style, sign), Safe(text))
@@ -110,7 +194,17 @@ pub(crate) fn event(event: &Event) -> String {
 
 /// Styled, and safe to print.
 pub(crate) fn access(change: &AccessChange) -> String {
-    let (style, word) = if change.change == Direction::Gained { (GOOD, "gains") } else { (BAD, "loses") };
+    let (style, word) = if change.change == Direction::Gained {
+        (GOOD, "gains")
+    } else {
+        (BAD, "loses")
+    };
     let resource = change.resource.as_deref().unwrap_or("the tenant");
-    format!("{} {} {} on {}", Safe(&change.subject), styled(style, word), Safe(&change.permission), Safe(resource))
+    format!(
+        "{} {} {} on {}",
+        Safe(&change.subject),
+        styled(style, word),
+        Safe(&change.permission),
+        Safe(resource)
+    )
 }

@@ -1,4 +1,5 @@
-//! Output for people and for pipes. Colour appears only on a terminal, and users' text never controls one.
+//! Output for people and for pipes. Colour appears only on a terminal, and users' text never
+//! controls one.
 
 pub(crate) mod describe;
 pub(crate) mod tree;
@@ -23,11 +24,17 @@ struct Output {
     failure: Option<io::Error>,
 }
 
-static OUTPUT: LazyLock<Mutex<Output>> =
-    LazyLock::new(|| Mutex::new(Output { stream: BufWriter::new(io::stdout()), failure: None }));
-static HAS_COLOUR: LazyLock<bool> = LazyLock::new(|| AutoStream::choice(&io::stdout()) != ColorChoice::Never);
+static OUTPUT: LazyLock<Mutex<Output>> = LazyLock::new(|| {
+    Mutex::new(Output {
+        stream: BufWriter::new(io::stdout()),
+        failure: None,
+    })
+});
+static HAS_COLOUR: LazyLock<bool> =
+    LazyLock::new(|| AutoStream::choice(&io::stdout()) != ColorChoice::Never);
 
-/// A failed write never cuts a command short, since its exit code and its commits still matter. `finish` reports it.
+/// A failed write never cuts a command short, since its exit code and its commits still matter.
+/// `finish` reports it.
 fn with_output(write: impl FnOnce(&mut BufWriter<Stdout>) -> io::Result<()>) -> bool {
     let mut output = OUTPUT.lock().unwrap_or_else(PoisonError::into_inner);
     if output.failure.is_none() {
@@ -49,7 +56,13 @@ pub(crate) fn say_json(value: &impl Serialize) -> bool {
     with_output(|stream| {
         // JSON leaves the controls above ASCII as they are, and a terminal would obey them.
         let text = serde_json::to_string(value)?;
-        let escape = |c: char| if is_unsafe(c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() };
+        let escape = |c: char| {
+            if is_unsafe(c) {
+                format!("\\u{:04x}", u32::from(c))
+            } else {
+                c.into()
+            }
+        };
         if text.contains(is_unsafe) {
             writeln!(stream, "{}", String::from_iter(text.chars().map(escape)))
         } else {
@@ -65,8 +78,15 @@ pub(crate) fn flush() -> bool {
 /// A closed pipe is no error.
 pub(crate) fn finish() -> Result<()> {
     flush();
-    let failure = OUTPUT.lock().unwrap_or_else(PoisonError::into_inner).failure.take();
-    failure.filter(|error| error.kind() != ErrorKind::BrokenPipe).map_or(Ok(()), Err).context("cannot write the output")
+    let failure = OUTPUT
+        .lock()
+        .unwrap_or_else(PoisonError::into_inner)
+        .failure
+        .take();
+    failure
+        .filter(|error| error.kind() != ErrorKind::BrokenPipe)
+        .map_or(Ok(()), Err)
+        .context("cannot write the output")
 }
 
 /// A remark on standard error.
@@ -76,7 +96,11 @@ pub(crate) fn note(line: impl Display) {
 }
 
 pub(crate) fn complain(error: &anyhow::Error) {
-    drop(writeln!(anstream::stderr(), "{BAD}error:{BAD:#} {}", Safe(format!("{error:#}"))));
+    drop(writeln!(
+        anstream::stderr(),
+        "{BAD}error:{BAD:#} {}",
+        Safe(format!("{error:#}"))
+    ));
 }
 
 pub(crate) fn can_ask() -> bool {
@@ -92,8 +116,7 @@ pub(crate) fn ask(question: &str) -> Result<String> {
 }
 
 fn is_unsafe(character: char) -> bool {
-    character.is_control()
-        || matches!(character, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}' | '\u{2028}' | '\u{2029}')
+    character.is_control() || matches!(character, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
 }
 
 /// Shows controls and marks that reorder text as escapes.
@@ -105,12 +128,22 @@ impl<T: Display> Display for Safe<T> {
         if !text.contains(is_unsafe) {
             return f.pad(&text);
         }
-        text.chars().try_for_each(|c| if is_unsafe(c) { write!(f, "{}", c.escape_default()) } else { write!(f, "{c}") })
+        text.chars().try_for_each(|c| {
+            if is_unsafe(c) {
+                write!(f, "{}", c.escape_default())
+            } else {
+                write!(f, "{c}")
+            }
+        })
     }
 }
 
 pub(crate) fn styled(style: Style, text: impl Display) -> String {
-    if *HAS_COLOUR { format!("{style}{}{style:#}", Safe(text)) } else { Safe(text).to_string() }
+    if *HAS_COLOUR {
+        format!("{style}{}{style:#}", Safe(text))
+    } else {
+        Safe(text).to_string()
+    }
 }
 
 pub(crate) fn plural(count: impl TryInto<u64>, noun: &str) -> String {

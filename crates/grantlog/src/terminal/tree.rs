@@ -5,17 +5,32 @@ use grantlog_api::{Effect, Explanation, Ground, Reason};
 use super::{BAD, FAINT, GOOD, Safe, describe, styled};
 
 pub(crate) fn verdict(reason: Reason) -> String {
-    let (style, word) = if reason.allows() { (GOOD, "allowed") } else { (BAD, "denied") };
-    format!("{} {}", styled(style, word), styled(FAINT, format_args!("({})", reason.as_str())))
+    let (style, word) = if reason.allows() {
+        (GOOD, "allowed")
+    } else {
+        (BAD, "denied")
+    };
+    format!(
+        "{} {}",
+        styled(style, word),
+        styled(FAINT, format_args!("({})", reason.as_str()))
+    )
 }
 
 /// The lines beneath the verdict.
 pub(crate) fn lines(reason: Reason, explanation: &Explanation) -> Vec<String> {
     let plain = match (reason, &explanation.status) {
-        (Reason::NotApplicable, _) => Some("the type's rule does not list this permission here".into()),
-        (Reason::NoGrant, _) => Some("no role in force and no override gives this permission".into()),
+        (Reason::NotApplicable, _) => {
+            Some("the type's rule does not list this permission here".into())
+        }
+        (Reason::NoGrant, _) => {
+            Some("no role in force and no override gives this permission".into())
+        }
         (_, Some(status)) => {
-            let actual = status.actual.as_ref().map_or("none".into(), |actual| format!("{actual:?}"));
+            let actual = status
+                .actual
+                .as_ref()
+                .map_or("none".into(), |actual| format!("{actual:?}"));
             Some(format!(
                 "the status must be {}, and is {actual}",
                 Vec::from_iter(status.needed.iter().map(|it| format!("{it:?}"))).join(" or ")
@@ -23,20 +38,41 @@ pub(crate) fn lines(reason: Reason, explanation: &Explanation) -> Vec<String> {
         }
         _ => None,
     };
-    let deciding = explanation.decided_by.iter().map(|ground| branch("because", ground));
-    let overruled = explanation.overruled.iter().map(|ground| branch("overruled:", ground));
-    draw(plain.map(|line: String| vec![Safe(line).to_string()]).into_iter().chain(deciding).chain(overruled).collect())
+    let deciding = explanation
+        .decided_by
+        .iter()
+        .map(|ground| branch("because", ground));
+    let overruled = explanation
+        .overruled
+        .iter()
+        .map(|ground| branch("overruled:", ground));
+    draw(
+        plain
+            .map(|line: String| vec![Safe(line).to_string()])
+            .into_iter()
+            .chain(deciding)
+            .chain(overruled)
+            .collect(),
+    )
 }
 
 fn branch(lead: &str, ground: &Ground) -> Vec<String> {
     let fact = match (&ground.assignment, &ground.override_) {
         (Some(it), _) => describe::assignment(&it.of) + &describe::period(it.period),
         (_, Some(it)) => {
-            format!("of the {}{}", describe::override_(&it.of, Some(it.effect)), describe::period(it.period))
+            format!(
+                "of the {}{}",
+                describe::override_(&it.of, Some(it.effect)),
+                describe::period(it.period)
+            )
         }
         _ => String::new(),
     };
-    let fact = if lead == "because" { &fact } else { fact.trim_start_matches("of ") };
+    let fact = if lead == "because" {
+        &fact
+    } else {
+        fact.trim_start_matches("of ")
+    };
     let chain = |names: &[String]| names.join(" → ");
     let mut details = Vec::new();
     for seat in &ground.seats {
@@ -49,21 +85,44 @@ fn branch(lead: &str, ground: &Ground) -> Vec<String> {
     }
     details.extend((!ground.carried_up.is_empty()).then(|| ("up", chain(&ground.carried_up))));
     details.extend((ground.parents.len() > 1).then(|| ("down", chain(&ground.parents))));
-    let says = if ground.effect == Effect::Allow { "allows" } else { "denies" };
+    let says = if ground.effect == Effect::Allow {
+        "allows"
+    } else {
+        "denies"
+    };
+    details.extend((!ground.roles.is_empty()).then(|| {
+        (
+            "role",
+            format!("{} {says} {}", chain(&ground.roles), ground.pattern),
+        )
+    }));
     details.extend(
-        (!ground.roles.is_empty()).then(|| ("role", format!("{} {says} {}", chain(&ground.roles), ground.pattern))),
+        ground
+            .granted
+            .as_ref()
+            .map(|stamp| ("set", describe::stamp(stamp))),
     );
-    details.extend(ground.granted.as_ref().map(|stamp| ("set", describe::stamp(stamp))));
-    let details = details
+    let details = details.into_iter().map(|(label, text)| {
+        vec![format!(
+            "{} {}",
+            styled(FAINT, format_args!("{label:4}")),
+            Safe(text)
+        )]
+    });
+    [format!("{lead} {}", Safe(fact))]
         .into_iter()
-        .map(|(label, text)| vec![format!("{} {}", styled(FAINT, format_args!("{label:4}")), Safe(text))]);
-    [format!("{lead} {}", Safe(fact))].into_iter().chain(draw(details.collect())).collect()
+        .chain(draw(details.collect()))
+        .collect()
 }
 
 fn draw(branches: Vec<Vec<String>>) -> Vec<String> {
     let last = branches.len().saturating_sub(1);
     let indent = |(branch, lines): (usize, Vec<String>)| {
-        let (first, rest) = if branch == last { ("└─ ", "   ") } else { ("├─ ", "│  ") };
+        let (first, rest) = if branch == last {
+            ("└─ ", "   ")
+        } else {
+            ("├─ ", "│  ")
+        };
         lines
             .into_iter()
             .enumerate()

@@ -1,4 +1,5 @@
-//! AuthZEN's subjects, actions and resources. Every field is optional here, since a batch survives an incomplete entry.
+//! AuthZEN's subjects, actions and resources. Every field is optional here, since a batch survives
+//! an incomplete entry.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -31,7 +32,9 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Object<T> {
             }
         }
 
-        deserializer.deserialize_map(OnlyMaps(PhantomData)).map(Self)
+        deserializer
+            .deserialize_map(OnlyMaps(PhantomData))
+            .map(Self)
     }
 }
 
@@ -72,27 +75,41 @@ fn missing(field: &str, part: &str) -> Error {
 }
 
 pub(super) fn type_of<'a>(field: &str, entity: &'a Option<Object<Entity>>) -> Result<&'a str> {
-    entity.as_ref().and_then(|entity| entity.0.r#type.as_deref()).ok_or_else(|| missing(field, "type"))
+    entity
+        .as_ref()
+        .and_then(|entity| entity.0.r#type.as_deref())
+        .ok_or_else(|| missing(field, "type"))
 }
 
-pub(super) fn parts_of<'a>(field: &str, entity: &'a Option<Object<Entity>>) -> Result<(&'a str, &'a str)> {
+pub(super) fn parts_of<'a>(
+    field: &str,
+    entity: &'a Option<Object<Entity>>,
+) -> Result<(&'a str, &'a str)> {
     Ok((
         type_of(field, entity)?,
-        entity.as_ref().and_then(|entity| entity.0.id.as_deref()).ok_or_else(|| missing(field, "id"))?,
+        entity
+            .as_ref()
+            .and_then(|entity| entity.0.id.as_deref())
+            .ok_or_else(|| missing(field, "id"))?,
     ))
 }
 
 pub(super) fn name_of(action: &Option<Object<Action>>) -> Result<&str> {
-    action.as_ref().and_then(|action| action.0.name.as_deref()).ok_or_else(|| missing("action", "name"))
+    action
+        .as_ref()
+        .and_then(|action| action.0.name.as_deref())
+        .ok_or_else(|| missing("action", "name"))
 }
 
-/// Each part is validated on its own, so that neither can pass for something else once they are joined.
+/// Each part is validated on its own, so that neither can pass for something else once they are
+/// joined.
 pub(super) fn join((kind, id): (&str, &str)) -> Result<String> {
     names::type_name(kind)?;
     // A batch joins a default once for each entry, so one that is too long must not be copied.
     let name = (id.len() <= MAX_NAME_BYTES).then(|| format!("{kind}:{id}"));
-    name.filter(|name| names::resource(name).is_ok()).ok_or_else(|| {
-        let rule = "use 1 to 512 bytes without control characters, other than *";
-        Code::BadName.because(format!("{} is not a valid id: {rule}", Quoted(id)))
-    })
+    name.filter(|name| names::resource(name).is_ok())
+        .ok_or_else(|| {
+            let rule = "use 1 to 512 bytes without control characters, other than *";
+            Code::BadName.because(format!("{} is not a valid id: {rule}", Quoted(id)))
+        })
 }

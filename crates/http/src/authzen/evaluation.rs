@@ -88,45 +88,90 @@ pub(super) enum Answers {
 impl Evaluation {
     /// An entry replaces a default whole, never field by field.
     fn question(&self, defaults: &Self) -> Result<Question> {
-        let subject = parts_of("subject", if self.subject.is_some() { &self.subject } else { &defaults.subject })?;
-        let permission = name_of(if self.action.is_some() { &self.action } else { &defaults.action })?;
-        let resource = parts_of("resource", if self.resource.is_some() { &self.resource } else { &defaults.resource })?;
+        let subject = parts_of(
+            "subject",
+            if self.subject.is_some() {
+                &self.subject
+            } else {
+                &defaults.subject
+            },
+        )?;
+        let permission = name_of(if self.action.is_some() {
+            &self.action
+        } else {
+            &defaults.action
+        })?;
+        let resource = parts_of(
+            "resource",
+            if self.resource.is_some() {
+                &self.resource
+            } else {
+                &defaults.resource
+            },
+        )?;
         names::label("action name", permission)?;
         Ok(Question::new(join(subject)?, permission).resource(join(resource)?))
     }
 
     /// About what an entry that takes these as its defaults grows to.
     fn expanded_bytes(&self) -> usize {
-        let names =
-            [&self.subject, &self.resource].map(|entity| parts_of("", entity).map(|(kind, id)| kind.len() + id.len()));
-        let lengths = names.into_iter().chain([name_of(&self.action).map(str::len)]).flatten();
-        size_of::<Question>() + lengths.map(|length| length.min(MAX_NAME_BYTES)).sum::<usize>()
+        let names = [&self.subject, &self.resource]
+            .map(|entity| parts_of("", entity).map(|(kind, id)| kind.len() + id.len()));
+        let lengths = names
+            .into_iter()
+            .chain([name_of(&self.action).map(str::len)])
+            .flatten();
+        size_of::<Question>()
+            + lengths
+                .map(|length| length.min(MAX_NAME_BYTES))
+                .sum::<usize>()
     }
 }
 
 fn failed(error: &Error) -> Answer {
     Answer {
         decision: false,
-        context: Context::Failed { error: Failure { status: error.code.status(), message: error.detail.clone() } },
+        context: Context::Failed {
+            error: Failure {
+                status: error.code.status(),
+                message: error.detail.clone(),
+            },
+        },
     }
 }
 
 /// Answers in order, up to the first decision that equals `stop_at`.
-async fn decide(call: &Call, entries: &[Result<Question>], stop_at: Option<bool>) -> Result<Vec<Answer>> {
+async fn decide(
+    call: &Call,
+    entries: &[Result<Question>],
+    stop_at: Option<bool>,
+) -> Result<Vec<Answer>> {
     let tenant = call.tenant()?;
-    let decided = tenant.check_batch(&CheckBatch::new(entries.iter().flatten().cloned())).await?;
+    let decided = tenant
+        .check_batch(&CheckBatch::new(entries.iter().flatten().cloned()))
+        .await?;
     let mut results = decided.results.iter();
     let mut answers = Vec::new();
     for entry in entries {
         let answer = match entry.as_ref().map(|question| (question, results.next())) {
             Ok((question, Some(result))) => {
                 if let Some(log) = &call.app.decision_log {
-                    let asked = (question.subject.as_str(), question.permission.as_str(), question.resource.as_deref());
+                    let asked = (
+                        question.subject.as_str(),
+                        question.permission.as_str(),
+                        question.resource.as_deref(),
+                    );
                     log.record(tenant.name(), asked, result.reason, decided.revision);
                 }
-                let context =
-                    Context::Decided { reason: result.reason, revision: decided.revision, stale: decided.stale };
-                Answer { decision: result.allowed, context }
+                let context = Context::Decided {
+                    reason: result.reason,
+                    revision: decided.revision,
+                    stale: decided.stale,
+                };
+                Answer {
+                    decision: result.allowed,
+                    context,
+                }
             }
             Ok((_, None)) => break,
             Err(error) => failed(error),
@@ -141,7 +186,12 @@ async fn decide(call: &Call, entries: &[Result<Question>], stop_at: Option<bool>
 }
 
 async fn single(call: &Call, evaluation: &Evaluation) -> Result<Response> {
-    json(&decide(call, &[Ok(evaluation.question(evaluation)?)], None).await?.pop().map(Answers::One))
+    json(
+        &decide(call, &[Ok(evaluation.question(evaluation)?)], None)
+            .await?
+            .pop()
+            .map(Answers::One),
+    )
 }
 
 pub(super) async fn one(call: Call) -> Result<Response> {
@@ -149,7 +199,11 @@ pub(super) async fn one(call: Call) -> Result<Response> {
 }
 
 pub(super) async fn many(mut call: Call) -> Result<Response> {
-    let Evaluations { defaults, evaluations, options } = super::body(&call).await?;
+    let Evaluations {
+        defaults,
+        evaluations,
+        options,
+    } = super::body(&call).await?;
     let Some(entries) = evaluations.filter(|entries| !entries.is_empty()) else {
         return single(&call, &defaults).await;
     };
@@ -161,7 +215,18 @@ pub(super) async fn many(mut call: Call) -> Result<Response> {
     };
     call.reserve(call.body.len() + entries.len() * defaults.expanded_bytes())?;
     let is_large = entries.len() > MAX_ENTRIES_INLINE;
-    let expand = move || Ok(Vec::from_iter(entries.iter().map(|entry| entry.0.question(&defaults))));
-    let questions = if is_large { off_thread(expand).await? } else { expand()? };
-    large_json(Answers::Many { evaluations: decide(&call, &questions, stop_at).await? }).await
+    let expand = move || {
+        Ok(Vec::from_iter(
+            entries.iter().map(|entry| entry.0.question(&defaults)),
+        ))
+    };
+    let questions = if is_large {
+        off_thread(expand).await?
+    } else {
+        expand()?
+    };
+    large_json(Answers::Many {
+        evaluations: decide(&call, &questions, stop_at).await?,
+    })
+    .await
 }

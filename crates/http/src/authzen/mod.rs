@@ -23,31 +23,63 @@ use crate::route::{Route, Spec, route};
 const DISCOVERY: &str = "/.well-known/authzen-configuration/v1/tenants/{tenant}";
 
 pub(crate) fn routes() -> Vec<Route> {
-    fn post<B: JsonSchema, A: JsonSchema>(path: &str, id: &'static str, summary: &'static str) -> Spec {
-        route(Method::POST, &format!("T/access/v1/{path}"), READ, id, summary)
-            .ignoring_query()
-            .body::<B>()
-            .answers::<A>(200)
+    fn post<B: JsonSchema, A: JsonSchema>(
+        path: &str,
+        id: &'static str,
+        summary: &'static str,
+    ) -> Spec {
+        route(
+            Method::POST,
+            &format!("T/access/v1/{path}"),
+            READ,
+            id,
+            summary,
+        )
+        .ignoring_query()
+        .body::<B>()
+        .answers::<A>(200)
     }
     vec![
-        post::<Evaluation, Answer>("evaluation", "authzen_evaluation", "AuthZEN: one decision").to(evaluation::one),
-        post::<Evaluations, Answers>("evaluations", "authzen_evaluations", "AuthZEN: many decisions")
-            .to(evaluation::many),
-        post::<Search, Found>("search/subject", "authzen_search_subject", "AuthZEN: who may")
-            .to(|call| search::search(call, Sought::Subject)),
-        post::<Search, Found>("search/resource", "authzen_search_resource", "AuthZEN: on what")
-            .to(|call| search::search(call, Sought::Resource)),
+        post::<Evaluation, Answer>("evaluation", "authzen_evaluation", "AuthZEN: one decision")
+            .to(evaluation::one),
+        post::<Evaluations, Answers>(
+            "evaluations",
+            "authzen_evaluations",
+            "AuthZEN: many decisions",
+        )
+        .to(evaluation::many),
+        post::<Search, Found>(
+            "search/subject",
+            "authzen_search_subject",
+            "AuthZEN: who may",
+        )
+        .to(|call| search::search(call, Sought::Subject)),
+        post::<Search, Found>(
+            "search/resource",
+            "authzen_search_resource",
+            "AuthZEN: on what",
+        )
+        .to(|call| search::search(call, Sought::Resource)),
         post::<Search, Found>("search/action", "authzen_search_action", "AuthZEN: do what")
             .to(|call| search::search(call, Sought::Action)),
-        route(Method::GET, DISCOVERY, Access::Public, "authzen_configuration", "AuthZEN: discovery")
-            .ignoring_query()
-            .answers::<Configuration>(200)
-            .to(configuration),
+        route(
+            Method::GET,
+            DISCOVERY,
+            Access::Public,
+            "authzen_configuration",
+            "AuthZEN: discovery",
+        )
+        .ignoring_query()
+        .answers::<Configuration>(200)
+        .to(configuration),
     ]
 }
 
 async fn body<T: DeserializeOwned + Send + 'static>(call: &Call) -> Result<T> {
-    let media_type = call.header("content-type")?.and_then(|value| value.split(';').next()).unwrap_or_default();
+    let media_type = call
+        .header("content-type")?
+        .and_then(|value| value.split(';').next())
+        .unwrap_or_default();
     if !media_type.trim().eq_ignore_ascii_case(JSON) {
         return Err(Code::Malformed.because("send the header `Content-Type: application/json`"));
     }
@@ -72,14 +104,20 @@ async fn configuration(call: Call) -> Result<Response> {
     let origin = match &call.app.options.public_url {
         Some(url) => url.clone(),
         None => {
-            let host = call
-                .head
-                .uri
-                .authority()
-                .cloned()
-                .or(call.header("host")?.and_then(|host| host.parse::<Authority>().ok()));
-            let host = host.ok_or_else(|| Code::Malformed.because("send a valid Host header, or set public_url"))?;
-            format!("{}://{host}", if call.app.tls.load().is_some() { "https" } else { "http" })
+            let host = call.head.uri.authority().cloned().or(call
+                .header("host")?
+                .and_then(|host| host.parse::<Authority>().ok()));
+            let host = host.ok_or_else(|| {
+                Code::Malformed.because("send a valid Host header, or set public_url")
+            })?;
+            format!(
+                "{}://{host}",
+                if call.app.tls.load().is_some() {
+                    "https"
+                } else {
+                    "http"
+                }
+            )
         }
     };
     let base = format!("{origin}/v1/tenants/{tenant}");

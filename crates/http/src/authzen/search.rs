@@ -83,13 +83,22 @@ struct Token {
 impl Search {
     fn asked(&self, sought: Sought) -> Result<Asked> {
         let entity = |field, entity, is_sought| {
-            let (kind, id) = if is_sought { (type_of(field, entity)?, "") } else { parts_of(field, entity)? };
+            let (kind, id) = if is_sought {
+                (type_of(field, entity)?, "")
+            } else {
+                parts_of(field, entity)?
+            };
             Result::<_>::Ok((kind.to_owned(), id.to_owned()))
         };
         Ok(Asked {
             sought,
             subject: entity("subject", &self.subject, sought == Sought::Subject)?,
-            action: if sought == Sought::Action { "" } else { name_of(&self.action)? }.into(),
+            action: if sought == Sought::Action {
+                ""
+            } else {
+                name_of(&self.action)?
+            }
+            .into(),
             resource: entity("resource", &self.resource, sought == Sought::Resource)?,
         })
     }
@@ -104,15 +113,18 @@ async fn list(tenant: &Tenant, asked: &Asked, limit: u32, cursor: Option<String>
     let name = |(kind, id): &(String, String)| join((kind, id));
     match asked.sought {
         Sought::Subject => {
-            let request = ListSubjects::new(&asked.action, &asked.subject.0).resource(name(&asked.resource)?);
+            let request =
+                ListSubjects::new(&asked.action, &asked.subject.0).resource(name(&asked.resource)?);
             tenant.list_subjects(paged(request, limit, cursor)).await
         }
         Sought::Resource => {
-            let request = ListResources::new(name(&asked.subject)?, &asked.action, &asked.resource.0);
+            let request =
+                ListResources::new(name(&asked.subject)?, &asked.action, &asked.resource.0);
             tenant.list_resources(paged(request, limit, cursor)).await
         }
         Sought::Action => {
-            let request = ListPermissions::new(name(&asked.subject)?).resource(name(&asked.resource)?);
+            let request =
+                ListPermissions::new(name(&asked.subject)?).resource(name(&asked.resource)?);
             tenant.list_permissions(paged(request, limit, cursor)).await
         }
     }
@@ -121,33 +133,64 @@ async fn list(tenant: &Tenant, asked: &Asked, limit: u32, cursor: Option<String>
 pub(super) async fn search(call: Call, sought: Sought) -> Result<Response> {
     let mut search: Search = super::body(&call).await?;
     let PageAsked { limit, token } = search.page.take().unwrap_or_default().0;
-    let limit = limit.filter(|limit| *limit > 0).map(|limit| limit.min(MAX_RESULTS.into()) as u32);
+    let limit = limit
+        .filter(|limit| *limit > 0)
+        .map(|limit| limit.min(MAX_RESULTS.into()) as u32);
     let (asked, limit, cursor) = match token.filter(|token| !token.is_empty()) {
         None => (search.asked(sought)?, limit.unwrap_or(MAX_RESULTS), None),
         Some(text) => {
-            let is_alone = search.subject.is_none() && search.action.is_none() && search.resource.is_none();
+            let is_alone =
+                search.subject.is_none() && search.action.is_none() && search.resource.is_none();
             let repeated = (!is_alone).then(|| search.asked(sought)).transpose()?;
-            let token =
-                URL_SAFE_NO_PAD.decode(text).ok().and_then(|bytes| serde_json::from_slice::<Token>(&bytes).ok());
-            let token =
-                token.filter(|token| token.asked.sought == sought && repeated.is_none_or(|asked| asked == token.asked));
-            let token =
-                token.ok_or_else(|| Code::BadCursor.because("page.token is not a next_token of this same search"))?;
-            (token.asked, limit.unwrap_or(token.limit), Some(token.cursor))
+            let token = URL_SAFE_NO_PAD
+                .decode(text)
+                .ok()
+                .and_then(|bytes| serde_json::from_slice::<Token>(&bytes).ok());
+            let token = token.filter(|token| {
+                token.asked.sought == sought && repeated.is_none_or(|asked| asked == token.asked)
+            });
+            let token = token.ok_or_else(|| {
+                Code::BadCursor.because("page.token is not a next_token of this same search")
+            })?;
+            (
+                token.asked,
+                limit.unwrap_or(token.limit),
+                Some(token.cursor),
+            )
         }
     };
     let tenant = call.tenant()?;
     let (names, next) = match list(tenant, &asked, limit, cursor).await {
         Ok(page) => (page.items, page.next),
         // What cannot even be named is unknown, and a search for the unknown finds nothing.
-        Err(error) if error.code == Code::BadName => tenant.info().await.map(|_| (Vec::new(), None))?,
+        Err(error) if error.code == Code::BadName => {
+            tenant.info().await.map(|_| (Vec::new(), None))?
+        }
         Err(error) => return Err(error),
     };
     let item = |name: String| match name.split_once(':').filter(|_| sought != Sought::Action) {
-        Some((kind, id)) => Item::Entity { r#type: kind.into(), id: id.into() },
+        Some((kind, id)) => Item::Entity {
+            r#type: kind.into(),
+            id: id.into(),
+        },
         None => Item::Action { name },
     };
-    let token = next.map(|cursor| to_json(&Token { asked, limit, cursor })).transpose()?;
-    let page = PageGiven { next_token: URL_SAFE_NO_PAD.encode(token.unwrap_or_default()), count: names.len() };
-    large_json(Found { page, results: names.into_iter().map(item).collect() }).await
+    let token = next
+        .map(|cursor| {
+            to_json(&Token {
+                asked,
+                limit,
+                cursor,
+            })
+        })
+        .transpose()?;
+    let page = PageGiven {
+        next_token: URL_SAFE_NO_PAD.encode(token.unwrap_or_default()),
+        count: names.len(),
+    };
+    large_json(Found {
+        page,
+        results: names.into_iter().map(item).collect(),
+    })
+    .await
 }

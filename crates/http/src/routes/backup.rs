@@ -9,7 +9,9 @@ use axum::http::Method;
 use axum::response::Response;
 use bytes::Bytes;
 use futures_util::stream;
-use grantlog_api::{Code, Error, FindTenants, RestoreTenant, Restored, Result, TakeBackup, Verification};
+use grantlog_api::{
+    Code, Error, FindTenants, RestoreTenant, Restored, Result, TakeBackup, Verification,
+};
 use grantlog_engine::serving;
 use http_body_util::BodyExt;
 use tokio::io::AsyncWriteExt;
@@ -24,33 +26,61 @@ use crate::{body, reply};
 
 const OCTETS: &str = "application/octet-stream";
 const CHUNK_BYTES: usize = 256 * 1024;
-/// A backup holds up the next one, and the purge of deleted tenants, so its reader may not stall for long.
+/// A backup holds up the next one, and the purge of deleted tenants, so its reader may not stall
+/// for long.
 const MAX_STALL: Duration = Duration::from_secs(60);
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        route(Method::GET, "/v1/backup", Access::Root, "backup", "A backup of every tenant, as of one moment")
-            .query::<TakeBackup>()
-            .answers_as(200, Some(OCTETS), None)
-            .to(backup),
-        route(Method::GET, "T/backup", Access::Root, "backup_tenant", "A backup of one tenant")
-            .answers_as(200, Some(OCTETS), None)
-            .to(backup_tenant),
-        route(Method::POST, "T/restore", Access::Root, "restore_tenant", "Take one tenant from a backup")
-            .query::<RestoreTenant>()
-            .upload(OCTETS)
-            .answers::<Restored>(200)
-            .to(restore_tenant),
-        route(Method::GET, "/v1/verify", Access::Root, "verify", "Replay the tenants' logs, and check their hashes")
-            .query::<FindTenants>()
-            .answers::<Verification>(200)
-            .to(verify),
+        route(
+            Method::GET,
+            "/v1/backup",
+            Access::Root,
+            "backup",
+            "A backup of every tenant, as of one moment",
+        )
+        .query::<TakeBackup>()
+        .answers_as(200, Some(OCTETS), None)
+        .to(backup),
+        route(
+            Method::GET,
+            "T/backup",
+            Access::Root,
+            "backup_tenant",
+            "A backup of one tenant",
+        )
+        .answers_as(200, Some(OCTETS), None)
+        .to(backup_tenant),
+        route(
+            Method::POST,
+            "T/restore",
+            Access::Root,
+            "restore_tenant",
+            "Take one tenant from a backup",
+        )
+        .query::<RestoreTenant>()
+        .upload(OCTETS)
+        .answers::<Restored>(200)
+        .to(restore_tenant),
+        route(
+            Method::GET,
+            "/v1/verify",
+            Access::Root,
+            "verify",
+            "Replay the tenants' logs, and check their hashes",
+        )
+        .query::<FindTenants>()
+        .answers::<Verification>(200)
+        .to(verify),
     ]
 }
 
 fn permit(app: &App) -> Result<OwnedSemaphorePermit> {
-    let busy =
-        |_| Code::Overloaded.because("other backups, restores or verifications are running: retry when one has ended");
+    let busy = |_| {
+        Code::Overloaded.because(
+            "other backups, restores or verifications are running: retry when one has ended",
+        )
+    };
     app.maintenance.clone().try_acquire_owned().map_err(busy)
 }
 
@@ -66,7 +96,8 @@ impl Chunks {
 
 impl Write for Chunks {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.send(Ok(Bytes::copy_from_slice(bytes))).map(|()| bytes.len())
+        self.send(Ok(Bytes::copy_from_slice(bytes)))
+            .map(|()| bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -77,7 +108,9 @@ impl Write for Chunks {
 async fn backup(call: Call) -> Result<Response> {
     let request = call.query()?;
     let engine = call.app.engine.clone();
-    download(&call.app, move |out| serving::backup_as(&engine, &request, out))
+    download(&call.app, move |out| {
+        serving::backup_as(&engine, &request, out)
+    })
 }
 
 async fn backup_tenant(call: Call) -> Result<Response> {
@@ -86,7 +119,10 @@ async fn backup_tenant(call: Call) -> Result<Response> {
     download(&call.app, move |out| tenant.backup(out))
 }
 
-fn download(app: &App, write: impl FnOnce(&mut BufWriter<Chunks>) -> Result<()> + Send + 'static) -> Result<Response> {
+fn download(
+    app: &App,
+    write: impl FnOnce(&mut BufWriter<Chunks>) -> Result<()> + Send + 'static,
+) -> Result<Response> {
     let permit = permit(app)?;
     let (sender, mut chunks) = mpsc::channel(4);
     let mut out = BufWriter::with_capacity(CHUNK_BYTES, Chunks(sender, Handle::current()));
@@ -99,7 +135,10 @@ fn download(app: &App, write: impl FnOnce(&mut BufWriter<Chunks>) -> Result<()> 
         }
         drop(permit);
     });
-    Ok(reply::content(OCTETS, Body::from_stream(stream::poll_fn(move |context| chunks.poll_recv(context)))))
+    Ok(reply::content(
+        OCTETS,
+        Body::from_stream(stream::poll_fn(move |context| chunks.poll_recv(context))),
+    ))
 }
 
 async fn restore_tenant(call: Call) -> Result<Response> {
@@ -119,24 +158,37 @@ async fn restore_tenant(call: Call) -> Result<Response> {
     }
 }
 
-/// Keeps an upload on the disk, where it may take a third of the room: the restored log needs as much again.
+/// Keeps an upload on the disk, where it may take a third of the room: the restored log needs as
+/// much again.
 async fn receive(app: &App, upload: &mut Body) -> Result<File> {
     let options = &app.options;
-    let limit =
-        options.max_restore_bytes.min(serving::status(&app.engine).disk_free_bytes.map_or(u64::MAX, |free| free / 3));
+    let limit = options.max_restore_bytes.min(
+        serving::status(&app.engine)
+            .disk_free_bytes
+            .map_or(u64::MAX, |free| free / 3),
+    );
     let disk_failed = |error: io::Error| -> Error {
         Code::Unavailable.because(format!("the backup cannot be kept on the disk: {error}"))
     };
-    let mut file = tokio::fs::File::from_std(tempfile::tempfile_in(&options.upload_dir).map_err(disk_failed)?);
+    let mut file =
+        tokio::fs::File::from_std(tempfile::tempfile_in(&options.upload_dir).map_err(disk_failed)?);
     let mut bytes = 0;
     loop {
         if bytes + upload.size_hint().lower() > limit {
-            let detail =
-                format!("the backup is past the limit of {limit} bytes: raise max_restore, or make room on the disk");
+            let detail = format!(
+                "the backup is past the limit of {limit} bytes: raise max_restore, or make \
+                 room on the disk"
+            );
             return Err(Code::TooLarge.because(detail));
         }
-        let stalled = |_| Code::RequestTimeout.because(format!("the backup stalled for {:?}", options.body_timeout));
-        let Some(frame) = tokio::time::timeout(options.body_timeout, upload.frame()).await.map_err(stalled)? else {
+        let stalled = |_| {
+            Code::RequestTimeout
+                .because(format!("the backup stalled for {:?}", options.body_timeout))
+        };
+        let Some(frame) = tokio::time::timeout(options.body_timeout, upload.frame())
+            .await
+            .map_err(stalled)?
+        else {
             break;
         };
         let part = frame
@@ -157,6 +209,8 @@ async fn verify(call: Call) -> Result<Response> {
     let permit = permit(&call.app)?;
     // The work goes on if its caller leaves, so the permit must too.
     let verifying = tokio::spawn(async move { (call.app.engine.verify(request).await, permit) });
-    let (page, _) = verifying.await.map_err(|_| Code::Internal.because("the work was aborted"))?;
+    let (page, _) = verifying
+        .await
+        .map_err(|_| Code::Internal.because("the work was aborted"))?;
     reply::large_json(page?).await
 }

@@ -1,6 +1,8 @@
 //! The console's files, built into the binary.
 
-use axum::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, LOCATION, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS};
+use axum::http::header::{
+    CACHE_CONTROL, CONTENT_SECURITY_POLICY, LOCATION, REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
+};
 use axum::http::{HeaderValue, Method, StatusCode};
 use axum::response::Response;
 use grantlog_api::{Code, Result};
@@ -11,42 +13,82 @@ use crate::reply::{content, with_status};
 use crate::route::{Route, route};
 
 const HTML: &str = "text/html; charset=utf-8";
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
-                      base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'";
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; \
+    img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; \
+    frame-ancestors 'none'; require-trusted-types-for 'script'";
 
 macro_rules! files {
-    ($($name:literal)*) => { &[$(($name, include_str!(concat!("../../console/", $name)))),*] };
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../console/", $name)))),*]
+    };
 }
 
-const FILES: &[(&str, &str)] = files! {
-    "access.js" "api.js" "arch.js" "base.css" "compare.js" "dialog.js" "dom.js" "drawings.css"
-    "entry.js" "facts.js" "forms.js" "graph.js" "icon.svg" "index.html" "keys.js" "layout.css"
-    "main.js" "resource.js" "revisions.js" "roles.js" "route.js" "search.js" "shell.js" "timeline.js"
-    "why.js" "widgets.js" "words.js"
-};
+const FILES: &[(&str, &str)] = files![
+    "access.js",
+    "api.js",
+    "arch.js",
+    "base.css",
+    "compare.js",
+    "dialog.js",
+    "dom.js",
+    "drawings.css",
+    "entry.js",
+    "facts.js",
+    "forms.js",
+    "graph.js",
+    "icon.svg",
+    "index.html",
+    "keys.js",
+    "layout.css",
+    "main.js",
+    "resource.js",
+    "revisions.js",
+    "roles.js",
+    "route.js",
+    "search.js",
+    "shell.js",
+    "timeline.js",
+    "why.js",
+    "widgets.js",
+    "words.js"
+];
 
 pub(super) fn routes() -> Vec<Route> {
-    let get = |path, id, summary| route(Method::GET, path, Access::Public, id, summary).ignoring_query();
-    let redirect = |path, id| get(path, id, "Redirects to the console").answers_as(302, None, None).to(to_console);
+    let get =
+        |path, id, summary| route(Method::GET, path, Access::Public, id, summary).ignoring_query();
+    let redirect = |path, id| {
+        get(path, id, "Redirects to the console")
+            .answers_as(302, None, None)
+            .to(to_console)
+    };
     vec![
         redirect("/", "root"),
         redirect("/console", "console_without_slash"),
-        get("/console/", "console", "The console").answers_as(200, Some(HTML), None).to(file),
-        get("/console/{file}", "console_file", "A file of the console").answers_as(200, Some("*/*"), None).to(file),
+        get("/console/", "console", "The console")
+            .answers_as(200, Some(HTML), None)
+            .to(file),
+        get("/console/{file}", "console_file", "A file of the console")
+            .answers_as(200, Some("*/*"), None)
+            .to(file),
     ]
 }
 
 /// Relative, so that it works behind a proxy that adds a prefix.
 async fn to_console(_: Call) -> Result<Response> {
     let mut response = with_status(StatusCode::FOUND, Response::default());
-    response.headers_mut().insert(LOCATION, HeaderValue::from_static("console/"));
+    response
+        .headers_mut()
+        .insert(LOCATION, HeaderValue::from_static("console/"));
     Ok(response)
 }
 
 async fn file(call: Call) -> Result<Response> {
-    let wanted = Some(call.last_segment()).filter(|name| !name.is_empty()).unwrap_or("index.html");
+    let wanted = Some(call.last_segment())
+        .filter(|name| !name.is_empty())
+        .unwrap_or("index.html");
     let found = FILES.iter().find(|(name, _)| *name == wanted);
-    let (name, text) = found.ok_or_else(|| Code::NotFound.because("the console has no such file"))?;
+    let (name, text) =
+        found.ok_or_else(|| Code::NotFound.because("the console has no such file"))?;
     let kind = match name.rsplit('.').next() {
         Some("js") => "text/javascript; charset=utf-8",
         Some("css") => "text/css; charset=utf-8",
@@ -60,6 +102,8 @@ async fn file(call: Call) -> Result<Response> {
         (REFERRER_POLICY, "no-referrer"),
         (CACHE_CONTROL, "no-cache"),
     ];
-    response.headers_mut().extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    response
+        .headers_mut()
+        .extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
     Ok(response)
 }

@@ -20,23 +20,52 @@ const MAX_CHANGES_INLINE: usize = 100;
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        find("events", "The commits, oldest first", async |tenant, query| tenant.events(query).await),
-        find("history", "The life of each assignment", async |tenant, query| tenant.history(query).await),
-        route(Method::POST, "T/diff", READ, "diff", "Who gained and lost access between two revisions")
-            .body::<Diff>()
-            .answers::<Page<AccessChange>>(200)
-            .to(async |call: Call| large_json(call.tenant()?.diff(call.json().await?).await?).await),
+        find(
+            "events",
+            "The commits, oldest first",
+            async |tenant, query| tenant.events(query).await,
+        ),
+        find(
+            "history",
+            "The life of each assignment",
+            async |tenant, query| tenant.history(query).await,
+        ),
+        route(
+            Method::POST,
+            "T/diff",
+            READ,
+            "diff",
+            "Who gained and lost access between two revisions",
+        )
+        .body::<Diff>()
+        .answers::<Page<AccessChange>>(200)
+        .to(async |call: Call| large_json(call.tenant()?.diff(call.json().await?).await?).await),
         feed::<Watch, Commit>("T/watch", "watch", "The commits, old and then live").to(watch),
-        feed::<WatchAccess, AccessUpdate>("T/watch/access", "watch_access", "Changes of access, commit by commit")
-            .to(watch_access),
+        feed::<WatchAccess, AccessUpdate>(
+            "T/watch/access",
+            "watch_access",
+            "Changes of access, commit by commit",
+        )
+        .to(watch_access),
     ]
 }
 
-fn feed<Query: JsonSchema, Data: JsonSchema>(path: &str, id: &'static str, summary: &'static str) -> Spec {
+fn feed<Query: JsonSchema, Data: JsonSchema>(
+    path: &str,
+    id: &'static str,
+    summary: &'static str,
+) -> Spec {
     route(Method::GET, path, READ, id, summary)
         .query::<Query>()
-        .header("Last-Event-ID", "Resumes after this revision, whatever `after` says.")
-        .answers_as(200, Some(EVENT_STREAM), Some(SchemaGenerator::subschema_for::<Data>))
+        .header(
+            "Last-Event-ID",
+            "Resumes after this revision, whatever `after` says.",
+        )
+        .answers_as(
+            200,
+            Some(EVENT_STREAM),
+            Some(SchemaGenerator::subschema_for::<Data>),
+        )
 }
 
 async fn watch(call: Call) -> Result<Response> {
@@ -65,7 +94,15 @@ async fn access_frame(update: AccessUpdate) -> Result<Frame> {
     let is_large = update.items.len() > MAX_CHANGES_INLINE;
     let render = move || {
         let json = to_json(&update)?.into_boxed_slice();
-        Ok(Frame { completes, id: FrameId::Content(blake3::hash(&json)), json: json.into() })
+        Ok(Frame {
+            completes,
+            id: FrameId::Content(blake3::hash(&json)),
+            json: json.into(),
+        })
     };
-    if is_large { off_thread(render).await } else { render() }
+    if is_large {
+        off_thread(render).await
+    } else {
+        render()
+    }
 }

@@ -14,16 +14,36 @@ use crate::route::{Route, route};
 
 pub(super) fn routes() -> Vec<Route> {
     vec![
-        find("roles", "The roles", async |tenant, query| tenant.roles(query).await),
-        find("permissions", "The declared permissions", async |tenant, query| tenant.permissions(query).await),
-        find("catalogue", "Every permission that is named in full", async |tenant, query| {
-            tenant.catalogue(query).await
+        find("roles", "The roles", async |tenant, query| {
+            tenant.roles(query).await
         }),
-        find("types", "The type rules", async |tenant, query| tenant.types(query).await),
-        find("templates", "The templates", async |tenant, query| tenant.templates(query).await),
-        find("resources", "The registered resources", async |tenant, query| tenant.resources(query).await),
-        find("assignments", "The assignments", async |tenant, query| tenant.assignments(query).await),
-        find("overrides", "The overrides", async |tenant, query| tenant.overrides(query).await),
+        find(
+            "permissions",
+            "The declared permissions",
+            async |tenant, query| tenant.permissions(query).await,
+        ),
+        find(
+            "catalogue",
+            "Every permission that is named in full",
+            async |tenant, query| tenant.catalogue(query).await,
+        ),
+        find("types", "The type rules", async |tenant, query| {
+            tenant.types(query).await
+        }),
+        find("templates", "The templates", async |tenant, query| {
+            tenant.templates(query).await
+        }),
+        find(
+            "resources",
+            "The registered resources",
+            async |tenant, query| tenant.resources(query).await,
+        ),
+        find("assignments", "The assignments", async |tenant, query| {
+            tenant.assignments(query).await
+        }),
+        find("overrides", "The overrides", async |tenant, query| {
+            tenant.overrides(query).await
+        }),
     ]
 }
 
@@ -38,7 +58,9 @@ where
     A: Serialize + JsonSchema + Send + 'static,
     F: Future<Output = Result<A>> + Send + 'static,
 {
-    let spec = route(Method::GET, &format!("T/{name}"), READ, name, summary).query::<Q>().answers::<A>(200);
+    let spec = route(Method::GET, &format!("T/{name}"), READ, name, summary)
+        .query::<Q>()
+        .answers::<A>(200);
     spec.to(move |call: Call| async move {
         let page = ask(call.tenant()?.clone(), call.query()?);
         large_json(page.await?).await

@@ -21,7 +21,9 @@ const MAX_STREAMS: u32 = 256;
 
 pub(super) async fn serve(server: Server, stream: TcpStream, closing: CancellationToken) {
     drop(stream.set_nodelay(true));
-    let Some(tls) = server.app.tls.load_full() else { return serve_http(server, stream, closing).await };
+    let Some(tls) = server.app.tls.load_full() else {
+        return serve_http(server, stream, closing).await;
+    };
     let handshake = tokio::time::timeout(server.app.options.header_timeout, tls.0.accept(stream));
     if let Some(Ok(Ok(stream))) = closing.run_until_cancelled(Box::pin(handshake)).await {
         Box::pin(serve_http(server, stream, closing)).await;
@@ -46,10 +48,23 @@ async fn serve_http(
         }
     });
     let mut builder = Builder::new(TokioExecutor::new());
-    // The watchdog times heads, since hyper's own timer would close an idle connection just as early.
-    builder.http1().header_read_timeout(None).max_buf_size(MAX_BUFFERED_BYTES);
-    builder.http2().max_concurrent_streams(MAX_STREAMS).max_header_list_size(MAX_BUFFERED_BYTES as u32);
-    let connection = builder.serve_connection(TokioIo::new(Watched { stream, activity: activity.clone() }), service);
+    // The watchdog times heads, since hyper's own timer would close an idle connection just as
+    // early.
+    builder
+        .http1()
+        .header_read_timeout(None)
+        .max_buf_size(MAX_BUFFERED_BYTES);
+    builder
+        .http2()
+        .max_concurrent_streams(MAX_STREAMS)
+        .max_header_list_size(MAX_BUFFERED_BYTES as u32);
+    let connection = builder.serve_connection(
+        TokioIo::new(Watched {
+            stream,
+            activity: activity.clone(),
+        }),
+        service,
+    );
     let mut connection = std::pin::pin!(connection);
     tokio::select! {
         biased;

@@ -63,11 +63,20 @@ impl Server {
             maintenance: Arc::new(Semaphore::new(MAX_MAINTENANCE_AT_ONCE)),
             is_draining: AtomicBool::new(false),
             overview,
-            decision_log: options.decision_log.clone().map(DecisionLog::start).transpose()?,
-            openapi: openapi::document(routes.iter().map(|route| &route.spec)).to_string().into(),
+            decision_log: options
+                .decision_log
+                .clone()
+                .map(DecisionLog::start)
+                .transpose()?,
+            openapi: openapi::document(routes.iter().map(|route| &route.spec))
+                .to_string()
+                .into(),
             options,
         });
-        Ok(Self { dispatch: Dispatch::new(routes, &app), app })
+        Ok(Self {
+            dispatch: Dispatch::new(routes, &app),
+            app,
+        })
     }
 
     /// Takes new keys and certificates, and reopens the decision log.
@@ -78,7 +87,8 @@ impl Server {
         self.app.decision_log.iter().for_each(DecisionLog::reopen);
     }
 
-    /// From now on `/readyz` fails, and callers are asked to close their connections. Requests are still served.
+    /// From now on `/readyz` fails, and callers are asked to close their connections. Requests are
+    /// still served.
     pub fn drain(&self) {
         self.app.is_draining.store(true, Ordering::Relaxed);
     }
@@ -100,14 +110,27 @@ impl Server {
         serving::wind_down(&self.app.engine);
         closing.cancel();
         connections.close();
-        if tokio::time::timeout(FINISH_WITHIN, connections.wait()).await.is_err() {
-            tracing::warn!(connections = connections.len(), "closing connections that did not finish in time");
+        if tokio::time::timeout(FINISH_WITHIN, connections.wait())
+            .await
+            .is_err()
+        {
+            tracing::warn!(
+                connections = connections.len(),
+                "closing connections that did not finish in time"
+            );
         }
-        let finish = tokio::task::spawn_blocking(move || self.app.decision_log.iter().for_each(DecisionLog::finish));
+        let finish = tokio::task::spawn_blocking(move || {
+            self.app.decision_log.iter().for_each(DecisionLog::finish)
+        });
         drop(tokio::time::timeout(FINISH_WITHIN, finish).await);
     }
 
-    async fn accept(&self, listener: TcpListener, connections: &TaskTracker, closing: &CancellationToken) {
+    async fn accept(
+        &self,
+        listener: TcpListener,
+        connections: &TaskTracker,
+        closing: &CancellationToken,
+    ) {
         let refusals = TaskTracker::new();
         loop {
             let stream = match listener.accept().await {
@@ -120,7 +143,11 @@ impl Server {
             };
             let limit = self.app.options.max_connections;
             if connections.len() < limit {
-                connections.spawn(connection::serve(self.clone(), stream, closing.child_token()));
+                connections.spawn(connection::serve(
+                    self.clone(),
+                    stream,
+                    closing.child_token(),
+                ));
                 continue;
             }
             metrics::counter!("grantlog_refused_connections_total").increment(1);
@@ -134,20 +161,26 @@ impl Server {
         loop {
             metrics::gauge!("grantlog_connections").set(connections.len() as f64);
             let app = self.app.clone();
-            drop(tokio::task::spawn_blocking(move || (app.metrics.upkeep(), app.quotas.prune())).await);
+            drop(
+                tokio::task::spawn_blocking(move || (app.metrics.upkeep(), app.quotas.prune()))
+                    .await,
+            );
             tokio::time::sleep(UPKEEP_EVERY).await;
         }
     }
 }
 
 async fn refuse(mut stream: TcpStream, limit: usize) -> io::Result<()> {
-    let (status, body) =
-        reply::problem_json(Code::Overloaded.because(format!("this node has its limit of {limit} connections")));
+    let (status, body) = reply::problem_json(
+        Code::Overloaded.because(format!("this node has its limit of {limit} connections")),
+    );
     let length = body.len();
     let head = format!(
-        "HTTP/1.1 {status}\r\ncontent-type: {PROBLEM_JSON}\r\nretry-after: 1\r\nconnection: close\r\ncontent-length: {length}\r\n\r\n"
+        "HTTP/1.1 {status}\r\ncontent-type: {PROBLEM_JSON}\r\nretry-after: 1\r\n\
+         connection: close\r\ncontent-length: {length}\r\n\r\n"
     );
-    // The request is read too, or closing would reset the connection before the client has read this.
+    // The request is read too, or closing would reset the connection before the client has read
+    // this.
     let mut unread = [0; 4096];
     if stream.read(&mut unread).await? > 0 {
         stream.write_all(&[head.as_bytes(), &body].concat()).await?;

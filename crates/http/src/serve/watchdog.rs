@@ -1,4 +1,5 @@
-//! Closes connections whose request head is overdue, or on which nothing moves. It looks at counters now and then, so that no request has to set a timer.
+//! Closes connections whose request head is overdue, or on which nothing moves. It looks at
+//! counters now and then, so that no request has to set a timer.
 
 use std::io;
 use std::pin::Pin;
@@ -73,7 +74,9 @@ impl Activity {
             if self.wrote.swap(false, Relaxed) || is_working {
                 quiet_since = Instant::now();
             }
-            if head_since.elapsed() >= options.header_timeout || quiet_since.elapsed() >= options.idle_timeout {
+            if head_since.elapsed() >= options.header_timeout
+                || quiet_since.elapsed() >= options.idle_timeout
+            {
                 return;
             }
         }
@@ -109,7 +112,11 @@ impl<S: AsyncRead + Unpin> AsyncRead for Watched<S> {
 }
 
 impl<S: AsyncWrite + Unpin> AsyncWrite for Watched<S> {
-    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
         let written = Pin::new(&mut self.stream).poll_write(context, bytes);
         self.note_write(written)
     }

@@ -79,7 +79,10 @@ impl PerRole<RoleId> {
         pass: impl Fn(RoleId, RoleId) -> bool,
     ) -> (FixedBitSet, usize) {
         let mut reached = FixedBitSet::with_capacity(self.roles());
-        let mut queue: Vec<RoleId> = seeds.into_iter().filter(|seed| !reached.put(seed.index())).collect();
+        let mut queue: Vec<RoleId> = seeds
+            .into_iter()
+            .filter(|seed| !reached.put(seed.index()))
+            .collect();
         let mut edges_seen = 0;
         let mut done = 0;
         while let Some(&from) = queue.get(done) {
@@ -93,14 +96,20 @@ impl PerRole<RoleId> {
                 }
             }
         }
-        (reached, 1 + self.roles() / ROLES_IN_A_STEP + queue.len() + edges_seen / EDGES_IN_A_STEP)
+        (
+            reached,
+            1 + self.roles() / ROLES_IN_A_STEP + queue.len() + edges_seen / EDGES_IN_A_STEP,
+        )
     }
 
-    /// A graph in which each role reaches the same roles as here, over fewer edges. Each strongly connected component becomes a ring, so 100 roles that all include each other have 100 edges and not 9,900.
+    /// A graph in which each role reaches the same roles as here, over fewer edges. Each strongly
+    /// connected component becomes a ring, so 100 roles that all include each other have 100 edges
+    /// and not 9,900.
     pub fn thinned(&self, reversed: &Self) -> Self {
         let mut lists = vec![Vec::new(); self.roles()];
         let mut leader = vec![RoleId::NONE; self.roles()];
-        // This is Kosaraju's algorithm. In this order, the roles that reach `first` and have no leader yet are exactly its component.
+        // This is Kosaraju's algorithm. In this order, the roles that reach `first` and have no
+        // leader yet are exactly its component.
         for first in self.finishing_order().into_iter().rev() {
             if leader[first.index()] != RoleId::NONE {
                 continue;
@@ -115,7 +124,9 @@ impl PerRole<RoleId> {
                         lists[previous.index()].push(from);
                         previous = from;
                         stack.push(from);
-                    } else if leader[from.index()] != first && lists[from.index()].last() != Some(&first) {
+                    } else if leader[from.index()] != first
+                        && lists[from.index()].last() != Some(&first)
+                    {
                         lists[from.index()].push(first);
                     }
                 }

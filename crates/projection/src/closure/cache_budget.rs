@@ -1,6 +1,7 @@
 //! The memory that closures may keep.
 //!
-//! Keeping every closure of a deep chain would take the square of its length. So the budget is linear in the tenant's size, and what does not fit is computed again for each question.
+//! Keeping every closure of a deep chain would take the square of its length. So the budget is
+//! linear in the tenant's size, and what does not fit is computed again for each question.
 
 use std::borrow::Cow;
 use std::sync::OnceLock;
@@ -20,15 +21,22 @@ impl CacheBudget {
     }
 
     pub fn for_facts(facts: usize) -> Self {
-        Self(AtomicUsize::new(BYTES_FOR_ANY_TENANT + facts * BYTES_PER_FACT))
+        Self(AtomicUsize::new(
+            BYTES_FOR_ANY_TENANT + facts * BYTES_PER_FACT,
+        ))
     }
 
     /// Takes bytes from the budget, and returns whether there was room.
     pub fn spend(&self, bytes: usize) -> bool {
-        self.0.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(bytes)).is_ok()
+        self.0
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| {
+                left.checked_sub(bytes)
+            })
+            .is_ok()
     }
 
-    /// What the cell holds, or else what `make` gives, which is kept if it fits. `make` also returns its size in bytes.
+    /// What the cell holds, or else what `make` gives, which is kept if it fits. `make` also
+    /// returns its size in bytes.
     ///
     /// `make` runs outside the cell's lock, since it may be stopped or be made to wait its turn.
     #[inline]
@@ -41,6 +49,10 @@ impl CacheBudget {
             return Ok(Cow::Borrowed(kept));
         }
         let (made, bytes) = make()?;
-        Ok(if self.spend(bytes) { Cow::Borrowed(cell.get_or_init(|| made)) } else { Cow::Owned(made) })
+        Ok(if self.spend(bytes) {
+            Cow::Borrowed(cell.get_or_init(|| made))
+        } else {
+            Cow::Owned(made)
+        })
     }
 }

@@ -39,9 +39,17 @@ impl Catalogue {
     pub fn with_names(names: Vec<SmolStr>, state: &State) -> Self {
         let spans = |patterns: fn(&Role) -> &BTreeSet<String>| {
             let roles = state.roles().iter().map(|slot| slot.definition.as_deref());
-            PerRole::new(roles.map(|role| role.into_iter().flat_map(patterns).map(|pattern| span(&names, pattern))))
+            PerRole::new(roles.map(|role| {
+                role.into_iter()
+                    .flat_map(patterns)
+                    .map(|pattern| span(&names, pattern))
+            }))
         };
-        Self { allowed: spans(|role| &role.allow), denied: spans(|role| &role.deny), names }
+        Self {
+            allowed: spans(|role| &role.allow),
+            denied: spans(|role| &role.deny),
+            names,
+        }
     }
 
     /// The steps that building it took.

@@ -1,8 +1,9 @@
 //! The resources whose link seats can lead to some goal.
 //!
-//! If the owners of `team:a` are members of `org:x`, then `team:a` feeds a membership. If the owners
-//! of `unit:b` are owners of `team:a`, so does `unit:b`. A search for a subject's groups follows the
-//! links of these resources and of no others, so it never enters a forest of linked folders.
+//! If the owners of `team:a` are members of `org:x`, then `team:a` feeds a membership. If the
+//! owners of `unit:b` are owners of `team:a`, so does `unit:b`. A search for a subject's groups
+//! follows the links of these resources and of no others, so it never enters a forest of linked
+//! folders.
 //!
 //! A set that holds too much costs time and changes no answer. So it only ever grows.
 
@@ -24,7 +25,10 @@ impl Feeders {
         let mut feeders = Self::default();
         let mut from = NodeId(0);
         // Each index skips ahead to the other's next resource, so the cost follows the shorter.
-        while let Some(junction) = state.next_link_target(from).and_then(|target| state.next_junction(target)) {
+        while let Some(junction) = state
+            .next_link_target(from)
+            .and_then(|target| state.next_junction(target))
+        {
             work.spend(STEPS_FOR_A_FEEDER)?;
             feeders.add_feeders_of_junction(junction, state, graph, work)?;
             from = NodeId(junction.0 + 1);
@@ -44,12 +48,23 @@ impl Feeders {
     }
 
     /// Adds these resources, and all that feed them.
-    pub fn add(&mut self, mut pending: Vec<NodeId>, state: &State, graph: &RoleGraph, work: &Work) -> Metered<()> {
+    pub fn add(
+        &mut self,
+        mut pending: Vec<NodeId>,
+        state: &State,
+        graph: &RoleGraph,
+        work: &Work,
+    ) -> Metered<()> {
         while let Some(node) = pending.pop() {
             if !self.contains(node) {
                 work.spend(STEPS_FOR_A_FEEDER)?;
                 self.0.insert(node, ());
-                pending.extend(link_sources(node, |role| graph.is_seating(role), state, work)?);
+                pending.extend(link_sources(
+                    node,
+                    |role| graph.is_seating(role),
+                    state,
+                    work,
+                )?);
             }
         }
         Ok(())
@@ -74,9 +89,17 @@ impl Feeders {
 }
 
 /// The resources of the links that hold a `wanted` role on a target.
-fn link_sources(target: NodeId, wanted: impl Fn(RoleId) -> bool, state: &State, work: &Work) -> Metered<Vec<NodeId>> {
+fn link_sources(
+    target: NodeId,
+    wanted: impl Fn(RoleId) -> bool,
+    state: &State,
+    work: &Work,
+) -> Metered<Vec<NodeId>> {
     let mut sources = Vec::new();
-    for (key, _) in state.links_on(target).flat_map(|link| state.assignments_between(link, target)) {
+    for (key, _) in state
+        .links_on(target)
+        .flat_map(|link| state.assignments_between(link, target))
+    {
         work.spend(2)?;
         sources.extend(wanted(key.role).then_some(key.subject.node()));
     }

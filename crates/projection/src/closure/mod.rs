@@ -1,8 +1,9 @@
 //! Closures over roles and seats. None of them holds a decision.
 //!
-//! A write only drops those that it may affect, and the next question rebuilds what it needs. Clones
-//! of a projection share each closure until a write makes it untrue of one of them. That holds for a
-//! closure that is not built yet, too: whichever clone is asked first builds it for all.
+//! A write only drops those that it may affect, and the next question rebuilds what it needs.
+//! Clones of a projection share each closure until a write makes it untrue of one of them. That
+//! holds for a closure that is not built yet, too: whichever clone is asked first builds it for
+//! all.
 
 mod adjacency;
 mod cache_budget;
@@ -59,14 +60,21 @@ impl Closures {
     /// Refuses brief work if the closures of roles would have to be built first, and are large.
     #[inline]
     pub fn expect_roles(&self, state: &State, work: &Work) -> Metered<()> {
-        if self.roles.get().is_some() { Ok(()) } else { work.expect(steps_for_roles(state)) }
+        if self.roles.get().is_some() {
+            Ok(())
+        } else {
+            work.expect(steps_for_roles(state))
+        }
     }
 
     #[inline]
     pub fn roles(&self, state: &State, work: &Work) -> &RoleClosures {
         self.roles.get_or_init(|| {
             work.count_shared(steps_for_roles(state));
-            RoleClosures { graph: RoleGraph::of(state), patterns: Patterns::of(state) }
+            RoleClosures {
+                graph: RoleGraph::of(state),
+                patterns: Patterns::of(state),
+            }
         })
     }
 
@@ -104,9 +112,13 @@ impl Closures {
             self.seats.forget_all();
         }
         if !effects.seats.is_empty() {
-            // Updating the closures now saves a later question from rebuilding them. So this work is outside the commit's budget, and cannot get the commit refused.
+            // Updating the closures now saves a later question from rebuilding them. So this work
+            // is outside the commit's budget, and cannot get the commit refused.
             let unlimited = Work::unlimited();
-            if self.follow_seat_effects(state, &effects.seats, &unlimited).is_none() {
+            if self
+                .follow_seat_effects(state, &effects.seats, &unlimited)
+                .is_none()
+            {
                 self.forget_seats_and_feeders();
             }
             work.count_shared(unlimited.steps() as usize);
@@ -118,19 +130,29 @@ impl Closures {
         self.seats.forget_all();
     }
 
-    /// Updates the feeders, and forgets the seats of those whom the changes can reach. `None` if the closures that would tell are not built, since a write never builds one.
-    fn follow_seat_effects(&mut self, state: &State, effects: &[SeatEffect], work: &Work) -> Option<()> {
+    /// Updates the feeders, and forgets the seats of those whom the changes can reach. `None` if
+    /// the closures that would tell are not built, since a write never builds one.
+    fn follow_seat_effects(
+        &mut self,
+        state: &State,
+        effects: &[SeatEffect],
+        work: &Work,
+    ) -> Option<()> {
         let graph = &self.roles.get()?.graph;
         let known = self.feeders.get()?;
         let mut feeders = known.clone();
         for effect in effects {
             match *effect {
-                SeatEffect::NewJunction(node) => feeders.add_feeders_of_junction(node, state, graph, work).ok()?,
+                SeatEffect::NewJunction(node) => feeders
+                    .add_feeders_of_junction(node, state, graph, work)
+                    .ok()?,
                 SeatEffect::Assignment { key, on_junction } => {
                     let joins = on_junction && graph.is_joining(key.role);
                     if joins || (graph.is_seating(key.role) && feeders.contains(key.target)) {
                         if key.subject.is_link() {
-                            feeders.add(vec![key.subject.node()], state, graph, work).ok()?;
+                            feeders
+                                .add(vec![key.subject.node()], state, graph, work)
+                                .ok()?;
                         }
                         forget_seats_through(key, &mut self.seats, state);
                     }
@@ -147,8 +169,8 @@ impl Closures {
 
 /// Forgets the seats of everyone whom an assignment covers.
 fn forget_seats_through(key: AssignmentKey, table: &mut SeatTable, state: &State) {
-    // Nobody can be seated in a resource that has no assignment on it and nothing beneath it, so what
-    // it holds reaches no one else. That is the usual user who joins or leaves a group.
+    // Nobody can be seated in a resource that has no assignment on it and nothing beneath it, so
+    // what it holds reaches no one else. That is the usual user who joins or leaves a group.
     let subject = state.node(key.subject.node());
     if subject.is_resource() && !subject.can_seat() {
         table.forget(key.subject.node());

@@ -39,7 +39,8 @@ pub(crate) struct Seating {
     /// The `subject_role`s of the group subjects that then cover the holder: `NONE` if it is a
     /// member, and `MEMBER` too if any subject spells that out.
     pub group_roles: Box<[RoleId]>,
-    /// The `subject_role`s of the links that then cover it, in order. Those that no link has are left out.
+    /// The `subject_role`s of the links that then cover it, in order. Those that no link has are
+    /// left out.
     pub link_roles: Box<[RoleId]>,
     pub carried_up: Box<[RoleId]>,
 }
@@ -62,19 +63,30 @@ impl RoleGraph {
         let roles = || (0..state.roles().len()).map(RoleId::at);
         let includes = PerRole::new(state.roles().iter().map(|slot| slot.includes.keys()));
         let included_by = includes.reversed();
-        let with_includers =
-            |seeds: &mut dyn Iterator<Item = RoleId>| included_by.reachable_unmetered(seeds, |_, _| true).0;
-        let defined_so =
-            |test: fn(&Role) -> bool| roles().filter(move |role| state.role_definition(*role).is_some_and(test));
+        let with_includers = |seeds: &mut dyn Iterator<Item = RoleId>| {
+            included_by.reachable_unmetered(seeds, |_, _| true).0
+        };
+        let defined_so = |test: fn(&Role) -> bool| {
+            roles().filter(move |role| state.role_definition(*role).is_some_and(test))
+        };
 
         let up_roles: Vec<_> = defined_so(|role| role.inherit == Inherit::Up).collect();
-        let subject_roles = roles().filter(|role| state.is_subject_role(*role)).map(RoleId::index).collect();
+        let subject_roles = roles()
+            .filter(|role| state.is_subject_role(*role))
+            .map(RoleId::index)
+            .collect();
         let joining = with_includers(&mut up_roles.iter().copied().chain([RoleId::MEMBER]));
         let seating = &joining | &with_includers(&mut roles_in(&subject_roles));
         Self {
             may_allow: with_includers(&mut defined_so(|role| !role.allow.is_empty())),
             may_deny: with_includers(&mut defined_so(|role| !role.deny.is_empty())),
-            inherit: roles().map(|role| state.role_definition(role).map_or(Inherit::None, |it| it.inherit)).collect(),
+            inherit: roles()
+                .map(|role| {
+                    state
+                        .role_definition(role)
+                        .map_or(Inherit::None, |it| it.inherit)
+                })
+                .collect(),
             seatings: roles().map(|_| OnceLock::new()).collect(),
             givers: roles().map(|_| OnceLock::new()).collect(),
             cache_budget: CacheBudget::for_roles(state.roles().len()),
@@ -123,7 +135,8 @@ impl RoleGraph {
         self.joining.contains(role.index())
     }
 
-    /// Whether holding the role can give its holder any seat: as a member, by carrying up, or in a link.
+    /// Whether holding the role can give its holder any seat: as a member, by carrying up, or in a
+    /// link.
     #[inline]
     pub fn is_seating(&self, role: RoleId) -> bool {
         self.seating.contains(role.index())
@@ -132,12 +145,20 @@ impl RoleGraph {
     #[inline]
     pub fn seating(&self, role: RoleId, work: &Work) -> Metered<Cow<'_, Seating>> {
         self.cache_budget.keep(&self.seatings[role.index()], || {
-            let included = self.includes.reachable([role], |_, to| self.is_seating(to), work)?;
+            let included = self
+                .includes
+                .reachable([role], |_, to| self.is_seating(to), work)?;
             let used = included.intersection(&self.subject_roles).map(RoleId::at);
-            let (mut group_roles, link_roles): (Vec<_>, Vec<_>) = used.partition(|role| *role == RoleId::MEMBER);
-            group_roles.extend(included.contains(RoleId::MEMBER.index()).then_some(RoleId::NONE));
+            let (mut group_roles, link_roles): (Vec<_>, Vec<_>) =
+                used.partition(|role| *role == RoleId::MEMBER);
+            group_roles.extend(
+                included
+                    .contains(RoleId::MEMBER.index())
+                    .then_some(RoleId::NONE),
+            );
             let carried_up = self.carried([role], Inherit::Up, work)?;
-            let bytes = (group_roles.len() + link_roles.len() + carried_up.len()) * size_of::<RoleId>();
+            let bytes =
+                (group_roles.len() + link_roles.len() + carried_up.len()) * size_of::<RoleId>();
             let seating = Seating {
                 group_roles: group_roles.into(),
                 link_roles: link_roles.into(),
@@ -152,12 +173,22 @@ impl RoleGraph {
         self.cache_budget.keep(&self.givers[seat_role.index()], || {
             let held_there = self.with_includers([seat_role], work)?;
             let held_below = self.carrying_up(|role| held_there.contains(role.index()), work)?;
-            Ok((Box::new(SeatGivers { held_there, held_below }), self.includes.roles() / 4))
+            Ok((
+                Box::new(SeatGivers {
+                    held_there,
+                    held_below,
+                }),
+                self.includes.roles() / 4,
+            ))
         })
     }
 
     /// These roles and all that they include.
-    pub fn with_included(&self, roles: impl IntoIterator<Item = RoleId>, work: &Work) -> Metered<FixedBitSet> {
+    pub fn with_included(
+        &self,
+        roles: impl IntoIterator<Item = RoleId>,
+        work: &Work,
+    ) -> Metered<FixedBitSet> {
         let thin = self.thin_includes.get_or_init(|| {
             work.count_shared(self.includes.size());
             self.includes.thinned(&self.included_by)
@@ -166,7 +197,11 @@ impl RoleGraph {
     }
 
     /// These roles and all that include them.
-    pub fn with_includers(&self, roles: impl IntoIterator<Item = RoleId>, work: &Work) -> Metered<FixedBitSet> {
+    pub fn with_includers(
+        &self,
+        roles: impl IntoIterator<Item = RoleId>,
+        work: &Work,
+    ) -> Metered<FixedBitSet> {
         self.included_by.reachable(roles, |_, _| true, work)
     }
 
@@ -177,14 +212,23 @@ impl RoleGraph {
         direction: Inherit,
         work: &Work,
     ) -> Metered<Vec<RoleId>> {
-        let passed = self.includes.reachable(roles, |from, _| !self.inherits(from, direction), work)?;
-        Ok(roles_in(&passed).filter(|role| self.inherits(*role, direction)).collect())
+        let passed =
+            self.includes
+                .reachable(roles, |from, _| !self.inherits(from, direction), work)?;
+        Ok(roles_in(&passed)
+            .filter(|role| self.inherits(*role, direction))
+            .collect())
     }
 
     /// The roles that carry up a role which is `wanted`.
-    pub fn carrying_up(&self, wanted: impl Fn(RoleId) -> bool, work: &Work) -> Metered<FixedBitSet> {
+    pub fn carrying_up(
+        &self,
+        wanted: impl Fn(RoleId) -> bool,
+        work: &Work,
+    ) -> Metered<FixedBitSet> {
         work.spend(self.up_roles.len())?;
         let carried = self.up_roles.iter().copied().filter(|role| wanted(*role));
-        self.included_by.reachable(carried, |_, to| !self.inherits(to, Inherit::Up), work)
+        self.included_by
+            .reachable(carried, |_, to| !self.inherits(to, Inherit::Up), work)
     }
 }

@@ -4,7 +4,9 @@
 //! search starts with `user:ana`, takes her assignment to `team:web`, carries `member` up to
 //! `team:eng`, and takes that team's assignment to `org:acme`.
 //!
-//! It takes only the assignments that lead somewhere. A subject's assignments are sorted by role and then by target, so a role that seats nobody is skipped whole. The targets of the other roles are intersected with an index of the seats that some assignment or override names.
+//! It takes only the assignments that lead somewhere. A subject's assignments are sorted by role
+//! and then by target, so a role that seats nobody is skipped whole. The targets of the other roles
+//! are intersected with an index of the seats that some assignment or override names.
 
 use foldhash::HashMap;
 use grantlog_domain::{Metered, Work};
@@ -18,7 +20,8 @@ use crate::seen::Seen;
 use crate::state::{AssignmentKey, Held, NodeId, RoleId, State, SubjectKey};
 
 const USUAL_SEATS: usize = 28;
-/// The link seats of an assignment can be found role by role, or target by target. From this many link roles on, the second way is considered.
+/// The link seats of an assignment can be found role by role, or target by target. From this many
+/// link roles on, the second way is considered.
 const FEW_LINK_ROLES: u64 = 8;
 /// Finding, noting and sorting one seat.
 const STEPS_FOR_A_SEAT: usize = 3;
@@ -26,11 +29,13 @@ const STEPS_FOR_A_SEAT: usize = 3;
 /// The seats that a search looks for.
 #[derive(Clone, Copy)]
 pub(crate) enum Sought<'a> {
-    /// Those that some assignment or override has as its subject, but links only in these resources.
+    /// Those that some assignment or override has as its subject, but links only in these
+    /// resources.
     LinksIn(&'a Feeders),
     /// Those that some assignment or override has as its subject.
     Named,
-    /// As `LinksIn`, and every group of which the subject is a member, even one that receives nothing.
+    /// As `LinksIn`, and every group of which the subject is a member, even one that receives
+    /// nothing.
     EveryGroup(&'a Feeders),
 }
 
@@ -43,14 +48,16 @@ pub(crate) struct Trace {
     pub carried_up: HashMap<(NodeId, RoleId), (AssignmentKey, NodeId)>,
 }
 
-/// A search that is under way. Give it a start with `covered_by` or `holding`, and then `finish` it.
+/// A search that is under way. Give it a start with `covered_by` or `holding`, and then `finish`
+/// it.
 pub(crate) struct SeatSearch<'a> {
     state: &'a State,
     graph: &'a RoleGraph,
     work: &'a Work<'a>,
     clock: Clock,
     sought: Sought<'a>,
-    /// The subjects that are known to cover, in the order of finding. It is the queue of the search too.
+    /// The subjects that are known to cover, in the order of finding. It is the queue of the search
+    /// too.
     covering: SmallVec<[SubjectKey; 4]>,
     /// Each resource that a role was carried up to, with that role.
     carried_up: Vec<(NodeId, RoleId)>,
@@ -60,7 +67,13 @@ pub(crate) struct SeatSearch<'a> {
 }
 
 impl<'a> SeatSearch<'a> {
-    pub fn new(state: &'a State, graph: &'a RoleGraph, clock: Clock, sought: Sought<'a>, work: &'a Work<'a>) -> Self {
+    pub fn new(
+        state: &'a State,
+        graph: &'a RoleGraph,
+        clock: Clock,
+        sought: Sought<'a>,
+        work: &'a Work<'a>,
+    ) -> Self {
         Self {
             state,
             graph,
@@ -76,12 +89,16 @@ impl<'a> SeatSearch<'a> {
     }
 
     pub fn traced(self, trace: &'a mut Trace) -> Self {
-        Self { trace: Some(trace), ..self }
+        Self {
+            trace: Some(trace),
+            ..self
+        }
     }
 
     /// Starts with subjects that cover whoever is searched for.
     pub fn covered_by(mut self, subjects: impl Iterator<Item = SubjectKey>) -> Self {
-        self.covering.extend(subjects.filter(|subject| self.seen.insert(*subject)));
+        self.covering
+            .extend(subjects.filter(|subject| self.seen.insert(*subject)));
         self
     }
 
@@ -105,7 +122,11 @@ impl<'a> SeatSearch<'a> {
             {
                 steps.push((key.role, key.target));
             }
-            steps.extend(self.link_seats_by(subject, role, &seating)?.iter().map(|(key, _)| (key.role, key.target)));
+            steps.extend(
+                self.link_seats_by(subject, role, &seating)?
+                    .iter()
+                    .map(|(key, _)| (key.role, key.target)),
+            );
         }
         Ok(steps)
     }
@@ -123,13 +144,23 @@ impl<'a> SeatSearch<'a> {
             Sought::LinksIn(_) | Sought::EveryGroup(_) => Extent::Memberships,
             Sought::Named => Extent::Complete,
         };
-        Ok(Seats::new(self.covering, self.carried_up, extent, self.clock.valid_span()))
+        Ok(Seats::new(
+            self.covering,
+            self.carried_up,
+            extent,
+            self.clock.valid_span(),
+        ))
     }
 
     /// The roles of a subject's assignments that can seat anyone, each once.
     fn seating_roles(&self, subject: SubjectKey) -> impl Iterator<Item = RoleId> + use<'a> {
-        let Self { state, graph, work, .. } = *self;
-        state.roles_assigned_to(subject).inspect(|_| work.count(1)).filter(|role| graph.is_seating(*role))
+        let Self {
+            state, graph, work, ..
+        } = *self;
+        state
+            .roles_assigned_to(subject)
+            .inspect(|_| work.count(1))
+            .filter(|role| graph.is_seating(*role))
     }
 
     fn take_assignments(&mut self, subject: SubjectKey, role: RoleId) -> Metered<()> {
@@ -156,10 +187,18 @@ impl<'a> SeatSearch<'a> {
         seating: &Seating,
     ) -> Metered<SmallVec<[(AssignmentKey, SubjectKey); 8]>> {
         let mut seats = SmallVec::new();
-        let assignments = || self.state.assignments_of_role_to(subject, role).inspect(|_| self.work.count(1));
+        let assignments = || {
+            self.state
+                .assignments_of_role_to(subject, role)
+                .inspect(|_| self.work.count(1))
+        };
         let link_roles = seating.link_roles.len();
-        if link_roles as u64 >= self.work.first_try_steps(FEW_LINK_ROLES) && assignments().nth(link_roles).is_none() {
-            for (key, timed) in assignments().filter(|(key, _)| self.state.node(key.target).is_resource()) {
+        if link_roles as u64 >= self.work.first_try_steps(FEW_LINK_ROLES)
+            && assignments().nth(link_roles).is_none()
+        {
+            for (key, timed) in
+                assignments().filter(|(key, _)| self.state.node(key.target).is_resource())
+            {
                 let there = self.link_seats_in(key.target, seating)?;
                 if !there.is_empty() && (!timed || self.clock.counts(self.state.period(key))) {
                     seats.extend(there.into_iter().map(|seat| (key, seat)));
@@ -177,13 +216,22 @@ impl<'a> SeatSearch<'a> {
     }
 
     /// The sought link seats that a holding on this resource gives.
-    pub fn link_seats_in(&self, node: NodeId, seating: &Seating) -> Metered<SmallVec<[SubjectKey; 4]>> {
+    pub fn link_seats_in(
+        &self,
+        node: NodeId,
+        seating: &Seating,
+    ) -> Metered<SmallVec<[SubjectKey; 4]>> {
         let mut seats = SmallVec::new();
         let mut roles = &*seating.link_roles;
         // Both are in order, so each skips ahead to the other's next role.
-        while let Some(named) = roles.first().and_then(|first| self.state.next_subject_role(node, *first)) {
+        while let Some(named) = roles
+            .first()
+            .and_then(|first| self.state.next_subject_role(node, *first))
+        {
             self.work.spend(2)?;
-            if roles.binary_search(&named).is_ok() && self.first_useful_target(node, Some(named)) == Some(node) {
+            if roles.binary_search(&named).is_ok()
+                && self.first_useful_target(node, Some(named)) == Some(node)
+            {
                 seats.push(SubjectKey::new(node, named));
             }
             roles = &roles[roles.partition_point(|role| *role <= named)..];
@@ -198,9 +246,12 @@ impl<'a> SeatSearch<'a> {
         }
     }
 
-    /// The subject's next assignment of `role`, with a target from `from` on, that counts now and gives a sought seat: one in `link_role`, or without that a membership. It moves `from` past that target.
+    /// The subject's next assignment of `role`, with a target from `from` on, that counts now and
+    /// gives a sought seat: one in `link_role`, or without that a membership. It moves `from` past
+    /// that target.
     ///
-    /// The assignments and the index each skip ahead to the other's next resource, so the cost follows the shorter of the two.
+    /// The assignments and the index each skip ahead to the other's next resource, so the cost
+    /// follows the shorter of the two.
     fn next_useful(
         &self,
         subject: SubjectKey,
@@ -211,17 +262,29 @@ impl<'a> SeatSearch<'a> {
         let index = &self.state.node(subject.node()).held;
         loop {
             self.work.spend(1)?;
-            let first = Held { subject_role: subject.role(), role, target: *from };
-            let next = index.seek(first).filter(|(held, _)| held.subject_role == subject.role() && held.role == role);
-            let Some((held, timed)) = next else { return Ok(None) };
-            let Some(useful) = self.first_useful_target(held.target, link_role) else { return Ok(None) };
+            let first = Held {
+                subject_role: subject.role(),
+                role,
+                target: *from,
+            };
+            let next = index
+                .seek(first)
+                .filter(|(held, _)| held.subject_role == subject.role() && held.role == role);
+            let Some((held, timed)) = next else {
+                return Ok(None);
+            };
+            let Some(useful) = self.first_useful_target(held.target, link_role) else {
+                return Ok(None);
+            };
             if useful != held.target {
                 *from = useful;
                 continue;
             }
             *from = NodeId(held.target.0 + 1);
             let key = held.by(subject.node());
-            if self.state.node(key.target).is_resource() && (!timed || self.clock.counts(self.state.period(key))) {
+            if self.state.node(key.target).is_resource()
+                && (!timed || self.clock.counts(self.state.period(key)))
+            {
                 return Ok(Some(key));
             }
         }
@@ -231,7 +294,9 @@ impl<'a> SeatSearch<'a> {
     fn first_useful_target(&self, from: NodeId, link_role: Option<RoleId>) -> Option<NodeId> {
         match (link_role, self.sought) {
             (Some(role), Sought::Named) => self.state.next_named_seat(role, from),
-            (Some(_), Sought::LinksIn(feeders) | Sought::EveryGroup(feeders)) => feeders.next_from(from),
+            (Some(_), Sought::LinksIn(feeders) | Sought::EveryGroup(feeders)) => {
+                feeders.next_from(from)
+            }
             (None, Sought::EveryGroup(_)) => Some(from),
             (None, _) if self.state.node(from).is_junction => Some(from),
             (None, _) => self.state.next_junction(from),
@@ -259,7 +324,9 @@ impl<'a> SeatSearch<'a> {
             }
             for parent in node.parents.iter() {
                 self.work.spend(1)?;
-                if state.node(parent).kind == node.kind && self.seen_carried_up.insert((parent, role)) {
+                if state.node(parent).kind == node.kind
+                    && self.seen_carried_up.insert((parent, role))
+                {
                     self.carried_up.push((parent, role));
                     if let Some(trace) = &mut self.trace {
                         trace.carried_up.insert((parent, role), (key, child));
@@ -273,8 +340,16 @@ impl<'a> SeatSearch<'a> {
         Ok(())
     }
 
-    fn seat_as_member(&mut self, node: NodeId, seating: &Seating, cause: (AssignmentKey, Option<RoleId>)) {
-        seating.group_roles.iter().for_each(|role| self.seat(SubjectKey::new(node, *role), cause));
+    fn seat_as_member(
+        &mut self,
+        node: NodeId,
+        seating: &Seating,
+        cause: (AssignmentKey, Option<RoleId>),
+    ) {
+        seating
+            .group_roles
+            .iter()
+            .for_each(|role| self.seat(SubjectKey::new(node, *role), cause));
     }
 
     fn seat_in_links(
@@ -283,7 +358,9 @@ impl<'a> SeatSearch<'a> {
         seating: &Seating,
         cause: (AssignmentKey, Option<RoleId>),
     ) -> Metered<()> {
-        self.link_seats_in(node, seating)?.into_iter().for_each(|seat| self.seat(seat, cause));
+        self.link_seats_in(node, seating)?
+            .into_iter()
+            .for_each(|seat| self.seat(seat, cause));
         Ok(())
     }
 

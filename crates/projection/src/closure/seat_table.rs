@@ -1,8 +1,8 @@
 //! Keeps each subject's memberships from its first question until a write may have changed them.
 //!
 //! Clones of a projection share one table, so an entry must be right for every one of them. A write
-//! that changes one subject's seats gives that subject a private cell in the new clone, and any wider
-//! change gives the clone a new table.
+//! that changes one subject's seats gives that subject a private cell in the new clone, and any
+//! wider change gives the clone a new table.
 
 use std::sync::atomic::{AtomicU8, Ordering};
 use std::sync::{Arc, OnceLock};
@@ -19,7 +19,8 @@ const MAX_PRIVATE_CELLS: usize = 1024;
 /// So few seats take about as much room as their subject does. They are always kept, so that
 /// subjects with very many cannot crowd the others out.
 const MAX_SEATS_ALWAYS_KEPT: usize = 64;
-/// A value of `interruptions` that is no count. It says that the search did end, with too many seats to keep, so longer tries would not help.
+/// A value of `interruptions` that is no count. It says that the search did end, with too many
+/// seats to keep, so longer tries would not help.
 const TOO_LARGE: u8 = u8::MAX;
 
 #[derive(Clone, Default)]
@@ -44,9 +45,12 @@ struct Cell {
 
 #[repr(C)]
 struct Entry {
-    /// The `type:*` of the subject that the seats were found for. A reader must compare it with its own subject's.
+    /// The `type:*` of the subject that the seats were found for. A reader must compare it with its
+    /// own subject's.
     ///
-    /// Two clones that share this table can each register a new resource in the same slot: `user:bo` in one, and `bot:ci` in the other. If either held a role that seats it, it would have a private cell. So their seats can differ only by what `user:*` and `bot:*` hold.
+    /// Two clones that share this table can each register a new resource in the same slot:
+    /// `user:bo` in one, and `bot:ci` in the other. If either held a role that seats it, it would
+    /// have a private cell. So their seats can differ only by what `user:*` and `bot:*` hold.
     every_of_type: NodeId,
     seats: Seats,
 }
@@ -57,13 +61,20 @@ impl SeatTable {
         if let Some(cell) = self.private.get(&node) {
             return Some(cell);
         }
-        let page = self.shared.get()?.pages.get(node.index() / CELLS_IN_A_PAGE)?.get()?;
+        let page = self
+            .shared
+            .get()?
+            .pages
+            .get(node.index() / CELLS_IN_A_PAGE)?
+            .get()?;
         Some(&page[node.index() % CELLS_IN_A_PAGE])
     }
 
     fn pages(&self, state: &State) -> &Pages {
         self.shared.get_or_init(|| Pages {
-            pages: (0..state.nodes().slots().len().div_ceil(CELLS_IN_A_PAGE)).map(|_| OnceLock::new()).collect(),
+            pages: (0..state.nodes().slots().len().div_ceil(CELLS_IN_A_PAGE))
+                .map(|_| OnceLock::new())
+                .collect(),
             cache_budget: CacheBudget::for_facts(state.size().facts as usize),
         })
     }
@@ -71,7 +82,10 @@ impl SeatTable {
     /// `None` for a resource that is newer than the table.
     fn cell(&self, node: NodeId, state: &State) -> Option<&Cell> {
         self.existing_cell(node).or_else(|| {
-            let page = self.pages(state).pages.get(node.index() / CELLS_IN_A_PAGE)?;
+            let page = self
+                .pages(state)
+                .pages
+                .get(node.index() / CELLS_IN_A_PAGE)?;
             let page = page.get_or_init(|| Box::new(std::array::from_fn(|_| Cell::default())));
             Some(&page[node.index() % CELLS_IN_A_PAGE])
         })
@@ -83,7 +97,8 @@ impl SeatTable {
         (entry.every_of_type == state.every_of_type(node)).then_some(&entry.seats)
     }
 
-    /// The seats in a subject's cell, unchecked. They may be those of another resource, so this is only for prefetching.
+    /// The seats in a subject's cell, unchecked. They may be those of another resource, so this is
+    /// only for prefetching.
     #[inline]
     pub fn peek(&self, node: NodeId) -> Option<&Seats> {
         Some(&self.existing_cell(node)?.entry.get()?.seats)
@@ -91,25 +106,48 @@ impl SeatTable {
 
     /// Keeps a subject's seats, if they fit the budget.
     pub fn keep(&self, node: NodeId, seats: &Seats, state: &State) {
-        let Some(cell) = self.cell(node, state).filter(|cell| cell.entry.get().is_none()) else { return };
-        if seats.len() <= MAX_SEATS_ALWAYS_KEPT || self.pages(state).cache_budget.spend(seats.len() * size_of::<u64>())
+        let Some(cell) = self
+            .cell(node, state)
+            .filter(|cell| cell.entry.get().is_none())
+        else {
+            return;
+        };
+        if seats.len() <= MAX_SEATS_ALWAYS_KEPT
+            || self
+                .pages(state)
+                .cache_budget
+                .spend(seats.len() * size_of::<u64>())
         {
-            cell.entry
-                .get_or_init(|| Box::new(Entry { every_of_type: state.every_of_type(node), seats: seats.compact() }));
+            cell.entry.get_or_init(|| {
+                Box::new(Entry {
+                    every_of_type: state.every_of_type(node),
+                    seats: seats.compact(),
+                })
+            });
         } else {
             cell.interruptions.store(TOO_LARGE, Ordering::Relaxed);
         }
     }
 
-    /// How often the search for a subject's seats was broken off. It is 0 where finishing the search would not get them kept.
+    /// How often the search for a subject's seats was broken off. It is 0 where finishing the
+    /// search would not get them kept.
     pub fn interruptions(&self, node: NodeId) -> u8 {
-        let count = self.existing_cell(node).map_or(0, |cell| cell.interruptions.load(Ordering::Relaxed));
+        let count = self
+            .existing_cell(node)
+            .map_or(0, |cell| cell.interruptions.load(Ordering::Relaxed));
         if count == TOO_LARGE { 0 } else { count }
     }
 
     pub fn note_interruption(&self, node: NodeId, state: &State) {
-        if let Some(cell) = self.cell(node, state).filter(|cell| cell.entry.get().is_none()) {
-            _ = cell.interruptions.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |count| count.checked_add(1));
+        if let Some(cell) = self
+            .cell(node, state)
+            .filter(|cell| cell.entry.get().is_none())
+        {
+            _ = cell
+                .interruptions
+                .fetch_update(Ordering::Relaxed, Ordering::Relaxed, |count| {
+                    count.checked_add(1)
+                });
         }
     }
 

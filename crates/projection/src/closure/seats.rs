@@ -17,16 +17,19 @@ pub(crate) enum Extent {
     Complete,
 }
 
-/// The seats of one subject. The fields that every check reads come first, so that they share a cache line.
+/// The seats of one subject. The fields that every check reads come first, so that they share a
+/// cache line.
 #[derive(Clone, Default)]
 #[repr(C)]
 pub(crate) struct Seats {
-    /// The seats are right within this span, since no assignment on the way to them starts or expires in it.
+    /// The seats are right within this span, since no assignment on the way to them starts or
+    /// expires in it.
     pub valid_span: Span,
     /// A Bloom filter of `covering`, which rules out most other subjects without a search.
     bloom_filter: [u64; 4],
     pub extent: Extent,
-    /// The subjects of assignments and overrides that cover this one, sorted. They include itself and its wide forms.
+    /// The subjects of assignments and overrides that cover this one, sorted. They include itself
+    /// and its wide forms.
     covering: SmallVec<[SubjectKey; 4]>,
     /// The holdings that were carried up, sorted.
     carried_up: Vec<(NodeId, RoleId)>,
@@ -51,12 +54,22 @@ impl Seats {
         for (word, bit) in covering.iter().map(|subject| bloom_bit(*subject)) {
             bloom_filter[word] |= bit;
         }
-        Self { valid_span, bloom_filter, extent, covering, carried_up }
+        Self {
+            valid_span,
+            bloom_filter,
+            extent,
+            covering,
+            carried_up,
+        }
     }
 
     /// A copy with no spare capacity, to be kept.
     pub fn compact(&self) -> Self {
-        Self { covering: SmallVec::from_slice(&self.covering), carried_up: self.carried_up.clone(), ..*self }
+        Self {
+            covering: SmallVec::from_slice(&self.covering),
+            carried_up: self.carried_up.clone(),
+            ..*self
+        }
     }
 
     #[inline]
@@ -70,7 +83,10 @@ impl Seats {
 
     /// The same seats, for a question to which no link that was missed matters.
     pub fn taken_as_complete(self) -> Self {
-        Self { extent: Extent::Complete, ..self }
+        Self {
+            extent: Extent::Complete,
+            ..self
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -83,7 +99,8 @@ impl Seats {
         self.bloom_filter[word] & bit != 0 && self.covering.binary_search(&subject).is_ok()
     }
 
-    /// Whether the search left it open if this subject covers: it was not found, but may have been missed.
+    /// Whether the search left it open if this subject covers: it was not found, but may have been
+    /// missed.
     #[inline]
     pub fn leaves_open(&self, subject: SubjectKey) -> bool {
         let may_be_missed = match self.extent {
@@ -96,6 +113,9 @@ impl Seats {
 
     pub fn carried_up_to(&self, node: NodeId) -> impl Iterator<Item = RoleId> {
         let first = self.carried_up.partition_point(|(at, _)| *at < node);
-        self.carried_up[first..].iter().take_while(move |(at, _)| *at == node).map(|(_, role)| *role)
+        self.carried_up[first..]
+            .iter()
+            .take_while(move |(at, _)| *at == node)
+            .map(|(_, role)| *role)
     }
 }

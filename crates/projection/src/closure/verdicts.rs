@@ -1,9 +1,9 @@
 //! The role-to-permission closure: what every role says about one permission.
 //!
-//! Say `editor` allows `write`, and `intern` includes `editor` and denies `write`. The search starts
-//! at those two, which have a pattern of their own, and goes back along the includes through roles
-//! that have none. So a `lead` that includes `editor` allows, and a `mentor` that includes `intern`
-//! denies.
+//! Say `editor` allows `write`, and `intern` includes `editor` and denies `write`. The search
+//! starts at those two, which have a pattern of their own, and goes back along the includes through
+//! roles that have none. So a `lead` that includes `editor` allows, and a `mentor` that includes
+//! `intern` denies.
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
@@ -20,7 +20,8 @@ use super::role_graph::{RoleGraph, roles_in};
 use crate::evidence::Evidence;
 use crate::state::{RoleId, State};
 
-/// Among more patterns than this, it is quicker to look up each that could match than to try them all.
+/// Among more patterns than this, it is quicker to look up each that could match than to try them
+/// all.
 pub(crate) const MAX_SCANNED_PATTERNS: usize = 16;
 
 /// The patterns that roles have. All permissions with the same narrowest pattern match the same
@@ -43,11 +44,21 @@ struct Owners {
 impl Patterns {
     pub(super) fn of(state: &State) -> Self {
         let cache_budget = CacheBudget::for_roles(state.roles().len());
-        let mut patterns = Self { exact: HashMap::default(), by_prefix: HashMap::default(), cache_budget };
+        let mut patterns = Self {
+            exact: HashMap::default(),
+            by_prefix: HashMap::default(),
+            cache_budget,
+        };
         for (index, slot) in state.roles().iter().enumerate() {
-            let Some(role) = &slot.definition else { continue };
-            role.allow.iter().for_each(|pattern| patterns.owners(pattern).allowing.push(RoleId::at(index)));
-            role.deny.iter().for_each(|pattern| patterns.owners(pattern).denying.push(RoleId::at(index)));
+            let Some(role) = &slot.definition else {
+                continue;
+            };
+            role.allow
+                .iter()
+                .for_each(|pattern| patterns.owners(pattern).allowing.push(RoleId::at(index)));
+            role.deny
+                .iter()
+                .for_each(|pattern| patterns.owners(pattern).denying.push(RoleId::at(index)));
         }
         patterns
     }
@@ -60,22 +71,46 @@ impl Patterns {
     }
 
     /// The owners of each wide pattern that matches a permission, narrowest first.
-    fn wide_matches<'a>(&'a self, permission: &str, work: &Work) -> impl Iterator<Item = &'a Owners> {
-        let prefixes = matching_prefixes(permission).inspect(|prefix| work.count_bytes(prefix.len()));
+    fn wide_matches<'a>(
+        &'a self,
+        permission: &str,
+        work: &Work,
+    ) -> impl Iterator<Item = &'a Owners> {
+        let prefixes =
+            matching_prefixes(permission).inspect(|prefix| work.count_bytes(prefix.len()));
         prefixes.filter_map(|prefix| self.by_prefix.get(prefix))
     }
 
     #[inline]
-    pub fn verdicts(&self, permission: &str, graph: &RoleGraph, work: &Work) -> Metered<Cow<'_, Verdicts>> {
+    pub fn verdicts(
+        &self,
+        permission: &str,
+        graph: &RoleGraph,
+        work: &Work,
+    ) -> Metered<Cow<'_, Verdicts>> {
         let exact = self.exact.get(permission);
         let Some(narrowest) = exact.or_else(|| self.wide_matches(permission, work).next()) else {
             return Ok(Cow::Owned(Verdicts::default()));
         };
         self.cache_budget.keep(&narrowest.verdicts, || {
-            let matching = Vec::from_iter(exact.into_iter().chain(self.wide_matches(permission, work)));
-            work.spend(matching.iter().map(|owners| owners.allowing.len() + owners.denying.len()).sum())?;
-            let allowing = matching.iter().flat_map(|owners| &owners.allowing).map(|role| role.index()).collect();
-            let denying = matching.iter().flat_map(|owners| &owners.denying).map(|role| role.index()).collect();
+            let matching =
+                Vec::from_iter(exact.into_iter().chain(self.wide_matches(permission, work)));
+            work.spend(
+                matching
+                    .iter()
+                    .map(|owners| owners.allowing.len() + owners.denying.len())
+                    .sum(),
+            )?;
+            let allowing = matching
+                .iter()
+                .flat_map(|owners| &owners.allowing)
+                .map(|role| role.index())
+                .collect();
+            let denying = matching
+                .iter()
+                .flat_map(|owners| &owners.denying)
+                .map(|role| role.index())
+                .collect();
             let verdicts = Verdicts::from_owners(&allowing, &denying, graph, work)?;
             let bytes = verdicts.nibbles.len();
             Ok((verdicts, bytes))
@@ -83,7 +118,8 @@ impl Patterns {
     }
 }
 
-/// What every role says about one permission, in four bits for each: whether it allows and whether it denies where it is held, and the same for the resources beneath that.
+/// What every role says about one permission, in four bits for each: whether it allows and whether
+/// it denies where it is held, and the same for the resources beneath that.
 #[derive(Clone, Default)]
 pub(crate) struct Verdicts {
     nibbles: Box<[u8]>,
@@ -95,7 +131,10 @@ impl Verdicts {
     /// What a role says where it is held, or with `from_above` on the resources beneath that.
     #[inline]
     pub fn of(&self, role: RoleId, from_above: bool) -> Evidence {
-        let nibble = self.nibbles.get(role.index() / 2).map_or(0, |byte| byte >> (role.index() % 2 * 4));
+        let nibble = self
+            .nibbles
+            .get(role.index() / 2)
+            .map_or(0, |byte| byte >> (role.index() % 2 * 4));
         Evidence::from_role_bits(if from_above { nibble >> 2 } else { nibble })
     }
 
@@ -106,11 +145,22 @@ impl Verdicts {
 
     /// Verdicts in which "allow" means "is or includes this role".
     pub fn on_having(role: RoleId, graph: &RoleGraph, work: &Work) -> Metered<Self> {
-        Self::from_owners(&FixedBitSet::from_iter([role.index()]), &FixedBitSet::new(), graph, work)
+        Self::from_owners(
+            &FixedBitSet::from_iter([role.index()]),
+            &FixedBitSet::new(),
+            graph,
+            work,
+        )
     }
 
-    /// Walks from the roles with a matching pattern of their own back to the roles that include them.
-    fn from_owners(allowing: &FixedBitSet, denying: &FixedBitSet, graph: &RoleGraph, work: &Work) -> Metered<Self> {
+    /// Walks from the roles with a matching pattern of their own back to the roles that include
+    /// them.
+    fn from_owners(
+        allowing: &FixedBitSet,
+        denying: &FixedBitSet,
+        graph: &RoleGraph,
+        work: &Work,
+    ) -> Metered<Self> {
         let denies = |role: RoleId| denying.contains(role.index());
         let silent = |role: RoleId| !allowing.contains(role.index()) && !denies(role);
         let down = |role: RoleId| graph.inherits(role, Inherit::Down);
@@ -119,19 +169,35 @@ impl Verdicts {
         let deny = includers.reachable(roles_in(denying), |_, to| silent(to), work)?;
         let mut allow = includers.reachable(roles_in(allowing), |_, to| silent(to), work)?;
         allow.difference_with(&deny);
-        let deny_below = includers.reachable(roles_in(&deny).filter(|role| down(*role)), |_, to| !down(to), work)?;
+        let deny_below = includers.reachable(
+            roles_in(&deny).filter(|role| down(*role)),
+            |_, to| !down(to),
+            work,
+        )?;
         // A role does not pass down what it denies.
         let passes = |_, to| !down(to) && !denies(to);
-        let allow_below = includers.reachable(roles_in(&allow).filter(|role| down(*role)), passes, work)?;
+        let allow_below =
+            includers.reachable(roles_in(&allow).filter(|role| down(*role)), passes, work)?;
 
         let mut nibbles = vec![0; includers.roles().div_ceil(2)].into_boxed_slice();
         for (bit, roles) in [allow, deny, allow_below, deny_below].iter().enumerate() {
-            roles.ones().for_each(|role| nibbles[role / 2] |= 1 << (bit + role % 2 * 4));
+            roles
+                .ones()
+                .for_each(|role| nibbles[role / 2] |= 1 << (bit + role % 2 * 4));
         }
-        let verdicts = Self { nibbles, up_matters: false };
+        let verdicts = Self {
+            nibbles,
+            up_matters: false,
+        };
         work.spend(graph.up_roles().len())?;
-        let up_matters = graph.up_roles().iter().any(|role| !verdicts.anywhere(*role).is_empty());
-        Ok(Self { up_matters, ..verdicts })
+        let up_matters = graph
+            .up_roles()
+            .iter()
+            .any(|role| !verdicts.anywhere(*role).is_empty());
+        Ok(Self {
+            up_matters,
+            ..verdicts
+        })
     }
 }
 
@@ -139,9 +205,13 @@ impl Verdicts {
 pub(crate) fn own_verdict<'a>(role: &'a Role, permission: &str) -> Option<(Effect, &'a str)> {
     let first_match = |patterns: &'a BTreeSet<String>| {
         if patterns.len() <= MAX_SCANNED_PATTERNS {
-            return patterns.iter().find(|pattern| pattern_matches(pattern, permission));
+            return patterns
+                .iter()
+                .find(|pattern| pattern_matches(pattern, permission));
         }
-        matching_patterns(permission).filter_map(|pattern| patterns.get(&pattern)).min()
+        matching_patterns(permission)
+            .filter_map(|pattern| patterns.get(&pattern))
+            .min()
     };
     let denial = first_match(&role.deny).map(|pattern| (Effect::Deny, pattern.as_str()));
     denial.or_else(|| first_match(&role.allow).map(|pattern| (Effect::Allow, pattern.as_str())))

@@ -1,11 +1,14 @@
 //! Nobody hands out a permission that she is denied.
 //!
 //! The acting subject may pass on a seat, or a role that is carried up, because she has it herself.
-//! She *borrows* the right to give it from having it. But having a role is not having its permissions:
-//! Tia holds `lead` on `team:top`, and another role or an override denies her `budget.spend` there.
-//! Making a friend `lead` of `team:sub` would give the friend what Tia may not do.
+//! She *borrows* the right to give it from having it. But having a role is not having its
+//! permissions: Tia holds `lead` on `team:top`, and another role or an override denies her
+//! `budget.spend` there. Making a friend `lead` of `team:sub` would give the friend what Tia may
+//! not do.
 //!
-//! So this makes a stand-in for the receiver, who has nothing but the new assignment, and compares it with the acting subject. They can differ only where one of her denials does not reach the stand-in. Those denials narrow down the permissions and places to try.
+//! So this makes a stand-in for the receiver, who has nothing but the new assignment, and compares
+//! it with the acting subject. They can differ only where one of her denials does not reach the
+//! stand-in. Those denials narrow down the permissions and places to try.
 
 use std::collections::BTreeSet;
 
@@ -49,12 +52,16 @@ struct Sources<'a> {
 
 impl Sources<'_> {
     fn targets(&self) -> impl Iterator<Item = NodeId> {
-        self.holdings.iter().map(|(target, _)| *target).chain(self.overrides.iter().map(|(target, _)| *target))
+        self.holdings
+            .iter()
+            .map(|(target, _)| *target)
+            .chain(self.overrides.iter().map(|(target, _)| *target))
     }
 }
 
 impl<'a> Borrowed<'_, 'a> {
-    /// A permission and a place that the assignment would give although the acting subject lacks them.
+    /// A permission and a place that the assignment would give although the acting subject lacks
+    /// them.
     pub fn denied_permission(
         &self,
         key: AssignmentKey,
@@ -75,7 +82,9 @@ impl<'a> Borrowed<'_, 'a> {
         }
         for place in self.places_under_both(&given, &denied)? {
             for &permission in &permissions {
-                if self.gains(&stand_in, &given, permission, &place)? && !(self.is_allowed)(permission, &place)? {
+                if self.gains(&stand_in, &given, permission, &place)?
+                    && !(self.is_allowed)(permission, &place)?
+                {
                     return Ok(Some((permission, place)));
                 }
             }
@@ -85,11 +94,25 @@ impl<'a> Borrowed<'_, 'a> {
 
     fn stand_in(&self, key: AssignmentKey, receivers: &Receivers) -> Metered<StandIn> {
         let state = self.surely.state();
-        let kind = if let Receivers::OfType(name) = receivers { state.type_id(name) } else { None };
-        let who = Who { name: (*receivers != Receivers::Anyone).then_some(""), node: None, kind };
+        let kind = if let Receivers::OfType(name) = receivers {
+            state.type_id(name)
+        } else {
+            None
+        };
+        let who = Who {
+            name: (*receivers != Receivers::Anyone).then_some(""),
+            node: None,
+            kind,
+        };
         let seats = |view: &View, key: Option<AssignmentKey>| {
-            let search = view.seat_search(Sought::Named).covered_by(who.covering(state));
-            view.finish(if let Some(key) = key { search.holding(key)? } else { search })
+            let search = view
+                .seat_search(Sought::Named)
+                .covered_by(who.covering(state));
+            view.finish(if let Some(key) = key {
+                search.holding(key)?
+            } else {
+                search
+            })
         };
         Ok(StandIn {
             who,
@@ -105,7 +128,11 @@ impl<'a> Borrowed<'_, 'a> {
         self.surely.work().spend(self.denials.len())?;
         let mut personal = Sources::default();
         // `self` names another resource for each subject, so a denial on it is never shared.
-        for denial in self.denials.iter().filter(|denial| denial.target() == NodeId::SELF || !shared.contains(denial)) {
+        for denial in self
+            .denials
+            .iter()
+            .filter(|denial| denial.target() == NodeId::SELF || !shared.contains(denial))
+        {
             match *denial {
                 Denial::Role(target, role) => personal.holdings.insert((target, role)),
                 Denial::Override(target, pattern) => personal.overrides.insert((target, pattern)),
@@ -114,7 +141,8 @@ impl<'a> Borrowed<'_, 'a> {
         Ok(personal)
     }
 
-    /// What may allow the stand-in anything through its new seats, and is not the acting subject's to assign.
+    /// What may allow the stand-in anything through its new seats, and is not the acting subject's
+    /// to assign.
     fn given_without_entitlement(&self, stand_in: &StandIn) -> Metered<Sources<'a>> {
         let view = self.possibly;
         let mut given = Sources::default();
@@ -123,8 +151,15 @@ impl<'a> Borrowed<'_, 'a> {
             if stand_in.seats_without_assignment.covered_by(subject) {
                 continue;
             }
-            let assigned = view.state().assignments_to(subject).inspect(|_| view.work().count(1));
-            holdings.extend(assigned.filter(|entry| view.counts(*entry)).map(|(key, _)| (key.target, key.role)));
+            let assigned = view
+                .state()
+                .assignments_to(subject)
+                .inspect(|_| view.work().count(1));
+            holdings.extend(
+                assigned
+                    .filter(|entry| view.counts(*entry))
+                    .map(|(key, _)| (key.target, key.role)),
+            );
             for (key, details) in view.state().overrides_to(subject) {
                 view.work().spend(2)?;
                 if details.effect == Effect::Allow && view.clock().counts(details.period) {
@@ -140,45 +175,92 @@ impl<'a> Borrowed<'_, 'a> {
         Ok(given)
     }
 
-    /// The narrower of each two patterns that overlap. Asked as a permission, a wide pattern stands for
-    /// all that it matches and no narrower pattern does.
-    fn permissions_in_both(&self, given: &Sources<'a>, denied: &Sources<'a>) -> Metered<BTreeSet<&'a str>> {
+    /// The narrower of each two patterns that overlap. Asked as a permission, a wide pattern stands
+    /// for all that it matches and no narrower pattern does.
+    fn permissions_in_both(
+        &self,
+        given: &Sources<'a>,
+        denied: &Sources<'a>,
+    ) -> Metered<BTreeSet<&'a str>> {
         let allowing = self.patterns(given, |role| &role.allow)?;
         let denying = self.patterns(denied, |role| &role.deny)?;
-        let is_matched =
-            |pattern: &str, by: &BTreeSet<&str>| matching_patterns(pattern).any(|wider| by.contains(&*wider));
-        let allowed_and_denied = allowing.iter().filter(|pattern| is_matched(pattern, &denying));
-        Ok(allowed_and_denied.chain(denying.iter().filter(|pattern| is_matched(pattern, &allowing))).copied().collect())
+        let is_matched = |pattern: &str, by: &BTreeSet<&str>| {
+            matching_patterns(pattern).any(|wider| by.contains(&*wider))
+        };
+        let allowed_and_denied = allowing
+            .iter()
+            .filter(|pattern| is_matched(pattern, &denying));
+        Ok(allowed_and_denied
+            .chain(
+                denying
+                    .iter()
+                    .filter(|pattern| is_matched(pattern, &allowing)),
+            )
+            .copied()
+            .collect())
     }
 
-    fn patterns(&self, sources: &Sources<'a>, of: fn(&Role) -> &BTreeSet<String>) -> Metered<BTreeSet<&'a str>> {
+    fn patterns(
+        &self,
+        sources: &Sources<'a>,
+        of: fn(&Role) -> &BTreeSet<String>,
+    ) -> Metered<BTreeSet<&'a str>> {
         let view = self.possibly;
-        let roles = view.graph().with_included(sources.holdings.iter().map(|(_, role)| *role), view.work())?;
-        let of_roles = roles_in(&roles).filter_map(|role| view.state().role_definition(role)).flat_map(of);
-        let all = of_roles.map(String::as_str).chain(sources.overrides.iter().map(|(_, pattern)| *pattern));
-        all.map(|pattern| view.work().spend(8 + pattern.len()).map(|()| pattern)).collect()
+        let roles = view
+            .graph()
+            .with_included(sources.holdings.iter().map(|(_, role)| *role), view.work())?;
+        let of_roles = roles_in(&roles)
+            .filter_map(|role| view.state().role_definition(role))
+            .flat_map(of);
+        let all = of_roles
+            .map(String::as_str)
+            .chain(sources.overrides.iter().map(|(_, pattern)| *pattern));
+        all.map(|pattern| view.work().spend(8 + pattern.len()).map(|()| pattern))
+            .collect()
     }
 
-    fn places_under_both(&self, given: &Sources, denied: &Sources) -> Metered<impl Iterator<Item = Place<'a>>> {
+    fn places_under_both(
+        &self,
+        given: &Sources,
+        denied: &Sources,
+    ) -> Metered<impl Iterator<Item = Place<'a>>> {
         let view = self.possibly;
         let state = view.state();
-        let resources = &self.resources_under(given, None)? & &self.resources_under(denied, self.own_resource)?;
-        let registered = resources.into_ones().map(NodeId::at).filter(|node| state.node(*node).is_resource());
+        let resources = &self.resources_under(given, None)?
+            & &self.resources_under(denied, self.own_resource)?;
+        let registered = resources
+            .into_ones()
+            .map(NodeId::at)
+            .filter(|node| state.node(*node).is_resource());
 
         // A wide target also names what is not registered, and types, and the tenant itself.
-        let is_wide = |sources: &Sources| sources.targets().any(|target| !state.node(target).is_resource());
+        let is_wide = |sources: &Sources| {
+            sources
+                .targets()
+                .any(|target| !state.node(target).is_resource())
+        };
         let others = (is_wide(given) && is_wide(denied)).then(|| {
             let of_types = state.types().iter().flat_map(|slot| {
-                let unregistered = Place { is_resource: true, node: None, ..view.place_of(slot.every) };
+                let unregistered = Place {
+                    is_resource: true,
+                    node: None,
+                    ..view.place_of(slot.every)
+                };
                 [unregistered, view.place_of(slot.itself)]
             });
             std::iter::once(Place::default()).chain(of_types)
         });
-        Ok(registered.map(|node| view.place_of(node)).chain(others.into_iter().flatten()))
+        Ok(registered
+            .map(|node| view.place_of(node))
+            .chain(others.into_iter().flatten()))
     }
 
     /// The slots of what the targets name, and of all beneath that.
-    fn resources_under(&self, sources: &Sources, own_resource: Option<NodeId>) -> Metered<FixedBitSet> {
+    fn resources_under(
+        &self,
+        sources: &Sources,
+        own_resource: Option<NodeId>,
+    ) -> Metered<FixedBitSet> {
         let view = self.possibly;
         let nodes = view.state().nodes();
         view.work().spend_bytes(nodes.slots().len() / 8)?;
@@ -194,22 +276,51 @@ impl<'a> Borrowed<'_, 'a> {
     }
 
     /// Whether what is `given` allows the stand-in something that it would not be allowed anyway.
-    fn gains(&self, stand_in: &StandIn, given: &Sources, permission: &str, place: &Place) -> Metered<bool> {
-        let StandIn { who, seats_without_assignment, sure_seats, possible_seats } = stand_in;
+    fn gains(
+        &self,
+        stand_in: &StandIn,
+        given: &Sources,
+        permission: &str,
+        place: &Place,
+    ) -> Metered<bool> {
+        let StandIn {
+            who,
+            seats_without_assignment,
+            sure_seats,
+            possible_seats,
+        } = stand_in;
         let verdicts = self.possibly.verdicts(permission)?;
         let mut allowing = Evidence::NONE;
-        self.possibly.each_holding(who, possible_seats, place, |holding| {
-            if given.holdings.contains(&(holding.bearing.target, holding.role)) {
-                allowing |= verdicts.of(holding.role, holding.bearing.above).among(Evidence::ALLOWING);
-            }
-        })?;
-        self.possibly.each_override(who, possible_seats, place, Some(permission), |(key, details), _| {
-            if details.effect == Effect::Allow && given.overrides.contains(&(key.target, key.pattern.as_str())) {
-                allowing |= Evidence::OVERRIDE_ALLOWS;
-            }
-        })?;
+        self.possibly
+            .each_holding(who, possible_seats, place, |holding| {
+                if given
+                    .holdings
+                    .contains(&(holding.bearing.target, holding.role))
+                {
+                    allowing |= verdicts
+                        .of(holding.role, holding.bearing.above)
+                        .among(Evidence::ALLOWING);
+                }
+            })?;
+        self.possibly.each_override(
+            who,
+            possible_seats,
+            place,
+            Some(permission),
+            |(key, details), _| {
+                if details.effect == Effect::Allow
+                    && given
+                        .overrides
+                        .contains(&(key.target, key.pattern.as_str()))
+                {
+                    allowing |= Evidence::OVERRIDE_ALLOWS;
+                }
+            },
+        )?;
         let strongest = |seats, lines| self.surely.strongest(who, seats, permission, place, lines);
-        Ok(allowing.strongest() > strongest(seats_without_assignment, Evidence::ALLOWING)?
-            && (allowing | strongest(sure_seats, Evidence::DENYING)?).allows())
+        Ok(
+            allowing.strongest() > strongest(seats_without_assignment, Evidence::ALLOWING)?
+                && (allowing | strongest(sure_seats, Evidence::DENYING)?).allows(),
+        )
     }
 }

@@ -13,8 +13,8 @@ use crate::evidence::Evidence;
 use crate::projection::Projection;
 use crate::state::{AssignmentKey, NodeId, RoleId};
 
-/// A target, and what may deny there. Numbers mean the same before and after a delegated commit, since
-/// that deletes no resource and no role.
+/// A target, and what may deny there. Numbers mean the same before and after a delegated commit,
+/// since that deletes no resource and no role.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Denial<'a> {
     Override(NodeId, &'a str),
@@ -33,8 +33,13 @@ impl Denial<'_> {
 /// Every denial that these seats are under, by the view's clock.
 pub(super) fn denials_of<'a>(view: &View<'a>, seats: &Seats) -> Metered<Denials<'a>> {
     let state = view.state();
-    let carried_up = seats.carried_up().iter().filter(|(_, role)| view.graph().may_deny(*role));
-    let mut denials: Denials = carried_up.map(|&(target, role)| Denial::Role(target, role)).collect();
+    let carried_up = seats
+        .carried_up()
+        .iter()
+        .filter(|(_, role)| view.graph().may_deny(*role));
+    let mut denials: Denials = carried_up
+        .map(|&(target, role)| Denial::Role(target, role))
+        .collect();
     for &subject in seats.covering() {
         view.work().spend(2)?;
         for (key, details) in state.overrides_to(subject) {
@@ -43,11 +48,20 @@ pub(super) fn denials_of<'a>(view: &View<'a>, seats: &Seats) -> Metered<Denials<
                 denials.insert(Denial::Override(key.target, &key.pattern));
             }
         }
-        for role in state.roles_assigned_to(subject).inspect(|_| view.work().count(1)) {
-            let denying = view.graph().may_deny(role).then(|| state.assignments_of_role_to(subject, role));
+        for role in state
+            .roles_assigned_to(subject)
+            .inspect(|_| view.work().count(1))
+        {
+            let denying = view
+                .graph()
+                .may_deny(role)
+                .then(|| state.assignments_of_role_to(subject, role));
             for entry in denying.into_iter().flatten() {
                 view.work().spend(2)?;
-                denials.extend(view.counts(entry).then_some(Denial::Role(entry.0.target, role)));
+                denials.extend(
+                    view.counts(entry)
+                        .then_some(Denial::Role(entry.0.target, role)),
+                );
             }
         }
     }
@@ -57,11 +71,17 @@ pub(super) fn denials_of<'a>(view: &View<'a>, seats: &Seats) -> Metered<Denials<
 /// Whether the role ends up saying deny to anything, where it is held or below.
 fn denies_anything(view: &View, role: RoleId) -> Metered<bool> {
     let included = view.graph().with_included([role], view.work())?;
-    for pattern in roles_in(&included).filter_map(|role| view.state().role_definition(role)).flat_map(|role| &role.deny)
+    for pattern in roles_in(&included)
+        .filter_map(|role| view.state().role_definition(role))
+        .flat_map(|role| &role.deny)
     {
         view.work().spend(2)?;
         // Asked as a permission, a wide pattern matches itself and whatever is wider.
-        if view.verdicts(pattern)?.anywhere(role).has(Evidence::ROLE_DENIES) {
+        if view
+            .verdicts(pattern)?
+            .anywhere(role)
+            .has(Evidence::ROLE_DENIES)
+        {
             return Ok(true);
         }
     }
@@ -69,27 +89,53 @@ fn denies_anything(view: &View, role: RoleId) -> Metered<bool> {
 }
 
 impl Delegate<'_> {
-    /// `replaced` are the assignments that the commit removes or may shorten, with the index of the change.
-    pub(super) fn keeps_denials(&self, replaced: &[(AssignmentKey, usize)], after: &Projection) -> Result<()> {
-        let Some(index) = self.first_change_that_may_lift_a_deny(replaced)? else { return Ok(()) };
+    /// `replaced` are the assignments that the commit removes or may shorten, with the index of the
+    /// change.
+    pub(super) fn keeps_denials(
+        &self,
+        replaced: &[(AssignmentKey, usize)],
+        after: &Projection,
+    ) -> Result<()> {
+        let Some(index) = self.first_change_that_may_lift_a_deny(replaced)? else {
+            return Ok(());
+        };
         let mut instant = self.now;
         while instant < Time::MAX {
             let views = [self.before, after].map(|state| state.at(instant, self.work));
-            self.keeps_denials_between(&views).map_err(|error| error.at(index))?;
-            instant = views[0].clock().valid_span().1.min(views[1].clock().valid_span().1);
+            self.keeps_denials_between(&views)
+                .map_err(|error| error.at(index))?;
+            instant = views[0]
+                .clock()
+                .valid_span()
+                .1
+                .min(views[1].clock().valid_span().1);
         }
         Ok(())
     }
 
-    /// Adding an assignment lifts no deny, and nor does ending one that does not lead the actor to any.
-    fn first_change_that_may_lift_a_deny(&self, replaced: &[(AssignmentKey, usize)]) -> Result<Option<usize>> {
+    /// Adding an assignment lifts no deny, and nor does ending one that does not lead the actor to
+    /// any.
+    fn first_change_that_may_lift_a_deny(
+        &self,
+        replaced: &[(AssignmentKey, usize)],
+    ) -> Result<Option<usize>> {
         if replaced.is_empty() {
             return Ok(None);
         }
-        let ahead = View::new(self.before, Clock::at_some_time_in((self.now, Time::MAX)), self.work);
+        let ahead = View::new(
+            self.before,
+            Clock::at_some_time_in((self.now, Time::MAX)),
+            self.work,
+        );
         let seats = ahead.all_seats(&ahead.who(self.subject)?)?;
-        let own = || replaced.iter().filter(|(key, _)| seats.covered_by(key.subject));
-        let leads_to = own().try_fold(ahead.seat_search(Sought::Named), |search, (key, _)| search.holding(*key))?;
+        let own = || {
+            replaced
+                .iter()
+                .filter(|(key, _)| seats.covered_by(key.subject))
+        };
+        let leads_to = own().try_fold(ahead.seat_search(Sought::Named), |search, (key, _)| {
+            search.holding(*key)
+        })?;
         let may_lift = own().any(|(key, _)| ahead.graph().may_deny(key.role))
             || !denials_of(&ahead, &leads_to.finish()?)?.is_empty();
         Ok(own().next().filter(|_| may_lift).map(|(_, index)| *index))
@@ -102,7 +148,10 @@ impl Delegate<'_> {
             let what = match *denial {
                 Denial::Override(_, pattern) => format!("the deny override of {}", Quoted(pattern)),
                 Denial::Role(_, role) if denies_anything(before, role)? => {
-                    format!("the denying role {}", Quoted(before.state().role_name(role)))
+                    format!(
+                        "the denying role {}",
+                        Quoted(before.state().role_name(role))
+                    )
                 }
                 Denial::Role(..) => continue,
             };

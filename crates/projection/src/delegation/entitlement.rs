@@ -20,7 +20,8 @@ use crate::state::{AssignmentKey, NodeId, RoleId, SubjectKey};
 const GRANT_TO: &str = "grantlog.grant_to";
 const STEPS_FOR_A_NEED: usize = 16;
 
-/// The acting subject's rights. Over a span of time, an allow helps only if it lasts throughout, and a deny tells against her if it counts at any instant.
+/// The acting subject's rights. Over a span of time, an allow helps only if it lasts throughout,
+/// and a deny tells against her if it counts at any instant.
 pub(super) struct Entitlement<'a> {
     delegate: &'a Delegate<'a>,
     actor: Who<'a>,
@@ -57,7 +58,11 @@ impl<'a> Entitlement<'a> {
 
     /// For clocks that stand at an instant: until when everything that was judged stays as it is.
     pub fn valid_until(&self) -> Time {
-        self.surely.clock().valid_span().1.min(self.possibly.clock().valid_span().1)
+        self.surely
+            .clock()
+            .valid_span()
+            .1
+            .min(self.possibly.clock().valid_span().1)
     }
 
     pub fn meets(&self, need: &Need) -> Result<()> {
@@ -65,8 +70,14 @@ impl<'a> Entitlement<'a> {
         match need {
             Need::HandOut { role, target } => self.to_hand_out(role, target),
             Need::GiveTo { receiver } => self.to_give_to(receiver),
-            Need::NothingDenied { role, target, receivers } => {
-                let Some(key) = self.assignment(role, &self.surely.place(Some(target))?) else { return Ok(()) };
+            Need::NothingDenied {
+                role,
+                target,
+                receivers,
+            } => {
+                let Some(key) = self.assignment(role, &self.surely.place(Some(target))?) else {
+                    return Ok(());
+                };
                 let borrowed = Borrowed {
                     surely: &self.surely,
                     possibly: &self.possibly,
@@ -74,14 +85,22 @@ impl<'a> Entitlement<'a> {
                     denials: self.denials()?,
                     is_allowed: &|permission, place| self.is_allowed(permission, place),
                     may_assign: &|role, target| {
-                        self.has(&self.permission_to_assign(role), &self.place_to_assign_on(target))
+                        self.has(
+                            &self.permission_to_assign(role),
+                            &self.place_to_assign_on(target),
+                        )
                     },
                 };
-                borrowed.denied_permission(key, receivers)?.map_or(Ok(()), |(permission, place)| {
-                    let why =
-                        format!("is denied {} on {}, which that role leads to", Quoted(permission), describe(&place));
-                    Err(self.delegate.refuse(why))
-                })
+                borrowed
+                    .denied_permission(key, receivers)?
+                    .map_or(Ok(()), |(permission, place)| {
+                        let why = format!(
+                            "is denied {} on {}, which that role leads to",
+                            Quoted(permission),
+                            describe(&place)
+                        );
+                        Err(self.delegate.refuse(why))
+                    })
             }
         }
     }
@@ -96,9 +115,20 @@ impl<'a> Entitlement<'a> {
 
     /// Whether the evidence allows, whatever a type's rule says.
     fn is_allowed(&self, permission: &str, place: &Place) -> Metered<bool> {
-        let allowing = self.surely.strongest(&self.actor, &self.sure_seats, permission, place, Evidence::ALLOWING)?;
-        let denying =
-            self.possibly.strongest(&self.actor, &self.possible_seats, permission, place, Evidence::DENYING)?;
+        let allowing = self.surely.strongest(
+            &self.actor,
+            &self.sure_seats,
+            permission,
+            place,
+            Evidence::ALLOWING,
+        )?;
+        let denying = self.possibly.strongest(
+            &self.actor,
+            &self.possible_seats,
+            permission,
+            place,
+            Evidence::DENYING,
+        )?;
         Ok((allowing | denying).allows())
     }
 
@@ -108,11 +138,21 @@ impl<'a> Entitlement<'a> {
         self.is_allowed(permission, place)
     }
 
-    fn need(&self, permission: &str, place: &Place, because: impl FnOnce() -> String) -> Result<()> {
+    fn need(
+        &self,
+        permission: &str,
+        place: &Place,
+        because: impl FnOnce() -> String,
+    ) -> Result<()> {
         if self.has(permission, place)? {
             return Ok(());
         }
-        Err(self.delegate.refuse(format_args!("lacks {} on {}{}", Quoted(permission), describe(place), because())))
+        Err(self.delegate.refuse(format_args!(
+            "lacks {} on {}{}",
+            Quoted(permission),
+            describe(place),
+            because()
+        )))
     }
 
     fn permission_to_assign(&self, role: RoleId) -> String {
@@ -121,7 +161,9 @@ impl<'a> Entitlement<'a> {
 
     /// A wide target stands for more than any one resource, so it takes the tenant itself.
     fn place_to_assign_on(&self, target: NodeId) -> Place<'a> {
-        Some(self.surely.place_of(target)).filter(|place| place.is_resource).unwrap_or_default()
+        Some(self.surely.place_of(target))
+            .filter(|place| place.is_resource)
+            .unwrap_or_default()
     }
 
     /// `None` for a target that is not registered yet, where an assignment leads to nothing more.
@@ -135,19 +177,31 @@ impl<'a> Entitlement<'a> {
 
     fn to_give_to(&self, subject: &str) -> Result<()> {
         let Some(receiver) = self.surely.resolve(subject, names::subject)? else {
-            return self.need(GRANT_TO, &Place::default(), || format!(", which giving to {} takes", Quoted(subject)));
+            return self.need(GRANT_TO, &Place::default(), || {
+                format!(", which giving to {} takes", Quoted(subject))
+            });
         };
         if self.has(GRANT_TO, &receiver)? {
             return Ok(());
         }
-        let search = self.surely.seat_search(Sought::EveryGroup(self.surely.feeders()?));
-        let groups = self.surely.finish(search.covered_by(receiver.who().covering(self.surely.state())))?;
-        for group in groups.covering().iter().filter(|subject| subject.subject_role().is_none()) {
+        let search = self
+            .surely
+            .seat_search(Sought::EveryGroup(self.surely.feeders()?));
+        let groups = self
+            .surely
+            .finish(search.covered_by(receiver.who().covering(self.surely.state())))?;
+        for group in groups
+            .covering()
+            .iter()
+            .filter(|subject| subject.subject_role().is_none())
+        {
             if self.may_give_to_members_of(group.node())? {
                 return Ok(());
             }
         }
-        self.need(GRANT_TO, &receiver, || ", and on every group of which that is a member".into())
+        self.need(GRANT_TO, &receiver, || {
+            ", and on every group of which that is a member".into()
+        })
     }
 
     fn may_give_to_members_of(&self, group: NodeId) -> Metered<bool> {
@@ -163,7 +217,9 @@ impl<'a> Entitlement<'a> {
     fn to_hand_out(&self, role: &str, target: &str) -> Result<()> {
         let place = self.surely.place(Some(target))?;
         self.need(&format!("grantlog.assign.{role}"), &place, String::new)?;
-        let Some(key) = self.assignment(role, &place) else { return Ok(()) };
+        let Some(key) = self.assignment(role, &place) else {
+            return Ok(());
+        };
 
         // What has not started yet counts too, since the receiver will get it.
         let ahead = View::new(
@@ -175,7 +231,9 @@ impl<'a> Entitlement<'a> {
         for &seat in leads_to.covering() {
             // Being the resource is not a seat in it.
             let is_itself = self.actor.node.map(SubjectKey::plain) == Some(seat);
-            if (is_itself || !self.sure_seats.covered_by(seat)) && !self.cleared_seats.borrow().contains(&seat) {
+            if (is_itself || !self.sure_seats.covered_by(seat))
+                && !self.cleared_seats.borrow().contains(&seat)
+            {
                 self.to_hand_out_all_of(seat, &ahead)?;
                 self.cleared_seats.borrow_mut().insert(seat);
             }
@@ -183,7 +241,11 @@ impl<'a> Entitlement<'a> {
         for &(ancestor, role) in leads_to.carried_up() {
             if ahead.graph().may_allow(role) && !self.holds(role, ancestor)? {
                 let because = || ", to which that role is carried up".into();
-                self.need(&self.permission_to_assign(role), &self.surely.place_of(ancestor), because)?;
+                self.need(
+                    &self.permission_to_assign(role),
+                    &self.surely.place_of(ancestor),
+                    because,
+                )?;
             }
         }
         Ok(())
@@ -193,42 +255,66 @@ impl<'a> Entitlement<'a> {
         let state = ahead.state();
         let seat_name = || {
             let role = state.role_name(seat.seat_role());
-            format!("the seat of {} in {}", Quoted(role), Quoted(&state.node(seat.node()).name))
+            format!(
+                "the seat of {} in {}",
+                Quoted(role),
+                Quoted(&state.node(seat.node()).name)
+            )
         };
         for (_, details) in state.overrides_to(seat) {
             ahead.work().spend(2)?;
             if details.effect == Effect::Allow && ahead.clock().counts(details.period) {
-                return Err(self
-                    .delegate
-                    .refuse(format_args!("lacks {}, which an allow override covers", seat_name())));
+                return Err(self.delegate.refuse(format_args!(
+                    "lacks {}, which an allow override covers",
+                    seat_name()
+                )));
             }
         }
         for entry @ (key, _) in state.assignments_to(seat) {
             ahead.work().spend(1)?;
             if ahead.counts(entry) {
                 let because = || format!(", a role that comes with {}", seat_name());
-                self.need(&self.permission_to_assign(key.role), &self.place_to_assign_on(key.target), because)?;
+                self.need(
+                    &self.permission_to_assign(key.role),
+                    &self.place_to_assign_on(key.target),
+                    because,
+                )?;
             }
         }
         Ok(())
     }
 
-    /// Whether the actor holds the role on that very resource, itself or within roles that have no deny
-    /// of their own. Whatever else denies it a part of the role is found by `Borrowed`.
+    /// Whether the actor holds the role on that very resource, itself or within roles that have no
+    /// deny of their own. Whatever else denies it a part of the role is found by `Borrowed`.
     fn holds(&self, role: RoleId, resource: NodeId) -> Metered<bool> {
         let view = &self.surely;
         let mut held: Vec<RoleId> = self.sure_seats.carried_up_to(resource).collect();
-        view.each_covering_assignment(resource, view.state().node(resource), &self.sure_seats, |_, role| {
-            held.push(role)
-        })?;
+        view.each_covering_assignment(
+            resource,
+            view.state().node(resource),
+            &self.sure_seats,
+            |_, role| held.push(role),
+        )?;
         if held.contains(&role) {
             return Ok(true);
         }
-        let denies_nothing = |role| view.state().role_definition(role).is_none_or(|role| role.deny.is_empty());
-        Ok(view.graph().includes().reachable(held, |from, _| denies_nothing(from), view.work())?.contains(role.index()))
+        let denies_nothing = |role| {
+            view.state()
+                .role_definition(role)
+                .is_none_or(|role| role.deny.is_empty())
+        };
+        Ok(view
+            .graph()
+            .includes()
+            .reachable(held, |from, _| denies_nothing(from), view.work())?
+            .contains(role.index()))
     }
 }
 
 fn describe(place: &Place) -> String {
-    if place.name.is_empty() { "the tenant itself".into() } else { Quoted(place.name).to_string() }
+    if place.name.is_empty() {
+        "the tenant itself".into()
+    } else {
+        Quoted(place.name).to_string()
+    }
 }

@@ -1,9 +1,10 @@
 //! What a commit made on a subject's behalf may do.
 //!
-//! Its changes are turned into requirements, each of which must be met until the assignment that needs
-//! it expires. Stepping through every start and expiry on the way would cost their number times the
-//! requirements, so that is the last resort. First all are judged at this instant, and then for the
-//! whole span at once, counting only the grants that last throughout and every deny that comes at all.
+//! Its changes are turned into requirements, each of which must be met until the assignment that
+//! needs it expires. Stepping through every start and expiry on the way would cost their number
+//! times the requirements, so that is the last resort. First all are judged at this instant, and
+//! then for the whole span at once, counting only the grants that last throughout and every deny
+//! that comes at all.
 
 mod borrowed;
 mod denials;
@@ -29,11 +30,19 @@ pub struct Delegate<'a> {
 impl Delegate<'_> {
     /// Refuses the kinds of change that cannot be delegated at all.
     pub fn admit(&self, changes: &[Change]) -> Result<()> {
-        self.before.at(self.now, self.work).resolve(self.subject, names::resource)?;
-        let is_other =
-            |change: &Change| !matches!(change, Change::Assign(_) | Change::Unassign(_) | Change::ApplyTemplate { .. });
+        self.before
+            .at(self.now, self.work)
+            .resolve(self.subject, names::resource)?;
+        let is_other = |change: &Change| {
+            !matches!(
+                change,
+                Change::Assign(_) | Change::Unassign(_) | Change::ApplyTemplate { .. }
+            )
+        };
         match changes.iter().position(is_other) {
-            Some(index) => Err(self.refuse("may only assign, unassign and apply templates").at(index)),
+            Some(index) => Err(self
+                .refuse("may only assign, unassign and apply templates")
+                .at(index)),
             None => Ok(()),
         }
     }
@@ -51,8 +60,8 @@ impl Delegate<'_> {
         self.keeps_denials(&replaced, after)
     }
 
-    /// Returns the next instant at which the outcome may be another, and keeps only the requirements
-    /// that still apply then.
+    /// Returns the next instant at which the outcome may be another, and keeps only the
+    /// requirements that still apply then.
     fn judge_at(&self, instant: Time, open: &mut Vec<&Requirement>) -> Result<Time> {
         let entitlement = Entitlement::of(self, Clock::at(instant), Clock::at(instant))?;
         for requirement in open.iter() {
@@ -60,7 +69,8 @@ impl Delegate<'_> {
                 if instant == self.now || error.code != Code::DelegationRefused {
                     return error.at(requirement.first_change);
                 }
-                let detail = format!("from {instant} on, {error}; let the assignment expire by then");
+                let detail =
+                    format!("from {instant} on, {error}; let the assignment expire by then");
                 error.code.because(detail).at(requirement.longest_change)
             })?;
         }
@@ -69,14 +79,16 @@ impl Delegate<'_> {
         Ok(next_change)
     }
 
-    /// Tries all requirements for the longest span among them, and goes on for as long as that helps.
+    /// Tries all requirements for the longest span among them, and goes on for as long as that
+    /// helps.
     fn clear_those_met_throughout(&self, open: &mut Vec<&Requirement>) -> Result<()> {
         let mut tried = None;
         while let Some(until) = open.iter().map(|requirement| requirement.until).max()
             && tried.replace(until) != Some(until)
         {
             let span = (self.now, until);
-            let entitlement = Entitlement::of(self, Clock::throughout(span), Clock::at_some_time_in(span))?;
+            let entitlement =
+                Entitlement::of(self, Clock::throughout(span), Clock::at_some_time_in(span))?;
             for requirement in std::mem::take(open) {
                 match entitlement.meets(&requirement.need) {
                     Err(error) if error.code == Code::DelegationRefused => open.push(requirement),

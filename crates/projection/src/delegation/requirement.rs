@@ -49,7 +49,8 @@ pub(super) struct Requirement {
 pub(super) struct Requirements {
     /// In the order of the changes.
     pub all: Vec<Requirement>,
-    /// The existing assignments that the commit removes or may shorten, with the index of the change.
+    /// The existing assignments that the commit removes or may shorten, with the index of the
+    /// change.
     pub replaced: Vec<(AssignmentKey, usize)>,
 }
 
@@ -62,10 +63,20 @@ struct Collector<'a> {
 
 impl Requirements {
     pub fn of(delegate: &Delegate, changes: &[Change], after: &Projection) -> Result<Self> {
-        let found = Self { all: Vec::new(), replaced: Vec::new() };
-        let mut collector = Collector { delegate, after, found, positions: HashMap::default() };
+        let found = Self {
+            all: Vec::new(),
+            replaced: Vec::new(),
+        };
+        let mut collector = Collector {
+            delegate,
+            after,
+            found,
+            positions: HashMap::default(),
+        };
         for (index, change) in changes.iter().enumerate() {
-            collector.change(change, index).map_err(|error| error.at(index))?;
+            collector
+                .change(change, index)
+                .map_err(|error| error.at(index))?;
         }
         Ok(collector.found)
     }
@@ -77,25 +88,52 @@ impl Collector<'_> {
             Change::Assign(assignment) => self.assign(assignment, index),
             Change::Unassign(name) => {
                 let subject_role = name.subject_role.clone();
-                let assignment =
-                    Assignment { subject_role, ..Assignment::new(&name.subject, &name.role, &name.target) };
+                let assignment = Assignment {
+                    subject_role,
+                    ..Assignment::new(&name.subject, &name.role, &name.target)
+                };
                 self.hand_out(&assignment, self.delegate.now, index)
             }
             Change::ApplyTemplate { name, with } => {
-                let template = self.delegate.before.template(name).ok_or_else(|| Template::unknown(name))?;
-                template.expand(with)?.try_for_each(|assignment| self.assign(&assignment?, index))
+                let template = self
+                    .delegate
+                    .before
+                    .template(name)
+                    .ok_or_else(|| Template::unknown(name))?;
+                template
+                    .expand(with)?
+                    .try_for_each(|assignment| self.assign(&assignment?, index))
             }
             _ => Err(self.delegate.refuse("may not make this kind of change")),
         }
     }
 
     fn assign(&mut self, assignment: &Assignment, index: usize) -> Result<()> {
-        let Assignment { subject, role, target, .. } = assignment;
+        let Assignment {
+            subject,
+            role,
+            target,
+            ..
+        } = assignment;
         let until = assignment.expires_at.unwrap_or(Time::MAX);
         self.hand_out(assignment, until, index)?;
-        self.require(Need::GiveTo { receiver: subject.clone() }, until, index);
+        self.require(
+            Need::GiveTo {
+                receiver: subject.clone(),
+            },
+            until,
+            index,
+        );
         let receivers = self.receivers(assignment)?;
-        self.require(Need::NothingDenied { role: role.clone(), target: target.clone(), receivers }, until, index);
+        self.require(
+            Need::NothingDenied {
+                role: role.clone(),
+                target: target.clone(),
+                receivers,
+            },
+            until,
+            index,
+        );
         Ok(())
     }
 
@@ -103,18 +141,35 @@ impl Collector<'_> {
         let Assignment { role, target, .. } = assignment;
         self.delegate.work.spend(STEPS_FOR_AN_ASSIGNMENT)?;
         if !names::target(target)?.is_resource() {
-            let why = format!("may only change assignments on named resources, not on {}", Quoted(target));
+            let why = format!(
+                "may only change assignments on named resources, not on {}",
+                Quoted(target)
+            );
             return Err(self.delegate.refuse(why));
         }
-        self.require(Need::HandOut { role: role.clone(), target: target.clone() }, until, index);
-        self.found.replaced.extend(self.existing(assignment).map(|key| (key, index)));
+        self.require(
+            Need::HandOut {
+                role: role.clone(),
+                target: target.clone(),
+            },
+            until,
+            index,
+        );
+        self.found
+            .replaced
+            .extend(self.existing(assignment).map(|key| (key, index)));
         Ok(())
     }
 
     fn require(&mut self, need: Need, until: Time, index: usize) {
         let all = &mut self.found.all;
         let position = *self.positions.entry(need).or_insert_with_key(|need| {
-            all.push(Requirement { need: need.clone(), until, first_change: index, longest_change: index });
+            all.push(Requirement {
+                need: need.clone(),
+                until,
+                first_change: index,
+                longest_change: index,
+            });
             all.len() - 1
         });
         if until > all[position].until {
@@ -140,7 +195,9 @@ impl Collector<'_> {
         let node = state.resource_named(subject).map(|node| state.node(node));
         let may_seat_others = node.is_some_and(|node| node.can_seat());
         Ok(match names::subject(subject)? {
-            Form::Named(kind) | Form::EveryOf(kind) if !may_seat_others => Receivers::OfType(kind.into()),
+            Form::Named(kind) | Form::EveryOf(kind) if !may_seat_others => {
+                Receivers::OfType(kind.into())
+            }
             Form::Everything => Receivers::SignedIn,
             // `anonymous` is seated only through `anyone`.
             Form::Named(_) if state.node(NodeId::ANYONE).held.is_empty() => Receivers::SignedIn,

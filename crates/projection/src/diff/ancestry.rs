@@ -11,7 +11,8 @@ use crate::state::NodeId;
 
 const MAX_KEPT: usize = 32;
 
-/// Each ancestor of a resource and its `type:*`, with whether some path down from it passes no sealed resource.
+/// Each ancestor of a resource and its `type:*`, with whether some path down from it passes no
+/// sealed resource.
 pub(super) type Ancestry = HashMap<NodeId, bool>;
 
 #[derive(Default)]
@@ -40,10 +41,16 @@ fn walk_up(ends: &Ends, end: End, resource: NodeId) -> Metered<Ancestry> {
         let is_open = is_open && !child.sealed;
         for parent in child.parents.iter() {
             ends.work().spend(3)?;
-            // An ancestor is taken twice at most: when it is first reached, and first reached without a seal.
-            if ancestry.get(&parent).is_none_or(|was_open| is_open && !was_open) {
+            // An ancestor is taken twice at most: when it is first reached, and first reached
+            // without a seal.
+            if ancestry
+                .get(&parent)
+                .is_none_or(|was_open| is_open && !was_open)
+            {
                 ancestry.insert(parent, is_open);
-                *ancestry.entry(ends.state(end).every_of_type(parent)).or_default() |= is_open;
+                *ancestry
+                    .entry(ends.state(end).every_of_type(parent))
+                    .or_default() |= is_open;
                 pending.push((parent, is_open));
             }
         }

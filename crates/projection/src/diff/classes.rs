@@ -1,9 +1,9 @@
 //! Subjects with the same relevant seats are judged once, as a class.
 //!
-//! A subject's evidence has two parts. Its *class* gives what comes through its groups, which it shares
-//! with every subject of its type that joined the same ones. Its *own* part is what is assigned to it
-//! by name, and what `self` gives it. So 20,000 members of one group are one class even if each of them
-//! also owns a document.
+//! A subject's evidence has two parts. Its *class* gives what comes through its groups, which it
+//! shares with every subject of its type that joined the same ones. Its *own* part is what is
+//! assigned to it by name, and what `self` gives it. So 20,000 members of one group are one class
+//! even if each of them also owns a document.
 
 use std::cell::OnceCell;
 use std::rc::Rc;
@@ -24,7 +24,8 @@ type Names<'a> = Rc<[&'a str]>;
 
 struct Class<'a> {
     evaluator: Evaluator<'a>,
-    /// The divergences of the class. They are those of its unsettled seats, less the ones where another of its seats gives the same evidence at both ends.
+    /// The divergences of the class. They are those of its unsettled seats, less the ones where
+    /// another of its seats gives the same evidence at both ends.
     divergences: Vec<NodePair>,
     beneath: OnceCell<Beneath<'a>>,
 }
@@ -52,7 +53,10 @@ struct Own<'a> {
 
 impl<'a> Subject<'a> {
     pub fn evaluators(&self) -> Evaluators<'_, 'a> {
-        Evaluators::of(&self.class.evaluator, self.own.as_ref().map(|own| &own.evaluator))
+        Evaluators::of(
+            &self.class.evaluator,
+            self.own.as_ref().map(|own| &own.evaluator),
+        )
     }
 }
 
@@ -68,8 +72,12 @@ pub(super) struct Classes<'a> {
 
 impl<'a> Classes<'a> {
     pub fn new(comparison: &'a Comparison<'a>) -> Metered<Self> {
-        let relevant_at =
-            |end| Ok(RelevantSeats::new(comparison.ends().view(end), comparison.profiles().relevant_roles(end)?));
+        let relevant_at = |end| {
+            Ok(RelevantSeats::new(
+                comparison.ends().view(end),
+                comparison.profiles().relevant_roles(end)?,
+            ))
+        };
         Ok(Self {
             comparison,
             relevant: [relevant_at(0)?, relevant_at(1)?],
@@ -84,7 +92,9 @@ impl<'a> Classes<'a> {
         let mut first_steps = [None, None];
         for (end, node) in NodePair(nodes).nodes() {
             let view = self.comparison.ends().view(end);
-            let steps = view.seat_search(Sought::Named).first_steps(SubjectKey::plain(node))?;
+            let steps = view
+                .seat_search(Sought::Named)
+                .first_steps(SubjectKey::plain(node))?;
             first_steps[end] = Some((view.state().every_of_type(node), steps));
         }
         let class = match self.by_first_steps.get(&first_steps) {
@@ -96,7 +106,10 @@ impl<'a> Classes<'a> {
                 class
             }
         };
-        Ok(Subject { own: self.own_part(nodes, &class)?, class })
+        Ok(Subject {
+            own: self.own_part(nodes, &class)?,
+            class,
+        })
     }
 
     /// Each seat that can give evidence at either end, once.
@@ -107,7 +120,14 @@ impl<'a> Classes<'a> {
                 seats[end] = self.relevant[end].after(first_steps)?;
             }
         }
-        let at_ends = |seat: &Seat| (*seat, seats.each_ref().map(|seats| seats.binary_search(seat).is_ok()));
+        let at_ends = |seat: &Seat| {
+            (
+                *seat,
+                seats
+                    .each_ref()
+                    .map(|seats| seats.binary_search(seat).is_ok()),
+            )
+        };
         let mut all = Vec::from_iter(seats.iter().flatten().map(at_ends));
         self.comparison.ends().work().spend(all.len())?;
         all.sort_unstable();
@@ -128,11 +148,18 @@ impl<'a> Classes<'a> {
         let evaluator = self.comparison.evaluator_of(&seats)?;
         let mut divergences = Vec::new();
         for &divergence in self.divergences_of(unsettled)?.iter() {
-            if self.comparison.differs_at(&Evaluators::of(&evaluator, None), divergence)? {
+            if self
+                .comparison
+                .differs_at(&Evaluators::of(&evaluator, None), divergence)?
+            {
                 divergences.push(divergence);
             }
         }
-        let class = Rc::new(Class { evaluator, divergences, beneath: OnceCell::new() });
+        let class = Rc::new(Class {
+            evaluator,
+            divergences,
+            beneath: OnceCell::new(),
+        });
         self.by_seats.insert(seats, class.clone());
         Ok(class)
     }
@@ -141,8 +168,10 @@ impl<'a> Classes<'a> {
         if let Some(known) = self.divergences.get(&unsettled) {
             return Ok(known.clone());
         }
-        let divergences: Rc<[NodePair]> =
-            self.comparison.divergences(&self.comparison.evaluator_of(&unsettled)?, usize::MAX)?.into();
+        let divergences: Rc<[NodePair]> = self
+            .comparison
+            .divergences(&self.comparison.evaluator_of(&unsettled)?, usize::MAX)?
+            .into();
         self.divergences.insert(unsettled, divergences.clone());
         Ok(divergences)
     }
@@ -154,41 +183,75 @@ impl<'a> Classes<'a> {
         for (end, node) in NodePair(nodes).nodes() {
             let gives_evidence = self.comparison.profiles().relevant_roles(end)?;
             let subject = SubjectKey::plain(node);
-            let assigned = ends.state(end).assignments_to(subject).inspect(|_| ends.work().count(1));
-            targets.extend(assigned.filter(|(key, _)| gives_evidence(key.role)).map(|(key, _)| (end, key.target)));
-            targets.extend(ends.state(end).overrides_to(subject).map(|(key, _)| (end, key.target)));
+            let assigned = ends
+                .state(end)
+                .assignments_to(subject)
+                .inspect(|_| ends.work().count(1));
+            targets.extend(
+                assigned
+                    .filter(|(key, _)| gives_evidence(key.role))
+                    .map(|(key, _)| (end, key.target)),
+            );
+            targets.extend(
+                ends.state(end)
+                    .overrides_to(subject)
+                    .map(|(key, _)| (end, key.target)),
+            );
             gets_from_self |= ends.node(end, NodeId::SELF).is_target();
         }
         ends.work().spend(targets.len())?;
         if targets.is_empty() && !gets_from_self {
             return Ok(None);
         }
-        let seats =
-            NodePair(nodes).nodes().map(|(end, node)| (Seat::CoveredBy(SubjectKey::plain(node)), [end == 0, end == 1]));
+        let seats = NodePair(nodes).nodes().map(|(end, node)| {
+            (
+                Seat::CoveredBy(SubjectKey::plain(node)),
+                [end == 0, end == 1],
+            )
+        });
         let evaluator = self.comparison.evaluator_of(&Vec::from_iter(seats))?;
 
         let evaluators = Evaluators::of(&class.evaluator, Some(&evaluator));
         let on_self = NodePair(nodes.map(|node| node.and(Some(NodeId::SELF))));
-        let here = evaluators.ask(on_self, |evaluator, end, node| evaluator.on_wide_target(end, node, false))?;
-        let below = evaluators.ask(on_self, |evaluator, end, node| evaluator.on_wide_target(end, node, true))?;
+        let here = evaluators.ask(on_self, |evaluator, end, node| {
+            evaluator.on_wide_target(end, node, false)
+        })?;
+        let below = evaluators.ask(on_self, |evaluator, end, node| {
+            evaluator.on_wide_target(end, node, true)
+        })?;
         drop(evaluators);
         let on_itself = ENDS.map(|end| {
             let gives_any = [here[end], below[end]] != [Profile::EMPTY; 2];
-            Some(OnItself { resource: nodes[end].filter(|_| gives_any)?, here: here[end], below: below[end] })
+            Some(OnItself {
+                resource: nodes[end].filter(|_| gives_any)?,
+                here: here[end],
+                below: below[end],
+            })
         });
         targets.retain(|(_, target)| *target != NodeId::SELF);
-        targets.extend(ENDS.into_iter().filter_map(|end| Some((end, on_itself[end]?.resource))));
-        Ok((!targets.is_empty()).then(|| Own { evaluator: evaluator.with_on_itself(on_itself), targets }))
+        targets.extend(
+            ENDS.into_iter()
+                .filter_map(|end| Some((end, on_itself[end]?.resource))),
+        );
+        Ok((!targets.is_empty()).then(|| Own {
+            evaluator: evaluator.with_on_itself(on_itself),
+            targets,
+        }))
     }
 
     /// Every resource on which one of the subject's decisions differs, and perhaps a few more.
     pub fn resources_that_may_differ(&self, subject: &Subject<'a>) -> Metered<Names<'a>> {
         let Subject { class, own } = subject;
-        let Some(own) = own else { return Ok(self.beneath(class)?.other_decisions.clone()) };
+        let Some(own) = own else {
+            return Ok(self.beneath(class)?.other_decisions.clone());
+        };
         let own_divergences = self.comparison.divergences(&own.evaluator, usize::MAX)?;
         if !own_divergences.is_empty() {
             let divergences = class.divergences.iter().copied().chain(own_divergences);
-            return Ok(self.comparison.beneath(&subject.evaluators(), divergences)?.into());
+            return Ok(self
+                .comparison
+                .beneath(&subject.evaluators(), divergences)?
+                .into());
         }
         // Its own part is settled, so it can only hide or reveal what differs for its class.
         if !self.differs_at_any(&subject.evaluators(), &class.divergences)? {
@@ -198,7 +261,9 @@ impl<'a> Classes<'a> {
         if beneath.other_evidence.len() == beneath.other_decisions.len() {
             return Ok(beneath.other_decisions.clone());
         }
-        let Some(mut names) = self.names_reached_by(own)? else { return Ok(beneath.other_evidence.clone()) };
+        let Some(mut names) = self.names_reached_by(own)? else {
+            return Ok(beneath.other_evidence.clone());
+        };
         names.retain(|name| beneath.other_evidence.binary_search(name).is_ok());
         names.extend(beneath.other_decisions.iter());
         self.comparison.ends().work().spend(names.len())?;
@@ -207,7 +272,11 @@ impl<'a> Classes<'a> {
         Ok(names.into())
     }
 
-    fn differs_at_any(&self, evaluators: &Evaluators<'_, 'a>, divergences: &[NodePair]) -> Metered<bool> {
+    fn differs_at_any(
+        &self,
+        evaluators: &Evaluators<'_, 'a>,
+        divergences: &[NodePair],
+    ) -> Metered<bool> {
         for &divergence in divergences {
             if self.comparison.differs_at(evaluators, divergence)? {
                 return Ok(true);
@@ -221,14 +290,19 @@ impl<'a> Classes<'a> {
             return Ok(known);
         }
         let evaluators = Evaluators::of(&class.evaluator, None);
-        let other_evidence = self.comparison.beneath(&evaluators, class.divergences.iter().copied())?;
+        let other_evidence = self
+            .comparison
+            .beneath(&evaluators, class.divergences.iter().copied())?;
         let mut other_decisions = Vec::new();
         for &name in &other_evidence {
             if !evaluators.changes_on(name)?.is_empty() {
                 other_decisions.push(name);
             }
         }
-        let beneath = Beneath { other_evidence: other_evidence.into(), other_decisions: other_decisions.into() };
+        let beneath = Beneath {
+            other_evidence: other_evidence.into(),
+            other_decisions: other_decisions.into(),
+        };
         Ok(class.beneath.get_or_init(|| beneath))
     }
 

@@ -1,10 +1,19 @@
-//! The topmost places at which some seats have other evidence at the two ends, and what lies beneath.
+//! The topmost places at which some seats have other evidence at the two ends, and what lies
+//! beneath.
 //!
-//! Say `doc:1` moves from `folder:a`, where Ana is a viewer, to `folder:b`, where she is not. Her evidence is as before on both folders, and differs on `doc:1` and on all beneath it. `doc:1` is the *divergence*.
+//! Say `doc:1` moves from `folder:a`, where Ana is a viewer, to `folder:b`, where she is not. Her
+//! evidence is as before on both folders, and differs on `doc:1` and on all beneath it. `doc:1` is
+//! the *divergence*.
 //!
-//! Every difference lies at or beneath one. Evidence that only one end has comes down some path from a target, and at the other end that path is broken: the assignment is missing, or a parent link is, or a resource is sealed. The evidence differs at the last break, and at each resource from there down. A break is either the target of something that changed, or a member of a family (see `region`). So it is enough to test those, and to walk down for as long as the evidence differs.
+//! Every difference lies at or beneath one. Evidence that only one end has comes down some path
+//! from a target, and at the other end that path is broken: the assignment is missing, or a parent
+//! link is, or a resource is sealed. The evidence differs at the last break, and at each resource
+//! from there down. A break is either the target of something that changed, or a member of a family
+//! (see `region`). So it is enough to test those, and to walk down for as long as the evidence
+//! differs.
 //!
-//! The evidence came through one seat, and that seat alone has the same divergence. So a seat that has none is *settled*: it can hide another seat's change, but never cause one.
+//! The evidence came through one seat, and that seat alone has the same divergence. So a seat that
+//! has none is *settled*: it can hide another seat's change, but never cause one.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -43,7 +52,12 @@ pub(super) struct Comparison<'a> {
 
 impl<'a> Comparison<'a> {
     pub fn new(profiles: &'a Profiles<'a>, regions: [Region; 2]) -> Self {
-        Self { profiles, regions, settled: RefCell::default(), ancestries: Rc::default() }
+        Self {
+            profiles,
+            regions,
+            settled: RefCell::default(),
+            ancestries: Rc::default(),
+        }
     }
 
     pub fn profiles(&self) -> &'a Profiles<'a> {
@@ -59,7 +73,9 @@ impl<'a> Comparison<'a> {
     }
 
     pub fn evaluator_of(&self, seats: &[SeatAtEnds]) -> Metered<Evaluator<'a>> {
-        self.ends().work().spend(STEPS_FOR_AN_EVALUATOR + seats.len())?;
+        self.ends()
+            .work()
+            .spend(STEPS_FOR_AN_EVALUATOR + seats.len())?;
         let seats_at = |end: End| {
             let mut covering = smallvec::SmallVec::new();
             let mut carried_up = Vec::new();
@@ -71,14 +87,19 @@ impl<'a> Comparison<'a> {
             }
             Seats::new(covering, carried_up, Extent::Complete, Default::default())
         };
-        Ok(Evaluator::new(self.profiles, self.ancestries.clone(), ENDS.map(seats_at)))
+        Ok(Evaluator::new(
+            self.profiles,
+            self.ancestries.clone(),
+            ENDS.map(seats_at),
+        ))
     }
 
     pub fn is_settled(&self, seat: SeatAtEnds) -> Metered<bool> {
         self.ends().work().spend(2)?;
         if let (Seat::CoveredBy(subject), [true, true]) = seat {
-            let is_untouched =
-                |it: &Region| it.changed_targets(subject).is_empty() && it.targets_above(subject).is_empty();
+            let is_untouched = |it: &Region| {
+                it.changed_targets(subject).is_empty() && it.targets_above(subject).is_empty()
+            };
             if self.regions.iter().all(is_untouched) {
                 return Ok(true);
             }
@@ -86,7 +107,9 @@ impl<'a> Comparison<'a> {
         if let Some(known) = self.settled.borrow().get(&seat) {
             return Ok(*known);
         }
-        let is_settled = self.divergences(&self.evaluator_of(&[seat])?, 1)?.is_empty();
+        let is_settled = self
+            .divergences(&self.evaluator_of(&[seat])?, 1)?
+            .is_empty();
         self.settled.borrow_mut().insert(seat, is_settled);
         Ok(is_settled)
     }
@@ -112,38 +135,68 @@ impl<'a> Comparison<'a> {
         };
         for end in ENDS {
             if test(end, &mut self.targets_that_may_differ(evaluator, end))? {
-                self.regions[end].each_family_beneath(self.targets_above(evaluator, end), ends, |members| {
-                    let differs = self.family_differs(&evaluators, ends.pair(end, members[0]))?;
-                    if differs { test(end, &mut members.iter().copied()) } else { Ok(true) }
-                })?;
+                self.regions[end].each_family_beneath(
+                    self.targets_above(evaluator, end),
+                    ends,
+                    |members| {
+                        let differs =
+                            self.family_differs(&evaluators, ends.pair(end, members[0]))?;
+                        if differs {
+                            test(end, &mut members.iter().copied())
+                        } else {
+                            Ok(true)
+                        }
+                    },
+                )?;
             }
         }
         Ok(divergences)
     }
 
-    fn targets_that_may_differ<'j>(&'j self, evaluator: &'j Evaluator<'a>, end: End) -> impl Iterator<Item = NodeId> {
+    fn targets_that_may_differ<'j>(
+        &'j self,
+        evaluator: &'j Evaluator<'a>,
+        end: End,
+    ) -> impl Iterator<Item = NodeId> {
         let state = self.ends().state(end);
-        let of_subjects = evaluator.seats(end).covering().iter().flat_map(move |&subject| {
-            // If it covers at this end alone, all that it has differs.
-            let all = (!evaluator.seats(1 - end).covered_by(subject)).then(|| state.targets_of(subject));
-            self.regions[end].changed_targets(subject).iter().copied().chain(all.into_iter().flatten())
-        });
+        let of_subjects = evaluator
+            .seats(end)
+            .covering()
+            .iter()
+            .flat_map(move |&subject| {
+                // If it covers at this end alone, all that it has differs.
+                let all = (!evaluator.seats(1 - end).covered_by(subject))
+                    .then(|| state.targets_of(subject));
+                self.regions[end]
+                    .changed_targets(subject)
+                    .iter()
+                    .copied()
+                    .chain(all.into_iter().flatten())
+            });
         of_subjects.chain(evaluator.held_without_an_assignment(end))
     }
 
     fn targets_above(&self, evaluator: &Evaluator<'a>, end: End) -> Vec<NodeId> {
         let subjects = evaluator.seats(end).covering().iter();
-        let of_subjects = subjects.flat_map(|subject| self.regions[end].targets_above(*subject)).copied();
-        let targets: Vec<NodeId> = of_subjects.chain(evaluator.held_without_an_assignment(end)).collect();
+        let of_subjects = subjects
+            .flat_map(|subject| self.regions[end].targets_above(*subject))
+            .copied();
+        let targets: Vec<NodeId> = of_subjects
+            .chain(evaluator.held_without_an_assignment(end))
+            .collect();
         self.ends().work().count(targets.len());
         targets
     }
 
     /// Whether the evidence differs on a target, or in what it passes down.
     pub fn differs_at(&self, evaluators: &Evaluators<'_, 'a>, pair: NodePair) -> Metered<bool> {
-        let Some((end, slot)) = pair.nodes().next() else { return Ok(false) };
+        let Some((end, slot)) = pair.nodes().next() else {
+            return Ok(false);
+        };
         let differs_wide = |below| {
-            Ok(differ(evaluators.ask(pair, |evaluator, end, node| evaluator.on_wide_target(end, node, below))?))
+            Ok(differ(evaluators.ask(pair, |evaluator, end, node| {
+                evaluator.on_wide_target(end, node, below)
+            })?))
         };
         match self.ends().node(end, slot).class {
             _ if slot == NodeId::EVERYTHING => differs_wide(false),
@@ -157,8 +210,10 @@ impl<'a> Comparison<'a> {
 
     fn family_differs(&self, evaluators: &Evaluators<'_, 'a>, first: NodePair) -> Metered<bool> {
         let passes_on = first.nodes().count() == 2 && self.ends().has_children(first);
-        Ok(self.differs_on(evaluators, first, Evaluator::evidence_from_elsewhere)?
-            || (passes_on && differ(evaluators.ask(first, Evaluator::inherited)?)))
+        Ok(
+            self.differs_on(evaluators, first, Evaluator::evidence_from_elsewhere)?
+                || (passes_on && differ(evaluators.ask(first, Evaluator::inherited)?)),
+        )
     }
 
     fn differs_on(
@@ -167,20 +222,33 @@ impl<'a> Comparison<'a> {
         resource: NodePair,
         evidence: impl Fn(&Evaluator<'a>, End, NodeId) -> Metered<Profile>,
     ) -> Metered<bool> {
-        if !resource.nodes().any(|(end, node)| self.ends().is_in_scope(end, self.ends().node(end, node).kind)) {
+        if !resource.nodes().any(|(end, node)| {
+            self.ends()
+                .is_in_scope(end, self.ends().node(end, node).kind)
+        }) {
             return Ok(false);
         }
         let profiles = evaluators.ask_gated(resource, evidence)?;
-        // Rows go by name, so a rename loses everything under one name and gains it under the other.
-        Ok(if self.ends().is_renamed(resource) { profiles != [Profile::EMPTY; 2] } else { differ(profiles) })
+        // Rows go by name, so a rename loses everything under one name and gains it under the
+        // other.
+        Ok(if self.ends().is_renamed(resource) {
+            profiles != [Profile::EMPTY; 2]
+        } else {
+            differ(profiles)
+        })
     }
 
-    fn passes_down_otherwise(&self, evaluators: &Evaluators<'_, 'a>, resource: NodePair) -> Metered<bool> {
-        Ok(self.ends().has_children(resource) && differ(evaluators.ask(resource, Evaluator::passed_down)?))
+    fn passes_down_otherwise(
+        &self,
+        evaluators: &Evaluators<'_, 'a>,
+        resource: NodePair,
+    ) -> Metered<bool> {
+        Ok(self.ends().has_children(resource)
+            && differ(evaluators.ask(resource, Evaluator::passed_down)?))
     }
 
-    /// The names, sorted, of everything at or beneath the divergences on which the evidence differs. The
-    /// empty name is the tenant itself.
+    /// The names, sorted, of everything at or beneath the divergences on which the evidence
+    /// differs. The empty name is the tenant itself.
     pub fn beneath(
         &self,
         evaluators: &Evaluators<'_, 'a>,
@@ -190,11 +258,16 @@ impl<'a> Comparison<'a> {
         let mut names = Vec::new();
         let mut pending = Vec::new();
         for divergence in divergences {
-            if divergence.nodes().any(|(end, node)| ends.node(end, node).is_resource()) {
+            if divergence
+                .nodes()
+                .any(|(end, node)| ends.node(end, node).is_resource())
+            {
                 pending.push(divergence);
             } else if self.differs_at(evaluators, divergence)? {
                 let is_everything = divergence.0[0] == Some(NodeId::EVERYTHING);
-                names.extend((is_everything && !matches!(ends.scope(), Resources::OfType(_))).then_some(""));
+                names.extend(
+                    (is_everything && !matches!(ends.scope(), Resources::OfType(_))).then_some(""),
+                );
                 self.add_resources_named_by(divergence, &mut pending)?;
             }
         }
@@ -205,12 +278,20 @@ impl<'a> Comparison<'a> {
                 continue;
             }
             if self.differs_on(evaluators, pair, Evaluator::evidence)? {
-                names.extend(pair.nodes().map(|(end, node)| ends.node(end, node).name.as_str()));
+                names.extend(
+                    pair.nodes()
+                        .map(|(end, node)| ends.node(end, node).name.as_str()),
+                );
             }
             if self.passes_down_otherwise(evaluators, pair)? {
                 for (end, node) in pair.nodes() {
                     ends.work().spend(ends.node(end, node).children.len())?;
-                    pending.extend(ends.node(end, node).children.keys().map(|child| ends.pair(end, child)));
+                    pending.extend(
+                        ends.node(end, node)
+                            .children
+                            .keys()
+                            .map(|child| ends.pair(end, child)),
+                    );
                 }
             }
         }
@@ -230,7 +311,10 @@ impl<'a> Comparison<'a> {
                 Resources::OfType(name) => Vec::from_iter(state.type_id(name)),
                 Resources::All => state.type_ids().values().copied().collect(),
             };
-            for of_type in kinds.into_iter().map(|kind| &state.type_slot(kind).resources) {
+            for of_type in kinds
+                .into_iter()
+                .map(|kind| &state.type_slot(kind).resources)
+            {
                 ends.work().spend(1 + of_type.len())?;
                 resources.extend(of_type.keys().map(|node| ends.pair(end, node)));
             }

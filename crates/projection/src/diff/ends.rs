@@ -12,14 +12,16 @@ pub(super) type End = usize;
 
 pub(super) const ENDS: [End; 2] = [0, 1];
 
-/// A resource or a wide target, with its node at each end that has it. A renamed resource is one pair.
+/// A resource or a wide target, with its node at each end that has it. A renamed resource is one
+/// pair.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct NodePair(pub [Option<NodeId>; 2]);
 
 impl NodePair {
     /// Each end that has it, with its node there.
     pub fn nodes(self) -> impl Iterator<Item = (End, NodeId)> {
-        ENDS.into_iter().filter_map(move |end| Some((end, self.0[end]?)))
+        ENDS.into_iter()
+            .filter_map(move |end| Some((end, self.0[end]?)))
     }
 }
 
@@ -33,8 +35,18 @@ pub(super) struct Ends<'a> {
 
 impl<'a> Ends<'a> {
     pub fn new(views: [&'a View; 2], scope: Resources<'a>) -> Self {
-        let kind = |view: &View| if let Resources::OfType(name) = scope { view.state().type_id(name) } else { None };
-        Self { views, scope, scope_kinds: views.map(kind) }
+        let kind = |view: &View| {
+            if let Resources::OfType(name) = scope {
+                view.state().type_id(name)
+            } else {
+                None
+            }
+        };
+        Self {
+            views,
+            scope,
+            scope_kinds: views.map(kind),
+        }
     }
 
     pub fn view(&self, end: End) -> &'a View<'a> {
@@ -67,7 +79,11 @@ impl<'a> Ends<'a> {
         let mut nodes = [Some(slot); 2];
         nodes[1 - end] = if node.is_resource() {
             // A resource keeps its slot for life.
-            others.slots().get(slot.index()).filter(|other| other.is(node)).map(|_| slot)
+            others
+                .slots()
+                .get(slot.index())
+                .filter(|other| other.is(node))
+                .map(|_| slot)
         } else {
             others.named(&node.name)
         };
@@ -80,20 +96,33 @@ impl<'a> Ends<'a> {
     }
 
     pub fn is_renamed(&self, pair: NodePair) -> bool {
-        matches!(pair.0, [Some(before), Some(after)] if self.node(0, before).name != self.node(1, after).name)
+        let [Some(before), Some(after)] = pair.0 else {
+            return false;
+        };
+        self.node(0, before).name != self.node(1, after).name
     }
 
     pub fn has_children(&self, pair: NodePair) -> bool {
-        pair.nodes().any(|(end, node)| self.node(end, node).has_children)
+        pair.nodes()
+            .any(|(end, node)| self.node(end, node).has_children)
     }
 
     /// The names that a filter stands for, sorted. A global ID can have one at each end.
     pub fn names_for(&self, text: &'a str) -> Result<Vec<&'a str>> {
-        let Form::ById(id) = names::resource(text)? else { return Ok(vec![text]) };
-        let mut names: Vec<&str> = ENDS.iter().filter_map(|end| self.state(*end).name_of(id)).collect();
+        let Form::ById(id) = names::resource(text)? else {
+            return Ok(vec![text]);
+        };
+        let mut names: Vec<&str> = ENDS
+            .iter()
+            .filter_map(|end| self.state(*end).name_of(id))
+            .collect();
         names.sort_unstable();
         names.dedup();
-        if names.is_empty() { Err(names::unknown_id(id)) } else { Ok(names) }
+        if names.is_empty() {
+            Err(names::unknown_id(id))
+        } else {
+            Ok(names)
+        }
     }
 
     /// As `names_for`, without those of another type than the scope's.

@@ -1,8 +1,11 @@
 //! Evaluates one set of seats on many resources, at both ends.
 //!
-//! A check walks up from its resource each time. An evaluator remembers what each folder passes down, so all the resources of a tenant cost one pass together.
+//! A check walks up from its resource each time. An evaluator remembers what each folder passes
+//! down, so all the resources of a tenant cost one pass together.
 //!
-//! That is wasteful where many evaluators each ask about one deep resource, since each would walk the whole way up. So for its first few long walks, an evaluator takes the resource's ancestors from a cache that all share, and looks its own targets up among them.
+//! That is wasteful where many evaluators each ask about one deep resource, since each would walk
+//! the whole way up. So for its first few long walks, an evaluator takes the resource's ancestors
+//! from a cache that all share, and looks its own targets up among them.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -35,7 +38,8 @@ pub(super) struct Evaluator<'a> {
     ancestries: Rc<Ancestries>,
     ancestries_used: Cell<u8>,
     seats: [Seats; 2],
-    /// `None` for seats that many subjects share, since `self` names something else for each of them.
+    /// `None` for seats that many subjects share, since `self` names something else for each of
+    /// them.
     on_itself: [Option<OnItself>; 2],
     passed_down: [RefCell<HashMap<NodeId, Profile>>; 2],
     /// The results that came from a shared ancestry.
@@ -87,10 +91,14 @@ impl<'a> Evaluator<'a> {
             return Ok(of_roles);
         }
         let mut patterns = Vec::new();
-        view.each_covering_override(target, seats, self.profiles.permission(), &mut |(key, details)| {
+        view.each_covering_override(target, seats, self.profiles.permission(), &mut |(
+            key,
+            details,
+        )| {
             patterns.push((key.pattern.as_str(), details.effect));
         })?;
-        self.profiles.union(of_roles, self.profiles.of_overrides(patterns)?)
+        self.profiles
+            .union(of_roles, self.profiles.of_overrides(patterns)?)
     }
 
     /// As `on_target`, for a target that is asked about again for each resource.
@@ -102,15 +110,21 @@ impl<'a> Evaluator<'a> {
             return Ok(*known);
         }
         let profile = self.on_target(end, target, below)?;
-        self.on_wide_targets.borrow_mut().insert((end, target, below), profile);
+        self.on_wide_targets
+            .borrow_mut()
+            .insert((end, target, below), profile);
         Ok(profile)
     }
 
     /// What the seats get from the resource as a target, and from `self` where that names it.
     fn on_resource(&self, end: End, resource: NodeId, below: bool) -> Metered<Profile> {
         let on_itself = self.on_itself[end].filter(|own| own.resource == resource);
-        let on_itself = on_itself.map_or(Profile::EMPTY, |own| if below { own.below } else { own.here });
-        self.profiles.union(self.on_target(end, resource, below)?, on_itself)
+        let on_itself = on_itself.map_or(
+            Profile::EMPTY,
+            |own| if below { own.below } else { own.here },
+        );
+        self.profiles
+            .union(self.on_target(end, resource, below)?, on_itself)
     }
 
     /// What the resource's children get from it and from above it.
@@ -126,8 +140,14 @@ impl<'a> Evaluator<'a> {
     }
 
     fn pass_down(&self, end: End, resource: NodeId, inherited: Profile) -> Metered<Profile> {
-        let of_type = self.on_wide_target(end, self.profiles.ends().state(end).every_of_type(resource), true)?;
-        let own = self.profiles.union(self.on_resource(end, resource, true)?, of_type)?;
+        let of_type = self.on_wide_target(
+            end,
+            self.profiles.ends().state(end).every_of_type(resource),
+            true,
+        )?;
+        let own = self
+            .profiles
+            .union(self.on_resource(end, resource, true)?, of_type)?;
         let profile = self.profiles.union(own, inherited)?;
         self.passed_down[end].borrow_mut().insert(resource, profile);
         Ok(profile)
@@ -142,16 +162,23 @@ impl<'a> Evaluator<'a> {
         if self.ancestries_used.get() < MAX_ANCESTRIES_FOR_AN_EVALUATOR {
             if let Some(profile) = ends
                 .work()
-                .attempt(ends.work().first_try_steps(STEPS_OF_A_SHORT_WALK), || self.walk_up(end, resource))?
+                .attempt(ends.work().first_try_steps(STEPS_OF_A_SHORT_WALK), || {
+                    self.walk_up(end, resource)
+                })?
             {
                 return Ok(profile);
             }
             self.ancestries_used.update(|used| used + 1);
             let ancestry = self.ancestries.of(ends, end, resource)?;
-            if let Some(profile) =
-                ends.work().attempt(STEPS_OF_A_SHORT_WALK + ancestry.len() as u64, || self.look_up(end, &ancestry))?
+            if let Some(profile) = ends
+                .work()
+                .attempt(STEPS_OF_A_SHORT_WALK + ancestry.len() as u64, || {
+                    self.look_up(end, &ancestry)
+                })?
             {
-                self.inherited_from_afar.borrow_mut().insert((end, resource), profile);
+                self.inherited_from_afar
+                    .borrow_mut()
+                    .insert((end, resource), profile);
                 return Ok(profile);
             }
             self.ancestries_used.set(MAX_ANCESTRIES_FOR_AN_EVALUATOR);
@@ -163,19 +190,39 @@ impl<'a> Evaluator<'a> {
     fn walk_up(&self, end: End, resource: NodeId) -> Metered<Profile> {
         let ends = self.profiles.ends();
         // Depth first, with what each resource on the path has taken from its parents so far.
-        let mut path = vec![(resource, ends.node(end, resource).parents.iter(), Profile::EMPTY)];
+        let mut path = vec![(
+            resource,
+            ends.node(end, resource).parents.iter(),
+            Profile::EMPTY,
+        )];
         let mut inherited = Profile::EMPTY;
         while let Some((node, mut parents, taken)) = path.pop() {
             ends.work().spend(3)?;
             if let Some(parent) = parents.next() {
                 let known = self.known_to_pass_down(end, parent);
-                path.push((node, parents, self.profiles.union(taken, known.unwrap_or_default())?));
-                path.extend(known.is_none().then(|| (parent, ends.node(end, parent).parents.iter(), Profile::EMPTY)));
+                path.push((
+                    node,
+                    parents,
+                    self.profiles.union(taken, known.unwrap_or_default())?,
+                ));
+                path.extend(known.is_none().then(|| {
+                    (
+                        parent,
+                        ends.node(end, parent).parents.iter(),
+                        Profile::EMPTY,
+                    )
+                }));
                 continue;
             }
-            inherited = if ends.node(end, node).sealed { self.profiles.bans(taken)? } else { taken };
+            inherited = if ends.node(end, node).sealed {
+                self.profiles.bans(taken)?
+            } else {
+                taken
+            };
             if let Some((.., taken_by_child)) = path.last_mut() {
-                *taken_by_child = self.profiles.union(*taken_by_child, self.pass_down(end, node, inherited)?)?;
+                *taken_by_child = self
+                    .profiles
+                    .union(*taken_by_child, self.pass_down(end, node, inherited)?)?;
             }
         }
         Ok(inherited)
@@ -185,19 +232,30 @@ impl<'a> Evaluator<'a> {
     fn look_up(&self, end: End, ancestry: &Ancestry) -> Metered<Profile> {
         let ends = self.profiles.ends();
         let state = ends.state(end);
-        let of_subjects = self.seats[end].covering().iter().flat_map(|&subject| state.targets_of(subject));
+        let of_subjects = self.seats[end]
+            .covering()
+            .iter()
+            .flat_map(|&subject| state.targets_of(subject));
         let mut inherited = Profile::EMPTY;
         for target in of_subjects.chain(self.held_without_an_assignment(end)) {
             ends.work().spend(1)?;
             if let Some(&is_open) = ancestry.get(&target) {
                 let given = self.on_resource(end, target, true)?;
-                inherited = self.profiles.union(inherited, if is_open { given } else { self.profiles.bans(given)? })?;
+                inherited = self.profiles.union(
+                    inherited,
+                    if is_open {
+                        given
+                    } else {
+                        self.profiles.bans(given)?
+                    },
+                )?;
             }
         }
         Ok(inherited)
     }
 
-    /// The resources to which a role is carried up, and the subject's own where `self` gives it anything.
+    /// The resources to which a role is carried up, and the subject's own where `self` gives it
+    /// anything.
     pub fn held_without_an_assignment(&self, end: End) -> impl Iterator<Item = NodeId> {
         let carried_up = self.seats[end].carried_up().iter().map(|(node, _)| *node);
         carried_up.chain(self.on_itself[end].map(|own| own.resource))
@@ -205,14 +263,24 @@ impl<'a> Evaluator<'a> {
 
     /// The evidence on a resource, leaving out what has that very resource as its target.
     pub fn evidence_from_elsewhere(&self, end: End, resource: NodeId) -> Metered<Profile> {
-        let of_type = self.on_wide_target(end, self.profiles.ends().state(end).every_of_type(resource), false)?;
-        let wide = self.profiles.union(of_type, self.on_wide_target(end, NodeId::EVERYTHING, false)?)?;
+        let of_type = self.on_wide_target(
+            end,
+            self.profiles.ends().state(end).every_of_type(resource),
+            false,
+        )?;
+        let wide = self.profiles.union(
+            of_type,
+            self.on_wide_target(end, NodeId::EVERYTHING, false)?,
+        )?;
         self.profiles.union(wide, self.inherited(end, resource)?)
     }
 
     /// All the evidence on a resource, before its type's rule is asked.
     pub fn evidence(&self, end: End, resource: NodeId) -> Metered<Profile> {
-        self.profiles.union(self.evidence_from_elsewhere(end, resource)?, self.on_resource(end, resource, false)?)
+        self.profiles.union(
+            self.evidence_from_elsewhere(end, resource)?,
+            self.on_resource(end, resource, false)?,
+        )
     }
 }
 
@@ -224,7 +292,10 @@ pub(super) struct Evaluators<'p, 'a> {
 
 impl<'p, 'a> Evaluators<'p, 'a> {
     pub fn of(first: &'p Evaluator<'a>, second: Option<&'p Evaluator<'a>>) -> Self {
-        Self { profiles: first.profiles, evaluators: std::iter::once(first).chain(second).collect() }
+        Self {
+            profiles: first.profiles,
+            evaluators: std::iter::once(first).chain(second).collect(),
+        }
     }
 
     /// One question put to every evaluator, at each end that has the node.
@@ -236,7 +307,9 @@ impl<'p, 'a> Evaluators<'p, 'a> {
         let mut answers = [Profile::EMPTY; 2];
         for (end, node) in pair.nodes() {
             for evaluator in &self.evaluators {
-                answers[end] = self.profiles.union(answers[end], question(evaluator, end, node)?)?;
+                answers[end] = self
+                    .profiles
+                    .union(answers[end], question(evaluator, end, node)?)?;
             }
         }
         Ok(answers)
@@ -250,19 +323,26 @@ impl<'p, 'a> Evaluators<'p, 'a> {
     ) -> Metered<[Profile; 2]> {
         let mut answers = self.ask(resource, question)?;
         for (end, node) in resource.nodes() {
-            answers[end] = self.profiles.gated(answers[end], self.profiles.gate(end, node)?)?;
+            answers[end] = self
+                .profiles
+                .gated(answers[end], self.profiles.gate(end, node)?)?;
         }
         Ok(answers)
     }
 
-    /// The permissions gained and lost on whatever has this name. The empty name is the tenant itself.
+    /// The permissions gained and lost on whatever has this name. The empty name is the tenant
+    /// itself.
     pub fn changes_on(&self, name: &str) -> Metered<Changes> {
         let evidence = if name.is_empty() {
-            self.ask(NodePair([Some(NodeId::EVERYTHING); 2]), |evaluator, end, node| {
-                evaluator.on_wide_target(end, node, false)
-            })?
+            self.ask(
+                NodePair([Some(NodeId::EVERYTHING); 2]),
+                |evaluator, end, node| evaluator.on_wide_target(end, node, false),
+            )?
         } else {
-            self.ask_gated(NodePair(self.profiles.ends().named(name)), Evaluator::evidence)?
+            self.ask_gated(
+                NodePair(self.profiles.ends().named(name)),
+                Evaluator::evidence,
+            )?
         };
         self.profiles.changes(evidence)
     }

@@ -22,9 +22,21 @@ pub struct DiffFilter<'a> {
 
 impl DiffFilter<'_> {
     pub fn validate(&self) -> Result<()> {
-        let resource_type = if let Resources::OfType(name) = self.resources { Some(name) } else { None };
-        self.subject_type.into_iter().chain(resource_type).try_for_each(names::type_name)?;
-        self.permission.into_iter().try_for_each(|name| names::label("permission", name))?;
-        self.subject.into_iter().chain(self.resource).try_for_each(|name| names::resource(name).map(drop))
+        let resource_type = if let Resources::OfType(name) = self.resources {
+            Some(name)
+        } else {
+            None
+        };
+        self.subject_type
+            .into_iter()
+            .chain(resource_type)
+            .try_for_each(names::type_name)?;
+        self.permission
+            .into_iter()
+            .try_for_each(|name| names::label("permission", name))?;
+        self.subject
+            .into_iter()
+            .chain(self.resource)
+            .try_for_each(|name| names::resource(name).map(drop))
     }
 }

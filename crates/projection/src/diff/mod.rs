@@ -5,10 +5,12 @@
 //!
 //! 1. `touched` compares the two states, and finds that one resource moved.
 //! 2. `region` finds what is assigned above it at either end: something to `group:staff`.
-//! 3. `comparison` asks whether the folder passes down the same to that group at both ends. It does, so no
-//!    member and no document is looked at.
+//! 3. `comparison` asks whether the folder passes down the same to that group at both ends. It
+//!    does, so no member and no document is looked at.
 //!
-//! Had it differed, `subjects` would list the members, and `classes` would walk down from the folder once for all members with the same `relevant` seats. `evaluator` and `profile` work out the evidence, for all permissions at once.
+//! Had it differed, `subjects` would list the members, and `classes` would walk down from the
+//! folder once for all members with the same `relevant` seats. `evaluator` and `profile` work out
+//! the evidence, for all permissions at once.
 
 mod ancestry;
 mod classes;
@@ -42,11 +44,22 @@ const STEPS_FOR_A_SUBJECT: usize = 16;
 /// The changes in order of subject, resource and permission.
 ///
 /// `from` must be the earlier state. The steps of both views count against the budget of `from`.
-pub fn diff(from: &View, to: &View, filter: &DiffFilter, window: &Window) -> Result<Page<AccessChange>> {
+pub fn diff(
+    from: &View,
+    to: &View,
+    filter: &DiffFilter,
+    window: &Window,
+) -> Result<Page<AccessChange>> {
     filter.validate()?;
     let ends = Ends::new([from, to], filter.resources);
-    let only_subjects = filter.subject.map(|text| ends.names_for(text)).transpose()?;
-    let only_resources = filter.resource.map(|text| ends.resource_names_for(text)).transpose()?;
+    let only_subjects = filter
+        .subject
+        .map(|text| ends.names_for(text))
+        .transpose()?;
+    let only_resources = filter
+        .resource
+        .map(|text| ends.resource_names_for(text))
+        .transpose()?;
 
     let profiles = Profiles::new(ends, filter.permission);
     let regions = [Region::at(0, &profiles)?, Region::at(1, &profiles)?];
@@ -56,13 +69,21 @@ pub fn diff(from: &View, to: &View, filter: &DiffFilter, window: &Window) -> Res
         None => subjects::whose_access_may_differ(&comparison, filter.subject_type)?,
     };
     let first = window.from.row();
-    subjects.retain(|name| *name >= first[0] && filter.subject_type.is_none_or(|kind| type_of(name) == kind));
+    subjects.retain(|name| {
+        *name >= first[0] && filter.subject_type.is_none_or(|kind| type_of(name) == kind)
+    });
     ends.work().spend(subjects.len())?;
     subjects.sort_unstable();
     subjects.dedup();
 
     let page = PageBuilder::new(window, ends.work());
-    let mut rows = Rows { classes: Classes::new(&comparison)?, profiles: &profiles, only_resources, page, next: first };
+    let mut rows = Rows {
+        classes: Classes::new(&comparison)?,
+        profiles: &profiles,
+        only_resources,
+        page,
+        next: first,
+    };
     Ok(match rows.fill(&subjects) {
         Ok(Fill::Complete) => rows.page.end(None),
         Ok(Fill::Partial) => rows.page.end(Some(Position::at_row(rows.next))),
@@ -126,7 +147,10 @@ impl<'a> Rows<'a> {
                     permission: permission.into(),
                     change,
                 };
-                self.page.push(row, ROW_BYTES + name.len() + resource.len() + permission.len());
+                self.page.push(
+                    row,
+                    ROW_BYTES + name.len() + resource.len() + permission.len(),
+                );
             }
             self.page.advance();
         }

@@ -1,12 +1,15 @@
 //! Profiles: the strongest evidence for each permission, as one small number.
 //!
-//! Equal profiles have equal numbers, at both ends of a diff. So comparing what two folders pass down
-//! is one comparison however many permissions there are, and different roles that say the same are
-//! seen to be the same. Each way of making a profile is remembered.
+//! Equal profiles have equal numbers, at both ends of a diff. So comparing what two folders pass
+//! down is one comparison however many permissions there are, and different roles that say the same
+//! are seen to be the same. Each way of making a profile is remembered.
 //!
 //! The strongest line wins, so the profile of several sources together is the union of theirs.
 //!
-//! Say the permissions are `edit` and `read`. If `viewer` allows `read`, holding it gives profile 1, `[read: role allows]`. A ban on `edit` gives profile 2, `[edit: override denies]`. Their union is profile 3, which has both entries. A second role that allows only `read` gives profile 1 again.
+//! Say the permissions are `edit` and `read`. If `viewer` allows `read`, holding it gives profile
+//! 1, `[read: role allows]`. A ban on `edit` gives profile 2, `[edit: override denies]`. Their
+//! union is profile 3, which has both entries. A second role that allows only `read` gives profile
+//! 1 again.
 
 use std::borrow::Cow;
 use std::cell::{OnceCell, RefCell};
@@ -89,13 +92,17 @@ impl<'a> Profiles<'a> {
     }
 
     pub fn name_of(&self, permission: PermissionNumber) -> &str {
-        self.permission.unwrap_or_else(|| &self.catalogue(0).names[permission as usize])
+        self.permission
+            .unwrap_or_else(|| &self.catalogue(0).names[permission as usize])
     }
 
     /// A test of whether a role can give evidence about any permission of the diff.
     pub fn relevant_roles(&self, end: End) -> Metered<impl Fn(RoleId) -> bool + use<'a>> {
         let view = self.ends.view(end);
-        let verdicts = self.permission.map(|permission| view.verdicts(permission)).transpose()?;
+        let verdicts = self
+            .permission
+            .map(|permission| view.verdicts(permission))
+            .transpose()?;
         Ok(move |role| match &verdicts {
             Some(verdicts) => !verdicts.anywhere(role).is_empty(),
             None => view.graph().gives_evidence(role),
@@ -111,8 +118,11 @@ impl<'a> Profiles<'a> {
             let mut names = [before.names.as_slice(), &after.names].concat();
             names.sort();
             names.dedup();
-            let catalogues = ENDS.map(|end| Catalogue::with_names(names.clone(), self.ends.state(end)));
-            self.ends.work().count(catalogues.iter().map(Catalogue::size).sum());
+            let catalogues =
+                ENDS.map(|end| Catalogue::with_names(names.clone(), self.ends.state(end)));
+            self.ends
+                .work()
+                .count(catalogues.iter().map(Catalogue::size).sum());
             catalogues.map(Cow::Owned)
         });
         &catalogues[end]
@@ -134,12 +144,18 @@ impl<'a> Profiles<'a> {
             return Ok(*known);
         }
         let entries = Entries::from(entries()?);
-        self.ends.work().spend(STEPS_FOR_AN_ENTRY * (4 + entries.len()))?;
-        let profile = *self.by_entries.borrow_mut().entry(entries.clone()).or_insert_with(|| {
-            let mut all = self.entries.borrow_mut();
-            all.push(entries);
-            Profile(all.len() as u32 - 1)
-        });
+        self.ends
+            .work()
+            .spend(STEPS_FOR_AN_ENTRY * (4 + entries.len()))?;
+        let profile = *self
+            .by_entries
+            .borrow_mut()
+            .entry(entries.clone())
+            .or_insert_with(|| {
+                let mut all = self.entries.borrow_mut();
+                all.push(entries);
+                Profile(all.len() as u32 - 1)
+            });
         self.by_recipe.borrow_mut().insert(recipe, profile);
         Ok(profile)
     }
@@ -148,10 +164,16 @@ impl<'a> Profiles<'a> {
         if held == HeldRoles::default() {
             return Ok(Profile::EMPTY);
         }
-        self.make(Recipe::Roles(end, held.clone()), || self.evidence_of(end, &held))
+        self.make(Recipe::Roles(end, held.clone()), || {
+            self.evidence_of(end, &held)
+        })
     }
 
-    fn evidence_of(&self, end: End, held: &HeldRoles) -> Metered<Vec<(PermissionNumber, Evidence)>> {
+    fn evidence_of(
+        &self,
+        end: End,
+        held: &HeldRoles,
+    ) -> Metered<Vec<(PermissionNumber, Evidence)>> {
         let view = self.ends.view(end);
         let mut entries = Vec::new();
         if let Some(permission) = self.permission {
@@ -161,7 +183,8 @@ impl<'a> Profiles<'a> {
             let mentioned = view.mentioned(held, catalogue)?;
             for number in (&mentioned.allowed | &mentioned.disputed).into_ones() {
                 let evidence = if mentioned.disputed.contains(number) {
-                    view.evidence_of(held, &catalogue.names[number])?.strongest()
+                    view.evidence_of(held, &catalogue.names[number])?
+                        .strongest()
                 } else {
                     Evidence::ROLE_ALLOWS
                 };
@@ -174,10 +197,16 @@ impl<'a> Profiles<'a> {
 
     /// Where the diff names a permission, each pattern must match it.
     pub fn of_overrides(&self, patterns: Vec<(&'a str, Effect)>) -> Metered<Profile> {
-        let lines = Vec::from_iter(patterns.iter().map(|(pattern, effect)| (*pattern, Evidence::of_override(*effect))));
+        let lines = Vec::from_iter(
+            patterns
+                .iter()
+                .map(|(pattern, effect)| (*pattern, Evidence::of_override(*effect))),
+        );
         if self.permission.is_some() {
             let strongest = lines.iter().map(|(_, line)| *line).max();
-            return self.make(Recipe::Overrides(lines), || Ok(Vec::from_iter(strongest.map(|line| (0, line)))));
+            return self.make(Recipe::Overrides(lines), || {
+                Ok(Vec::from_iter(strongest.map(|line| (0, line))))
+            });
         }
         self.make(Recipe::Overrides(lines), || {
             let catalogue = self.catalogue(0);
@@ -185,12 +214,24 @@ impl<'a> Profiles<'a> {
             let mut granted = banned.clone();
             self.ends.work().count_bytes(catalogue.names.len() / 8);
             for (pattern, effect) in patterns {
-                let set = if effect == Effect::Deny { &mut banned } else { &mut granted };
+                let set = if effect == Effect::Deny {
+                    &mut banned
+                } else {
+                    &mut granted
+                };
                 self.ends.view(0).insert_span(set, &catalogue.span(pattern));
             }
-            let line =
-                |number| if banned.contains(number) { Evidence::OVERRIDE_DENIES } else { Evidence::OVERRIDE_ALLOWS };
-            Ok((&banned | &granted).into_ones().map(|number| (number as PermissionNumber, line(number))).collect())
+            let line = |number| {
+                if banned.contains(number) {
+                    Evidence::OVERRIDE_DENIES
+                } else {
+                    Evidence::OVERRIDE_ALLOWS
+                }
+            };
+            Ok((&banned | &granted)
+                .into_ones()
+                .map(|number| (number as PermissionNumber, line(number)))
+                .collect())
         })
     }
 
@@ -200,30 +241,54 @@ impl<'a> Profiles<'a> {
         if view.state().type_slot(node.kind).rule.is_none() {
             return Ok(None);
         }
-        let count = if self.permission.is_some() { 1 } else { self.catalogue(end).names.len() };
-        let is_open =
-            |number: &PermissionNumber| view.refusal(self.name_of(*number), &view.place_of(resource)).is_none();
+        let count = if self.permission.is_some() {
+            1
+        } else {
+            self.catalogue(end).names.len()
+        };
+        let is_open = |number: &PermissionNumber| {
+            view.refusal(self.name_of(*number), &view.place_of(resource))
+                .is_none()
+        };
         let open = self.make(Recipe::Gate(end, node.kind, node.status()), || {
             self.ends.work().spend(count)?;
-            Ok((0..count as PermissionNumber).filter(is_open).map(|number| (number, Evidence::ROLE_ALLOWS)).collect())
+            Ok((0..count as PermissionNumber)
+                .filter(is_open)
+                .map(|number| (number, Evidence::ROLE_ALLOWS))
+                .collect())
         })?;
         Ok((self.entries.borrow()[open.0 as usize].len() < count).then_some(open))
     }
 
     /// The part of a profile that a gate lets through.
     pub fn gated(&self, profile: Profile, gate: Gate) -> Metered<Profile> {
-        let Some(open) = gate.filter(|_| profile != Profile::EMPTY) else { return Ok(profile) };
+        let Some(open) = gate.filter(|_| profile != Profile::EMPTY) else {
+            return Ok(profile);
+        };
         self.make(Recipe::Gated(profile, open), || {
             let open = self.entries.borrow()[open.0 as usize].clone();
-            let is_open = |number| open.binary_search_by_key(&number, |(number, _)| *number).is_ok();
-            Ok(self.entries(profile).iter().copied().filter(|(number, _)| is_open(*number)).collect())
+            let is_open = |number| {
+                open.binary_search_by_key(&number, |(number, _)| *number)
+                    .is_ok()
+            };
+            Ok(self
+                .entries(profile)
+                .iter()
+                .copied()
+                .filter(|(number, _)| is_open(*number))
+                .collect())
         })
     }
 
     /// The part of a profile that reaches into a sealed resource: its deny overrides.
     pub fn bans(&self, profile: Profile) -> Metered<Profile> {
         self.make(Recipe::Bans(profile), || {
-            Ok(self.entries(profile).iter().copied().filter(|(_, line)| *line == Evidence::OVERRIDE_DENIES).collect())
+            Ok(self
+                .entries(profile)
+                .iter()
+                .copied()
+                .filter(|(_, line)| *line == Evidence::OVERRIDE_DENIES)
+                .collect())
         })
     }
 
@@ -248,11 +313,19 @@ impl<'a> Profiles<'a> {
         let changes = known.entry(profiles).or_insert_with(|| {
             let allowed = |end: End, direction| {
                 let entries = self.entries(profiles[end]);
-                Vec::from_iter(entries.iter().filter(|(_, line)| line.allows()).map(|(number, _)| (*number, direction)))
+                Vec::from_iter(
+                    entries
+                        .iter()
+                        .filter(|(_, line)| line.allows())
+                        .map(|(number, _)| (*number, direction)),
+                )
             };
             let mut all = [allowed(0, Direction::Lost), allowed(1, Direction::Gained)].concat();
             all.sort();
-            all.chunk_by(|a, b| a.0 == b.0).filter(|run| run.len() == 1).map(|run| run[0]).collect()
+            all.chunk_by(|a, b| a.0 == b.0)
+                .filter(|run| run.len() == 1)
+                .map(|run| run[0])
+                .collect()
         });
         self.ends.work().count(changes.len());
         Ok(changes.clone())

@@ -1,9 +1,10 @@
-//! The part of the hierarchy that a change has disturbed at one end, and the subjects that reach it.
+//! The part of the hierarchy that a change has disturbed at one end, and the subjects that reach
+//! it.
 //!
 //! An assignment that is the same at both ends can still give something else, if a resource beneath
-//! its target has moved, is new or gone, or has another name, status or type rule. Resources to which
-//! the same thing happened form a *family*: 10,000 documents that went from one folder to another are
-//! one, and its first member stands for all.
+//! its target has moved, is new or gone, or has another name, status or type rule. Resources to
+//! which the same thing happened form a *family*: 10,000 documents that went from one folder to
+//! another are one, and its first member stands for all.
 
 use foldhash::{HashMap, HashSet};
 use grantlog_domain::Metered;
@@ -23,7 +24,8 @@ const FEW_FAMILIES: usize = 8;
 /// A resource's parents, whether it is sealed, and its gate.
 type Placing = (SmallVec<[NodeId; 2]>, bool, Gate);
 
-/// All that a resource's evidence depends on, apart from what is assigned on it. Resources with equal keys form a family.
+/// All that a resource's evidence depends on, apart from what is assigned on it. Resources with
+/// equal keys form a family.
 #[derive(PartialEq, Eq, Hash)]
 struct FamilyKey {
     kind: TypeId,
@@ -74,13 +76,15 @@ impl Region {
             let has_moved = self.touched.moved.binary_search(&resource).is_ok();
             let matters = match &family_key.at_ends {
                 [Some((.., gate_before)), Some((.., gate_after))] => {
-                    let is_relabelled = is_in_scope && (family_key.is_renamed || gate_before != gate_after);
+                    let is_relabelled =
+                        is_in_scope && (family_key.is_renamed || gate_before != gate_after);
                     if is_relabelled {
                         self.note_facts_on(resource, ends)?;
                     }
                     is_relabelled || (has_moved && (is_in_scope || family_key.has_children))
                 }
-                // What is on a new or deleted resource differs already, and its children have moved.
+                // What is on a new or deleted resource differs already, and its children have
+                // moved.
                 _ => is_in_scope,
             };
             if matters {
@@ -97,14 +101,25 @@ impl Region {
         let mut at_ends = ENDS.map(|_| None);
         for (end, slot) in pair.nodes() {
             let node = ends.node(end, slot);
-            ends.work().spend(STEPS_FOR_A_RESOURCE + node.parents.len())?;
-            at_ends[end] = Some((node.parents.iter().collect(), node.sealed, profiles.gate(end, slot)?));
+            ends.work()
+                .spend(STEPS_FOR_A_RESOURCE + node.parents.len())?;
+            at_ends[end] = Some((
+                node.parents.iter().collect(),
+                node.sealed,
+                profiles.gate(end, slot)?,
+            ));
         }
         let kind = ends.node(self.end, resource).kind;
-        Ok(FamilyKey { kind, at_ends, is_renamed: ends.is_renamed(pair), has_children: ends.has_children(pair) })
+        Ok(FamilyKey {
+            kind,
+            at_ends,
+            is_renamed: ends.is_renamed(pair),
+            has_children: ends.has_children(pair),
+        })
     }
 
-    /// A family's first member cannot stand for what is assigned on the others, so that counts as changed.
+    /// A family's first member cannot stand for what is assigned on the others, so that counts as
+    /// changed.
     fn note_facts_on(&mut self, resource: NodeId, ends: &Ends) -> Metered<()> {
         let state = ends.state(self.end);
         let assigned = state.assignments_on(resource).map(|(key, _)| key.subject);
@@ -131,12 +146,22 @@ impl Region {
     fn find_targets_above(&mut self, profiles: &Profiles) -> Metered<()> {
         let state = profiles.ends().state(self.end);
         let gives_evidence = profiles.relevant_roles(self.end)?;
-        let matches = |pattern| profiles.permission().is_none_or(|permission| pattern_matches(pattern, permission));
+        let matches = |pattern| {
+            profiles
+                .permission()
+                .is_none_or(|permission| pattern_matches(pattern, permission))
+        };
         let of_types = self.paths.keys().map(|node| state.every_of_type(*node));
-        let wide: HashSet<NodeId> = of_types.chain((!self.paths.is_empty()).then_some(NodeId::EVERYTHING)).collect();
+        let wide: HashSet<NodeId> = of_types
+            .chain((!self.paths.is_empty()).then_some(NodeId::EVERYTHING))
+            .collect();
         for &target in self.paths.keys().chain(&wide) {
-            let assigned = state.assignments_on(target).map(|(key, _)| (key.subject, gives_evidence(key.role)));
-            let overridden = state.overrides_on(target).map(|(key, _)| (key.subject, matches(&key.pattern)));
+            let assigned = state
+                .assignments_on(target)
+                .map(|(key, _)| (key.subject, gives_evidence(key.role)));
+            let overridden = state
+                .overrides_on(target)
+                .map(|(key, _)| (key.subject, matches(&key.pattern)));
             for (subject, is_relevant) in assigned.chain(overridden) {
                 profiles.ends().work().spend(2)?;
                 if is_relevant {
@@ -157,15 +182,22 @@ impl Region {
     }
 
     pub fn changed_targets(&self, subject: SubjectKey) -> &[NodeId] {
-        self.touched.targets.get(&subject).map_or(&[], Vec::as_slice)
+        self.touched
+            .targets
+            .get(&subject)
+            .map_or(&[], Vec::as_slice)
     }
 
     /// The members of all families, and their ancestors.
     pub fn resources(&self) -> impl Iterator<Item = NodeId> {
-        self.paths.keys().chain(self.families.values().flatten()).copied()
+        self.paths
+            .keys()
+            .chain(self.families.values().flatten())
+            .copied()
     }
 
-    /// Visits each family at or beneath what the targets name, and perhaps a few others, for as long as `visit` returns true.
+    /// Visits each family at or beneath what the targets name, and perhaps a few others, for as
+    /// long as `visit` returns true.
     pub fn each_family_beneath(
         &self,
         targets: Vec<NodeId>,
@@ -183,12 +215,19 @@ impl Region {
         let mut seen = HashSet::default();
         for target in HashSet::from_iter(targets) {
             let named = ends.node(self.end, target);
-            let is_named =
-                |node: &NodeId| named.class != NodeClass::EveryOf || ends.node(self.end, *node).kind == named.kind;
+            let is_named = |node: &NodeId| {
+                named.class != NodeClass::EveryOf || ends.node(self.end, *node).kind == named.kind
+            };
             let start = named.is_resource().then_some(target);
-            let wide =
-                start.is_none().then(|| self.paths.keys().copied().inspect(|_| ends.work().count(1)).filter(is_named));
-            // A stack of iterators, so that a walk which ends at its first family has not listed the rest.
+            let wide = start.is_none().then(|| {
+                self.paths
+                    .keys()
+                    .copied()
+                    .inspect(|_| ends.work().count(1))
+                    .filter(is_named)
+            });
+            // A stack of iterators, so that a walk which ends at its first family has not listed
+            // the rest.
             let mut stack: Vec<Box<dyn Iterator<Item = NodeId>>> =
                 vec![Box::new(wide.into_iter().flatten().chain(start))];
             while let Some(nodes) = stack.last_mut() {
@@ -197,7 +236,9 @@ impl Region {
                     stack.pop();
                     continue;
                 };
-                let Some(children) = self.paths.get(&node).filter(|_| seen.insert(node)) else { continue };
+                let Some(children) = self.paths.get(&node).filter(|_| seen.insert(node)) else {
+                    continue;
+                };
                 if let Some(members) = self.families.get(&node)
                     && !visit(members)?
                 {

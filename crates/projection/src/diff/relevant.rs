@@ -1,8 +1,8 @@
 //! The seats of a subject that can give evidence in a diff. Those alone decide its class.
 //!
 //! Usually a search from the subject finds them at once. But in a chain of 10,000 groups with one
-//! member each, those searches would cost the square of the chain, although all end at the same grant.
-//! So where a search is long, this maps out where each seat leads, once for all subjects.
+//! member each, those searches would cost the square of the chain, although all end at the same
+//! grant. So where a search is long, this maps out where each seat leads, once for all subjects.
 
 use foldhash::HashMap;
 use grantlog_domain::Metered;
@@ -19,8 +19,8 @@ const MAX_MAPPED_SEATS: usize = 16;
 /// The map is kept until the page ends, so this bounds its memory too.
 const STEPS_FOR_A_SEAT: usize = 32;
 
-/// A subject's `type:*`, and the role and target of each of its own assignments that gives a seat. All
-/// its other seats follow from these.
+/// A subject's `type:*`, and the role and target of each of its own assignments that gives a seat.
+/// All its other seats follow from these.
 pub(super) type FirstSteps = (NodeId, Vec<(RoleId, NodeId)>);
 
 /// Sorted. `None` stands for too many.
@@ -37,32 +37,53 @@ pub(super) struct RelevantSeats<'a> {
 impl<'a> RelevantSeats<'a> {
     /// `gives_evidence` says whether a role can give evidence about any permission of the diff.
     pub fn new(view: &'a View<'a>, gives_evidence: impl Fn(RoleId) -> bool + 'a) -> Self {
-        Self { view, gives_evidence: Box::new(gives_evidence), map: HashMap::default() }
+        Self {
+            view,
+            gives_evidence: Box::new(gives_evidence),
+            map: HashMap::default(),
+        }
     }
 
     /// Sorted.
     pub fn after(&mut self, first_steps: &FirstSteps) -> Metered<Vec<Seat>> {
         let work = self.view.work();
-        if let Some(seats) = work.attempt(work.first_try_steps(STEPS_OF_A_SHORT_SEARCH), || self.search(first_steps))? {
+        if let Some(seats) = work.attempt(work.first_try_steps(STEPS_OF_A_SHORT_SEARCH), || {
+            self.search(first_steps)
+        })? {
             return Ok(seats);
         }
         let mut starts = Vec::from_iter(wide_subjects(first_steps.0).map(Seat::CoveredBy));
         self.add_seats_given_by(&first_steps.1, &mut starts)?;
         self.map_from(&starts)?;
         let mut seats = Some(SmallVec::new());
-        starts.iter().for_each(|start| _ = self.merge(&mut seats, &self.map[start]));
+        starts
+            .iter()
+            .for_each(|start| _ = self.merge(&mut seats, &self.map[start]));
         seats.map_or_else(|| self.search(first_steps), |few| Ok(few.into_vec()))
     }
 
     fn search(&self, (every_of_type, steps): &FirstSteps) -> Metered<Vec<Seat>> {
-        let mut search = self.view.seat_search(Sought::Named).covered_by(wide_subjects(*every_of_type));
+        let mut search = self
+            .view
+            .seat_search(Sought::Named)
+            .covered_by(wide_subjects(*every_of_type));
         for &(role, target) in steps {
-            search = search.holding(AssignmentKey { target, role, ..AssignmentKey::default() })?;
+            search = search.holding(AssignmentKey {
+                target,
+                role,
+                ..AssignmentKey::default()
+            })?;
         }
         let found = self.view.finish(search)?;
         let covering = found.covering().iter().copied().map(Seat::CoveredBy);
-        let carried_up = found.carried_up().iter().map(|&(node, role)| Seat::CarriedUp(node, role));
-        Ok(covering.chain(carried_up).filter(|seat| self.is_relevant(*seat)).collect())
+        let carried_up = found
+            .carried_up()
+            .iter()
+            .map(|&(node, role)| Seat::CarriedUp(node, role));
+        Ok(covering
+            .chain(carried_up)
+            .filter(|seat| self.is_relevant(*seat))
+            .collect())
     }
 
     fn is_relevant(&self, seat: Seat) -> bool {
@@ -70,7 +91,9 @@ impl<'a> RelevantSeats<'a> {
         match seat {
             Seat::CarriedUp(_, role) => (self.gives_evidence)(role),
             Seat::CoveredBy(subject) => {
-                let mut roles = state.roles_assigned_to(subject).inspect(|_| self.view.work().count(1));
+                let mut roles = state
+                    .roles_assigned_to(subject)
+                    .inspect(|_| self.view.work().count(1));
                 roles.any(&self.gives_evidence) || state.overrides_to(subject).next().is_some()
             }
         }
@@ -100,12 +123,16 @@ impl<'a> RelevantSeats<'a> {
             new.insert(seat, reached);
             grown.push(seat);
         }
-        // Seats can lead in a circle, so each set is passed back until none grows. None can grow often.
+        // Seats can lead in a circle, so each set is passed back until none grows. None can grow
+        // often.
         while let Some(seat) = grown.pop() {
             let reached = new[&seat].clone();
             for &earlier in leading_to.get(&seat).into_iter().flatten() {
                 self.view.work().spend(2)?;
-                if new.get_mut(&earlier).is_some_and(|set| self.merge(set, &reached)) {
+                if new
+                    .get_mut(&earlier)
+                    .is_some_and(|set| self.merge(set, &reached))
+                {
                     grown.push(earlier);
                 }
             }
@@ -116,7 +143,9 @@ impl<'a> RelevantSeats<'a> {
 
     /// Returns whether the set grew.
     fn merge(&self, set: &mut FewSeats, more: &FewSeats) -> bool {
-        let (Some(seats), Some(more)) = (set.as_mut(), more) else { return set.take().is_some() };
+        let (Some(seats), Some(more)) = (set.as_mut(), more) else {
+            return set.take().is_some();
+        };
         let before = seats.len();
         self.view.work().count(before + more.len());
         seats.extend_from_slice(more);
@@ -131,16 +160,25 @@ impl<'a> RelevantSeats<'a> {
     fn next_seats(&self, seat: Seat) -> Metered<Vec<Seat>> {
         let mut next = Vec::new();
         match seat {
-            Seat::CoveredBy(subject) => {
-                self.add_seats_given_by(&self.view.seat_search(Sought::Named).first_steps(subject)?, &mut next)?
+            Seat::CoveredBy(subject) => self.add_seats_given_by(
+                &self.view.seat_search(Sought::Named).first_steps(subject)?,
+                &mut next,
+            )?,
+            Seat::CarriedUp(node, role) => {
+                self.add_seats_of_holding(role, node, Some(role), &mut next)?
             }
-            Seat::CarriedUp(node, role) => self.add_seats_of_holding(role, node, Some(role), &mut next)?,
         }
         Ok(next)
     }
 
-    fn add_seats_given_by(&self, assignments: &[(RoleId, NodeId)], seats: &mut Vec<Seat>) -> Metered<()> {
-        assignments.iter().try_for_each(|&(role, target)| self.add_seats_of_holding(role, target, None, seats))
+    fn add_seats_given_by(
+        &self,
+        assignments: &[(RoleId, NodeId)],
+        seats: &mut Vec<Seat>,
+    ) -> Metered<()> {
+        assignments
+            .iter()
+            .try_for_each(|&(role, target)| self.add_seats_of_holding(role, target, None, seats))
     }
 
     /// A holding that was itself carried up carries on only its own role.
@@ -153,14 +191,27 @@ impl<'a> RelevantSeats<'a> {
     ) -> Metered<()> {
         let state = self.view.state();
         let seating = self.view.graph().seating(role, self.view.work())?;
-        let of_groups = seating.group_roles.iter().map(|seat_role| SubjectKey::new(node, *seat_role));
-        let of_links = self.view.seat_search(Sought::Named).link_seats_in(node, &seating)?;
+        let of_groups = seating
+            .group_roles
+            .iter()
+            .map(|seat_role| SubjectKey::new(node, *seat_role));
+        let of_links = self
+            .view
+            .seat_search(Sought::Named)
+            .link_seats_in(node, &seating)?;
         self.view.work().spend(1)?;
         seats.extend(of_groups.chain(of_links).map(Seat::CoveredBy));
-        for &role in if carried.is_some() { carried.as_slice() } else { &seating.carried_up } {
+        for &role in if carried.is_some() {
+            carried.as_slice()
+        } else {
+            &seating.carried_up
+        } {
             self.view.work().spend(state.node(node).parents.len())?;
-            let parents =
-                state.node(node).parents.iter().filter(|parent| state.node(*parent).kind == state.node(node).kind);
+            let parents = state
+                .node(node)
+                .parents
+                .iter()
+                .filter(|parent| state.node(*parent).kind == state.node(node).kind);
             seats.extend(parents.map(|parent| Seat::CarriedUp(parent, role)));
         }
         Ok(())
@@ -168,5 +219,7 @@ impl<'a> RelevantSeats<'a> {
 }
 
 fn wide_subjects(every_of_type: NodeId) -> impl Iterator<Item = SubjectKey> {
-    [every_of_type, NodeId::EVERYTHING, NodeId::ANYONE].map(SubjectKey::plain).into_iter()
+    [every_of_type, NodeId::EVERYTHING, NodeId::ANYONE]
+        .map(SubjectKey::plain)
+        .into_iter()
 }

@@ -28,7 +28,8 @@ pub(super) fn whose_access_may_differ<'a>(
         }
         comparison.ends().work().spend(nodes.len())?;
         let nodes = nodes.into_iter().map(|node| state.node(node));
-        let wanted = nodes.filter(|node| node.is_resource() && kind.is_none_or(|kind| kind == node.kind));
+        let wanted =
+            nodes.filter(|node| node.is_resource() && kind.is_none_or(|kind| kind == node.kind));
         names.extend(wanted.map(|node| node.name.as_str()));
     }
     Ok(names)
@@ -50,19 +51,37 @@ fn subjects_of_facts(comparison: &Comparison, end: End) -> Metered<Vec<SubjectKe
         carried_up.on(view, node, &mut subjects)?;
         carried_up.below(view, node, &mut subjects)?;
     }
-    if view.graph().up_roles().iter().copied().any(comparison.profiles().relevant_roles(end)?) {
-        region.resources().try_for_each(|node| carried_up.below(view, node, &mut subjects))?;
+    if view
+        .graph()
+        .up_roles()
+        .iter()
+        .copied()
+        .any(comparison.profiles().relevant_roles(end)?)
+    {
+        region
+            .resources()
+            .try_for_each(|node| carried_up.below(view, node, &mut subjects))?;
     }
     Ok(subjects)
 }
 
-fn covered_resources(comparison: &Comparison, end: End, kind: Option<TypeId>) -> Metered<Vec<NodeId>> {
+fn covered_resources(
+    comparison: &Comparison,
+    end: End,
+    kind: Option<TypeId>,
+) -> Metered<Vec<NodeId>> {
     let view = comparison.ends().view(end);
     let state = view.state();
-    // A page cannot end in the middle of this, so it gets a part of the budget. Taking everyone is always safe.
+    // A page cannot end in the middle of this, so it gets a part of the budget. Taking everyone is
+    // always safe.
     let work = comparison.ends().work();
-    let covered = work.attempt(work.budget() / 4, || view.covered(subjects_of_facts(comparison, end)?, kind))?;
-    let covered = covered.unwrap_or_else(|| Reach { all: true, ..Reach::default() });
+    let covered = work.attempt(work.budget() / 4, || {
+        view.covered(subjects_of_facts(comparison, end)?, kind)
+    })?;
+    let covered = covered.unwrap_or_else(|| Reach {
+        all: true,
+        ..Reach::default()
+    });
     let of_type = |kind: TypeId| state.type_slot(kind).resources.keys();
     let some = || covered.some.ones().map(NodeId::at);
     Ok(match (covered.all, kind) {
@@ -70,8 +89,13 @@ fn covered_resources(comparison: &Comparison, end: End, kind: Option<TypeId>) ->
         (true, None) => (0..state.nodes().slots().len()).map(NodeId::at).collect(),
         (false, Some(_)) => some().collect(),
         (false, None) => {
-            let whole_types = some().map(|slot| state.node(slot)).filter(|node| node.class == NodeClass::EveryOf);
-            whole_types.flat_map(|node| of_type(node.kind)).chain(some()).collect()
+            let whole_types = some()
+                .map(|slot| state.node(slot))
+                .filter(|node| node.class == NodeClass::EveryOf);
+            whole_types
+                .flat_map(|node| of_type(node.kind))
+                .chain(some())
+                .collect()
         }
     })
 }

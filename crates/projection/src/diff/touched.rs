@@ -56,12 +56,15 @@ impl Touched {
             let slot = NodeId::at(index);
             let node = &ours[index];
             let other = theirs.get(index).filter(|other| other.is(node));
-            // An assignment is marked with its revision, so one in a reused slot never looks unchanged.
+            // An assignment is marked with its revision, so one in a reused slot never looks
+            // unchanged.
             let assignments = match other {
                 Some(other) => node.assignments.changed_keys(&other.assignments),
                 None => node.assignments.keys().collect(),
             };
-            assignments.into_iter().try_for_each(|(subject, _)| self.note(subject, slot, ends))?;
+            assignments
+                .into_iter()
+                .try_for_each(|(subject, _)| self.note(subject, slot, ends))?;
             if node.is_resource() {
                 self.compare_resource(slot, node, other);
             }
@@ -89,25 +92,39 @@ impl Touched {
     fn compare_roles(&mut self, end: End, ends: &Ends, permission: Option<&str>) -> Metered<()> {
         let ours = ends.state(end).roles();
         let theirs = ends.state(1 - end).roles();
-        let says = |role: &Role, permission| own_verdict(role, permission).map(|(effect, _)| effect);
+        let says =
+            |role: &Role, permission| own_verdict(role, permission).map(|(effect, _)| effect);
         let is_alike = |a: &Role, b: &Role| {
             if std::ptr::eq(a, b) {
                 return true;
             }
-            ends.work().count(a.allow.len() + a.deny.len() + a.includes.len());
+            ends.work()
+                .count(a.allow.len() + a.deny.len() + a.includes.len());
             let same_verdicts = match permission {
                 Some(permission) => says(a, permission) == says(b, permission),
                 None => a.allow == b.allow && a.deny == b.deny,
             };
             same_verdicts && a.name == b.name && a.inherit == b.inherit && a.includes == b.includes
         };
-        let changed = ours.unshared(theirs).inspect(|_| ends.work().count(1)).filter(|&role| {
-            let other = theirs.get(role).and_then(|slot| slot.definition.as_deref());
-            ours[role].definition.as_deref().is_some_and(|role| !other.is_some_and(|other| is_alike(role, other)))
-        });
-        let changed = ends.view(end).graph().with_includers(changed.map(RoleId::at), ends.work())?;
+        let changed = ours
+            .unshared(theirs)
+            .inspect(|_| ends.work().count(1))
+            .filter(|&role| {
+                let other = theirs.get(role).and_then(|slot| slot.definition.as_deref());
+                ours[role]
+                    .definition
+                    .as_deref()
+                    .is_some_and(|role| !other.is_some_and(|other| is_alike(role, other)))
+            });
+        let changed = ends
+            .view(end)
+            .graph()
+            .with_includers(changed.map(RoleId::at), ends.work())?;
         for role in roles_in(&changed) {
-            let mut assignments = ours[role.index()].assignments.keys().filter(|key| key.role == role);
+            let mut assignments = ours[role.index()]
+                .assignments
+                .keys()
+                .filter(|key| key.role == role);
             assignments.try_for_each(|key| self.note(key.subject, key.target, ends))?;
         }
         Ok(())
@@ -122,9 +139,14 @@ impl Touched {
         }
         // The second end has the earlier clock if the tenant's time was mended in between.
         let earlier = ends.state(End::from(second < first));
-        for timer in earlier.timers().take_while(|timer| timer.at <= first.max(second)) {
+        for timer in earlier
+            .timers()
+            .take_while(|timer| timer.at <= first.max(second))
+        {
             match &timer.fact {
-                TimedFact::Assignment(key) if state.mark(*key).is_some() => self.note(key.subject, key.target, ends)?,
+                TimedFact::Assignment(key) if state.mark(*key).is_some() => {
+                    self.note(key.subject, key.target, ends)?
+                }
                 TimedFact::Override(key) if state.overrides().contains_key(key) => {
                     self.note(key.subject, key.target, ends)?
                 }

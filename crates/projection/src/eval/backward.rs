@@ -1,8 +1,9 @@
 //! The search for seats, backwards from the subjects of the assignments that would decide a check.
 //!
 //! `doc:1` passes `viewer` on from the viewers of `folder:b`, which passes it on from those of
-//! `folder:a`, where `group:eng` is a viewer. Forwards, a member of that group is seated in every folder
-//! beneath `folder:a`. Backwards, the search meets the two folders, and then a group that it knows.
+//! `folder:a`, where `group:eng` is a viewer. Forwards, a member of that group is seated in every
+//! folder beneath `folder:a`. Backwards, the search meets the two folders, and then a group that it
+//! knows.
 
 use grantlog_domain::Metered;
 use smallvec::SmallVec;
@@ -12,26 +13,35 @@ use crate::closure::{Extent, SeatGivers, Seats};
 use crate::seen::Seen;
 use crate::state::{NodeId, RoleId, SubjectKey};
 
-/// A search for a way from some subjects of assignments to one that is known to cover the asking subject.
+/// A search for a way from some subjects of assignments to one that is known to cover the asking
+/// subject.
 pub(super) struct BackwardSearch<'a> {
     view: &'a View<'a>,
     seats: &'a Seats,
     pending: SmallVec<[SubjectKey; 16]>,
     seen: Seen<SubjectKey>,
-    /// The resources whose assignments were searched for what they carry up, with the role of the seat.
+    /// The resources whose assignments were searched for what they carry up, with the role of the
+    /// seat.
     seen_below: Seen<(NodeId, RoleId)>,
 }
 
 impl<'a> BackwardSearch<'a> {
     /// `seats` are those that are known to cover the asking subject.
     pub fn new(view: &'a View, seats: &'a Seats) -> Self {
-        Self { view, seats, pending: SmallVec::new(), seen: Seen::default(), seen_below: Seen::default() }
+        Self {
+            view,
+            seats,
+            pending: SmallVec::new(),
+            seen: Seen::default(),
+            seen_below: Seen::default(),
+        }
     }
 
-    /// Whether any of these subjects covers the asking one. It may be asked again for as long as the
-    /// answer is no, and then passes over what it has ruled out.
+    /// Whether any of these subjects covers the asking one. It may be asked again for as long as
+    /// the answer is no, and then passes over what it has ruled out.
     pub fn finds_any(&mut self, subjects: impl Iterator<Item = SubjectKey>) -> Metered<bool> {
-        self.pending.extend(subjects.filter(|subject| self.seen.insert(*subject)));
+        self.pending
+            .extend(subjects.filter(|subject| self.seen.insert(*subject)));
         while let Some(subject) = self.pending.pop() {
             self.view.work().spend(2)?;
             if self.is_seated_in(subject)? {
@@ -41,7 +51,8 @@ impl<'a> BackwardSearch<'a> {
         Ok(false)
     }
 
-    /// Whether a subject that is known to cover holds a role that gives this seat. The subjects that hold such a role, and may or may not cover, are added to `pending`.
+    /// Whether a subject that is known to cover holds a role that gives this seat. The subjects
+    /// that hold such a role, and may or may not cover, are added to `pending`.
     fn is_seated_in(&mut self, subject: SubjectKey) -> Metered<bool> {
         let view = self.view;
         if !view.state().node(subject.node()).is_resource() {
@@ -54,20 +65,26 @@ impl<'a> BackwardSearch<'a> {
         }
         match self.seats.extent {
             Extent::Itself => self.is_carried_up_to(subject, &givers),
-            _ => Ok(self.seats.carried_up_to(subject.node()).inspect(|_| view.work().count(1)).any(gives)),
+            _ => Ok(self
+                .seats
+                .carried_up_to(subject.node())
+                .inspect(|_| view.work().count(1))
+                .any(gives)),
         }
     }
 
     fn holds_on(&mut self, target: NodeId, wanted: impl Fn(RoleId) -> bool) -> Metered<bool> {
         let node = self.view.state().node(target);
         let mut holds = false;
-        self.view.each_covering_assignment(target, node, self.seats, |_, role| holds |= wanted(role))?;
+        self.view
+            .each_covering_assignment(target, node, self.seats, |_, role| holds |= wanted(role))?;
         if !holds {
-            self.view.each_open_assignment(target, node, self.seats, |subject, role| {
-                if wanted(role) && self.seen.insert(subject) {
-                    self.pending.push(subject);
-                }
-            })?;
+            self.view
+                .each_open_assignment(target, node, self.seats, |subject, role| {
+                    if wanted(role) && self.seen.insert(subject) {
+                        self.pending.push(subject);
+                    }
+                })?;
         }
         Ok(holds)
     }
@@ -82,7 +99,9 @@ impl<'a> BackwardSearch<'a> {
         while let Some(parent) = parents.pop() {
             for child in state.node(parent).children.keys() {
                 self.view.work().spend(1)?;
-                if state.node(child).kind == top.kind && self.seen_below.insert((child, subject.seat_role())) {
+                if state.node(child).kind == top.kind
+                    && self.seen_below.insert((child, subject.seat_role()))
+                {
                     if self.holds_on(child, |role| givers.held_below.contains(role.index()))? {
                         return Ok(true);
                     }

@@ -1,6 +1,9 @@
 //! One decision: the evidence from every target that bears on the resource, put to the table.
 //!
-//! Usually the subject's seats are known, and `known_evidence` is all there is to it. Otherwise some subjects of the assignments on the resource are *open*: it is not known whether they cover the asking subject. Two searches then race to settle that: backwards from those assignments, and forwards from the subject.
+//! Usually the subject's seats are known, and `known_evidence` is all there is to it. Otherwise
+//! some subjects of the assignments on the resource are *open*: it is not known whether they cover
+//! the asking subject. Two searches then race to settle that: backwards from those assignments, and
+//! forwards from the subject.
 
 use grantlog_domain::{Metered, Reason};
 use smallvec::SmallVec;
@@ -26,10 +29,18 @@ struct Question<'q> {
 impl View<'_> {
     /// The answer to one question: the type's rule first, and then the strongest evidence.
     #[inline]
-    pub(crate) fn decide(&self, who: &Who, seats: &Seats, permission: &str, place: &Place) -> Metered<Reason> {
+    pub(crate) fn decide(
+        &self,
+        who: &Who,
+        seats: &Seats,
+        permission: &str,
+        place: &Place,
+    ) -> Metered<Reason> {
         match self.refusal(permission, place) {
             Some(refusal) => Ok(refusal),
-            None => self.strongest(who, seats, permission, place, Evidence::ANY).map(Evidence::reason),
+            None => self
+                .strongest(who, seats, permission, place, Evidence::ANY)
+                .map(Evidence::reason),
         }
     }
 
@@ -44,21 +55,32 @@ impl View<'_> {
         lines: Evidence,
     ) -> Metered<Evidence> {
         let verdicts = self.verdicts(permission)?;
-        let question = Question { who, permission, verdicts: &verdicts, place, lines };
+        let question = Question {
+            who,
+            permission,
+            verdicts: &verdicts,
+            place,
+            lines,
+        };
         if self.leaves_nothing_open(seats) {
-            return self.known_evidence(&question, seats).map(Evidence::strongest);
+            return self
+                .known_evidence(&question, seats)
+                .map(Evidence::strongest);
         }
         self.strongest_from_either_end(&question, seats)
     }
 
     #[inline]
     fn leaves_nothing_open(&self, seats: &Seats) -> bool {
-        seats.extent == Extent::Complete || (seats.extent == Extent::Memberships && !self.state().has_links())
+        seats.extent == Extent::Complete
+            || (seats.extent == Extent::Memberships && !self.state().has_links())
     }
 
     fn strongest_from_either_end(&self, question: &Question, seats: &Seats) -> Metered<Evidence> {
         if self.leaves_nothing_open(seats) {
-            return self.known_evidence(question, seats).map(Evidence::strongest);
+            return self
+                .known_evidence(question, seats)
+                .map(Evidence::strongest);
         }
         let forwards = || {
             let more = match seats.extent {
@@ -67,17 +89,25 @@ impl View<'_> {
             };
             self.strongest_from_either_end(question, &more)
         };
-        // A role that is carried up to the resource has no assignment there to start backwards from.
+        // A role that is carried up to the resource has no assignment there to start backwards
+        // from.
         if seats.extent == Extent::Itself && question.verdicts.up_matters {
             return forwards();
         }
-        self.work().race(|| self.strongest_backwards(question, seats), forwards)
+        self.work()
+            .race(|| self.strongest_backwards(question, seats), forwards)
     }
 
     /// The evidence from the subjects that are known to cover the asking one.
     #[inline]
     fn known_evidence(&self, question: &Question, seats: &Seats) -> Metered<Evidence> {
-        let Question { who, permission, verdicts, place, lines } = *question;
+        let Question {
+            who,
+            permission,
+            verdicts,
+            place,
+            lines,
+        } = *question;
         let mut evidence = Evidence::NONE;
         self.each_target(Some(who), place, Seals::Respected, |bearing, node| {
             if verdicts.up_matters {
@@ -86,7 +116,8 @@ impl View<'_> {
                     evidence |= verdicts.of(role, bearing.above);
                 }
             }
-            // Most targets have no assignments, and a check is so short that even the call would show.
+            // Most targets have no assignments, and a check is so short that even the call would
+            // show.
             if node.assignments.is_empty() {
                 return Ok(());
             }
@@ -104,8 +135,14 @@ impl View<'_> {
         let known = self.known_evidence(question, seats)?.strongest();
         let open = self.open_evidence(question, seats)?;
         let mut search = BackwardSearch::new(self, seats);
-        for line in Evidence::LINES.into_iter().filter(|line| *line > known && question.lines.has(*line)) {
-            let subjects = open.iter().filter(|(_, evidence)| evidence.has(line)).map(|(subject, _)| *subject);
+        for line in Evidence::LINES
+            .into_iter()
+            .filter(|line| *line > known && question.lines.has(*line))
+        {
+            let subjects = open
+                .iter()
+                .filter(|(_, evidence)| evidence.has(line))
+                .map(|(subject, _)| *subject);
             if search.finds_any(subjects)? {
                 return Ok(line);
             }
@@ -114,8 +151,18 @@ impl View<'_> {
     }
 
     /// The subjects that the seats leave open, each with the evidence that it would give.
-    fn open_evidence(&self, question: &Question, seats: &Seats) -> Metered<SmallVec<[(SubjectKey, Evidence); 8]>> {
-        let Question { who, permission, verdicts, place, .. } = *question;
+    fn open_evidence(
+        &self,
+        question: &Question,
+        seats: &Seats,
+    ) -> Metered<SmallVec<[(SubjectKey, Evidence); 8]>> {
+        let Question {
+            who,
+            permission,
+            verdicts,
+            place,
+            ..
+        } = *question;
         let mut open = SmallVec::new();
         self.each_target(Some(who), place, Seals::Respected, |bearing, node| {
             self.each_open_assignment(bearing.target, node, seats, |subject, role| {
@@ -124,7 +171,10 @@ impl View<'_> {
         })?;
         self.each_overridden_target(who, place, |bearing, effect| {
             self.each_open_override(bearing.target, seats, permission, &mut |(key, details)| {
-                open.extend((details.effect == effect).then_some((key.subject, Evidence::of_override(effect))));
+                open.extend(
+                    (details.effect == effect)
+                        .then_some((key.subject, Evidence::of_override(effect))),
+                );
             })
         })?;
         Ok(open)

@@ -6,7 +6,8 @@ use std::collections::VecDeque;
 use foldhash::{HashMap, HashSet};
 use grantlog_domain::names;
 use grantlog_domain::{
-    AssignmentFact, Code, Effect, Explanation, Ground, Inherit, Metered, Reason, Result, SeatStep, StatusNeeded,
+    AssignmentFact, Code, Effect, Explanation, Ground, Inherit, Metered, Reason, Result, SeatStep,
+    StatusNeeded,
 };
 
 use super::View;
@@ -18,8 +19,8 @@ use crate::closure::{Seats, Trace, Verdicts, own_verdict};
 use crate::evidence::Evidence;
 use crate::state::{AssignmentKey, NodeId, OverrideEntry, RoleId, Seals, SubjectKey};
 
-/// The most that all the explanations of one answer may take as JSON. One alone can spell out chains
-/// of 10,000 assignments, each with its properties.
+/// The most that all the explanations of one answer may take as JSON. One alone can spell out
+/// chains of 10,000 assignments, each with its properties.
 pub const MAX_EXPLANATION_BYTES: usize = 64 << 20;
 const MAX_OVERRULED: usize = 8;
 
@@ -31,7 +32,12 @@ enum Candidate<'a> {
 
 impl<'a> View<'a> {
     /// A check, with what decided it and what that won against.
-    pub fn explain(&self, subject: &str, permission: &str, resource: Option<&str>) -> Result<(Reason, Explanation)> {
+    pub fn explain(
+        &self,
+        subject: &str,
+        permission: &str,
+        resource: Option<&str>,
+    ) -> Result<(Reason, Explanation)> {
         let who = self.who(subject)?;
         let place = self.place(resource)?;
         names::label("permission", permission)?;
@@ -40,16 +46,37 @@ impl<'a> View<'a> {
         let verdicts = self.verdicts(permission)?;
         let candidates = self.candidates(&who, &seats, permission, &verdicts, &place)?;
 
-        let builder = GroundBuilder { view: self, trace, verdicts: &verdicts, permission, place, bytes: Cell::new(0) };
+        let builder = GroundBuilder {
+            view: self,
+            trace,
+            verdicts: &verdicts,
+            permission,
+            place,
+            bytes: Cell::new(0),
+        };
         let ground = |(line, candidate): &(Evidence, Candidate)| builder.ground(*line, candidate);
-        let opposed = candidates.iter().filter(|(line, _)| line.allows() != reason.allows());
+        let opposed = candidates
+            .iter()
+            .filter(|(line, _)| line.allows() != reason.allows());
         let mut explanation = Explanation::default();
-        explanation.decided_by = candidates.iter().find(|(line, _)| line.reason() == reason).map(ground).transpose()?;
-        explanation.overruled = opposed.take(MAX_OVERRULED).map(ground).collect::<Result<_>>()?;
-        if let (Reason::WrongStatus, Gate::Needs(needed)) = (reason, self.gate(permission, place.kind, false)) {
+        explanation.decided_by = candidates
+            .iter()
+            .find(|(line, _)| line.reason() == reason)
+            .map(ground)
+            .transpose()?;
+        explanation.overruled = opposed
+            .take(MAX_OVERRULED)
+            .map(ground)
+            .collect::<Result<_>>()?;
+        if let (Reason::WrongStatus, Gate::Needs(needed)) =
+            (reason, self.gate(permission, place.kind, false))
+        {
             self.work().spend(needed.len())?;
             let actual = self.status(&place).map(String::from);
-            explanation.status = Some(StatusNeeded { needed: needed.iter().cloned().collect(), actual });
+            explanation.status = Some(StatusNeeded {
+                needed: needed.iter().cloned().collect(),
+                actual,
+            });
         }
         Ok((reason, explanation))
     }
@@ -67,18 +94,30 @@ impl<'a> View<'a> {
         let mut seen_overrides = HashSet::default();
         self.each_override(who, seats, place, Some(permission), |entry, bearing| {
             if seen_overrides.insert(entry.0) {
-                candidates.push((Evidence::of_override(entry.1.effect), Candidate::Override(entry, bearing)));
+                candidates.push((
+                    Evidence::of_override(entry.1.effect),
+                    Candidate::Override(entry, bearing),
+                ));
             }
         })?;
         let mut seen_roles = HashSet::default();
         for line in [Evidence::ROLE_DENIES, Evidence::ROLE_ALLOWS] {
-            self.each_holding(who, seats, place, |holding @ Holding { role, bearing, subject }| {
-                if verdicts.of(role, bearing.above).has(line)
-                    && seen_roles.insert((line, role, bearing.target, subject))
-                {
-                    candidates.push((line, Candidate::Role(holding)));
-                }
-            })?;
+            self.each_holding(
+                who,
+                seats,
+                place,
+                |holding @ Holding {
+                     role,
+                     bearing,
+                     subject,
+                 }| {
+                    if verdicts.of(role, bearing.above).has(line)
+                        && seen_roles.insert((line, role, bearing.target, subject))
+                    {
+                        candidates.push((line, Candidate::Role(holding)));
+                    }
+                },
+            )?;
         }
         Ok(candidates)
     }
@@ -98,7 +137,11 @@ struct GroundBuilder<'a> {
 impl GroundBuilder<'_> {
     fn ground(&self, line: Evidence, candidate: &Candidate) -> Result<Ground> {
         let state = self.view.state();
-        let effect = if line.allows() { Effect::Allow } else { Effect::Deny };
+        let effect = if line.allows() {
+            Effect::Allow
+        } else {
+            Effect::Deny
+        };
         let ground = |subject, bearing, seals, pattern: &str| {
             Result::<_>::Ok(Ground {
                 effect,
@@ -115,19 +158,41 @@ impl GroundBuilder<'_> {
         match *candidate {
             Candidate::Override(entry @ (key, _), bearing) => Ok(Ground {
                 override_: Some(state.override_fact(entry)),
-                ..ground(key.subject, bearing, Seals::for_override(effect), &key.pattern)?
+                ..ground(
+                    key.subject,
+                    bearing,
+                    Seals::for_override(effect),
+                    &key.pattern,
+                )?
             }),
-            Candidate::Role(Holding { role, bearing, subject }) => {
+            Candidate::Role(Holding {
+                role,
+                bearing,
+                subject,
+            }) => {
                 let (key, carried_up) = match subject {
-                    Some(subject) => (AssignmentKey { target: bearing.target, subject, role }, Vec::new()),
+                    Some(subject) => (
+                        AssignmentKey {
+                            target: bearing.target,
+                            subject,
+                            role,
+                        },
+                        Vec::new(),
+                    ),
                     None => self.way_up(bearing.target, role)?,
                 };
                 let roles = self.roles(key.role, role, bearing.above, line, effect)?;
-                let pattern = roles.last().and_then(|last| self.own_verdict(*last)).map_or("", |(_, pattern)| pattern);
+                let pattern = roles
+                    .last()
+                    .and_then(|last| self.own_verdict(*last))
+                    .map_or("", |(_, pattern)| pattern);
                 Ok(Ground {
                     assignment: Some(self.assignment(key)?),
                     carried_up,
-                    roles: roles.iter().map(|role| self.spell(state.role_name(*role))).collect::<Result<_>>()?,
+                    roles: roles
+                        .iter()
+                        .map(|role| self.spell(state.role_name(*role)))
+                        .collect::<Result<_>>()?,
                     ..ground(key.subject, bearing, Seals::Respected, pattern)?
                 })
             }
@@ -137,7 +202,9 @@ impl GroundBuilder<'_> {
     fn count(&self, bytes: usize) -> Result<()> {
         self.bytes.set(self.bytes.get() + bytes);
         if self.bytes.get() > MAX_EXPLANATION_BYTES {
-            let detail = format!("the explanation is past the limit of {MAX_EXPLANATION_BYTES} bytes: ask without it");
+            let detail = format!(
+                "the explanation is past the limit of {MAX_EXPLANATION_BYTES} bytes: ask without it"
+            );
             return Err(Code::TooLarge.because(detail));
         }
         Ok(self.view.work().spend_bytes(bytes)?)
@@ -145,7 +212,8 @@ impl GroundBuilder<'_> {
 
     fn spell(&self, name: &str) -> Result<String> {
         // A short name takes more memory than text.
-        self.count(name.len().max(size_of::<String>())).map(|()| name.into())
+        self.count(name.len().max(size_of::<String>()))
+            .map(|()| name.into())
     }
 
     fn name(&self, node: NodeId) -> Result<String> {
@@ -155,7 +223,8 @@ impl GroundBuilder<'_> {
     fn assignment(&self, key: AssignmentKey) -> Result<AssignmentFact> {
         let fact = self.view.state().assignment_fact(key);
         let names = fact.of.subject.len() + fact.of.role.len() + fact.of.target.len();
-        self.count(size_of::<AssignmentFact>() + names + fact.properties.as_json().len()).map(|()| fact)
+        self.count(size_of::<AssignmentFact>() + names + fact.properties.as_json().len())
+            .map(|()| fact)
     }
 
     fn own_verdict(&self, role: RoleId) -> Option<(Effect, &str)> {
@@ -165,7 +234,9 @@ impl GroundBuilder<'_> {
     fn seats(&self, mut subject: SubjectKey) -> Result<Vec<SeatStep>> {
         let mut steps = Vec::new();
         while let Some(&(key, carried_up)) = self.trace.seats.get(&subject) {
-            let way_up = carried_up.map(|role| self.way_up(subject.node(), role)).transpose()?;
+            let way_up = carried_up
+                .map(|role| self.way_up(subject.node(), role))
+                .transpose()?;
             steps.push(SeatStep {
                 resource: self.name(subject.node())?,
                 role: self.spell(self.view.state().role_name(subject.seat_role()))?,
@@ -196,18 +267,26 @@ impl GroundBuilder<'_> {
 
     fn parents(&self, bearing: BearingTarget, seals: Seals) -> Result<Vec<String>> {
         let Some(start) = self.place.node.filter(|_| bearing.above) else {
-            return Ok(Vec::from_iter((!self.place.name.is_empty()).then(|| self.place.name.into())));
+            return Ok(Vec::from_iter(
+                (!self.place.name.is_empty()).then(|| self.place.name.into()),
+            ));
         };
         let mut children = HashMap::default();
-        self.view.state().nodes().each_ancestor(start, seals, self.view.work(), |ancestor, _, child| {
-            children.insert(ancestor, child);
-            Ok(())
-        })?;
+        self.view.state().nodes().each_ancestor(
+            start,
+            seals,
+            self.view.work(),
+            |ancestor, _, child| {
+                children.insert(ancestor, child);
+                Ok(())
+            },
+        )?;
         let way = std::iter::successors(Some(bearing.ancestor), |node| children.get(node).copied());
         way.map(|node| self.name(node)).collect()
     }
 
-    /// From the assigned role to the held one, on to the one carried down, and on to the one that speaks.
+    /// From the assigned role to the held one, on to the one carried down, and on to the one that
+    /// speaks.
     fn roles(
         &self,
         assigned: RoleId,
@@ -219,25 +298,38 @@ impl GroundBuilder<'_> {
         let graph = self.view.graph();
         let says = |role| self.own_verdict(role).map(|(effect, _)| effect);
         let mut chain = vec![assigned];
-        self.extend(&mut chain, |role| !graph.inherits(role, Inherit::Up), |role| role == held)?;
+        self.extend(
+            &mut chain,
+            |role| !graph.inherits(role, Inherit::Up),
+            |role| role == held,
+        )?;
         if above {
             let down = |role| graph.inherits(role, Inherit::Down);
-            let passes = |role| !down(role) && (effect == Effect::Deny || says(role) != Some(Effect::Deny));
-            self.extend(&mut chain, passes, |role| down(role) && self.verdicts.of(role, false).has(line))?;
+            let passes =
+                |role| !down(role) && (effect == Effect::Deny || says(role) != Some(Effect::Deny));
+            self.extend(&mut chain, passes, |role| {
+                down(role) && self.verdicts.of(role, false).has(line)
+            })?;
         }
-        self.extend(&mut chain, |role| says(role).is_none(), |role| says(role) == Some(effect))?;
+        self.extend(
+            &mut chain,
+            |role| says(role).is_none(),
+            |role| says(role) == Some(effect),
+        )?;
         Ok(chain)
     }
 
-    /// Appends the shortest way from the chain's end to a `goal`, through roles that `pass`. Of equally
-    /// short ways, it takes the first in the order of names.
+    /// Appends the shortest way from the chain's end to a `goal`, through roles that `pass`. Of
+    /// equally short ways, it takes the first in the order of names.
     fn extend(
         &self,
         chain: &mut Vec<RoleId>,
         pass: impl Fn(RoleId) -> bool,
         goal: impl Fn(RoleId) -> bool,
     ) -> Metered<()> {
-        let Some(start) = chain.pop() else { return Ok(()) };
+        let Some(start) = chain.pop() else {
+            return Ok(());
+        };
         let mut queue = VecDeque::from([start]);
         let mut came_from = HashMap::from_iter([(start, None)]);
         let mut end = start;
@@ -246,15 +338,24 @@ impl GroundBuilder<'_> {
                 end = role;
                 break;
             }
-            let includes = if pass(role) { self.view.graph().includes().of(role) } else { &[] };
+            let includes = if pass(role) {
+                self.view.graph().includes().of(role)
+            } else {
+                &[]
+            };
             self.view.work().spend(4 + includes.len())?;
-            let mut unseen: Vec<RoleId> =
-                includes.iter().copied().filter(|next| !came_from.contains_key(next)).collect();
+            let mut unseen: Vec<RoleId> = includes
+                .iter()
+                .copied()
+                .filter(|next| !came_from.contains_key(next))
+                .collect();
             unseen.sort_unstable_by_key(|next| self.view.state().role_name(*next));
             came_from.extend(unseen.iter().map(|next| (*next, Some(role))));
             queue.extend(unseen);
         }
-        let way: Vec<_> = std::iter::successors(Some(end), |role| came_from.get(role).copied().flatten()).collect();
+        let way: Vec<_> =
+            std::iter::successors(Some(end), |role| came_from.get(role).copied().flatten())
+                .collect();
         chain.extend(way.into_iter().rev());
         Ok(())
     }

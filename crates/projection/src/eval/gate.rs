@@ -22,7 +22,9 @@ impl Gate<'_> {
         match self {
             Self::Open => None,
             Self::NotApplicable => Some(Reason::NotApplicable),
-            Self::Needs(statuses) if status().is_some_and(|status| statuses.contains(status)) => None,
+            Self::Needs(statuses) if status().is_some_and(|status| statuses.contains(status)) => {
+                None
+            }
             Self::Needs(_) => Some(Reason::WrongStatus),
         }
     }
@@ -30,7 +32,12 @@ impl Gate<'_> {
 
 impl<'a> View<'a> {
     #[inline]
-    pub(crate) fn gate(&self, permission: &str, kind: Option<TypeId>, on_type_itself: bool) -> Gate<'a> {
+    pub(crate) fn gate(
+        &self,
+        permission: &str,
+        kind: Option<TypeId>,
+        on_type_itself: bool,
+    ) -> Gate<'a> {
         let Some(rule) = kind.and_then(|kind| self.state().type_slot(kind).rule.as_deref()) else {
             return Gate::Open;
         };
@@ -38,7 +45,11 @@ impl<'a> View<'a> {
             return Gate::Open;
         }
         if on_type_itself {
-            return if rule.type_permissions.contains(permission) { Gate::Open } else { Gate::NotApplicable };
+            return if rule.type_permissions.contains(permission) {
+                Gate::Open
+            } else {
+                Gate::NotApplicable
+            };
         }
         match rule.permissions.get(permission) {
             None => Gate::NotApplicable,
@@ -49,7 +60,8 @@ impl<'a> View<'a> {
 
     #[inline]
     pub(crate) fn refusal(&self, permission: &str, place: &Place) -> Option<Reason> {
-        self.gate(permission, place.kind, !place.is_resource).refusal(|| self.status(place))
+        self.gate(permission, place.kind, !place.is_resource)
+            .refusal(|| self.status(place))
     }
 
     pub(crate) fn status(&self, place: &Place) -> Option<&'a str> {

@@ -33,7 +33,11 @@ pub(crate) struct Mentioned {
 
 impl HeldRoles {
     pub fn add(&mut self, role: RoleId, above: bool) {
-        if above { self.above.push(role) } else { self.here.push(role) }
+        if above {
+            self.above.push(role)
+        } else {
+            self.here.push(role)
+        }
     }
 
     pub fn sorted(mut self) -> Self {
@@ -48,8 +52,11 @@ impl HeldRoles {
 impl View<'_> {
     /// The roles in force, and all that they include.
     pub(crate) fn in_force_with_included(&self, held: &HeldRoles) -> Metered<FixedBitSet> {
-        let carried = self.graph().carried(held.above.iter().copied(), Inherit::Down, self.work())?;
-        self.graph().with_included(carried.iter().chain(&held.here).copied(), self.work())
+        let carried =
+            self.graph()
+                .carried(held.above.iter().copied(), Inherit::Down, self.work())?;
+        self.graph()
+            .with_included(carried.iter().chain(&held.here).copied(), self.work())
     }
 
     pub(crate) fn mentioned(&self, held: &HeldRoles, catalogue: &Catalogue) -> Metered<Mentioned> {
@@ -60,7 +67,11 @@ impl View<'_> {
             .flat_map(|role| catalogue.allowed.of(role))
             .for_each(|span| self.insert_span(&mut allowed, span));
         // Roles above that are not in force can still hold back what they deny.
-        reached.union_with(&self.graph().with_included(held.above.iter().copied(), self.work())?);
+        reached.union_with(
+            &self
+                .graph()
+                .with_included(held.above.iter().copied(), self.work())?,
+        );
         roles_in(&reached)
             .flat_map(|role| catalogue.denied.of(role))
             .for_each(|span| self.insert_span(&mut disputed, span));
@@ -84,6 +95,8 @@ impl View<'_> {
         self.work().spend(2 + held.here.len() + held.above.len())?;
         let here = held.here.iter().map(|role| verdicts.of(*role, false));
         let above = held.above.iter().map(|role| verdicts.of(*role, true));
-        Ok(here.chain(above).fold(Evidence::NONE, |all, evidence| all | evidence))
+        Ok(here
+            .chain(above)
+            .fold(Evidence::NONE, |all, evidence| all | evidence))
     }
 }

@@ -1,6 +1,8 @@
 //! Intersects a subject's seats with the assignments and overrides on a target.
 //!
-//! Each intersection walks whichever side is shorter. So a document with 100,000 readers costs no more than the subject has seats, and a subject in 5,000 groups no more than the document has readers. Only what counts by the view's clock is visited.
+//! Each intersection walks whichever side is shorter. So a document with 100,000 readers costs no
+//! more than the subject has seats, and a subject in 5,000 groups no more than the document has
+//! readers. Only what counts by the view's clock is visited.
 
 use either::Either;
 use grantlog_domain::names::{matching_patterns, pattern_matches};
@@ -10,7 +12,9 @@ use super::View;
 use super::question::{Place, Who};
 use super::targets::BearingTarget;
 use crate::closure::{Extent, MAX_SCANNED_PATTERNS, Seats};
-use crate::state::{AssignmentKey, Mark, Node, NodeId, OverrideEntry, OverrideKey, RoleId, Seals, SubjectKey};
+use crate::state::{
+    AssignmentKey, Mark, Node, NodeId, OverrideEntry, OverrideKey, RoleId, Seals, SubjectKey,
+};
 
 /// One search in a tree.
 const STEPS_FOR_A_SEEK: usize = 2;
@@ -35,11 +39,19 @@ impl<'a> View<'a> {
     ) -> Metered<()> {
         self.each_target(Some(who), place, Seals::Respected, |bearing, node| {
             self.each_covering_assignment(bearing.target, node, seats, |subject, role| {
-                visit(Holding { role, bearing, subject: Some(subject) });
+                visit(Holding {
+                    role,
+                    bearing,
+                    subject: Some(subject),
+                });
             })?;
             for role in seats.carried_up_to(bearing.target) {
                 self.work().spend(1)?;
-                visit(Holding { role, bearing, subject: None });
+                visit(Holding {
+                    role,
+                    bearing,
+                    subject: None,
+                });
             }
             Ok(())
         })
@@ -64,7 +76,8 @@ impl<'a> View<'a> {
         })
     }
 
-    /// Visits the targets from which an override of each effect would reach the place, if they have any.
+    /// Visits the targets from which an override of each effect would reach the place, if they have
+    /// any.
     #[inline]
     pub(super) fn each_overridden_target(
         &self,
@@ -75,11 +88,22 @@ impl<'a> View<'a> {
         if self.state().overrides().is_empty() {
             return Ok(());
         }
-        [Effect::Deny, Effect::Allow].into_iter().try_for_each(|effect| {
-            self.each_target(Some(who), place, Seals::for_override(effect), |bearing, node| {
-                if node.overridden { visit(bearing, effect) } else { Ok(()) }
+        [Effect::Deny, Effect::Allow]
+            .into_iter()
+            .try_for_each(|effect| {
+                self.each_target(
+                    Some(who),
+                    place,
+                    Seals::for_override(effect),
+                    |bearing, node| {
+                        if node.overridden {
+                            visit(bearing, effect)
+                        } else {
+                            Ok(())
+                        }
+                    },
+                )
             })
-        })
     }
 
     /// Visits the subject and role of each assignment on a target whose subject is among the seats.
@@ -92,7 +116,16 @@ impl<'a> View<'a> {
         mut visit: impl FnMut(SubjectKey, RoleId),
     ) -> Metered<()> {
         let mut meet = |(subject, role): (SubjectKey, RoleId), mark: Mark| {
-            if seats.covered_by(subject) && self.counts((AssignmentKey { target, subject, role }, mark.timed())) {
+            if seats.covered_by(subject)
+                && self.counts((
+                    AssignmentKey {
+                        target,
+                        subject,
+                        role,
+                    },
+                    mark.timed(),
+                ))
+            {
                 visit(subject, role);
             }
         };
@@ -124,7 +157,8 @@ impl<'a> View<'a> {
         mut visit: impl FnMut(SubjectKey, RoleId),
     ) -> Metered<()> {
         if seats.extent == Extent::Memberships && node.assignments.parts().is_right() {
-            // Only links are open, and the index has them apart from the target's many other subjects.
+            // Only links are open, and the index has them apart from the target's many other
+            // subjects.
             for link in self.state().links_on(target) {
                 self.work().spend(STEPS_FOR_A_SEEK)?;
                 if seats.leaves_open(link) {
@@ -133,12 +167,23 @@ impl<'a> View<'a> {
             }
             return Ok(());
         }
-        node.assignments.iter().try_for_each(|((subject, role), mark)| {
-            if seats.leaves_open(subject) && self.counts((AssignmentKey { target, subject, role }, mark.timed())) {
-                visit(subject, role);
-            }
-            self.work().spend(1)
-        })
+        node.assignments
+            .iter()
+            .try_for_each(|((subject, role), mark)| {
+                if seats.leaves_open(subject)
+                    && self.counts((
+                        AssignmentKey {
+                            target,
+                            subject,
+                            role,
+                        },
+                        mark.timed(),
+                    ))
+                {
+                    visit(subject, role);
+                }
+                self.work().spend(1)
+            })
     }
 
     fn each_assignment_between(
@@ -167,11 +212,14 @@ impl<'a> View<'a> {
         let mut covering = seats.covering();
         // Each side skips ahead to the other's next subject.
         while let Some(&subject) = covering.first() {
-            let Some(next) = self.next_overridden_subject(target, subject)? else { break };
+            let Some(next) = self.next_overridden_subject(target, subject)? else {
+                break;
+            };
             if next == subject {
                 self.each_override_between(subject, target, permission, visit)?;
             }
-            covering = &covering[covering.partition_point(|each| *each <= subject || *each < next)..];
+            covering =
+                &covering[covering.partition_point(|each| *each <= subject || *each < next)..];
         }
         Ok(())
     }
@@ -186,7 +234,11 @@ impl<'a> View<'a> {
     ) -> Metered<()> {
         let subjects = match seats.extent {
             Extent::Memberships => Either::Left(self.state().links_on(target)),
-            Extent::Itself => Either::Right(self.state().overrides_on(target).map(|(key, _)| key.subject)),
+            Extent::Itself => Either::Right(
+                self.state()
+                    .overrides_on(target)
+                    .map(|(key, _)| key.subject),
+            ),
             Extent::Complete => return Ok(()),
         };
         let mut previous = None;
@@ -199,10 +251,20 @@ impl<'a> View<'a> {
         Ok(())
     }
 
-    fn next_overridden_subject(&self, target: NodeId, from: SubjectKey) -> Metered<Option<SubjectKey>> {
+    fn next_overridden_subject(
+        &self,
+        target: NodeId,
+        from: SubjectKey,
+    ) -> Metered<Option<SubjectKey>> {
         self.work().spend(STEPS_FOR_A_SEEK)?;
-        let next = self.state().overrides().get_next(&OverrideKey { target, subject: from, ..OverrideKey::default() });
-        Ok(next.filter(|(key, _)| key.target == target).map(|(key, _)| key.subject))
+        let next = self.state().overrides().get_next(&OverrideKey {
+            target,
+            subject: from,
+            ..OverrideKey::default()
+        });
+        Ok(next
+            .filter(|(key, _)| key.target == target)
+            .map(|(key, _)| key.subject))
     }
 
     fn each_override_between(
@@ -222,12 +284,19 @@ impl<'a> View<'a> {
             self.work().spend(STEPS_FOR_A_SEEK)?;
             match permission {
                 Some(permission) if passed == MAX_SCANNED_PATTERNS => {
-                    let mut rest: Vec<String> =
-                        matching_patterns(permission).filter(|it| **it >= *key.pattern).collect();
-                    self.work().spend_bytes(rest.len() * (permission.len() + size_of::<OverrideKey>()))?;
+                    let mut rest: Vec<String> = matching_patterns(permission)
+                        .filter(|it| **it >= *key.pattern)
+                        .collect();
+                    self.work()
+                        .spend_bytes(rest.len() * (permission.len() + size_of::<OverrideKey>()))?;
                     rest.sort_unstable();
-                    let keys = rest.into_iter().map(|pattern| OverrideKey { target, subject, pattern: pattern.into() });
-                    keys.filter_map(|key| state.overrides().get_key_value(&key)).for_each(visit_if_it_counts);
+                    let keys = rest.into_iter().map(|pattern| OverrideKey {
+                        target,
+                        subject,
+                        pattern: pattern.into(),
+                    });
+                    keys.filter_map(|key| state.overrides().get_key_value(&key))
+                        .for_each(visit_if_it_counts);
                     break;
                 }
                 Some(permission) if !pattern_matches(&key.pattern, permission) => {}

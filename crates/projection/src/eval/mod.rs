@@ -39,7 +39,8 @@ pub struct View<'a> {
 }
 
 impl Projection {
-    /// The view to put questions to. A `now` before the last commit is taken as that commit's time, since no node's clock may undo a commit.
+    /// The view to put questions to. A `now` before the last commit is taken as that commit's time,
+    /// since no node's clock may undo a commit.
     #[inline]
     pub fn at<'a>(&'a self, now: Time, work: &'a Work) -> View<'a> {
         View::new(self, Clock::at(now.max(self.time())), work)
@@ -49,7 +50,11 @@ impl Projection {
 impl<'a> View<'a> {
     #[inline]
     pub(crate) fn new(projection: &'a Projection, clock: Clock, work: &'a Work) -> Self {
-        Self { projection, clock, work }
+        Self {
+            projection,
+            clock,
+            work,
+        }
     }
 
     /// May this subject do that? Without a resource, the question is about the tenant itself.

@@ -1,5 +1,5 @@
-//! A check of a large tenant mostly waits for memory. Reading ahead, without acting on what is read, lets the waits for
-//! its subject and its resource overlap. It has no bearing on the answer.
+//! A check of a large tenant mostly waits for memory. Reading ahead, without acting on what is
+//! read, lets the waits for its subject and its resource overlap. It has no bearing on the answer.
 
 use std::hint::black_box;
 
@@ -22,12 +22,24 @@ impl View<'_> {
         let mut node: &Node = &nodes[resource];
         black_box((node.class, nodes[subject].class));
         let seats = self.closures().seats().peek(subject);
-        black_box(
-            seats.map(|seats| (seats.valid_span, seats.covering().first().copied(), seats.covering().last().copied())),
-        );
+        black_box(seats.map(|seats| {
+            (
+                seats.valid_span,
+                seats.covering().first().copied(),
+                seats.covering().last().copied(),
+            )
+        }));
         for _ in 0..MAX_ANCESTORS {
-            black_box(node.assignments.parts().left().and_then(<[_]>::first).copied());
-            let Parents::One(parent) = node.parents else { return };
+            black_box(
+                node.assignments
+                    .parts()
+                    .left()
+                    .and_then(<[_]>::first)
+                    .copied(),
+            );
+            let Parents::One(parent) = node.parents else {
+                return;
+            };
             node = &nodes[parent];
         }
     }

@@ -19,12 +19,18 @@ impl Who<'_> {
     /// The subjects that cover it without any seat.
     pub fn covering(&self, state: &State) -> impl Iterator<Item = SubjectKey> + use<> {
         let every = self.kind.map(|kind| state.type_slot(kind).every);
-        let nodes = [self.node, every, self.name.map(|_| NodeId::EVERYTHING), Some(NodeId::ANYONE)];
+        let nodes = [
+            self.node,
+            every,
+            self.name.map(|_| NodeId::EVERYTHING),
+            Some(NodeId::ANYONE),
+        ];
         nodes.into_iter().flatten().map(SubjectKey::plain)
     }
 }
 
-/// What a question is about: a resource, registered or not; a type; or by default the tenant itself.
+/// What a question is about: a resource, registered or not; a type; or by default the tenant
+/// itself.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Place<'q> {
     pub name: &'q str,
@@ -35,7 +41,11 @@ pub(crate) struct Place<'q> {
 
 impl<'q> Place<'q> {
     pub fn who(self) -> Who<'q> {
-        Who { name: Some(self.name), node: self.node, kind: self.kind }
+        Who {
+            name: Some(self.name),
+            node: self.node,
+            kind: self.kind,
+        }
     }
 }
 
@@ -43,22 +53,47 @@ impl<'a> View<'a> {
     #[inline]
     pub(crate) fn place_of(&self, slot: NodeId) -> Place<'a> {
         let node = self.state().node(slot);
-        Place { name: &node.name, is_resource: node.is_resource(), node: Some(slot), kind: Some(node.kind) }
+        Place {
+            name: &node.name,
+            is_resource: node.is_resource(),
+            node: Some(slot),
+            kind: Some(node.kind),
+        }
     }
 
-    /// A registered name was validated when it was written, so only other text goes through `grammar`.
+    /// A registered name was validated when it was written, so only other text goes through
+    /// `grammar`.
     #[inline]
-    pub(crate) fn resolve<'q>(&self, text: &'q str, grammar: fn(&str) -> Result<Form>) -> Result<Option<Place<'q>>>
+    pub(crate) fn resolve<'q>(
+        &self,
+        text: &'q str,
+        grammar: fn(&str) -> Result<Form>,
+    ) -> Result<Option<Place<'q>>>
     where
         'a: 'q,
     {
         let state = self.state();
         if let Some(node) = state.resource_named(text) {
-            return Ok(Some(Place { name: text, ..self.place_of(node) }));
+            return Ok(Some(Place {
+                name: text,
+                ..self.place_of(node)
+            }));
         }
         Ok(match grammar(text)? {
-            Form::ById(id) => Some(self.place_of(state.nodes().with_id(id).ok_or_else(|| names::unknown_id(id))?)),
-            Form::Named(kind) => Some(Place { name: text, is_resource: true, node: None, kind: state.type_id(kind) }),
+            Form::ById(id) => Some(
+                self.place_of(
+                    state
+                        .nodes()
+                        .with_id(id)
+                        .ok_or_else(|| names::unknown_id(id))?,
+                ),
+            ),
+            Form::Named(kind) => Some(Place {
+                name: text,
+                is_resource: true,
+                node: None,
+                kind: state.type_id(kind),
+            }),
             Form::Type(kind) => Some(Place {
                 name: text,
                 is_resource: false,
@@ -74,7 +109,14 @@ impl<'a> View<'a> {
     where
         'a: 'q,
     {
-        Ok(self.resolve(text, names::question_subject)?.map_or(Who { name: None, node: None, kind: None }, Place::who))
+        Ok(self.resolve(text, names::question_subject)?.map_or(
+            Who {
+                name: None,
+                node: None,
+                kind: None,
+            },
+            Place::who,
+        ))
     }
 
     #[inline]
@@ -82,6 +124,10 @@ impl<'a> View<'a> {
     where
         'a: 'q,
     {
-        Ok(text.map(|text| self.resolve(text, names::question_resource)).transpose()?.flatten().unwrap_or_default())
+        Ok(text
+            .map(|text| self.resolve(text, names::question_resource))
+            .transpose()?
+            .flatten()
+            .unwrap_or_default())
     }
 }

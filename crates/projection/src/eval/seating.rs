@@ -15,12 +15,20 @@ const MAX_DOUBLINGS: u8 = 32;
 
 impl<'a> View<'a> {
     pub(crate) fn seat_search<'s>(&'s self, sought: Sought<'s>) -> SeatSearch<'s> {
-        SeatSearch::new(self.state(), self.graph(), self.clock().unasked(), sought, self.work())
+        SeatSearch::new(
+            self.state(),
+            self.graph(),
+            self.clock().unasked(),
+            sought,
+            self.work(),
+        )
     }
 
     /// Ends a search. Whatever is answered from its seats holds only as long as they do.
     pub(crate) fn finish(&self, search: SeatSearch) -> Metered<Seats> {
-        search.finish().inspect(|seats| self.clock().narrow(seats.valid_span))
+        search
+            .finish()
+            .inspect(|seats| self.clock().narrow(seats.valid_span))
     }
 
     pub(crate) fn feeders(&self) -> Metered<&'a Feeders> {
@@ -42,17 +50,26 @@ impl<'a> View<'a> {
             return Ok(Cow::Borrowed(kept));
         }
         let state = self.state();
-        let seats = self.finish(self.seat_search(Sought::LinksIn(self.feeders()?)).covered_by(who.covering(state)))?;
-        // The seats of a subject that holds nothing are not kept. They are quick to find, and there can be millions of such subjects.
-        if let Some(node) = who.node.filter(|node| self.clock().is_instant() && !state.node(*node).held.is_empty()) {
+        let seats = self.finish(
+            self.seat_search(Sought::LinksIn(self.feeders()?))
+                .covered_by(who.covering(state)),
+        )?;
+        // The seats of a subject that holds nothing are not kept. They are quick to find, and there
+        // can be millions of such subjects.
+        if let Some(node) = who
+            .node
+            .filter(|node| self.clock().is_instant() && !state.node(*node).held.is_empty())
+        {
             self.closures().seats().keep(node, &seats, state);
         }
         Ok(Cow::Owned(seats))
     }
 
-    /// The subject's memberships, unless finding them takes long. Then it returns only the subject itself, and the check searches from the resource.
+    /// The subject's memberships, unless finding them takes long. Then it returns only the subject
+    /// itself, and the check searches from the resource.
     ///
-    /// Each time that happens, the next try may take twice as long. So the memberships of a subject that keeps being asked about are found in the end, and kept, at twice their cost in all.
+    /// Each time that happens, the next try may take twice as long. So the memberships of a subject
+    /// that keeps being asked about are found in the end, and kept, at twice their cost in all.
     #[inline]
     pub(super) fn seats_if_quick(&self, who: &Who) -> Metered<Cow<'a, Seats>> {
         match self.kept_memberships(who) {
@@ -63,13 +80,25 @@ impl<'a> View<'a> {
 
     fn try_for_memberships(&self, who: &Who) -> Metered<Cow<'a, Seats>> {
         let table = self.closures().seats();
-        let doublings = who.node.map_or(0, |node| table.interruptions(node)).min(MAX_DOUBLINGS);
-        if let Some(seats) = self.work().attempt(FIRST_TRY_STEPS << doublings, || self.memberships(who))? {
+        let doublings = who
+            .node
+            .map_or(0, |node| table.interruptions(node))
+            .min(MAX_DOUBLINGS);
+        if let Some(seats) = self
+            .work()
+            .attempt(FIRST_TRY_STEPS << doublings, || self.memberships(who))?
+        {
             return Ok(seats);
         }
-        who.node.inspect(|node| table.note_interruption(*node, self.state()));
+        who.node
+            .inspect(|node| table.note_interruption(*node, self.state()));
         let valid_span = self.clock().unasked().valid_span();
-        Ok(Cow::Owned(Seats::new(who.covering(self.state()).collect(), Vec::new(), Extent::Itself, valid_span)))
+        Ok(Cow::Owned(Seats::new(
+            who.covering(self.state()).collect(),
+            Vec::new(),
+            Extent::Itself,
+            valid_span,
+        )))
     }
 
     /// Every seat of the subject that some assignment or override has as its subject.
@@ -77,7 +106,11 @@ impl<'a> View<'a> {
         if !self.state().has_links() {
             return self.memberships(who);
         }
-        self.finish(self.seat_search(Sought::Named).covered_by(who.covering(self.state()))).map(Cow::Owned)
+        self.finish(
+            self.seat_search(Sought::Named)
+                .covered_by(who.covering(self.state())),
+        )
+        .map(Cow::Owned)
     }
 
     /// At least the seats that bear on a place.
@@ -85,27 +118,36 @@ impl<'a> View<'a> {
         if !self.state().has_links() {
             return self.memberships(who);
         }
-        self.traced_seats_at(who, place).map(|(seats, _)| Cow::Owned(seats))
+        self.traced_seats_at(who, place)
+            .map(|(seats, _)| Cow::Owned(seats))
     }
 
     /// As `seats_at`, with the way to each.
     ///
-    /// It either follows every link from the subject, or only those that lead to the place. Both reach
-    /// the seats that matter in the same order, so the trace is the same whichever is shorter.
+    /// It either follows every link from the subject, or only those that lead to the place. Both
+    /// reach the seats that matter in the same order, so the trace is the same whichever is
+    /// shorter.
     pub(super) fn traced_seats_at(&self, who: &Who, place: &Place) -> Metered<(Seats, Trace)> {
         let search = |sought: Sought| {
             let mut trace = Trace::default();
-            let seats =
-                self.finish(self.seat_search(sought).traced(&mut trace).covered_by(who.covering(self.state())))?;
+            let seats = self.finish(
+                self.seat_search(sought)
+                    .traced(&mut trace)
+                    .covered_by(who.covering(self.state())),
+            )?;
             Ok((seats.taken_as_complete(), trace))
         };
         if !self.state().has_links() {
             return search(Sought::Named);
         }
-        self.work().race(|| search(Sought::LinksIn(&self.feeders_of(who, place)?)), || search(Sought::Named))
+        self.work().race(
+            || search(Sought::LinksIn(&self.feeders_of(who, place)?)),
+            || search(Sought::Named),
+        )
     }
 
-    /// The resources whose link seats can lead to a membership, or to something that bears on the place.
+    /// The resources whose link seats can lead to a membership, or to something that bears on the
+    /// place.
     fn feeders_of(&self, who: &Who, place: &Place) -> Metered<Feeders> {
         let mut feeders = self.feeders()?.clone();
         self.each_target(Some(who), place, Seals::Ignored, |bearing, _| {

@@ -17,8 +17,8 @@ pub(crate) struct BearingTarget {
 }
 
 impl View<'_> {
-    /// Visits the targets that bear on a place, nearest first. `self` is among them where `who` is the
-    /// resource or one of its ancestors.
+    /// Visits the targets that bear on a place, nearest first. `self` is among them where `who` is
+    /// the resource or one of its ancestors.
     #[inline]
     pub(crate) fn each_target(
         &self,
@@ -28,13 +28,19 @@ impl View<'_> {
         mut visit: impl FnMut(BearingTarget, &Node) -> Metered<()>,
     ) -> Metered<()> {
         let state = self.state();
-        let here = |target| BearingTarget { target, ancestor: NodeId::default(), above: false };
+        let here = |target| BearingTarget {
+            target,
+            ancestor: NodeId::default(),
+            above: false,
+        };
         self.work().spend(1)?;
         if let Some(node) = place.node {
             visit(here(node), state.node(node))?;
         }
         if place.is_resource {
-            let is_own = |who: &Who| who.node == place.node && (who.node.is_some() || who.name == Some(place.name));
+            let is_own = |who: &Who| {
+                who.node == place.node && (who.node.is_some() || who.name == Some(place.name))
+            };
             if who.is_some_and(is_own) {
                 visit(here(NodeId::SELF), state.node(NodeId::SELF))?;
             }
@@ -46,18 +52,24 @@ impl View<'_> {
         if let Some(start) = place.node {
             let own = who.and_then(|who| who.node);
             let mut last_kind = None;
-            state.nodes().each_ancestor(start, seals, self.work(), |ancestor, node, _| {
-                let above = |target| BearingTarget { target, ancestor, above: true };
-                visit(above(ancestor), node)?;
-                if own == Some(ancestor) {
-                    visit(above(NodeId::SELF), state.node(NodeId::SELF))?;
-                }
-                if last_kind.replace(node.kind) != Some(node.kind) {
-                    let every = state.type_slot(node.kind).every;
-                    visit(above(every), state.node(every))?;
-                }
-                Ok(())
-            })?;
+            state
+                .nodes()
+                .each_ancestor(start, seals, self.work(), |ancestor, node, _| {
+                    let above = |target| BearingTarget {
+                        target,
+                        ancestor,
+                        above: true,
+                    };
+                    visit(above(ancestor), node)?;
+                    if own == Some(ancestor) {
+                        visit(above(NodeId::SELF), state.node(NodeId::SELF))?;
+                    }
+                    if last_kind.replace(node.kind) != Some(node.kind) {
+                        let every = state.type_slot(node.kind).every;
+                        visit(above(every), state.node(every))?;
+                    }
+                    Ok(())
+                })?;
         }
         visit(here(NodeId::EVERYTHING), state.node(NodeId::EVERYTHING))
     }

@@ -20,11 +20,19 @@ pub(crate) struct CarriedUp {
 impl CarriedUp {
     /// For the assignments that carry up a role which is `wanted`.
     pub fn of(view: &View, wanted: impl Fn(RoleId) -> bool) -> Metered<Self> {
-        Ok(Self { carriers: view.graph().carrying_up(wanted, view.work())?, seen: HashSet::default() })
+        Ok(Self {
+            carriers: view.graph().carrying_up(wanted, view.work())?,
+            seen: HashSet::default(),
+        })
     }
 
     /// Adds the subjects of such assignments on the resource's descendants of its own type.
-    pub fn below(&mut self, view: &View, top: NodeId, subjects: &mut Vec<SubjectKey>) -> Metered<()> {
+    pub fn below(
+        &mut self,
+        view: &View,
+        top: NodeId,
+        subjects: &mut Vec<SubjectKey>,
+    ) -> Metered<()> {
         let nodes = view.state().nodes();
         if !nodes[top].has_children || self.carriers.is_clear() {
             return Ok(());
@@ -55,17 +63,24 @@ impl View<'_> {
         wanted: impl Fn(RoleId) -> bool,
         subjects: &mut Vec<SubjectKey>,
     ) -> Metered<()> {
-        self.work().spend(1 + self.state().node(target).assignments.len())?;
+        self.work()
+            .spend(1 + self.state().node(target).assignments.len())?;
         let assignments = self.state().assignments_on(target);
         subjects.extend(
-            assignments.filter(|entry| wanted(entry.0.role) && self.counts(*entry)).map(|(key, _)| key.subject),
+            assignments
+                .filter(|entry| wanted(entry.0.role) && self.counts(*entry))
+                .map(|(key, _)| key.subject),
         );
         Ok(())
     }
 
-    /// The resources that these subjects cover. A `type:*` is returned as its own node, and sets `all`
-    /// if it is `kind`.
-    pub(crate) fn covered(&self, mut subjects: Vec<SubjectKey>, kind: Option<TypeId>) -> Metered<Reach> {
+    /// The resources that these subjects cover. A `type:*` is returned as its own node, and sets
+    /// `all` if it is `kind`.
+    pub(crate) fn covered(
+        &self,
+        mut subjects: Vec<SubjectKey>,
+        kind: Option<TypeId>,
+    ) -> Metered<Reach> {
         let mut reach = Reach::default();
         let mut seen = HashSet::default();
         let mut by_seat_role = HashMap::default();
@@ -73,7 +88,9 @@ impl View<'_> {
             self.work().spend(1)?;
             let slot = subject.node();
             let node = self.state().node(slot);
-            if node.class == NodeClass::Special || (node.class == NodeClass::EveryOf && Some(node.kind) == kind) {
+            if node.class == NodeClass::Special
+                || (node.class == NodeClass::EveryOf && Some(node.kind) == kind)
+            {
                 return Ok(Reach { all: true, ..reach });
             }
             if subject.subject_role().is_none() {
@@ -87,13 +104,20 @@ impl View<'_> {
                 Entry::Occupied(known) => known.into_mut(),
                 Entry::Vacant(unknown) => {
                     let givers = self.graph().givers(subject.seat_role(), self.work())?;
-                    let carried_up = CarriedUp { carriers: givers.held_below.clone(), seen: HashSet::default() };
+                    let carried_up = CarriedUp {
+                        carriers: givers.held_below.clone(),
+                        seen: HashSet::default(),
+                    };
                     // Both sets are kept until the end, so they are paid for by their size.
                     self.work().spend_bytes(givers.held_there.len())?;
                     unknown.insert((givers, carried_up))
                 }
             };
-            self.add_subjects_holding(slot, |role| givers.held_there.contains(role.index()), &mut subjects)?;
+            self.add_subjects_holding(
+                slot,
+                |role| givers.held_there.contains(role.index()),
+                &mut subjects,
+            )?;
             carried_up.below(self, slot, &mut subjects)?;
         }
         Ok(reach)

@@ -11,7 +11,12 @@ use crate::position::Position;
 
 impl View<'_> {
     /// The permissions of the catalogue that are allowed, in the order of their names.
-    pub fn list_permissions(&self, subject: &str, resource: Option<&str>, window: &Window) -> Result<Page<String>> {
+    pub fn list_permissions(
+        &self,
+        subject: &str,
+        resource: Option<&str>,
+        window: &Window,
+    ) -> Result<Page<String>> {
         let who = self.who(subject)?;
         let place = self.place(resource)?;
         let seats = self.seats_at(&who, &place)?;
@@ -20,7 +25,11 @@ impl View<'_> {
         let mut banned = FixedBitSet::with_capacity(catalogue.names.len());
         let mut granted = banned.clone();
         self.each_override(&who, &seats, &place, None, |(key, details), _| {
-            let set = if details.effect == Effect::Deny { &mut banned } else { &mut granted };
+            let set = if details.effect == Effect::Deny {
+                &mut banned
+            } else {
+                &mut granted
+            };
             self.insert_span(set, &catalogue.span(&key.pattern));
         })?;
         let held = self.held_roles(&who, &seats, &place)?;
@@ -40,13 +49,28 @@ impl View<'_> {
             };
             Ok(evidence.allows() && self.refusal(name(index), &place).is_none())
         };
-        let first = catalogue.names.partition_point(|name| **name < *window.from.name());
-        let candidates = (&mentioned.allowed | &granted).into_ones().skip_while(|index| *index < first);
+        let first = catalogue
+            .names
+            .partition_point(|name| **name < *window.from.name());
+        let candidates = (&mentioned.allowed | &granted)
+            .into_ones()
+            .skip_while(|index| *index < first);
         let position = |index| Position::at_name(name(index));
-        Ok(window.page_of_names(candidates, is_allowed, |index| name(index).into(), position, self.work())?)
+        Ok(window.page_of_names(
+            candidates,
+            is_allowed,
+            |index| name(index).into(),
+            position,
+            self.work(),
+        )?)
     }
 
-    pub fn list_roles(&self, subject: &str, resource: Option<&str>, window: &Window) -> Result<Page<String>> {
+    pub fn list_roles(
+        &self,
+        subject: &str,
+        resource: Option<&str>,
+        window: &Window,
+    ) -> Result<Page<String>> {
         let who = self.who(subject)?;
         let place = self.place(resource)?;
         let held = self.held_roles(&who, &*self.seats_at(&who, &place)?, &place)?;
@@ -55,14 +79,26 @@ impl View<'_> {
         let mut names: Vec<&str> = names.filter(|name| **name >= *window.from.name()).collect();
         self.work().spend(names.len())?;
         names.sort_unstable();
-        Ok(window.page_of_names(names.into_iter(), |_| Ok(true), String::from, Position::at_name, self.work())?)
+        Ok(window.page_of_names(
+            names.into_iter(),
+            |_| Ok(true),
+            String::from,
+            Position::at_name,
+            self.work(),
+        )?)
     }
 
     /// A row for each role, with a cell for each permission.
-    pub fn check_roles(&self, roles: &[String], permissions: &[String]) -> Result<Vec<Vec<Option<Verdict>>>> {
+    pub fn check_roles(
+        &self,
+        roles: &[String],
+        permissions: &[String],
+    ) -> Result<Vec<Vec<Option<Verdict>>>> {
         let state = self.state();
         let find = |name: &String| {
-            let found = state.role_id(name).and_then(|id| Some((id, state.role_definition(id)?)));
+            let found = state
+                .role_id(name)
+                .and_then(|id| Some((id, state.role_definition(id)?)));
             found.ok_or_else(|| names::unknown_role(name))
         };
         let roles = roles.iter().map(find).collect::<Result<Vec<_>>>()?;
@@ -73,8 +109,15 @@ impl View<'_> {
             self.work().spend(1 + 4 * roles.len())?;
             for (row, (id, role)) in rows.iter_mut().zip(&roles) {
                 let said = verdicts.of(*id, false);
-                let effect = if said.allows() { Effect::Allow } else { Effect::Deny };
-                row.push((!said.is_empty()).then(|| Verdict { effect, own: own_verdict(role, permission).is_some() }));
+                let effect = if said.allows() {
+                    Effect::Allow
+                } else {
+                    Effect::Deny
+                };
+                row.push((!said.is_empty()).then(|| Verdict {
+                    effect,
+                    own: own_verdict(role, permission).is_some(),
+                }));
             }
         }
         Ok(rows)
@@ -82,7 +125,9 @@ impl View<'_> {
 
     fn held_roles(&self, who: &Who, seats: &Seats, place: &Place) -> Metered<HeldRoles> {
         let mut held = HeldRoles::default();
-        self.each_holding(who, seats, place, |holding| held.add(holding.role, holding.bearing.above))?;
+        self.each_holding(who, seats, place, |holding| {
+            held.add(holding.role, holding.bearing.above)
+        })?;
         Ok(held.sorted())
     }
 }

@@ -1,4 +1,5 @@
-//! Turns the four sets of things that the lines of the decision table apply to into a page of the things that are allowed.
+//! Turns the four sets of things that the lines of the decision table apply to into a page of the
+//! things that are allowed.
 
 use either::Either;
 use fixedbitset::FixedBitSet;
@@ -31,9 +32,16 @@ impl Reach {
 }
 
 /// The reach of each line, in the order of `Evidence::LINES`.
-pub(super) fn reach_of_lines(mut reach_of: impl FnMut(Evidence) -> Metered<Reach>) -> Metered<[Reach; 4]> {
+pub(super) fn reach_of_lines(
+    mut reach_of: impl FnMut(Evidence) -> Metered<Reach>,
+) -> Metered<[Reach; 4]> {
     let [first, second, third, fourth] = Evidence::LINES;
-    Ok([reach_of(first)?, reach_of(second)?, reach_of(third)?, reach_of(fourth)?])
+    Ok([
+        reach_of(first)?,
+        reach_of(second)?,
+        reach_of(third)?,
+        reach_of(fourth)?,
+    ])
 }
 
 impl View<'_> {
@@ -47,16 +55,41 @@ impl View<'_> {
         window: &Window,
     ) -> Metered<Page<String>> {
         let nodes = self.state().nodes();
-        let unlisted =
-            within.is_none() && gate.refusal(|| None).is_none() && Evidence::of_lines(|line| lines[line].all).allows();
-        let Some(kind) = kind else { return Ok(Page { unlisted, ..Page::default() }) };
+        let unlisted = within.is_none()
+            && gate.refusal(|| None).is_none()
+            && Evidence::of_lines(|line| lines[line].all).allows();
+        let Some(kind) = kind else {
+            return Ok(Page {
+                unlisted,
+                ..Page::default()
+            });
+        };
 
-        let allowing = || lines.iter().zip(Evidence::LINES).filter(|(_, line)| line.allows()).map(|(reach, _)| reach);
+        let allowing = || {
+            lines
+                .iter()
+                .zip(Evidence::LINES)
+                .filter(|(_, line)| line.allows())
+                .map(|(reach, _)| reach)
+        };
         let some = allowing().fold(FixedBitSet::new(), |some, reach| &some | &reach.some);
         let from = window.from.node();
-        let candidates = match within.as_ref().or((!allowing().any(|reach| reach.all)).then_some(&some)) {
-            Some(set) => Either::Left(set.ones().map(NodeId::at).skip_while(move |node| *node < from)),
-            None => Either::Right(self.state().type_slot(kind).resources.iter_from(from).map(|(node, ())| node)),
+        let candidates = match within
+            .as_ref()
+            .or((!allowing().any(|reach| reach.all)).then_some(&some))
+        {
+            Some(set) => Either::Left(
+                set.ones()
+                    .map(NodeId::at)
+                    .skip_while(move |node| *node < from),
+            ),
+            None => Either::Right(
+                self.state()
+                    .type_slot(kind)
+                    .resources
+                    .iter_from(from)
+                    .map(|(node, ())| node),
+            ),
         };
         let is_allowed = |slot| {
             let node = &nodes[slot];
@@ -65,8 +98,13 @@ impl View<'_> {
                 && Evidence::of_lines(|line| lines[line].has(slot)).allows()
                 && gate.refusal(|| node.status()).is_none())
         };
-        let page =
-            window.page_of_names(candidates, is_allowed, |node| nodes.name(node), Position::at_node, self.work())?;
+        let page = window.page_of_names(
+            candidates,
+            is_allowed,
+            |node| nodes.name(node),
+            Position::at_node,
+            self.work(),
+        )?;
         Ok(Page { unlisted, ..page })
     }
 }

@@ -31,21 +31,41 @@ impl View<'_> {
         let state = self.state();
         let who = self.who(subject)?;
         names::label("permission", permission).and(names::type_name(type_name))?;
-        let under = under.map(|text| self.resolve(text, names::resource)).transpose()?.flatten();
-        let within =
-            under.map(|under| state.nodes().descendants(Vec::from_iter(under.node), Seals::Ignored, self.work()));
+        let under = under
+            .map(|text| self.resolve(text, names::resource))
+            .transpose()?
+            .flatten();
+        let within = under.map(|under| {
+            state
+                .nodes()
+                .descendants(Vec::from_iter(under.node), Seals::Ignored, self.work())
+        });
 
         let sources = self.sources(&*self.all_seats(&who)?, permission)?;
         let kind = state.type_id(type_name);
         let lines = reach_of_lines(|line| self.reach_of(line, &sources, &who, kind))?;
-        Ok(self.allowed(kind, lines, self.gate(permission, kind, false), within.transpose()?, window)?)
+        Ok(self.allowed(
+            kind,
+            lines,
+            self.gate(permission, kind, false),
+            within.transpose()?,
+            window,
+        )?)
     }
 
     fn sources(&self, seats: &Seats, permission: &str) -> Metered<Vec<Source>> {
         let state = self.state();
         let verdicts = self.verdicts(permission)?;
-        let holding = |target, role| Source { target, here: verdicts.of(role, false), below: verdicts.of(role, true) };
-        let mut sources: Vec<Source> = seats.carried_up().iter().map(|&(target, role)| holding(target, role)).collect();
+        let holding = |target, role| Source {
+            target,
+            here: verdicts.of(role, false),
+            below: verdicts.of(role, true),
+        };
+        let mut sources: Vec<Source> = seats
+            .carried_up()
+            .iter()
+            .map(|&(target, role)| holding(target, role))
+            .collect();
         for &subject in seats.covering() {
             self.work().spend(1)?;
             for entry @ (key, _) in state.assignments_to(subject) {
@@ -56,32 +76,74 @@ impl View<'_> {
             }
             for (key, details) in state.overrides_to(subject) {
                 self.work().spend(2)?;
-                if pattern_matches(&key.pattern, permission) && self.clock().counts(details.period) {
+                if pattern_matches(&key.pattern, permission) && self.clock().counts(details.period)
+                {
                     let evidence = Evidence::of_override(details.effect);
-                    sources.push(Source { target: key.target, here: evidence, below: evidence });
+                    sources.push(Source {
+                        target: key.target,
+                        here: evidence,
+                        below: evidence,
+                    });
                 }
             }
         }
         Ok(sources)
     }
 
-    fn reach_of(&self, line: Evidence, sources: &[Source], who: &Who, kind: Option<TypeId>) -> Metered<Reach> {
+    fn reach_of(
+        &self,
+        line: Evidence,
+        sources: &[Source],
+        who: &Who,
+        kind: Option<TypeId>,
+    ) -> Metered<Reach> {
         let every = kind.map(|kind| self.state().type_slot(kind).every);
-        let here = || sources.iter().filter(|source| source.here.has(line)).map(|source| source.target);
+        let here = || {
+            sources
+                .iter()
+                .filter(|source| source.here.has(line))
+                .map(|source| source.target)
+        };
         if here().any(|target| target == NodeId::EVERYTHING || Some(target) == every) {
-            return Ok(Reach { all: true, ..Reach::default() });
+            return Ok(Reach {
+                all: true,
+                ..Reach::default()
+            });
         }
-        let below = sources.iter().filter(|source| source.below.has(line)).map(|source| source.target);
+        let below = sources
+            .iter()
+            .filter(|source| source.below.has(line))
+            .map(|source| source.target);
         let roots = self.resources_named_by(below.collect(), who.node)?;
-        let seals = if line == Evidence::OVERRIDE_DENIES { Seals::Ignored } else { Seals::Respected };
-        let mut reach = Reach { some: self.state().nodes().descendants(roots, seals, self.work())?, all: false };
-        let named = here().filter_map(|target| if target == NodeId::SELF { who.node } else { Some(target) });
+        let seals = if line == Evidence::OVERRIDE_DENIES {
+            Seals::Ignored
+        } else {
+            Seals::Respected
+        };
+        let mut reach = Reach {
+            some: self
+                .state()
+                .nodes()
+                .descendants(roots, seals, self.work())?,
+            all: false,
+        };
+        let named = here().filter_map(|target| {
+            if target == NodeId::SELF {
+                who.node
+            } else {
+                Some(target)
+            }
+        });
         named.for_each(|node| reach.add(node));
         Ok(reach)
     }
 
     /// The registered resources that targets other than `*` name.
-    pub(crate) fn resources_named_by(&self, mut targets: Vec<NodeId>, own: Option<NodeId>) -> Metered<Vec<NodeId>> {
+    pub(crate) fn resources_named_by(
+        &self,
+        mut targets: Vec<NodeId>,
+        own: Option<NodeId>,
+    ) -> Metered<Vec<NodeId>> {
         targets.sort_unstable();
         targets.dedup();
         let mut resources = Vec::new();
@@ -89,7 +151,9 @@ impl View<'_> {
             let node = self.state().node(target);
             match node.class {
                 NodeClass::Resource => resources.push(target),
-                NodeClass::EveryOf => resources.extend(self.state().type_slot(node.kind).resources.keys()),
+                NodeClass::EveryOf => {
+                    resources.extend(self.state().type_slot(node.kind).resources.keys())
+                }
                 _ => resources.extend(own.filter(|_| target == NodeId::SELF)),
             }
         }

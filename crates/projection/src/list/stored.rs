@@ -2,7 +2,8 @@
 
 use grantlog_domain::names::{self, Form};
 use grantlog_domain::{
-    AssignmentFact, Key, Metered, OverrideFact, Permission, Resource, Result, Role, Template, TypeRule, Work,
+    AssignmentFact, Key, Metered, OverrideFact, Permission, Resource, Result, Role, Template,
+    TypeRule, Work,
 };
 use imbl::OrdMap;
 use serde::Serialize;
@@ -12,7 +13,9 @@ use uuid::Uuid;
 use crate::page::{Page, Window};
 use crate::position::Position;
 use crate::projection::Projection;
-use crate::state::{AssignmentKey, Held, NodeId, OverrideEntry, OverrideKey, RoleId, State, SubjectKey};
+use crate::state::{
+    AssignmentKey, Held, NodeId, OverrideEntry, OverrideKey, RoleId, State, SubjectKey,
+};
 
 type Source<'a, T> = Box<dyn Iterator<Item = T> + 'a>;
 
@@ -47,14 +50,19 @@ pub struct Stored<'a> {
 
 impl Projection {
     pub fn stored<'a>(&'a self, work: &'a Work) -> Stored<'a> {
-        Stored { state: self.state(), work }
+        Stored {
+            state: self.state(),
+            work,
+        }
     }
 
     /// The types that have resources, and how many.
     pub fn resource_types(&self) -> impl Iterator<Item = (&str, usize)> {
         let state = self.state();
-        let counts =
-            state.type_ids().iter().map(|(name, kind)| (name.as_str(), state.type_slot(*kind).resources.len()));
+        let counts = state
+            .type_ids()
+            .iter()
+            .map(|(name, kind)| (name.as_str(), state.type_slot(*kind).resources.len()));
         counts.filter(|(_, count)| *count > 0)
     }
 
@@ -72,7 +80,10 @@ fn fits<T: PartialEq>(wanted: Wanted<T>, actual: T) -> bool {
 }
 
 /// The keys of a map from the first that a filter or a window could want.
-fn names_from<'a, V>(map: &'a OrdMap<SmolStr, V>, first: &str) -> impl Iterator<Item = &'a SmolStr> + use<'a, V> {
+fn names_from<'a, V>(
+    map: &'a OrdMap<SmolStr, V>,
+    first: &str,
+) -> impl Iterator<Item = &'a SmolStr> + use<'a, V> {
     map.range(SmolStr::from(first)..).map(|(name, _)| name)
 }
 
@@ -90,7 +101,11 @@ impl<'a> Stored<'a> {
                 return true;
             }
             self.work.count(1 + name.len() / 8);
-            let lowered = if name.is_ascii() { name.to_ascii_lowercase() } else { name.to_lowercase() };
+            let lowered = if name.is_ascii() {
+                name.to_ascii_lowercase()
+            } else {
+                name.to_lowercase()
+            };
             lowered.contains(&wanted)
         }
     }
@@ -104,34 +119,74 @@ impl<'a> Stored<'a> {
         exists: impl Fn(&str) -> bool,
         item: impl Fn(&str) -> Option<T>,
     ) -> Metered<Page<T>> {
-        let names = names.map(SmolStr::as_str).take_while(|name| filter.name.is_none_or(|exact| *name == exact));
+        let names = names
+            .map(SmolStr::as_str)
+            .take_while(|name| filter.name.is_none_or(|exact| *name == exact));
         let found = self.searcher(filter.search);
-        let page =
-            window.page_of_facts(names, |name| Ok(exists(name) && found(name)), item, Position::at_name, self.work)?;
-        Ok(Page { items: page.items.into_iter().flatten().collect(), next: page.next, unlisted: false })
+        let page = window.page_of_facts(
+            names,
+            |name| Ok(exists(name) && found(name)),
+            item,
+            Position::at_name,
+            self.work,
+        )?;
+        Ok(Page {
+            items: page.items.into_iter().flatten().collect(),
+            next: page.next,
+            unlisted: false,
+        })
     }
 
     pub fn roles(&self, filter: NameFilter, window: &Window) -> Result<Page<Role>> {
         let role = |name: &str| self.state.role_definition(self.state.role_id(name)?);
         let names = names_from(self.state.role_ids(), filter.first(window));
-        Ok(self.by_name(names, filter, window, |name| role(name).is_some(), |name| role(name).cloned())?)
+        Ok(self.by_name(
+            names,
+            filter,
+            window,
+            |name| role(name).is_some(),
+            |name| role(name).cloned(),
+        )?)
     }
 
     pub fn permissions(&self, filter: NameFilter, window: &Window) -> Result<Page<Permission>> {
         let permissions = self.state.permissions();
         let permission = |name: &str| permissions.get(name).map(|it| Permission::clone(it));
-        Ok(self.by_name(names_from(permissions, filter.first(window)), filter, window, |_| true, permission)?)
+        Ok(self.by_name(
+            names_from(permissions, filter.first(window)),
+            filter,
+            window,
+            |_| true,
+            permission,
+        )?)
     }
 
     pub fn type_rules(&self, filter: NameFilter, window: &Window) -> Result<Page<TypeRule>> {
-        let rule = |name: &str| self.state.type_slot(self.state.type_id(name)?).rule.as_deref();
+        let rule = |name: &str| {
+            self.state
+                .type_slot(self.state.type_id(name)?)
+                .rule
+                .as_deref()
+        };
         let names = names_from(self.state.type_ids(), filter.first(window));
-        Ok(self.by_name(names, filter, window, |name| rule(name).is_some(), |name| rule(name).cloned())?)
+        Ok(self.by_name(
+            names,
+            filter,
+            window,
+            |name| rule(name).is_some(),
+            |name| rule(name).cloned(),
+        )?)
     }
 
     pub fn templates(&self, filter: NameFilter, window: &Window) -> Result<Page<Template>> {
         let names = self.state.template_names(filter.first(window));
-        Ok(self.by_name(names, filter, window, |_| true, |name| self.state.template(name))?)
+        Ok(self.by_name(
+            names,
+            filter,
+            window,
+            |_| true,
+            |name| self.state.template(name),
+        )?)
     }
 
     /// Every permission that a declaration, role, override or type rule names in full.
@@ -141,16 +196,28 @@ impl<'a> Stored<'a> {
     }
 
     pub fn keys(&self, window: &Window) -> Result<Page<Key>> {
-        let keys = self.state.keys().range(Uuid::try_parse(window.from.name()).unwrap_or_default()..);
+        let keys = self
+            .state
+            .keys()
+            .range(Uuid::try_parse(window.from.name()).unwrap_or_default()..);
         let keys = keys.map(|(_, entry)| &entry.0);
         let position = |key: &Key| Position::at_name(&key.id.to_string());
         Ok(window.page_of_facts(keys, |_| Ok(true), Key::clone, position, self.work)?)
     }
 
-    fn wanted(&self, text: Option<&str>, grammar: fn(&str) -> Result<Form>) -> Result<Wanted<NodeId>> {
+    fn wanted(
+        &self,
+        text: Option<&str>,
+        grammar: fn(&str) -> Result<Form>,
+    ) -> Result<Wanted<NodeId>> {
         let Some(text) = text else { return Ok(None) };
         Ok(Some(match grammar(text)? {
-            Form::ById(id) => Some(self.state.nodes().with_id(id).ok_or_else(|| names::unknown_id(id))?),
+            Form::ById(id) => Some(
+                self.state
+                    .nodes()
+                    .with_id(id)
+                    .ok_or_else(|| names::unknown_id(id))?,
+            ),
             _ => self.state.nodes().named(text),
         }))
     }
@@ -165,22 +232,49 @@ impl<'a> Stored<'a> {
         let source: Source<NodeId> = match (exact, parent, kind) {
             (Some(None), ..) | (_, Some(None), _) | (.., Some(None)) => return Ok(Page::default()),
             (Some(Some(node)), ..) => Box::new(std::iter::once(node)),
-            (_, Some(Some(parent)), _) => Box::new(state.node(parent).children.iter_from(from).map(|(node, ())| node)),
-            (.., Some(Some(kind))) => Box::new(state.type_slot(kind).resources.iter_from(from).map(|(node, ())| node)),
+            (_, Some(Some(parent)), _) => Box::new(
+                state
+                    .node(parent)
+                    .children
+                    .iter_from(from)
+                    .map(|(node, ())| node),
+            ),
+            (.., Some(Some(kind))) => Box::new(
+                state
+                    .type_slot(kind)
+                    .resources
+                    .iter_from(from)
+                    .map(|(node, ())| node),
+            ),
             _ => Box::new((from.index()..state.nodes().slots().len()).map(NodeId::at)),
         };
         let found = self.searcher(filter.names.search);
         let is_wanted = |slot| {
             let node = state.node(slot);
-            let is_child = parent.flatten().is_none_or(|parent| node.parents.contains(parent));
+            let is_child = parent
+                .flatten()
+                .is_none_or(|parent| node.parents.contains(parent));
             Ok(node.is_resource() && fits(kind, node.kind) && is_child && found(&node.name))
         };
-        Ok(window.page_of_facts(source, is_wanted, |node| state.resource_fact(node), Position::at_node, self.work)?)
+        Ok(window.page_of_facts(
+            source,
+            is_wanted,
+            |node| state.resource_fact(node),
+            Position::at_node,
+            self.work,
+        )?)
     }
 
-    pub fn assignments(&self, filter: AssignmentFilter, window: &Window) -> Result<Page<AssignmentFact>> {
+    pub fn assignments(
+        &self,
+        filter: AssignmentFilter,
+        window: &Window,
+    ) -> Result<Page<AssignmentFact>> {
         let state = self.state;
-        filter.role.map(|role| names::label("role name", role)).transpose()?;
+        filter
+            .role
+            .map(|role| names::label("role name", role))
+            .transpose()?;
         let role = filter.role.map(|name| state.role_id(name));
         let subject = self.wanted(filter.subject, names::subject)?;
         let target = self.wanted(filter.target, names::target)?;
@@ -188,29 +282,56 @@ impl<'a> Stored<'a> {
         let on = move |target: NodeId, first| {
             self.work.count(1);
             let entries = state.node(target).assignments.iter_from(first);
-            entries.map(move |((subject, role), _)| AssignmentKey { target, subject, role })
+            entries.map(move |((subject, role), _)| AssignmentKey {
+                target,
+                subject,
+                role,
+            })
         };
         let source: Source<AssignmentKey> = match (subject, target, role) {
             (Some(None), ..) | (_, Some(None), _) | (.., Some(None)) => return Ok(Page::default()),
             (Some(Some(subject)), Some(Some(target)), _) => {
-                let first = (from.subject, from.role).max((SubjectKey::new(subject, RoleId(0)), RoleId(0)));
+                let first =
+                    (from.subject, from.role).max((SubjectKey::new(subject, RoleId(0)), RoleId(0)));
                 Box::new(on(target, first).take_while(move |key| key.subject.node() == subject))
             }
-            (Some(Some(subject)), ..) => {
-                Box::new(state.node(subject).held.iter_from(Held::of(from)).map(move |(held, _)| held.by(subject)))
-            }
+            (Some(Some(subject)), ..) => Box::new(
+                state
+                    .node(subject)
+                    .held
+                    .iter_from(Held::of(from))
+                    .map(move |(held, _)| held.by(subject)),
+            ),
             (_, Some(Some(target)), _) => Box::new(on(target, (from.subject, from.role))),
-            (.., Some(Some(role))) => {
-                Box::new(state.roles()[role.index()].assignments.iter_from(from).map(|(key, ())| key))
-            }
-            _ => Box::new((from.target.index()..state.nodes().slots().len()).map(NodeId::at).flat_map(move |target| {
-                on(target, if target == from.target { (from.subject, from.role) } else { Default::default() })
-            })),
+            (.., Some(Some(role))) => Box::new(
+                state.roles()[role.index()]
+                    .assignments
+                    .iter_from(from)
+                    .map(|(key, ())| key),
+            ),
+            _ => Box::new(
+                (from.target.index()..state.nodes().slots().len())
+                    .map(NodeId::at)
+                    .flat_map(move |target| {
+                        on(
+                            target,
+                            if target == from.target {
+                                (from.subject, from.role)
+                            } else {
+                                Default::default()
+                            },
+                        )
+                    }),
+            ),
         };
         let found = self.searcher(filter.search);
         let is_wanted = |key: AssignmentKey| {
             let names = [key.subject.node(), key.target].map(|node| state.node(node).name.as_str());
-            Ok(fits(role, key.role) && names.into_iter().chain([state.role_name(key.role)]).any(&found))
+            Ok(fits(role, key.role)
+                && names
+                    .into_iter()
+                    .chain([state.role_name(key.role)])
+                    .any(&found))
         };
         Ok(window.page_of_facts(
             source,
@@ -221,7 +342,11 @@ impl<'a> Stored<'a> {
         )?)
     }
 
-    pub fn overrides(&self, filter: AssignmentFilter, window: &Window) -> Result<Page<OverrideFact>> {
+    pub fn overrides(
+        &self,
+        filter: AssignmentFilter,
+        window: &Window,
+    ) -> Result<Page<OverrideFact>> {
         let state = self.state;
         filter.role.map(names::pattern).transpose()?;
         let subject = self.wanted(filter.subject, names::subject)?;
@@ -230,12 +355,25 @@ impl<'a> Stored<'a> {
         let source: Source<OverrideEntry> = match (subject, target) {
             (Some(None), _) | (_, Some(None)) => return Ok(Page::default()),
             (Some(Some(subject)), _) => {
-                let first = (from.subject, from).max((SubjectKey::new(subject, RoleId(0)), OverrideKey::default()));
-                Box::new(state.overrides_from(first).take_while(move |(key, _)| key.subject.node() == subject))
+                let first = (from.subject, from)
+                    .max((SubjectKey::new(subject, RoleId(0)), OverrideKey::default()));
+                Box::new(
+                    state
+                        .overrides_from(first)
+                        .take_while(move |(key, _)| key.subject.node() == subject),
+                )
             }
             (_, Some(Some(target))) => {
-                let first = from.max(OverrideKey { target, ..OverrideKey::default() });
-                Box::new(state.overrides().range(first..).take_while(move |(key, _)| key.target == target))
+                let first = from.max(OverrideKey {
+                    target,
+                    ..OverrideKey::default()
+                });
+                Box::new(
+                    state
+                        .overrides()
+                        .range(first..)
+                        .take_while(move |(key, _)| key.target == target),
+                )
             }
             _ => Box::new(state.overrides().range(from..)),
         };
@@ -244,9 +382,18 @@ impl<'a> Stored<'a> {
             let names = [key.subject.node(), key.target].map(|node| &state.node(node).name);
             Ok(fits(target, key.target)
                 && filter.role.is_none_or(|pattern| key.pattern == pattern)
-                && names.into_iter().chain([&key.pattern]).any(|name| found(name)))
+                && names
+                    .into_iter()
+                    .chain([&key.pattern])
+                    .any(|name| found(name)))
         };
         let position = |(key, _): OverrideEntry| Position::at_override(key);
-        Ok(window.page_of_facts(source, is_wanted, |entry| state.override_fact(entry), position, self.work)?)
+        Ok(window.page_of_facts(
+            source,
+            is_wanted,
+            |entry| state.override_fact(entry),
+            position,
+            self.work,
+        )?)
     }
 }

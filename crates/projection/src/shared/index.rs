@@ -1,8 +1,12 @@
 //! A hash table from names or IDs to slots, whose clones share memory.
 //!
-//! It stores no keys. An entry is a *tag* of 31 bits of the key's hash, beside the slot's number. To find `doc:1`, it starts at the entry that the tag scales to, and goes on until it meets an empty one. For each entry with the same tag, the caller checks whether that slot really has the name `doc:1`.
+//! It stores no keys. An entry is a *tag* of 31 bits of the key's hash, beside the slot's number.
+//! To find `doc:1`, it starts at the entry that the tag scales to, and goes on until it meets an
+//! empty one. For each entry with the same tag, the caller checks whether that slot really has the
+//! name `doc:1`.
 //!
-//! The entries lie in a [`SharedVec`], so an insertion copies one leaf of 1 KiB. Only growing copies them all.
+//! The entries lie in a [`SharedVec`], so an insertion copies one leaf of 1 KiB. Only growing
+//! copies them all.
 
 use std::hash::{BuildHasher, Hash};
 use std::hint::select_unpredictable;
@@ -28,7 +32,8 @@ fn tag_of(entry: u64) -> u32 {
     (entry >> 32) as u32
 }
 
-/// The position at which a tag's probe starts. It scales the tag's 31 bits of hash, so any capacity will do.
+/// The position at which a tag's probe starts. It scales the tag's 31 bits of hash, so any capacity
+/// will do.
 #[inline]
 fn home(tag: u32, capacity: usize) -> usize {
     ((u64::from(tag << 1) * capacity as u64) >> 32) as usize
@@ -56,8 +61,14 @@ fn table(len: usize, entries: impl Iterator<Item = u64>) -> SharedVec<u64, LEAF>
 impl HashIndex {
     pub fn of<K: Hash>(pairs: impl Iterator<Item = (K, u32)>) -> Self {
         let empty = Self::default();
-        let entries: Vec<u64> = pairs.map(|(key, number)| empty.entry(key, number)).collect();
-        Self { len: entries.len(), entries: table(entries.len(), entries.into_iter()), ..empty }
+        let entries: Vec<u64> = pairs
+            .map(|(key, number)| empty.entry(key, number))
+            .collect();
+        Self {
+            len: entries.len(),
+            entries: table(entries.len(), entries.into_iter()),
+            ..empty
+        }
     }
 
     #[inline]
@@ -94,8 +105,8 @@ impl HashIndex {
         (entry != EMPTY).then_some(entry as u32)
     }
 
-    /// The key's number if it lies at or just after its own position, else any number. It takes no branch on what it
-    /// reads, so the processor can go on while that arrives.
+    /// The key's number if it lies at or just after its own position, else any number. It takes no
+    /// branch on what it reads, so the processor can go on while that arrives.
     #[inline]
     pub fn guess(&self, key: impl Hash) -> u32 {
         if self.len == 0 {
@@ -115,7 +126,10 @@ impl HashIndex {
     pub fn insert(&mut self, key: impl Hash, number: u32) {
         self.len += 1;
         if self.len * 5 > self.entries.len() * 4 {
-            self.entries = table(self.len + self.len / 4, self.entries.iter().copied().filter(|entry| *entry != EMPTY));
+            self.entries = table(
+                self.len + self.len / 4,
+                self.entries.iter().copied().filter(|entry| *entry != EMPTY),
+            );
         }
         let entry = self.entry(key, number);
         let (at, _) = self.probe(tag_of(entry), |_| false);
@@ -162,7 +176,10 @@ mod tests {
                 index.insert(key, key)
             }
             for key in 0..640 {
-                assert_eq!(index.find(key, |found| found == key).is_some(), present[key as usize]);
+                assert_eq!(
+                    index.find(key, |found| found == key).is_some(),
+                    present[key as usize]
+                );
             }
         }
     }

@@ -1,6 +1,9 @@
 //! A sorted map whose clones share memory, and that costs little when it is small.
 //!
-//! Each resource has three such maps, and nearly all hold a few entries. So a map starts as one sorted slice, and a write makes a new slice. Its 65th entry turns it into a tree, in which a write copies only the path to one leaf. A document with 3 readers thus takes one allocation, and adding a reader to one that has 100,000 copies a few nodes.
+//! Each resource has three such maps, and nearly all hold a few entries. So a map starts as one
+//! sorted slice, and a write makes a new slice. Its 65th entry turns it into a tree, in which a
+//! write copies only the path to one leaf. A document with 3 readers thus takes one allocation, and
+//! adding a reader to one that has 100,000 copies a few nodes.
 
 use std::sync::Arc;
 
@@ -53,7 +56,10 @@ impl<K: Ord + Copy, V: Copy + PartialEq> SharedMap<K, V> {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (K, V)> + '_ {
-        self.parts().map_either(|slice| slice.iter().copied(), |tree| tree.iter().map(|(key, value)| (*key, *value)))
+        self.parts().map_either(
+            |slice| slice.iter().copied(),
+            |tree| tree.iter().map(|(key, value)| (*key, *value)),
+        )
     }
 
     pub fn keys(&self) -> impl Iterator<Item = K> + '_ {
@@ -62,7 +68,11 @@ impl<K: Ord + Copy, V: Copy + PartialEq> SharedMap<K, V> {
 
     pub fn iter_from(&self, first: K) -> impl Iterator<Item = (K, V)> + '_ {
         self.parts().map_either(
-            move |slice| slice[slice.partition_point(|(key, _)| *key < first)..].iter().copied(),
+            move |slice| {
+                slice[slice.partition_point(|(key, _)| *key < first)..]
+                    .iter()
+                    .copied()
+            },
             move |tree| tree.range(first..).map(|(key, value)| (*key, *value)),
         )
     }
@@ -70,13 +80,19 @@ impl<K: Ord + Copy, V: Copy + PartialEq> SharedMap<K, V> {
     /// The first entry at or after `first`. Unlike a tree's iterator, it allocates nothing.
     pub fn seek(&self, first: K) -> Option<(K, V)> {
         self.parts().either(
-            |slice| slice.get(slice.partition_point(|(key, _)| *key < first)).copied(),
+            |slice| {
+                slice
+                    .get(slice.partition_point(|(key, _)| *key < first))
+                    .copied()
+            },
             |tree| tree.get_next(&first).map(|(key, value)| (*key, *value)),
         )
     }
 
     pub fn get(&self, key: K) -> Option<V> {
-        self.seek(key).filter(|(found, _)| *found == key).map(|(_, value)| value)
+        self.seek(key)
+            .filter(|(found, _)| *found == key)
+            .map(|(_, value)| value)
     }
 
     pub fn insert(&mut self, key: K, value: V) {
@@ -86,7 +102,11 @@ impl<K: Ord + Copy, V: Copy + PartialEq> SharedMap<K, V> {
             Self::Slice(slice) => match slice.binary_search_by_key(&key, |(key, _)| *key) {
                 Ok(at) => Arc::make_mut(slice)[at].1 = value,
                 Err(at) => {
-                    let grown = slice[..at].iter().copied().chain([(key, value)]).chain(slice[at..].iter().copied());
+                    let grown = slice[..at]
+                        .iter()
+                        .copied()
+                        .chain([(key, value)])
+                        .chain(slice[at..].iter().copied());
                     *self = match slice.len() {
                         MAX_IN_A_SLICE => Self::Tree(Some(Arc::new(grown.collect()))),
                         _ => Self::Slice(grown.collect()),
@@ -102,7 +122,11 @@ impl<K: Ord + Copy, V: Copy + PartialEq> SharedMap<K, V> {
             Self::Tree(Some(tree)) => drop(Arc::make_mut(tree).remove(&key)),
             Self::Slice(slice) => {
                 if let Ok(at) = slice.binary_search_by_key(&key, |(key, _)| *key) {
-                    *slice = slice[..at].iter().chain(&slice[at + 1..]).copied().collect();
+                    *slice = slice[..at]
+                        .iter()
+                        .chain(&slice[at + 1..])
+                        .copied()
+                        .collect();
                 }
             }
         }
@@ -115,8 +139,14 @@ impl<K: Ord + Copy, V: Copy + PartialEq> SharedMap<K, V> {
     pub fn changed_keys(&self, other: &Self) -> Vec<K> {
         match (self, other) {
             (Self::Slice(ours), Self::Slice(theirs)) if Arc::ptr_eq(ours, theirs) => Vec::new(),
-            (Self::Tree(Some(ours)), Self::Tree(Some(theirs))) => changed_keys(ours, theirs).copied().collect(),
-            _ => self.iter().filter(|(key, value)| other.get(*key) != Some(*value)).map(|(key, _)| key).collect(),
+            (Self::Tree(Some(ours)), Self::Tree(Some(theirs))) => {
+                changed_keys(ours, theirs).copied().collect()
+            }
+            _ => self
+                .iter()
+                .filter(|(key, value)| other.get(*key) != Some(*value))
+                .map(|(key, _)| key)
+                .collect(),
         }
     }
 }
@@ -131,7 +161,8 @@ impl<K: Ord + Copy> SharedMap<K, u32> {
     }
 }
 
-/// The keys of `ours` whose entries `theirs` lacks or has with another value. Shared subtrees are skipped.
+/// The keys of `ours` whose entries `theirs` lacks or has with another value. Shared subtrees are
+/// skipped.
 pub(crate) fn changed_keys<'a, K: Ord + Clone, V: PartialEq + Clone>(
     ours: &'a OrdMap<K, V>,
     theirs: &'a OrdMap<K, V>,
@@ -169,9 +200,14 @@ mod tests {
                     }
                 }
                 let from = random.u32(..keys);
-                assert!(map.iter_from(from).eq(model.range(from..).map(|(k, v)| (*k, *v))));
+                assert!(
+                    map.iter_from(from)
+                        .eq(model.range(from..).map(|(k, v)| (*k, *v)))
+                );
                 assert_eq!(map.seek(from), map.iter_from(from).next());
-                let changed = model.keys().filter(|key| old_model.get(key) != model.get(key));
+                let changed = model
+                    .keys()
+                    .filter(|key| old_model.get(key) != model.get(key));
                 assert!(map.changed_keys(&old_map).iter().eq(changed));
                 assert!(old_map.iter().eq(old_model));
             }

@@ -1,6 +1,9 @@
 //! A vector whose clones share memory.
 //!
-//! Items lie in *leaves* of `LEAF` items, and a *branch* points to 128 leaves. With leaves of 4, item 1001 is item 1 of leaf 250, which is leaf 122 of branch 1. A clone copies the list of branches alone. Writing that item then copies branch 1 and leaf 250, and all else stays shared. A diff compares the pointers, and so skips what was never written.
+//! Items lie in *leaves* of `LEAF` items, and a *branch* points to 128 leaves. With leaves of 4,
+//! item 1001 is item 1 of leaf 250, which is leaf 122 of branch 1. A clone copies the list of
+//! branches alone. Writing that item then copies branch 1 and leaf 250, and all else stays shared.
+//! A diff compares the pointers, and so skips what was never written.
 
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
@@ -18,7 +21,10 @@ pub(crate) struct SharedVec<T, const LEAF: usize> {
 
 impl<T, const LEAF: usize> Default for SharedVec<T, LEAF> {
     fn default() -> Self {
-        Self { branches: Vec::new(), len: 0 }
+        Self {
+            branches: Vec::new(),
+            len: 0,
+        }
     }
 }
 
@@ -39,13 +45,21 @@ impl<T: Clone + Default, const LEAF: usize> SharedVec<T, LEAF> {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &T> {
-        self.branches.iter().flat_map(|branch| branch.iter()).flat_map(|leaf| leaf.iter()).take(self.len)
+        self.branches
+            .iter()
+            .flat_map(|branch| branch.iter())
+            .flat_map(|leaf| leaf.iter())
+            .take(self.len)
     }
 
     pub fn push(&mut self, item: T) {
         if self.len.is_multiple_of(LEAF) {
             let leaf = Arc::new(std::array::from_fn(|_| T::default()));
-            match self.branches.last_mut().filter(|branch| branch.len() < LEAVES_PER_BRANCH) {
+            match self
+                .branches
+                .last_mut()
+                .filter(|branch| branch.len() < LEAVES_PER_BRANCH)
+            {
                 Some(branch) => *branch = branch.iter().cloned().chain([leaf]).collect(),
                 None => self.branches.push(Arc::new([leaf])),
             }
@@ -55,15 +69,25 @@ impl<T: Clone + Default, const LEAF: usize> SharedVec<T, LEAF> {
         self[index] = item;
     }
 
-    /// The indexes of the items in leaves that `other` does not share. No other item can differ from it.
+    /// The indexes of the items in leaves that `other` does not share. No other item can differ
+    /// from it.
     pub fn unshared<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = usize> + 'a {
-        let pairs = self.branches.iter().enumerate().map(|(at, branch)| (at, branch, other.branches.get(at)));
+        let pairs = self
+            .branches
+            .iter()
+            .enumerate()
+            .map(|(at, branch)| (at, branch, other.branches.get(at)));
         pairs
             .filter(|(_, branch, theirs)| !theirs.is_some_and(|theirs| Arc::ptr_eq(branch, theirs)))
             .flat_map(|(at, branch, theirs)| {
-                let shared =
-                    move |leaf| theirs.and_then(|t| t.get(leaf)).is_some_and(|t| Arc::ptr_eq(t, &branch[leaf]));
-                (0..branch.len()).filter(move |leaf| !shared(*leaf)).map(move |leaf| at * LEAVES_PER_BRANCH + leaf)
+                let shared = move |leaf| {
+                    theirs
+                        .and_then(|t| t.get(leaf))
+                        .is_some_and(|t| Arc::ptr_eq(t, &branch[leaf]))
+                };
+                (0..branch.len())
+                    .filter(move |leaf| !shared(*leaf))
+                    .map(move |leaf| at * LEAVES_PER_BRANCH + leaf)
             })
             .flat_map(|leaf| leaf * LEAF..self.len.min((leaf + 1) * LEAF))
     }
@@ -75,9 +99,14 @@ impl<T: Default, const LEAF: usize> FromIterator<T> for SharedVec<T, LEAF> {
         let mut items = items.into_iter().inspect(|_| len += 1).peekable();
         let mut leaves = Vec::new();
         while items.peek().is_some() {
-            leaves.push(Arc::new(std::array::from_fn(|_| items.next().unwrap_or_default())));
+            leaves.push(Arc::new(std::array::from_fn(|_| {
+                items.next().unwrap_or_default()
+            })));
         }
-        Self { branches: leaves.chunks(LEAVES_PER_BRANCH).map(Arc::from).collect(), len }
+        Self {
+            branches: leaves.chunks(LEAVES_PER_BRANCH).map(Arc::from).collect(),
+            len,
+        }
     }
 }
 
@@ -111,7 +140,16 @@ mod tests {
         changed[1001] = 0;
         changed.push(7);
         assert!(kept.iter().copied().eq(0..2001));
-        assert!(changed.unshared(&kept).eq([1000, 1001, 1002, 1003, 2000, 2001]));
-        assert!((0..2001).collect::<SharedVec<usize, 4>>().iter().eq(kept.iter()));
+        assert!(
+            changed
+                .unshared(&kept)
+                .eq([1000, 1001, 1002, 1003, 2000, 2001])
+        );
+        assert!(
+            (0..2001)
+                .collect::<SharedVec<usize, 4>>()
+                .iter()
+                .eq(kept.iter())
+        );
     }
 }

@@ -15,7 +15,9 @@ use super::timers::{Edge, TimedFact, Timer};
 
 /// The error for an event that cannot follow from the log before it.
 fn misfit(what: impl std::fmt::Display) -> Error {
-    Code::TenantStopped.because(format!("an event does not fit the events before it: {what}"))
+    Code::TenantStopped.because(format!(
+        "an event does not fit the events before it: {what}"
+    ))
 }
 
 impl State {
@@ -38,54 +40,120 @@ impl State {
         match event {
             Event::RolePut(role) => self.set_role(&role.name, Some(role.clone())),
             Event::RoleDeleted { name, cascade } => self.delete_role(name, *cascade, work)?,
-            Event::PermissionPut(permission) => self.set_permission(&permission.name, Some(permission.clone())),
+            Event::PermissionPut(permission) => {
+                self.set_permission(&permission.name, Some(permission.clone()))
+            }
             Event::PermissionDeleted { name } => self.set_permission(name, None),
             Event::TypePut(rule) => self.set_type_rule(&rule.name, Some(rule.clone())),
             Event::TypeDeleted { name } => self.set_type_rule(name, None),
-            Event::TemplatePut(template) => self.set_template(&template.name, Some(template.clone())),
+            Event::TemplatePut(template) => {
+                self.set_template(&template.name, Some(template.clone()))
+            }
             Event::TemplateDeleted { name } => self.set_template(name, None),
             Event::ResourceRegistered(new) => self.register(self.free_name(&new.resource)?, new.id),
-            Event::ResourceUpdated { of, parents, status, sealed, properties } => {
+            Event::ResourceUpdated {
+                of,
+                parents,
+                status,
+                sealed,
+                properties,
+            } => {
                 let node = self.resource_node(of)?;
                 if let Some(parents) = parents {
-                    let parents = parents.iter().map(|parent| self.resource_node(parent)).collect::<Result<_>>()?;
+                    let parents = parents
+                        .iter()
+                        .map(|parent| self.resource_node(parent))
+                        .collect::<Result<_>>()?;
                     self.set_parents(node, parents);
                 }
-                self.set_fields(node, status.as_ref().map(Option::as_deref), *sealed, properties.as_ref());
+                self.set_fields(
+                    node,
+                    status.as_ref().map(Option::as_deref),
+                    *sealed,
+                    properties.as_ref(),
+                );
             }
-            Event::ResourceRenamed { of, to } => self.rename(self.resource_node(of)?, self.free_name(to)?),
+            Event::ResourceRenamed { of, to } => {
+                self.rename(self.resource_node(of)?, self.free_name(to)?)
+            }
             Event::ResourceDeleted(of) => self.delete_resource(self.resource_node(of)?, work)?,
-            Event::Assigned { of, period, properties, replaced: _ } => {
-                let subject = self.intern_subject(&of.subject, of.subject_id, of.subject_role.as_deref())?;
+            Event::Assigned {
+                of,
+                period,
+                properties,
+                replaced: _,
+            } => {
+                let subject =
+                    self.intern_subject(&of.subject, of.subject_id, of.subject_role.as_deref())?;
                 let target = self.intern_side(&of.target, of.target_id)?;
-                let key = AssignmentKey { target, subject, role: self.intern_role(&of.role) };
-                self.insert_assignment(key, AssignmentDetails { period: *period, properties: properties.clone() });
+                let key = AssignmentKey {
+                    target,
+                    subject,
+                    role: self.intern_role(&of.role),
+                };
+                self.insert_assignment(
+                    key,
+                    AssignmentDetails {
+                        period: *period,
+                        properties: properties.clone(),
+                    },
+                );
             }
             Event::Unassigned(of) | Event::AssignmentExpired { of, .. } => {
-                self.remove_assignment(self.assignment_key(of).ok_or_else(|| misfit("an unknown assignment ends"))?);
+                self.remove_assignment(
+                    self.assignment_key(of)
+                        .ok_or_else(|| misfit("an unknown assignment ends"))?,
+                );
             }
             Event::AssignmentStarted { of, at } => {
-                let key = self.assignment_key(of).ok_or_else(|| misfit("an unknown assignment starts"))?;
-                self.timers.remove(&Timer { at: *at, edge: Edge::Start, fact: TimedFact::Assignment(key) });
+                let key = self
+                    .assignment_key(of)
+                    .ok_or_else(|| misfit("an unknown assignment starts"))?;
+                self.timers.remove(&Timer {
+                    at: *at,
+                    edge: Edge::Start,
+                    fact: TimedFact::Assignment(key),
+                });
                 self.note_for_seats(key);
             }
             Event::OverridePut { of, effect, period } => {
-                let subject = self.intern_subject(&of.subject, of.subject_id, of.subject_role.as_deref())?;
+                let subject =
+                    self.intern_subject(&of.subject, of.subject_id, of.subject_role.as_deref())?;
                 let target = self.intern_side(&of.target, of.target_id)?;
-                let key = OverrideKey { target, subject, pattern: of.permission.as_str().into() };
+                let key = OverrideKey {
+                    target,
+                    subject,
+                    pattern: of.permission.as_str().into(),
+                };
                 self.insert_override(
                     key,
-                    OverrideDetails { effect: *effect, period: *period, revision: self.revision },
+                    OverrideDetails {
+                        effect: *effect,
+                        period: *period,
+                        revision: self.revision,
+                    },
                 );
             }
             Event::OverrideDeleted(of) | Event::OverrideExpired { of, .. } => {
-                self.remove_override(&self.override_key(of).ok_or_else(|| misfit("an unknown override ends"))?);
+                self.remove_override(
+                    &self
+                        .override_key(of)
+                        .ok_or_else(|| misfit("an unknown override ends"))?,
+                );
             }
             Event::OverrideStarted { of, at } => {
-                let key = self.override_key(of).ok_or_else(|| misfit("an unknown override starts"))?;
-                self.timers.remove(&Timer { at: *at, edge: Edge::Start, fact: TimedFact::Override(key) });
+                let key = self
+                    .override_key(of)
+                    .ok_or_else(|| misfit("an unknown override starts"))?;
+                self.timers.remove(&Timer {
+                    at: *at,
+                    edge: Edge::Start,
+                    fact: TimedFact::Override(key),
+                });
             }
-            Event::KeyCreated { key, digest } => drop(self.keys.insert(key.id, Arc::new((key.clone(), *digest)))),
+            Event::KeyCreated { key, digest } => {
+                drop(self.keys.insert(key.id, Arc::new((key.clone(), *digest))))
+            }
             Event::KeyRevoked { id, .. } => drop(self.keys.remove(id)),
             Event::ClockMended { .. } => self.reschedule_starts(),
             // Skipping an event could keep access that it takes away, so the tenant stops.
@@ -106,7 +174,10 @@ impl State {
     }
 
     fn registered(&self, name: &str, id: Uuid) -> Result<NodeId> {
-        let node = self.nodes.named(name).filter(|node| self.nodes[*node].is_resource() && self.nodes[*node].id == id);
+        let node = self
+            .nodes
+            .named(name)
+            .filter(|node| self.nodes[*node].is_resource() && self.nodes[*node].id == id);
         node.ok_or_else(|| misfit(format_args!("{} does not have the ID {id}", Quoted(name))))
     }
 
@@ -117,11 +188,22 @@ impl State {
         if let Ok(Form::EveryOf(kind) | Form::Type(kind)) = names::form(name) {
             self.intern_type(kind);
         }
-        let node = self.nodes.named(name).filter(|node| !self.nodes[*node].is_resource());
+        let node = self
+            .nodes
+            .named(name)
+            .filter(|node| !self.nodes[*node].is_resource());
         node.ok_or_else(|| misfit(format_args!("{} lacks an ID", Quoted(name))))
     }
 
-    fn intern_subject(&mut self, name: &str, id: Option<Uuid>, role: Option<&str>) -> Result<SubjectKey> {
-        Ok(SubjectKey::new(self.intern_side(name, id)?, role.map_or(RoleId::NONE, |role| self.intern_role(role))))
+    fn intern_subject(
+        &mut self,
+        name: &str,
+        id: Option<Uuid>,
+        role: Option<&str>,
+    ) -> Result<SubjectKey> {
+        Ok(SubjectKey::new(
+            self.intern_side(name, id)?,
+            role.map_or(RoleId::NONE, |role| self.intern_role(role)),
+        ))
     }
 }

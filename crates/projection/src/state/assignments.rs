@@ -21,11 +21,19 @@ pub(crate) struct Held {
 
 impl Held {
     pub fn of(key: AssignmentKey) -> Self {
-        Self { subject_role: key.subject.role(), role: key.role, target: key.target }
+        Self {
+            subject_role: key.subject.role(),
+            role: key.role,
+            target: key.target,
+        }
     }
 
     pub fn by(self, subject: NodeId) -> AssignmentKey {
-        AssignmentKey { target: self.target, subject: SubjectKey::new(subject, self.subject_role), role: self.role }
+        AssignmentKey {
+            target: self.target,
+            subject: SubjectKey::new(subject, self.subject_role),
+            role: self.role,
+        }
     }
 }
 
@@ -57,10 +65,15 @@ impl State {
         let is_new = self.mark(key).is_none();
         let timed = details.period != Period::default();
         let mark = Mark(self.revision << 1 | u64::from(timed));
-        self.nodes[key.target].assignments.insert((key.subject, key.role), mark);
-        self.nodes[key.subject.node()].held.insert(Held::of(key), timed);
+        self.nodes[key.target]
+            .assignments
+            .insert((key.subject, key.role), mark);
+        self.nodes[key.subject.node()]
+            .held
+            .insert(Held::of(key), timed);
         if is_new {
-            key.roles().for_each(|role| self.roles[role.index()].assignments.insert(key, ()));
+            key.roles()
+                .for_each(|role| self.roles[role.index()].assignments.insert(key, ()));
             self.count_assignment(key, 1);
         } else {
             self.remove_details(key);
@@ -77,9 +90,12 @@ impl State {
         if self.mark(key).is_none() {
             return;
         }
-        self.nodes[key.target].assignments.remove((key.subject, key.role));
+        self.nodes[key.target]
+            .assignments
+            .remove((key.subject, key.role));
         self.nodes[key.subject.node()].held.remove(Held::of(key));
-        key.roles().for_each(|role| self.roles[role.index()].assignments.remove(key));
+        key.roles()
+            .for_each(|role| self.roles[role.index()].assignments.remove(key));
         self.remove_details(key);
         self.count_assignment(key, -1);
     }
@@ -104,24 +120,44 @@ impl State {
     pub(super) fn note_for_seats(&mut self, key: AssignmentKey) {
         self.effects.steps += STEPS_FOR_AN_ASSIGNMENT;
         if self.nodes[key.target].is_resource() {
-            // If this makes or unmakes a junction, it is the only assignment there. So only its own subject's seats can change, and not everyone's.
-            let on_junction = self.update_junction(key.target) || self.nodes[key.target].is_junction;
-            self.effects.seats.push(SeatEffect::Assignment { key, on_junction });
+            // If this makes or unmakes a junction, it is the only assignment there. So only its own
+            // subject's seats can change, and not everyone's.
+            let on_junction =
+                self.update_junction(key.target) || self.nodes[key.target].is_junction;
+            self.effects
+                .seats
+                .push(SeatEffect::Assignment { key, on_junction });
         }
     }
 
     pub fn mark(&self, key: AssignmentKey) -> Option<Mark> {
-        self.nodes.slots().get(key.target.index())?.assignments.get((key.subject, key.role))
+        self.nodes
+            .slots()
+            .get(key.target.index())?
+            .assignments
+            .get((key.subject, key.role))
     }
 
     pub fn period(&self, key: AssignmentKey) -> Period {
-        self.assignment_details.get(&key).map(|details| details.period).unwrap_or_default()
+        self.assignment_details
+            .get(&key)
+            .map(|details| details.period)
+            .unwrap_or_default()
     }
 
     /// The assignments on a target, and whether each has a period.
     pub fn assignments_on(&self, target: NodeId) -> impl Iterator<Item = (AssignmentKey, bool)> {
         let entries = self.nodes[target].assignments.iter();
-        entries.map(move |((subject, role), mark)| (AssignmentKey { target, subject, role }, mark.timed()))
+        entries.map(move |((subject, role), mark)| {
+            (
+                AssignmentKey {
+                    target,
+                    subject,
+                    role,
+                },
+                mark.timed(),
+            )
+        })
     }
 
     /// The assignments on a target to one subject, and whether each has a period.
@@ -131,16 +167,36 @@ impl State {
         target: NodeId,
     ) -> impl Iterator<Item = (AssignmentKey, bool)> {
         let index = &self.nodes[target].assignments;
-        let first_from = move |role| index.seek((subject, role)).filter(|((found, _), _)| *found == subject);
+        let first_from = move |role| {
+            index
+                .seek((subject, role))
+                .filter(|((found, _), _)| *found == subject)
+        };
         // Seeking each one allocates nothing, where a tree's iterator would.
-        std::iter::successors(first_from(RoleId(0)), move |((_, role), _)| first_from(RoleId(role.0 + 1)))
-            .map(move |((subject, role), mark)| (AssignmentKey { target, subject, role }, mark.timed()))
+        std::iter::successors(first_from(RoleId(0)), move |((_, role), _)| {
+            first_from(RoleId(role.0 + 1))
+        })
+        .map(move |((subject, role), mark)| {
+            (
+                AssignmentKey {
+                    target,
+                    subject,
+                    role,
+                },
+                mark.timed(),
+            )
+        })
     }
 
     /// The assignments to a subject, and whether each has a period.
-    pub fn assignments_to(&self, subject: SubjectKey) -> impl Iterator<Item = (AssignmentKey, bool)> {
-        let entries =
-            self.nodes[subject.node()].held.iter_from(Held { subject_role: subject.role(), ..Held::default() });
+    pub fn assignments_to(
+        &self,
+        subject: SubjectKey,
+    ) -> impl Iterator<Item = (AssignmentKey, bool)> {
+        let entries = self.nodes[subject.node()].held.iter_from(Held {
+            subject_role: subject.role(),
+            ..Held::default()
+        });
         entries
             .map(move |(held, timed)| (held.by(subject.node()), timed))
             .take_while(move |(key, _)| key.subject == subject)
@@ -156,10 +212,16 @@ impl State {
     pub fn roles_assigned_to(&self, subject: SubjectKey) -> impl Iterator<Item = RoleId> {
         let index = &self.nodes[subject.node()].held;
         let first_from = move |role| {
-            let (held, _) = index.seek(Held { subject_role: subject.role(), role, target: NodeId(0) })?;
+            let (held, _) = index.seek(Held {
+                subject_role: subject.role(),
+                role,
+                target: NodeId(0),
+            })?;
             (held.subject_role == subject.role()).then_some(held.role)
         };
-        std::iter::successors(first_from(RoleId(0)), move |role| first_from(RoleId(role.0 + 1)))
+        std::iter::successors(first_from(RoleId(0)), move |role| {
+            first_from(RoleId(role.0 + 1))
+        })
     }
 
     /// The assignments of one role to a subject, and whether each has a period.
@@ -168,7 +230,11 @@ impl State {
         subject: SubjectKey,
         role: RoleId,
     ) -> impl Iterator<Item = (AssignmentKey, bool)> {
-        let first = Held { subject_role: subject.role(), role, target: NodeId(0) };
+        let first = Held {
+            subject_role: subject.role(),
+            role,
+            target: NodeId(0),
+        };
         let entries = self.nodes[subject.node()].held.iter_from(first);
         entries
             .map(move |(held, timed)| (held.by(subject.node()), timed))
@@ -183,24 +249,52 @@ impl State {
     /// `None` unless the assignment exists.
     pub fn assignment_key(&self, of: &AssignmentRef) -> Option<AssignmentKey> {
         let subject = self.subject_key(&of.subject, of.subject_role.as_deref())?;
-        let key = AssignmentKey { target: self.nodes.named(&of.target)?, subject, role: self.role_id(&of.role)? };
+        let key = AssignmentKey {
+            target: self.nodes.named(&of.target)?,
+            subject,
+            role: self.role_id(&of.role)?,
+        };
         self.mark(key).map(|_| key)
     }
 
     pub(super) fn spell(&self, node: NodeId) -> (String, Option<Uuid>) {
-        (self.nodes.name(node), self.nodes[node].is_resource().then_some(self.nodes[node].id))
+        (
+            self.nodes.name(node),
+            self.nodes[node]
+                .is_resource()
+                .then_some(self.nodes[node].id),
+        )
     }
 
     pub(super) fn assignment_ref(&self, key: AssignmentKey) -> AssignmentRef {
         let (subject, subject_id) = self.spell(key.subject.node());
         let (target, target_id) = self.spell(key.target);
-        let subject_role = key.subject.subject_role().map(|role| self.role_name(role).into());
-        AssignmentRef { subject, subject_id, subject_role, role: self.role_name(key.role).into(), target, target_id }
+        let subject_role = key
+            .subject
+            .subject_role()
+            .map(|role| self.role_name(role).into());
+        AssignmentRef {
+            subject,
+            subject_id,
+            subject_role,
+            role: self.role_name(key.role).into(),
+            target,
+            target_id,
+        }
     }
 
     pub fn assignment_fact(&self, key: AssignmentKey) -> AssignmentFact {
-        let AssignmentDetails { period, properties } = self.assignment_details.get(&key).cloned().unwrap_or_default();
+        let AssignmentDetails { period, properties } = self
+            .assignment_details
+            .get(&key)
+            .cloned()
+            .unwrap_or_default();
         let revision = self.mark(key).map_or(0, Mark::revision);
-        AssignmentFact { of: self.assignment_ref(key), period, properties, revision }
+        AssignmentFact {
+            of: self.assignment_ref(key),
+            period,
+            properties,
+            revision,
+        }
     }
 }

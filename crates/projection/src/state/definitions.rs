@@ -1,4 +1,5 @@
-//! Declared permissions, and the catalogue that they add up to with roles, type rules and overrides.
+//! Declared permissions, and the catalogue that they add up to with roles, type rules and
+//! overrides.
 
 use std::sync::Arc;
 
@@ -51,6 +52,9 @@ impl State {
 
     fn count_permission(&mut self, permission: &Permission, step: i32) {
         self.count_mention(&permission.name, step);
-        self.tally.count_text(permission.name.len() + permission.description.as_ref().map_or(0, String::len), step);
+        self.tally.count_text(
+            permission.name.len() + permission.description.as_ref().map_or(0, String::len),
+            step,
+        );
     }
 }

@@ -22,7 +22,11 @@ pub(crate) enum Seals {
 impl Seals {
     /// A deny override reaches into a sealed resource, and nothing else from above does.
     pub fn for_override(effect: Effect) -> Self {
-        if effect == Effect::Deny { Self::Ignored } else { Self::Respected }
+        if effect == Effect::Deny {
+            Self::Ignored
+        } else {
+            Self::Respected
+        }
     }
 
     #[inline]
@@ -86,7 +90,12 @@ impl Nodes {
     }
 
     /// What lies beneath the roots. A root is included only if it lies beneath another.
-    pub fn descendants(&self, mut roots: Vec<NodeId>, seals: Seals, work: &Work) -> Metered<FixedBitSet> {
+    pub fn descendants(
+        &self,
+        mut roots: Vec<NodeId>,
+        seals: Seals,
+        work: &Work,
+    ) -> Metered<FixedBitSet> {
         let mut found = FixedBitSet::new();
         work.spend(roots.len())?;
         roots.sort_unstable();
@@ -110,7 +119,11 @@ impl Nodes {
     }
 
     /// A depth-first search up from each start, for a path that meets itself.
-    pub fn parent_cycle(&self, starts: impl Iterator<Item = NodeId>, work: &Work) -> Metered<Option<Vec<NodeId>>> {
+    pub fn parent_cycle(
+        &self,
+        starts: impl Iterator<Item = NodeId>,
+        work: &Work,
+    ) -> Metered<Option<Vec<NodeId>>> {
         let mut cleared = HashSet::default();
         let mut on_path = HashSet::default();
         // A leaf is on no cycle, which keeps the building of a deep chain linear.
@@ -129,9 +142,14 @@ impl Nodes {
                         path.pop();
                     }
                     Some(parent) if cleared.contains(&parent) => {}
-                    Some(parent) if on_path.insert(parent) => path.push((parent, self[parent].parents.iter())),
+                    Some(parent) if on_path.insert(parent) => {
+                        path.push((parent, self[parent].parents.iter()))
+                    }
                     Some(parent) => {
-                        let cycle = path.iter().map(|(node, _)| *node).skip_while(|node| *node != parent);
+                        let cycle = path
+                            .iter()
+                            .map(|(node, _)| *node)
+                            .skip_while(|node| *node != parent);
                         return Ok(Some(cycle.collect()));
                     }
                 }

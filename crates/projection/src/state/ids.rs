@@ -1,12 +1,24 @@
-//! Small integers that stand for names. They follow from the log alone, so every node gives out the same ones, and
-//! they may order a reply.
+//! Small integers that stand for names. They follow from the log alone, so every node gives out the
+//! same ones, and they may order a reply.
 
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
 
 macro_rules! id {
     ($name:ident) => {
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[derive(
+            Clone,
+            Copy,
+            Debug,
+            Default,
+            PartialEq,
+            Eq,
+            PartialOrd,
+            Ord,
+            Hash,
+            Serialize,
+            Deserialize,
+        )]
         pub(crate) struct $name(pub u32);
 
         impl $name {
@@ -40,7 +52,9 @@ impl RoleId {
 }
 
 /// The subject of an assignment or override, with its `subject_role`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub(crate) struct SubjectKey(u64);
 
 impl SubjectKey {
@@ -80,7 +94,9 @@ impl SubjectKey {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 pub(crate) struct AssignmentKey {
     pub target: NodeId,
     pub subject: SubjectKey,

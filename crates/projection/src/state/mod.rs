@@ -94,11 +94,21 @@ impl State {
     pub fn new() -> Self {
         let mut empty = Self::default();
         for name in [EVERYTHING, ANYONE, SELF] {
-            empty.nodes.insert(Node { name: name.into(), class: NodeClass::Special, ..Node::default() });
+            empty.nodes.insert(Node {
+                name: name.into(),
+                class: NodeClass::Special,
+                ..Node::default()
+            });
         }
-        let member = RoleDefinition { name: MEMBER.into(), ..RoleDefinition::default() };
+        let member = RoleDefinition {
+            name: MEMBER.into(),
+            ..RoleDefinition::default()
+        };
         empty.set_role(MEMBER, Some(member.into()));
-        Self { effects: Effects::default(), ..empty }
+        Self {
+            effects: Effects::default(),
+            ..empty
+        }
     }
 
     pub fn begin(&mut self, revision: u64, time: Time) {

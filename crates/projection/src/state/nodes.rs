@@ -45,7 +45,8 @@ pub(crate) struct Node {
     pub sealed: bool,
     /// It is the target of an override.
     pub overridden: bool,
-    /// Whether `children` has any. That field is in the second cache line, which a walk down the hierarchy then need not read for a leaf.
+    /// Whether `children` has any. That field is in the second cache line, which a walk down the
+    /// hierarchy then need not read for a leaf.
     pub has_children: bool,
 
     pub id: Uuid,
@@ -74,7 +75,8 @@ impl Node {
         self.overridden || !self.assignments.is_empty()
     }
 
-    /// Whether anyone can be seated in it: by an assignment on it, or by one that is carried up from beneath.
+    /// Whether anyone can be seated in it: by an assignment on it, or by one that is carried up
+    /// from beneath.
     pub fn can_seat(&self) -> bool {
         self.has_children || !self.assignments.is_empty()
     }
@@ -88,7 +90,10 @@ impl Node {
     }
 
     pub fn properties(&self) -> Properties {
-        self.details.as_ref().map(|details| details.properties.clone()).unwrap_or_default()
+        self.details
+            .as_ref()
+            .map(|details| details.properties.clone())
+            .unwrap_or_default()
     }
 
     pub fn text_bytes(&self) -> usize {
@@ -109,7 +114,8 @@ impl Node {
     }
 }
 
-/// The parents of a resource, sorted. A lone parent is inline, so that a walk up a tree follows no extra pointer.
+/// The parents of a resource, sorted. A lone parent is inline, so that a walk up a tree follows no
+/// extra pointer.
 #[derive(Clone, Default)]
 pub(crate) enum Parents {
     #[default]
@@ -124,7 +130,9 @@ impl Parents {
         match sorted {
             [] => Self::None,
             [one] => Self::One(*one),
-            many => Self::Many(Arc::new(SharedMap::from_sorted(many.iter().map(|parent| (*parent, ()))))),
+            many => Self::Many(Arc::new(SharedMap::from_sorted(
+                many.iter().map(|parent| (*parent, ())),
+            ))),
         }
     }
 
@@ -173,7 +181,11 @@ impl Parents {
     pub(super) fn remove(&mut self, parent: NodeId) {
         match self {
             Self::Many(many) if many.len() > 2 => Arc::make_mut(many).remove(parent),
-            _ => *self = Self::of(&Vec::from_iter(self.iter().filter(|other| *other != parent))),
+            _ => {
+                *self = Self::of(&Vec::from_iter(
+                    self.iter().filter(|other| *other != parent),
+                ))
+            }
         }
     }
 }
@@ -192,11 +204,21 @@ impl Nodes {
         let numbered = || slots.iter().zip(0..);
         let taken = numbered().filter(|(node, _)| node.class != NodeClass::Vacant);
         let by_name = HashIndex::of(taken.map(|(node, slot)| (node.name.as_str(), slot)));
-        let by_id =
-            HashIndex::of(numbered().filter(|(node, _)| node.is_resource()).map(|(node, slot)| (node.id, slot)));
-        let vacant =
-            numbered().filter(|(node, _)| node.class == NodeClass::Vacant).map(|(_, slot)| NodeId(slot)).collect();
-        Self { slots, vacant, by_name, by_id }
+        let by_id = HashIndex::of(
+            numbered()
+                .filter(|(node, _)| node.is_resource())
+                .map(|(node, slot)| (node.id, slot)),
+        );
+        let vacant = numbered()
+            .filter(|(node, _)| node.class == NodeClass::Vacant)
+            .map(|(_, slot)| NodeId(slot))
+            .collect();
+        Self {
+            slots,
+            vacant,
+            by_name,
+            by_id,
+        }
     }
 
     pub fn slots(&self) -> &SharedVec<Node, LEAF> {
@@ -209,7 +231,9 @@ impl Nodes {
 
     #[inline]
     pub fn named(&self, name: &str) -> Option<NodeId> {
-        self.by_name.find(name, |slot| self[NodeId(slot)].name == name).map(NodeId)
+        self.by_name
+            .find(name, |slot| self[NodeId(slot)].name == name)
+            .map(NodeId)
     }
 
     /// Very likely the slot of a registered name, and always some slot.
@@ -219,12 +243,18 @@ impl Nodes {
     }
 
     pub fn with_id(&self, id: Uuid) -> Option<NodeId> {
-        self.by_id.find(id, |slot| self[NodeId(slot)].id == id).map(NodeId)
+        self.by_id
+            .find(id, |slot| self[NodeId(slot)].id == id)
+            .map(NodeId)
     }
 
     pub fn insert(&mut self, node: Node) -> NodeId {
-        // Taking the lowest vacant slot makes the choice depend on the state alone, however it was loaded.
-        let slot = self.vacant.remove_min().unwrap_or(NodeId::at(self.slots.len()));
+        // Taking the lowest vacant slot makes the choice depend on the state alone, however it was
+        // loaded.
+        let slot = self
+            .vacant
+            .remove_min()
+            .unwrap_or(NodeId::at(self.slots.len()));
         self.by_name.insert(node.name.as_str(), slot.0);
         if node.is_resource() {
             self.by_id.insert(node.id, slot.0);

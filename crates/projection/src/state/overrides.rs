@@ -32,8 +32,11 @@ impl State {
     }
 
     pub(super) fn remove_override(&mut self, key: &OverrideKey) {
-        let Some(details) = self.overrides.remove(key) else { return };
-        self.overrides_by_subject.remove(&(key.subject, key.clone()));
+        let Some(details) = self.overrides.remove(key) else {
+            return;
+        };
+        self.overrides_by_subject
+            .remove(&(key.subject, key.clone()));
         self.clear_timers(TimedFact::Override(key.clone()), details.period);
         self.count_override(key, -1);
     }
@@ -57,48 +60,88 @@ impl State {
     }
 
     /// The overrides on a target to one subject.
-    pub fn overrides_between(&self, subject: SubjectKey, target: NodeId) -> impl Iterator<Item = OverrideEntry<'_>> {
-        let first = OverrideKey { target, subject, ..OverrideKey::default() };
-        self.overrides.range(first..).take_while(move |(key, _)| key.target == target && key.subject == subject)
+    pub fn overrides_between(
+        &self,
+        subject: SubjectKey,
+        target: NodeId,
+    ) -> impl Iterator<Item = OverrideEntry<'_>> {
+        let first = OverrideKey {
+            target,
+            subject,
+            ..OverrideKey::default()
+        };
+        self.overrides
+            .range(first..)
+            .take_while(move |(key, _)| key.target == target && key.subject == subject)
     }
 
     /// The overrides to a node, with any `subject_role`.
-    pub(super) fn overrides_to_node(&self, node: NodeId) -> impl Iterator<Item = OverrideEntry<'_>> {
+    pub(super) fn overrides_to_node(
+        &self,
+        node: NodeId,
+    ) -> impl Iterator<Item = OverrideEntry<'_>> {
         let first = (SubjectKey::new(node, RoleId(0)), OverrideKey::default());
-        self.overrides_from(first).take_while(move |(key, _)| key.subject.node() == node)
+        self.overrides_from(first)
+            .take_while(move |(key, _)| key.subject.node() == node)
     }
 
     pub fn overrides_on(&self, target: NodeId) -> impl Iterator<Item = OverrideEntry<'_>> {
-        let first = OverrideKey { target, ..OverrideKey::default() };
-        self.overrides.range(first..).take_while(move |(key, _)| key.target == target)
+        let first = OverrideKey {
+            target,
+            ..OverrideKey::default()
+        };
+        self.overrides
+            .range(first..)
+            .take_while(move |(key, _)| key.target == target)
     }
 
-    pub fn overrides_from(&self, first: (SubjectKey, OverrideKey)) -> impl Iterator<Item = OverrideEntry<'_>> {
-        self.overrides_by_subject.range(first..).filter_map(|(_, key)| self.overrides.get_key_value(key))
+    pub fn overrides_from(
+        &self,
+        first: (SubjectKey, OverrideKey),
+    ) -> impl Iterator<Item = OverrideEntry<'_>> {
+        self.overrides_by_subject
+            .range(first..)
+            .filter_map(|(_, key)| self.overrides.get_key_value(key))
     }
 
     pub fn overrides_to(&self, subject: SubjectKey) -> impl Iterator<Item = OverrideEntry<'_>> {
-        self.overrides_from((subject, OverrideKey::default())).take_while(move |(key, _)| key.subject == subject)
+        self.overrides_from((subject, OverrideKey::default()))
+            .take_while(move |(key, _)| key.subject == subject)
     }
 
     /// The first subject of an override, from this one on.
     pub(super) fn first_override_subject(&self, from: SubjectKey) -> Option<SubjectKey> {
-        self.overrides_from((from, OverrideKey::default())).next().map(|(key, _)| key.subject)
+        self.overrides_from((from, OverrideKey::default()))
+            .next()
+            .map(|(key, _)| key.subject)
     }
 
     /// `None` unless the override exists.
     pub fn override_key(&self, of: &OverrideRef) -> Option<OverrideKey> {
         let subject = self.subject_key(&of.subject, of.subject_role.as_deref())?;
-        let key =
-            OverrideKey { target: self.nodes.named(&of.target)?, subject, pattern: of.permission.as_str().into() };
+        let key = OverrideKey {
+            target: self.nodes.named(&of.target)?,
+            subject,
+            pattern: of.permission.as_str().into(),
+        };
         self.overrides.contains_key(&key).then_some(key)
     }
 
     pub(super) fn override_ref(&self, key: &OverrideKey) -> OverrideRef {
         let (subject, subject_id) = self.spell(key.subject.node());
         let (target, target_id) = self.spell(key.target);
-        let subject_role = key.subject.subject_role().map(|role| self.role_name(role).into());
-        OverrideRef { subject, subject_id, subject_role, permission: key.pattern.as_str().into(), target, target_id }
+        let subject_role = key
+            .subject
+            .subject_role()
+            .map(|role| self.role_name(role).into());
+        OverrideRef {
+            subject,
+            subject_id,
+            subject_role,
+            permission: key.pattern.as_str().into(),
+            target,
+            target_id,
+        }
     }
 
     pub fn override_fact(&self, (key, details): OverrideEntry) -> OverrideFact {

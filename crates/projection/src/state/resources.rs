@@ -14,16 +14,24 @@ const STEPS_FOR_A_LINK: usize = 8;
 impl State {
     #[inline]
     pub fn resource_named(&self, name: &str) -> Option<NodeId> {
-        self.nodes.named(name).filter(|node| self.nodes[*node].is_resource())
+        self.nodes
+            .named(name)
+            .filter(|node| self.nodes[*node].is_resource())
     }
 
     pub fn name_of(&self, id: Uuid) -> Option<&str> {
-        self.nodes.with_id(id).map(|node| self.nodes[node].name.as_str())
+        self.nodes
+            .with_id(id)
+            .map(|node| self.nodes[node].name.as_str())
     }
 
     pub fn resource_fact(&self, slot: NodeId) -> Resource {
         let node = &self.nodes[slot];
-        let mut parents: Vec<_> = node.parents.iter().map(|parent| self.nodes.name(parent)).collect();
+        let mut parents: Vec<_> = node
+            .parents
+            .iter()
+            .map(|parent| self.nodes.name(parent))
+            .collect();
         parents.sort();
         Resource {
             name: self.nodes.name(slot),
@@ -37,8 +45,13 @@ impl State {
 
     pub(super) fn register(&mut self, name: &str, id: Uuid) {
         let kind = self.intern_type(type_of(name));
-        let node =
-            self.nodes.insert(Node { name: name.into(), id, kind, class: NodeClass::Resource, ..Node::default() });
+        let node = self.nodes.insert(Node {
+            name: name.into(),
+            id,
+            kind,
+            class: NodeClass::Resource,
+            ..Node::default()
+        });
         self.types[kind.index()].resources.insert(node, ());
         self.counts.resources += 1;
         self.tally.text_bytes += name.len();
@@ -69,7 +82,10 @@ impl State {
         parents.dedup();
         let old = self.nodes[child].parents.clone();
         self.effects.steps += old.len() + parents.len();
-        for parent in old.iter().filter(|parent| parents.binary_search(parent).is_err()) {
+        for parent in old
+            .iter()
+            .filter(|parent| parents.binary_search(parent).is_err())
+        {
             self.unlink(child, parent);
         }
         for parent in parents.into_iter().filter(|parent| !old.contains(*parent)) {
@@ -118,7 +134,10 @@ impl State {
         self.effects.all_seats_changed = true;
         let old = self.nodes[node].clone();
         let on_it: Vec<_> = self.assignments_on(node).map(|(key, _)| key).collect();
-        for key in on_it.into_iter().chain(old.held.keys().map(|held| held.by(node))) {
+        for key in on_it
+            .into_iter()
+            .chain(old.held.keys().map(|held| held.by(node)))
+        {
             self.remove_assignment(key);
             self.pay(work)?;
         }

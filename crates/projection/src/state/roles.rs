@@ -56,13 +56,20 @@ impl State {
         let slot = &self.roles[role.index()];
         if let Some(key) = slot.assignments.keys().next() {
             let of = self.assignment_ref(key);
-            return Some(format!("an assignment to {} on {}", Quoted(&of.subject), Quoted(&of.target)));
+            return Some(format!(
+                "an assignment to {} on {}",
+                Quoted(&of.subject),
+                Quoted(&of.target)
+            ));
         }
         if self.is_subject_role(role) {
             return Some("an override, as its subject_role".into());
         }
         let includer = slot.included_by.keys().next()?;
-        Some(format!("role {}, which includes it", Quoted(self.role_name(includer))))
+        Some(format!(
+            "role {}, which includes it",
+            Quoted(self.role_name(includer))
+        ))
     }
 
     /// The caller must put the role to use, or call `note_use_of_role`.
@@ -79,7 +86,11 @@ impl State {
     }
 
     fn free_role_slot(&mut self) -> RoleId {
-        if let Some((role, ())) = self.unused_roles.seek(RoleId(0)).filter(|_| self.roles.len() >= REUSE_SLOTS_FROM) {
+        if let Some((role, ())) = self
+            .unused_roles
+            .seek(RoleId(0))
+            .filter(|_| self.roles.len() >= REUSE_SLOTS_FROM)
+        {
             self.role_ids.remove(&self.roles[role.index()].name);
             return role;
         }
@@ -114,7 +125,10 @@ impl State {
         if let Some(new) = &definition {
             self.count_role(new, 1);
         }
-        if let Some(old) = std::mem::replace(&mut self.roles[role.index()].definition, definition.map(Arc::new)) {
+        if let Some(old) = std::mem::replace(
+            &mut self.roles[role.index()].definition,
+            definition.map(Arc::new),
+        ) {
             self.count_role(&old, -1);
         }
         self.note_use_of_role(role);
@@ -123,7 +137,9 @@ impl State {
 
     fn add_include(&mut self, includer: RoleId, included: RoleId) {
         self.roles[includer.index()].includes.insert(included, ());
-        self.roles[included.index()].included_by.insert(includer, ());
+        self.roles[included.index()]
+            .included_by
+            .insert(includer, ());
         self.count_include(included, 1);
     }
 
@@ -134,7 +150,8 @@ impl State {
     }
 
     fn count_include(&mut self, included: RoleId, step: i32) {
-        self.tally.count_entry(self.roles[included.index()].name.len(), step);
+        self.tally
+            .count_entry(self.roles[included.index()].name.len(), step);
         self.effects.steps += STEPS_FOR_AN_INCLUDE;
         self.note_use_of_role(included);
     }
@@ -146,18 +163,25 @@ impl State {
             self.tally.count_entry(pattern.len(), step);
         }
         let description_bytes = role.description.as_ref().map_or(0, String::len);
-        self.tally.count_text(2 * role.name.len() + description_bytes + role.properties.as_json().len(), step);
+        self.tally.count_text(
+            2 * role.name.len() + description_bytes + role.properties.as_json().len(),
+            step,
+        );
         self.counts.roles = self.counts.roles.saturating_add_signed(step.into());
     }
 
     pub(super) fn delete_role(&mut self, name: &str, cascade: bool, work: &Work) -> Metered<()> {
         self.set_role(name, None);
-        let Some(role) = self.role_id(name).filter(|_| cascade) else { return Ok(()) };
+        let Some(role) = self.role_id(name).filter(|_| cascade) else {
+            return Ok(());
+        };
         for key in self.roles[role.index()].assignments.clone().keys() {
             self.remove_assignment(key);
             self.pay(work)?;
         }
-        let overrides = self.named_seats_of(role).flat_map(|subject| self.overrides_to(subject));
+        let overrides = self
+            .named_seats_of(role)
+            .flat_map(|subject| self.overrides_to(subject));
         for key in overrides.map(|(key, _)| key.clone()).collect::<Vec<_>>() {
             self.remove_override(&key);
             self.pay(work)?;
@@ -173,9 +197,12 @@ impl State {
 
     /// Edits the definition in place. Only the first edit in a commit copies it.
     fn remove_from_definition(&mut self, includer: RoleId, included: &str) {
-        let Some(definition) = &mut self.roles[includer.index()].definition else { return };
+        let Some(definition) = &mut self.roles[includer.index()].definition else {
+            return;
+        };
         if Arc::get_mut(definition).is_none() {
-            self.effects.steps += definition.includes.len() + definition.allow.len() + definition.deny.len();
+            self.effects.steps +=
+                definition.includes.len() + definition.allow.len() + definition.deny.len();
         }
         Arc::make_mut(definition).includes.remove(included);
     }

@@ -19,7 +19,8 @@ use crate::shared::SharedMap;
 
 #[derive(Clone, Default)]
 pub(super) struct SeatIndex {
-    /// How many assignments and overrides have each `subject_role` of each resource as their subject.
+    /// How many assignments and overrides have each `subject_role` of each resource as their
+    /// subject.
     named_seats: SharedMap<(RoleId, NodeId), u32>,
     /// How many assignments and overrides each link has on each target.
     links: SharedMap<(NodeId, SubjectKey), u32>,
@@ -34,13 +35,21 @@ impl State {
 
     /// The links that have an assignment or override on a target.
     pub fn links_on(&self, target: NodeId) -> impl Iterator<Item = SubjectKey> {
-        let entries = self.seat_index.links.iter_from((target, SubjectKey::default()));
-        entries.take_while(move |((on, _), _)| *on == target).map(|((_, link), _)| link)
+        let entries = self
+            .seat_index
+            .links
+            .iter_from((target, SubjectKey::default()));
+        entries
+            .take_while(move |((on, _), _)| *on == target)
+            .map(|((_, link), _)| link)
     }
 
     /// The first target, from this one on, on which some link has an assignment or override.
     pub fn next_link_target(&self, from: NodeId) -> Option<NodeId> {
-        self.seat_index.links.seek((from, SubjectKey::default())).map(|((target, _), _)| target)
+        self.seat_index
+            .links
+            .seek((from, SubjectKey::default()))
+            .map(|((target, _), _)| target)
     }
 
     /// The first resource, from this one on, whose seat in this role is the subject of something.
@@ -49,11 +58,22 @@ impl State {
         (found == role).then_some(node)
     }
 
-    /// The first `subject_role`, from this one on, with which the resource is the subject of something.
+    /// The first `subject_role`, from this one on, with which the resource is the subject of
+    /// something.
     pub fn next_subject_role(&self, node: NodeId, from: RoleId) -> Option<RoleId> {
-        let assigned = self.node(node).held.seek(Held { subject_role: from, role: RoleId(0), target: NodeId(0) });
-        let overridden = self.first_override_subject(SubjectKey::new(node, from)).filter(|it| it.node() == node);
-        assigned.map(|(held, _)| held.subject_role).into_iter().chain(overridden.map(SubjectKey::role)).min()
+        let assigned = self.node(node).held.seek(Held {
+            subject_role: from,
+            role: RoleId(0),
+            target: NodeId(0),
+        });
+        let overridden = self
+            .first_override_subject(SubjectKey::new(node, from))
+            .filter(|it| it.node() == node);
+        assigned
+            .map(|(held, _)| held.subject_role)
+            .into_iter()
+            .chain(overridden.map(SubjectKey::role))
+            .min()
     }
 
     /// The first junction from this resource on.
@@ -68,14 +88,18 @@ impl State {
     /// The subjects with this `subject_role` that some assignment or override has.
     pub(super) fn named_seats_of(&self, role: RoleId) -> impl Iterator<Item = SubjectKey> {
         let entries = self.seat_index.named_seats.iter_from((role, NodeId(0)));
-        entries.take_while(move |((found, _), _)| *found == role).map(move |((_, node), _)| SubjectKey::new(node, role))
+        entries
+            .take_while(move |((found, _), _)| *found == role)
+            .map(move |((_, node), _)| SubjectKey::new(node, role))
     }
 
     /// Counts an assignment or override that has just come (1) or gone (-1).
     pub(super) fn count_subject(&mut self, subject: SubjectKey, target: NodeId, step: i32) {
         if let Some(role) = subject.subject_role() {
             let was_used = self.is_subject_role(role);
-            self.seat_index.named_seats.add_to_count((role, subject.node()), step);
+            self.seat_index
+                .named_seats
+                .add_to_count((role, subject.node()), step);
             self.effects.roles_changed |= was_used != self.is_subject_role(role);
             self.note_use_of_role(role);
         }
@@ -86,12 +110,16 @@ impl State {
         }
     }
 
-    /// For a resource that has gained or lost a use as a group, or a parent. If that makes or unmakes
-    /// a junction, everyone who holds a role on it may have other seats.
+    /// For a resource that has gained or lost a use as a group, or a parent. If that makes or
+    /// unmakes a junction, everyone who holds a role on it may have other seats.
     pub(super) fn reconsider_junction(&mut self, node: NodeId) {
         if self.update_junction(node) {
             self.effects.all_seats_changed = true;
-            self.effects.seats.extend(self.nodes[node].is_junction.then_some(SeatEffect::NewJunction(node)));
+            self.effects.seats.extend(
+                self.nodes[node]
+                    .is_junction
+                    .then_some(SeatEffect::NewJunction(node)),
+            );
         }
     }
 
@@ -115,18 +143,38 @@ impl State {
 
     fn is_group_subject(&self, node: NodeId) -> bool {
         // `NONE` sorts after every role, so whatever is found from there on has no `subject_role`.
-        let first_plain = Held { subject_role: RoleId::NONE, ..Held::default() };
+        let first_plain = Held {
+            subject_role: RoleId::NONE,
+            ..Held::default()
+        };
         self.nodes[node].held.seek(first_plain).is_some()
-            || self.seat_index.named_seats.get((RoleId::MEMBER, node)).is_some()
-            || (!self.overrides.is_empty() && self.overrides_to(SubjectKey::plain(node)).next().is_some())
+            || self
+                .seat_index
+                .named_seats
+                .get((RoleId::MEMBER, node))
+                .is_some()
+            || (!self.overrides.is_empty()
+                && self.overrides_to(SubjectKey::plain(node)).next().is_some())
     }
 
     /// Builds the counts from the subject and target of every assignment, all at once.
-    pub(super) fn restore_seat_index(&mut self, assignments: impl Iterator<Item = (NodeId, SubjectKey)>) {
-        let with_role: Vec<_> = assignments.filter(|(_, subject)| subject.subject_role().is_some()).collect();
-        let seats = with_role.iter().map(|(_, subject)| (subject.role(), subject.node()));
+    pub(super) fn restore_seat_index(
+        &mut self,
+        assignments: impl Iterator<Item = (NodeId, SubjectKey)>,
+    ) {
+        let with_role: Vec<_> = assignments
+            .filter(|(_, subject)| subject.subject_role().is_some())
+            .collect();
+        let seats = with_role
+            .iter()
+            .map(|(_, subject)| (subject.role(), subject.node()));
         self.seat_index.named_seats = counts_of(seats.collect());
-        self.seat_index.links = counts_of(with_role.into_iter().filter(|(_, subject)| subject.is_link()).collect());
+        self.seat_index.links = counts_of(
+            with_role
+                .into_iter()
+                .filter(|(_, subject)| subject.is_link())
+                .collect(),
+        );
         for slot in (0..self.nodes.slots().len()).map(NodeId::at) {
             self.update_junction(slot);
         }
@@ -135,6 +183,9 @@ impl State {
 
 fn counts_of<K: Ord + Copy>(mut keys: Vec<K>) -> SharedMap<K, u32> {
     keys.sort_unstable();
-    let counts: Vec<_> = keys.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as u32)).collect();
+    let counts: Vec<_> = keys
+        .chunk_by(|a, b| a == b)
+        .map(|run| (run[0], run.len() as u32))
+        .collect();
     SharedMap::from_sorted(counts.into_iter())
 }

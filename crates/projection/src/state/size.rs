@@ -58,7 +58,9 @@ pub(super) struct Tally {
 impl Tally {
     /// Counts text that has come (1) or gone (-1).
     pub fn count_text(&mut self, bytes: usize, step: i32) {
-        self.text_bytes = self.text_bytes.saturating_add_signed(bytes as isize * step as isize);
+        self.text_bytes = self
+            .text_bytes
+            .saturating_add_signed(bytes as isize * step as isize);
     }
 
     /// Counts an entry of a definition, with its text.
@@ -70,7 +72,12 @@ impl Tally {
 
 impl State {
     pub fn size(&self) -> Size {
-        let Counts { resources, assignments, overrides, .. } = self.counts;
+        let Counts {
+            resources,
+            assignments,
+            overrides,
+            ..
+        } = self.counts;
         let bytes = resources as usize * NODE_BYTES
             + assignments as usize * ASSIGNMENT_BYTES
             + self.detailed_facts() * DETAILS_BYTES
@@ -92,7 +99,10 @@ impl State {
     }
 
     fn definitions(&self) -> usize {
-        self.counts.roles as usize + self.types_in_use() + self.permissions.len() + self.templates.len()
+        self.counts.roles as usize
+            + self.types_in_use()
+            + self.permissions.len()
+            + self.templates.len()
     }
 
     fn detailed_facts(&self) -> usize {

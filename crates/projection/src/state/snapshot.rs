@@ -3,7 +3,9 @@
 
 use std::sync::Arc;
 
-use grantlog_domain::{Effect, Key, Period, Permission, Properties, Role, Template, Time, TypeRule};
+use grantlog_domain::{
+    Effect, Key, Period, Permission, Properties, Role, Template, Time, TypeRule,
+};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
@@ -20,7 +22,11 @@ use crate::shared::{SharedMap, SharedVec};
 /// Both versions have one layout. Version 1 never reused the slot of a role or type, so it numbers
 /// things as a replay does today only while both tables are short.
 fn version_for(role_slots: usize, type_slots: usize) -> u32 {
-    if role_slots.max(type_slots) < REUSE_SLOTS_FROM { 1 } else { 2 }
+    if role_slots.max(type_slots) < REUSE_SLOTS_FROM {
+        1
+    } else {
+        2
+    }
 }
 
 /// A snapshot, as postcard encodes it. Indexes are left out, and are rebuilt on loading.
@@ -73,20 +79,26 @@ struct PeriodImage {
 impl PeriodImage {
     fn period(self) -> Period {
         let time = |micros: Option<i64>| micros.map(Time::from_unix_micros);
-        Period { starts_at: time(self.starts_at), expires_at: time(self.expires_at) }
+        Period {
+            starts_at: time(self.starts_at),
+            expires_at: time(self.expires_at),
+        }
     }
 
     fn timers(self, fact: TimedFact) -> impl Iterator<Item = Timer> {
-        timers_of(fact, self.period()).filter(move |timer| timer.edge == Edge::Expiry || !self.start_recorded)
+        timers_of(fact, self.period())
+            .filter(move |timer| timer.edge == Edge::Expiry || !self.start_recorded)
     }
 }
 
 /// `None` unless the snapshot is of the version that this build would write.
 fn read_definitions(bytes: &[u8]) -> Option<Definitions> {
     // These are the first fields of `Image`.
-    let ((version, _, _, json), _) = postcard::take_from_bytes::<(u32, u64, i64, &str)>(bytes).ok()?;
+    let ((version, _, _, json), _) =
+        postcard::take_from_bytes::<(u32, u64, i64, &str)>(bytes).ok()?;
     let definitions: Definitions = serde_json::from_str(json).ok()?;
-    (version == version_for(definitions.roles.len(), definitions.types.len())).then_some(definitions)
+    (version == version_for(definitions.roles.len(), definitions.types.len()))
+        .then_some(definitions)
 }
 
 /// Takes the run of items that belong to `owner` off the front of a sorted slice.
@@ -100,10 +112,21 @@ impl State {
     /// Equal states give equal bytes, however they were reached.
     pub fn to_snapshot(&self) -> Option<Vec<u8>> {
         let definitions = Definitions {
-            roles: self.roles.iter().map(|slot| (slot.name.to_string(), slot.definition.clone())).collect(),
-            types: self.types.iter().map(|slot| (slot.every, slot.itself, slot.rule.clone())).collect(),
+            roles: self
+                .roles
+                .iter()
+                .map(|slot| (slot.name.to_string(), slot.definition.clone()))
+                .collect(),
+            types: self
+                .types
+                .iter()
+                .map(|slot| (slot.every, slot.itself, slot.rule.clone()))
+                .collect(),
             permissions: self.permissions.values().cloned().collect(),
-            templates: self.template_names("").filter_map(|name| self.template(name)).collect(),
+            templates: self
+                .template_names("")
+                .filter_map(|name| self.template(name))
+                .collect(),
             keys: self.keys.values().cloned().collect(),
         };
         let slots = || (0..).map(NodeId).zip(self.nodes.slots().iter());
@@ -114,14 +137,34 @@ impl State {
                 .any(|timer| timer.edge == Edge::Start && self.timers.contains(&timer)),
         };
         let assignments = slots().flat_map(|(target, node)| {
-            node.assignments.iter().map(move |((subject, role), mark)| (AssignmentKey { target, subject, role }, mark))
+            node.assignments.iter().map(move |((subject, role), mark)| {
+                (
+                    AssignmentKey {
+                        target,
+                        subject,
+                        role,
+                    },
+                    mark,
+                )
+            })
         });
         let details = (self.assignment_details.iter()).map(|(key, details)| {
-            (*key, period(TimedFact::Assignment(*key), details.period), details.properties.as_json())
+            (
+                *key,
+                period(TimedFact::Assignment(*key), details.period),
+                details.properties.as_json(),
+            )
         });
         let overrides = self.overrides.iter().map(|(key, details)| {
             let period = period(TimedFact::Override(key.clone()), details.period);
-            (key.target, key.subject, key.pattern.as_str(), details.effect, period, details.revision)
+            (
+                key.target,
+                key.subject,
+                key.pattern.as_str(),
+                details.effect,
+                period,
+                details.revision,
+            )
         });
         let image = Image {
             version: version_for(self.roles.len(), self.types.len()),
@@ -129,7 +172,9 @@ impl State {
             time: self.time.unix_micros(),
             definitions: &serde_json::to_string(&definitions).ok()?,
             nodes: slots().map(|(_, node)| NodeImage::of(node)).collect(),
-            links: slots().flat_map(|(child, node)| node.parents.iter().map(move |p| (child, p))).collect(),
+            links: slots()
+                .flat_map(|(child, node)| node.parents.iter().map(move |p| (child, p)))
+                .collect(),
             assignments: assignments.collect(),
             details: details.collect(),
             overrides: overrides.collect(),
@@ -145,27 +190,51 @@ impl State {
     /// The caller must have checked that these are the bytes which `to_snapshot` gave.
     pub fn from_snapshot(bytes: &[u8]) -> Option<Self> {
         let definitions = read_definitions(bytes)?;
-        let (image, []) = postcard::take_from_bytes::<Image>(bytes).ok()? else { return None };
-        let mut state = Self { revision: image.revision, time: Time::MAX, ..Self::default() };
+        let (image, []) = postcard::take_from_bytes::<Image>(bytes).ok()? else {
+            return None;
+        };
+        let mut state = Self {
+            revision: image.revision,
+            time: Time::MAX,
+            ..Self::default()
+        };
         state.restore_nodes(&image, &definitions);
         state.restore_definitions(definitions);
         state.restore_assignments(&image);
         for &(target, subject, pattern, effect, period, revision) in &image.overrides {
-            let key = OverrideKey { target, subject, pattern: pattern.into() };
-            state.insert_override(key.clone(), OverrideDetails { effect, period: period.period(), revision });
+            let key = OverrideKey {
+                target,
+                subject,
+                pattern: pattern.into(),
+            };
+            state.insert_override(
+                key.clone(),
+                OverrideDetails {
+                    effect,
+                    period: period.period(),
+                    revision,
+                },
+            );
             state.timers.extend(period.timers(TimedFact::Override(key)));
         }
         (0..state.types.len()).for_each(|kind| state.note_use_of_type(TypeId::at(kind)));
         (0..state.roles.len()).for_each(|role| state.note_use_of_role(RoleId::at(role)));
         state.effects = Effects::default();
-        // Until here the time stood at its end, so that no start was scheduled but those that the image names.
+        // Until here the time stood at its end, so that no start was scheduled but those that the
+        // image names.
         state.time = Time::from_unix_micros(image.time);
         Some(state)
     }
 
     fn restore_nodes(&mut self, image: &Image, definitions: &Definitions) {
-        let mut by_parent: Vec<_> = image.links.iter().map(|(child, parent)| (*parent, *child)).collect();
-        let held = |(key, mark): &(AssignmentKey, Mark)| (key.subject.node(), Held::of(*key), mark.timed());
+        let mut by_parent: Vec<_> = image
+            .links
+            .iter()
+            .map(|(child, parent)| (*parent, *child))
+            .collect();
+        let held = |(key, mark): &(AssignmentKey, Mark)| {
+            (key.subject.node(), Held::of(*key), mark.timed())
+        };
         let mut by_subject: Vec<_> = image.assignments.iter().map(held).collect();
         by_parent.sort_unstable();
         by_subject.sort_unstable();
@@ -184,11 +253,15 @@ impl State {
             let held = take_run(&mut by_subject, |entry| entry.0 == slot);
             let node = Node {
                 parents: Parents::of(&parents),
-                parents_of_own_type: parents.iter().filter(|it| image.nodes[it.index()].kind == stored.kind).count()
-                    as u32,
+                parents_of_own_type: parents
+                    .iter()
+                    .filter(|it| image.nodes[it.index()].kind == stored.kind)
+                    .count() as u32,
                 has_children: children.len() > 0,
                 children: SharedMap::from_sorted(children),
-                assignments: SharedMap::from_sorted(on_it.map(|(key, mark)| ((key.subject, key.role), *mark))),
+                assignments: SharedMap::from_sorted(
+                    on_it.map(|(key, mark)| ((key.subject, key.role), *mark)),
+                ),
                 held: SharedMap::from_sorted(held.map(|entry| (entry.1, entry.2))),
                 ..stored.node()
             };
@@ -202,7 +275,10 @@ impl State {
         self.nodes = Nodes::of(slots.collect::<SharedVec<_, _>>());
         self.tally.parent_links = image.links.len();
         for (&(every, itself, _), resources) in definitions.types.iter().zip(by_type) {
-            self.type_ids.insert(self.nodes[itself].name.clone(), TypeId::at(self.types.len()));
+            self.type_ids.insert(
+                self.nodes[itself].name.clone(),
+                TypeId::at(self.types.len()),
+            );
             self.types.push(TypeSlot {
                 every,
                 itself,
@@ -212,16 +288,31 @@ impl State {
         }
     }
 
-    fn restore_definitions(&mut self, Definitions { roles, types, permissions, templates, keys }: Definitions) {
+    fn restore_definitions(
+        &mut self,
+        Definitions {
+            roles,
+            types,
+            permissions,
+            templates,
+            keys,
+        }: Definitions,
+    ) {
         for (name, _) in &roles {
             self.intern_role(name);
         }
-        roles.into_iter().for_each(|(name, role)| self.set_role(&name, role.map(Arc::unwrap_or_clone)));
+        roles
+            .into_iter()
+            .for_each(|(name, role)| self.set_role(&name, role.map(Arc::unwrap_or_clone)));
         for rule in types.into_iter().filter_map(|(_, _, rule)| rule) {
             self.set_type_rule(&rule.name.clone(), Some(Arc::unwrap_or_clone(rule)));
         }
-        permissions.into_iter().for_each(|it| self.set_permission(&it.name.clone(), Some(Arc::unwrap_or_clone(it))));
-        templates.into_iter().for_each(|it| self.set_template(&it.name.clone(), Some(it)));
+        permissions
+            .into_iter()
+            .for_each(|it| self.set_permission(&it.name.clone(), Some(Arc::unwrap_or_clone(it))));
+        templates
+            .into_iter()
+            .for_each(|it| self.set_template(&it.name.clone(), Some(it)));
         self.keys = keys.into_iter().map(|entry| (entry.0.id, entry)).collect();
     }
 
@@ -236,14 +327,23 @@ impl State {
         for (role, assignments) in (0..).map(RoleId).zip(by_role) {
             self.roles[role.index()].assignments = SharedMap::from_sorted(assignments.into_iter());
         }
-        self.restore_seat_index(image.assignments.iter().map(|(key, _)| (key.target, key.subject)));
+        self.restore_seat_index(
+            image
+                .assignments
+                .iter()
+                .map(|(key, _)| (key.target, key.subject)),
+        );
         self.counts.assignments = image.assignments.len() as u64;
         for &(key, period, properties) in &image.details {
             self.tally.text_bytes += properties.len();
-            self.timers.extend(period.timers(TimedFact::Assignment(key)));
+            self.timers
+                .extend(period.timers(TimedFact::Assignment(key)));
             self.assignment_details.insert(
                 key,
-                AssignmentDetails { period: period.period(), properties: Properties::from_stored(properties) },
+                AssignmentDetails {
+                    period: period.period(),
+                    properties: Properties::from_stored(properties),
+                },
             );
         }
     }
@@ -252,18 +352,52 @@ impl State {
 impl<'a> NodeImage<'a> {
     fn of(node: &'a Node) -> Self {
         let details = node.details.as_deref();
-        let details =
-            details.map(|it| Box::new((it.status.as_deref(), it.properties.as_json(), it.former_name.as_deref())));
-        Self { name: &node.name, id: node.id, kind: node.kind, class: node.class, sealed: node.sealed, details }
+        let details = details.map(|it| {
+            Box::new((
+                it.status.as_deref(),
+                it.properties.as_json(),
+                it.former_name.as_deref(),
+            ))
+        });
+        Self {
+            name: &node.name,
+            id: node.id,
+            kind: node.kind,
+            class: node.class,
+            sealed: node.sealed,
+            details,
+        }
     }
 
     fn node(&self) -> Node {
-        let details = self.details.as_deref().map(|&(status, properties, former_name)| {
-            let status = status.map(Into::into);
-            let former_name = former_name.map(Into::into);
-            Arc::new(Details { status, properties: Properties::from_stored(properties), former_name })
-        });
-        let Self { name, id, kind, class, sealed, .. } = *self;
-        Node { name: name.into(), id, kind, class, sealed, details, ..Node::default() }
+        let details = self
+            .details
+            .as_deref()
+            .map(|&(status, properties, former_name)| {
+                let status = status.map(Into::into);
+                let former_name = former_name.map(Into::into);
+                Arc::new(Details {
+                    status,
+                    properties: Properties::from_stored(properties),
+                    former_name,
+                })
+            });
+        let Self {
+            name,
+            id,
+            kind,
+            class,
+            sealed,
+            ..
+        } = *self;
+        Node {
+            name: name.into(),
+            id,
+            kind,
+            class,
+            sealed,
+            details,
+            ..Node::default()
+        }
     }
 }

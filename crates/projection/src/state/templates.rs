@@ -46,10 +46,12 @@ enum Side {
 
 impl Entry {
     fn resources(&self) -> impl Iterator<Item = NodeId> {
-        [&self.subject, &self.target].into_iter().filter_map(|side| match side {
-            Side::Resource(node) => Some(*node),
-            Side::Text(_) => None,
-        })
+        [&self.subject, &self.target]
+            .into_iter()
+            .filter_map(|side| match side {
+                Side::Resource(node) => Some(*node),
+                Side::Text(_) => None,
+            })
     }
 
     fn roles(&self) -> impl Iterator<Item = &SmolStr> {
@@ -57,7 +59,9 @@ impl Entry {
     }
 
     fn mentions(&self) -> impl Iterator<Item = Mention> {
-        self.resources().map(Mention::Resource).chain(self.roles().cloned().map(Mention::Role))
+        self.resources()
+            .map(Mention::Resource)
+            .chain(self.roles().cloned().map(Mention::Role))
     }
 }
 
@@ -67,13 +71,16 @@ impl Templates {
     }
 
     fn first_with(&self, mention: &Mention) -> Option<(&SmolStr, u32)> {
-        let (found, template, position) = self.by_mention.get_next(&(mention.clone(), SmolStr::default(), 0))?;
+        let (found, template, position) =
+            self.by_mention
+                .get_next(&(mention.clone(), SmolStr::default(), 0))?;
         (found == mention).then_some((template, *position))
     }
 
     /// The name of some template with an entry that has the role.
     pub fn naming_role(&self, role: &str) -> Option<&str> {
-        self.first_with(&Mention::Role(role.into())).map(|(template, _)| template.as_str())
+        self.first_with(&Mention::Role(role.into()))
+            .map(|(template, _)| template.as_str())
     }
 
     /// How often the resource's name is spelt in all templates.
@@ -85,12 +92,18 @@ impl Templates {
 impl State {
     /// The names of the templates, from this one on.
     pub fn template_names(&self, first: &str) -> impl Iterator<Item = &SmolStr> + use<'_> {
-        self.templates.by_name.range(SmolStr::from(first)..).map(|(name, _)| name)
+        self.templates
+            .by_name
+            .range(SmolStr::from(first)..)
+            .map(|(name, _)| name)
     }
 
     pub fn template(&self, name: &str) -> Option<Template> {
         let entries = self.templates.by_name.get(name)?.values();
-        Some(Template { name: name.into(), assignments: entries.map(|entry| self.spell_entry(entry)).collect() })
+        Some(Template {
+            name: name.into(),
+            assignments: entries.map(|entry| self.spell_entry(entry)).collect(),
+        })
     }
 
     fn spell_entry(&self, entry: &Entry) -> Assignment {
@@ -115,7 +128,8 @@ impl State {
     pub(super) fn set_template(&mut self, name: &str, template: Option<Template>) {
         let name = SmolStr::from(name);
         if let Some(old) = self.templates.by_name.remove(&name) {
-            old.iter().for_each(|(position, entry)| self.index_entry(&name, *position, entry, -1));
+            old.iter()
+                .for_each(|(position, entry)| self.index_entry(&name, *position, entry, -1));
             self.tally.count_text(name.len(), -1);
         }
         let Some(template) = template else { return };
@@ -130,7 +144,10 @@ impl State {
     }
 
     fn entry_for(&self, assignment: Assignment) -> Entry {
-        let side = |text: &str| self.resource_named(text).map_or_else(|| Side::Text(text.into()), Side::Resource);
+        let side = |text: &str| {
+            self.resource_named(text)
+                .map_or_else(|| Side::Text(text.into()), Side::Resource)
+        };
         Entry {
             subject: side(&assignment.subject),
             target: side(&assignment.target),
@@ -151,11 +168,17 @@ impl State {
                 self.templates.by_mention.remove(&key);
             }
         }
-        entry.resources().for_each(|resource| self.templates.sides.add_to_count(resource, step));
+        entry
+            .resources()
+            .for_each(|resource| self.templates.sides.add_to_count(resource, step));
 
-        let side_bytes = self.spell_side(&entry.subject).len() + self.spell_side(&entry.target).len();
+        let side_bytes =
+            self.spell_side(&entry.subject).len() + self.spell_side(&entry.target).len();
         let role_bytes: usize = entry.roles().map(SmolStr::len).sum();
-        self.tally.count_entry(side_bytes + role_bytes + entry.properties.as_json().len(), step);
+        self.tally.count_entry(
+            side_bytes + role_bytes + entry.properties.as_json().len(),
+            step,
+        );
         self.effects.steps += STEPS_FOR_AN_ENTRY;
     }
 
@@ -171,7 +194,9 @@ impl State {
         while let Some((template, position)) = self.templates.first_with(&mention) {
             let template = template.clone();
             let entries = self.templates.by_name.get_mut(&template);
-            let Some(entry) = entries.and_then(|entries| entries.remove(&position)) else { return };
+            let Some(entry) = entries.and_then(|entries| entries.remove(&position)) else {
+                return;
+            };
             self.index_entry(&template, position, &entry, -1);
         }
     }

@@ -48,7 +48,9 @@ impl State {
     /// The caller must put the type to use, or call `note_use_of_type`.
     pub(super) fn intern_type(&mut self, name: &str) -> TypeId {
         let kind = self.type_id(name).unwrap_or_else(|| {
-            let kind = self.reuse_type_slot(name).unwrap_or_else(|| self.add_type_slot(name));
+            let kind = self
+                .reuse_type_slot(name)
+                .unwrap_or_else(|| self.add_type_slot(name));
             self.type_ids.insert(name.into(), kind);
             kind
         });
@@ -58,15 +60,29 @@ impl State {
 
     fn add_type_slot(&mut self, name: &str) -> TypeId {
         let kind = TypeId::at(self.types.len());
-        let mut insert = |name, class| self.nodes.insert(Node { name, kind, class, ..Node::default() });
+        let mut insert = |name, class| {
+            self.nodes.insert(Node {
+                name,
+                kind,
+                class,
+                ..Node::default()
+            })
+        };
         let every = insert(format_smolstr!("{name}:*"), NodeClass::EveryOf);
         let itself = insert(name.into(), NodeClass::Type);
-        self.types.push(TypeSlot { every, itself, ..TypeSlot::default() });
+        self.types.push(TypeSlot {
+            every,
+            itself,
+            ..TypeSlot::default()
+        });
         kind
     }
 
     fn reuse_type_slot(&mut self, name: &str) -> Option<TypeId> {
-        let (kind, ()) = self.unused_types.seek(TypeId(0)).filter(|_| self.types.len() >= REUSE_SLOTS_FROM)?;
+        let (kind, ()) = self
+            .unused_types
+            .seek(TypeId(0))
+            .filter(|_| self.types.len() >= REUSE_SLOTS_FROM)?;
         let TypeSlot { every, itself, .. } = self.types[kind.index()];
         self.nodes.rename(every, &format!("{name}:*"));
         let former = self.nodes.rename(itself, name);
@@ -81,7 +97,11 @@ impl State {
             let node = &self.nodes[id];
             node.is_target() || !node.held.is_empty() || self.overrides_to_node(id).next().is_some()
         };
-        if slot.rule.is_some() || !slot.resources.is_empty() || is_named(slot.every) || is_named(slot.itself) {
+        if slot.rule.is_some()
+            || !slot.resources.is_empty()
+            || is_named(slot.every)
+            || is_named(slot.itself)
+        {
             self.unused_types.remove(kind);
         } else {
             self.unused_types.insert(kind, ());
@@ -102,7 +122,8 @@ impl State {
         if let Some(new) = &rule {
             self.count_type_rule(new, 1);
         }
-        if let Some(old) = std::mem::replace(&mut self.types[kind.index()].rule, rule.map(Arc::new)) {
+        if let Some(old) = std::mem::replace(&mut self.types[kind.index()].rule, rule.map(Arc::new))
+        {
             self.count_type_rule(&old, -1);
         }
         self.note_use_of_type(kind);

@@ -21,24 +21,45 @@ fn store_named(named: &domain::Named) -> Named<'_> {
 }
 
 fn load_named((resource, id): Named) -> domain::Named {
-    domain::Named { resource: resource.into(), id: Uuid::from_bytes(id) }
+    domain::Named {
+        resource: resource.into(),
+        id: Uuid::from_bytes(id),
+    }
 }
 
 fn store_period(period: domain::Period) -> Period {
-    (period.starts_at.map(Time::unix_micros), period.expires_at.map(Time::unix_micros))
+    (
+        period.starts_at.map(Time::unix_micros),
+        period.expires_at.map(Time::unix_micros),
+    )
 }
 
 fn load_period((start, end): Period) -> domain::Period {
-    domain::Period { starts_at: start.map(Time::from_unix_micros), expires_at: end.map(Time::from_unix_micros) }
+    domain::Period {
+        starts_at: start.map(Time::from_unix_micros),
+        expires_at: end.map(Time::from_unix_micros),
+    }
 }
 
 fn store_entry(entry: &domain::Assignment) -> TemplateEntry<'_> {
     let period = store_period(entry.period());
-    (&entry.subject, entry.subject_role.as_deref(), &entry.role, &entry.target, period, entry.properties.as_json())
+    (
+        &entry.subject,
+        entry.subject_role.as_deref(),
+        &entry.role,
+        &entry.target,
+        period,
+        entry.properties.as_json(),
+    )
 }
 
-fn load_entry((subject, subject_role, role, target, period, properties): TemplateEntry) -> domain::Assignment {
-    let domain::Period { starts_at, expires_at } = load_period(period);
+fn load_entry(
+    (subject, subject_role, role, target, period, properties): TemplateEntry,
+) -> domain::Assignment {
+    let domain::Period {
+        starts_at,
+        expires_at,
+    } = load_period(period);
     let subject_role = subject_role.map(String::from);
     let properties = Properties::from_stored(properties);
     domain::Assignment {
@@ -102,8 +123,14 @@ impl<'a> Event<'a> {
                 description: role.description.as_deref(),
                 properties: role.properties.as_json(),
             },
-            E::RoleDeleted { name, cascade } => Self::RoleDeleted { name, cascade: *cascade },
-            E::PermissionPut(it) => Self::PermissionPut { name: &it.name, description: it.description.as_deref() },
+            E::RoleDeleted { name, cascade } => Self::RoleDeleted {
+                name,
+                cascade: *cascade,
+            },
+            E::PermissionPut(it) => Self::PermissionPut {
+                name: &it.name,
+                description: it.description.as_deref(),
+            },
             E::PermissionDeleted { name } => Self::PermissionDeleted(name),
             E::TypePut(rule) => Self::TypePut {
                 name: &rule.name,
@@ -115,21 +142,38 @@ impl<'a> Event<'a> {
                 type_permissions: store_names(&rule.type_permissions),
             },
             E::TypeDeleted { name } => Self::TypeDeleted(name),
-            E::TemplatePut(it) => {
-                Self::TemplatePut { name: &it.name, entries: it.assignments.iter().map(store_entry).collect() }
-            }
+            E::TemplatePut(it) => Self::TemplatePut {
+                name: &it.name,
+                entries: it.assignments.iter().map(store_entry).collect(),
+            },
             E::TemplateDeleted { name } => Self::TemplateDeleted(name),
             E::ResourceRegistered(of) => Self::ResourceRegistered(store_named(of)),
-            E::ResourceUpdated { of, parents, status, sealed, properties } => Self::ResourceUpdated {
+            E::ResourceUpdated {
+                of,
+                parents,
+                status,
+                sealed,
+                properties,
+            } => Self::ResourceUpdated {
                 of: store_named(of),
-                parents: parents.as_ref().map(|parents| parents.iter().map(store_named).collect()),
+                parents: parents
+                    .as_ref()
+                    .map(|parents| parents.iter().map(store_named).collect()),
                 status: status.as_ref().map(Option::as_deref),
                 sealed: *sealed,
                 properties: properties.as_ref().map(Properties::as_json),
             },
-            E::ResourceRenamed { of, to } => Self::ResourceRenamed { of: store_named(of), to },
+            E::ResourceRenamed { of, to } => Self::ResourceRenamed {
+                of: store_named(of),
+                to,
+            },
             E::ResourceDeleted(of) => Self::ResourceDeleted(store_named(of)),
-            E::Assigned { of, period, properties, replaced } => Self::Assigned {
+            E::Assigned {
+                of,
+                period,
+                properties,
+                replaced,
+            } => Self::Assigned {
                 of: of.into(),
                 period: store_period(*period),
                 properties: properties.as_json(),
@@ -138,9 +182,11 @@ impl<'a> Event<'a> {
             E::Unassigned(of) => Self::Unassigned(of.into()),
             E::AssignmentStarted { of, at } => Self::AssignmentStarted(of.into(), at.unix_micros()),
             E::AssignmentExpired { of, at } => Self::AssignmentExpired(of.into(), at.unix_micros()),
-            E::OverridePut { of, effect, period } => {
-                Self::OverridePut { of: of.into(), allows: *effect == Effect::Allow, period: store_period(*period) }
-            }
+            E::OverridePut { of, effect, period } => Self::OverridePut {
+                of: of.into(),
+                allows: *effect == Effect::Allow,
+                period: store_period(*period),
+            },
             E::OverrideDeleted(of) => Self::OverrideDeleted(of.into()),
             E::OverrideStarted { of, at } => Self::OverrideStarted(of.into(), at.unix_micros()),
             E::OverrideExpired { of, at } => Self::OverrideExpired(of.into(), at.unix_micros()),
@@ -155,7 +201,10 @@ impl<'a> Event<'a> {
                 expires_at: key.expires_at.map(Time::unix_micros),
                 digest: *digest,
             },
-            E::KeyRevoked { id, name } => Self::KeyRevoked { id: id.into_bytes(), name },
+            E::KeyRevoked { id, name } => Self::KeyRevoked {
+                id: id.into_bytes(),
+                name,
+            },
             E::ClockMended { from } => Self::ClockMended(from.unix_micros()),
             E::Other | _ => return None,
         })
@@ -166,28 +215,41 @@ impl From<Event<'_>> for domain::Event {
     fn from(event: Event) -> Self {
         let time = Time::from_unix_micros;
         match event {
-            Event::RolePut { name, allow, deny, includes, inherit, description, properties } => {
-                Self::RolePut(domain::Role {
-                    name: name.into(),
-                    allow: load_names(allow),
-                    deny: load_names(deny),
-                    includes: load_names(includes),
-                    inherit: match inherit {
-                        Inherit::Down => domain::Inherit::Down,
-                        Inherit::Up => domain::Inherit::Up,
-                        Inherit::None => domain::Inherit::None,
-                    },
-                    description: description.map(String::from),
-                    properties: Properties::from_stored(properties),
-                })
-            }
-            Event::RoleDeleted { name, cascade } => Self::RoleDeleted { name: name.into(), cascade },
+            Event::RolePut {
+                name,
+                allow,
+                deny,
+                includes,
+                inherit,
+                description,
+                properties,
+            } => Self::RolePut(domain::Role {
+                name: name.into(),
+                allow: load_names(allow),
+                deny: load_names(deny),
+                includes: load_names(includes),
+                inherit: match inherit {
+                    Inherit::Down => domain::Inherit::Down,
+                    Inherit::Up => domain::Inherit::Up,
+                    Inherit::None => domain::Inherit::None,
+                },
+                description: description.map(String::from),
+                properties: Properties::from_stored(properties),
+            }),
+            Event::RoleDeleted { name, cascade } => Self::RoleDeleted {
+                name: name.into(),
+                cascade,
+            },
             Event::PermissionPut { name, description } => Self::PermissionPut(domain::Permission {
                 name: name.into(),
                 description: description.map(String::from),
             }),
             Event::PermissionDeleted(name) => Self::PermissionDeleted { name: name.into() },
-            Event::TypePut { name, permissions, type_permissions } => Self::TypePut(domain::TypeRule {
+            Event::TypePut {
+                name,
+                permissions,
+                type_permissions,
+            } => Self::TypePut(domain::TypeRule {
                 name: name.into(),
                 permissions: permissions
                     .into_iter()
@@ -202,32 +264,68 @@ impl From<Event<'_>> for domain::Event {
             }),
             Event::TemplateDeleted(name) => Self::TemplateDeleted { name: name.into() },
             Event::ResourceRegistered(of) => Self::ResourceRegistered(load_named(of)),
-            Event::ResourceUpdated { of, parents, status, sealed, properties } => Self::ResourceUpdated {
+            Event::ResourceUpdated {
+                of,
+                parents,
+                status,
+                sealed,
+                properties,
+            } => Self::ResourceUpdated {
                 of: load_named(of),
                 parents: parents.map(|parents| parents.into_iter().map(load_named).collect()),
                 status: status.map(|status| status.map(String::from)),
                 sealed,
                 properties: properties.map(Properties::from_stored),
             },
-            Event::ResourceRenamed { of, to } => Self::ResourceRenamed { of: load_named(of), to: to.into() },
+            Event::ResourceRenamed { of, to } => Self::ResourceRenamed {
+                of: load_named(of),
+                to: to.into(),
+            },
             Event::ResourceDeleted(of) => Self::ResourceDeleted(load_named(of)),
-            Event::Assigned { of, period, properties, replaced } => Self::Assigned {
+            Event::Assigned {
+                of,
+                period,
+                properties,
+                replaced,
+            } => Self::Assigned {
                 of: of.into(),
                 period: load_period(period),
                 properties: Properties::from_stored(properties),
                 replaced,
             },
             Event::Unassigned(of) => Self::Unassigned(of.into()),
-            Event::AssignmentStarted(of, at) => Self::AssignmentStarted { of: of.into(), at: time(at) },
-            Event::AssignmentExpired(of, at) => Self::AssignmentExpired { of: of.into(), at: time(at) },
+            Event::AssignmentStarted(of, at) => Self::AssignmentStarted {
+                of: of.into(),
+                at: time(at),
+            },
+            Event::AssignmentExpired(of, at) => Self::AssignmentExpired {
+                of: of.into(),
+                at: time(at),
+            },
             Event::OverridePut { of, allows, period } => {
                 let effect = if allows { Effect::Allow } else { Effect::Deny };
-                Self::OverridePut { of: of.into(), effect, period: load_period(period) }
+                Self::OverridePut {
+                    of: of.into(),
+                    effect,
+                    period: load_period(period),
+                }
             }
             Event::OverrideDeleted(of) => Self::OverrideDeleted(of.into()),
-            Event::OverrideStarted(of, at) => Self::OverrideStarted { of: of.into(), at: time(at) },
-            Event::OverrideExpired(of, at) => Self::OverrideExpired { of: of.into(), at: time(at) },
-            Event::KeyCreated { id, name, scope, expires_at, digest } => {
+            Event::OverrideStarted(of, at) => Self::OverrideStarted {
+                of: of.into(),
+                at: time(at),
+            },
+            Event::OverrideExpired(of, at) => Self::OverrideExpired {
+                of: of.into(),
+                at: time(at),
+            },
+            Event::KeyCreated {
+                id,
+                name,
+                scope,
+                expires_at,
+                digest,
+            } => {
                 let scope = match scope {
                     Scope::Read => domain::Scope::Read,
                     Scope::Write => domain::Scope::Write,
@@ -241,8 +339,13 @@ impl From<Event<'_>> for domain::Event {
                 };
                 Self::KeyCreated { key, digest }
             }
-            Event::KeyRevoked { id, name } => Self::KeyRevoked { id: Uuid::from_bytes(id), name: name.into() },
-            Event::ClockMended(from) => Self::ClockMended { from: Time::from_unix_micros(from) },
+            Event::KeyRevoked { id, name } => Self::KeyRevoked {
+                id: Uuid::from_bytes(id),
+                name: name.into(),
+            },
+            Event::ClockMended(from) => Self::ClockMended {
+                from: Time::from_unix_micros(from),
+            },
         }
     }
 }

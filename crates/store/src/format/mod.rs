@@ -1,7 +1,8 @@
 //! The stored bytes.
 //!
-//! postcard is positional, so the types here are frozen: append enum variants, and never add or move a field.
-//! They are kept apart from the domain's types so that no change there can move a stored byte.
+//! postcard is positional, so the types here are frozen: append enum variants, and never add or
+//! move a field. They are kept apart from the domain's types so that no change there can move a
+//! stored byte.
 
 mod convert;
 mod events;
@@ -17,19 +18,27 @@ use crate::{Hash, Idempotency};
 type Id = [u8; 16];
 
 pub(crate) fn encode<T: Serialize>(value: &T, onto: Vec<u8>) -> Result<Vec<u8>> {
-    postcard::to_extend(value, onto).map_err(|error| StoreError::Io(format!("cannot encode a value: {error}")))
+    postcard::to_extend(value, onto)
+        .map_err(|error| StoreError::Io(format!("cannot encode a value: {error}")))
 }
 
-pub(crate) fn decode_front<'a, T: Deserialize<'a>>(what: &str, bytes: &'a [u8]) -> Result<(T, &'a [u8])> {
+pub(crate) fn decode_front<'a, T: Deserialize<'a>>(
+    what: &str,
+    bytes: &'a [u8],
+) -> Result<(T, &'a [u8])> {
     postcard::take_from_bytes(bytes).map_err(|_| {
-        StoreError::Damaged(format!("{what} cannot be read: it is damaged, or comes from a newer grantlog"))
+        StoreError::Damaged(format!(
+            "{what} cannot be read: it is damaged, or comes from a newer grantlog"
+        ))
     })
 }
 
 pub(crate) fn decode<'a, T: Deserialize<'a>>(what: &str, bytes: &'a [u8]) -> Result<T> {
     match decode_front(what, bytes)? {
         (value, []) => Ok(value),
-        _ => Err(StoreError::Damaged(format!("{what} has bytes after its end"))),
+        _ => Err(StoreError::Damaged(format!(
+            "{what} has bytes after its end"
+        ))),
     }
 }
 
@@ -82,11 +91,21 @@ pub(crate) struct Head<'a> {
 }
 
 pub(crate) fn store_counts(counts: Counts) -> [u64; 4] {
-    [counts.resources, counts.assignments, counts.overrides, counts.roles]
+    [
+        counts.resources,
+        counts.assignments,
+        counts.overrides,
+        counts.roles,
+    ]
 }
 
 pub(crate) fn load_counts([resources, assignments, overrides, roles]: [u64; 4]) -> Counts {
-    Counts { resources, assignments, overrides, roles }
+    Counts {
+        resources,
+        assignments,
+        overrides,
+        roles,
+    }
 }
 
 impl<'a> From<&'a crate::Header> for Header<'a> {
@@ -111,7 +130,10 @@ impl<'a> From<&'a crate::Header> for Header<'a> {
             on_behalf_of: header.origin.on_behalf_of.as_deref(),
             reason: header.origin.reason.as_deref(),
             command: header.command.into_bytes(),
-            idempotency: header.idempotency.as_ref().map(|it| (it.key.as_str(), it.body)),
+            idempotency: header
+                .idempotency
+                .as_ref()
+                .map(|it| (it.key.as_str(), it.body)),
             id_block: header.id_block.map(Uuid::into_bytes),
             counts: store_counts(header.counts),
             next_due: header.next_due.map(Time::unix_micros),
@@ -122,7 +144,8 @@ impl<'a> From<&'a crate::Header> for Header<'a> {
 impl From<Header<'_>> for crate::Header {
     fn from(header: Header) -> Self {
         let [key, actor, on_behalf_of, reason] =
-            [header.key, header.actor, header.on_behalf_of, header.reason].map(|text| text.map(String::from));
+            [header.key, header.actor, header.on_behalf_of, header.reason]
+                .map(|text| text.map(String::from));
         Self {
             tenant: header.tenant.into(),
             tenant_id: Uuid::from_bytes(header.tenant_id),
@@ -138,9 +161,17 @@ impl From<Header<'_>> for crate::Header {
                 Kind::Jump => crate::Kind::Jump,
                 Kind::Mend => crate::Kind::Mend,
             },
-            origin: Origin { actor, on_behalf_of, key, reason },
+            origin: Origin {
+                actor,
+                on_behalf_of,
+                key,
+                reason,
+            },
             command: Uuid::from_bytes(header.command),
-            idempotency: header.idempotency.map(|(key, body)| Idempotency { key: key.into(), body }),
+            idempotency: header.idempotency.map(|(key, body)| Idempotency {
+                key: key.into(),
+                body,
+            }),
             id_block: header.id_block.map(Uuid::from_bytes),
             counts: load_counts(header.counts),
             next_due: header.next_due.map(Time::from_unix_micros),

@@ -17,15 +17,22 @@ impl World {
             named_roles.extend(roles_named_by(change));
             world.apply(change)?;
         }
-        let entries = world.assignments.values().chain(world.templates.values().flatten());
+        let entries = world
+            .assignments
+            .values()
+            .chain(world.templates.values().flatten());
         let mut in_use = (entries.flat_map(|it| it.subject_role.iter().chain([&it.role])))
             .chain(world.overrides.values().flat_map(|it| &it.subject_role))
             .chain(world.roles.values().flat_map(|role| &role.includes));
         let has_cycle = world.resources.iter().any(|(name, it)| {
-            it.parents.iter().any(|p| p == name || world.ancestors(p, false).contains(name.as_str()))
+            it.parents
+                .iter()
+                .any(|p| p == name || world.ancestors(p, false).contains(name.as_str()))
         });
         let is_sound = in_use.all(|role| world.roles.contains_key(role))
-            && named_roles.iter().all(|role| world.roles.contains_key(*role) || once_known.contains(*role))
+            && named_roles
+                .iter()
+                .all(|role| world.roles.contains_key(*role) || once_known.contains(*role))
             && !has_cycle;
         drop(in_use);
         is_sound.then_some(world)
@@ -33,8 +40,10 @@ impl World {
 
     /// What the commit that records expiries does.
     pub fn drop_expired(&mut self, now: Time) {
-        self.assignments.retain(|_, it| it.expires_at.is_none_or(|end| now < end));
-        self.overrides.retain(|_, it| it.expires_at.is_none_or(|end| now < end));
+        self.assignments
+            .retain(|_, it| it.expires_at.is_none_or(|end| now < end));
+        self.overrides
+            .retain(|_, it| it.expires_at.is_none_or(|end| now < end));
     }
 
     fn register(&mut self, names: [&String; 2]) {
@@ -45,29 +54,56 @@ impl World {
 
     fn assign(&mut self, it: Assignment) {
         self.register([&it.subject, &it.target]);
-        self.assignments.insert((it.subject.clone(), it.subject_role.clone(), it.role.clone(), it.target.clone()), it);
+        self.assignments.insert(
+            (
+                it.subject.clone(),
+                it.subject_role.clone(),
+                it.role.clone(),
+                it.target.clone(),
+            ),
+            it,
+        );
     }
 
     fn put_override(&mut self, it: Override) {
         self.register([&it.subject, &it.target]);
-        self.overrides
-            .insert((it.subject.clone(), it.subject_role.clone(), it.permission.clone(), it.target.clone()), it);
+        self.overrides.insert(
+            (
+                it.subject.clone(),
+                it.subject_role.clone(),
+                it.permission.clone(),
+                it.target.clone(),
+            ),
+            it,
+        );
     }
 
     fn apply(&mut self, change: &Change) -> Option<()> {
         match change.clone() {
             Change::PutRole(role) => {
-                let inherit = role.inherit.or(Some(if role.name == "member" { Inherit::Up } else { Inherit::Down }));
-                self.roles.insert(role.name.clone(), RoleDefinition { inherit, ..role });
+                let inherit = role.inherit.or(Some(if role.name == "member" {
+                    Inherit::Up
+                } else {
+                    Inherit::Down
+                }));
+                self.roles
+                    .insert(role.name.clone(), RoleDefinition { inherit, ..role });
             }
             Change::DeleteRole { name, .. } if name == "member" => return None,
             Change::DeleteRole { name, cascade } => {
                 if self.roles.remove(&name).is_some() && cascade {
-                    let is_free = |it: &Assignment| it.role != name && it.subject_role.as_ref() != Some(&name);
+                    let is_free = |it: &Assignment| {
+                        it.role != name && it.subject_role.as_ref() != Some(&name)
+                    };
                     self.assignments.retain(|_, it| is_free(it));
-                    self.templates.values_mut().for_each(|entries| entries.retain(is_free));
-                    self.overrides.retain(|_, it| it.subject_role.as_ref() != Some(&name));
-                    self.roles.values_mut().for_each(|role| _ = role.includes.remove(&name));
+                    self.templates
+                        .values_mut()
+                        .for_each(|entries| entries.retain(is_free));
+                    self.overrides
+                        .retain(|_, it| it.subject_role.as_ref() != Some(&name));
+                    self.roles
+                        .values_mut()
+                        .for_each(|role| _ = role.includes.remove(&name));
                 }
             }
             Change::PutPermission(it) => _ = self.declared.insert(it.name),
@@ -75,7 +111,9 @@ impl World {
             Change::PutType(rule) => _ = self.types.insert(rule.name.clone(), rule),
             Change::DeleteType { name } => _ = self.types.remove(&name),
             Change::PutTemplate(it) => {
-                it.assignments.iter().for_each(|entry| self.register([&entry.subject, &entry.target]));
+                it.assignments
+                    .iter()
+                    .for_each(|entry| self.register([&entry.subject, &entry.target]));
                 self.templates.insert(it.name, it.assignments);
             }
             Change::DeleteTemplate { name } => _ = self.templates.remove(&name),
@@ -87,31 +125,52 @@ impl World {
                     .filter_map(|it| it.strip_prefix('$'))
                     .collect();
                 wanted.iter().eq(with.keys()).then_some(())?;
-                let fill = |side: &String| side.strip_prefix('$').map_or(side.clone(), |name| with[name].clone());
+                let fill = |side: &String| {
+                    side.strip_prefix('$')
+                        .map_or(side.clone(), |name| with[name].clone())
+                };
                 entries.iter().for_each(|it| {
-                    self.assign(Assignment { subject: fill(&it.subject), target: fill(&it.target), ..it.clone() })
+                    self.assign(Assignment {
+                        subject: fill(&it.subject),
+                        target: fill(&it.target),
+                        ..it.clone()
+                    })
                 });
             }
             Change::PutResource(update) => {
-                update.parents.iter().flatten().for_each(|parent| self.register([parent, parent]));
+                update
+                    .parents
+                    .iter()
+                    .flatten()
+                    .for_each(|parent| self.register([parent, parent]));
                 let it = self.resources.entry(update.resource).or_default();
-                it.parents = update.parents.map_or(it.parents.clone(), BTreeSet::from_iter);
+                it.parents = update
+                    .parents
+                    .map_or(it.parents.clone(), BTreeSet::from_iter);
                 it.status = update.status.unwrap_or(it.status.clone());
                 it.sealed = update.sealed.unwrap_or(it.sealed);
             }
-            Change::RenameResource { resource, to } => match (self.resources.get(&resource), self.resources.get(&to)) {
-                _ if type_of(&resource) != type_of(&to) => return None,
-                (Some(_), _) if resource == to => {}
-                (None, Some(renamed)) if renamed.former_name.as_ref() == Some(&resource) => {}
-                (Some(_), None) => self.replace(&resource, Some(&to)),
-                _ => return None,
-            },
+            Change::RenameResource { resource, to } => {
+                match (self.resources.get(&resource), self.resources.get(&to)) {
+                    _ if type_of(&resource) != type_of(&to) => return None,
+                    (Some(_), _) if resource == to => {}
+                    (None, Some(renamed)) if renamed.former_name.as_ref() == Some(&resource) => {}
+                    (Some(_), None) => self.replace(&resource, Some(&to)),
+                    _ => return None,
+                }
+            }
             Change::DeleteResource { resource } => self.replace(&resource, None),
             Change::Assign(it) => self.assign(it),
-            Change::Unassign(it) => _ = self.assignments.remove(&(it.subject, it.subject_role, it.role, it.target)),
+            Change::Unassign(it) => {
+                _ = self
+                    .assignments
+                    .remove(&(it.subject, it.subject_role, it.role, it.target))
+            }
             Change::PutOverride(it) => self.put_override(it),
             Change::DeleteOverride(it) => {
-                _ = self.overrides.remove(&(it.subject, it.subject_role, it.permission, it.target))
+                _ = self
+                    .overrides
+                    .remove(&(it.subject, it.subject_role, it.permission, it.target))
             }
             other => panic!("the reference does not know {other:?}"),
         }
@@ -120,18 +179,46 @@ impl World {
 
     /// Renames a resource wherever it is mentioned, or removes whatever mentions it.
     fn replace(&mut self, old: &String, new: Option<&String>) {
-        let swap = |name: &String| if name == old { new.cloned() } else { Some(name.clone()) };
-        let swap_in =
-            |it: &Assignment| Some(Assignment { subject: swap(&it.subject)?, target: swap(&it.target)?, ..it.clone() });
+        let swap = |name: &String| {
+            if name == old {
+                new.cloned()
+            } else {
+                Some(name.clone())
+            }
+        };
+        let swap_in = |it: &Assignment| {
+            Some(Assignment {
+                subject: swap(&it.subject)?,
+                target: swap(&it.target)?,
+                ..it.clone()
+            })
+        };
         if let Some((it, new)) = self.resources.remove(old).zip(new) {
-            self.resources.insert(new.clone(), super::Resource { former_name: Some(old.clone()), ..it });
+            self.resources.insert(
+                new.clone(),
+                super::Resource {
+                    former_name: Some(old.clone()),
+                    ..it
+                },
+            );
         }
-        self.resources.values_mut().for_each(|it| it.parents = it.parents.iter().filter_map(swap).collect());
-        self.templates.values_mut().for_each(|entries| *entries = entries.iter().filter_map(swap_in).collect());
-        std::mem::take(&mut self.assignments).values().filter_map(swap_in).for_each(|it| self.assign(it));
+        self.resources
+            .values_mut()
+            .for_each(|it| it.parents = it.parents.iter().filter_map(swap).collect());
+        self.templates
+            .values_mut()
+            .for_each(|entries| *entries = entries.iter().filter_map(swap_in).collect());
+        std::mem::take(&mut self.assignments)
+            .values()
+            .filter_map(swap_in)
+            .for_each(|it| self.assign(it));
         for it in std::mem::take(&mut self.overrides).into_values() {
             if let Some((subject, target)) = swap(&it.subject).zip(swap(&it.target)) {
-                self.put_override(Override { subject, target, ..it });
+                self.put_override(Override {
+                    subject,
+                    target,
+                    ..it
+                });
             }
         }
     }
@@ -144,9 +231,11 @@ fn roles_named_by(change: &Change) -> Vec<&String> {
         Change::PutOverride(it) => it.subject_role.iter().collect(),
         Change::DeleteOverride(it) => it.subject_role.iter().collect(),
         Change::PutRole(it) => it.includes.iter().collect(),
-        Change::PutTemplate(it) => {
-            it.assignments.iter().flat_map(|it| it.subject_role.iter().chain([&it.role])).collect()
-        }
+        Change::PutTemplate(it) => it
+            .assignments
+            .iter()
+            .flat_map(|it| it.subject_role.iter().chain([&it.role]))
+            .collect(),
         _ => Vec::new(),
     }
 }

@@ -35,11 +35,16 @@ fn closure<'a>(start: &'a str, next: impl Fn(&'a str) -> Vec<&'a str>) -> Names<
 
 impl World {
     fn counts(&self, starts_at: Option<Time>, expires_at: Option<Time>) -> bool {
-        starts_at.is_none_or(|start| start <= self.now) && expires_at.is_none_or(|end| self.now < end)
+        starts_at.is_none_or(|start| start <= self.now)
+            && expires_at.is_none_or(|end| self.now < end)
     }
 
     fn includes(&self, role: &str) -> Vec<&str> {
-        self.roles[role].includes.iter().map(String::as_str).collect()
+        self.roles[role]
+            .includes
+            .iter()
+            .map(String::as_str)
+            .collect()
     }
 
     pub fn with_included<'a>(&'a self, role: &'a str) -> Names<'a> {
@@ -48,37 +53,73 @@ impl World {
 
     fn carries<'a>(&'a self, role: &'a str, direction: Inherit) -> Names<'a> {
         let inherits = |role: &str| self.roles[role].inherit == Some(direction);
-        closure(role, |role| if inherits(role) { vec![] } else { self.includes(role) })
-            .into_iter()
-            .filter(|role| inherits(role))
-            .collect()
+        closure(role, |role| {
+            if inherits(role) {
+                vec![]
+            } else {
+                self.includes(role)
+            }
+        })
+        .into_iter()
+        .filter(|role| inherits(role))
+        .collect()
     }
 
     fn own_word(&self, role: &str, permission: &str) -> Option<Effect> {
-        let has = |patterns: &BTreeSet<String>| patterns.iter().any(|pattern| matches(pattern, permission));
-        has(&self.roles[role].deny).then_some(Effect::Deny).or(has(&self.roles[role].allow).then_some(Effect::Allow))
+        let has = |patterns: &BTreeSet<String>| {
+            patterns.iter().any(|pattern| matches(pattern, permission))
+        };
+        has(&self.roles[role].deny)
+            .then_some(Effect::Deny)
+            .or(has(&self.roles[role].allow).then_some(Effect::Allow))
     }
 
     fn says(&self, role: &str, permission: &str) -> Option<Effect> {
-        let reached =
-            closure(role, |role| if self.own_word(role, permission).is_some() { vec![] } else { self.includes(role) });
-        let words: Vec<Effect> = reached.iter().filter_map(|role| self.own_word(role, permission)).collect();
-        [Effect::Deny, Effect::Allow].into_iter().find(|effect| words.contains(effect))
+        let reached = closure(role, |role| {
+            if self.own_word(role, permission).is_some() {
+                vec![]
+            } else {
+                self.includes(role)
+            }
+        });
+        let words: Vec<Effect> = reached
+            .iter()
+            .filter_map(|role| self.own_word(role, permission))
+            .collect();
+        [Effect::Deny, Effect::Allow]
+            .into_iter()
+            .find(|effect| words.contains(effect))
     }
 
     fn parents(&self, resource: &str) -> Vec<&str> {
-        self.resources.get(resource).into_iter().flat_map(|it| &it.parents).map(String::as_str).collect()
+        self.resources
+            .get(resource)
+            .into_iter()
+            .flat_map(|it| &it.parents)
+            .map(String::as_str)
+            .collect()
     }
 
     pub fn ancestors<'a>(&'a self, resource: &'a str, seals: bool) -> Names<'a> {
         let is_shut = |name: &str| seals && self.resources.get(name).is_some_and(|it| it.sealed);
-        let mut found = closure(resource, |name| if is_shut(name) { vec![] } else { self.parents(name) });
+        let mut found = closure(resource, |name| {
+            if is_shut(name) {
+                vec![]
+            } else {
+                self.parents(name)
+            }
+        });
         found.remove(resource);
         found
     }
 
     pub fn subject<'a>(&'a self, name: &'a str) -> Subject<'a> {
-        let mut subject = Subject { world: self, name, holdings: BTreeSet::new(), seats: BTreeSet::new() };
+        let mut subject = Subject {
+            world: self,
+            name,
+            holdings: BTreeSet::new(),
+            seats: BTreeSet::new(),
+        };
         loop {
             let mut holdings = subject.holdings.clone();
             for it in self.assignments.values() {
@@ -89,8 +130,16 @@ impl World {
                 }
             }
             for (role, target) in &subject.holdings {
-                for parent in self.parents(target).into_iter().filter(|parent| type_of(parent) == type_of(target)) {
-                    holdings.extend(self.carries(role, Inherit::Up).into_iter().map(|carried| (carried, parent)));
+                for parent in self
+                    .parents(target)
+                    .into_iter()
+                    .filter(|parent| type_of(parent) == type_of(target))
+                {
+                    holdings.extend(
+                        self.carries(role, Inherit::Up)
+                            .into_iter()
+                            .map(|carried| (carried, parent)),
+                    );
                 }
             }
             if holdings == subject.holdings {
@@ -98,7 +147,11 @@ impl World {
             }
             let named = holdings.iter().filter(|(_, target)| is_resource(target));
             subject.seats = named
-                .flat_map(|(role, target)| self.with_included(role).into_iter().map(|seat| (seat, *target)))
+                .flat_map(|(role, target)| {
+                    self.with_included(role)
+                        .into_iter()
+                        .map(|seat| (seat, *target))
+                })
                 .collect();
             subject.holdings = holdings;
         }
@@ -117,18 +170,25 @@ impl<'a> Subject<'a> {
     }
 
     fn names(&self, target: &str, resource: Option<&str>) -> bool {
-        let Some(resource) = resource else { return target == "*" };
+        let Some(resource) = resource else {
+            return target == "*";
+        };
         match target {
             "*" => true,
             "self" => resource == self.name,
-            _ if is_whole_type(target) => is_resource(resource) && type_of(resource) == type_of(target),
+            _ if is_whole_type(target) => {
+                is_resource(resource) && type_of(resource) == type_of(target)
+            }
             _ => target == resource,
         }
     }
 
     fn names_ancestor(&self, target: &str, resource: Option<&str>, seals: bool) -> bool {
         resource.is_some_and(|resource| {
-            self.world.ancestors(resource, seals).into_iter().any(|it| self.names(target, Some(it)))
+            self.world
+                .ancestors(resource, seals)
+                .into_iter()
+                .any(|it| self.names(target, Some(it)))
         })
     }
 
@@ -140,7 +200,12 @@ impl<'a> Subject<'a> {
                 roles.push((role, None));
             }
             if target != "*" && self.names_ancestor(target, resource, true) {
-                roles.extend(self.world.carries(role, Inherit::Down).into_iter().map(|carried| (carried, Some(role))));
+                roles.extend(
+                    self.world
+                        .carries(role, Inherit::Down)
+                        .into_iter()
+                        .map(|carried| (carried, Some(role))),
+                );
             }
         }
         roles
@@ -180,32 +245,46 @@ impl<'a> Subject<'a> {
                 return "wrong_status";
             }
         }
-        for (effect, seals, reason) in
-            [(Effect::Deny, false, "denied_by_override"), (Effect::Allow, true, "allowed_by_override")]
-        {
+        for (effect, seals, reason) in [
+            (Effect::Deny, false, "denied_by_override"),
+            (Effect::Allow, true, "allowed_by_override"),
+        ] {
             if world.overrides.values().any(|it| {
                 it.effect == effect
                     && world.counts(it.starts_at, it.expires_at)
                     && matches(&it.permission, permission)
                     && self.is_covered_by(&it.subject, it.subject_role.as_deref())
-                    && (self.names(&it.target, resource) || self.names_ancestor(&it.target, resource, seals))
+                    && (self.names(&it.target, resource)
+                        || self.names_ancestor(&it.target, resource, seals))
             }) {
                 return reason;
             }
         }
         let in_force = self.in_force(resource);
-        if in_force.iter().any(|(role, _)| world.says(role, permission) == Some(Effect::Deny)) {
+        if in_force
+            .iter()
+            .any(|(role, _)| world.says(role, permission) == Some(Effect::Deny))
+        {
             return "denied_by_role";
         }
         let passes = |held, carried: &str| {
             closure(held, |role| {
-                if world.own_word(role, permission) == Some(Effect::Deny) { vec![] } else { world.includes(role) }
+                if world.own_word(role, permission) == Some(Effect::Deny) {
+                    vec![]
+                } else {
+                    world.includes(role)
+                }
             })
             .contains(carried)
         };
         let allows = |(role, from): &(&str, Option<&'a str>)| {
-            world.says(role, permission) == Some(Effect::Allow) && from.is_none_or(|held| passes(held, role))
+            world.says(role, permission) == Some(Effect::Allow)
+                && from.is_none_or(|held| passes(held, role))
         };
-        if in_force.iter().any(allows) { "allowed_by_role" } else { "no_grant" }
+        if in_force.iter().any(allows) {
+            "allowed_by_role"
+        } else {
+            "no_grant"
+        }
     }
 }

@@ -1,5 +1,5 @@
-//! A literal reading of `docs/model.md` over strings. It is slow, and shares nothing with the engine but the types of
-//! a change.
+//! A literal reading of `docs/model.md` over strings. It is slow, and shares nothing with the
+//! engine but the types of a change.
 
 mod changes;
 mod decision;
@@ -7,7 +7,9 @@ mod decision;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use decision::Subject;
-use grantlog_api::{AccessChange, Assignment, Direction, Inherit, Override, RoleDefinition, Time, TypeRule};
+use grantlog_api::{
+    AccessChange, Assignment, Direction, Inherit, Override, RoleDefinition, Time, TypeRule,
+};
 
 /// Subject, `subject_role`, role or pattern, and target.
 pub type Identity = (String, Option<String>, String, String);
@@ -34,8 +36,13 @@ pub struct World {
 
 impl Default for World {
     fn default() -> Self {
-        let member = RoleDefinition { name: "member".into(), inherit: Some(Inherit::Up), ..Default::default() };
-        let (declared, types, templates, resources, assignments, overrides, now) = Default::default();
+        let member = RoleDefinition {
+            name: "member".into(),
+            inherit: Some(Inherit::Up),
+            ..Default::default()
+        };
+        let (declared, types, templates, resources, assignments, overrides, now) =
+            Default::default();
         Self {
             roles: [("member".into(), member)].into(),
             declared,
@@ -53,7 +60,8 @@ pub fn is_resource(name: &str) -> bool {
     name.contains(':') && !is_whole_type(name)
 }
 
-/// Whether a name is `type:*`. The id is all that follows the first colon, so `doc:a:*` is one document.
+/// Whether a name is `type:*`. The id is all that follows the first colon, so `doc:a:*` is one
+/// document.
 pub fn is_whole_type(name: &str) -> bool {
     name.split_once(':').is_some_and(|(_, id)| id == "*")
 }
@@ -64,13 +72,21 @@ pub fn type_of(name: &str) -> &str {
 
 impl World {
     pub fn registered(&self, kind: &str) -> impl Iterator<Item = &String> {
-        self.resources.keys().filter(move |name| type_of(name) == kind)
+        self.resources
+            .keys()
+            .filter(move |name| type_of(name) == kind)
     }
 
     pub fn catalogue(&self) -> BTreeSet<String> {
-        let of_roles = self.roles.values().flat_map(|role| role.allow.iter().chain(&role.deny));
+        let of_roles = self
+            .roles
+            .values()
+            .flat_map(|role| role.allow.iter().chain(&role.deny));
         let of_overrides = self.overrides.values().map(|it| &it.permission);
-        let of_types = self.types.values().flat_map(|rule| rule.permissions.keys().chain(&rule.type_permissions));
+        let of_types = self
+            .types
+            .values()
+            .flat_map(|rule| rule.permissions.keys().chain(&rule.type_permissions));
         self.declared
             .iter()
             .chain(of_roles)
@@ -81,7 +97,8 @@ impl World {
             .collect()
     }
 
-    /// Every allowed (subject, resource, permission) among registered things. No type means the tenant itself.
+    /// Every allowed (subject, resource, permission) among registered things. No type means the
+    /// tenant itself.
     pub fn access(
         &self,
         subject_type: &str,
@@ -94,9 +111,12 @@ impl World {
         for name in self.registered(subject_type) {
             let subject = self.subject(name);
             for resource in &resources {
-                let allowed =
-                    permissions.iter().filter(|permission| subject.allowed(permission, resource.map(String::as_str)));
-                access.extend(allowed.map(|permission| (name.clone(), resource.cloned(), permission.clone())));
+                let allowed = permissions
+                    .iter()
+                    .filter(|permission| subject.allowed(permission, resource.map(String::as_str)));
+                access.extend(
+                    allowed.map(|permission| (name.clone(), resource.cloned(), permission.clone())),
+                );
             }
         }
         access
@@ -109,14 +129,21 @@ impl World {
         resource_type: Option<&str>,
         permission: Option<&str>,
     ) -> Vec<AccessChange> {
-        let permissions =
-            permission.map_or_else(|| &self.catalogue() | &later.catalogue(), |name| [name.into()].into());
-        let [before, after] = [self, later].map(|world| world.access(subject_type, resource_type, &permissions));
+        let permissions = permission.map_or_else(
+            || &self.catalogue() | &later.catalogue(),
+            |name| [name.into()].into(),
+        );
+        let [before, after] =
+            [self, later].map(|world| world.access(subject_type, resource_type, &permissions));
         let change = |access @ (subject, resource, permission): &Access| AccessChange {
             subject: subject.clone(),
             resource: resource.clone(),
             permission: permission.clone(),
-            change: if after.contains(access) { Direction::Gained } else { Direction::Lost },
+            change: if after.contains(access) {
+                Direction::Gained
+            } else {
+                Direction::Lost
+            },
         };
         before.symmetric_difference(&after).map(change).collect()
     }
