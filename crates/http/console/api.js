@@ -5,7 +5,10 @@
 const STORED_KEY = "grantlog key";
 
 export class Problem extends Error {
-  /** @param {string} code @param {string} detail */
+  /**
+   * @param {string} code
+   * @param {string} detail
+   */
   constructor(code, detail) {
     super(detail);
     this.code = code;
@@ -26,42 +29,85 @@ export const session = {
 
 /** @param {Params} params */
 export function queryOf(params) {
-  const given = Object.entries(params).filter(([, value]) => value !== undefined && value !== null && value !== "");
-  return given.length ? `?${new URLSearchParams(given.map(([name, value]) => [name, String(value)]))}` : "";
+  const given = Object.entries(params).filter(
+    ([, value]) => value !== undefined && value !== null && value !== "",
+  );
+  return given.length
+    ? `?${new URLSearchParams(given.map(([name, value]) => [name, String(value)]))}`
+    : "";
 }
 
 /** @typedef {{body?: object, signal?: AbortSignal, headers?: Record<string, string>}} Options */
 
-/** @param {string} method @param {string} path Below /v1/. @param {Options} [options] */
+/**
+ * @param {string} method
+ * @param {string} path Below /v1/.
+ * @param {Options} [options]
+ */
 export async function send(method, path, { body, signal, headers } = {}) {
-  const sent = { authorization: `Bearer ${session.key}`, "content-type": "application/json", ...headers };
-  const response = await fetch(`../v1/${path}`, { method, signal, headers: sent, body: JSON.stringify(body) }).catch(() => {
-    throw new Problem("unreachable", "The server did not answer. Check that it is running, then try again.");
+  const sent = {
+    authorization: `Bearer ${session.key}`,
+    "content-type": "application/json",
+    ...headers,
+  };
+  const response = await fetch(`../v1/${path}`, {
+    method,
+    signal,
+    headers: sent,
+    body: JSON.stringify(body),
+  }).catch(() => {
+    throw new Problem(
+      "unreachable",
+      "The server did not answer. Check that it is running, then try again.",
+    );
   });
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
-  throw new Problem(problem.code ?? "unreachable", problem.detail ?? `The server answered with status ${response.status}.`);
-}
-
-/** @template T @param {string} method @param {string} path @param {Options} [options] @returns {Promise<T>} */
-export async function request(method, path, options) {
-  return JSON.parse((await (await send(method, path, options)).text()) || "null");
+  throw new Problem(
+    problem.code ?? "unreachable",
+    problem.detail ?? `The server answered with status ${response.status}.`,
+  );
 }
 
 /**
- * Calls `onCommit` whenever a tenant gets commits, until `signal` aborts. EventSource cannot send a key, so this reads
- * the stream itself, and looks only at the ids: a bulk commit can run to megabytes.
- * @param {string} tenant @param {number} after @param {AbortSignal} signal
- * @param {(revision: number) => Promise<void>} onCommit @param {(isLive: boolean) => void} onState
+ * @template T
+ * @param {string} method
+ * @param {string} path
+ * @param {Options} [options]
+ * @returns {Promise<T>}
+ */
+export async function request(method, path, options) {
+  return JSON.parse(
+    (await (await send(method, path, options)).text()) || "null",
+  );
+}
+
+/**
+ * Calls `onCommit` whenever a tenant gets commits, until `signal` aborts.
+ * EventSource cannot send a key, so this reads the stream itself, and looks
+ * only at the ids: a bulk commit can run to megabytes.
+ * @param {string} tenant
+ * @param {number} after
+ * @param {AbortSignal} signal
+ * @param {(revision: number) => Promise<void>} onCommit
+ * @param {(isLive: boolean) => void} onState
  */
 export async function follow(tenant, after, signal, onCommit, onState) {
   while (!signal.aborted) {
     try {
-      const { body } = await send("GET", `tenants/${tenant}/watch?after=${after}`, { signal });
+      const { body } = await send(
+        "GET",
+        `tenants/${tenant}/watch?after=${after}`,
+        { signal },
+      );
       const reader = body?.pipeThrough(new TextDecoderStream()).getReader();
       onState(true);
-      for (let part, tail = ""; (part = (await reader?.read())?.value) !== undefined; tail = (tail + part).slice(-32)) {
-        const latest = Number([...(tail + part).matchAll(/\nid: (\d+)\n/g)].at(-1)?.[1]);
+      // An id can be split between two parts, so the end of each is kept.
+      let tail = "";
+      for (let part; (part = (await reader?.read())?.value) !== undefined;) {
+        const text = tail + part;
+        tail = text.slice(-32);
+        const latest = Number([...text.matchAll(/\nid: (\d+)\n/g)].at(-1)?.[1]);
         if (latest > after) {
           await onCommit(latest);
           after = latest;
@@ -69,8 +115,14 @@ export async function follow(tenant, after, signal, onCommit, onState) {
       }
     } catch (error) {
       // The page shows commits that a restore has lost.
-      if (error instanceof Problem && error.code === "history_rewound") return location.reload();
-      if (!(error instanceof Problem || error instanceof TypeError || signal.aborted)) throw error;
+      if (error instanceof Problem && error.code === "history_rewound")
+        return location.reload();
+      if (!(
+        error instanceof Problem ||
+        error instanceof TypeError ||
+        signal.aborted
+      ))
+        throw error;
     }
     onState(false);
     await new Promise((resolve) => setTimeout(resolve, 1000));

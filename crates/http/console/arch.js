@@ -1,70 +1,171 @@
-// Draws one ground as an arch: up from the subject through its groups, across by the role, and down to the resource.
+// Draws one ground as an arch: up from the subject through its groups, across
+// by the role, and down to the resource.
 
 /** @import {Child, Ground} from "./types.js" */
 /** @import {Question} from "./why.js" */
 import { h, joined } from "./dom.js";
 import { badge } from "./widgets.js";
-import { period, role, stamp, thing } from "./words.js";
+import { period, role, stamp, nameLink } from "./words.js";
 
-const MOST_STEPS = 6;
+const MAX_STEPS = 6;
 
 /** @typedef {{label: Child, name: Child}} Step A link, and the box that it leads to. */
 
-/** Keeps the ends of a long chain. @template T @param {T[]} chain @param {(count: number) => T} gap @returns {T[]} */
+/**
+ * Keeps the ends of a long chain.
+ * @template T
+ * @param {T[]} chain
+ * @param {(count: number) => T} gap
+ * @returns {T[]}
+ */
 function shortened(chain, gap) {
-  return chain.length <= MOST_STEPS ? chain : [...chain.slice(0, 2), gap(chain.length - 5), ...chain.slice(-3)];
+  return chain.length <= MAX_STEPS
+    ? chain
+    : [...chain.slice(0, 2), gap(chain.length - 5), ...chain.slice(-3)];
 }
 
-/** @param {string} side @param {Child} first @param {Step[]} steps */
+/**
+ * @param {string} side
+ * @param {Child} first
+ * @param {Step[]} steps
+ */
 function pillar(side, first, steps) {
-  const shown = shortened(steps, (count) => ({ label: "", name: `${count.toLocaleString()} more` }));
-  const rest = shown.map(({ label, name }) => [h("li", { class: "link" }, h("span", {}, label)), h("li", { class: "box" }, name)]);
-  return h("ol", { class: `pillar ${side}` }, h("li", { class: "box" }, first), rest);
+  const shown = shortened(steps, (count) => ({
+    label: "",
+    name: `${count.toLocaleString()} more`,
+  }));
+  const rest = shown.map(({ label, name }) => [
+    h("li", { class: "link" }, h("span", {}, label)),
+    h("li", { class: "box" }, name),
+  ]);
+  return h(
+    "ol",
+    { class: `pillar ${side}` },
+    h("li", { class: "box" }, first),
+    rest,
+  );
 }
 
-/** @param {string} subject @param {Ground} ground @param {string} granted The subject that the ground names. @returns {Step[]} */
+/**
+ * @param {string} subject
+ * @param {Ground} ground
+ * @param {string} granted The subject that the ground names.
+ * @returns {Step[]}
+ */
 function ascent(subject, { seats }, granted) {
   /** @type {Step[]} */
   const steps = [];
   const first = seats[0]?.assignment.subject ?? granted;
-  if (first !== subject) steps.push({ label: "is one of", name: thing(first) });
+  if (first !== subject)
+    steps.push({ label: "is one of", name: nameLink(first) });
   for (const { assignment, carried_up } of seats) {
-    steps.push({ label: [`is ${assignment.role} of`, period(assignment)], name: thing(assignment.target) });
-    steps.push(...carried_up.slice(1).map((parent) => ({ label: "is part of", name: thing(parent) })));
+    steps.push({
+      label: [`is ${assignment.role} of`, period(assignment)],
+      name: nameLink(assignment.target),
+    });
+    steps.push(
+      ...carried_up
+        .slice(1)
+        .map((parent) => ({ label: "is part of", name: nameLink(parent) })),
+    );
   }
   return steps;
 }
 
-/** @param {Ground} ground @param {string} target @returns {Step[]} */
+/**
+ * @param {Ground} ground
+ * @param {string} target
+ * @returns {Step[]}
+ */
 function descent({ carried_up, parents }, target) {
-  const raised = carried_up.slice(1).map((parent) => ({ label: "is carried up to", name: thing(parent) }));
+  const raised = carried_up
+    .slice(1)
+    .map((parent) => ({ label: "is carried up to", name: nameLink(parent) }));
   const top = parents[0];
-  const named = top && !raised.length && top !== target ? [{ label: "covers", name: thing(top) }] : [];
+  const named =
+    top && !raised.length && top !== target
+      ? [{ label: "covers", name: nameLink(top) }]
+      : [];
   const tenant = top ? [] : [{ label: "covers", name: "the tenant" }];
-  return [...raised, ...named, ...tenant, ...parents.slice(1).map((child) => ({ label: "contains", name: thing(child) }))];
+  return [
+    ...raised,
+    ...named,
+    ...tenant,
+    ...parents
+      .slice(1)
+      .map((child) => ({ label: "contains", name: nameLink(child) })),
+  ];
 }
 
-/** @param {Question} question @param {Ground} ground @param {boolean} isOverruled */
+/**
+ * @param {Question} question
+ * @param {Ground} ground
+ * @param {boolean} isOverruled
+ */
 export function drawGround({ subject, permission }, ground, isOverruled) {
   const { assignment, override, effect, roles, pattern, granted } = ground;
   const fact = assignment ?? override;
   if (!fact) return null;
   const says = effect === "allow" ? "allows" : "denies";
-  const chain = joined(shortened(roles.map((name) => /** @type {Child} */ (role(name))), (count) => `${count.toLocaleString()} more`), " includes ");
+  const chain = joined(
+    shortened(
+      roles.map((name) => /** @type {Child} */ (role(name))),
+      (count) => `${count.toLocaleString()} more`,
+    ),
+    " includes ",
+  );
   const span = h(
     "div",
     { class: "span" },
-    h("div", { class: "arrow" }, h("span", { class: "pill" }, assignment ? `is ${assignment.role} on` : `has ${effect === "allow" ? "an allow" : "a deny"} override on`)),
+    h(
+      "div",
+      { class: "arrow" },
+      h(
+        "span",
+        { class: "pill" },
+        assignment
+          ? `is ${assignment.role} on`
+          : `has ${effect === "allow" ? "an allow" : "a deny"} override on`,
+      ),
+    ),
     h(
       "div",
       { class: "grounds" },
-      h("p", {}, assignment ? [chain, roles.length > 1 ? `, which ${says} ` : ` ${says} `] : `The override ${says} `, pattern === "*" ? "everything" : h("code", {}, pattern)),
-      fact.subject_role && h("p", {}, badge(`only for each ${fact.subject_role} of the group`)),
+      h(
+        "p",
+        {},
+        assignment
+          ? [chain, roles.length > 1 ? `, which ${says} ` : ` ${says} `]
+          : `The override ${says} `,
+        pattern === "*" ? "everything" : h("code", {}, pattern),
+      ),
+      fact.subject_role &&
+        h("p", {}, badge(`only for each ${fact.subject_role} of the group`)),
       h("p", {}, period(fact)),
       h("p", { class: "muted" }, stamp(granted)),
     ),
-    h("div", { class: "conclusion" }, h("span", {}, `${isOverruled ? "would" : "so it"} ${isOverruled ? effect : says} `, h("code", {}, permission))),
+    h(
+      "div",
+      { class: "conclusion" },
+      h(
+        "span",
+        {},
+        `${isOverruled ? "would" : "so it"} ${isOverruled ? effect : says} `,
+        h("code", {}, permission),
+      ),
+    ),
   );
-  const sides = [pillar("who", thing(subject), ascent(subject, ground, fact.subject)), pillar("where", thing(fact.target), descent(ground, fact.target))];
-  return h("figure", { class: `arch ${effect === "allow" ? "good" : "bad"}${isOverruled ? " overruled" : ""}` }, sides[0], span, sides[1]);
+  const sides = [
+    pillar("who", nameLink(subject), ascent(subject, ground, fact.subject)),
+    pillar("where", nameLink(fact.target), descent(ground, fact.target)),
+  ];
+  return h(
+    "figure",
+    {
+      class: `arch ${effect === "allow" ? "good" : "bad"}${isOverruled ? " overruled" : ""}`,
+    },
+    sides[0],
+    span,
+    sides[1],
+  );
 }

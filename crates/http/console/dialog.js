@@ -1,29 +1,63 @@
-// Every edit takes the same steps: fill in, give a reason, see the effect, commit.
+// Every edit takes the same steps: fill in, give a reason, see the effect,
+// commit.
 
 /** @import {Child, Context, Preview} from "./types.js" */
 import { Problem, request } from "./api.js";
 import { fill, h } from "./dom.js";
 import { refresh } from "./route.js";
-import { button, empty, failure, field, loading, pagedTable, valuesOf } from "./widgets.js";
+import {
+  button,
+  empty,
+  failure,
+  field,
+  loading,
+  pagedTable,
+  valuesOf,
+} from "./widgets.js";
 import { ACCESS_COLUMNS, accessCells, event } from "./words.js";
 
-const MOST_EVENTS = 10;
+const MAX_EVENTS = 10;
 const COMMIT_ATTEMPTS = 5;
 
 /**
- * `commit` resolves with what to show afterwards, or with nothing to close the dialog.
+ * `commit` resolves with what to show afterwards, or with nothing to close the
+ * dialog.
  * @typedef {{effect: Child, commit?: () => Promise<Child>}} Proposal
  */
 
-/** @param {string} title @param {Child} fields @param {(values: Record<string, string>) => Promise<Proposal>} propose */
+/**
+ * @param {string} title
+ * @param {Child} fields
+ * @param {(values: Record<string, string>) => Promise<Proposal>} propose
+ */
 export function openDialog(title, fields, propose) {
-  const [effect, notice] = [h("div", { class: "effect", "aria-live": "polite" }), h("div")];
+  const effect = h("div", { class: "effect", "aria-live": "polite" });
+  const notice = h("div");
   const submit = h("button", { class: "primary" }, "Preview");
   /** @type {HTMLElement} */
-  const actions = h("div", { class: "actions" }, button("Cancel", () => dialog.close()), submit);
-  const inputs = h("fieldset", { class: "stack" }, fields, field("Reason", "reason", { required: true, maxlength: 1000, placeholder: "For the history, such as a ticket" }));
+  const actions = h(
+    "div",
+    { class: "actions" },
+    button("Cancel", () => dialog.close()),
+    submit,
+  );
+  const inputs = h(
+    "fieldset",
+    { class: "stack" },
+    fields,
+    field("Reason", "reason", {
+      required: true,
+      maxlength: 1000,
+      placeholder: "For the history, such as a ticket",
+    }),
+  );
   const form = h("form", { class: "stack" }, inputs, effect, notice, actions);
-  const dialog = h("dialog", { "aria-labelledby": "dialog-title" }, h("h2", { id: "dialog-title" }, title), form);
+  const dialog = h(
+    "dialog",
+    { "aria-labelledby": "dialog-title" },
+    h("h2", { id: "dialog-title" }, title),
+    form,
+  );
   dialog.addEventListener("close", () => dialog.remove());
   /** @type {Proposal | undefined} */
   let proposal;
@@ -36,7 +70,16 @@ export function openDialog(title, fields, propose) {
     if (proposal?.commit) {
       const result = await proposal.commit();
       dialog.addEventListener("close", refresh);
-      if (result) fill(form, result, h("div", { class: "actions" }, button("Done", () => dialog.close(), { class: "primary" })));
+      if (result)
+        fill(
+          form,
+          result,
+          h(
+            "div",
+            { class: "actions" },
+            button("Done", () => dialog.close(), { class: "primary" }),
+          ),
+        );
       else dialog.close();
     } else {
       proposal = await propose(valuesOf(form));
@@ -54,7 +97,8 @@ export function openDialog(title, fields, propose) {
       await advancing;
       fill(notice);
     } catch (error) {
-      if (error instanceof Problem && error.code === "revision_conflict") forget();
+      if (error instanceof Problem && error.code === "revision_conflict")
+        forget();
       fill(notice, failure(error));
     }
     inputs.disabled = submit.disabled = false;
@@ -67,37 +111,83 @@ export function openDialog(title, fields, propose) {
 /** @param {Preview} preview */
 function tally({ access, next }) {
   const gained = access.filter((it) => it.change === "gained").length;
-  return access.length > 0 && `: ${next ? "at least " : ""}${gained} gained, ${access.length - gained} lost`;
+  return (
+    access.length > 0 &&
+    `: ${next ? "at least " : ""}${gained} gained, ${access.length - gained} lost`
+  );
 }
 
-/** @param {Context} context @param {string} title @param {Child} fields @param {(values: Record<string, string>) => object} change */
+/**
+ * @param {Context} context
+ * @param {string} title
+ * @param {Child} fields
+ * @param {(values: Record<string, string>) => object} change
+ */
 export function edit(context, title, fields, change) {
   openDialog(title, fields, async (values) => {
     const write = { changes: [change(values)], reason: values.reason };
-    /** @param {string | null} [cursor] @returns {Promise<Preview>} */
-    const preview = (cursor) => context.post("changes", { ...write, dry_run: true, limit: 50, cursor });
+    /**
+     * @param {string | null} [cursor]
+     * @returns {Promise<Preview>}
+     */
+    const preview = (cursor) =>
+      context.post("changes", { ...write, dry_run: true, limit: 50, cursor });
     const shown = await preview();
-    if (!shown.changed) return { effect: empty("This already holds, so there is nothing to commit.") };
+    if (!shown.changed)
+      return {
+        effect: empty("This already holds, so there is nothing to commit."),
+      };
     const access = pagedTable(
       ACCESS_COLUMNS,
-      async (cursor) => (({ access: items, next }) => ({ items, next }))(cursor ? await preview(cursor) : shown),
+      async (cursor) => {
+        const page = cursor ? await preview(cursor) : shown;
+        return { items: page.access, next: page.next };
+      },
       accessCells,
       "Nobody gains or loses access right now.",
     );
-    const effect = [h("h3", {}, "This will record"), h("ul", { class: "events" }, shown.events.slice(0, MOST_EVENTS).map(event)), h("h3", {}, "Effect on access", tally(shown)), access];
+    const effect = [
+      h("h3", {}, "This will record"),
+      h(
+        "ul",
+        { class: "events" },
+        shown.events.slice(0, MAX_EVENTS).map(event),
+      ),
+      h("h3", {}, "Effect on access", tally(shown)),
+      access,
+    ];
     const nonce = crypto.getRandomValues(new Uint32Array(4)).join("-");
     let expected_revision = shown.revision;
-    /** A busy tenant moves on all the time, so this goes ahead as long as the effect stays what was shown. */
+    /**
+     * A busy tenant moves on all the time, so this goes ahead as long as the
+     * effect stays what was shown.
+     */
     async function commit() {
       for (let attempt = 1; ; attempt++) {
-        const sending = { body: { ...write, expected_revision }, headers: { "idempotency-key": `${nonce}-${expected_revision}` } };
+        const sending = {
+          body: { ...write, expected_revision },
+          headers: { "idempotency-key": `${nonce}-${expected_revision}` },
+        };
         try {
-          return void (await request("POST", `tenants/${context.info.name}/changes`, sending));
+          return void (await request(
+            "POST",
+            `tenants/${context.info.name}/changes`,
+            sending,
+          ));
         } catch (error) {
-          if (!(error instanceof Problem && error.code === "revision_conflict")) throw error;
+          if (!(error instanceof Problem && error.code === "revision_conflict"))
+            throw error;
           const again = await preview();
-          const isSame = !shown.next && !again.next && again.changed === shown.changed && JSON.stringify(again.access) === JSON.stringify(shown.access);
-          if (!isSame || attempt === COMMIT_ATTEMPTS) throw new Problem(error.code, "The tenant has changed since the preview, so nothing was committed. Preview again.");
+          const isSame =
+            !shown.next &&
+            !again.next &&
+            again.changed === shown.changed &&
+            JSON.stringify(again.access) === JSON.stringify(shown.access);
+          if (!isSame || attempt === COMMIT_ATTEMPTS)
+            throw new Problem(
+              error.code,
+              "The tenant has changed since the preview, so nothing was committed. Preview again.",
+            );
           expected_revision = again.revision;
         }
       }

@@ -4,35 +4,93 @@
 import { queryOf, request, session } from "./api.js";
 import { h } from "./dom.js";
 import { refresh } from "./route.js";
-import { card, failure, field, heading, pagedTable, valuesOf } from "./widgets.js";
+import {
+  card,
+  failure,
+  field,
+  heading,
+  pagedTable,
+  valuesOf,
+} from "./widgets.js";
 
 /** @param {Error} [refusal] */
 export function signIn(refusal) {
-  const key = field("Key", "key", { type: "password", required: true, autofocus: true, pattern: "[ -~]+" });
-  const form = h("form", { class: "stack" }, key, refusal && failure(refusal), h("button", { class: "primary" }, "Sign in"));
+  const key = field("Key", "key", {
+    type: "password",
+    required: true,
+    autofocus: true,
+    pattern: "[ -~]+",
+  });
+  const form = h(
+    "form",
+    { class: "stack" },
+    key,
+    refusal && failure(refusal),
+    h("button", { class: "primary" }, "Sign in"),
+  );
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     session.key = valuesOf(form).key?.trim() ?? null;
     refresh();
   });
-  const hint = h("p", { class: "muted" }, "Make a tenant's key with ", h("code", {}, "grantlog key create"), ". It stays in this tab until you close it.");
-  return h("div", { class: "card narrow" }, heading("Sign in", "With the root key, or a key of one tenant."), form, hint);
+  const hint = h(
+    "p",
+    { class: "muted" },
+    "Make a tenant's key with ",
+    h("code", {}, "grantlog key create"),
+    ". It stays in this tab until you close it.",
+  );
+  return h(
+    "div",
+    { class: "card narrow" },
+    heading("Sign in", "With the root key, or a key of one tenant."),
+    form,
+    hint,
+  );
 }
 
 /** @param {AbortSignal} signal */
 export function tenants(signal) {
-  /** @param {string | null} cursor @returns {Promise<Page<TenantInfo>>} */
-  const page = (cursor) => request("GET", `tenants${queryOf({ cursor, limit: 50 })}`, { signal });
+  /**
+   * @param {string | null} cursor
+   * @returns {Promise<Page<TenantInfo>>}
+   */
+  const page = (cursor) =>
+    request("GET", `tenants${queryOf({ cursor, limit: 50 })}`, { signal });
   const table = pagedTable(
     ["Tenant", "Resources", "Assignments", "Roles", "Revision"],
     page,
-    (it) => [h("a", { href: `#/${it.name}/` }, it.name), it.resources, it.assignments, it.roles, it.revision],
-    ["There are no tenants yet. Make one with ", h("code", {}, "grantlog tenant create NAME"), "."],
+    (it) => [
+      h("a", { href: `#/${it.name}/` }, it.name),
+      it.resources,
+      it.assignments,
+      it.roles,
+      it.revision,
+    ],
+    [
+      "There are no tenants yet. Make one with ",
+      h("code", {}, "grantlog tenant create NAME"),
+      ".",
+    ],
   );
-  const form = h("form", { class: "filters" }, field("Open by name", "tenant", { required: true, pattern: "[a-z0-9][a-z0-9_\\-]*" }), h("button", {}, "Open"));
+  const form = h(
+    "form",
+    { class: "filters" },
+    field("Open by name", "tenant", {
+      required: true,
+      pattern: "[a-z0-9][a-z0-9_\\-]*",
+    }),
+    h("button", {}, "Open"),
+  );
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     location.hash = `#/${valuesOf(form).tenant}/`;
   });
-  return [heading("Choose a tenant", "Each is a world of its own, with its own history."), card("Tenants", form, table)];
+  return [
+    heading(
+      "Choose a tenant",
+      "Each is a world of its own, with its own history.",
+    ),
+    card("Tenants", form, table),
+  ];
 }

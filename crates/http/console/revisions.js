@@ -3,8 +3,11 @@
 /** @import {TenantInfo} from "./types.js" */
 
 /**
- * The revision at which things stood this many commits before another, or the tenant's first.
- * @param {TenantInfo} info @param {number} revision @param {number} commits
+ * The revision at which things stood this many commits before another, or the
+ * tenant's first.
+ * @param {TenantInfo} info
+ * @param {number} revision
+ * @param {number} commits
  */
 export function commitsBefore(info, revision, commits) {
   for (const jump of [...(info.jumps ?? [])].reverse()) {

@@ -8,14 +8,54 @@ import { badge, button, field, valuesOf } from "./widgets.js";
 import { time } from "./words.js";
 
 const TYPING_PAUSE_MS = 200;
-const MENU = { "": "Overview", why: "Why?", roles: "Roles", timeline: "Timeline", compare: "Compare", keys: "Keys" };
+const MENU = {
+  "": "Overview",
+  why: "Why?",
+  roles: "Roles",
+  timeline: "Timeline",
+  compare: "Compare",
+  keys: "Keys",
+};
 
 export const main = h("main");
-const [place, account, menu, banner] = [h("div", { class: "place" }), h("div", { class: "account" }), h("div", { class: "menu" }), h("div")];
-const searchBox = h("input", { type: "search", placeholder: "Search subjects, resources and roles", "aria-label": "Search", "aria-keyshortcuts": "/" });
-const searchForm = h("form", { role: "search", submit: (event) => (event.preventDefault(), find()) }, searchBox);
-const brand = h("a", { class: "brand", href: "#/" }, h("img", { src: "icon.svg", alt: "", width: 24, height: 24 }), "grantlog");
-fill(document.body, h("header", { class: "top" }, h("div", { class: "bar" }, brand, place, searchForm, account), menu), banner, main);
+const place = h("div", { class: "place" });
+const account = h("div", { class: "account" });
+const menu = h("div", { class: "menu" });
+const banner = h("div");
+const searchBox = h("input", {
+  type: "search",
+  placeholder: "Search subjects, resources and roles",
+  "aria-label": "Search",
+  "aria-keyshortcuts": "/",
+});
+const searchForm = h(
+  "form",
+  {
+    role: "search",
+    submit(event) {
+      event.preventDefault();
+      find();
+    },
+  },
+  searchBox,
+);
+const brand = h(
+  "a",
+  { class: "brand", href: "#/" },
+  h("img", { src: "icon.svg", alt: "", width: 24, height: 24 }),
+  "grantlog",
+);
+fill(
+  document.body,
+  h(
+    "header",
+    { class: "top" },
+    h("div", { class: "bar" }, brand, place, searchForm, account),
+    menu,
+  ),
+  banner,
+  main,
+);
 
 function find() {
   const url = href("search", { q: searchBox.value });
@@ -30,13 +70,26 @@ searchBox.addEventListener("input", () => {
   typing = setTimeout(find, TYPING_PAUSE_MS);
 });
 addEventListener("keydown", (event) => {
-  if (event.key !== "/" || document.activeElement?.matches("input, select, textarea")) return;
+  if (
+    event.key !== "/" ||
+    document.activeElement?.matches("input, select, textarea")
+  )
+    return;
   event.preventDefault();
   searchBox.focus();
 });
 
 function momentPicker() {
-  const form = h("form", { class: "moment" }, field("Go back to", "moment", { type: "datetime-local", step: 1, required: true }), h("button", {}, "Show"));
+  const form = h(
+    "form",
+    { class: "moment" },
+    field("Go back to", "moment", {
+      type: "datetime-local",
+      step: 1,
+      required: true,
+    }),
+    h("button", {}, "Show"),
+  );
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     go(here({ at: new Date(valuesOf(form).moment ?? "").toISOString() }));
@@ -50,18 +103,58 @@ function signOut() {
   refresh();
 }
 
-/** @param {Caller | null} caller @param {string} tenant */
+/**
+ * @param {Caller | null} caller
+ * @param {string} tenant
+ */
 export function showShell(caller, tenant) {
   const { view, params } = current();
-  const [isInside, at] = [Boolean(caller && tenant), params.get("at")];
+  const isInside = Boolean(caller && tenant);
+  const at = params.get("at");
   searchForm.hidden = menu.hidden = !isInside;
-  if (document.activeElement !== searchBox) searchBox.value = view === "search" ? (params.get("q") ?? "") : "";
-  fill(place, isInside && [h("strong", {}, tenant), !caller?.tenant && h("a", { href: "#/" }, "Switch")]);
-  fill(account, caller && [badge(caller.tenant ? `${caller.scope} key` : "root key"), button("Sign out", signOut, { class: "quiet" })]);
-  const items = Object.entries(MENU).filter(([name]) => name !== "keys" || caller?.scope === "admin");
-  const links = items.map(([name, label]) => h("a", { href: href(name), "aria-current": name === view && "page" }, label));
-  fill(menu, isInside && [h("nav", { "aria-label": "Views" }, links), momentPicker()]);
+  if (document.activeElement !== searchBox)
+    searchBox.value = view === "search" ? (params.get("q") ?? "") : "";
+  fill(
+    place,
+    isInside && [
+      h("strong", {}, tenant),
+      !caller?.tenant && h("a", { href: "#/" }, "Switch"),
+    ],
+  );
+  fill(
+    account,
+    caller && [
+      badge(caller.tenant ? `${caller.scope} key` : "root key"),
+      button("Sign out", signOut, { class: "quiet" }),
+    ],
+  );
+  const items = Object.entries(MENU).filter(
+    ([name]) => name !== "keys" || caller?.scope === "admin",
+  );
+  const links = items.map(([name, label]) =>
+    h(
+      "a",
+      { href: href(name), "aria-current": name === view && "page" },
+      label,
+    ),
+  );
+  fill(
+    menu,
+    isInside && [h("nav", { "aria-label": "Views" }, links), momentPicker()],
+  );
   const moment = at && (/^\d+$/.test(at) ? `revision ${at}` : time(at));
   const back = h("a", { href: here({ at: null }) }, "Back to the present");
-  fill(banner, isInside && moment && h("p", { class: "past", role: "status" }, "You are looking at the past: ", h("strong", {}, moment), ". ", back));
+  fill(
+    banner,
+    isInside &&
+      moment &&
+      h(
+        "p",
+        { class: "past", role: "status" },
+        "You are looking at the past: ",
+        h("strong", {}, moment),
+        ". ",
+        back,
+      ),
+  );
 }

@@ -1,40 +1,144 @@
 // The parts of the API's answers that the console reads. /openapi.json has them in full.
 
-export interface Page<T> { items: T[]; next: string | null; revision: number }
-export interface Names extends Page<string> { unlisted?: boolean; explanations?: Explanation[] }
-export interface Caller { tenant: string | null; scope: "read" | "write" | "admin" }
+export interface Page<T> {
+  items: T[];
+  next: string | null;
+  revision: number;
+}
+export interface Names extends Page<string> {
+  unlisted?: boolean;
+  explanations?: Explanation[];
+}
+export interface Caller {
+  tenant: string | null;
+  scope: "read" | "write" | "admin";
+}
 export interface TenantInfo {
-  name: string; revision: number; base_revision: number; created_at: string;
-  resources: number; assignments: number; overrides: number; roles: number;
+  name: string;
+  revision: number;
+  base_revision: number;
+  created_at: string;
+  resources: number;
+  assignments: number;
+  overrides: number;
+  roles: number;
   resource_types?: Record<string, number>;
   jumps?: { last_good_revision: number; revision: number }[];
 }
-export interface Stamp { revision: number; time: string; actor: string | null; on_behalf_of: string | null; key: string | null; reason: string | null }
-export interface Link { subject: string; subject_role?: string; target: string; starts_at?: string; expires_at?: string }
-export interface Assignment extends Link { role: string }
-export interface Override extends Link { permission: string; effect: "allow" | "deny" }
-export interface Resource { name: string; id: string; parents: string[]; status: string | null; sealed: boolean; properties?: object }
-export interface Role { name: string; allow: string[]; deny: string[]; includes: string[]; inherit: string; description?: string; properties?: object }
-export interface Verdict { effect: "allow" | "deny"; own: boolean }
-export interface Seat { resource: string; role: string; assignment: Assignment; carried_up: string[] }
+export interface Stamp {
+  revision: number;
+  time: string;
+  actor: string | null;
+  on_behalf_of: string | null;
+  key: string | null;
+  reason: string | null;
+}
+export interface Link {
+  subject: string;
+  subject_role?: string;
+  target: string;
+  starts_at?: string;
+  expires_at?: string;
+}
+export interface Assignment extends Link {
+  role: string;
+}
+export interface Override extends Link {
+  permission: string;
+  effect: "allow" | "deny";
+}
+export interface Resource {
+  name: string;
+  id: string;
+  parents: string[];
+  status: string | null;
+  sealed: boolean;
+  properties?: object;
+}
+export interface Role {
+  name: string;
+  allow: string[];
+  deny: string[];
+  includes: string[];
+  inherit: string;
+  description?: string;
+  properties?: object;
+}
+export interface Verdict {
+  effect: "allow" | "deny";
+  own: boolean;
+}
+export interface Seat {
+  resource: string;
+  role: string;
+  assignment: Assignment;
+  carried_up: string[];
+}
 export interface Ground {
-  effect: "allow" | "deny"; assignment?: Assignment; override?: Override; granted: Stamp;
-  seats: Seat[]; carried_up: string[]; parents: string[]; roles: string[]; pattern: string;
+  effect: "allow" | "deny";
+  assignment?: Assignment;
+  override?: Override;
+  granted: Stamp;
+  seats: Seat[];
+  carried_up: string[];
+  parents: string[];
+  roles: string[];
+  pattern: string;
 }
-export interface Explanation { decided_by: Ground | null; overruled: Ground[]; status?: { needed: string[]; actual: string | null } }
-export interface Checked { allowed: boolean; reason: string; explanation: Explanation }
-export interface Life extends Assignment { granted: Stamp; ended: (Stamp & { cause: string }) | null }
+export interface Explanation {
+  decided_by: Ground | null;
+  overruled: Ground[];
+  status?: { needed: string[]; actual: string | null };
+}
+export interface Checked {
+  allowed: boolean;
+  reason: string;
+  explanation: Explanation;
+}
+export interface Life extends Assignment {
+  granted: Stamp;
+  ended: (Stamp & { cause: string }) | null;
+}
 export interface LogEvent extends Assignment, Override {
-  type: string; name: string; resource: string; to: string; scope: string;
-  parents?: { resource: string }[]; status?: string | null; sealed?: boolean; replaced?: boolean;
+  type: string;
+  name: string;
+  resource: string;
+  to: string;
+  scope: string;
+  parents?: { resource: string }[];
+  status?: string | null;
+  sealed?: boolean;
+  replaced?: boolean;
 }
-export interface Commit extends Stamp { events: LogEvent[]; omitted?: number }
-export interface AccessChange { subject: string; resource: string | null; permission: string; change: "gained" | "lost" }
-export interface Preview { revision: number; changed: number; events: LogEvent[]; access: AccessChange[]; next: string | null }
-export interface Key { id: string; name: string; scope: string; expires_at?: string }
+export interface Commit extends Stamp {
+  events: LogEvent[];
+  omitted?: number;
+}
+export interface AccessChange {
+  subject: string;
+  resource: string | null;
+  permission: string;
+  change: "gained" | "lost";
+}
+export interface Preview {
+  revision: number;
+  changed: number;
+  events: LogEvent[];
+  access: AccessChange[];
+  next: string | null;
+}
+export interface Key {
+  id: string;
+  name: string;
+  scope: string;
+  expires_at?: string;
+}
 
 export type Child = Node | string | number | false | null | undefined | Child[];
-export type Params = Record<string, string | number | boolean | null | undefined>;
+export type Params = Record<
+  string,
+  string | number | boolean | null | undefined
+>;
 
 /** What every view gets. */
 export interface Context {

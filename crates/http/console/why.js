@@ -5,7 +5,7 @@ import { somePermissions } from "./access.js";
 import { drawGround } from "./arch.js";
 import { h } from "./dom.js";
 import { card, empty, failure, field, filters, heading } from "./widgets.js";
-import { thing } from "./words.js";
+import { nameLink } from "./words.js";
 
 /** @type {Record<string, string>} */
 const REASONS = {
@@ -13,39 +13,100 @@ const REASONS = {
   allowed_by_override: "An override allows it, whatever the roles say.",
   denied_by_role: "A role denies it, and a deny beats an allow.",
   denied_by_override: "An override denies it, and nothing beats that.",
-  no_grant: "No role in force and no override gives this permission. Look for a missing membership, a seal on the way, or a grant that has expired.",
+  no_grant:
+    "No role in force and no override gives this permission. Look for a missing membership, a seal on the way, or a grant that has expired.",
   not_applicable: "The rule for this type does not list this permission.",
-  wrong_status: "The resource is not in a status in which this permission can be used.",
+  wrong_status:
+    "The resource is not in a status in which this permission can be used.",
 };
 
 /** @typedef {{subject: string, permission: string, resource: string | undefined}} Question */
 
-/** @param {Question} question @param {Checked} checked @returns {Child} */
-function answer(question, { allowed, reason, explanation: { decided_by, overruled, status } }) {
+/**
+ * @param {Question} question
+ * @param {Checked} checked
+ * @returns {Child}
+ */
+function answer(
+  question,
+  { allowed, reason, explanation: { decided_by, overruled, status } },
+) {
   const { subject, permission, resource } = question;
-  const sentence = [thing(subject), allowed ? " has " : " does not have ", h("code", {}, permission), " on ", resource ? thing(resource) : "the tenant"];
-  const needed = status && ` It must be ${status.needed.join(" or ")}, and is ${status.actual ?? "in none"}.`;
-  const text = h("div", {}, h("p", { class: "sentence" }, sentence), h("p", { class: "muted" }, REASONS[reason] ?? reason, needed));
+  const sentence = [
+    nameLink(subject),
+    allowed ? " has " : " does not have ",
+    h("code", {}, permission),
+    " on ",
+    resource ? nameLink(resource) : "the tenant",
+  ];
+  const needed =
+    status &&
+    ` It must be ${status.needed.join(" or ")}, and is ${status.actual ?? "in none"}.`;
+  const text = h(
+    "div",
+    {},
+    h("p", { class: "sentence" }, sentence),
+    h("p", { class: "muted" }, REASONS[reason] ?? reason, needed),
+  );
   return [
-    h("div", { class: `verdict ${allowed ? "good" : "bad"}`, role: "status" }, h("strong", {}, allowed ? "Allowed" : "Denied"), text),
-    decided_by && card("What decided it", null, drawGround(question, decided_by, false)),
-    overruled.map((ground) => card("What it overruled", null, drawGround(question, ground, true))),
+    h(
+      "div",
+      { class: `verdict ${allowed ? "good" : "bad"}`, role: "status" },
+      h("strong", {}, allowed ? "Allowed" : "Denied"),
+      text,
+    ),
+    decided_by &&
+      card("What decided it", null, drawGround(question, decided_by, false)),
+    overruled.map((ground) =>
+      card("What it overruled", null, drawGround(question, ground, true)),
+    ),
   ];
 }
 
 /** @param {Context} context */
 export async function why(context) {
-  const [subject, permission, resource] = ["subject", "permission", "resource"].map((name) => context.params.get(name) || undefined);
+  const [subject, permission, resource] = [
+    "subject",
+    "permission",
+    "resource",
+  ].map((name) => context.params.get(name) || undefined);
   const form = filters("Explain", [
-    field("Subject", "subject", { value: subject, placeholder: "user:ana", required: true, autofocus: !subject }),
-    field("Permission", "permission", { value: permission, required: true }, await somePermissions(context)),
-    field("Resource", "resource", { value: resource, placeholder: "doc:42, or nothing for the tenant" }),
+    field("Subject", "subject", {
+      value: subject,
+      placeholder: "user:ana",
+      required: true,
+      autofocus: !subject,
+    }),
+    field(
+      "Permission",
+      "permission",
+      { value: permission, required: true },
+      await somePermissions(context),
+    ),
+    field("Resource", "resource", {
+      value: resource,
+      placeholder: "doc:42, or nothing for the tenant",
+    }),
   ]);
   form.classList.add("question");
-  const top = [heading("Why?", "Ask whether a subject may do something, and see the way to the answer."), form];
-  if (!subject || !permission) return [top, empty("Name a subject and a permission, then choose Explain.")];
+  const top = [
+    heading(
+      "Why?",
+      "Ask whether a subject may do something, and see the way to the answer.",
+    ),
+    form,
+  ];
+  if (!subject || !permission)
+    return [
+      top,
+      empty("Name a subject and a permission, then choose Explain."),
+    ];
   const question = { subject, permission, resource };
   /** @type {Promise<Checked>} */
-  const checked = context.post("check", { ...context.when, ...question, explain: true });
+  const checked = context.post("check", {
+    ...context.when,
+    ...question,
+    explain: true,
+  });
   return [top, await checked.then((it) => answer(question, it), failure)];
 }

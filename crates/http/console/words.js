@@ -6,18 +6,31 @@ import { href } from "./route.js";
 import { badge } from "./widgets.js";
 
 /** @type {Record<string, string>} */
-const WIDE = { "*": "everything, or everyone signed in", anyone: "anyone, signed in or not", self: "the subject's own resource" };
+const WIDE = {
+  "*": "everything, or everyone signed in",
+  anyone: "anyone, signed in or not",
+  self: "the subject's own resource",
+};
 
 /** @param {string} name */
 export function isResource(name) {
   return name.includes(":") && name.slice(name.indexOf(":")) !== ":*";
 }
 
-/** A link for a resource, and plain text for a wide form. @param {string} name */
-export function thing(name) {
-  if (!isResource(name)) return h("code", { class: "wide", title: WIDE[name] }, name);
+/**
+ * A link for a resource, and plain text for a wide form.
+ * @param {string} name
+ */
+export function nameLink(name) {
+  if (!isResource(name))
+    return h("code", { class: "wide", title: WIDE[name] }, name);
   const colon = name.indexOf(":") + 1;
-  return h("a", { class: "thing", href: href("resource", { name }) }, h("span", { class: "type" }, name.slice(0, colon)), name.slice(colon));
+  return h(
+    "a",
+    { class: "thing", href: href("resource", { name }) },
+    h("span", { class: "type" }, name.slice(0, colon)),
+    name.slice(colon),
+  );
 }
 
 /** @param {string} name */
@@ -27,28 +40,68 @@ export function role(name) {
 
 /** @param {string} iso */
 export function time(iso) {
-  return h("time", { datetime: iso, title: iso }, new Date(iso).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" }));
+  return h(
+    "time",
+    { datetime: iso, title: iso },
+    new Date(iso).toLocaleString(undefined, {
+      dateStyle: "medium",
+      timeStyle: "short",
+    }),
+  );
 }
 
-/** @param {Link} link @returns {Child} */
+/**
+ * @param {Link} link
+ * @returns {Child}
+ */
 export function subjectOf(link) {
-  return link.subject_role ? ["each ", role(link.subject_role), " of ", thing(link.subject)] : thing(link.subject);
+  return link.subject_role
+    ? ["each ", role(link.subject_role), " of ", nameLink(link.subject)]
+    : nameLink(link.subject);
 }
 
-/** @param {Link} link @returns {Child} */
+/**
+ * @param {Link} link
+ * @returns {Child}
+ */
 export function period({ starts_at, expires_at }) {
-  return [starts_at && [" ", badge(["from ", time(starts_at)], "warn")], expires_at && [" ", badge(["until ", time(expires_at)], "warn")]];
+  return [
+    starts_at && [" ", badge(["from ", time(starts_at)], "warn")],
+    expires_at && [" ", badge(["until ", time(expires_at)], "warn")],
+  ];
 }
 
 /** @param {Stamp} stamp */
 export function author({ actor, on_behalf_of, key }) {
-  return actor ?? on_behalf_of ?? (key === "root" ? "the root key" : key ? `key ${key.slice(-8)}` : "the server");
+  return (
+    actor ??
+    on_behalf_of ??
+    (key === "root"
+      ? "the root key"
+      : key
+        ? `key ${key.slice(-8)}`
+        : "the server")
+  );
 }
 
-/** @param {Stamp} it @returns {Child} */
+/**
+ * @param {Stamp} it
+ * @returns {Child}
+ */
 export function stamp(it) {
-  const revision = h("a", { href: href("timeline", { upto: it.revision }) }, `#${it.revision}`);
-  return [revision, " ", time(it.time), " by ", author(it), it.reason && [" ", h("q", {}, it.reason)]];
+  const revision = h(
+    "a",
+    { href: href("timeline", { upto: it.revision }) },
+    `#${it.revision}`,
+  );
+  return [
+    revision,
+    " ",
+    time(it.time),
+    " by ",
+    author(it),
+    it.reason && [" ", h("q", {}, it.reason)],
+  ];
 }
 
 /** @param {"allow" | "deny"} it */
@@ -56,33 +109,97 @@ export function effect(it) {
   return badge(it, it === "allow" ? "good" : "bad");
 }
 
-/** @param {LogEvent} it @returns {Child} */
+/**
+ * @param {LogEvent} it
+ * @returns {Child}
+ */
 function updates(it) {
-  const parents = it.parents && (it.parents.length ? ["moved into ", joined(it.parents.map((parent) => thing(parent.resource)), ", ")] : "left its parents");
-  const status = it.status !== undefined && (it.status ? `became ${it.status}` : "lost its status");
-  const parts = [parents, status, it.sealed !== undefined && (it.sealed ? "was sealed" : "was unsealed")].filter(Boolean);
+  const parents =
+    it.parents &&
+    (it.parents.length
+      ? [
+          "moved into ",
+          joined(
+            it.parents.map((parent) => nameLink(parent.resource)),
+            ", ",
+          ),
+        ]
+      : "left its parents");
+  const status =
+    it.status !== undefined &&
+    (it.status ? `became ${it.status}` : "lost its status");
+  const parts = [
+    parents,
+    status,
+    it.sealed !== undefined && (it.sealed ? "was sealed" : "was unsealed"),
+  ].filter(Boolean);
   return parts.length ? joined(parts, ", ") : "got new properties";
 }
 
 /** @param {LogEvent} it */
 export function event(it) {
-  const [noun = "", verb = it.type] = it.type.includes("_") ? it.type.split("_") : ["assignment"];
-  const tone = /deleted|unassigned|expired|revoked/.test(verb) ? "bad" : /registered|assigned|started|created/.test(verb) ? "good" : "";
+  const [noun = "", verb = it.type] = it.type.includes("_")
+    ? it.type.split("_")
+    : ["assignment"];
+  const tone = /deleted|unassigned|expired|revoked/.test(verb)
+    ? "bad"
+    : /registered|assigned|started|created/.test(verb)
+      ? "good"
+      : "";
   const past = verb === "put" ? "set" : verb;
   /** @type {Record<string, () => Child>} */
   const sentences = {
-    assignment: () => [subjectOf(it), tone === "bad" ? " is no longer " : " is ", role(it.role), " on ", thing(it.target), period(it), it.type.includes("_") && ` (${verb})`],
-    override: () => ["override ", past, ": ", it.effect && [effect(it.effect), " "], h("code", {}, it.permission), " for ", subjectOf(it), " on ", thing(it.target), period(it)],
-    resource: () => [thing(it.resource), " ", verb === "updated" ? updates(it) : verb === "renamed" ? ["was renamed to ", thing(it.to)] : `was ${verb}`],
+    assignment: () => [
+      subjectOf(it),
+      tone === "bad" ? " is no longer " : " is ",
+      role(it.role),
+      " on ",
+      nameLink(it.target),
+      period(it),
+      it.type.includes("_") && ` (${verb})`,
+    ],
+    override: () => [
+      "override ",
+      past,
+      ": ",
+      it.effect && [effect(it.effect), " "],
+      h("code", {}, it.permission),
+      " for ",
+      subjectOf(it),
+      " on ",
+      nameLink(it.target),
+      period(it),
+    ],
+    resource: () => [
+      nameLink(it.resource),
+      " ",
+      verb === "updated"
+        ? updates(it)
+        : verb === "renamed"
+          ? ["was renamed to ", nameLink(it.to)]
+          : `was ${verb}`,
+    ],
     role: () => ["role ", role(it.name), ` was ${past}`],
     clock: () => "the time had run ahead, and was set back to the present",
   };
-  return h("li", { class: `event ${tone}` }, sentences[noun]?.() ?? [`${noun} `, h("code", {}, it.name), ` was ${past}`]);
+  return h(
+    "li",
+    { class: `event ${tone}` },
+    sentences[noun]?.() ?? [`${noun} `, h("code", {}, it.name), ` was ${past}`],
+  );
 }
 
 export const ACCESS_COLUMNS = ["Subject", "Change", "Permission", "On"];
 
-/** @param {AccessChange} it @returns {Child[]} */
+/**
+ * @param {AccessChange} it
+ * @returns {Child[]}
+ */
 export function accessCells(it) {
-  return [thing(it.subject), badge(it.change, it.change === "gained" ? "good" : "bad"), h("code", {}, it.permission), it.resource ? thing(it.resource) : "the tenant"];
+  return [
+    nameLink(it.subject),
+    badge(it.change, it.change === "gained" ? "good" : "bad"),
+    h("code", {}, it.permission),
+    it.resource ? nameLink(it.resource) : "the tenant",
+  ];
 }
