@@ -287,9 +287,12 @@ fn assert_no_permission_escalates(before: &World, after: &World, actor: &str) ->
                 continue;
             }
             let mut entitled = before.subject(&name);
-            entitled
-                .holdings
-                .extend(is.holdings.difference(&was.holdings).filter(may_assign));
+            entitled.add_holdings(
+                is.holdings
+                    .difference(&was.holdings)
+                    .filter(may_assign)
+                    .copied(),
+            );
             // A grant on `self` gives each subject its own resource, which the actor cannot have.
             let is_own = |place: &str| {
                 place == name || before.ancestors(place, false).contains(name.as_str())

@@ -175,6 +175,23 @@ fn records_of_format_1_keep_their_bytes() {
     }
 }
 
+/// Their version is 2, at which a build that knows only version 1 stops the tenant.
+#[test]
+fn records_with_rules_keep_their_bytes() {
+    let changes = grantlog_reference::changes(json!([
+        {"op": "put_rule", "name": "a", "effect": "allow", "permissions": ["p", "q.*"], "role": "member", "when": "context.a == 'é'", "description": "text"},
+        {"op": "put_rule", "name": "b", "effect": "deny", "permissions": ["*"], "subject": "doc:1", "subject_role": "member", "target": "doc:2", "when": "true"},
+        {"op": "delete_rule", "name": "b"},
+    ]));
+    let (state, events) = commit_at(&Projection::new(), &changes, Time::default()).unwrap();
+    let record = Record::new(&header(300, 200, Kind::Commit, [12; 32]), &events).unwrap();
+    let hex = String::from_iter(record.bytes().iter().map(|byte| format!("{byte:02x}")));
+    assert_eq!(hex, include_str!("../fixtures/v2/rules.hex").trim());
+    assert_eq!(record.to_commit().unwrap().events, events);
+    assert_eq!(record.with_header(record.header()).unwrap().version(), 2);
+    assert_eq!(state.to_snapshot().unwrap()[0], 3);
+}
+
 #[test]
 fn only_the_next_record_continues_a_chain() {
     let event = [Event::PermissionDeleted { name: "p".into() }];

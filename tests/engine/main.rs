@@ -13,6 +13,7 @@ mod model;
 mod quotas;
 mod restore;
 mod revert;
+mod rules;
 mod scale;
 mod slow_work;
 mod support;

@@ -30,7 +30,15 @@ impl Drop for Whereabouts {
 }
 
 /// Plays a history on both, and shows `visit` all their states so far after each commit.
-fn play(seed: u64, mut visit: impl FnMut(&[(Projection, World)], &mut Generator)) {
+fn play(seed: u64, visit: impl FnMut(&[(Projection, World)], &mut Generator)) {
+    play_with(seed, Generator::commit, visit);
+}
+
+pub fn play_with(
+    seed: u64,
+    commit: fn(&mut Generator, &World) -> Vec<Change>,
+    mut visit: impl FnMut(&[(Projection, World)], &mut Generator),
+) {
     let mut generator = Generator {
         random: fastrand::Rng::with_seed(seed),
         tick: TICK,
@@ -60,7 +68,7 @@ fn play(seed: u64, mut visit: impl FnMut(&[(Projection, World)], &mut Generator)
                 world.drop_expired(world.now);
                 (next, world, events)
             } else {
-                let changes = generator.commit(&world);
+                let changes = commit(&mut generator, &world);
                 match (
                     commit_at(&state, &changes, world.now),
                     world.after(&changes),
@@ -114,11 +122,11 @@ fn play(seed: u64, mut visit: impl FnMut(&[(Projection, World)], &mut Generator)
 
 /// With it every page is as short as can be, and searches take the ways that are meant for large
 /// tenants.
-fn spent_budget() -> Work<'static> {
+pub fn spent_budget() -> Work<'static> {
     Work::new(1).with_grace(u64::MAX)
 }
 
-fn names(types: &[&str]) -> Vec<String> {
+pub fn names(types: &[&str]) -> Vec<String> {
     types
         .iter()
         .flat_map(|kind| {

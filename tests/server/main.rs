@@ -19,6 +19,7 @@ mod overload;
 mod policy;
 mod released;
 mod restore;
+mod rules;
 mod startup;
 mod structure;
 mod support;

@@ -11,7 +11,7 @@ const ROLES: &str =
 fn the_example_policies_pass_their_tests_and_can_be_applied() {
     let server = Server::started(&[]);
     let examples = repository().join("config/examples");
-    for name in ["saas", "forum", "school", "drive", "rows"] {
+    for name in ["saas", "forum", "school", "drive", "rows", "tracker"] {
         let file = examples.join(format!("{name}.yaml"));
         let report = run(grantlog(server.folder.path()).arg("test").arg(&file)).ok();
         assert!(

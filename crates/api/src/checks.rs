@@ -2,7 +2,7 @@
 
 use derive_setters::Setters;
 use grantlog_domain::field::{is_false, present};
-use grantlog_domain::{Explanation, Reason, Time, Verdict};
+use grantlog_domain::{Explanation, Given, Properties, Reason, Time, Verdict};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
@@ -27,6 +27,11 @@ pub struct Check {
     #[schemars(transform = not_null)]
     #[setters(into)]
     pub resource: Option<String>,
+    /// What conditions see as `context`.
+    #[setters(into)]
+    pub context: Option<Properties>,
+    /// Facts that count as stored for this question.
+    pub given: Option<Given>,
     /// Also says why.
     pub explain: Option<bool>,
     /// Waits up to 5 seconds until this node has that revision.
@@ -51,6 +56,8 @@ impl Check {
             consistency: None,
             at_revision: None,
             at: None,
+            context: None,
+            given: None,
         }
     }
 }
@@ -63,6 +70,9 @@ pub struct Checked {
     pub allowed: bool,
     /// The line of the decision table that gave the answer.
     pub reason: Reason,
+    /// For a denial, the input that was not sent and could turn it into an allow.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub missing: Vec<String>,
     /// Present if the check asked for it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub explanation: Option<Box<Explanation>>,
@@ -79,11 +89,13 @@ impl Checked {
         let Decision {
             allowed,
             reason,
+            missing,
             explanation,
         } = decision;
         Self {
             allowed,
             reason,
+            missing,
             explanation,
             revision,
             stale,
@@ -142,6 +154,11 @@ pub struct Question {
     #[schemars(transform = not_null)]
     #[setters(into)]
     pub resource: Option<String>,
+    /// What conditions see as `context`.
+    #[setters(into)]
+    pub context: Option<Properties>,
+    /// Facts that count as stored for this question.
+    pub given: Option<Given>,
     /// Also says why.
     pub explain: Option<bool>,
 }
@@ -154,6 +171,8 @@ impl Question {
             permission: permission.into(),
             resource: None,
             explain: None,
+            context: None,
+            given: None,
         }
     }
 }
@@ -190,6 +209,9 @@ pub struct Decision {
     pub allowed: bool,
     /// The line of the decision table that gave the answer.
     pub reason: Reason,
+    /// For a denial, the input that was not sent and could turn it into an allow.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub missing: Vec<String>,
     /// Present if the check asked for it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub explanation: Option<Box<Explanation>>,
@@ -197,10 +219,15 @@ pub struct Decision {
 
 impl Decision {
     #[doc(hidden)]
-    pub fn new(reason: Reason, explanation: Option<Box<Explanation>>) -> Self {
+    pub fn new(
+        reason: Reason,
+        missing: Vec<String>,
+        explanation: Option<Box<Explanation>>,
+    ) -> Self {
         Self {
             allowed: reason.allows(),
             reason,
+            missing,
             explanation,
         }
     }

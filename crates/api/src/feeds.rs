@@ -1,7 +1,7 @@
 //! Changes of access between two revisions, and subscriptions to new commits.
 
 use derive_setters::Setters;
-use grantlog_domain::{AccessChange, Stamp};
+use grantlog_domain::{AccessChange, AccessMove, Properties, Stamp};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
@@ -35,6 +35,15 @@ pub struct Diff {
     /// Only this resource.
     #[setters(into)]
     pub resource: Option<String>,
+    /// What conditions see as `context`.
+    #[setters(into)]
+    pub context: Option<Properties>,
+    /// Reports moves among `never`, `conditional` and `always`: each row gains `before` and
+    /// `after`.
+    // The `diff_possible` method sets it, since its rows are of another type.
+    #[doc(hidden)]
+    #[setters(skip)]
+    pub possible: Option<bool>,
     /// The most items in a page: 1,000 unless given, and at most 10,000.
     #[schemars(range(min = 1, max = 10_000))]
     pub limit: Option<u32>,
@@ -56,6 +65,8 @@ impl Diff {
             resource: None,
             limit: None,
             cursor: None,
+            context: None,
+            possible: None,
         }
     }
 }
@@ -102,6 +113,17 @@ pub struct WatchAccess {
     /// Only this resource.
     #[setters(into)]
     pub resource: Option<String>,
+    /// What conditions see as `context`. In a query it is JSON text.
+    #[serde(default, with = "json_text")]
+    #[schemars(with = "Option<String>")]
+    #[setters(into)]
+    pub context: Option<Properties>,
+    /// Reports moves among `never`, `conditional` and `always`: each row gains `before` and
+    /// `after`.
+    // The `watch_possible_access` method sets it, since its rows are of another type.
+    #[doc(hidden)]
+    #[setters(skip)]
+    pub possible: Option<bool>,
 }
 
 impl WatchAccess {
@@ -114,6 +136,8 @@ impl WatchAccess {
             permission: None,
             subject: None,
             resource: None,
+            context: None,
+            possible: None,
         }
     }
 }
@@ -131,10 +155,62 @@ pub struct AccessUpdate {
     pub more: bool,
 }
 
-impl AccessUpdate {
+/// As [`AccessUpdate`], for a feed of what is possible.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct PossibleUpdate {
+    /// The commit that caused them.
+    #[serde(flatten)]
+    pub stamp: Stamp,
+    /// Whose access moved, and how.
+    pub items: Vec<AccessMove>,
+    /// More parts of this revision follow.
+    pub more: bool,
+}
+
+impl PossibleUpdate {
     #[doc(hidden)]
-    pub fn new(stamp: Stamp, items: Vec<AccessChange>, more: bool) -> Self {
+    pub fn new(stamp: Stamp, items: Vec<AccessMove>, more: bool) -> Self {
         Self { stamp, items, more }
+    }
+
+    /// Only for a feed that was not asked what is possible.
+    #[doc(hidden)]
+    pub fn into_plain(self) -> AccessUpdate {
+        let items = self
+            .items
+            .into_iter()
+            .map(AccessMove::into_change)
+            .collect();
+        AccessUpdate {
+            stamp: self.stamp,
+            items,
+            more: self.more,
+        }
+    }
+}
+
+/// An object as JSON text, since a query has only text.
+mod json_text {
+    use grantlog_domain::Properties;
+    use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+    pub fn serialize<S: Serializer>(
+        object: &Option<Properties>,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        object
+            .as_ref()
+            .map(Properties::as_json)
+            .serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<Option<Properties>, D::Error> {
+        let text = Option::<String>::deserialize(deserializer)?;
+        text.map(|text| text.parse().map_err(de::Error::custom))
+            .transpose()
     }
 }
 

@@ -34,11 +34,12 @@ pub use feeds::*;
 #[doc(hidden)]
 pub use grantlog_domain::names::tenant as validate_tenant;
 pub use grantlog_domain::{
-    AccessChange, Assignment, AssignmentFact, AssignmentName, AssignmentRef, Change, Code, Commit,
-    Counts, Direction, Effect, Error, Event, Explanation, Ground, Inherit, Key, Named, Origin,
-    Override, OverrideFact, OverrideName, OverrideRef, Period, Permission, Properties, Reason,
-    Resource, ResourceUpdate, Result, Role, RoleDefinition, Scope, SeatStep, Stamp, StatusNeeded,
-    Template, Time, TypeRule, Verdict,
+    Access, AccessChange, AccessMove, Assignment, AssignmentFact, AssignmentName, AssignmentRef,
+    Change, Code, Commit, ConditionResult, Counts, Direction, Effect, Error, Event, Explanation,
+    Given, GivenAction, GivenResource, GivenSubject, Ground, Inherit, Key, Named, Origin, Override,
+    OverrideFact, OverrideName, OverrideRef, Period, Permission, Properties, Reason, RecordedRule,
+    Resource, ResourceUpdate, Result, Role, RoleDefinition, Rule, RuleOutcome, Scope, SeatStep,
+    Stamp, StatusNeeded, Template, TextPosition, Time, TypeRule, Verdict,
 };
 pub use history::*;
 pub use keys::*;

@@ -2,7 +2,7 @@
 
 use derive_setters::Setters;
 use grantlog_domain::field::{is_false, present};
-use grantlog_domain::{Explanation, Time};
+use grantlog_domain::{Explanation, Given, Properties, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
@@ -25,6 +25,13 @@ pub struct ListPermissions {
     #[schemars(transform = not_null)]
     #[setters(into)]
     pub resource: Option<String>,
+    /// What conditions see as `context`.
+    #[setters(into)]
+    pub context: Option<Properties>,
+    /// Facts that count as stored for this question.
+    pub given: Option<Given>,
+    /// Lists what could be allowed, with input that was not sent.
+    pub possible: Option<bool>,
     /// Waits up to 5 seconds until this node has that revision.
     pub min_revision: Option<u64>,
     /// `latest` reflects every write that was acknowledged anywhere before this request.
@@ -53,6 +60,9 @@ impl ListPermissions {
             at: None,
             limit: None,
             cursor: None,
+            context: None,
+            given: None,
+            possible: None,
         }
     }
 }
@@ -72,6 +82,8 @@ pub struct ListRoles {
     #[schemars(transform = not_null)]
     #[setters(into)]
     pub resource: Option<String>,
+    /// Facts that count as stored for this question.
+    pub given: Option<Given>,
     /// Waits up to 5 seconds until this node has that revision.
     pub min_revision: Option<u64>,
     /// `latest` reflects every write that was acknowledged anywhere before this request.
@@ -100,6 +112,7 @@ impl ListRoles {
             at: None,
             limit: None,
             cursor: None,
+            given: None,
         }
     }
 }
@@ -128,6 +141,13 @@ pub struct ListResources {
     pub under: Option<String>,
     /// Also says why, for each item.
     pub explain: Option<bool>,
+    /// What conditions see as `context`.
+    #[setters(into)]
+    pub context: Option<Properties>,
+    /// Facts that count as stored for this question.
+    pub given: Option<Given>,
+    /// Lists what could be allowed, with input that was not sent.
+    pub possible: Option<bool>,
     /// Waits up to 5 seconds until this node has that revision.
     pub min_revision: Option<u64>,
     /// `latest` reflects every write that was acknowledged anywhere before this request.
@@ -163,6 +183,9 @@ impl ListResources {
             at: None,
             limit: None,
             cursor: None,
+            context: None,
+            given: None,
+            possible: None,
         }
     }
 }
@@ -188,6 +211,13 @@ pub struct ListSubjects {
     pub resource: Option<String>,
     /// Also says why, for each item.
     pub explain: Option<bool>,
+    /// What conditions see as `context`.
+    #[setters(into)]
+    pub context: Option<Properties>,
+    /// Facts that count as stored for this question.
+    pub given: Option<Given>,
+    /// Lists what could be allowed, with input that was not sent.
+    pub possible: Option<bool>,
     /// Waits up to 5 seconds until this node has that revision.
     pub min_revision: Option<u64>,
     /// `latest` reflects every write that was acknowledged anywhere before this request.
@@ -218,6 +248,9 @@ impl ListSubjects {
             at: None,
             limit: None,
             cursor: None,
+            context: None,
+            given: None,
+            possible: None,
         }
     }
 }
@@ -242,6 +275,8 @@ pub struct ListHolders {
     #[schemars(transform = not_null)]
     #[setters(into)]
     pub resource: Option<String>,
+    /// Facts that count as stored for this question.
+    pub given: Option<Given>,
     /// Waits up to 5 seconds until this node has that revision.
     pub min_revision: Option<u64>,
     /// `latest` reflects every write that was acknowledged anywhere before this request.
@@ -271,6 +306,7 @@ impl ListHolders {
             at: None,
             limit: None,
             cursor: None,
+            given: None,
         }
     }
 }
@@ -286,6 +322,9 @@ pub struct Names {
     /// For resources, subjects and holders: any unregistered thing of that type would qualify too.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub unlisted: Option<bool>,
+    /// With `possible`: the items that hang on input which was not sent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub conditional: Option<Vec<String>>,
     /// With `explain`: one for each item.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub explanations: Option<Vec<Explanation>>,
@@ -309,6 +348,7 @@ impl Names {
             items,
             next,
             unlisted: None,
+            conditional: None,
             explanations: None,
             revision,
             stale,

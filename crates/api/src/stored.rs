@@ -9,7 +9,7 @@ use serde_with::skip_serializing_none;
 
 use crate::common::{Consistency, impl_paged, impl_timed};
 
-/// Selects roles, permissions, type rules or templates.
+/// Selects roles, permissions, type rules, templates or rules.
 #[skip_serializing_none]
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema, Setters)]
 #[serde(deny_unknown_fields)]

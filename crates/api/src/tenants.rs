@@ -18,7 +18,7 @@ use crate::common::impl_paged;
 #[setters(strip_option)]
 #[non_exhaustive]
 pub struct CreateTenant {
-    /// A tenant whose roles, permissions, type rules and templates are copied.
+    /// A tenant whose roles, permissions, type rules, templates and rules are copied.
     #[setters(into)]
     pub from: Option<String>,
 }

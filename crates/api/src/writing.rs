@@ -2,7 +2,7 @@
 
 use derive_setters::Setters;
 use grantlog_domain::field::present;
-use grantlog_domain::{AccessChange, Change, Event};
+use grantlog_domain::{AccessChange, AccessMove, Change, Event, Properties};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_with::skip_serializing_none;
@@ -41,6 +41,15 @@ pub struct Write {
     pub reason: Option<String>,
     /// Narrows the `access` of a dry run.
     pub access: Option<AccessFilter>,
+    /// What conditions see as `context`, for the `access` of a dry run.
+    #[setters(into)]
+    pub context: Option<Properties>,
+    /// Reports moves among `never`, `conditional` and `always`: each row gains `before` and
+    /// `after`.
+    // The `preview` method sets it, since its rows are of another type.
+    #[doc(hidden)]
+    #[setters(skip)]
+    pub possible: Option<bool>,
     /// The most items in a page: 1,000 unless given, and at most 10,000.
     #[schemars(range(min = 1, max = 10_000))]
     pub limit: Option<u32>,
@@ -62,6 +71,8 @@ impl Write {
             access: None,
             limit: None,
             cursor: None,
+            context: None,
+            possible: None,
         }
     }
 }
@@ -92,6 +103,15 @@ pub struct Revert {
     pub reason: Option<String>,
     /// Narrows the `access` of a dry run.
     pub access: Option<AccessFilter>,
+    /// What conditions see as `context`, for the `access` of a dry run.
+    #[setters(into)]
+    pub context: Option<Properties>,
+    /// Reports moves among `never`, `conditional` and `always`: each row gains `before` and
+    /// `after`.
+    // The `preview_revert` method sets it, since its rows are of another type.
+    #[doc(hidden)]
+    #[setters(skip)]
+    pub possible: Option<bool>,
     /// The most items in a page: 1,000 unless given, and at most 10,000.
     #[schemars(range(min = 1, max = 10_000))]
     pub limit: Option<u32>,
@@ -112,6 +132,8 @@ impl Revert {
             access: None,
             limit: None,
             cursor: None,
+            context: None,
+            possible: None,
         }
     }
 }
@@ -140,6 +162,15 @@ pub struct MendClock {
     pub reason: Option<String>,
     /// Narrows the `access` of a dry run.
     pub access: Option<AccessFilter>,
+    /// What conditions see as `context`, for the `access` of a dry run.
+    #[setters(into)]
+    pub context: Option<Properties>,
+    /// Reports moves among `never`, `conditional` and `always`: each row gains `before` and
+    /// `after`.
+    // The `preview_mend` method sets it, since its rows are of another type.
+    #[doc(hidden)]
+    #[setters(skip)]
+    pub possible: Option<bool>,
     /// The most items in a page: 1,000 unless given, and at most 10,000.
     #[schemars(range(min = 1, max = 10_000))]
     pub limit: Option<u32>,
@@ -224,15 +255,64 @@ pub struct Preview {
     pub next: Option<String>,
 }
 
-impl Preview {
+/// What a commit would do, with the access that hangs on input which was not sent.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct PossiblePreview {
+    /// The revision that the commit would follow.
+    pub revision: u64,
+    /// How many events would be recorded.
+    pub changed: u64,
+    /// The IDs of new resources are not those that a real commit will give.
+    pub events: Vec<Event>,
+    /// Whose access would move, and how.
+    pub access: Vec<AccessMove>,
+    /// `access` holds only one page.
+    pub truncated: bool,
+    /// The cursor of the next page of `access`.
+    pub next: Option<String>,
+}
+
+impl PossiblePreview {
     #[doc(hidden)]
-    pub fn new(events: Vec<Event>, access: Vec<AccessChange>, next: Option<String>) -> Self {
+    pub fn new(
+        revision: u64,
+        events: Vec<Event>,
+        access: Vec<AccessMove>,
+        next: Option<String>,
+    ) -> Self {
         Self {
+            revision,
+            changed: events.len() as u64,
             events,
             access,
             truncated: next.is_some(),
             next,
         }
+    }
+
+    /// Only for a dry run that was not asked what is possible.
+    #[doc(hidden)]
+    pub fn into_plain(self) -> Written {
+        let Self {
+            revision,
+            changed,
+            events,
+            access,
+            truncated,
+            next,
+        } = self;
+        let access = access.into_iter().map(AccessMove::into_change).collect();
+        Written::new(
+            revision,
+            changed,
+            Some(Preview {
+                events,
+                access,
+                truncated,
+                next,
+            }),
+        )
     }
 }
 

@@ -7,12 +7,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use bytes::Bytes;
 use futures_util::Stream;
 use grantlog_api::{
-    AccessChange, AssignmentFact, Check, CheckBatch, Checked, Commits, CreateKey, CreateTenant,
-    Decisions, Diff, FindAssignments, FindDefinitions, FindEvents, FindHistory, FindKeys,
-    FindOverrides, FindResources, Key, Life, ListHolders, ListPermissions, ListResources,
+    AccessChange, AccessMove, AssignmentFact, Check, CheckBatch, Checked, Commits, CreateKey,
+    CreateTenant, Decisions, Diff, FindAssignments, FindDefinitions, FindEvents, FindHistory,
+    FindKeys, FindOverrides, FindResources, Key, Life, ListHolders, ListPermissions, ListResources,
     ListRoles, ListSubjects, MendClock, Names, NewKey, OverrideFact, Page, Paged, Permission,
-    Resource, RestoreTenant, Restored, Revert, RevokeKey, Role, Template, TenantInfo, Timed,
-    TypeRule, Uuid, When, Write, Written,
+    PossiblePreview, Resource, RestoreTenant, Restored, Revert, RevokeKey, Role, Rule, Template,
+    TenantInfo, Timed, TypeRule, Uuid, When, Write, Written,
 };
 use reqwest::Method;
 use serde::Serialize;
@@ -209,6 +209,51 @@ impl Tenant {
         .await
     }
 
+    /// The dry run of a write, with the access that hangs on input which was not sent.
+    ///
+    /// # Errors
+    ///
+    /// As [`write`](Self::write).
+    pub async fn preview(&self, mut write: Write) -> Result<PossiblePreview> {
+        write.dry_run = Some(true);
+        write.possible = Some(true);
+        self.transport
+            .json(Call::body(Method::POST, self.path("/changes"), &write)?)
+            .await
+    }
+
+    /// The dry run of a revert, with the access that hangs on input which was not sent.
+    ///
+    /// # Errors
+    ///
+    /// As [`revert`](Self::revert).
+    pub async fn preview_revert(&self, mut request: Revert) -> Result<PossiblePreview> {
+        request.dry_run = Some(true);
+        request.possible = Some(true);
+        self.transport
+            .json(Call {
+                is_long: true,
+                ..Call::body(Method::POST, self.path("/revert"), &request)?
+            })
+            .await
+    }
+
+    /// The dry run of a mend, with the access that hangs on input which was not sent.
+    ///
+    /// # Errors
+    ///
+    /// As [`mend_clock`](Self::mend_clock).
+    pub async fn preview_mend(&self, mut request: MendClock) -> Result<PossiblePreview> {
+        request.dry_run = Some(true);
+        request.possible = Some(true);
+        self.transport
+            .json(Call {
+                is_long: true,
+                ..Call::body(Method::POST, self.path("/mend-clock"), &request)?
+            })
+            .await
+    }
+
     fn call_once(
         &self,
         path: &str,
@@ -362,6 +407,11 @@ impl Tenant {
         self.pages(Method::GET, "/templates", self.after_own_writes(request))
     }
 
+    /// The rules.
+    pub fn rules(&self, request: FindDefinitions) -> Pager<Page<Rule>> {
+        self.pages(Method::GET, "/rules", self.after_own_writes(request))
+    }
+
     /// The registered resources.
     pub fn resources(&self, request: FindResources) -> Pager<Page<Resource>> {
         self.pages(Method::GET, "/resources", self.after_own_writes(request))
@@ -384,6 +434,12 @@ impl Tenant {
 
     /// Who gained and lost what between two revisions.
     pub fn diff(&self, diff: Diff) -> Pager<Page<AccessChange>> {
+        self.pages(Method::POST, "/diff", diff)
+    }
+
+    /// As `diff`, for who could have access with input that was not sent.
+    pub fn diff_possible(&self, mut diff: Diff) -> Pager<Page<AccessMove>> {
+        diff.possible = Some(true);
         self.pages(Method::POST, "/diff", diff)
     }
 

@@ -1,8 +1,11 @@
 //! Subscriptions that resume by themselves, on any node.
 
 use bytes::BytesMut;
+use futures_util::stream::BoxStream;
 use futures_util::{Stream, StreamExt, stream};
-use grantlog_api::{AccessUpdate, Commit, Consistency, FindDefinitions, Watch, WatchAccess};
+use grantlog_api::{
+    AccessUpdate, Commit, Consistency, FindDefinitions, PossibleUpdate, Watch, WatchAccess,
+};
 use reqwest::Method;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -169,21 +172,48 @@ impl Tenant {
     /// As [`watch`](Self::watch), and `BadName` for a name that is not valid.
     pub async fn watch_access(
         &self,
-        mut request: WatchAccess,
+        request: WatchAccess,
     ) -> Result<impl Stream<Item = Result<AccessUpdate>> + Send + Unpin + use<>> {
-        request.after = self.after_or_now(request.after).await?;
-        let advance = |request: &mut WatchAccess, update: &AccessUpdate| {
-            request.after = if update.more {
-                request.after
-            } else {
-                Some(update.stamp.revision)
-            };
-            !update.more
-        };
-        let feed = Feed::open(self, "/watch/access", request).await?;
-        Ok(stream::try_unfold(feed, move |mut feed| async move {
-            Ok(Some((feed.next(advance).await?, feed)))
+        self.access_feed(request, |request, update: &AccessUpdate| {
+            advance_past(request, update.stamp.revision, update.more)
         })
-        .boxed())
+        .await
     }
+
+    /// As `watch_access`, for who could have access with input that was not sent.
+    ///
+    /// # Errors
+    ///
+    /// As [`watch_access`](Self::watch_access).
+    pub async fn watch_possible_access(
+        &self,
+        mut request: WatchAccess,
+    ) -> Result<impl Stream<Item = Result<PossibleUpdate>> + Send + Unpin + use<>> {
+        request.possible = Some(true);
+        self.access_feed(request, |request, update: &PossibleUpdate| {
+            advance_past(request, update.stamp.revision, update.more)
+        })
+        .await
+    }
+
+    async fn access_feed<T: DeserializeOwned + Send + 'static>(
+        &self,
+        mut request: WatchAccess,
+        advance: fn(&mut WatchAccess, &T) -> bool,
+    ) -> Result<BoxStream<'static, Result<T>>> {
+        request.after = self.after_or_now(request.after).await?;
+        let feed = Feed::open(self, "/watch/access", request).await?;
+        let updates = stream::try_unfold(feed, move |mut feed| async move {
+            Ok(Some((feed.next(advance).await?, feed)))
+        });
+        Ok(updates.boxed())
+    }
+}
+
+/// Moves a request past a revision unless more parts of it follow, and says whether it did.
+fn advance_past(request: &mut WatchAccess, revision: u64, more: bool) -> bool {
+    if !more {
+        request.after = Some(revision);
+    }
+    !more
 }

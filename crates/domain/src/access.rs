@@ -75,6 +75,83 @@ pub struct AccessChange {
     pub change: Direction,
 }
 
+/// Whether a subject has a permission, over all that a question could send.
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(rename_all = "snake_case")]
+#[schemars(transform = as_plain_enum)]
+#[non_exhaustive]
+pub enum Access {
+    /// No input would allow it.
+    Never,
+    /// It hangs on input that was not sent.
+    Conditional,
+    /// It is allowed whatever else is sent.
+    Always,
+}
+
+/// A subject's access moved among never, conditional and always. These are the rows of a diff that
+/// is asked for what is `possible`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct AccessMove {
+    /// Whose access moved.
+    pub subject: String,
+    /// `null` stands for the tenant itself.
+    pub resource: Option<String>,
+    /// The permission, named in full.
+    pub permission: String,
+    /// Whether it moved towards `always` or towards `never`.
+    pub change: Direction,
+    /// What it was.
+    pub before: Access,
+    /// What it is.
+    pub after: Access,
+}
+
+impl AccessMove {
+    #[doc(hidden)]
+    pub fn new(
+        subject: String,
+        resource: Option<String>,
+        permission: String,
+        [before, after]: [Access; 2],
+    ) -> Self {
+        let change = if after > before {
+            Direction::Gained
+        } else {
+            Direction::Lost
+        };
+        Self {
+            subject,
+            resource,
+            permission,
+            change,
+            before,
+            after,
+        }
+    }
+
+    /// Only for a move between `never` and `always`, since conditional access would read as gained.
+    #[doc(hidden)]
+    pub fn into_change(self) -> AccessChange {
+        let Self {
+            subject,
+            resource,
+            permission,
+            change,
+            ..
+        } = self;
+        AccessChange {
+            subject,
+            resource,
+            permission,
+            change,
+        }
+    }
+}
+
 /// What a role says about a permission, where it is held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Verdict {

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::field::{is_false, present};
 use crate::{
-    Assignment, Effect, Inherit, MEMBER, Permission, Properties, Role, Template, Time, TypeRule,
+    Assignment, Effect, Inherit, MEMBER, Permission, Properties, Role, Rule, Template, Time,
+    TypeRule,
 };
 
 /// One step of a commit.
@@ -27,7 +28,8 @@ pub enum Change {
     DeleteRole {
         /// The role's name.
         name: String,
-        /// Also removes every assignment, override, include and template entry that names the role.
+        /// Also removes every assignment, override, rule, include and template entry that names the
+        /// role.
         #[serde(default, skip_serializing_if = "is_false")]
         cascade: bool,
     },
@@ -75,6 +77,13 @@ pub enum Change {
         /// The value of each placeholder, named without its `$`.
         #[serde(default)]
         with: BTreeMap<String, String>,
+    },
+    /// Defines a rule, or replaces it whole.
+    PutRule(Rule),
+    /// Removes a rule, if it exists.
+    DeleteRule {
+        /// The rule's name.
+        name: String,
     },
 }
 
@@ -224,7 +233,7 @@ pub struct ResourceUpdate {
     )]
     #[schemars(with = "bool")]
     pub sealed: Option<bool>,
-    /// Free JSON. It never affects a decision.
+    /// Free JSON, which the conditions of rules can read.
     #[serde(
         default,
         deserialize_with = "present",

@@ -102,7 +102,7 @@ pub struct Assignment {
     /// When it stops counting. Without it, never.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub expires_at: Option<Time>,
-    /// Free JSON. It never affects a decision.
+    /// Free JSON, which the conditions of rules can read.
     #[serde(default, skip_serializing_if = "Properties::is_empty")]
     pub properties: Properties,
 }

@@ -87,6 +87,12 @@ pub enum Code {
     HistoryRewound,
     /// An earlier request under this idempotency key has made the key. See `key_id`.
     KeyExists,
+    /// A rule's condition is not valid. See `position`.
+    BadCondition,
+    /// The resource to delete or rename is spelt in a rule's condition.
+    ResourceInUse,
+    /// The tenant to copy from has a rule that names a resource.
+    NotCopyable,
     /// A code from a newer server.
     #[serde(other)]
     Other,
@@ -104,10 +110,10 @@ impl Code {
             MethodNotAllowed => 405,
             RequestTimeout => 408,
             RevisionConflict | IdempotencyConflict | RoleInUse | NameTaken | HistoryRewound
-            | KeyExists => 409,
+            | KeyExists | ResourceInUse => 409,
             TooLarge | QuotaExceeded | TooMuchWork => 413,
             UnknownRole | UnknownTemplate | TemplateValues | BuiltInRole | ParentCycle
-            | TypeMismatch | EmptyPeriod | OutsideHistory => 422,
+            | TypeMismatch | EmptyPeriod | OutsideHistory | BadCondition | NotCopyable => 422,
             RateLimited => 429,
             Overloaded | NotCaughtUp | Unavailable | OutcomeUnknown | TenantStopped => 503,
             Internal | Other => 500,
@@ -122,6 +128,7 @@ impl Code {
             index: None,
             last_good_revision: None,
             key_id: None,
+            position: None,
         }
     }
 }
@@ -144,6 +151,19 @@ pub struct Error {
     /// For `key_exists`: the key that the first request made.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub key_id: Option<Uuid>,
+    /// For `bad_condition`: where in the condition the fault starts.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub position: Option<TextPosition>,
+}
+
+/// A place in a text.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct TextPosition {
+    /// The line, from 1.
+    pub line: u32,
+    /// The code point in that line, from 1.
+    pub column: u32,
 }
 
 impl Error {

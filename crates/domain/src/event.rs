@@ -5,7 +5,9 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::field::{is_false, present};
-use crate::{Effect, Key, Period, Permission, Properties, Role, Template, Time, TypeRule};
+use crate::{
+    Effect, Key, Period, Permission, Properties, RecordedRule, Role, Template, Time, TypeRule,
+};
 
 /// One thing that a commit changed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -74,8 +76,8 @@ pub enum Event {
         /// Its new name.
         to: String,
     },
-    /// A resource was removed, with every assignment, override, parent link and template entry that
-    /// mentioned it.
+    /// A resource was removed, with every assignment, override, rule, parent link and template
+    /// entry that mentioned it.
     ResourceDeleted(Named),
     /// An assignment was made or amended.
     Assigned {
@@ -162,6 +164,10 @@ pub enum Event {
         /// The time that the tenant had before.
         from: Time,
     },
+    /// A rule was defined, or replaced whole.
+    RulePut(Box<RecordedRule>),
+    /// A rule was removed. This is what it had been.
+    RuleDeleted(Box<RecordedRule>),
     /// An event from a newer server.
     #[serde(other)]
     #[schemars(skip)]
@@ -180,6 +186,8 @@ pub enum Topic<'a> {
     Resource(&'a Named),
     /// The role with this name was defined or deleted.
     Role(&'a str),
+    /// A rule was defined or deleted.
+    Rule(&'a RecordedRule),
     /// A permission, type rule or template was defined or deleted.
     OtherDefinition,
     /// A key was made or revoked.
@@ -215,6 +223,7 @@ impl Event {
             | Self::TemplatePut(_)
             | Self::TemplateDeleted { .. } => Topic::OtherDefinition,
             Self::KeyCreated { .. } | Self::KeyRevoked { .. } => Topic::Key,
+            Self::RulePut(of) | Self::RuleDeleted(of) => Topic::Rule(of),
             Self::ClockMended { .. } => Topic::Clock,
             Self::Other => Topic::Unknown,
         }

@@ -3,6 +3,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::field::{as_plain_enum, is_false};
 use crate::{AssignmentFact, Effect, OverrideFact, Stamp};
 
 /// What gave an answer, and what it won against.
@@ -16,6 +17,73 @@ pub struct Explanation {
     /// For `wrong_status`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub status: Option<StatusNeeded>,
+    /// The rules that bore on the answer, once for each place and result. Those that counted come
+    /// first, and there are at most 100.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub rules: Vec<RuleOutcome>,
+}
+
+/// What a rule's condition came to at one place.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct RuleOutcome {
+    /// The rule's name.
+    pub name: String,
+    /// Whether it allows or denies.
+    pub effect: Effect,
+    /// Its condition.
+    pub when: String,
+    /// What the condition saw as `target`; `null` stands for the tenant itself.
+    pub target: Option<String>,
+    /// What the condition came to.
+    pub result: ConditionResult,
+    /// For the result `missing`: the input that it hangs on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub missing: Vec<String>,
+    /// For the result `error`: the cause.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
+    /// The pattern or the override in `decided_by` is this rule's.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub decided: bool,
+    /// The revision that last set the rule.
+    pub revision: u64,
+    /// The commit of that revision.
+    pub granted: Option<Stamp>,
+}
+
+impl RuleOutcome {
+    #[doc(hidden)]
+    pub fn new(name: String, effect: Effect, when: String, result: ConditionResult) -> Self {
+        Self {
+            name,
+            effect,
+            when,
+            target: None,
+            result,
+            missing: Vec::new(),
+            error: None,
+            decided: false,
+            revision: 0,
+            granted: None,
+        }
+    }
+}
+
+/// What a condition came to. A rule that is undecided allows nothing, and denies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[schemars(transform = as_plain_enum)]
+#[non_exhaustive]
+pub enum ConditionResult {
+    /// It holds.
+    True,
+    /// It does not hold.
+    False,
+    /// It is undecided for lack of input.
+    Missing,
+    /// It is undecided because it failed.
+    Error,
 }
 
 /// Why a resource's status stood in the way.

@@ -19,7 +19,7 @@ pub struct Resource {
     pub status: Option<String>,
     /// What is granted on its ancestors does not reach it.
     pub sealed: bool,
-    /// Free JSON. It never affects a decision.
+    /// Free JSON, which the conditions of rules can read.
     #[serde(default, skip_serializing_if = "Properties::is_empty")]
     pub properties: Properties,
 }
@@ -33,7 +33,7 @@ pub struct AssignmentFact {
     /// When it counts.
     #[serde(flatten)]
     pub period: Period,
-    /// Free JSON. It never affects a decision.
+    /// Free JSON, which the conditions of rules can read.
     #[serde(default, skip_serializing_if = "Properties::is_empty")]
     pub properties: Properties,
     /// The commit that last set it.

@@ -5,6 +5,7 @@ use uuid::{Builder, Uuid};
 use crate::Time;
 
 const COUNTER_BITS: u32 = 24;
+const QUESTION_BLOCK: u128 = u128::MAX << COUNTER_BITS;
 
 /// The global IDs that one commit hands out: UUIDv7s that differ only in a counter in their last 24
 /// bits.
@@ -24,6 +25,19 @@ impl IdBlock {
             next: Self::start_of(Builder::from_unix_timestamp_millis(millis, &random).into_uuid())
                 .as_u128(),
         }
+    }
+
+    /// The block for resources that exist only for one question. Its time is the last that an ID
+    /// can hold, in the year 10889, so no commit has it.
+    pub fn for_a_question() -> Self {
+        Self {
+            next: QUESTION_BLOCK,
+        }
+    }
+
+    /// Whether an ID comes from [`for_a_question`](Self::for_a_question).
+    pub fn is_for_a_question(id: Uuid) -> bool {
+        id.as_u128() >= QUESTION_BLOCK
     }
 
     /// The first ID of the block that holds `id`.

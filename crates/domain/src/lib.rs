@@ -15,25 +15,29 @@ mod event;
 mod explanation;
 mod fact;
 pub mod field;
+mod given;
 mod ids;
 pub mod json;
 pub mod names;
 mod properties;
+mod rule;
 mod time;
 mod work;
 
-pub use access::{AccessChange, Direction, Reason, Verdict};
+pub use access::{Access, AccessChange, AccessMove, Direction, Reason, Verdict};
 pub use change::{AssignmentName, Change, Override, OverrideName, ResourceUpdate, RoleDefinition};
 pub use commit::{Commit, Counts, Origin, Stamp};
 pub use decide::{CommitLimits, Facts, ResourceFields, decide, validate};
 pub use definition::{
     Assignment, Effect, Inherit, Key, MEMBER, Permission, Role, Scope, Template, TypeRule,
 };
-pub use error::{Code, Error, Result};
+pub use error::{Code, Error, Result, TextPosition};
 pub use event::{AssignmentRef, Event, Named, OverrideRef, Topic};
-pub use explanation::{Explanation, Ground, SeatStep, StatusNeeded};
+pub use explanation::{ConditionResult, Explanation, Ground, RuleOutcome, SeatStep, StatusNeeded};
 pub use fact::{AssignmentFact, OverrideFact, Resource};
+pub use given::{Given, GivenAction, GivenResource, GivenSubject};
 pub use ids::IdBlock;
 pub use properties::Properties;
+pub use rule::{RecordedRule, Rule};
 pub use time::{Period, Time};
 pub use work::{Metered, Stopped, Supervisor, Work};

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use futures_util::Stream;
 use grantlog_api::{
-    AccessUpdate, Code, NodeStatus, RestoreTenant, Result, Scope, TakeBackup, Watch, WatchAccess,
+    Code, NodeStatus, PossibleUpdate, RestoreTenant, Result, Scope, TakeBackup, Watch, WatchAccess,
 };
 use grantlog_domain::names::unknown_tenant;
 use grantlog_store::backup::{self, Extent};
@@ -79,6 +79,12 @@ pub async fn authenticate(
         tenant: engine.handle(slot, Credential::Key(id)),
         scope,
     })
+}
+
+/// A handle for AuthZEN, which takes more input than the limits allow for as long as no rule reads
+/// it.
+pub fn dropping_unread_input(tenant: &Tenant) -> Tenant {
+    tenant.dropping_unread_input()
 }
 
 /// Refuses a batch of too many checks, before the caller spends memory on it.
@@ -159,11 +165,15 @@ pub async fn watch_json(
     ))
 }
 
-/// As [`Tenant::watch_access`]. It also returns the revision after which the feed starts.
+/// The access feed, of what is possible if the request says so. It also returns the revision after
+/// which the feed starts.
 pub async fn watch_access_from(
     tenant: &Tenant,
     request: WatchAccess,
-) -> Result<(u64, impl Stream<Item = Result<AccessUpdate>> + Send + use<>)> {
+) -> Result<(
+    u64,
+    impl Stream<Item = Result<PossibleUpdate>> + Send + use<>,
+)> {
     access::watch(tenant.session(), request).await
 }
 

@@ -41,6 +41,7 @@ pub fn roles_named_by(change: &Change) -> Vec<&str> {
             .collect(),
         Change::PutOverride(it) => it.subject_role.as_deref().into_iter().collect(),
         Change::DeleteOverride(it) => it.subject_role.as_deref().into_iter().collect(),
+        Change::PutRule(it) => it.held_role().into_iter().collect(),
         Change::PutRole(it) => it.includes.iter().map(String::as_str).collect(),
         Change::PutTemplate(it) => it
             .assignments

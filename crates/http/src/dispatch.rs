@@ -19,6 +19,7 @@ use hyper_util::service::TowerToHyperService;
 
 use crate::access::split_tenant_path;
 use crate::app::App;
+use crate::guard::REQUEST_ID;
 use crate::route::{Endpoint, Route};
 use crate::telemetry::RouteMeter;
 use crate::{body, reply};
@@ -62,9 +63,12 @@ impl Dispatch {
                 body::discard(&head, incoming);
                 let method = Quoted(head.method.as_str());
                 let path = Quoted(head.uri.path());
-                let response = reply::problem(code.because(format!(
+                let mut response = reply::problem(code.because(format!(
                     "{method} on {path} {what}: /openapi.json lists the routes"
                 )));
+                if let Some(id) = head.headers.get(REQUEST_ID) {
+                    response.headers_mut().insert(REQUEST_ID, id.clone());
+                }
                 meter.record(response.status(), Default::default());
                 response
             }

@@ -22,7 +22,7 @@ use crate::outbox::Outbox;
 use crate::telemetry::RouteMeter;
 use crate::{body, reply};
 
-const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+pub(crate) const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 /// The guard of one route.
 pub(crate) struct Guard {

@@ -17,6 +17,15 @@ pub(crate) fn document<'a>(specs: impl Iterator<Item = &'a Spec>) -> Value {
     for spec in specs {
         paths[&spec.path][spec.method.as_str().to_lowercase()] = operation(spec, &mut generator);
     }
+    // With `possible`, the same routes answer with rows that have two more fields.
+    let access = generator.subschema_for::<grantlog_api::Access>();
+    if let Some(row) = generator.definitions_mut().get_mut("AccessChange") {
+        for (field, when) in [("before", "earlier"), ("after", "later")] {
+            row["properties"][field] = access.clone().to_value();
+            row["properties"][field]["description"] =
+                format!("With `possible`: the {when} access.").into();
+        }
+    }
     let problem = json!({PROBLEM_JSON: {"schema": generator.subschema_for::<Problem>()}});
     json!({
         "openapi": "3.1.0",

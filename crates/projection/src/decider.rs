@@ -2,7 +2,7 @@
 
 use grantlog_domain::{
     AssignmentFact, AssignmentRef, Event, Facts, Named, OverrideFact, OverrideRef, Permission,
-    ResourceFields, Result, Role, Template, TypeRule, Work,
+    RecordedRule, ResourceFields, Result, Role, Template, TypeRule, Work,
 };
 use uuid::Uuid;
 
@@ -79,6 +79,18 @@ impl Facts for Projection {
 
     fn template(&self, name: &str) -> Option<Template> {
         self.state().template(name)
+    }
+
+    fn rule(&self, name: &str) -> Option<RecordedRule> {
+        Some(self.state().recorded_rule(self.state().rules().get(name)?))
+    }
+
+    fn rule_count(&self) -> usize {
+        self.state().rules().len()
+    }
+
+    fn rule_spelling(&self, resource: &str) -> Option<&str> {
+        self.state().rule_spelling(resource)
     }
 
     fn assignment(&self, of: &AssignmentRef) -> Option<AssignmentFact> {

@@ -28,8 +28,8 @@ mod shared;
 mod state;
 
 pub use delegation::Delegate;
-pub use diff::{DiffFilter, Resources, diff};
-pub use eval::{MAX_EXPLANATION_BYTES, View};
+pub use diff::{DiffFilter, Resources, diff, moves};
+pub use eval::{Answer, MAX_EXPLANATION_BYTES, Side, Situation, View};
 pub use list::{AssignmentFilter, NameFilter, ResourceFilter, Stored};
 pub use page::{MAX_PAGE_BYTES, Page, Window};
 pub use position::Position;

@@ -2,7 +2,7 @@
 //! first, and then says where the listing goes on.
 
 use grantlog_domain::json::json_bytes;
-use grantlog_domain::{Metered, Stopped, Work};
+use grantlog_domain::{Access, Metered, Stopped, Work};
 use serde::Serialize;
 
 use crate::position::Position;
@@ -24,6 +24,8 @@ pub struct Page<T> {
     pub next: Option<Position>,
     /// Any unregistered thing of the listed type would qualify too.
     pub unlisted: bool,
+    /// The items that hang on input which was not sent.
+    pub conditional: Vec<String>,
 }
 
 impl<T> Default for Page<T> {
@@ -32,6 +34,7 @@ impl<T> Default for Page<T> {
             items: Vec::new(),
             next: None,
             unlisted: false,
+            conditional: Vec::new(),
         }
     }
 }
@@ -61,6 +64,31 @@ impl Window {
             |candidate| (name(candidate), 0),
             position,
         )
+    }
+
+    /// As `page_of_names`, for candidates whose access may be conditional.
+    pub(crate) fn page_of_access<C: Copy>(
+        &self,
+        candidates: impl Iterator<Item = C>,
+        mut access: impl FnMut(C) -> Metered<Access>,
+        name: impl Fn(C) -> String,
+        position: impl Fn(C) -> Position,
+        work: &Work,
+    ) -> Metered<Page<String>> {
+        let mut wanted = Vec::new();
+        let is_wanted = |candidate| {
+            let access = Some(access(candidate)?).filter(|access| *access != Access::Never);
+            wanted.extend(access);
+            Ok(access.is_some())
+        };
+        let mut page = self.page_of_names(candidates, is_wanted, name, position, work)?;
+        let conditional = page
+            .items
+            .iter()
+            .zip(wanted)
+            .filter(|(_, access)| *access == Access::Conditional);
+        page.conditional = conditional.map(|(name, _)| name.clone()).collect();
+        Ok(page)
     }
 
     /// As `page_of_names`, for facts, which can be large.
@@ -134,7 +162,7 @@ impl<'a, T> PageBuilder<'a, T> {
         Page {
             items: self.items,
             next,
-            unlisted: false,
+            ..Page::default()
         }
     }
 

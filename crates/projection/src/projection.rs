@@ -33,6 +33,14 @@ impl Projection {
         self.state.begin(revision, time);
     }
 
+    /// A copy to which one question can add the facts that it gives.
+    pub(crate) fn for_a_question(&self) -> Self {
+        let mut copy = self.clone();
+        copy.state.begin_question();
+        copy.closures.keep_no_seats();
+        copy
+    }
+
     /// The one path by which events change a tenant, whether they are new, replayed or another
     /// node's. An event that does not fit the state is an error, and is never skipped.
     ///

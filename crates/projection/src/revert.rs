@@ -37,6 +37,7 @@ pub fn revert(
     reverter.names_of_resources()?;
     reverter.fields_of_resources()?;
     reverter.definitions()?;
+    reverter.rules()?;
     reverter.assignments()?;
     reverter.overrides()?;
     reverter.later_roles()?;
@@ -229,6 +230,25 @@ impl Reverter<'_> {
                 reverter.wanted.template(&later.name).is_some(),
                 Event::TemplateDeleted { name: later.name },
             )
+        })
+    }
+
+    fn rules(&mut self) -> Result<()> {
+        self.each_present(all!(rules), |reverter, present| {
+            match reverter.state.rule(&present.name) {
+                Some(later) if reverter.wanted.rule(&present.name).is_none() => {
+                    reverter.record(Event::RuleDeleted(later.into()))
+                }
+                _ => Ok(()),
+            }
+        })?;
+        self.each_wanted(all!(rules), |reverter, rule| {
+            let wanted = reverter.wanted.rule(&rule.name);
+            let changed =
+                wanted.filter(|wanted| reverter.state.rule(&rule.name).as_ref() != Some(wanted));
+            changed.map_or(Ok(()), |wanted| {
+                reverter.record(Event::RulePut(wanted.into()))
+            })
         })
     }
 

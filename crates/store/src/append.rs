@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::tables::{
     self, DUE, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, NOTHING, RECEIPTS, TOMBSTONES,
 };
-use crate::version::VERSION;
+use crate::version::{FIRST_VERSION, VERSION};
 use crate::writer::Writing;
 use crate::{Added, Appended, Batch, Head, Kind, Record, Store, format};
 
@@ -134,6 +134,9 @@ impl Writing<'_> {
             .zip(heads.array_windows())
             .filter(|(_, [_, it])| !it.deleted)
         {
+            if record.version() > FIRST_VERSION {
+                self.raise_format()?;
+            }
             let header = record.header();
             let key = tables::key(after.log_id, &[header.revision, header.position]);
             log.insert(

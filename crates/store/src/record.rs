@@ -1,7 +1,7 @@
 //! One entry of a tenant's log.
 
 use bytes::Bytes;
-use grantlog_domain::{Commit, Event, Stamp, names};
+use grantlog_domain::{Commit, Event, Stamp, Topic, names};
 
 use crate::error::{Result, StoreError};
 use crate::format;
@@ -11,6 +11,7 @@ use crate::version::{FIRST_VERSION, VERSION};
 /// A header and events, with the exact bytes that the hash covers.
 #[derive(Clone, Debug)]
 pub struct Record {
+    version: u32,
     header: Header,
     bytes: Bytes,
     hash: Hash,
@@ -26,14 +27,17 @@ impl Record {
             .map(format::Event::of)
             .collect::<Option<Vec<_>>>();
         let stored = stored.ok_or_else(|| StoreError::Io("an event has no stored form".into()))?;
+        // A build that does not know rules must stop at the record, and never pass over a deny.
+        let has_rules = events
+            .iter()
+            .any(|event| matches!(event.topic(), Topic::Rule(_)));
+        let version = if has_rules {
+            VERSION
+        } else {
+            header.kind.version()
+        };
         let room = Vec::with_capacity(200 + events.len() * 80);
-        Self::open(
-            format::encode(
-                &(header.kind.version(), format::Header::from(header), stored),
-                room,
-            )?
-            .into(),
-        )
+        Self::open(format::encode(&(version, format::Header::from(header), stored), room)?.into())
     }
 
     /// The same events under another header.
@@ -42,7 +46,7 @@ impl Record {
         let room = Vec::with_capacity(self.events_at + 16 + events.len());
         let mut bytes = format::encode(
             &(
-                header.kind.version(),
+                header.kind.version().max(self.version),
                 format::Header::from(header),
                 self.event_count,
             ),
@@ -67,12 +71,18 @@ impl Record {
         names::tenant(&header.tenant)
             .map_err(|error| StoreError::Damaged(format!("in a record, {error}")))?;
         Ok(Self {
+            version,
             header,
             hash: blake3::hash(&bytes).into(),
             event_count,
             events_at,
             bytes,
         })
+    }
+
+    /// The first format version that can hold it.
+    pub fn version(&self) -> u32 {
+        self.version
     }
 
     pub fn header(&self) -> &Header {

@@ -95,6 +95,7 @@ impl SearchTerm {
             Topic::Role(name) => matches!(event, Event::RoleDeleted { cascade: true, .. })
                 .then(|| Self::role_deleted(name)),
             Topic::Override(_)
+            | Topic::Rule(_)
             | Topic::OtherDefinition
             | Topic::Key
             | Topic::Clock
@@ -138,6 +139,18 @@ pub fn terms_of(record: &Record) -> Result<Vec<SearchTerm>> {
             ]),
             Topic::Resource(of) => terms.push(SearchTerm::side(&of.resource, Some(of.id))),
             Topic::Role(name) => terms.push(SearchTerm::role(name)),
+            Topic::Rule(of) => {
+                let sides = [
+                    (&of.rule.subject, of.subject_id),
+                    (&of.rule.target, of.target_id),
+                ];
+                terms.extend(
+                    sides
+                        .into_iter()
+                        .filter_map(|(name, id)| Some(SearchTerm::side(name.as_ref()?, id))),
+                );
+                terms.extend(of.rule.role.as_deref().map(SearchTerm::role));
+            }
             // No filter of the history selects these.
             Topic::OtherDefinition | Topic::Key | Topic::Clock => {}
             // An index that lacked the event would hide its commit from every search.

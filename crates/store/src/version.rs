@@ -4,5 +4,5 @@
 /// can be undone.
 pub const FIRST_VERSION: u32 = 1;
 
-/// The newest version. It adds jumps and mends.
+/// The newest version. It adds jumps, mends and rules.
 pub const VERSION: u32 = 2;

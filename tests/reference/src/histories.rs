@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use fastrand::Rng;
 use grantlog_api::{
-    Assignment, AssignmentName, Change, Effect, Inherit, Override, OverrideName, Permission,
-    ResourceUpdate, RoleDefinition, Template, Time, TypeRule,
+    Assignment, AssignmentName, Change, Effect, Given, Inherit, Override, OverrideName, Permission,
+    Properties, ResourceUpdate, RoleDefinition, Rule, Template, Time, TypeRule,
 };
 
+use crate::model::rules::{CONDITIONS, condition};
 use crate::model::{World, is_resource, type_of};
 
 pub const TYPES: [&str; 4] = ["user", "group", "folder", "doc"];
@@ -256,6 +257,86 @@ impl Generator {
             },
             _ => Change::Assign(self.assignment(world.now)),
         }
+    }
+
+    /// What the conditions of the histories read: a bool, something else, or nothing.
+    pub fn properties(&mut self) -> Properties {
+        self.pick(&[
+            r#"{"flag":true}"#,
+            r#"{"flag":true}"#,
+            r#"{"flag":false}"#,
+            r#"{"flag":1}"#,
+            r#"{"other":1}"#,
+            "{}",
+        ])
+        .parse()
+        .unwrap()
+    }
+
+    fn rule(&mut self, name: String) -> Rule {
+        let effect = if self.chance(60) {
+            Effect::Allow
+        } else {
+            Effect::Deny
+        };
+        let patterns = [self.pick(&PATTERNS), self.pick(&PATTERNS)];
+        let has_role = self.random.bool();
+        let when = condition(self.random.usize(..CONDITIONS - usize::from(!has_role)));
+        let mut rule = Rule::new(name, effect, patterns, when);
+        if has_role {
+            return rule.role(self.pick(&ROLES));
+        }
+        let (subject, subject_role) = if self.chance(35) {
+            ("anyone".into(), None)
+        } else {
+            self.subject()
+        };
+        rule.subject_role = subject_role;
+        let target = if self.chance(50) {
+            self.pick(&["*", "self", "folder:*", "group:*", "doc:*"])
+        } else {
+            self.target()
+        };
+        rule.on(subject, target)
+    }
+
+    /// As `commit`, with rules and the properties that they read.
+    pub fn commit_with_rules(&mut self, world: &World) -> Vec<Change> {
+        let name = self.pick(&["one", "two", "three", "four", "five"]);
+        let existing = self.random.choice(world.assignments.values()).cloned();
+        match (self.random.u8(..100), existing) {
+            (0..14, Some(_)) => vec![Change::PutRule(self.rule(name))],
+            (14..16, Some(_)) => vec![Change::DeleteRule { name }],
+            (16..22, Some(it)) => vec![Change::Assign(Assignment {
+                properties: self.properties(),
+                ..it
+            })],
+            (22..32, Some(_)) => {
+                let resource = self.resource(&TYPES);
+                vec![Change::PutResource(ResourceUpdate {
+                    resource,
+                    properties: Some(self.properties()),
+                    ..Default::default()
+                })]
+            }
+            _ => self.commit(world),
+        }
+    }
+
+    pub fn given_subject(&mut self) -> Given {
+        let groups = Vec::from_iter((0..self.random.usize(..3)).map(|_| self.resource(&["group"])));
+        Given::new()
+            .subject_properties(self.properties())
+            .member_of(groups)
+    }
+
+    pub fn given_resource(&mut self) -> Given {
+        let parents = Vec::from_iter(
+            (0..self.random.usize(..3)).map(|_| self.resource(&["folder", "group"])),
+        );
+        Given::new()
+            .resource_properties(self.properties())
+            .parents(parents)
     }
 
     /// A good part of them must be refused.

@@ -9,6 +9,7 @@ mod grants;
 mod limits;
 mod references;
 mod resources;
+mod rules;
 mod templates;
 mod validate;
 
@@ -18,9 +19,10 @@ pub use self::limits::CommitLimits;
 use self::limits::Usage;
 use self::references::References;
 pub use self::validate::validate;
+use crate::names::unknown_role;
 use crate::{
     AssignmentFact, AssignmentRef, Change, Event, IdBlock, Named, OverrideFact, OverrideRef,
-    Permission, Properties, Result, Role, Template, TypeRule, Work,
+    Permission, Properties, RecordedRule, Result, Role, Template, TypeRule, Work,
 };
 
 /// What checking and recording one plain change costs, before anything that it cascades to.
@@ -46,7 +48,7 @@ pub trait Facts {
     fn former_name(&self, name: &str) -> Option<&str>;
     /// A role's definition.
     fn role(&self, name: &str) -> Option<&Role>;
-    /// Something that refers to the role, in words.
+    /// Something that refers to the role, and what to do about that, in words.
     fn use_of_role(&self, name: &str) -> Option<String>;
     /// A permission's declaration.
     fn permission(&self, name: &str) -> Option<&Permission>;
@@ -54,6 +56,12 @@ pub trait Facts {
     fn type_rule(&self, name: &str) -> Option<&TypeRule>;
     /// A template, with the current names of the resources in it.
     fn template(&self, name: &str) -> Option<Template>;
+    /// A rule, with the current names of its subject and target.
+    fn rule(&self, name: &str) -> Option<RecordedRule>;
+    /// How many rules there are.
+    fn rule_count(&self) -> usize;
+    /// The name of some rule whose condition spells this resource.
+    fn rule_spelling(&self, resource: &str) -> Option<&str>;
     /// The stored assignment with this identity.
     fn assignment(&self, of: &AssignmentRef) -> Option<AssignmentFact>;
     /// The stored override with this identity.
@@ -137,6 +145,8 @@ impl<F: Facts> Decider<'_, F> {
                 let absent = self.facts.template(name).is_none();
                 self.record_unless(absent, || Event::TemplateDeleted { name: name.clone() })
             }
+            Change::PutRule(rule) => self.put_rule(rule),
+            Change::DeleteRule { name } => self.delete_rule(name),
             Change::PutResource(update) => self.put_resource(update),
             Change::RenameResource { resource, to } => self.rename_resource(resource, to),
             Change::DeleteResource { resource } => self.delete_resource(resource),
@@ -175,7 +185,8 @@ impl<F: Facts> Decider<'_, F> {
 
     fn refer_to_role(&mut self, role: &str) {
         if self.facts.role(role).is_none() {
-            self.references.missing_role(role, self.index);
+            self.references
+                .missing_role(role, unknown_role(role).at(self.index));
         }
     }
 }

@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashSet};
 use uuid::Uuid;
 
 use super::Facts;
-use crate::names::{Quoted, unknown_role};
+use crate::names::Quoted;
 use crate::{Code, Error, Result, Work};
 
 const MAX_NAMES_OF_A_CYCLE: usize = 20;
@@ -15,14 +15,15 @@ const MAX_NAMES_OF_A_CYCLE: usize = 20;
 /// error.
 #[derive(Default)]
 pub(super) struct References {
-    missing_roles: BTreeMap<String, usize>,
+    /// Each with the error to give if it stays missing.
+    missing_roles: BTreeMap<String, Error>,
     deleted_roles: BTreeMap<String, usize>,
     moves: Vec<(Uuid, usize)>,
 }
 
 impl References {
-    pub(super) fn missing_role(&mut self, role: &str, index: usize) {
-        self.missing_roles.entry(role.into()).or_insert(index);
+    pub(super) fn missing_role(&mut self, role: &str, error: Error) {
+        self.missing_roles.entry(role.into()).or_insert(error);
     }
 
     pub(super) fn deleted_role(&mut self, role: &str, index: usize) {
@@ -35,23 +36,27 @@ impl References {
     }
 
     pub(super) fn judge(&self, facts: &impl Facts, work: &Work) -> Result<()> {
-        let undefined = |(role, _): &(&String, &usize)| facts.role(role).is_none();
+        let is_undefined = |role: &str| facts.role(role).is_none();
         // A role that this commit deletes may still be named by the changes that clear its last
         // uses.
-        let unknown = (self.missing_roles.iter().filter(undefined))
+        let unknown = self
+            .missing_roles
+            .iter()
+            .filter(|(role, _)| is_undefined(role))
             .filter(|(role, _)| {
                 !self.deleted_roles.contains_key(*role) || facts.use_of_role(role).is_some()
             })
-            .min_by_key(|(_, index)| **index);
-        if let Some((role, index)) = unknown {
-            return Err(unknown_role(role).at(*index));
+            .min_by_key(|(_, error)| error.index);
+        if let Some((_, error)) = unknown {
+            return Err(error.clone());
         }
-        for (role, index) in self.deleted_roles.iter().filter(undefined) {
+        for (role, index) in self
+            .deleted_roles
+            .iter()
+            .filter(|(role, _)| is_undefined(role))
+        {
             if let Some(user) = facts.use_of_role(role) {
-                let detail = format!(
-                    "role {} is in use by {user}: remove its uses, or set cascade",
-                    Quoted(role)
-                );
+                let detail = format!("role {} is in use by {user}", Quoted(role));
                 return Err(Code::RoleInUse.because(detail).at(*index));
             }
         }

@@ -103,16 +103,22 @@ impl<F: Facts> Decider<'_, F> {
             Some(_) if self.facts.id_of(to).is_some() => Err(Code::NameTaken.because(format!(
                 "{new} is taken: delete or rename that resource first"
             ))),
-            Some(id) => self.record(Event::ResourceRenamed {
-                of: Named { resource, id },
-                to: to.into(),
-            }),
+            Some(id) => {
+                self.refuse_if_spelt_in_a_rule(&resource)?;
+                self.record(Event::ResourceRenamed {
+                    of: Named { resource, id },
+                    to: to.into(),
+                })
+            }
         }
     }
 
     pub(super) fn delete_resource(&mut self, text: &str) -> Result<()> {
         match self.look_up(text)? {
-            (resource, Some(id)) => self.record(Event::ResourceDeleted(Named { resource, id })),
+            (resource, Some(id)) => {
+                self.refuse_if_spelt_in_a_rule(&resource)?;
+                self.record(Event::ResourceDeleted(Named { resource, id }))
+            }
             _ => Ok(()),
         }
     }

@@ -1,9 +1,10 @@
 //! What can be refused without looking at a tenant's state.
 
 use crate::names::{self, Form, Quoted, label, pattern, placeholder};
-use crate::{Assignment, Change, Code, Period, Result, RoleDefinition, Template, TypeRule};
+use crate::{Assignment, Change, Code, Period, Result, RoleDefinition, Rule, Template, TypeRule};
 
 const MAX_DESCRIPTION_BYTES: usize = 4096;
+const MAX_PATTERNS_OF_A_RULE: usize = 1000;
 
 /// Checks every name, period and size in the changes.
 pub fn validate(changes: &[Change]) -> Result<()> {
@@ -21,6 +22,8 @@ fn change(change: &Change) -> Result<()> {
         }
         Change::PutType(rule) => type_rule(rule),
         Change::PutTemplate(new) => template(new),
+        Change::PutRule(new) => rule(new),
+        Change::DeleteRule { name } => label("rule name", name),
         Change::DeleteRole { name, .. } => label("role name", name),
         Change::DeletePermission { name } => label("permission", name),
         Change::DeleteType { name } => names::type_name(name),
@@ -82,6 +85,32 @@ fn role(role: &RoleDefinition) -> Result<()> {
         .iter()
         .try_for_each(|each| label("role name", each))?;
     description(role.description.as_deref()).and(role.properties.validate())
+}
+
+/// The condition is left to deciding, where compiling it counts against the budget of work.
+fn rule(rule: &Rule) -> Result<()> {
+    label("rule name", &rule.name)?;
+    let name = Quoted(&rule.name);
+    match (&rule.role, &rule.subject, &rule.subject_role, &rule.target) {
+        (Some(role), None, None, None) => label("role name", role)?,
+        (None, Some(subject), subject_role, Some(target)) => {
+            sides(subject, subject_role.as_deref(), target)?
+        }
+        _ => {
+            let detail = format!("rule {name} needs either a role, or a subject and a target");
+            return Err(Code::Malformed.because(detail));
+        }
+    }
+    if rule.permissions.is_empty() {
+        return Err(Code::Malformed.because(format!("rule {name} needs at least one permission")));
+    }
+    if rule.permissions.len() > MAX_PATTERNS_OF_A_RULE {
+        return Err(Code::TooLarge.because(format!(
+            "a rule is limited to {MAX_PATTERNS_OF_A_RULE} permissions"
+        )));
+    }
+    rule.permissions.iter().try_for_each(|each| pattern(each))?;
+    description(rule.description.as_deref())
 }
 
 fn type_rule(rule: &TypeRule) -> Result<()> {

@@ -19,7 +19,7 @@ const MAX_LEVELS: usize = 16;
 /// stop at that commit.
 const RESERVED_KEY_PREFIX: &str = "$serde_json::private::";
 
-/// A free JSON object. It never affects a decision.
+/// A free JSON object. It affects a decision only where the condition of a rule reads it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Properties(Option<Arc<str>>);
 
@@ -86,6 +86,16 @@ impl From<Map<String, Value>> for Properties {
     }
 }
 
+impl std::str::FromStr for Properties {
+    type Err = crate::Error;
+
+    /// Reads a JSON object.
+    fn from_str(json: &str) -> Result<Self> {
+        serde_json::from_str(json)
+            .map_err(|cause| Code::Malformed.because(format!("this is not a JSON object: {cause}")))
+    }
+}
+
 impl Serialize for Properties {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         literal::fields_of(self.as_json())
@@ -111,7 +121,7 @@ impl JsonSchema for Properties {
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
         json_schema!({
             "type": ["object", "null"],
-            "description": "Free JSON: at most 16 KiB and 16 levels.",
+            "description": "A JSON object of at most 16 levels. A stored one takes at most 16 KiB.",
         })
     }
 }

@@ -92,10 +92,12 @@ pub(super) enum Urgency {
 fn is_revocation(change: &Change) -> bool {
     match change {
         Change::PutOverride(new) => new.effect == Effect::Deny,
+        Change::PutRule(new) => new.effect == Effect::Deny,
         other => matches!(
             other,
             Change::Unassign(_)
                 | Change::DeleteOverride(_)
+                | Change::DeleteRule { .. }
                 | Change::DeleteResource { .. }
                 | Change::DeleteRole { .. }
                 | Change::DeletePermission { .. }

@@ -156,7 +156,7 @@ impl Rules<'_> {
         check(
             |size| size.definition_entries,
             options.link_quota(),
-            "entries of roles, types and templates",
+            "entries of roles, rules, types and templates",
             "max_links",
         )?;
         check(

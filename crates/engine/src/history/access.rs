@@ -3,10 +3,14 @@
 use std::sync::Arc;
 
 use futures_util::Stream;
-use grantlog_api::{AccessChange, AccessUpdate, Code, Diff, Page, Result, Time, WatchAccess};
+use grantlog_api::{
+    AccessMove, Code, Diff, Page, PossibleUpdate, Properties, Result, Time, WatchAccess,
+};
 use grantlog_domain::names::{self, Form};
 use grantlog_domain::{Facts, Work};
-use grantlog_projection::{self as projection, DiffFilter, Position, Resources, Window};
+use grantlog_projection::{
+    self as projection, DiffFilter, Position, Resources, Situation, View, Window,
+};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::feed::{Subscriber, stream_of};
@@ -60,18 +64,53 @@ fn filter_of_feed(request: &WatchAccess) -> Result<DiffFilter<'_>> {
     )
 }
 
+/// The situation in which both ends of a diff are judged.
+pub(crate) fn situation(context: &Option<Properties>, possible: Option<bool>) -> Situation<'_> {
+    Situation {
+        context: context.as_ref(),
+        is_possible: possible == Some(true),
+        ..Situation::default()
+    }
+}
+
+pub(crate) fn moves(
+    [from, to]: &[View; 2],
+    situation: &Situation,
+    filter: &DiffFilter,
+    window: &Window,
+) -> Result<projection::Page<AccessMove>> {
+    from.within(situation, |from| {
+        to.within(situation, |to| projection::moves(from, to, filter, window))
+    })
+}
+
+/// The rows of `AccessChange` would show conditional access as gained.
+pub(crate) fn refuse_possible(possible: Option<bool>, method: &str) -> Result<()> {
+    if possible == Some(true) {
+        return Err(
+            Code::Malformed.because(format!("`possible` has rows of its own: call {method}"))
+        );
+    }
+    Ok(())
+}
+
 /// Each end is judged with the clock at its own commit.
 fn between(
     ends: &[Arc<Loaded>; 2],
+    situation: &Situation,
     filter: &DiffFilter,
     window: &Window,
     work: &Work,
-) -> Result<projection::Page<AccessChange>> {
-    let [from, to] = ends.each_ref().map(|end| end.state.at(Time::MIN, work));
-    projection::diff(&from, &to, filter, window)
+) -> Result<projection::Page<AccessMove>> {
+    moves(
+        &ends.each_ref().map(|end| end.state.at(Time::MIN, work)),
+        situation,
+        filter,
+        window,
+    )
 }
 
-pub(crate) async fn diff(session: &Session, mut request: Diff) -> Result<Page<AccessChange>> {
+pub(crate) async fn diff(session: &Session, mut request: Diff) -> Result<Page<AccessMove>> {
     let (present, from) = session.starting_after(request.from).await?;
     let mut paging = Paging::of(&mut request, "diff", present.loaded.head.tenant_id)?;
     let (to, _) = *paging
@@ -100,7 +139,8 @@ pub(crate) async fn diff(session: &Session, mut request: Diff) -> Result<Page<Ac
         } = &request;
         let filter = filter_of(subject_type, [resource_type, permission, subject, resource])?;
         let revision = to.head.revision;
-        let page = between(&[from, to], &filter, &paging.window, work)?;
+        let situation = situation(&request.context, request.possible);
+        let page = between(&[from, to], &situation, &filter, &paging.window, work)?;
         Ok(Page::new(
             page.items,
             paging.cursor(page.next),
@@ -115,12 +155,20 @@ pub(crate) async fn diff(session: &Session, mut request: Diff) -> Result<Page<Ac
 pub(crate) async fn watch(
     session: &Session,
     request: WatchAccess,
-) -> Result<(u64, impl Stream<Item = Result<AccessUpdate>> + Send + use<>)> {
+) -> Result<(
+    u64,
+    impl Stream<Item = Result<PossibleUpdate>> + Send + use<>,
+)> {
     filter_of_feed(&request)?;
     let subscriber = Subscriber::start(session, request.after).await?;
     let after = subscriber.after();
     let start = session.at_revision(after, None).await?.loaded;
     let present = session.present().await?.loaded;
+    // A context that is past its limits is refused now, and not at the first commit.
+    present
+        .state
+        .at(Time::MIN, &Work::unlimited())
+        .within(&situation(&request.context, None), |_| Ok(()))?;
     for text in request.subject.iter().chain(&request.resource) {
         if let Form::ById(id) = names::form(text)? {
             start
@@ -167,7 +215,7 @@ enum Sharing {
 }
 
 impl AccessFeed {
-    async fn next(&mut self) -> Result<Option<AccessUpdate>> {
+    async fn next(&mut self) -> Result<Option<PossibleUpdate>> {
         let from = self.unfinished.take();
         let present = if from.is_some() {
             self.subscriber.present().await?
@@ -232,7 +280,7 @@ impl AccessFeed {
             },
             &present.loaded,
         );
-        Ok(Some(AccessUpdate::new(
+        Ok(Some(PossibleUpdate::new(
             stamp,
             items,
             self.unfinished.is_some(),
@@ -243,16 +291,21 @@ impl AccessFeed {
         &self,
         ends: &[Arc<Loaded>; 2],
         window: Window,
-    ) -> Result<projection::Page<AccessChange>> {
+    ) -> Result<projection::Page<AccessMove>> {
         let session = self.subscriber.session();
         let request = self.request.clone();
         let ends = ends.clone();
-        let compare =
-            move |work: &Work| match between(&ends, &filter_of_feed(&request)?, &window, work) {
-                // The resource with the filter's ID does not exist at these two revisions.
-                Err(error) if error.code == Code::UnknownId => Ok(projection::Page::default()),
-                page => page,
-            };
+        let compare = move |work: &Work| match between(
+            &ends,
+            &situation(&request.context, request.possible),
+            &filter_of_feed(&request)?,
+            &window,
+            work,
+        ) {
+            // The resource with the filter's ID does not exist at these two revisions.
+            Err(error) if error.code == Code::UnknownId => Ok(projection::Page::default()),
+            page => page,
+        };
         session
             .run(Lane::Feeds, session.budget_without_refusal(), compare)
             .await

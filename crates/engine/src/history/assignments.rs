@@ -75,6 +75,7 @@ impl Grant {
             // The history goes on showing an assignment unless it is known to have ended.
             (
                 Topic::Override(_)
+                | Topic::Rule(_)
                 | Topic::OtherDefinition
                 | Topic::Key
                 | Topic::Clock

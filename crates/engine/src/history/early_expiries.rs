@@ -48,6 +48,7 @@ impl Identity {
             // Nothing else can expire.
             Topic::Resource(_)
             | Topic::Role(_)
+            | Topic::Rule(_)
             | Topic::OtherDefinition
             | Topic::Key
             | Topic::Clock

@@ -206,6 +206,14 @@ impl<'a> Search<'a> {
                     && any_role
             }
             Topic::Role(name) => any_sides && fits_role(name),
+            Topic::Rule(of) => match (&of.rule.role, &of.rule.subject, &of.rule.target) {
+                (None, Some(subject), Some(target)) => {
+                    fits(&self.subject, subject, of.subject_id)
+                        && fits(&self.target, target, of.target_id)
+                        && any_role
+                }
+                (role, ..) => any_sides && role.as_deref().is_none_or(fits_role),
+            },
             Topic::OtherDefinition | Topic::Key | Topic::Clock => any_sides && any_role,
             // An audit must not miss what this build cannot read.
             Topic::Unknown => true,

@@ -1,4 +1,4 @@
-//! Checks and lists.
+//! Checks.
 //!
 //! A check is first tried on the async worker, with a budget so small that nobody notices the wait.
 //! One that turns out longer starts again on another thread, with the full budget.
@@ -6,18 +6,16 @@
 use std::sync::OnceLock;
 
 use grantlog_api::{
-    Check, CheckBatch, CheckRoles, Checked, Code, Decision, Decisions, ListHolders,
-    ListPermissions, ListResources, ListRoles, ListSubjects, Names, Paged, Question, Reason,
-    Result, Timed, Verdicts,
+    Check, CheckBatch, CheckRoles, Checked, Code, Decision, Decisions, Question, Reason, Result,
+    Timed, Verdicts,
 };
 use grantlog_domain::Work;
-use grantlog_projection::{Page, View, Window};
+use grantlog_projection::{Answer, Side, Situation, View};
 use metrics::Counter;
-use serde::Serialize;
 
 use super::Tenant;
 use super::explaining::Explainer;
-use crate::cursor::Paging;
+
 use crate::options::at_most;
 use crate::scheduler::Lane;
 use crate::session::Moment;
@@ -37,43 +35,43 @@ fn count(reason: Reason) {
 fn decide_all(
     view: &View,
     checks: &[Question],
+    drops_unread_input: bool,
     mut explainer: Option<Explainer>,
 ) -> Result<Vec<Decision>> {
     let decide = |(index, check): (usize, &Question)| {
         let Question {
             subject,
             permission,
-            resource,
-            explain,
             ..
         } = check;
-        let decided = match explainer.as_mut().filter(|_| *explain == Some(true)) {
-            Some(explainer) => explainer
-                .explain(subject, permission, resource.as_deref())
-                .map(|(reason, why)| (reason, Some(why.into()))),
-            None => view
-                .check(subject, permission, resource.as_deref())
-                .map(|reason| (reason, None)),
+        let resource = check.resource.as_deref();
+        let situation = Situation {
+            subject: Side::Named(Some(subject)),
+            resource: Side::Named(resource),
+            permission: Some(permission),
+            context: check.context.as_ref(),
+            given: check.given.as_ref(),
+            is_possible: false,
+            drops_unread_input,
         };
-        decided
-            .map(|(reason, why)| Decision::new(reason, why))
-            .map_err(|error| error.at(index))
+        let decided = view.within(&situation, |view| {
+            match explainer.as_mut().filter(|_| check.explain == Some(true)) {
+                Some(explainer) => {
+                    let (Answer { reason, missing }, why) =
+                        explainer.explain(view, (subject, permission, resource))?;
+                    Ok(Decision::new(reason, missing, Some(why.into())))
+                }
+                None => view.answer(subject, permission, resource).map(unexplained),
+            }
+        });
+        decided.map_err(|error| error.at(index))
     };
     checks.iter().enumerate().map(decide).collect()
 }
 
-/// The check that explains an item of a list.
-type CheckOf<R> = for<'a> fn(&'a R, &'a str) -> (&'a str, &'a str, Option<&'a str>);
-
-/// How one kind of list is made.
-struct List<R> {
-    /// Ties a cursor to this kind of list.
-    route: &'static str,
-    /// Whether its answer has the field `unlisted`.
-    has_unlisted: bool,
-    /// Present if the request asks for explanations.
-    explain: Option<CheckOf<R>>,
-    page: fn(&View, &R, &Window) -> Result<Page<String>>,
+#[inline]
+fn unexplained(Answer { reason, missing }: Answer) -> Decision {
+    Decision::new(reason, missing, None)
 }
 
 impl Tenant {
@@ -84,15 +82,28 @@ impl Tenant {
     /// Only [the usual ones](crate#errors).
     pub async fn check(&self, check: &Check) -> Result<Checked> {
         let moment = self.session.moment(check.when()).await?;
-        let decide =
-            |view: &View| view.check(&check.subject, &check.permission, check.resource.as_deref());
+        let resource = check.resource.as_deref();
+        let situation = Situation {
+            subject: Side::Named(Some(&check.subject)),
+            resource: Side::Named(resource),
+            permission: Some(&check.permission),
+            context: check.context.as_ref(),
+            given: check.given.as_ref(),
+            is_possible: false,
+            drops_unread_input: self.drops_unread_input,
+        };
+        let decide = |view: &View| {
+            view.within(&situation, |view| {
+                view.answer(&check.subject, &check.permission, resource)
+            })
+        };
         let inline = if check.explain == Some(true) {
             None
         } else {
             self.try_inline(&moment, decide)?
         };
         let decision = match inline {
-            Some(reason) => Decision::new(reason, None),
+            Some(answer) => unexplained(answer),
             None => Box::pin(self.long_check(&moment, check)).await?,
         };
         count(decision.reason);
@@ -116,6 +127,8 @@ impl Tenant {
     async fn long_check(&self, moment: &Moment, check: &Check) -> Result<Decision> {
         let mut question = Question::new(&check.subject, &check.permission);
         question.resource = check.resource.clone();
+        question.context = check.context.clone();
+        question.given = check.given.clone();
         question.explain = check.explain;
         let mut decisions =
             self.long_checks(moment, vec![question])
@@ -131,6 +144,7 @@ impl Tenant {
 
     async fn long_checks(&self, moment: &Moment, checks: Vec<Question>) -> Result<Vec<Decision>> {
         let moment = moment.clone();
+        let drops_unread_input = self.drops_unread_input;
         let log = checks
             .iter()
             .any(|check| check.explain == Some(true))
@@ -140,10 +154,11 @@ impl Tenant {
                 decide_all(
                     &moment.view(work),
                     &checks,
+                    drops_unread_input,
                     Some(Explainer::new(&moment, reader, work)),
                 )
             }),
-            None => decide_all(&moment.view(work), &checks, None),
+            None => decide_all(&moment.view(work), &checks, drops_unread_input, None),
         };
         self.session
             .run(Lane::Checks, self.session.budget(), decide)
@@ -167,7 +182,9 @@ impl Tenant {
         let is_small = checks.len() <= MAX_CHECKS_INLINE
             && checks.iter().all(|check| check.explain != Some(true));
         let inline = if is_small {
-            self.try_inline(&moment, |view| decide_all(view, checks, None))?
+            self.try_inline(&moment, |view| {
+                decide_all(view, checks, self.drops_unread_input, None)
+            })?
         } else {
             None
         };
@@ -205,176 +222,5 @@ impl Tenant {
         self.session
             .run(Lane::Lists, self.session.budget(), rows)
             .await
-    }
-
-    /// The permissions of the catalogue that a subject has on a resource.
-    ///
-    /// # Errors
-    ///
-    /// Only [the usual ones](crate#errors).
-    pub async fn list_permissions(&self, request: ListPermissions) -> Result<Names> {
-        let page = |view: &View, it: &ListPermissions, window: &Window| {
-            view.list_permissions(&it.subject, it.resource.as_deref(), window)
-        };
-        self.list(
-            request,
-            List {
-                route: "permissions",
-                has_unlisted: false,
-                explain: None,
-                page,
-            },
-        )
-        .await
-    }
-
-    /// The roles in force for a subject on a resource, and all that they include.
-    ///
-    /// # Errors
-    ///
-    /// Only [the usual ones](crate#errors).
-    pub async fn list_roles(&self, request: ListRoles) -> Result<Names> {
-        let page = |view: &View, it: &ListRoles, window: &Window| {
-            view.list_roles(&it.subject, it.resource.as_deref(), window)
-        };
-        self.list(
-            request,
-            List {
-                route: "roles",
-                has_unlisted: false,
-                explain: None,
-                page,
-            },
-        )
-        .await
-    }
-
-    /// The registered resources of a type on which a subject has a permission.
-    ///
-    /// # Errors
-    ///
-    /// Only [the usual ones](crate#errors).
-    pub async fn list_resources(&self, mut request: ListResources) -> Result<Names> {
-        let check: CheckOf<ListResources> = |it, item| (&it.subject, &it.permission, Some(item));
-        let explain = (request.explain.take() == Some(true)).then_some(check);
-        let page = |view: &View, it: &ListResources, window: &Window| {
-            view.list_resources(
-                &it.subject,
-                &it.permission,
-                &it.type_name,
-                it.under.as_deref(),
-                window,
-            )
-        };
-        self.list(
-            request,
-            List {
-                route: "resources",
-                has_unlisted: true,
-                explain,
-                page,
-            },
-        )
-        .await
-    }
-
-    /// The registered subjects of a type that have a permission on a resource.
-    ///
-    /// # Errors
-    ///
-    /// Only [the usual ones](crate#errors).
-    pub async fn list_subjects(&self, mut request: ListSubjects) -> Result<Names> {
-        let check: CheckOf<ListSubjects> =
-            |it, item| (item, &it.permission, it.resource.as_deref());
-        let explain = (request.explain.take() == Some(true)).then_some(check);
-        let page = |view: &View, it: &ListSubjects, window: &Window| {
-            view.list_subjects(
-                it.resource.as_deref(),
-                &it.permission,
-                &it.type_name,
-                window,
-            )
-        };
-        self.list(
-            request,
-            List {
-                route: "subjects",
-                has_unlisted: true,
-                explain,
-                page,
-            },
-        )
-        .await
-    }
-
-    /// The registered subjects of a type for which a role is in force on a resource.
-    ///
-    /// # Errors
-    ///
-    /// `UnknownRole` if the role is not defined.
-    pub async fn list_holders(&self, request: ListHolders) -> Result<Names> {
-        let page = |view: &View, it: &ListHolders, window: &Window| {
-            view.list_holders(it.resource.as_deref(), &it.role, &it.type_name, window)
-        };
-        self.list(
-            request,
-            List {
-                route: "holders",
-                has_unlisted: true,
-                explain: None,
-                page,
-            },
-        )
-        .await
-    }
-
-    async fn list<R: Paged + Timed + Serialize + Send + 'static>(
-        &self,
-        mut request: R,
-        list: List<R>,
-    ) -> Result<Names> {
-        let moment = self.session.moment(request.when()).await?;
-        let explain = list
-            .explain
-            .map(|check_of| (check_of, self.session.log_of(&moment.loaded)));
-        let budget = self.session.budget_for_a_page([&moment.loaded.state]);
-        // A page with explanations may be listed twice, and then explained.
-        let budget = if explain.is_some() {
-            budget.with_grace_times(3)
-        } else {
-            budget
-        };
-        let fill = move |work: &Work| {
-            let paging = Paging::of_timed(&mut request, list.route, moment.loaded.head.tenant_id)?;
-            let list_page = |window: &Window| (list.page)(&moment.view(work), &request, window);
-            let mut page = list_page(&paging.window)?;
-            let mut explanations = None;
-            if let Some((check_of, log)) = explain {
-                let checks = || page.items.iter().map(|item| check_of(&request, item));
-                let explained = log.read(|reader| {
-                    Explainer::new(&moment, reader, work).explain_a_page(checks())
-                })?;
-                if explained.len() < page.items.len() {
-                    // The page must shrink to the items that were explained. Only the list can make
-                    // the cursor for that, so it runs again with the lower limit.
-                    page = list_page(&Window {
-                        limit: explained.len(),
-                        ..paging.window.clone()
-                    })?;
-                }
-                explanations = Some(explained.into_iter().take(page.items.len()).collect());
-            }
-            let next = paging.cursor(page.next);
-            let mut names = Names::new(grantlog_api::Page::new(
-                page.items,
-                next,
-                moment.revision(),
-                moment.stale,
-            ));
-            names.unlisted = list.has_unlisted.then_some(page.unlisted);
-            names.explanations = explanations;
-            Ok(names)
-        };
-        self.session.run(Lane::Lists, budget, fill).await
     }
 }

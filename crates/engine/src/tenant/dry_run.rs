@@ -2,20 +2,47 @@
 
 use std::sync::Arc;
 
-use grantlog_api::{AccessFilter, Code, Origin, Paged, Preview, Result, Time, Write, Written};
+use grantlog_api::{
+    AccessFilter, Code, Origin, Paged, PossiblePreview, Properties, Result, Time, Write,
+};
 use grantlog_domain::Work;
-use grantlog_projection::{DiffFilter, Resources, diff};
+use grantlog_projection::{DiffFilter, Resources};
 use grantlog_store::Kind;
 
 use super::Tenant;
 use crate::commit::Draft;
 use crate::cursor::Paging;
+use crate::history::access::{moves, situation};
 use crate::loaded::Loaded;
 use crate::scheduler::{Budget, Lane};
 use crate::session::Moment;
 
+/// The fields of a request that say which changes of access its dry run shows.
+#[derive(Default, PartialEq)]
+pub(super) struct Shown {
+    pub access: Option<AccessFilter>,
+    pub context: Option<Properties>,
+    pub possible: Option<bool>,
+}
+
+/// The three kinds of request that have a dry run spell those fields alike.
+macro_rules! shown_by {
+    ($request:expr) => {
+        $crate::tenant::dry_run::Shown {
+            access: $request.access.clone(),
+            context: $request.context.clone(),
+            possible: $request.possible,
+        }
+    };
+}
+pub(super) use shown_by;
+
 impl Tenant {
-    pub(super) async fn dry_run(&self, mut write: Write, mut origin: Origin) -> Result<Written> {
+    pub(super) async fn dry_run(
+        &self,
+        mut write: Write,
+        mut origin: Origin,
+    ) -> Result<PossiblePreview> {
         let session = &self.session;
         let moment = session.latest().await?;
         let tenant_id = moment.loaded.head.tenant_id;
@@ -41,11 +68,11 @@ impl Tenant {
                 // Only to meet the limit on a commit's size.
                 rules.record(Kind::Commit, &draft, origin, None)?;
             }
-            Ok((draft, write.access))
+            Ok((draft, shown_by!(write)))
         };
-        let (draft, narrowed) = session.run(Lane::Lists, budget, decide).await?;
+        let (draft, shown) = session.run(Lane::Lists, budget, decide).await?;
 
-        self.preview(base, draft, now, narrowed, paging).await
+        self.preview_of(base, draft, now, shown, paging).await
     }
 
     /// Every page previews a commit against the same state and clock.
@@ -65,15 +92,15 @@ impl Tenant {
     }
 
     /// A draft's events, and one page of the access that it changes.
-    pub(super) async fn preview(
+    pub(super) async fn preview_of(
         &self,
         base: Arc<Loaded>,
         draft: Draft,
         now: Time,
-        narrowed: Option<AccessFilter>,
+        shown: Shown,
         paging: Paging,
-    ) -> Result<Written> {
-        let narrowed = narrowed.unwrap_or_default();
+    ) -> Result<PossiblePreview> {
+        let narrowed = shown.access.unwrap_or_default();
         let budget = self.session.budget_for_a_page([&base.state, &draft.state]);
         let compare = move |work: &Work| {
             let filter = DiffFilter {
@@ -86,27 +113,30 @@ impl Tenant {
                 subject: narrowed.subject.as_deref(),
                 resource: narrowed.resource.as_deref(),
             };
-            let access = diff(
-                &base.state.at(now, work),
-                &draft.state.at(now, work),
+            let ends = [&base.state, &draft.state].map(|state| state.at(now, work));
+            let access = moves(
+                &ends,
+                &situation(&shown.context, shown.possible),
                 &filter,
                 &paging.window,
             )?;
-            let changed = draft.events.len() as u64;
-            let preview = Preview::new(draft.events, access.items, paging.cursor(access.next));
-            Ok(Written::new(base.head.revision, changed, Some(preview)))
+            Ok(PossiblePreview::new(
+                base.head.revision,
+                draft.events,
+                access.items,
+                paging.cursor(access.next),
+            ))
         };
         self.session.run(Lane::Lists, budget, compare).await
     }
 }
 
 /// For a request that is no dry run.
-pub(super) fn refuse_preview_fields<R: Paged>(
-    request: &mut R,
-    has_filter: fn(&R) -> bool,
-) -> Result<()> {
-    if has_filter(request) || request.limit_mut().is_some() || request.cursor_mut().is_some() {
-        let detail = "limit, cursor and access belong to a dry run: set dry_run, or leave them out";
+pub(super) fn refuse_preview_fields<R: Paged>(shown: Shown, request: &mut R) -> Result<()> {
+    if shown != Shown::default() || request.limit_mut().is_some() || request.cursor_mut().is_some()
+    {
+        let detail = "limit, cursor, access, context and possible belong to a dry run: set dry_run, or \
+             leave them out";
         return Err(Code::Malformed.because(detail));
     }
     Ok(())

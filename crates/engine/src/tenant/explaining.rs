@@ -1,13 +1,16 @@
 //! Explains decisions, and adds from the log who granted what they rest on.
 
 use foldhash::HashMap;
-use grantlog_api::{Code, Explanation, Reason, Result, Stamp};
+use grantlog_api::{Code, Explanation, Result, Stamp};
 use grantlog_domain::Work;
 use grantlog_domain::json::json_bytes;
-use grantlog_projection::{MAX_EXPLANATION_BYTES, MAX_PAGE_BYTES};
+use grantlog_projection::{Answer, MAX_EXPLANATION_BYTES, MAX_PAGE_BYTES, View};
 use grantlog_store::Reader;
 
 use crate::session::Moment;
+
+/// The subject, the permission and the resource of a check.
+pub(super) type Asked<'c> = (&'c str, &'c str, Option<&'c str>);
 
 /// Makes the explanations of one answer, within the limit on their size together.
 pub(super) struct Explainer<'a> {
@@ -32,12 +35,13 @@ impl<'a> Explainer<'a> {
     /// Explains the first of these checks, and as many more as a page has room and work for.
     pub fn explain_a_page<'c>(
         mut self,
-        checks: impl Iterator<Item = (&'c str, &'c str, Option<&'c str>)>,
+        view: &View,
+        checks: impl Iterator<Item = Asked<'c>>,
     ) -> Result<Vec<Explanation>> {
         let last_step = self.work.one_budget_from_now();
         let mut explanations = Vec::new();
-        for (subject, permission, resource) in checks {
-            match self.explain(subject, permission, resource) {
+        for check in checks {
+            match self.explain(view, check) {
                 Err(error) if error.code == Code::TooLarge && !explanations.is_empty() => break,
                 explained => explanations.push(explained?.1),
             }
@@ -50,14 +54,10 @@ impl<'a> Explainer<'a> {
 
     pub fn explain(
         &mut self,
-        subject: &str,
-        permission: &str,
-        resource: Option<&str>,
-    ) -> Result<(Reason, Explanation)> {
-        let (reason, mut explanation) = self
-            .moment
-            .view(self.work)
-            .explain(subject, permission, resource)?;
+        view: &View,
+        (subject, permission, resource): Asked,
+    ) -> Result<(Answer, Explanation)> {
+        let (answer, mut explanation) = view.explain_answer(subject, permission, resource)?;
         for ground in explanation
             .decided_by
             .iter_mut()
@@ -65,7 +65,12 @@ impl<'a> Explainer<'a> {
         {
             let of_assignment = ground.assignment.as_ref().map(|it| it.revision);
             let revision = of_assignment.or(ground.override_.as_ref().map(|it| it.revision));
+            // What the question gives has revision 0, and no commit.
+            let revision = revision.filter(|revision| *revision > 0);
             ground.granted = revision.map(|revision| self.stamp(revision)).transpose()?;
+        }
+        for rule in &mut explanation.rules {
+            rule.granted = Some(self.stamp(rule.revision)?);
         }
         self.bytes += json_bytes(
             &explanation,
@@ -78,7 +83,7 @@ impl<'a> Explainer<'a> {
             );
             return Err(Code::TooLarge.because(detail));
         }
-        Ok((reason, explanation))
+        Ok((answer, explanation))
     }
 
     fn stamp(&mut self, revision: u64) -> Result<Stamp> {

@@ -1,9 +1,9 @@
 //! History and change.
 
-use futures_util::Stream;
+use futures_util::{Stream, TryStreamExt};
 use grantlog_api::{
-    AccessChange, AccessUpdate, Commit, Commits, Diff, FindEvents, FindHistory, Life, Page, Result,
-    Watch, WatchAccess,
+    AccessChange, AccessMove, AccessUpdate, Commit, Commits, Diff, FindEvents, FindHistory, Life,
+    Page, PossibleUpdate, Result, Watch, WatchAccess,
 };
 
 use super::Tenant;
@@ -37,6 +37,23 @@ impl Tenant {
     /// `Malformed` if the filters contradict each other, and `OutsideHistory` if `to` lies before
     /// `from`.
     pub async fn diff(&self, request: Diff) -> Result<Page<AccessChange>> {
+        access::refuse_possible(request.possible, "diff_possible")?;
+        let page = access::diff(&self.session, request).await?;
+        let items = page
+            .items
+            .into_iter()
+            .map(AccessMove::into_change)
+            .collect();
+        Ok(Page::new(items, page.next, page.revision, page.stale))
+    }
+
+    /// As `diff`, for who could have access with input that was not sent.
+    ///
+    /// # Errors
+    ///
+    /// As [`diff`](Self::diff).
+    pub async fn diff_possible(&self, mut request: Diff) -> Result<Page<AccessMove>> {
+        request.possible = Some(true);
         access::diff(&self.session, request).await
     }
 
@@ -65,6 +82,21 @@ impl Tenant {
         &self,
         request: WatchAccess,
     ) -> Result<impl Stream<Item = Result<AccessUpdate>> + Send + use<>> {
+        access::refuse_possible(request.possible, "watch_possible_access")?;
+        let (_, updates) = access::watch(&self.session, request).await?;
+        Ok(updates.map_ok(PossibleUpdate::into_plain))
+    }
+
+    /// As `watch_access`, for who could have access with input that was not sent.
+    ///
+    /// # Errors
+    ///
+    /// As [`watch_access`](Self::watch_access).
+    pub async fn watch_possible_access(
+        &self,
+        mut request: WatchAccess,
+    ) -> Result<impl Stream<Item = Result<PossibleUpdate>> + Send + use<>> {
+        request.possible = Some(true);
         Ok(access::watch(&self.session, request).await?.1)
     }
 }

@@ -6,6 +6,7 @@ mod dry_run;
 mod explaining;
 mod history;
 mod keys;
+mod listing;
 mod restoring;
 mod stored;
 mod undoing;
@@ -29,6 +30,8 @@ const MAX_TYPES_INLINE: usize = 1000;
 pub struct Tenant {
     session: Session,
     commit_json: Arc<CommitJson>,
+    /// A question's input that no rule reads is dropped, and so is under no limit.
+    drops_unread_input: bool,
 }
 
 pub(crate) fn unknown_id(id: Uuid) -> Error {
@@ -53,6 +56,14 @@ impl Tenant {
         Self {
             session,
             commit_json,
+            drops_unread_input: false,
+        }
+    }
+
+    pub(crate) fn dropping_unread_input(&self) -> Self {
+        Self {
+            drops_unread_input: true,
+            ..self.clone()
         }
     }
 

@@ -2,7 +2,7 @@
 
 use grantlog_api::{
     AssignmentFact, FindAssignments, FindDefinitions, FindOverrides, FindResources, OverrideFact,
-    Page, Paged, Permission, Resource, Result, Role, Template, Timed, TypeRule,
+    Page, Paged, Permission, Resource, Result, Role, Rule, Template, Timed, TypeRule,
 };
 use grantlog_domain::Work;
 use grantlog_projection::{
@@ -46,7 +46,7 @@ impl Tenant {
         .await
     }
 
-    /// Every permission that a declaration, role, override or type rule names in full.
+    /// Every permission that a declaration, role, rule, override or type rule names in full.
     ///
     /// # Errors
     ///
@@ -78,6 +78,18 @@ impl Tenant {
     pub async fn templates(&self, find: FindDefinitions) -> Result<Page<Template>> {
         self.stored("templates", find, |stored, find, window| {
             stored.templates(by_name(find), window)
+        })
+        .await
+    }
+
+    /// The rules.
+    ///
+    /// # Errors
+    ///
+    /// Only [the usual ones](crate#errors).
+    pub async fn rules(&self, find: FindDefinitions) -> Result<Page<Rule>> {
+        self.stored("rules", find, |stored, find, window| {
+            stored.rules(by_name(find), window)
         })
         .await
     }

@@ -6,16 +6,17 @@
 
 use std::sync::Arc;
 
-use grantlog_api::{Code, Error, Event, MendClock, Origin, Result, Revert, Time, Written};
+use grantlog_api::{Code, Error, Event, MendClock, PossiblePreview, Result, Revert, Time, Written};
 use grantlog_domain::Work;
 use grantlog_domain::json::json_bytes;
 use grantlog_store::{Idempotency, Kind};
 
 use super::Tenant;
-use super::dry_run::refuse_preview_fields;
+use super::dry_run::{refuse_preview_fields, shown_by};
 use super::writing::checked_idempotency_key;
 use crate::commit::Action;
 use crate::cursor::{Paging, digest};
+use crate::history::access::refuse_possible;
 use crate::history::early_expiries::undo_expiries;
 use crate::loaded::Loaded;
 use crate::scheduler::{Budget, Lane};
@@ -73,13 +74,14 @@ impl Tenant {
         mut request: Revert,
         idempotency: Option<Idempotency>,
     ) -> Result<Written> {
+        if request.dry_run == Some(true) {
+            refuse_possible(request.possible, "preview_revert")?;
+            return Ok(self.dry_run_of_revert(request).await?.into_plain());
+        }
         let origin = self.origin(request.actor.clone(), request.reason.clone())?;
         let _alone = self.session.slot().lock_for_reverting().await;
         let wanted = self.session.at_revision(request.to, None).await?.loaded;
-        if request.dry_run == Some(true) {
-            return self.preview_revert(request, wanted, origin).await;
-        }
-        refuse_preview_fields(&mut request, |request| request.access.is_some())?;
+        refuse_preview_fields(shown_by!(request), &mut request)?;
         let action = Action::Revert {
             wanted,
             expected_revision: request.expected_revision,
@@ -88,12 +90,23 @@ impl Tenant {
         Ok(Written::new(done.revision, done.changed, None))
     }
 
-    async fn preview_revert(
-        &self,
-        mut request: Revert,
-        wanted: Arc<Loaded>,
-        origin: Origin,
-    ) -> Result<Written> {
+    /// The dry run of a revert, with the access that hangs on input which was not sent.
+    ///
+    /// # Errors
+    ///
+    /// As [`revert`](Self::revert).
+    pub async fn preview_revert(&self, mut request: Revert) -> Result<PossiblePreview> {
+        request.dry_run = Some(true);
+        request.possible = Some(true);
+        self.dry_run_of_revert(request)
+            .await
+            .map_err(as_refusal_of_the_revert)
+    }
+
+    async fn dry_run_of_revert(&self, mut request: Revert) -> Result<PossiblePreview> {
+        let origin = self.origin(request.actor.clone(), request.reason.clone())?;
+        let _alone = self.session.slot().lock_for_reverting().await;
+        let wanted = self.session.at_revision(request.to, None).await?.loaded;
         let present = self.session.latest().await?;
         let mut paging = Paging::of(&mut request, "revert", present.loaded.head.tenant_id)?;
         let (base, now) = self.base_of_preview(present, &mut paging).await?;
@@ -113,7 +126,8 @@ impl Tenant {
                 .map(|_| draft)
         };
         let draft = self.session.run(Lane::Lists, budget, decide).await?;
-        self.preview(base, draft, now, request.access, paging).await
+        self.preview_of(base, draft, now, shown_by!(request), paging)
+            .await
     }
 
     /// Sets a tenant whose time lies in the future back to the present. For any other it changes
@@ -128,19 +142,13 @@ impl Tenant {
     /// `RevisionConflict` if the tenant is not at `expected_revision`.
     pub async fn mend_clock(&self, mut request: MendClock) -> Result<Written> {
         let origin = self.origin(request.actor.clone(), request.reason.clone())?;
-        self.session.parts().log.barrier().await?;
-        let Moment {
-            loaded: base, now, ..
-        } = self.session.present_whatever_its_time().await?;
-        let pipeline = self.session.parts().pipeline.clone();
-        pipeline
-            .rules(&base, now)
-            .expect_revision(request.expected_revision)?;
-        let events = self.events_of_mend(&base, now).await?;
         if request.dry_run == Some(true) {
-            return self.preview_mend(request, base, events, now).await;
+            refuse_possible(request.possible, "preview_mend")?;
+            return Ok(self.dry_run_of_mend(request).await?.into_plain());
         }
-        refuse_preview_fields(&mut request, |request| request.access.is_some())?;
+        let (Moment { loaded: base, .. }, events) = self.plan_mend(&request).await?;
+        let pipeline = &self.session.parts().pipeline;
+        refuse_preview_fields(shown_by!(request), &mut request)?;
         let mut written = Written::new(base.head.revision, events.len() as u64, None);
         let mut parts = in_parts(events, pipeline.commit_limit_bytes() - HEADER_BYTES)
             .into_iter()
@@ -158,6 +166,29 @@ impl Tenant {
                 .revision;
         }
         Ok(written)
+    }
+
+    /// The dry run of a mend, with the access that hangs on input which was not sent.
+    ///
+    /// # Errors
+    ///
+    /// As [`mend_clock`](Self::mend_clock).
+    pub async fn preview_mend(&self, mut request: MendClock) -> Result<PossiblePreview> {
+        request.dry_run = Some(true);
+        request.possible = Some(true);
+        self.dry_run_of_mend(request).await
+    }
+
+    /// The present, and the events that mend it.
+    async fn plan_mend(&self, request: &MendClock) -> Result<(Moment, Vec<Event>)> {
+        self.session.parts().log.barrier().await?;
+        let present = self.session.present_whatever_its_time().await?;
+        let pipeline = &self.session.parts().pipeline;
+        pipeline
+            .rules(&present.loaded, present.now)
+            .expect_revision(request.expected_revision)?;
+        let events = self.events_of_mend(&present.loaded, present.now).await?;
+        Ok((present, events))
     }
 
     async fn events_of_mend(&self, base: &Arc<Loaded>, now: Time) -> Result<Vec<Event>> {
@@ -187,13 +218,13 @@ impl Tenant {
         Ok(events)
     }
 
-    async fn preview_mend(
-        &self,
-        mut request: MendClock,
-        base: Arc<Loaded>,
-        events: Vec<Event>,
-        now: Time,
-    ) -> Result<Written> {
+    async fn dry_run_of_mend(&self, mut request: MendClock) -> Result<PossiblePreview> {
+        let (
+            Moment {
+                loaded: base, now, ..
+            },
+            events,
+        ) = self.plan_mend(&request).await?;
         let paging = Paging::of(&mut request, "mend", base.head.tenant_id)?;
         let pipeline = self.session.parts().pipeline.clone();
         let before = base.clone();
@@ -207,11 +238,11 @@ impl Tenant {
         draft.events.drain(
             MAX_EVENTS_IN_A_MEND_PREVIEW.min(changed).saturating_sub(1)..changed.saturating_sub(1),
         );
-        let mut written = self
-            .preview(base, draft, now, request.access, paging)
+        let mut preview = self
+            .preview_of(base, draft, now, shown_by!(request), paging)
             .await?;
-        written.changed = changed as u64;
-        Ok(written)
+        preview.changed = changed as u64;
+        Ok(preview)
     }
 }
 

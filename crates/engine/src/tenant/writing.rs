@@ -1,15 +1,18 @@
 //! Creating and deleting a tenant, and committing changes.
 
-use grantlog_api::{Change, Code, CreateTenant, Origin, Result, TenantInfo, Write, Written};
+use grantlog_api::{
+    Change, Code, CreateTenant, Origin, PossiblePreview, Result, TenantInfo, Write, Written,
+};
 use grantlog_domain::Work;
 use grantlog_domain::names::{self, Quoted};
 use grantlog_projection::{NameFilter, Window};
 use grantlog_store::Idempotency;
 
 use super::Tenant;
-use super::dry_run::refuse_preview_fields;
+use super::dry_run::{refuse_preview_fields, shown_by};
 use crate::commit::Action;
 use crate::cursor::digest;
+use crate::history::access::refuse_possible;
 use crate::options::at_most;
 use crate::runtime::blocking;
 use crate::scheduler::{Budget, Lane};
@@ -33,7 +36,9 @@ fn parts_of(change: &Change) -> usize {
                     .map_or(0, |it| of_properties(it.as_json()))
         }
         Change::ApplyTemplate { with, .. } => with.len(),
-        Change::PutRole(_) | Change::PutType(_) | Change::PutTemplate(_) => MAX_PARTS_INLINE,
+        Change::PutRole(_) | Change::PutRule(_) | Change::PutType(_) | Change::PutTemplate(_) => {
+            MAX_PARTS_INLINE
+        }
         _ => 0,
     }
 }
@@ -55,8 +60,8 @@ impl Tenant {
     ///
     /// # Errors
     ///
-    /// `UnknownTenant` if the tenant to copy from does not exist, and `TooLarge` if its definitions
-    /// do not fit one commit.
+    /// `UnknownTenant` if the tenant to copy from does not exist, `NotCopyable` if one of its rules
+    /// names a resource, and `TooLarge` if its definitions do not fit one commit.
     pub async fn create(&self, request: CreateTenant) -> Result<(TenantInfo, bool)> {
         let changes = match request.from {
             Some(source) if !self.session.current().await?.head.exists() => {
@@ -106,10 +111,22 @@ impl Tenant {
                 .items
                 .into_iter()
                 .map(Change::PutTemplate);
+            let rules = stored.rules(all, &window)?.items;
+            for rule in &rules {
+                if let Some(resource) = rule.resources()?.first() {
+                    return Err(Code::NotCopyable.because(format!(
+                        "rule {} names {}, which a new tenant does not have: copy from a \
+                         tenant without that rule",
+                        Quoted(&rule.name),
+                        Quoted(resource)
+                    )));
+                }
+            }
             Ok(roles
                 .chain(permissions)
                 .chain(types)
                 .chain(templates)
+                .chain(rules.into_iter().map(Change::PutRule))
                 .collect())
         };
         self.session.run(Lane::Lists, Budget::UNLIMITED, copy).await
@@ -151,11 +168,20 @@ impl Tenant {
             .await
     }
 
-    async fn write_with(
-        &self,
-        mut write: Write,
-        idempotency_key: Option<String>,
-    ) -> Result<Written> {
+    /// The dry run of a write, with the access that hangs on input which was not sent.
+    ///
+    /// # Errors
+    ///
+    /// As [`write`](Self::write).
+    pub async fn preview(&self, mut write: Write) -> Result<PossiblePreview> {
+        write.dry_run = Some(true);
+        write.possible = Some(true);
+        let origin = self.origin_of(&write)?;
+        self.dry_run(write, origin).await
+    }
+
+    /// Also refuses a write that has too many changes.
+    fn origin_of(&self, write: &Write) -> Result<Origin> {
         at_most(
             "changes",
             write.changes.len(),
@@ -167,15 +193,24 @@ impl Tenant {
             .map(names::resource)
             .transpose()?;
         let origin = self.origin(write.actor.clone(), write.reason.clone())?;
-        let origin = Origin {
+        Ok(Origin {
             on_behalf_of: write.on_behalf_of.clone(),
             ..origin
-        };
+        })
+    }
+
+    async fn write_with(
+        &self,
+        mut write: Write,
+        idempotency_key: Option<String>,
+    ) -> Result<Written> {
+        let origin = self.origin_of(&write)?;
         write.dry_run.take_if(|dry_run| !*dry_run);
         if write.dry_run.is_some() {
-            return Box::pin(self.dry_run(write, origin)).await;
+            refuse_possible(write.possible, "preview")?;
+            return Ok(Box::pin(self.dry_run(write, origin)).await?.into_plain());
         }
-        refuse_preview_fields(&mut write, |write| write.access.is_some())?;
+        refuse_preview_fields(shown_by!(write), &mut write)?;
         let is_small = write.changes.iter().map(parts_of).sum::<usize>() <= MAX_PARTS_INLINE;
         let prepare = move || {
             grantlog_domain::validate(&write.changes)?;

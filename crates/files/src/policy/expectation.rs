@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::fmt;
 
 use anyhow::{Context, Result, bail};
-use grantlog_api::{Explanation, Reason, Time};
-use grantlog_projection::{Projection, View, Window};
+use grantlog_api::{Explanation, Given, Properties, Reason, Time};
+use grantlog_projection::{Projection, Side, Situation, View, Window};
 use schemars::JsonSchema;
 use serde::de::IntoDeserializer;
 use serde::{Deserialize, Deserializer, de};
@@ -26,6 +26,10 @@ pub struct Expectation {
     #[serde(rename = "type")]
     type_name: Option<String>,
     under: Option<String>,
+    /// What conditions see as `context`.
+    context: Option<Properties>,
+    /// Facts that count as stored for this question.
+    given: Option<Given>,
     /// The time on the clock, for testing starts and expiries. It defaults to now.
     at: Option<Date>,
     /// `allow`, `deny`, or the exact reason.
@@ -149,10 +153,31 @@ impl Expectation {
         if let Some((name, _)) = unused.iter().find(|(_, field)| field.is_some()) {
             bail!("`{name}` means nothing in this kind of test");
         }
-        match (self.list, self.expect, &self.items) {
-            (None, Some(expect), None) => self.check(&view, expect),
-            (Some(list), None, Some(items)) => self.list(&view, list, items),
+        if self.context.is_some() && matches!(self.list, Some(List::Roles | List::Holders)) {
+            bail!("`context` means nothing in this kind of test");
+        }
+        let run = |view: &View| match (self.list, self.expect, &self.items) {
+            (None, Some(expect), None) => self.check(view, expect),
+            (Some(list), None, Some(items)) => self.list(view, list, items),
             _ => bail!("a test has either `expect`, or `list` and `items`"),
+        };
+        view.within(&self.situation(), |view| Ok(run(view)))?
+    }
+
+    fn situation(&self) -> Situation<'_> {
+        let subject = Side::Named(self.subject.as_deref());
+        let resource = Side::Named(self.resource.as_deref());
+        let (subject, resource) = match self.list {
+            Some(List::Subjects | List::Holders) => (Side::Listed, resource),
+            Some(List::Resources) => (subject, Side::Listed),
+            None | Some(List::Permissions | List::Roles) => (subject, resource),
+        };
+        Situation {
+            subject,
+            resource,
+            context: self.context.as_ref(),
+            given: self.given.as_ref(),
+            ..Situation::default()
         }
     }
 

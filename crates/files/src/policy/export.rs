@@ -40,6 +40,7 @@ impl<W: Write> PolicyWriter<W> {
                     .remove("assignments")
                     .unwrap_or(Value::Array(Vec::new())),
             ),
+            Change::PutRule(_) => ("rules", fields.into()),
             Change::PutResource(_) => ("resources", fields.into()),
             Change::PutOverride(_) => ("overrides", fields.into()),
             Change::Assign(_) => ("assignments", Value::from(fields)),

@@ -5,12 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use anyhow::{Result, anyhow};
 use grantlog_api::{
     Assignment, Change, Effect, Inherit, Override, Permission, Properties, ResourceUpdate,
-    RoleDefinition, Template, TypeRule,
+    RoleDefinition, Rule, Template, TypeRule,
 };
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_saphyr::Spanned;
 
+use super::conditions::{ConditionPlaces, has_tag};
 use super::expectation::Expectation;
 use super::yaml::{Date, Entries, line};
 use super::{Policy, Sections};
@@ -36,6 +37,8 @@ pub(super) struct PolicyFile {
     /// `$owner`.
     #[serde(default)]
     templates: Entries<Vec<AssignmentEntry>>,
+    /// What allows or denies only while a condition holds.
+    rules: Option<Entries<RuleEntry>>,
     resources: Option<Entries<Option<Resource>>>,
     #[schemars(with = "Option<Vec<AssignmentEntry>>")]
     assignments: Option<Vec<Spanned<AssignmentEntry>>>,
@@ -92,6 +95,25 @@ struct Type {
     permissions: BTreeMap<String, BTreeSet<String>>,
     /// The permissions of the type itself, such as `create`.
     type_permissions: BTreeSet<String>,
+}
+
+/// It has either a `role`, or a `subject` and a `target`.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[schemars(rename = "Rule")]
+struct RuleEntry {
+    effect: Effect,
+    /// Permissions, or patterns such as `doc.*` and `"*"`.
+    permissions: BTreeSet<String>,
+    /// The role that has those patterns while the condition holds.
+    role: Option<String>,
+    subject: Option<String>,
+    subject_role: Option<String>,
+    target: Option<String>,
+    /// The condition, in CEL. One that starts with `!` needs quotes.
+    #[schemars(with = "String")]
+    when: Spanned<String>,
+    description: Option<String>,
 }
 
 /// What is left out is cleared.
@@ -224,6 +246,43 @@ fn roles(entries: Entries<Option<Role>>) -> impl Iterator<Item = Located> {
     })
 }
 
+fn rules(entries: Entries<RuleEntry>) -> impl Iterator<Item = Located> {
+    named(entries, |name, entry| {
+        let mut rule = Rule::new(name, entry.effect, entry.permissions, entry.when.value);
+        rule.role = entry.role;
+        rule.subject = entry.subject;
+        rule.subject_role = entry.subject_role;
+        rule.target = entry.target;
+        rule.description = entry.description;
+        Change::PutRule(rule)
+    })
+}
+
+/// Where each rule's condition lies in the file's text. YAML takes a `!` at the start of a plain
+/// value for a tag, and would drop the negation without a word, so that is refused.
+fn places_of_conditions(
+    entries: &Entries<RuleEntry>,
+    file: &str,
+    text: &str,
+) -> Result<BTreeMap<String, ConditionPlaces>> {
+    let lines = Vec::from_iter(text.lines());
+    let mut places = BTreeMap::new();
+    for (name, RuleEntry { when, .. }) in &entries.0 {
+        let start = (when.defined.line() as usize, when.defined.column() as usize);
+        if has_tag(&lines, start) {
+            return Err(anyhow!(
+                "{file}:{}: a condition that starts with ! needs quotes",
+                start.0
+            ));
+        }
+        places.insert(
+            name.value.clone(),
+            ConditionPlaces::of(&when.value, &lines, start),
+        );
+    }
+    Ok(places)
+}
+
 impl TestData {
     /// Overrides come before assignments, so that a policy too large for one commit never allows
     /// what it bans.
@@ -263,7 +322,12 @@ impl TestData {
 }
 
 impl PolicyFile {
-    pub fn into_policy(self, file: String, stem: &str) -> Result<Policy> {
+    pub fn into_policy(self, file: String, stem: &str, text: &str) -> Result<Policy> {
+        let conditions = self
+            .rules
+            .as_ref()
+            .map(|rules| places_of_conditions(rules, &file, text))
+            .transpose()?;
         let permissions = named(self.permissions, |name, description| {
             Change::PutPermission(Permission { name, description })
         });
@@ -315,7 +379,9 @@ impl PolicyFile {
                 .chain(permissions)
                 .chain(types)
                 .chain(templates)
+                .chain(rules(self.rules.unwrap_or_default()))
                 .collect(),
+            conditions,
             test_data: self.test_data.into_changes(),
             tests: self
                 .tests

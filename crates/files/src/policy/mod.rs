@@ -1,14 +1,18 @@
 //! Policy files: a tenant's definitions, optionally its data, and tests.
 
+mod conditions;
 mod expectation;
 mod export;
 mod file;
 mod plan;
 mod yaml;
 
-use anyhow::{Result, anyhow};
-use grantlog_api::Code;
+use std::collections::BTreeMap;
 
+use anyhow::{Result, anyhow};
+use grantlog_api::{Change, Code};
+
+use self::conditions::ConditionPlaces;
 pub use self::expectation::{Expectation, Mismatch};
 pub use self::export::PolicyWriter;
 use self::file::PolicyFile;
@@ -49,6 +53,8 @@ pub struct Policy {
     pub test_data: Vec<Located>,
     /// Each test with its line.
     pub tests: Vec<(usize, Expectation)>,
+    /// By the names of the rules. `None` for a file without a `rules` section.
+    conditions: Option<BTreeMap<String, ConditionPlaces>>,
 }
 
 pub fn schema() -> schemars::Schema {
@@ -59,8 +65,9 @@ pub fn schema() -> schemars::Schema {
 
 impl Policy {
     pub fn read(text: &Text, default_name: &str) -> Result<Self> {
-        let file: PolicyFile = yaml::parse(&text.name, &text.whole()?)?;
-        let policy = file.into_policy(text.name.clone(), default_name)?;
+        let whole = text.whole()?;
+        let file: PolicyFile = yaml::parse(&text.name, &whole)?;
+        let policy = file.into_policy(text.name.clone(), default_name, &whole)?;
         for located in policy
             .definitions
             .iter()
@@ -69,6 +76,10 @@ impl Policy {
         {
             grantlog_domain::validate(std::slice::from_ref(&located.change))
                 .map_err(|error| policy.at(located.line, error))?;
+            if let Change::PutRule(rule) = &located.change {
+                rule.compile()
+                    .map_err(|error| policy.at_change(located, error))?;
+            }
         }
         Ok(policy)
     }
@@ -79,6 +90,30 @@ impl Policy {
         } else {
             anyhow!("{}:{line}: {cause}", self.file)
         }
+    }
+
+    /// For a fault in a condition, it names the very line and column.
+    fn at_change(&self, located: &Located, error: grantlog_api::Error) -> anyhow::Error {
+        let in_condition = || {
+            let Change::PutRule(rule) = &located.change else {
+                return None;
+            };
+            let position = error.position?;
+            let (line, column) = self
+                .conditions
+                .as_ref()?
+                .get(&rule.name)?
+                .in_file(position)?;
+            let (_, cause) = error
+                .detail
+                .split_once(&format!("column {}: ", position.column))?;
+            Some(anyhow!(
+                "{}:{line}:{column}: in rule {:?}, {cause}",
+                self.file,
+                rule.name
+            ))
+        };
+        in_condition().unwrap_or_else(|| self.at(located.line, &error))
     }
 
     /// Names the line of the change that an error is about.
@@ -99,7 +134,7 @@ impl Policy {
                 located.line,
                 unknown_role(typed, roles.iter().map(String::as_str)),
             ),
-            None => self.at(located.line, error),
+            None => self.at_change(located, error),
         }
     }
 }

@@ -44,11 +44,12 @@ pub(super) fn identity(change: &Change) -> Option<(u8, [String; 4])> {
                 &it.target,
             ],
         ),
-        Change::PutTemplate(it) => (2, [&it.name, "", "", ""]),
-        Change::PutResource(it) => (3, [&it.resource, "", "", ""]),
-        Change::PutRole(it) => (4, [&it.name, "", "", ""]),
-        Change::PutPermission(it) => (5, [&it.name, "", "", ""]),
-        Change::PutType(it) => (6, [&it.name, "", "", ""]),
+        Change::PutRule(it) => (2, [&it.name, "", "", ""]),
+        Change::PutTemplate(it) => (3, [&it.name, "", "", ""]),
+        Change::PutResource(it) => (4, [&it.resource, "", "", ""]),
+        Change::PutRole(it) => (5, [&it.name, "", "", ""]),
+        Change::PutPermission(it) => (6, [&it.name, "", "", ""]),
+        Change::PutType(it) => (7, [&it.name, "", "", ""]),
         _ => return None,
     };
     Some((kind, names.map(String::from)))
@@ -137,6 +138,19 @@ pub fn plan(policy: &Policy, stored: Vec<Change>, mode: Mode) -> Result<Vec<Loca
     }
     if mode.prune {
         let (mentioned, listed_types) = mentions(policy);
+        // A job that was set up before the tenant had rules must not remove a deny, nor what it
+        // names.
+        let prunes_rules = policy.conditions.is_some();
+        let kept = stored
+            .values()
+            .filter(|_| !prunes_rules)
+            .chain(policy.definitions.iter().map(|it| &it.change));
+        let mut named_by_rules = BTreeSet::new();
+        for change in kept {
+            if let Change::PutRule(rule) = change {
+                named_by_rules.extend(rule.resources()?);
+            }
+        }
         let removals = stored.into_values().filter_map(|old| match old {
             Change::PutRole(role)
                 if mode.shared && manager(&role).as_ref() != Some(&policy.name) =>
@@ -144,8 +158,10 @@ pub fn plan(policy: &Policy, stored: Vec<Change>, mode: Mode) -> Result<Vec<Loca
                 None
             }
             Change::PutRole(role) => removal(Change::PutRole(role)),
+            Change::PutRule(_) if !prunes_rules => None,
             Change::PutResource(it)
                 if mentioned.contains(it.resource.as_str())
+                    || named_by_rules.contains(&it.resource)
                     || !listed_types.contains(type_of(&it.resource)) =>
             {
                 None
@@ -197,6 +213,7 @@ fn removal(stored: Change) -> Option<Change> {
         Change::PutPermission(it) => Change::DeletePermission { name: it.name },
         Change::PutType(it) => Change::DeleteType { name: it.name },
         Change::PutTemplate(it) => Change::DeleteTemplate { name: it.name },
+        Change::PutRule(it) => Change::DeleteRule { name: it.name },
         Change::PutResource(it) => Change::DeleteResource {
             resource: it.resource,
         },

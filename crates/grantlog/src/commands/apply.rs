@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, bail, ensure};
 use encoding_rs::Encoding;
 use futures_util::{StreamExt, TryStreamExt};
-use grantlog_api::{Change, Code, Event, Written};
+use grantlog_api::{Change, Code, Event, PossiblePreview};
 use grantlog_client::{Error, Tenant};
 use grantlog_files::changes::{Located, defined_role, role_names, stubs_for};
 use grantlog_files::policy::{Mode, Policy, Sections, plan};
@@ -24,8 +24,8 @@ use crate::terminal::{STRONG, ask, can_ask, complain, describe, plural, say, sty
 #[derive(clap::Args)]
 pub(super) struct Apply {
     file: PathBuf,
-    /// Also remove the definitions that the file lacks, and the data of each kind that it has a
-    /// section for
+    /// Also remove the definitions that the file lacks, and the rules and the data of each kind
+    /// that it has a section for
     #[arg(long)]
     prune: bool,
     /// Roll the definitions out to every tenant. Their own roles stay, even with --prune
@@ -218,9 +218,9 @@ impl Apply {
     }
 }
 
-fn plan_in_words(previewed: Option<&Written>, planned: &Planned) -> String {
+fn plan_in_words(previewed: Option<&PossiblePreview>, planned: &Planned) -> String {
     let revision = planned.revision;
-    let Some(preview) = previewed.and_then(|written| written.preview.as_ref()) else {
+    let Some(preview) = previewed else {
         let changes = plural(planned.changes.len(), "change");
         return format!(
             "Plan on revision {revision}: {changes}. That takes several commits, so the access \

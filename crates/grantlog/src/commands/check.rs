@@ -4,9 +4,10 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 
+use super::input_flags::{Context, GivenFacts};
 use super::show;
 use crate::remote::{At, Remote};
-use crate::terminal::{note, tree};
+use crate::terminal::{Safe, note, tree};
 
 #[derive(clap::Args)]
 pub(super) struct Check {
@@ -15,6 +16,10 @@ pub(super) struct Check {
     permission: String,
     /// Such as doc:42, or a type. Without it, the tenant itself
     resource: Option<String>,
+    #[command(flatten)]
+    context: Context,
+    #[command(flatten)]
+    facts: GivenFacts,
     #[command(flatten)]
     at: At,
 }
@@ -25,6 +30,8 @@ impl Check {
             .at
             .on(grantlog_api::Check::new(self.subject, self.permission).explain(explain));
         check.resource = self.resource;
+        check.context = self.context.context;
+        check.given = self.facts.given;
         let checked = remote.tenant().await?.check(check).await?;
         if checked.stale {
             note("this node is cut off from its cluster, and may have missed writes");
@@ -34,7 +41,11 @@ impl Check {
                 .explanation
                 .iter()
                 .flat_map(|explanation| tree::lines(checked.reason, explanation));
-            Vec::from_iter([tree::verdict(checked.reason)].into_iter().chain(why)).join("\n")
+            let mut verdict = tree::verdict(checked.reason);
+            if !checked.missing.is_empty() {
+                verdict += &format!(", for lack of {}", Safe(checked.missing.join(", ")));
+            }
+            Vec::from_iter([verdict].into_iter().chain(why)).join("\n")
         });
         Ok(if checked.allowed {
             ExitCode::SUCCESS

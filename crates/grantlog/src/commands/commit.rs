@@ -2,9 +2,7 @@
 
 use anyhow::{Result, anyhow};
 use futures_util::TryStreamExt;
-use grantlog_api::{
-    AccessChange, Change, Code, FindDefinitions, Paged, Preview, Time, Write, Written,
-};
+use grantlog_api::{Change, Code, FindDefinitions, Paged, PossiblePreview, Time, Write, Written};
 use grantlog_client::{Error, Tenant};
 use grantlog_files::changes::roles_named_by;
 use grantlog_files::hints::unknown_role;
@@ -82,93 +80,97 @@ impl Commit {
         write.on_behalf_of = self.on_behalf_of;
         write.expected_revision = self.expected_revision;
         let outcome = if self.dry_run {
-            preview(&tenant, write, remote.json).await
+            let previewed = preview(&tenant, write, remote.json).await;
+            previewed.map(|previewed| show(remote, &previewed, preview_in_words))
         } else {
-            tenant.write(write).await
+            tenant
+                .write(write)
+                .await
+                .map(|written| show(remote, &written, words))
         };
         match outcome {
-            Ok(written) => _ = show(remote, &written, words),
-            Err(error) => return Err(with_role_hint(&tenant, error, &roles).await),
+            Ok(_) => Ok(()),
+            Err(error) => Err(with_role_hint(&tenant, error, &roles).await),
         }
-        Ok(())
     }
 }
 
 /// The dry run of a write.
-pub(super) async fn preview(tenant: &Tenant, write: Write, whole: bool) -> Result<Written, Error> {
-    paged_preview(write.dry_run(true), whole, |page| tenant.write(page)).await
+pub(super) async fn preview(
+    tenant: &Tenant,
+    write: Write,
+    whole: bool,
+) -> Result<PossiblePreview, Error> {
+    paged_preview(write, whole, |page| tenant.preview(page)).await
 }
 
 /// A dry run, with all its pages if `whole`. Otherwise it goes on until a page shows something,
 /// since an empty one does not mean that nobody is affected.
-pub(super) async fn paged_preview<R: Paged + Clone, F: Future<Output = Result<Written, Error>>>(
-    mut dry_run: R,
+pub(super) async fn paged_preview<
+    R: Paged + Clone,
+    F: Future<Output = Result<PossiblePreview, Error>>,
+>(
+    mut request: R,
     whole: bool,
     send: impl Fn(R) -> F,
-) -> Result<Written, Error> {
-    *dry_run.limit_mut() = Some(if whole { 10_000 } else { MAX_LINES_OF_ACCESS });
-    let mut written = send(dry_run.clone()).await?;
-    while let Some((preview, cursor)) = written
-        .preview
-        .as_mut()
-        .filter(|it| whole || it.access.is_empty())
-        .and_then(|it| it.next.take().map(|next| (it, next)))
-    {
-        *dry_run.cursor_mut() = Some(cursor);
-        let page = send(dry_run.clone()).await?.preview;
-        let (access, next): (Vec<AccessChange>, _) = page
-            .map(|page| (page.access, page.next))
-            .unwrap_or_default();
-        preview.access.extend(access);
-        preview.truncated = next.is_some();
-        preview.next = next;
+) -> Result<PossiblePreview, Error> {
+    *request.limit_mut() = Some(if whole { 10_000 } else { MAX_LINES_OF_ACCESS });
+    let mut preview = send(request.clone()).await?;
+    while preview.next.is_some() && (whole || preview.access.is_empty()) {
+        *request.cursor_mut() = preview.next.take();
+        let page = send(request.clone()).await?;
+        preview.access.extend(page.access);
+        preview.truncated = page.truncated;
+        preview.next = page.next;
     }
-    Ok(written)
+    Ok(preview)
 }
 
-pub(super) fn access_lines(preview: &Preview) -> Vec<String> {
-    let mut lines: Vec<_> = preview
+pub(super) fn access_lines(preview: &PossiblePreview) -> Vec<String> {
+    let heading = if preview.access.is_empty() {
+        "Nobody gains or loses access."
+    } else {
+        "Access:"
+    };
+    let rows = preview
         .access
         .iter()
-        .map(|change| format!("  {}", describe::access(change)))
-        .collect();
-    lines.insert(
-        0,
-        if lines.is_empty() {
-            "Nobody gains or loses access."
-        } else {
-            "Access:"
-        }
-        .into(),
-    );
-    lines.extend(
-        preview
-            .truncated
-            .then(|| styled(FAINT, "  … and more; --json lists all")),
-    );
-    lines
+        .map(|moved| format!("  {}", describe::access_move(moved)));
+    let more = preview
+        .truncated
+        .then(|| styled(FAINT, "  … and more; --json lists all"));
+    [heading.into()]
+        .into_iter()
+        .chain(rows)
+        .chain(more)
+        .collect()
+}
+
+fn nothing_to_change(revision: u64) -> String {
+    format!("Nothing to change; the revision is {revision}.")
 }
 
 pub(super) fn words(written: &Written) -> String {
-    match &written.preview {
-        _ if written.changed == 0 => {
-            format!("Nothing to change; the revision is {}.", written.revision)
-        }
-        None => format!(
+    match written.changed {
+        0 => nothing_to_change(written.revision),
+        changed => format!(
             "Committed revision {} with {}.",
             written.revision,
-            plural(written.changed, "event")
+            plural(changed, "event")
         ),
-        Some(preview) => {
-            let events = preview.events.iter().map(describe::event);
-            Vec::from_iter(
-                events
-                    .chain(access_lines(preview))
-                    .chain(["A dry run: nothing was written.".into()]),
-            )
-            .join("\n")
-        }
     }
+}
+
+pub(super) fn preview_in_words(preview: &PossiblePreview) -> String {
+    if preview.changed == 0 {
+        return nothing_to_change(preview.revision);
+    }
+    let lines = preview
+        .events
+        .iter()
+        .map(describe::event)
+        .chain(access_lines(preview));
+    Vec::from_iter(lines.chain(["A dry run: nothing was written.".into()])).join("\n")
 }
 
 pub(super) async fn role_names(tenant: &Tenant) -> Result<Vec<String>, Error> {

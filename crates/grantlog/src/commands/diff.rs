@@ -8,6 +8,7 @@ use grantlog_api::{Event, FindEvents, When};
 use grantlog_client::Tenant;
 use grantlog_domain::names::type_of;
 
+use super::input_flags::{Context, Possible};
 use super::show_all;
 use crate::moments;
 use crate::remote::{Remote, revision};
@@ -23,6 +24,8 @@ pub(super) struct Diff {
     to: Option<When>,
     #[command(flatten)]
     filter: AccessFilter,
+    #[command(flatten)]
+    possible: Possible,
 }
 
 #[derive(clap::Args)]
@@ -39,6 +42,8 @@ pub(super) struct AccessFilter {
     pub subject: Option<String>,
     #[arg(long)]
     pub resource: Option<String>,
+    #[command(flatten)]
+    pub context: Context,
 }
 
 fn given_or_implied(given: &Option<String>, name: &Option<String>) -> Option<String> {
@@ -68,6 +73,7 @@ impl AccessFilter {
         ]
         .iter()
         .any(|it| it.is_some())
+            || self.context.context.is_some()
     }
 
     /// One diff for the tenant itself and one for each type, unless the filter names a type.
@@ -97,6 +103,7 @@ impl AccessFilter {
             diff.permission = self.permission.clone();
             diff.subject = self.subject.clone();
             diff.resource = self.resource.clone();
+            diff.context = self.context.context.clone();
             diff
         };
         Ok(types
@@ -136,11 +143,21 @@ impl Diff {
         let from = revision(&tenant, Some(self.from)).await?;
         let to = revision(&tenant, self.to).await?;
         let diffs = self.filter.diffs(&tenant, from, to).await?;
-        show_all(
-            remote,
-            stream::iter(diffs).flat_map(|diff| tenant.diff(diff)),
-            describe::access,
-        )
-        .await
+        let diffs = stream::iter(diffs);
+        if self.possible.is_wanted(remote) {
+            show_all(
+                remote,
+                diffs.flat_map(|diff| tenant.diff_possible(diff)),
+                describe::access_move,
+            )
+            .await
+        } else {
+            show_all(
+                remote,
+                diffs.flat_map(|diff| tenant.diff(diff)),
+                describe::access,
+            )
+            .await
+        }
     }
 }

@@ -1,21 +1,30 @@
 //! `list`: who may do what, and what is stored.
 
+use std::collections::BTreeSet;
+
 use anyhow::Result;
 use grantlog_api::{
-    FindAssignments, ListHolders, ListPermissions, ListResources, ListRoles, ListSubjects, Names,
+    Explanation, FindAssignments, ListHolders, ListPermissions, ListResources, ListRoles,
+    ListSubjects, Names,
 };
 use grantlog_client::Pager;
-use serde_json::json;
+use serde::Serialize;
 
 use super::commit::with_role_hint;
-use super::{show, show_all};
+use super::input_flags::{Context, GivenFacts, Possible};
+use super::show_all;
 use crate::remote::{At, Remote};
 use crate::terminal::{Safe, describe, note, say, say_json, tree};
 
 #[derive(clap::Subcommand)]
 pub(super) enum List {
     /// What a subject may do
-    Permissions(OfSubject),
+    Permissions {
+        #[command(flatten)]
+        of: OfSubject,
+        #[command(flatten)]
+        input: Input,
+    },
     /// The roles in force for a subject, and all that they include
     Roles(OfSubject),
     /// Where a subject may do something
@@ -31,6 +40,10 @@ pub(super) enum List {
         #[arg(long)]
         explain: bool,
         #[command(flatten)]
+        facts: GivenFacts,
+        #[command(flatten)]
+        input: Input,
+        #[command(flatten)]
         at: At,
     },
     /// Who may do something
@@ -41,6 +54,8 @@ pub(super) enum List {
         /// Also show why, and who granted it
         #[arg(long)]
         explain: bool,
+        #[command(flatten)]
+        input: Input,
     },
     /// For whom a role is in force
     Holders {
@@ -63,7 +78,17 @@ pub(super) struct OfSubject {
     /// Without it, the tenant itself
     resource: Option<String>,
     #[command(flatten)]
+    facts: GivenFacts,
+    #[command(flatten)]
     at: At,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Input {
+    #[command(flatten)]
+    context: Context,
+    #[command(flatten)]
+    possible: Possible,
 }
 
 #[derive(clap::Args)]
@@ -73,6 +98,8 @@ pub(super) struct OnResource {
     /// The type of the subjects
     #[arg(long = "type", value_name = "TYPE", default_value = "user")]
     type_name: String,
+    #[command(flatten)]
+    facts: GivenFacts,
     #[command(flatten)]
     at: At,
 }
@@ -92,22 +119,32 @@ impl List {
         let tenant = remote.tenant().await?;
         let mut typed_roles = Vec::new();
         let names = match self {
-            Self::Permissions(OfSubject {
-                subject,
-                resource,
-                at,
-            }) => {
+            Self::Permissions {
+                of:
+                    OfSubject {
+                        subject,
+                        resource,
+                        facts,
+                        at,
+                    },
+                input,
+            } => {
                 let mut request = at.on(ListPermissions::new(subject));
                 request.resource = resource;
+                request.given = facts.given;
+                request.context = input.context.context;
+                request.possible = input.possible.possible.then_some(true);
                 tenant.list_permissions(request)
             }
             Self::Roles(OfSubject {
                 subject,
                 resource,
+                facts,
                 at,
             }) => {
                 let mut request = at.on(ListRoles::new(subject));
                 request.resource = resource;
+                request.given = facts.given;
                 tenant.list_roles(request)
             }
             Self::Resources {
@@ -116,27 +153,37 @@ impl List {
                 type_name,
                 under,
                 explain,
+                facts,
+                input,
                 at,
             } => {
                 let mut request =
                     at.on(ListResources::new(subject, permission, type_name).explain(explain));
                 request.under = under;
+                request.given = facts.given;
+                request.context = input.context.context;
+                request.possible = input.possible.possible.then_some(true);
                 tenant.list_resources(request)
             }
             Self::Subjects {
                 permission,
                 on,
                 explain,
+                input,
             } => {
                 let mut request = on
                     .at
                     .on(ListSubjects::new(permission, on.type_name).explain(explain));
                 request.resource = on.resource;
+                request.given = on.facts.given;
+                request.context = input.context.context;
+                request.possible = input.possible.possible.then_some(true);
                 tenant.list_subjects(request)
             }
             Self::Holders { role, on } => {
                 let mut request = on.at.on(ListHolders::new(&role, on.type_name));
                 request.resource = on.resource;
+                request.given = on.facts.given;
                 typed_roles = vec![role];
                 tenant.list_holders(request)
             }
@@ -158,6 +205,16 @@ impl List {
     }
 }
 
+/// An item as JSON, where more than its name was asked for.
+#[derive(Serialize)]
+struct Item<'a> {
+    name: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    conditional: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    explanation: Option<&'a Explanation>,
+}
+
 async fn show_names(
     remote: &Remote,
     mut pages: Pager<Names>,
@@ -165,15 +222,31 @@ async fn show_names(
     let mut unlisted = false;
     while let Some(page) = pages.next_page().await? {
         unlisted |= page.unlisted == Some(true);
+        let conditional = page.conditional.map(BTreeSet::from_iter);
         for (index, name) in page.items.iter().enumerate() {
-            let is_read = match page.explanations.as_ref().and_then(|all| all.get(index)) {
-                None => show(remote, name, |name| Safe(name).to_string()),
-                Some(why) if remote.json => say_json(&json!({"name": name, "explanation": why})),
-                Some(why) => say(format_args!(
-                    "{}\n{}",
-                    Safe(name),
-                    tree::lines(grantlog_api::Reason::AllowedByRole, why).join("\n")
-                )),
+            let why = page.explanations.as_ref().and_then(|all| all.get(index));
+            let is_conditional = conditional.as_ref().map(|names| names.contains(name));
+            let is_read = if !remote.json {
+                let mark = if is_conditional == Some(true) {
+                    " (conditional)"
+                } else {
+                    ""
+                };
+                let lines = why
+                    .into_iter()
+                    .flat_map(|why| tree::lines(grantlog_api::Reason::AllowedByRole, why));
+                say(
+                    Vec::from_iter([format!("{}{mark}", Safe(name))].into_iter().chain(lines))
+                        .join("\n"),
+                )
+            } else if why.is_none() && is_conditional.is_none() {
+                say_json(name)
+            } else {
+                say_json(&Item {
+                    name,
+                    conditional: is_conditional,
+                    explanation: why,
+                })
             };
             if !is_read {
                 return Ok(());

@@ -13,6 +13,7 @@ mod export;
 mod file_flags;
 mod history;
 mod import;
+mod input_flags;
 mod key;
 mod list;
 mod overrides;
@@ -20,6 +21,7 @@ mod reseed;
 mod resource;
 mod review;
 mod role;
+mod rule;
 mod serve;
 mod status;
 mod template;
@@ -74,6 +76,9 @@ enum Command {
     /// Define, list and delete roles
     #[command(subcommand)]
     Role(role::Role),
+    /// Define, list and delete rules, which allow or deny under a condition
+    #[command(subcommand)]
+    Rule(rule::Rule),
     /// Register, move, rename, list and delete resources
     #[command(subcommand)]
     Resource(resource::Resource),
@@ -140,6 +145,7 @@ impl Cli {
             Command::Unassign(it) => it.run(remote).await?,
             Command::Override(it) => it.run(remote).await?,
             Command::Role(it) => it.run(remote).await?,
+            Command::Rule(it) => it.run(remote).await?,
             Command::Resource(it) => it.run(remote).await?,
             Command::Template(it) => it.run(remote).await?,
             Command::List(it) => it.run(remote).await?,

@@ -1,9 +1,10 @@
 //! The access review of `export`: who can do what, and through what.
 
+use std::collections::BTreeSet;
 use std::io::Write;
 
 use anyhow::Result;
-use grantlog_api::{AccessChange, CheckBatch, Code, Decision, Ground, Question};
+use grantlog_api::{Access, AccessMove, CheckBatch, Code, Decision, Ground, Question};
 use grantlog_client::Tenant;
 
 use super::diff::AccessFilter;
@@ -39,13 +40,16 @@ pub(super) async fn write(
     table.write_record(HEADER)?;
     // All the access that there is was gained since the beginning.
     for diff in filter.diffs(tenant, 0, revision).await? {
-        let mut pages = tenant.diff(diff);
+        let mut pages = tenant.diff_possible(diff);
         while let Some(page) = pages.next_page().await? {
-            let mut batches: Vec<&[AccessChange]> =
+            let mut batches: Vec<&[AccessMove]> =
                 page.items.chunks(CHECKS_IN_A_BATCH).rev().collect();
             while let Some(batch) = batches.pop() {
                 match tenant
-                    .check_batch(CheckBatch::new(batch.iter().map(question)).at_revision(revision))
+                    .check_batch(
+                        CheckBatch::new(batch.iter().map(|access| question(access, filter)))
+                            .at_revision(revision),
+                    )
                     .await
                 {
                     Err(error) if error.code() == Some(Code::TooLarge) && batch.len() > 1 => {
@@ -66,27 +70,41 @@ pub(super) async fn write(
     Ok(table.flush()?)
 }
 
-fn question(access: &AccessChange) -> Question {
+fn question(access: &AccessMove, filter: &AccessFilter) -> Question {
     let mut question = Question::new(&access.subject, &access.permission).explain(true);
     question.resource.clone_from(&access.resource);
+    question.context.clone_from(&filter.context.context);
     question
 }
 
-fn row(access: &AccessChange, decision: Decision) -> impl Iterator<Item = String> {
+fn row(access: &AccessMove, decision: Decision) -> impl Iterator<Item = String> {
     let asked = [
         access.subject.clone(),
         access.permission.clone(),
         access.resource.clone().unwrap_or_default(),
     ];
-    let why = decision
-        .explanation
-        .and_then(|why| why.decided_by)
-        .and_then(grounds)
-        .unwrap_or_default();
+    let why = match access.after {
+        Access::Conditional => conditions(&decision),
+        _ => decision
+            .explanation
+            .and_then(|why| why.decided_by)
+            .and_then(grounds)
+            .unwrap_or_default(),
+    };
     asked
         .into_iter()
         .chain(why)
         .map(|cell| defuse(&Safe(cell).to_string()))
+}
+
+/// For access that hangs on input: the mark in place of the role, and the rules under `through`.
+fn conditions(decision: &Decision) -> [String; 9] {
+    let rules = decision.explanation.iter().flat_map(|why| &why.rules);
+    let rules = BTreeSet::from_iter(rules.map(|rule| format!("rule {}", rule.name)));
+    let mut cells = <[String; 9]>::default();
+    cells[0] = "(conditional)".into();
+    cells[3] = Vec::from_iter(rules).join(" and ");
+    cells
 }
 
 fn grounds(ground: Ground) -> Option<[String; 9]> {

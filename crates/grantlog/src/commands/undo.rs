@@ -1,10 +1,10 @@
 //! `revert` and `mend-clock`. Each shows what it would do, and then does it.
 
 use anyhow::{Result, bail};
-use grantlog_api::{Event, When, Written};
+use grantlog_api::{Event, PossiblePreview, When, Written};
 use grantlog_client::Error;
 
-use super::commit::{Authorship, access_lines, paged_preview, words};
+use super::commit::{Authorship, access_lines, paged_preview, preview_in_words, words};
 use super::show;
 use crate::moments;
 use crate::remote::{Remote, revision};
@@ -58,9 +58,9 @@ impl Revert {
             .clone()
             .or(Some(format!("Revert to revision {}", request.to)));
         request.expected_revision = self.expected_revision;
-        let dry_run = request.clone().dry_run(true);
-        let preview = paged_preview(dry_run, self.undoing.wants_all(remote), |page| {
-            tenant.revert(page)
+
+        let preview = paged_preview(request.clone(), self.undoing.wants_all(remote), |page| {
+            tenant.preview_revert(page)
         })
         .await?;
         // With --yes nobody reads the preview first, so writes in between are undone too. That lets
@@ -85,13 +85,16 @@ impl MendClock {
         let mut request = grantlog_api::MendClock::new();
         request.actor = self.undoing.authorship.actor.clone();
         request.reason = self.undoing.authorship.reason.clone();
-        let dry_run = request.clone().dry_run(true);
-        let preview = paged_preview(dry_run, self.undoing.wants_all(remote), |page| {
-            tenant.mend_clock(page)
+
+        let preview = paged_preview(request.clone(), self.undoing.wants_all(remote), |page| {
+            tenant.preview_mend(page)
         })
         .await?;
-        let mut events = preview.preview.iter().flat_map(|preview| &preview.events);
-        if events.any(|event| !matches!(event, Event::ClockMended { .. })) {
+        if preview
+            .events
+            .iter()
+            .any(|event| !matches!(event, Event::ClockMended { .. }))
+        {
             note(
                 "Whatever was revoked while it counted as expired left no record, and comes \
                  back too: revoke it again.",
@@ -115,15 +118,15 @@ impl Undoing {
         &self,
         remote: &Remote,
         question: &str,
-        previewed: Written,
+        previewed: PossiblePreview,
         commit: impl FnOnce(u64) -> F,
     ) -> Result<()> {
         if self.dry_run || previewed.changed == 0 {
-            show(remote, &previewed, words);
+            show(remote, &previewed, preview_in_words);
             return Ok(());
         }
-        if let Some(preview) = previewed.preview.as_ref().filter(|_| !remote.json) {
-            let events = preview
+        if !remote.json {
+            let events = previewed
                 .events
                 .iter()
                 .take(MAX_LINES_OF_EVENTS)
@@ -140,7 +143,7 @@ impl Undoing {
             });
             events
                 .chain(more)
-                .chain(access_lines(preview))
+                .chain(access_lines(&previewed))
                 .for_each(|line| _ = say(line));
         }
         if !self.yes

@@ -2,10 +2,11 @@
 
 use anyhow::Result;
 use futures_util::{Stream, TryStreamExt, future};
-use grantlog_api::{AccessUpdate, WatchAccess};
+use grantlog_api::{AccessUpdate, PossibleUpdate, Stamp, WatchAccess};
 use serde::Serialize;
 
 use super::diff::AccessFilter;
+use super::input_flags::Possible;
 use super::{history, show};
 use crate::remote::Remote;
 use crate::terminal::{STRONG, describe, flush, styled};
@@ -20,6 +21,8 @@ pub(super) struct Watch {
     access: bool,
     #[command(flatten)]
     filter: AccessFilter,
+    #[command(flatten)]
+    possible: Possible,
     /// Stop after this many
     #[arg(long, value_name = "N")]
     count: Option<usize>,
@@ -29,7 +32,7 @@ impl Watch {
     pub async fn run(self, remote: &Remote) -> Result<()> {
         let tenant = remote.tenant().await?;
         let count = self.count.unwrap_or(usize::MAX);
-        if !self.access && !self.filter.is_given() {
+        if !self.access && !self.possible.possible && !self.filter.is_given() {
             let mut request = grantlog_api::Watch::new();
             request.after = self.after;
             return follow(remote, tenant.watch(request).await?, count, history::commit).await;
@@ -40,19 +43,30 @@ impl Watch {
         request.permission = self.filter.permission;
         request.subject = self.filter.subject;
         request.resource = self.filter.resource;
-        let updates = tenant
-            .watch_access(request)
-            .await?
-            .try_filter(|update| future::ready(!update.items.is_empty()));
-        follow(remote, updates, count, |update: &AccessUpdate| {
-            let items = update
-                .items
-                .iter()
-                .map(|change| format!("\n  {}", describe::access(change)));
-            styled(STRONG, describe::stamp(&update.stamp)) + &String::from_iter(items)
-        })
-        .await
+        request.context = self.filter.context.context;
+        if self.possible.is_wanted(remote) {
+            let updates = tenant.watch_possible_access(request).await?;
+            let updates = updates.try_filter(|update| future::ready(!update.items.is_empty()));
+            let words = |update: &PossibleUpdate| {
+                update_in_words(
+                    &update.stamp,
+                    update.items.iter().map(describe::access_move),
+                )
+            };
+            return follow(remote, updates, count, words).await;
+        }
+        let updates = tenant.watch_access(request).await?;
+        let updates = updates.try_filter(|update| future::ready(!update.items.is_empty()));
+        let words = |update: &AccessUpdate| {
+            update_in_words(&update.stamp, update.items.iter().map(describe::access))
+        };
+        follow(remote, updates, count, words).await
     }
+}
+
+fn update_in_words(stamp: &Stamp, items: impl Iterator<Item = String>) -> String {
+    styled(STRONG, describe::stamp(stamp))
+        + &String::from_iter(items.map(|item| format!("\n  {item}")))
 }
 
 async fn follow<T: Serialize>(

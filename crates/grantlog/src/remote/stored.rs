@@ -23,6 +23,7 @@ pub(crate) fn definitions(tenant: &Tenant, revision: u64) -> Changes {
         .chain(permissions)
         .chain(tenant.types(find()).map_ok(Change::PutType))
         .chain(tenant.templates(find()).map_ok(Change::PutTemplate))
+        .chain(tenant.rules(find()).map_ok(Change::PutRule))
         .boxed()
 }
 

@@ -1,8 +1,8 @@
 //! One line of words for each kind of thing.
 
 use grantlog_api::{
-    AccessChange, AssignmentRef, Direction, Effect, Event, Inherit, OverrideRef, Period, Role,
-    Stamp, Time,
+    Access, AccessChange, AccessMove, AssignmentRef, Direction, Effect, Event, Inherit,
+    OverrideRef, Period, Role, Rule, Stamp, Time,
 };
 
 use super::{BAD, CHANGED, FAINT, GOOD, Safe, styled};
@@ -97,6 +97,30 @@ pub(crate) fn role(role: &Role) -> String {
     }
 }
 
+pub(crate) fn rule(rule: &Rule) -> String {
+    let effect = if rule.effect == Effect::Allow {
+        "allow"
+    } else {
+        "deny"
+    };
+    let permissions = Vec::from_iter(rule.permissions.iter().map(String::as_str)).join(", ");
+    let bearer = match (&rule.role, &rule.subject, &rule.target) {
+        (None, Some(name), Some(target)) => {
+            format!("{} on {target}", subject(name, rule.subject_role.as_ref()))
+        }
+        (role, ..) => format!("the role {}", role.as_deref().unwrap_or_default()),
+    };
+    format!(
+        "{}: {effect} {permissions} for {bearer} when {}",
+        rule.name,
+        on_one_line(&rule.when)
+    )
+}
+
+pub(crate) fn on_one_line(condition: &str) -> String {
+    Vec::from_iter(condition.lines().map(str::trim)).join(" ")
+}
+
 /// Styled, and safe to print.
 #[deny(clippy::wildcard_enum_match_arm)]
 pub(crate) fn event(event: &Event) -> String {
@@ -118,6 +142,8 @@ pub(crate) fn event(event: &Event) -> String {
         Event::TypeDeleted { name } => (removed, format!("type rule {name}")),
         Event::TemplatePut(it) => (changed, format!("template {}", it.name)),
         Event::TemplateDeleted { name } => (removed, format!("template {name}")),
+        Event::RulePut(it) => (changed, format!("rule {}", rule(&it.rule))),
+        Event::RuleDeleted(it) => (removed, format!("rule {}", rule(&it.rule))),
         Event::ResourceRegistered(of) => (added, format!("resource {}", of.resource)),
         Event::ResourceUpdated {
             of,
@@ -207,4 +233,15 @@ pub(crate) fn access(change: &AccessChange) -> String {
         Safe(&change.permission),
         Safe(resource)
     )
+}
+
+/// Styled, and safe to print.
+pub(crate) fn access_move(moved: &AccessMove) -> String {
+    let mark = match (moved.before, moved.after) {
+        (Access::Never, Access::Conditional) => " (conditional)",
+        (Access::Always, Access::Conditional) => " (still possible, but conditional)",
+        (Access::Conditional, _) => " (it was conditional)",
+        _ => "",
+    };
+    access(&moved.clone().into_change()) + mark
 }

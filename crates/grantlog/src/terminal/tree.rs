@@ -1,6 +1,6 @@
 //! An explanation as a tree.
 
-use grantlog_api::{Effect, Explanation, Ground, Reason};
+use grantlog_api::{ConditionResult, Effect, Explanation, Ground, Reason, RuleOutcome};
 
 use super::{BAD, FAINT, GOOD, Safe, describe, styled};
 
@@ -38,25 +38,60 @@ pub(crate) fn lines(reason: Reason, explanation: &Explanation) -> Vec<String> {
         }
         _ => None,
     };
+    let deciding_rule = explanation.rules.iter().find(|rule| rule.decided);
     let deciding = explanation
         .decided_by
         .iter()
-        .map(|ground| branch("because", ground));
+        .map(|ground| branch("because", ground, deciding_rule));
     let overruled = explanation
         .overruled
         .iter()
-        .map(|ground| branch("overruled:", ground));
+        .map(|ground| branch("overruled:", ground, None));
     draw(
         plain
             .map(|line: String| vec![Safe(line).to_string()])
             .into_iter()
             .chain(deciding)
             .chain(overruled)
+            .chain(explanation.rules.iter().map(rule_branch))
             .collect(),
     )
 }
 
-fn branch(lead: &str, ground: &Ground) -> Vec<String> {
+fn rule_branch(rule: &RuleOutcome) -> Vec<String> {
+    let effect = if rule.effect == Effect::Allow {
+        "allow"
+    } else {
+        "deny"
+    };
+    let result = match rule.result {
+        ConditionResult::True => "holds".into(),
+        ConditionResult::False => "does not hold".into(),
+        ConditionResult::Missing => format!("is undecided without {}", rule.missing.join(", ")),
+        _ => format!(
+            "is undecided: {}",
+            rule.error.as_deref().unwrap_or_default()
+        ),
+    };
+    let place = rule.target.as_deref().unwrap_or("the tenant");
+    let set = rule
+        .granted
+        .as_ref()
+        .map(|stamp| ("set", describe::stamp(stamp)));
+    let details = [("when", describe::on_one_line(&rule.when))]
+        .into_iter()
+        .chain(set);
+    with_details(
+        format!("{effect} rule {} on {place} {result}", rule.name),
+        details,
+    )
+}
+
+/// `rule` is the one that the ground's override or pattern comes from, if any.
+fn branch(lead: &str, ground: &Ground, rule: Option<&RuleOutcome>) -> Vec<String> {
+    let by_rule = rule
+        .map(|rule| format!(", by rule {}", rule.name))
+        .unwrap_or_default();
     let fact = match (&ground.assignment, &ground.override_) {
         (Some(it), _) => describe::assignment(&it.of) + &describe::period(it.period),
         (_, Some(it)) => {
@@ -64,7 +99,7 @@ fn branch(lead: &str, ground: &Ground) -> Vec<String> {
                 "of the {}{}",
                 describe::override_(&it.of, Some(it.effect)),
                 describe::period(it.period)
-            )
+            ) + &by_rule
         }
         _ => String::new(),
     };
@@ -93,7 +128,11 @@ fn branch(lead: &str, ground: &Ground) -> Vec<String> {
     details.extend((!ground.roles.is_empty()).then(|| {
         (
             "role",
-            format!("{} {says} {}", chain(&ground.roles), ground.pattern),
+            format!(
+                "{} {says} {}{by_rule}",
+                chain(&ground.roles),
+                ground.pattern
+            ),
         )
     }));
     details.extend(
@@ -102,6 +141,13 @@ fn branch(lead: &str, ground: &Ground) -> Vec<String> {
             .as_ref()
             .map(|stamp| ("set", describe::stamp(stamp))),
     );
+    with_details(format!("{lead} {fact}"), details)
+}
+
+fn with_details(
+    heading: String,
+    details: impl IntoIterator<Item = (&'static str, String)>,
+) -> Vec<String> {
     let details = details.into_iter().map(|(label, text)| {
         vec![format!(
             "{} {}",
@@ -109,7 +155,7 @@ fn branch(lead: &str, ground: &Ground) -> Vec<String> {
             Safe(text)
         )]
     });
-    [format!("{lead} {}", Safe(fact))]
+    [Safe(heading).to_string()]
         .into_iter()
         .chain(draw(details.collect()))
         .collect()

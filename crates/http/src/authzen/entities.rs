@@ -5,12 +5,12 @@ use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 
-use grantlog_api::{Code, Error, Result};
+use grantlog_api::{Code, Error, Properties, Result};
 use grantlog_domain::names::{self, MAX_NAME_BYTES, Quoted};
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{MapAccess, Visitor};
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Deserializer};
 
 /// Refuses anything but a JSON object. serde alone would take an array for a struct.
 #[derive(Clone, Default)]
@@ -48,26 +48,55 @@ impl<T: JsonSchema> JsonSchema for Object<T> {
     }
 }
 
-/// Any object. It does not change a decision.
-#[derive(Clone, Deserialize, JsonSchema)]
-#[schemars(rename = "AuthzenContext")]
-pub(super) struct Ignored {}
-
-#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
-#[schemars(rename = "AuthzenEntity")]
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[schemars(rename = "AuthzenEntity", extend("required" = ["type", "id"]))]
 pub(super) struct Entity {
     pub r#type: Option<String>,
     pub id: Option<String>,
-    #[serde(skip_serializing, rename = "properties")]
-    pub _properties: Option<Object<Ignored>>,
+    #[serde(default)]
+    #[schemars(with = "Option<AnyObject>")]
+    pub properties: Properties,
 }
 
-#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
-#[schemars(rename = "AuthzenAction")]
+/// In a search, what is sought needs no `id`.
+#[derive(JsonSchema)]
+#[schemars(rename = "AuthzenSearchEntity", transform = without_id)]
+#[expect(dead_code, reason = "it only describes a field")]
+pub(super) struct SearchEntity {
+    #[serde(flatten)]
+    entity: Entity,
+}
+
+fn without_id(schema: &mut Schema) {
+    schema.insert("required".into(), vec!["type"].into());
+}
+
+#[derive(Clone, Default, Deserialize, JsonSchema)]
+#[schemars(rename = "AuthzenAction", extend("required" = ["name"]))]
 pub(super) struct Action {
     pub name: Option<String>,
-    #[serde(skip_serializing, rename = "properties")]
-    pub _properties: Option<Object<Ignored>>,
+    #[serde(default)]
+    #[schemars(with = "Option<AnyObject>")]
+    pub properties: Properties,
+}
+
+/// Any object. The conditions of rules can read it.
+#[derive(JsonSchema)]
+#[schemars(rename = "AuthzenContext")]
+pub(super) struct AnyObject {}
+
+pub(super) fn properties_of(entity: &Option<Object<Entity>>) -> Properties {
+    entity
+        .as_ref()
+        .map(|entity| entity.0.properties.clone())
+        .unwrap_or_default()
+}
+
+pub(super) fn action_properties(action: &Option<Object<Action>>) -> Properties {
+    action
+        .as_ref()
+        .map(|action| action.0.properties.clone())
+        .unwrap_or_default()
 }
 
 fn missing(field: &str, part: &str) -> Error {

@@ -1,27 +1,38 @@
 //! Access evaluations.
 
 use axum::response::Response;
-use grantlog_api::{CheckBatch, Error, Question, Reason, Result};
+use grantlog_api::{CheckBatch, Error, Given, Properties, Question, Reason, Result};
 use grantlog_domain::field::is_false;
 use grantlog_domain::names::{self, MAX_NAME_BYTES};
 use grantlog_engine::serving;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::entities::{Action, Entity, Ignored, Object, join, name_of, parts_of};
+use super::entities::{
+    Action, AnyObject, Entity, Object, action_properties, join, name_of, parts_of, properties_of,
+};
 use crate::call::Call;
 use crate::reply::{json, large_json, off_thread};
 
 const MAX_ENTRIES_INLINE: usize = 100;
 
 #[derive(Default, Deserialize, JsonSchema)]
-#[schemars(rename = "AuthzenEvaluation")]
+#[schemars(rename = "AuthzenEntry")]
 pub(super) struct Evaluation {
     subject: Option<Object<Entity>>,
     action: Option<Object<Action>>,
     resource: Option<Object<Entity>>,
-    #[serde(rename = "context")]
-    _context: Option<Object<Ignored>>,
+    #[schemars(with = "Option<AnyObject>")]
+    context: Option<Properties>,
+}
+
+/// An evaluation on its own has no defaults to fall back on.
+#[derive(JsonSchema)]
+#[schemars(rename = "AuthzenEvaluation", extend("required" = ["subject", "action", "resource"]))]
+#[expect(dead_code, reason = "it only describes a body")]
+pub(super) struct WholeEvaluation {
+    #[serde(flatten)]
+    evaluation: Evaluation,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -61,6 +72,8 @@ pub(super) struct Answer {
 enum Context {
     Decided {
         reason: Reason,
+        #[serde(default, skip_serializing_if = "Vec::is_empty")]
+        missing: Vec<String>,
         revision: u64,
         #[serde(default, skip_serializing_if = "is_false")]
         stale: bool,
@@ -85,32 +98,29 @@ pub(super) enum Answers {
     One(Answer),
 }
 
+fn own_or_default<'a, T>(own: &'a Option<T>, default: &'a Option<T>) -> &'a Option<T> {
+    if own.is_some() { own } else { default }
+}
+
 impl Evaluation {
     /// An entry replaces a default whole, never field by field.
     fn question(&self, defaults: &Self) -> Result<Question> {
-        let subject = parts_of(
-            "subject",
-            if self.subject.is_some() {
-                &self.subject
-            } else {
-                &defaults.subject
-            },
-        )?;
-        let permission = name_of(if self.action.is_some() {
-            &self.action
-        } else {
-            &defaults.action
-        })?;
-        let resource = parts_of(
-            "resource",
-            if self.resource.is_some() {
-                &self.resource
-            } else {
-                &defaults.resource
-            },
-        )?;
+        let subject = own_or_default(&self.subject, &defaults.subject);
+        let action = own_or_default(&self.action, &defaults.action);
+        let resource = own_or_default(&self.resource, &defaults.resource);
+        let subject_parts = parts_of("subject", subject)?;
+        let permission = name_of(action)?;
+        let resource_parts = parts_of("resource", resource)?;
         names::label("action name", permission)?;
-        Ok(Question::new(join(subject)?, permission).resource(join(resource)?))
+        let mut question =
+            Question::new(join(subject_parts)?, permission).resource(join(resource_parts)?);
+        let given = Given::new()
+            .subject_properties(properties_of(subject))
+            .resource_properties(properties_of(resource))
+            .action_properties(action_properties(action));
+        question.given = Some(given).filter(|given| *given != Given::new());
+        question.context = own_or_default(&self.context, &defaults.context).clone();
+        Ok(question)
     }
 
     /// About what an entry that takes these as its defaults grows to.
@@ -146,7 +156,7 @@ async fn decide(
     entries: &[Result<Question>],
     stop_at: Option<bool>,
 ) -> Result<Vec<Answer>> {
-    let tenant = call.tenant()?;
+    let tenant = serving::dropping_unread_input(call.tenant()?);
     let decided = tenant
         .check_batch(&CheckBatch::new(entries.iter().flatten().cloned()))
         .await?;
@@ -165,6 +175,7 @@ async fn decide(
                 }
                 let context = Context::Decided {
                     reason: result.reason,
+                    missing: result.missing.clone(),
                     revision: decided.revision,
                     stale: decided.stale,
                 };

@@ -13,7 +13,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use self::evaluation::{Answer, Answers, Evaluation, Evaluations};
+use self::evaluation::{Answer, Answers, Evaluations, WholeEvaluation};
 use self::search::{Found, Search, Sought};
 use crate::access::{Access, READ};
 use crate::call::Call;
@@ -40,8 +40,12 @@ pub(crate) fn routes() -> Vec<Route> {
         .answers::<A>(200)
     }
     vec![
-        post::<Evaluation, Answer>("evaluation", "authzen_evaluation", "AuthZEN: one decision")
-            .to(evaluation::one),
+        post::<WholeEvaluation, Answer>(
+            "evaluation",
+            "authzen_evaluation",
+            "AuthZEN: one decision",
+        )
+        .to(evaluation::one),
         post::<Evaluations, Answers>(
             "evaluations",
             "authzen_evaluations",

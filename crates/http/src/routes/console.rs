@@ -45,6 +45,7 @@ const FILES: &[(&str, &str)] = files![
     "revisions.js",
     "roles.js",
     "route.js",
+    "rules.js",
     "search.js",
     "shell.js",
     "timeline.js",

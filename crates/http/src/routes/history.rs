@@ -4,7 +4,9 @@ use axum::http::Method;
 use axum::response::Response;
 use bytes::Bytes;
 use futures_util::TryStreamExt;
-use grantlog_api::{AccessChange, AccessUpdate, Commit, Diff, Page, Result, Watch, WatchAccess};
+use grantlog_api::{
+    AccessChange, AccessUpdate, Commit, Diff, Page, PossibleUpdate, Result, Watch, WatchAccess,
+};
 use grantlog_engine::serving;
 use schemars::{JsonSchema, SchemaGenerator};
 
@@ -39,7 +41,7 @@ pub(super) fn routes() -> Vec<Route> {
         )
         .body::<Diff>()
         .answers::<Page<AccessChange>>(200)
-        .to(async |call: Call| large_json(call.tenant()?.diff(call.json().await?).await?).await),
+        .to(diff),
         feed::<Watch, Commit>("T/watch", "watch", "The commits, old and then live").to(watch),
         feed::<WatchAccess, AccessUpdate>(
             "T/watch/access",
@@ -68,6 +70,14 @@ fn feed<Query: JsonSchema, Data: JsonSchema>(
         )
 }
 
+async fn diff(call: Call) -> Result<Response> {
+    let request: Diff = call.json().await?;
+    match request.possible {
+        Some(true) => large_json(call.tenant()?.diff_possible(request).await?).await,
+        _ => large_json(call.tenant()?.diff(request).await?).await,
+    }
+}
+
 async fn watch(call: Call) -> Result<Response> {
     let mut request: Watch = call.query()?;
     let feed = Feed::open(&call, request.after)?;
@@ -85,15 +95,25 @@ async fn watch_access(call: Call) -> Result<Response> {
     let mut request: WatchAccess = call.query()?;
     let feed = Feed::open(&call, request.after)?;
     request.after = feed.after;
+    let is_possible = request.possible == Some(true);
     let (after, updates) = serving::watch_access_from(call.tenant()?, request).await?;
-    Ok(feed.respond(call, after, updates.and_then(access_frame)))
+    Ok(feed.respond(
+        call,
+        after,
+        updates.and_then(move |update| access_frame(update, is_possible)),
+    ))
 }
 
-async fn access_frame(update: AccessUpdate) -> Result<Frame> {
+async fn access_frame(update: PossibleUpdate, is_possible: bool) -> Result<Frame> {
     let completes = (!update.more).then_some(update.stamp.revision);
     let is_large = update.items.len() > MAX_CHANGES_INLINE;
     let render = move || {
-        let json = to_json(&update)?.into_boxed_slice();
+        let json = if is_possible {
+            to_json(&update)?
+        } else {
+            to_json(&update.into_plain())?
+        };
+        let json = json.into_boxed_slice();
         Ok(Frame {
             completes,
             id: FrameId::Content(blake3::hash(&json)),

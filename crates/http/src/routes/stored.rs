@@ -33,6 +33,9 @@ pub(super) fn routes() -> Vec<Route> {
         find("templates", "The templates", async |tenant, query| {
             tenant.templates(query).await
         }),
+        find("rules", "The rules", async |tenant, query| {
+            tenant.rules(query).await
+        }),
         find(
             "resources",
             "The registered resources",

@@ -92,7 +92,11 @@ pub(super) fn routes() -> Vec<Route> {
         .body::<MendClock>()
         .answers::<Written>(200)
         .to(async |call: Call| {
-            large_json(call.tenant()?.mend_clock(call.json().await?).await?).await
+            let request: MendClock = call.json().await?;
+            if asks_what_is_possible(request.dry_run, request.possible) {
+                return large_json(call.tenant()?.preview_mend(request).await?).await;
+            }
+            large_json(call.tenant()?.mend_clock(request).await?).await
         }),
         route(
             Method::POST,
@@ -182,9 +186,16 @@ async fn create_tenant(call: Call) -> Result<Response> {
     ))
 }
 
+fn asks_what_is_possible(dry_run: Option<bool>, possible: Option<bool>) -> bool {
+    dry_run == Some(true) && possible == Some(true)
+}
+
 async fn write(call: Call) -> Result<Response> {
     let tenant = call.tenant()?;
-    let write = call.json().await?;
+    let write: Write = call.json().await?;
+    if asks_what_is_possible(write.dry_run, write.possible) {
+        return large_json(tenant.preview(write).await?).await;
+    }
     let written = match call.header("idempotency-key")? {
         Some(key) => tenant.write_once(write, key).await?,
         None => tenant.write(write).await?,
@@ -194,7 +205,10 @@ async fn write(call: Call) -> Result<Response> {
 
 async fn revert(call: Call) -> Result<Response> {
     let tenant = call.tenant()?;
-    let request = call.json().await?;
+    let request: Revert = call.json().await?;
+    if asks_what_is_possible(request.dry_run, request.possible) {
+        return large_json(tenant.preview_revert(request).await?).await;
+    }
     let written = match call.header("idempotency-key")? {
         Some(key) => tenant.revert_once(request, key).await?,
         None => tenant.revert(request).await?,

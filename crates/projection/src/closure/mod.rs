@@ -10,6 +10,7 @@ mod cache_budget;
 mod catalogue;
 mod feeders;
 mod role_graph;
+mod rulebook;
 mod seat_search;
 mod seat_table;
 mod seats;
@@ -22,6 +23,7 @@ use grantlog_domain::{Metered, Work};
 pub(crate) use self::catalogue::Catalogue;
 pub(crate) use self::feeders::Feeders;
 pub(crate) use self::role_graph::{RoleGraph, SeatGivers, roles_in};
+pub(crate) use self::rulebook::{RuleSet, Rulebook};
 pub(crate) use self::seat_search::{SeatSearch, Sought, Trace};
 pub(crate) use self::seat_table::SeatTable;
 pub(crate) use self::seats::{Extent, Seats};
@@ -41,6 +43,8 @@ pub(crate) struct Closures {
 pub(crate) struct RoleClosures {
     pub graph: RoleGraph,
     pub patterns: Patterns,
+    /// `None` for a tenant without rules.
+    pub rulebook: Option<Box<Rulebook>>,
 }
 
 /// Makes a closure unbuilt for this state. Other states that share it keep theirs.
@@ -74,6 +78,7 @@ impl Closures {
             RoleClosures {
                 graph: RoleGraph::of(state),
                 patterns: Patterns::of(state),
+                rulebook: state.has_rules().then(|| Rulebook::of(state).into()),
             }
         })
     }
@@ -97,6 +102,10 @@ impl Closures {
     #[inline]
     pub fn seats(&self) -> &SeatTable {
         &self.seats
+    }
+
+    pub fn keep_no_seats(&mut self) {
+        self.seats.keeps_nothing = true;
     }
 
     /// Drops or extends what an event has made untrue. `state` is the one after it.

@@ -8,7 +8,7 @@ use grantlog_domain::{Inherit, Metered, Role, Work};
 
 use super::adjacency::PerRole;
 use super::cache_budget::CacheBudget;
-use crate::state::{RoleId, State};
+use crate::state::{Bearer, RoleId, State};
 
 /// The includes between roles, and what each role can lead to.
 pub(crate) struct RoleGraph {
@@ -18,9 +18,9 @@ pub(crate) struct RoleGraph {
     thin_includes: OnceLock<PerRole<RoleId>>,
     inherit: Vec<Inherit>,
     up_roles: Vec<RoleId>,
-    /// The roles that have an allow pattern, or include one that has.
+    /// The roles that have an allow pattern or rule, or include one that has.
     may_allow: FixedBitSet,
-    /// The same for deny patterns.
+    /// The same for deny patterns and rules.
     may_deny: FixedBitSet,
     /// The roles that are some assignment's or override's `subject_role`.
     subject_roles: FixedBitSet,
@@ -70,6 +70,15 @@ impl RoleGraph {
             roles().filter(move |role| state.role_definition(*role).is_some_and(test))
         };
 
+        let with_rules = |allows: bool| {
+            state
+                .rules()
+                .values()
+                .filter_map(move |rule| match &rule.bearer {
+                    Bearer::Role(role) if rule.allows() == allows => state.role_id(role),
+                    _ => None,
+                })
+        };
         let up_roles: Vec<_> = defined_so(|role| role.inherit == Inherit::Up).collect();
         let subject_roles = roles()
             .filter(|role| state.is_subject_role(*role))
@@ -78,8 +87,12 @@ impl RoleGraph {
         let joining = with_includers(&mut up_roles.iter().copied().chain([RoleId::MEMBER]));
         let seating = &joining | &with_includers(&mut roles_in(&subject_roles));
         Self {
-            may_allow: with_includers(&mut defined_so(|role| !role.allow.is_empty())),
-            may_deny: with_includers(&mut defined_so(|role| !role.deny.is_empty())),
+            may_allow: with_includers(
+                &mut defined_so(|role| !role.allow.is_empty()).chain(with_rules(true)),
+            ),
+            may_deny: with_includers(
+                &mut defined_so(|role| !role.deny.is_empty()).chain(with_rules(false)),
+            ),
             inherit: roles()
                 .map(|role| {
                     state

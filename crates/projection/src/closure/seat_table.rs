@@ -29,6 +29,8 @@ pub(crate) struct SeatTable {
     shared: Arc<OnceLock<Pages>>,
     /// Cells that hide those of `shared`, for the subjects whose seats this clone has changed.
     private: OrdMap<NodeId, Arc<Cell>>,
+    /// The clone lasts for one question, so a new table for it would be made in vain.
+    pub(super) keeps_nothing: bool,
 }
 
 struct Pages {
@@ -81,6 +83,9 @@ impl SeatTable {
 
     /// `None` for a resource that is newer than the table.
     fn cell(&self, node: NodeId, state: &State) -> Option<&Cell> {
+        if self.keeps_nothing {
+            return None;
+        }
         self.existing_cell(node).or_else(|| {
             let page = self
                 .pages(state)

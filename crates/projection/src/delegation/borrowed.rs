@@ -9,26 +9,31 @@
 //! So this makes a stand-in for the receiver, who has nothing but the new assignment, and compares
 //! it with the acting subject. They can differ only where one of her denials does not reach the
 //! stand-in. Those denials narrow down the permissions and places to try.
+//!
+//! Nothing is known of the receiver that a condition could read. So every allow rule is taken to
+//! hold for the stand-in, and a deny rule counts against the acting subject unless it must treat
+//! both alike.
 
 use std::collections::BTreeSet;
 
 use fixedbitset::FixedBitSet;
 use foldhash::HashSet;
 use grantlog_domain::names::matching_patterns;
-use grantlog_domain::{Effect, Metered, Role};
+use grantlog_domain::{Effect, Metered};
 
 use super::denials::{Denial, Denials, denials_of};
 use super::requirement::Receivers;
-use crate::closure::{Seats, Sought, roles_in};
-use crate::eval::{Place, View, Who};
+use super::rules::Holder;
+use crate::closure::{RuleSet, Seats, Sought, roles_in};
+use crate::eval::{Judge, Lean, Place, View, Who};
 use crate::evidence::Evidence;
-use crate::state::{AssignmentKey, NodeId, RoleId, Seals};
+use crate::state::{AssignmentKey, Bearer, NodeId, RoleId, RuleEntry, Seals};
 
 /// The acting subject, as far as this needs to know her.
 pub(super) struct Borrowed<'e, 'a> {
     pub surely: &'e View<'a>,
     pub possibly: &'e View<'a>,
-    pub own_resource: Option<NodeId>,
+    pub actor: Holder<'e>,
     pub denials: &'e Denials<'a>,
     pub is_allowed: &'e dyn Fn(&str, &Place) -> Metered<bool>,
     /// Whether she is entitled to hand out a role on a target, whether or not she has it.
@@ -43,7 +48,21 @@ struct StandIn {
     possible_seats: Seats,
 }
 
-/// Holdings and overrides that give evidence one way.
+impl StandIn {
+    /// Whether an override rule covers it, and must come to the same for it as for anyone else.
+    fn shares(&self, rule: &RuleEntry) -> bool {
+        let Bearer::Override { subject, target } = rule.bearer else {
+            return false;
+        };
+        target != NodeId::SELF && self.sure_seats.covered_by(subject) && !tells_subjects_apart(rule)
+    }
+}
+
+fn tells_subjects_apart(rule: &RuleEntry) -> bool {
+    rule.reads().depends_on_subject() || rule.reads().assignment.is_some()
+}
+
+/// Holdings and overrides that give evidence one way. Each pattern of a rule counts as an override.
 #[derive(Default)]
 struct Sources<'a> {
     holdings: HashSet<(NodeId, RoleId)>,
@@ -71,19 +90,22 @@ impl<'a> Borrowed<'_, 'a> {
             return Ok(None);
         }
         let stand_in = self.stand_in(key, receivers)?;
-        let denied = self.personal_denials(&stand_in)?;
-        if denied.targets().next().is_none() {
+        let rules = self.surely.rules_for_any(None)?.unwrap_or_default();
+        let mut denied = self.personal_denials(&stand_in, &rules)?;
+        if denied.targets().next().is_none() && rules.overrides.is_empty() {
             return Ok(None);
         }
-        let given = self.given_without_entitlement(&stand_in)?;
+        let given = self.given_without_entitlement(&stand_in, &rules)?;
+        self.add_personal_rules(&stand_in, &rules, &given, &mut denied)?;
         let permissions = self.permissions_in_both(&given, &denied)?;
         if permissions.is_empty() {
             return Ok(None);
         }
         for place in self.places_under_both(&given, &denied)? {
             for &permission in &permissions {
-                if self.gains(&stand_in, &given, permission, &place)?
-                    && !(self.is_allowed)(permission, &place)?
+                if (self.gains(&stand_in, &given, permission, &place)?
+                    && !(self.is_allowed)(permission, &place)?)
+                    || self.is_denied_under_rules(&stand_in, &given, permission, &place)?
                 {
                     return Ok(Some((permission, place)));
                 }
@@ -123,8 +145,12 @@ impl<'a> Borrowed<'_, 'a> {
     }
 
     /// The acting subject's denials that the stand-in would not be under.
-    fn personal_denials(&self, stand_in: &StandIn) -> Metered<Sources<'a>> {
-        let shared = denials_of(self.surely, &stand_in.sure_seats)?;
+    fn personal_denials(&self, stand_in: &StandIn, rules: &RuleSet) -> Metered<Sources<'a>> {
+        let mut shared = denials_of(self.surely, &stand_in.sure_seats)?;
+        let is_personal = |rule: &RuleEntry| !rule.allows() && tells_subjects_apart(rule);
+        let personal_roles =
+            rules.roles_with(is_personal, self.surely.graph(), self.surely.work())?;
+        shared.retain(|denial| !matches!(denial, Denial::Role(_, role) if personal_roles.contains(role.index())));
         self.surely.work().spend(self.denials.len())?;
         let mut personal = Sources::default();
         // `self` names another resource for each subject, so a denial on it is never shared.
@@ -136,14 +162,131 @@ impl<'a> Borrowed<'_, 'a> {
             match *denial {
                 Denial::Role(target, role) => personal.holdings.insert((target, role)),
                 Denial::Override(target, pattern) => personal.overrides.insert((target, pattern)),
+                Denial::Rule(..) => continue,
             };
         }
         Ok(personal)
     }
 
+    /// Adds the deny rules that need not treat the stand-in as they treat the acting subject, at
+    /// the places where they can count against her.
+    fn add_personal_rules(
+        &self,
+        stand_in: &StandIn,
+        rules: &RuleSet,
+        given: &Sources,
+        denied: &mut Sources<'a>,
+    ) -> Metered<()> {
+        let view = self.surely;
+        let state = view.state();
+        let is_all_registered = given
+            .targets()
+            .all(|target| state.node(target).is_resource());
+        for denial in self
+            .denials
+            .iter()
+            .filter(|_| given.targets().next().is_some())
+        {
+            let Denial::Rule(target, name) = *denial else {
+                continue;
+            };
+            let Some(rule) = state
+                .rules()
+                .get(name)
+                .filter(|rule| !stand_in.shares(rule))
+            else {
+                continue;
+            };
+            let reads = rule.reads();
+            let mut places = vec![target];
+            // Judging `org:*` once for each organisation saves trying all that lies in them.
+            if is_all_registered
+                && target != NodeId::EVERYTHING
+                && !reads.depends_on_resource()
+                && !reads.permission
+            {
+                let judge = Judge::new(view, *self.actor.who, self.actor.seats, "*", rules)?;
+                for place in
+                    view.resources_named_by(std::mem::take(&mut places), self.actor.who.node)?
+                {
+                    places.extend(
+                        judge
+                            .counts_at(rule, &view.place_of(place))?
+                            .then_some(place),
+                    );
+                }
+            }
+            view.work().spend(places.len() * rule.patterns.len())?;
+            denied.overrides.extend(
+                places
+                    .into_iter()
+                    .flat_map(|place| rule.patterns.iter().map(move |it| (place, it.as_str()))),
+            );
+        }
+        Ok(())
+    }
+
+    /// Whether, with rules, the stand-in could gain what the acting subject is denied.
+    fn is_denied_under_rules(
+        &self,
+        stand_in: &StandIn,
+        given: &Sources,
+        permission: &str,
+        place: &Place,
+    ) -> Metered<bool> {
+        let view = self.surely;
+        let Some(rules) = view.rules_for(permission)? else {
+            return Ok(false);
+        };
+        let verdicts = view.verdicts(permission)?;
+        let with_allow_rules = rules.roles_with(RuleEntry::allows, view.graph(), view.work())?;
+        let mut could_gain = false;
+        view.each_holding(&stand_in.who, &stand_in.possible_seats, place, |holding| {
+            let allows = verdicts
+                .of(holding.role, holding.bearing.above)
+                .has(Evidence::ROLE_ALLOWS)
+                || with_allow_rules.contains(holding.role.index());
+            could_gain |= allows
+                && given
+                    .holdings
+                    .contains(&(holding.bearing.target, holding.role));
+        })?;
+        view.each_target(None, place, Seals::Respected, |bearing, _| {
+            could_gain |= matching_patterns(permission)
+                .any(|pattern| given.overrides.contains(&(bearing.target, &*pattern)));
+            view.work().spend(4)
+        })?;
+        could_gain |= given
+            .overrides
+            .iter()
+            .any(|(target, _)| *target == NodeId::SELF);
+        if !could_gain {
+            return Ok(false);
+        }
+        let is_shared = |rule: &RuleEntry| !rule.allows() && stand_in.shares(rule);
+        let judge = Judge::new(view, *self.actor.who, self.actor.seats, permission, &rules)?
+            .ignoring(&is_shared);
+        let denial = judge
+            .evidence(place, Lean::Against)?
+            .strongest()
+            .among(Evidence::DENYING);
+        Ok(denial
+            > view.strongest(
+                &stand_in.who,
+                &stand_in.sure_seats,
+                permission,
+                place,
+                Evidence::DENYING,
+            )?)
+    }
+
     /// What may allow the stand-in anything through its new seats, and is not the acting subject's
     /// to assign.
-    fn given_without_entitlement(&self, stand_in: &StandIn) -> Metered<Sources<'a>> {
+    fn given_without_entitlement(
+        &self,
+        stand_in: &StandIn,
+        rules: &RuleSet,
+    ) -> Metered<Sources<'a>> {
         let view = self.possibly;
         let mut given = Sources::default();
         let mut holdings = stand_in.possible_seats.carried_up().to_vec();
@@ -167,6 +310,25 @@ impl<'a> Borrowed<'_, 'a> {
                 }
             }
         }
+        let is_new = |subject| {
+            stand_in.possible_seats.covered_by(subject)
+                && !stand_in.seats_without_assignment.covered_by(subject)
+        };
+        for it in rules
+            .overrides
+            .iter()
+            .filter(|it| it.rule.allows() && is_new(it.subject))
+        {
+            let patterns = view
+                .state()
+                .rules()
+                .get(&it.rule.name)
+                .into_iter()
+                .flat_map(|rule| &rule.patterns);
+            given
+                .overrides
+                .extend(patterns.map(|pattern| (it.target, pattern.as_str())));
+        }
         for (target, role) in holdings {
             if view.graph().may_allow(role) && !(self.may_assign)(role, target)? {
                 given.holdings.insert((target, role));
@@ -182,8 +344,8 @@ impl<'a> Borrowed<'_, 'a> {
         given: &Sources<'a>,
         denied: &Sources<'a>,
     ) -> Metered<BTreeSet<&'a str>> {
-        let allowing = self.patterns(given, |role| &role.allow)?;
-        let denying = self.patterns(denied, |role| &role.deny)?;
+        let allowing = self.patterns(given, Effect::Allow)?;
+        let denying = self.patterns(denied, Effect::Deny)?;
         let is_matched = |pattern: &str, by: &BTreeSet<&str>| {
             matching_patterns(pattern).any(|wider| by.contains(&*wider))
         };
@@ -200,19 +362,30 @@ impl<'a> Borrowed<'_, 'a> {
             .collect())
     }
 
-    fn patterns(
-        &self,
-        sources: &Sources<'a>,
-        of: fn(&Role) -> &BTreeSet<String>,
-    ) -> Metered<BTreeSet<&'a str>> {
+    fn patterns(&self, sources: &Sources<'a>, effect: Effect) -> Metered<BTreeSet<&'a str>> {
         let view = self.possibly;
         let roles = view
             .graph()
             .with_included(sources.holdings.iter().map(|(_, role)| *role), view.work())?;
         let of_roles = roles_in(&roles)
             .filter_map(|role| view.state().role_definition(role))
-            .flat_map(of);
+            .flat_map(|role| {
+                if effect == Effect::Allow {
+                    &role.allow
+                } else {
+                    &role.deny
+                }
+            });
+        let is_held = |role: &str| {
+            view.state()
+                .role_id(role)
+                .is_some_and(|role| roles.contains(role.index()))
+        };
+        let rules = view.state().rules().values().filter(|rule| {
+            rule.effect == effect && matches!(&rule.bearer, Bearer::Role(role) if is_held(role))
+        });
         let all = of_roles
+            .chain(rules.flat_map(|rule| &rule.patterns))
             .map(String::as_str)
             .chain(sources.overrides.iter().map(|(_, pattern)| *pattern));
         all.map(|pattern| view.work().spend(8 + pattern.len()).map(|()| pattern))
@@ -227,7 +400,7 @@ impl<'a> Borrowed<'_, 'a> {
         let view = self.possibly;
         let state = view.state();
         let resources = &self.resources_under(given, None)?
-            & &self.resources_under(denied, self.own_resource)?;
+            & &self.resources_under(denied, self.actor.who.node)?;
         let registered = resources
             .into_ones()
             .map(NodeId::at)

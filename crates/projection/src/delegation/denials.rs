@@ -6,12 +6,13 @@ use grantlog_domain::names::Quoted;
 use grantlog_domain::{Effect, Metered, Result, Time};
 
 use super::Delegate;
+use super::rules::{Held, Holder, tests_that_can_deny};
 use crate::clock::Clock;
 use crate::closure::{Seats, Sought, roles_in};
 use crate::eval::View;
 use crate::evidence::Evidence;
 use crate::projection::Projection;
-use crate::state::{AssignmentKey, NodeId, RoleId};
+use crate::state::{AssignmentKey, Bearer, NodeId, RoleId};
 
 /// A target, and what may deny there. Numbers mean the same before and after a delegated commit,
 /// since that deletes no resource and no role.
@@ -19,13 +20,15 @@ use crate::state::{AssignmentKey, NodeId, RoleId};
 pub(super) enum Denial<'a> {
     Override(NodeId, &'a str),
     Role(NodeId, RoleId),
+    /// An override that is the rule of this name.
+    Rule(NodeId, &'a str),
 }
 
 pub(super) type Denials<'a> = BTreeSet<Denial<'a>>;
 
 impl Denial<'_> {
     pub fn target(self) -> NodeId {
-        let (Self::Override(target, _) | Self::Role(target, _)) = self;
+        let (Self::Override(target, _) | Self::Role(target, _) | Self::Rule(target, _)) = self;
         target
     }
 }
@@ -65,12 +68,29 @@ pub(super) fn denials_of<'a>(view: &View<'a>, seats: &Seats) -> Metered<Denials<
             }
         }
     }
+    for (name, rule) in state.rules() {
+        view.work().spend(1)?;
+        if let Bearer::Override { subject, target } = rule.bearer
+            && !rule.allows()
+            && seats.covered_by(subject)
+        {
+            denials.insert(Denial::Rule(target, name));
+        }
+    }
     Ok(denials)
 }
 
 /// Whether the role ends up saying deny to anything, where it is held or below.
 fn denies_anything(view: &View, role: RoleId) -> Metered<bool> {
     let included = view.graph().with_included([role], view.work())?;
+    let rules = view.rules_for_any(None)?.unwrap_or_default();
+    if rules
+        .of_roles
+        .iter()
+        .any(|(role, rule)| !rule.allows() && included.contains(role.index()))
+    {
+        return Ok(true);
+    }
     for pattern in roles_in(&included)
         .filter_map(|role| view.state().role_definition(role))
         .flat_map(|role| &role.deny)
@@ -136,14 +156,55 @@ impl Delegate<'_> {
         let leads_to = own().try_fold(ahead.seat_search(Sought::Named), |search, (key, _)| {
             search.holding(*key)
         })?;
-        let may_lift = own().any(|(key, _)| ahead.graph().may_deny(key.role))
+        let may_lift = self.before.state().has_rules()
+            || own().any(|(key, _)| ahead.graph().may_deny(key.role))
             || !denials_of(&ahead, &leads_to.finish()?)?.is_empty();
         Ok(own().next().filter(|_| may_lift).map(|(_, index)| *index))
     }
 
+    /// A role is a denial too where a rule denies those who have it.
+    fn keeps_roles_that_rules_deny(&self, before: Holder, after: Holder) -> Result<()> {
+        let Some(rules) = before.view.rules_for_any(None)? else {
+            return Ok(());
+        };
+        let kept = BTreeSet::from_iter(after.holdings()?);
+        for (target, role) in before
+            .holdings()?
+            .into_iter()
+            .filter(|holding| !kept.contains(holding))
+        {
+            let lost = Held::on(after.view, role, target);
+            self.work.spend(before.view.state().rules().len())?;
+            for (rule, test) in tests_that_can_deny(&rules, before.seats) {
+                if after.lacks_what_it_gives(&lost, rule, test)? {
+                    return Err(self.refuse(format_args!(
+                        "may not free itself of the role {}, for which rule {} denies",
+                        Quoted(&test.role),
+                        Quoted(&rule.name)
+                    )));
+                }
+            }
+        }
+        Ok(())
+    }
+
     fn keeps_denials_between(&self, [before, after]: &[View; 2]) -> Result<()> {
-        let had = denials_of(before, &*before.all_seats(&before.who(self.subject)?)?)?;
-        let has = denials_of(after, &*after.all_seats(&after.who(self.subject)?)?)?;
+        let who = [before.who(self.subject)?, after.who(self.subject)?];
+        let seats = [before.all_seats(&who[0])?, after.all_seats(&who[1])?];
+        self.keeps_roles_that_rules_deny(
+            Holder {
+                view: before,
+                who: &who[0],
+                seats: &seats[0],
+            },
+            Holder {
+                view: after,
+                who: &who[1],
+                seats: &seats[1],
+            },
+        )?;
+        let had = denials_of(before, &seats[0])?;
+        let has = denials_of(after, &seats[1])?;
         for denial in had.difference(&has) {
             let what = match *denial {
                 Denial::Override(_, pattern) => format!("the deny override of {}", Quoted(pattern)),
@@ -154,6 +215,7 @@ impl Delegate<'_> {
                     )
                 }
                 Denial::Role(..) => continue,
+                Denial::Rule(_, name) => format!("rule {}", Quoted(name)),
             };
             let target = Quoted(&before.state().node(denial.target()).name);
             return Err(self.refuse(format_args!("may not free itself of {what} on {target}")));

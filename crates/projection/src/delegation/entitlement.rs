@@ -11,9 +11,10 @@ use super::Delegate;
 use super::borrowed::Borrowed;
 use super::denials::{Denials, denials_of};
 use super::requirement::Need;
+use super::rules::{Held, Holder, tests_that_can_add_access};
 use crate::clock::Clock;
 use crate::closure::{Seats, Sought};
-use crate::eval::{Place, View, Who};
+use crate::eval::{Judge, Lean, Place, View, Who};
 use crate::evidence::Evidence;
 use crate::state::{AssignmentKey, NodeId, RoleId, SubjectKey};
 
@@ -70,6 +71,22 @@ impl<'a> Entitlement<'a> {
         match need {
             Need::HandOut { role, target } => self.to_hand_out(role, target),
             Need::GiveTo { receiver } => self.to_give_to(receiver),
+            Need::UnderRules {
+                role,
+                target,
+                template,
+                covers_the_actor,
+            } => {
+                let place = self.surely.place(Some(target))?;
+                let holdings = self.holdings_given_by(role, place)?;
+                self.to_give_tested_roles(&holdings)?;
+                self.to_give_assignments_that_are_read(
+                    &holdings,
+                    &place,
+                    template.as_deref(),
+                    *covers_the_actor,
+                )
+            }
             Need::NothingDenied {
                 role,
                 target,
@@ -81,9 +98,11 @@ impl<'a> Entitlement<'a> {
                 let borrowed = Borrowed {
                     surely: &self.surely,
                     possibly: &self.possibly,
-                    own_resource: self.actor.node,
+                    actor: self.holder(),
                     denials: self.denials()?,
-                    is_allowed: &|permission, place| self.is_allowed(permission, place),
+                    is_allowed: &|permission, place| {
+                        self.is_allowed_without_rules(permission, place)
+                    },
                     may_assign: &|role, target| {
                         self.has(
                             &self.permission_to_assign(role),
@@ -113,8 +132,16 @@ impl<'a> Entitlement<'a> {
         Ok(self.denials.get_or_init(|| denials))
     }
 
-    /// Whether the evidence allows, whatever a type's rule says.
-    fn is_allowed(&self, permission: &str, place: &Place) -> Metered<bool> {
+    fn holder(&self) -> Holder<'_> {
+        Holder {
+            view: &self.surely,
+            who: &self.actor,
+            seats: &self.sure_seats,
+        }
+    }
+
+    /// Whether the evidence of roles and overrides allows, whatever a type's rule says.
+    fn is_allowed_without_rules(&self, permission: &str, place: &Place) -> Metered<bool> {
         let allowing = self.surely.strongest(
             &self.actor,
             &self.sure_seats,
@@ -135,7 +162,17 @@ impl<'a> Entitlement<'a> {
     /// For the permissions that start with `grantlog.`, to which no type's rule applies.
     fn has(&self, permission: &str, place: &Place) -> Metered<bool> {
         self.delegate.work.spend_bytes(permission.len())?;
-        self.is_allowed(permission, place)
+        let Some(rules) = self.surely.rules_for(permission)? else {
+            return self.is_allowed_without_rules(permission, place);
+        };
+        let judge = Judge::new(
+            &self.surely,
+            self.actor,
+            &self.sure_seats,
+            permission,
+            &rules,
+        )?;
+        Ok(judge.evidence(place, Lean::Against)?.allows())
     }
 
     fn need(
@@ -214,6 +251,21 @@ impl<'a> Entitlement<'a> {
         Ok(may)
     }
 
+    /// What has not started yet counts too, since the receiver will get it.
+    fn ahead(&self) -> View<'a> {
+        let span = (self.surely.clock().now, Time::MAX);
+        View::new(
+            self.delegate.before,
+            Clock::at_some_time_in(span),
+            self.delegate.work,
+        )
+    }
+
+    /// Being the resource is not a seat in it.
+    fn has_seat(&self, seat: SubjectKey) -> bool {
+        self.actor.node.map(SubjectKey::plain) != Some(seat) && self.sure_seats.covered_by(seat)
+    }
+
     fn to_hand_out(&self, role: &str, target: &str) -> Result<()> {
         let place = self.surely.place(Some(target))?;
         self.need(&format!("grantlog.assign.{role}"), &place, String::new)?;
@@ -221,19 +273,10 @@ impl<'a> Entitlement<'a> {
             return Ok(());
         };
 
-        // What has not started yet counts too, since the receiver will get it.
-        let ahead = View::new(
-            self.delegate.before,
-            Clock::at_some_time_in((self.surely.clock().now, Time::MAX)),
-            self.delegate.work,
-        );
+        let ahead = self.ahead();
         let leads_to = ahead.seat_search(Sought::Named).holding(key)?.finish()?;
         for &seat in leads_to.covering() {
-            // Being the resource is not a seat in it.
-            let is_itself = self.actor.node.map(SubjectKey::plain) == Some(seat);
-            if (is_itself || !self.sure_seats.covered_by(seat))
-                && !self.cleared_seats.borrow().contains(&seat)
-            {
+            if !self.has_seat(seat) && !self.cleared_seats.borrow().contains(&seat) {
                 self.to_hand_out_all_of(seat, &ahead)?;
                 self.cleared_seats.borrow_mut().insert(seat);
             }
@@ -270,6 +313,20 @@ impl<'a> Entitlement<'a> {
                 )));
             }
         }
+        if let Some(rules) = ahead.rules_for_any(None)? {
+            ahead.work().spend(rules.overrides.len())?;
+            if let Some(it) = rules
+                .overrides
+                .iter()
+                .find(|it| it.subject == seat && it.rule.allows())
+            {
+                let rule = Quoted(&it.rule.name);
+                return Err(self.delegate.refuse(format_args!(
+                    "lacks {}, which rule {rule} covers",
+                    seat_name()
+                )));
+            }
+        }
         for entry @ (key, _) in state.assignments_to(seat) {
             ahead.work().spend(1)?;
             if ahead.counts(entry) {
@@ -282,6 +339,99 @@ impl<'a> Entitlement<'a> {
             }
         }
         Ok(())
+    }
+
+    /// The holding of an assignment and all that it leads to, each with whether it comes through a
+    /// seat that the actor has.
+    fn holdings_given_by<'p>(&self, role: &str, place: Place<'p>) -> Metered<Vec<(Held<'p>, bool)>>
+    where
+        'a: 'p,
+    {
+        let ahead = self.ahead();
+        let own = ahead.state().role_id(role).map(|role| Held {
+            role,
+            place,
+            is_wide: false,
+        });
+        let mut holdings = Vec::from_iter(own.map(|held| (held, false)));
+        let Some(key) = self.assignment(role, &place) else {
+            return Ok(holdings);
+        };
+        let leads_to = ahead.seat_search(Sought::Named).holding(key)?.finish()?;
+        holdings.extend(
+            leads_to
+                .carried_up()
+                .iter()
+                .map(|&(target, role)| (Held::on(&ahead, role, target), false)),
+        );
+        for &seat in leads_to.covering() {
+            for entry @ (key, _) in ahead.state().assignments_to(seat) {
+                ahead.work().spend(2)?;
+                holdings.extend(
+                    ahead
+                        .counts(entry)
+                        .then(|| (Held::on(&ahead, key.role, key.target), self.has_seat(seat))),
+                );
+            }
+        }
+        Ok(holdings)
+    }
+
+    /// Where finding a role can add access, the actor must have that role to give it.
+    fn to_give_tested_roles(&self, holdings: &[(Held, bool)]) -> Result<()> {
+        let rules = self.surely.rules_for_any(None)?.unwrap_or_default();
+        for (rule, test) in tests_that_can_add_access(&rules) {
+            self.delegate.work.spend(holdings.len())?;
+            for (held, _) in holdings
+                .iter()
+                .filter(|(_, is_the_actors_too)| !is_the_actors_too)
+            {
+                if self.holder().lacks_what_it_gives(held, rule, test)? {
+                    return Err(self.delegate.refuse(format_args!(
+                        "lacks the role {} that this gives on {}, and rule {} asks for it",
+                        Quoted(&test.role),
+                        describe(&held.place),
+                        Quoted(&rule.name)
+                    )));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Whoever could choose the properties of an assignment could choose what a rule allows, so
+    /// they must come from a template.
+    fn to_give_assignments_that_are_read(
+        &self,
+        holdings: &[(Held, bool)],
+        place: &Place,
+        template: Option<&str>,
+        covers_the_actor: bool,
+    ) -> Result<()> {
+        let view = &self.surely;
+        let rules = view.rules_for_any(None)?.unwrap_or_default();
+        let reading = rules.roles_with(
+            |rule| rule.reads().assignment.is_some(),
+            view.graph(),
+            view.work(),
+        )?;
+        let Some((held, _)) = holdings
+            .iter()
+            .find(|(held, _)| reading.contains(held.role.index()))
+        else {
+            return Ok(());
+        };
+        let role = Quoted(view.state().role_name(held.role));
+        let refuse = |how| {
+            self.delegate.refuse(format_args!(
+                "may {how}, since a rule reads the assignments of {role}"
+            ))
+        };
+        match template {
+            None => Err(refuse("hand this out only by a template")),
+            Some(_) if covers_the_actor => Err(refuse("not give this to itself")),
+            Some(name) => self.need(&format!("grantlog.apply.{name}"), place, String::new),
+        }
     }
 
     /// Whether the actor holds the role on that very resource, itself or within roles that have no
@@ -298,10 +448,12 @@ impl<'a> Entitlement<'a> {
         if held.contains(&role) {
             return Ok(true);
         }
+        let rules = view.rules_for_any(None)?.unwrap_or_default();
         let denies_nothing = |role| {
             view.state()
                 .role_definition(role)
                 .is_none_or(|role| role.deny.is_empty())
+                && rules.of_role(role).all(|rule| rule.allows())
         };
         Ok(view
             .graph()

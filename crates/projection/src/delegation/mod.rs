@@ -10,6 +10,7 @@ mod borrowed;
 mod denials;
 mod entitlement;
 mod requirement;
+mod rules;
 
 use grantlog_domain::names::{self, Quoted};
 use grantlog_domain::{Change, Code, Error, Result, Time, Work};
@@ -53,7 +54,10 @@ impl Delegate<'_> {
         let Requirements { all, replaced } = Requirements::of(self, changes, after)?;
         let mut open: Vec<&Requirement> = all.iter().collect();
         let mut next_change = self.judge_at(self.now, &mut open)?;
-        self.clear_those_met_throughout(&mut open)?;
+        // A condition may ask for a role or for its absence, so no one clock bounds it over a span.
+        if !self.before.state().has_rules() {
+            self.clear_those_met_throughout(&mut open)?;
+        }
         while !open.is_empty() {
             next_change = self.judge_at(next_change, &mut open)?;
         }

@@ -5,6 +5,9 @@ use grantlog_domain::names::{self, Form, Quoted};
 use grantlog_domain::{Assignment, Change, Facts, Result, Template, Time};
 
 use super::Delegate;
+use crate::clock::Clock;
+use crate::closure::Seats;
+use crate::eval::View;
 use crate::projection::Projection;
 use crate::state::{AssignmentKey, NodeId};
 
@@ -25,6 +28,14 @@ pub(super) enum Need {
         role: String,
         target: String,
         receivers: Receivers,
+    },
+    /// What rules add, for a tenant that has any.
+    UnderRules {
+        role: String,
+        target: String,
+        /// The template that makes the assignment, if one does.
+        template: Option<String>,
+        covers_the_actor: bool,
     },
 }
 
@@ -59,6 +70,8 @@ struct Collector<'a> {
     after: &'a Projection,
     found: Requirements,
     positions: HashMap<Need, usize>,
+    /// Every seat that the acting subject has after the commit, now or later. Only rules need them.
+    own_seats: Option<Seats>,
 }
 
 impl Requirements {
@@ -67,7 +80,17 @@ impl Requirements {
             all: Vec::new(),
             replaced: Vec::new(),
         };
+        let ahead = View::new(
+            after,
+            Clock::at_some_time_in((delegate.now, Time::MAX)),
+            delegate.work,
+        );
+        let own_seats = match after.state().has_rules() {
+            true => Some(ahead.all_seats(&ahead.who(delegate.subject)?)?.into_owned()),
+            false => None,
+        };
         let mut collector = Collector {
+            own_seats,
             delegate,
             after,
             found,
@@ -85,7 +108,7 @@ impl Requirements {
 impl Collector<'_> {
     fn change(&mut self, change: &Change, index: usize) -> Result<()> {
         match change {
-            Change::Assign(assignment) => self.assign(assignment, index),
+            Change::Assign(assignment) => self.assign(assignment, None, index),
             Change::Unassign(name) => {
                 let subject_role = name.subject_role.clone();
                 let assignment = Assignment {
@@ -102,13 +125,18 @@ impl Collector<'_> {
                     .ok_or_else(|| Template::unknown(name))?;
                 template
                     .expand(with)?
-                    .try_for_each(|assignment| self.assign(&assignment?, index))
+                    .try_for_each(|assignment| self.assign(&assignment?, Some(name), index))
             }
             _ => Err(self.delegate.refuse("may not make this kind of change")),
         }
     }
 
-    fn assign(&mut self, assignment: &Assignment, index: usize) -> Result<()> {
+    fn assign(
+        &mut self,
+        assignment: &Assignment,
+        template: Option<&String>,
+        index: usize,
+    ) -> Result<()> {
         let Assignment {
             subject,
             role,
@@ -124,6 +152,19 @@ impl Collector<'_> {
             until,
             index,
         );
+        if let Some(own_seats) = &self.own_seats {
+            let receiver = self.after.state().subject_key(
+                spelt_out(subject, self.after),
+                assignment.subject_role.as_deref(),
+            );
+            let need = Need::UnderRules {
+                role: role.clone(),
+                target: target.clone(),
+                template: template.cloned(),
+                covers_the_actor: receiver.is_some_and(|receiver| own_seats.covered_by(receiver)),
+            };
+            self.require(need, until, index);
+        }
         let receivers = self.receivers(assignment)?;
         self.require(
             Need::NothingDenied {

@@ -11,6 +11,8 @@
 //! Had it differed, `subjects` would list the members, and `classes` would walk down from the
 //! folder once for all members with the same `relevant` seats. `evaluator` and `profile` work out
 //! the evidence, for all permissions at once.
+//!
+//! The permissions that a rule matches are left to `ruled`, and the rows of both parts are merged.
 
 mod ancestry;
 mod classes;
@@ -21,11 +23,14 @@ mod filter;
 mod profile;
 mod region;
 mod relevant;
+mod ruled;
 mod subjects;
 mod touched;
 
+use std::rc::Rc;
+
 use grantlog_domain::names::type_of;
-use grantlog_domain::{AccessChange, Metered, Result};
+use grantlog_domain::{Access, AccessChange, AccessMove, Direction, Metered, Result};
 
 use self::classes::Classes;
 use self::comparison::Comparison;
@@ -33,6 +38,7 @@ use self::ends::Ends;
 pub use self::filter::{DiffFilter, Resources};
 use self::profile::Profiles;
 use self::region::Region;
+use self::ruled::{RuledDiff, rules_at_ends};
 use crate::eval::View;
 use crate::page::{Page, PageBuilder, Window};
 use crate::position::Position;
@@ -50,6 +56,22 @@ pub fn diff(
     filter: &DiffFilter,
     window: &Window,
 ) -> Result<Page<AccessChange>> {
+    let Page { items, next, .. } = moves(from, to, filter, window)?;
+    Ok(Page {
+        items: items.into_iter().map(AccessMove::into_change).collect(),
+        next,
+        ..Page::default()
+    })
+}
+
+/// As `diff`, with the access at both ends. That can be conditional if the views ask what is
+/// possible.
+pub fn moves(
+    from: &View,
+    to: &View,
+    filter: &DiffFilter,
+    window: &Window,
+) -> Result<Page<AccessMove>> {
     filter.validate()?;
     let ends = Ends::new([from, to], filter.resources);
     let only_subjects = filter
@@ -62,12 +84,27 @@ pub fn diff(
         .transpose()?;
 
     let profiles = Profiles::new(ends, filter.permission);
-    let regions = [Region::at(0, &profiles)?, Region::at(1, &profiles)?];
-    let comparison = Comparison::new(&profiles, regions);
-    let mut subjects = match only_subjects {
-        Some(names) => names,
-        None => subjects::whose_access_may_differ(&comparison, filter.subject_type)?,
+    let rules = rules_at_ends(&ends, filter.permission)?;
+    let ruled = rules
+        .as_ref()
+        .map(|rules| RuledDiff::new(&profiles, rules))
+        .transpose()?;
+    let comparison = match &ruled {
+        Some(ruled) if ruled.is_for_every_permission() => None,
+        _ => Some(Comparison::new(
+            &profiles,
+            [Region::at(0, &profiles)?, Region::at(1, &profiles)?],
+        )),
     };
+    let mut subjects = only_subjects.clone().unwrap_or_default();
+    if only_subjects.is_none() {
+        if let Some(comparison) = &comparison {
+            subjects = subjects::whose_access_may_differ(comparison, filter.subject_type)?;
+        }
+        if let Some(ruled) = &ruled {
+            subjects.extend(ruled.subjects(filter.subject_type)?);
+        }
+    }
     let first = window.from.row();
     subjects.retain(|name| {
         *name >= first[0] && filter.subject_type.is_none_or(|kind| type_of(name) == kind)
@@ -78,7 +115,8 @@ pub fn diff(
 
     let page = PageBuilder::new(window, ends.work());
     let mut rows = Rows {
-        classes: Classes::new(&comparison)?,
+        classes: comparison.as_ref().map(Classes::new).transpose()?,
+        ruled,
         profiles: &profiles,
         only_resources,
         page,
@@ -91,6 +129,13 @@ pub fn diff(
     })
 }
 
+fn access_at_ends(direction: Direction) -> [Access; 2] {
+    match direction {
+        Direction::Gained => [Access::Never, Access::Always],
+        Direction::Lost => [Access::Always, Access::Never],
+    }
+}
+
 #[derive(PartialEq)]
 enum Fill {
     Complete,
@@ -99,10 +144,13 @@ enum Fill {
 
 /// A page of rows that is being filled.
 struct Rows<'a> {
-    classes: Classes<'a>,
+    /// For the permissions that no rule matches, if there are any.
+    classes: Option<Classes<'a>>,
+    /// For the others, if there are any.
+    ruled: Option<RuledDiff<'a>>,
     profiles: &'a Profiles<'a>,
     only_resources: Option<Vec<&'a str>>,
-    page: PageBuilder<'a, AccessChange>,
+    page: PageBuilder<'a, AccessMove>,
     /// Subject, resource and permission. Every row before these is on this page or an earlier one.
     next: [&'a str; 3],
 }
@@ -121,18 +169,57 @@ impl<'a> Rows<'a> {
 
     fn add_subject(&mut self, name: &'a str) -> Metered<Fill> {
         self.profiles.ends().work().spend(STEPS_FOR_A_SUBJECT)?;
-        let subject = self.classes.subject(name)?;
-        let resources = match &self.only_resources {
-            Some(names) => names.as_slice().into(),
-            None => self.classes.resources_that_may_differ(&subject)?,
+        let plain = self
+            .classes
+            .as_mut()
+            .map(|classes| classes.subject(name))
+            .transpose()?;
+        let plain = self.classes.as_ref().zip(plain);
+        let ruled = self
+            .ruled
+            .as_ref()
+            .map(|ruled| ruled.subject(name))
+            .transpose()?;
+        let ruled = self.ruled.as_ref().zip(ruled);
+        let mut resources = match (&self.only_resources, &plain) {
+            (Some(names), _) => names.as_slice().into(),
+            (None, Some((classes, subject))) => classes.resources_that_may_differ(subject)?,
+            (None, None) => Rc::default(),
         };
+        if let (None, Some((ruled, subject))) = (&self.only_resources, &ruled) {
+            let mut names = ruled.resources_that_may_differ(subject)?;
+            names.extend(resources.iter());
+            self.profiles.ends().work().spend(names.len())?;
+            names.sort_unstable();
+            names.dedup();
+            resources = names.into();
+        }
         let first = resources.partition_point(|resource| *resource < self.next[1]);
         for &resource in &resources[first..] {
             self.next = self.next.max([name, resource, ""]);
             if self.page.is_out_of_work() {
                 return Ok(Fill::Partial);
             }
-            for &(permission, change) in subject.evaluators().changes_on(resource)?.iter() {
+            let mut moves = match &ruled {
+                Some((ruled, subject)) => ruled.moves_on(subject, resource)?,
+                None => Vec::new(),
+            };
+            if let Some((_, subject)) = &plain {
+                let changes = subject.evaluators().changes_on(resource)?;
+                let is_ruled = |permission| {
+                    ruled
+                        .as_ref()
+                        .is_some_and(|(ruled, _)| ruled.is_for(permission))
+                };
+                let changes = changes
+                    .iter()
+                    .filter(|(permission, _)| !is_ruled(*permission));
+                moves.extend(
+                    changes.map(|&(permission, direction)| (permission, access_at_ends(direction))),
+                );
+                moves.sort_unstable();
+            }
+            for (permission, access) in moves {
                 let permission = self.profiles.name_of(permission);
                 if permission < self.next[2] {
                     continue;
@@ -141,12 +228,8 @@ impl<'a> Rows<'a> {
                 if self.page.is_full() {
                     return Ok(Fill::Partial);
                 }
-                let row = AccessChange {
-                    subject: name.into(),
-                    resource: (!resource.is_empty()).then(|| resource.into()),
-                    permission: permission.into(),
-                    change,
-                };
+                let on = (!resource.is_empty()).then(|| resource.into());
+                let row = AccessMove::new(name.into(), on, permission.into(), access);
                 self.page.push(
                     row,
                     ROW_BYTES + name.len() + resource.len() + permission.len(),

@@ -109,7 +109,7 @@ impl<'a> Profiles<'a> {
         })
     }
 
-    fn catalogue(&self, end: End) -> &Catalogue {
+    pub fn catalogue(&self, end: End) -> &Catalogue {
         let catalogues = self.catalogues.get_or_init(|| {
             let [before, after] = ENDS.map(|end| self.ends.view(end).catalogue());
             if std::ptr::eq(before, after) || before.names == after.names {

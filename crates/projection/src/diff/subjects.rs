@@ -4,8 +4,9 @@ use grantlog_domain::Metered;
 
 use super::comparison::{Comparison, Seat};
 use super::ends::{ENDS, End};
+use crate::eval::View;
 use crate::list::{CarriedUp, Reach};
-use crate::state::{NodeClass, NodeId, SubjectKey, TypeId};
+use crate::state::{NodeClass, NodeId, State, SubjectKey, TypeId};
 
 /// Their names, in no order and with repeats. Without a type, subjects of every type count.
 pub(super) fn whose_access_may_differ<'a>(
@@ -70,21 +71,34 @@ fn covered_resources(
     end: End,
     kind: Option<TypeId>,
 ) -> Metered<Vec<NodeId>> {
-    let view = comparison.ends().view(end);
+    resources_covered_by(comparison.ends().view(end), kind, || {
+        subjects_of_facts(comparison, end)
+    })
+}
+
+/// The resources of a type, or of any, that some subjects cover.
+pub(super) fn resources_covered_by(
+    view: &View,
+    kind: Option<TypeId>,
+    subjects: impl FnOnce() -> Metered<Vec<SubjectKey>>,
+) -> Metered<Vec<NodeId>> {
     let state = view.state();
     // A page cannot end in the middle of this, so it gets a part of the budget. Taking everyone is
     // always safe.
-    let work = comparison.ends().work();
-    let covered = work.attempt(work.budget() / 4, || {
-        view.covered(subjects_of_facts(comparison, end)?, kind)
-    })?;
+    let work = view.work();
+    let covered = work.attempt(work.budget() / 4, || view.covered(subjects()?, kind))?;
     let covered = covered.unwrap_or_else(|| Reach {
         all: true,
         ..Reach::default()
     });
+    Ok(nodes_in(&covered, kind, state))
+}
+
+/// The slots of a reach that was made for a type, or for any. Some may be no resource.
+pub(super) fn nodes_in(covered: &Reach, kind: Option<TypeId>, state: &State) -> Vec<NodeId> {
     let of_type = |kind: TypeId| state.type_slot(kind).resources.keys();
     let some = || covered.some.ones().map(NodeId::at);
-    Ok(match (covered.all, kind) {
+    match (covered.all, kind) {
         (true, Some(kind)) => of_type(kind).collect(),
         (true, None) => (0..state.nodes().slots().len()).map(NodeId::at).collect(),
         (false, Some(_)) => some().collect(),
@@ -97,5 +111,5 @@ fn covered_resources(
                 .chain(some())
                 .collect()
         }
-    })
+    }
 }

@@ -3,13 +3,14 @@
 //! It compares the states themselves, skipping the memory that they share, so no kind of event or
 //! cascade can be overlooked.
 
+use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 use grantlog_domain::{Metered, Role};
 
 use super::ends::{ENDS, End, Ends};
-use crate::closure::{own_verdict, roles_in};
+use crate::closure::{RuleSet, own_verdict, roles_in};
 use crate::shared::changed_keys;
-use crate::state::{Node, NodeId, RoleId, SubjectKey, TimedFact};
+use crate::state::{Bearer, Node, NodeId, RoleId, SubjectKey, TimedFact};
 
 const STEPS_FOR_A_FACT: usize = 4;
 
@@ -24,6 +25,10 @@ pub(super) struct Touched {
     pub relabelled: Vec<NodeId>,
     /// Resources whose name the other end lacks or gives to something else.
     pub renamed: Vec<NodeId>,
+    /// Resources that the other end has with other properties.
+    pub with_other_properties: Vec<NodeId>,
+    /// The roles that differ, and all that include them.
+    pub roles: FixedBitSet,
 }
 
 impl Touched {
@@ -87,6 +92,9 @@ impl Touched {
         if other.name != node.name {
             self.renamed.push(slot);
         }
+        if other.details != node.details && other.properties_json() != node.properties_json() {
+            self.with_other_properties.push(slot);
+        }
     }
 
     fn compare_roles(&mut self, end: End, ends: &Ends, permission: Option<&str>) -> Metered<()> {
@@ -116,18 +124,42 @@ impl Touched {
                     .as_deref()
                     .is_some_and(|role| !other.is_some_and(|other| is_alike(role, other)))
             });
-        let changed = ends
-            .view(end)
-            .graph()
-            .with_includers(changed.map(RoleId::at), ends.work())?;
+        self.note_roles(changed.map(RoleId::at), end, ends)
+    }
+
+    fn note_roles(
+        &mut self,
+        roles: impl IntoIterator<Item = RoleId>,
+        end: End,
+        ends: &Ends,
+    ) -> Metered<()> {
+        let changed = ends.view(end).graph().with_includers(roles, ends.work())?;
         for role in roles_in(&changed) {
-            let mut assignments = ours[role.index()]
-                .assignments
+            let assignments = &ends.state(end).roles()[role.index()].assignments;
+            assignments
                 .keys()
-                .filter(|key| key.role == role);
-            assignments.try_for_each(|key| self.note(key.subject, key.target, ends))?;
+                .filter(|key| key.role == role)
+                .try_for_each(|key| self.note(key.subject, key.target, ends))?;
         }
+        self.roles.union_with(&changed);
         Ok(())
+    }
+
+    /// Adds the rules that differ, as overrides that do or as roles that do.
+    pub fn compare_rules(&mut self, rules: &RuleSet, end: End, ends: &Ends) -> Metered<()> {
+        let theirs = ends.state(1 - end).rules();
+        let mut roles = Vec::new();
+        for rule in rules.rules() {
+            ends.work().spend(2)?;
+            match rule.bearer {
+                _ if theirs
+                    .get(&rule.name)
+                    .is_some_and(|other| other.revision == rule.revision) => {}
+                Bearer::Override { subject, target } => self.note(subject, target, ends)?,
+                Bearer::Role(ref role) => roles.extend(ends.state(end).role_id(role)),
+            }
+        }
+        self.note_roles(roles, end, ends)
     }
 
     /// What starts or expires between the two clocks differs even where the facts are the same.

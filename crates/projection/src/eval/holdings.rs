@@ -28,6 +28,17 @@ pub(crate) struct Holding {
     pub subject: Option<SubjectKey>,
 }
 
+impl Holding {
+    /// The assignment that gives it, unless it was carried up.
+    pub fn assignment(self) -> Option<AssignmentKey> {
+        Some(AssignmentKey {
+            target: self.bearing.target,
+            subject: self.subject?,
+            role: self.role,
+        })
+    }
+}
+
 impl<'a> View<'a> {
     /// Visits the holdings that bear on a place. The seats must leave nothing there open.
     pub(crate) fn each_holding(
@@ -38,23 +49,35 @@ impl<'a> View<'a> {
         mut visit: impl FnMut(Holding),
     ) -> Metered<()> {
         self.each_target(Some(who), place, Seals::Respected, |bearing, node| {
-            self.each_covering_assignment(bearing.target, node, seats, |subject, role| {
-                visit(Holding {
-                    role,
-                    bearing,
-                    subject: Some(subject),
-                });
-            })?;
-            for role in seats.carried_up_to(bearing.target) {
-                self.work().spend(1)?;
-                visit(Holding {
-                    role,
-                    bearing,
-                    subject: None,
-                });
-            }
-            Ok(())
+            self.each_holding_on(bearing, node, seats, &mut visit)
         })
+    }
+
+    /// Visits the holdings on one target.
+    #[inline]
+    pub(crate) fn each_holding_on(
+        &self,
+        bearing: BearingTarget,
+        node: &Node,
+        seats: &Seats,
+        mut visit: impl FnMut(Holding),
+    ) -> Metered<()> {
+        self.each_covering_assignment(bearing.target, node, seats, |subject, role| {
+            visit(Holding {
+                role,
+                bearing,
+                subject: Some(subject),
+            });
+        })?;
+        for role in seats.carried_up_to(bearing.target) {
+            self.work().spend(1)?;
+            visit(Holding {
+                role,
+                bearing,
+                subject: None,
+            });
+        }
+        Ok(())
     }
 
     /// Visits the overrides that cover the subject and reach the place, denying ones first. With a

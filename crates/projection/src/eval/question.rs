@@ -61,6 +61,18 @@ impl<'a> View<'a> {
         }
     }
 
+    /// The resource with a name that is known to be valid. `type:*` stands in for any of that type
+    /// which is not registered.
+    pub(crate) fn place_named<'q>(&self, name: &'q str) -> Place<'q> {
+        let state = self.state();
+        Place {
+            name,
+            is_resource: true,
+            node: state.resource_named(name),
+            kind: state.type_id(names::type_of(name)),
+        }
+    }
+
     /// A registered name was validated when it was written, so only other text goes through
     /// `grammar`.
     #[inline]

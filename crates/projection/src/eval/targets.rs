@@ -25,6 +25,58 @@ impl View<'_> {
         who: Option<&Who>,
         place: &Place,
         seals: Seals,
+        visit: impl FnMut(BearingTarget, &Node) -> Metered<()>,
+    ) -> Metered<()> {
+        self.walk_targets::<false>(who, place, seals, visit)
+    }
+
+    /// As `each_target`, for rules, which are judged at each place. So a `type:*` is visited for
+    /// each ancestor of that type. What lies past a seal is visited too, with false for `is_open`,
+    /// and then the places before it come a second time.
+    #[inline]
+    pub(crate) fn each_target_and_place(
+        &self,
+        who: &Who,
+        place: &Place,
+        mut visit: impl FnMut(BearingTarget, &Node, bool) -> Metered<()>,
+    ) -> Metered<()> {
+        let mut has_met_a_seal = false;
+        self.walk_targets::<true>(Some(who), place, Seals::Respected, |bearing, node| {
+            has_met_a_seal |= node.sealed;
+            visit(bearing, node, true)
+        })?;
+        if !has_met_a_seal {
+            return Ok(());
+        }
+        self.walk_targets::<true>(Some(who), place, Seals::Ignored, |bearing, node| {
+            if bearing.above {
+                visit(bearing, node, false)
+            } else {
+                Ok(())
+            }
+        })
+    }
+
+    /// The place that a bearing target names.
+    #[inline]
+    pub(crate) fn place_named_by<'p>(
+        &'p self,
+        bearing: BearingTarget,
+        resource: &Place<'p>,
+    ) -> Place<'p> {
+        match bearing.target {
+            _ if bearing.above => self.place_of(bearing.ancestor),
+            NodeId::EVERYTHING => Place::default(),
+            _ => *resource,
+        }
+    }
+
+    #[inline]
+    fn walk_targets<const FOR_EACH_PLACE: bool>(
+        &self,
+        who: Option<&Who>,
+        place: &Place,
+        seals: Seals,
         mut visit: impl FnMut(BearingTarget, &Node) -> Metered<()>,
     ) -> Metered<()> {
         let state = self.state();
@@ -64,7 +116,7 @@ impl View<'_> {
                     if own == Some(ancestor) {
                         visit(above(NodeId::SELF), state.node(NodeId::SELF))?;
                     }
-                    if last_kind.replace(node.kind) != Some(node.kind) {
+                    if FOR_EACH_PLACE || last_kind.replace(node.kind) != Some(node.kind) {
                         let every = state.type_slot(node.kind).every;
                         visit(above(every), state.node(every))?;
                     }

@@ -57,7 +57,7 @@ impl CarriedUp {
 }
 
 impl View<'_> {
-    pub(super) fn add_subjects_holding(
+    pub(crate) fn add_subjects_holding(
         &self,
         target: NodeId,
         wanted: impl Fn(RoleId) -> bool,

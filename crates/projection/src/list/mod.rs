@@ -5,9 +5,11 @@ mod covered;
 mod permissions;
 mod reach;
 mod resources;
+mod ruled;
 mod stored;
 mod subjects;
 
 pub(crate) use self::covered::CarriedUp;
 pub(crate) use self::reach::Reach;
+pub(crate) use self::ruled::Allowing;
 pub use self::stored::{AssignmentFilter, NameFilter, ResourceFilter, Stored};

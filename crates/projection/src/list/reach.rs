@@ -45,6 +45,34 @@ pub(super) fn reach_of_lines(
 }
 
 impl View<'_> {
+    /// The slots of a set, or without one of a type's resources, from the start of a window on.
+    /// What is registered only for this question is left out.
+    pub(super) fn candidates(
+        &self,
+        kind: TypeId,
+        among: Option<&FixedBitSet>,
+        window: &Window,
+    ) -> impl Iterator<Item = NodeId> {
+        let state = self.state();
+        let from = window.from.node();
+        let slots = match among {
+            Some(set) => Either::Left(
+                set.ones()
+                    .map(NodeId::at)
+                    .skip_while(move |node| *node < from),
+            ),
+            None => Either::Right(
+                state
+                    .type_slot(kind)
+                    .resources
+                    .iter_from(from)
+                    .map(|(node, ())| node),
+            ),
+        };
+        let has_given = state.is_for_a_question();
+        slots.filter(move |node| !(has_given && state.node(*node).is_given()))
+    }
+
     /// The resources of a type that the lines allow.
     pub(super) fn allowed(
         &self,
@@ -73,28 +101,13 @@ impl View<'_> {
                 .map(|(reach, _)| reach)
         };
         let some = allowing().fold(FixedBitSet::new(), |some, reach| &some | &reach.some);
-        let from = window.from.node();
-        let candidates = match within
+        let among = within
             .as_ref()
-            .or((!allowing().any(|reach| reach.all)).then_some(&some))
-        {
-            Some(set) => Either::Left(
-                set.ones()
-                    .map(NodeId::at)
-                    .skip_while(move |node| *node < from),
-            ),
-            None => Either::Right(
-                self.state()
-                    .type_slot(kind)
-                    .resources
-                    .iter_from(from)
-                    .map(|(node, ())| node),
-            ),
-        };
+            .or((!allowing().any(|reach| reach.all)).then_some(&some));
+        let candidates = self.candidates(kind, among, window);
         let is_allowed = |slot| {
             let node = &nodes[slot];
-            Ok(node.is_resource()
-                && node.kind == kind
+            Ok(node.is_listed_as(kind)
                 && Evidence::of_lines(|line| lines[line].has(slot)).allows()
                 && gate.refusal(|| node.status()).is_none())
         };

@@ -11,12 +11,12 @@ use crate::page::{Page, Window};
 use crate::state::{NodeClass, NodeId, Seals, TypeId};
 
 /// A target of something that the subject holds, and the evidence that this gives.
-struct Source {
-    target: NodeId,
+pub(super) struct Source {
+    pub target: NodeId,
     /// On what the target names.
-    here: Evidence,
+    pub here: Evidence,
     /// On what lies beneath that.
-    below: Evidence,
+    pub below: Evidence,
 }
 
 impl View<'_> {
@@ -41,6 +41,15 @@ impl View<'_> {
                 .descendants(Vec::from_iter(under.node), Seals::Ignored, self.work())
         });
 
+        if let Some(rules) = self.rules_for(permission)? {
+            return Ok(self.resources_under_rules(
+                who,
+                (permission, &rules),
+                type_name,
+                within.transpose()?,
+                window,
+            )?);
+        }
         let sources = self.sources(&*self.all_seats(&who)?, permission)?;
         let kind = state.type_id(type_name);
         let lines = reach_of_lines(|line| self.reach_of(line, &sources, &who, kind))?;
@@ -90,7 +99,7 @@ impl View<'_> {
         Ok(sources)
     }
 
-    fn reach_of(
+    pub(super) fn reach_of(
         &self,
         line: Evidence,
         sources: &[Source],

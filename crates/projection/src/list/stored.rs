@@ -2,7 +2,7 @@
 
 use grantlog_domain::names::{self, Form};
 use grantlog_domain::{
-    AssignmentFact, Key, Metered, OverrideFact, Permission, Resource, Result, Role, Template,
+    AssignmentFact, Key, Metered, OverrideFact, Permission, Resource, Result, Role, Rule, Template,
     TypeRule, Work,
 };
 use imbl::OrdMap;
@@ -133,7 +133,7 @@ impl<'a> Stored<'a> {
         Ok(Page {
             items: page.items.into_iter().flatten().collect(),
             next: page.next,
-            unlisted: false,
+            ..Page::default()
         })
     }
 
@@ -189,7 +189,19 @@ impl<'a> Stored<'a> {
         )?)
     }
 
-    /// Every permission that a declaration, role, override or type rule names in full.
+    pub fn rules(&self, filter: NameFilter, window: &Window) -> Result<Page<Rule>> {
+        let rules = self.state.rules();
+        let rule = |name: &str| Some(self.state.recorded_rule(rules.get(name)?).rule);
+        Ok(self.by_name(
+            names_from(rules, filter.first(window)),
+            filter,
+            window,
+            |_| true,
+            rule,
+        )?)
+    }
+
+    /// Every permission that a declaration, role, rule, override or type rule names in full.
     pub fn catalogue(&self, filter: NameFilter, window: &Window) -> Result<Page<String>> {
         let names = names_from(self.state.mentions(), filter.first(window));
         Ok(self.by_name(names, filter, window, |_| true, |name| Some(name.into()))?)

@@ -26,6 +26,14 @@ impl View<'_> {
         if self.refusal(permission, &place).is_some() {
             return Ok(Page::default());
         }
+        if let Some(rules) = self.rules_for(permission)? {
+            return Ok(self.subjects_under_rules(
+                &place,
+                (permission, &rules),
+                type_name,
+                window,
+            )?);
+        }
         let kind = self.state().type_id(type_name);
         let verdicts = self.verdicts(permission)?;
         let lines = reach_of_lines(|line| match line {
@@ -110,7 +118,7 @@ impl View<'_> {
     }
 
     /// Everyone covered by the subjects that `gather` finds on the targets that bear on the place.
-    fn reach_from(
+    pub(super) fn reach_from(
         &self,
         place: &Place,
         kind: Option<TypeId>,

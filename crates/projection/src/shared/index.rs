@@ -26,6 +26,7 @@ pub(crate) struct HashIndex {
     entries: SharedVec<u64, LEAF>,
     len: usize,
     hasher: RandomState,
+    tolerates_crowding: bool,
 }
 
 fn tag_of(entry: u64) -> u32 {
@@ -122,10 +123,17 @@ impl HashIndex {
         guess
     }
 
+    /// For a copy that takes a few more keys and is then dropped. Growing would copy the whole
+    /// table, and would do so again for the next such copy.
+    pub fn tolerate_crowding(&mut self) {
+        self.tolerates_crowding = true;
+    }
+
     /// The key must be new.
     pub fn insert(&mut self, key: impl Hash, number: u32) {
         self.len += 1;
-        if self.len * 5 > self.entries.len() * 4 {
+        let tenths_full = if self.tolerates_crowding { 9 } else { 8 };
+        if self.len * 10 > self.entries.len() * tenths_full {
             self.entries = table(
                 self.len + self.len / 4,
                 self.entries.iter().copied().filter(|entry| *entry != EMPTY),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use grantlog_domain::names::{self, Form, Quoted};
-use grantlog_domain::{Code, Error, Event, Metered, Named, Result, Work};
+use grantlog_domain::{Code, Error, Event, Metered, Named, RecordedRule, Result, Work};
 use uuid::Uuid;
 
 use super::State;
@@ -11,6 +11,7 @@ use super::assignments::AssignmentDetails;
 use super::effects::Effects;
 use super::ids::{AssignmentKey, NodeId, OverrideKey, RoleId, SubjectKey};
 use super::overrides::OverrideDetails;
+use super::rules::{Bearer, RuleEntry};
 use super::timers::{Edge, TimedFact, Timer};
 
 /// The error for an event that cannot follow from the log before it.
@@ -156,9 +157,46 @@ impl State {
             }
             Event::KeyRevoked { id, .. } => drop(self.keys.remove(id)),
             Event::ClockMended { .. } => self.reschedule_starts(),
+            Event::RulePut(recorded) => self.put_rule(recorded, self.revision)?,
+            Event::RuleDeleted(recorded) => {
+                if !self.remove_rule(&recorded.rule.name) {
+                    return Err(misfit("an unknown rule ends"));
+                }
+            }
             // Skipping an event could keep access that it takes away, so the tenant stops.
             Event::Other | _ => return Err(misfit("its kind is unknown")),
         }
+        Ok(())
+    }
+
+    pub(super) fn put_rule(&mut self, recorded: &RecordedRule, revision: u64) -> Result<()> {
+        let rule = &recorded.rule;
+        let bearer = match (&rule.role, &rule.subject, &rule.target) {
+            (Some(role), None, None) => Bearer::Role(role.as_str().into()),
+            (None, Some(subject), Some(target)) => Bearer::Override {
+                subject: self.intern_subject(
+                    subject,
+                    recorded.subject_id,
+                    rule.subject_role.as_deref(),
+                )?,
+                target: self.intern_side(target, recorded.target_id)?,
+            },
+            _ => {
+                return Err(misfit(
+                    "a rule has neither a role nor a subject and a target",
+                ));
+            }
+        };
+        self.insert_rule(RuleEntry {
+            name: rule.name.as_str().into(),
+            effect: rule.effect,
+            patterns: rule.permissions.clone(),
+            bearer,
+            when: rule.when.clone(),
+            condition: rule.compile().map_err(misfit)?,
+            description: rule.description.clone(),
+            revision,
+        });
         Ok(())
     }
 

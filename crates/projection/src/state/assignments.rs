@@ -145,6 +145,13 @@ impl State {
             .unwrap_or_default()
     }
 
+    /// An assignment's properties as JSON.
+    pub fn properties_json(&self, key: AssignmentKey) -> &str {
+        self.assignment_details
+            .get(&key)
+            .map_or("{}", |details| details.properties.as_json())
+    }
+
     /// The assignments on a target, and whether each has a period.
     pub fn assignments_on(&self, target: NodeId) -> impl Iterator<Item = (AssignmentKey, bool)> {
         let entries = self.nodes[target].assignments.iter();
@@ -260,9 +267,9 @@ impl State {
     pub(super) fn spell(&self, node: NodeId) -> (String, Option<Uuid>) {
         (
             self.nodes.name(node),
-            self.nodes[node]
-                .is_resource()
-                .then_some(self.nodes[node].id),
+            Some(&self.nodes[node])
+                .filter(|node| node.is_resource() && !node.is_given())
+                .map(|node| node.id),
         )
     }
 

@@ -8,7 +8,8 @@ use super::ids::{AssignmentKey, NodeId};
 pub(crate) struct Effects {
     /// The steps that have yet to be paid for.
     pub(super) steps: usize,
-    /// A role was defined or deleted, or its first or last use as a `subject_role` came or went.
+    /// A role or a rule was defined or deleted, or a role's first or last use as a `subject_role`
+    /// came or went.
     pub roles_changed: bool,
     pub catalogue_changed: bool,
     /// Anyone's seats may have changed.

@@ -16,6 +16,7 @@ mod nodes;
 mod overrides;
 mod resources;
 mod roles;
+mod rules;
 mod seat_index;
 mod size;
 mod snapshot;
@@ -40,6 +41,8 @@ pub(crate) use self::nodes::{Node, NodeClass, Nodes, Parents};
 use self::overrides::OverrideDetails;
 pub(crate) use self::overrides::OverrideEntry;
 use self::roles::RoleSlot;
+use self::rules::Rules;
+pub(crate) use self::rules::{Bearer, RuleEntry};
 use self::seat_index::SeatIndex;
 pub use self::size::Size;
 use self::size::Tally;
@@ -74,6 +77,7 @@ pub(crate) struct State {
     unused_roles: SharedMap<RoleId, ()>,
     permissions: OrdMap<SmolStr, Arc<Permission>>,
     templates: Templates,
+    rules: Rules,
     keys: OrdMap<Uuid, Arc<(Key, [u8; 32])>>,
     /// How often each permission is named in full. Its keys are the catalogue.
     mentions: OrdMap<SmolStr, u32>,
@@ -114,6 +118,16 @@ impl State {
     pub fn begin(&mut self, revision: u64, time: Time) {
         self.revision = revision;
         self.time = time;
+    }
+
+    /// Prepares a copy for the facts that one question gives. They are marked with revision 0.
+    pub fn begin_question(&mut self) {
+        self.revision = 0;
+        self.nodes.tolerate_crowding();
+    }
+
+    pub fn is_for_a_question(&self) -> bool {
+        self.revision == 0
     }
 
     pub fn revision(&self) -> u64 {

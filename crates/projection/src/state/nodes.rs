@@ -4,7 +4,7 @@ use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
 use either::Either;
-use grantlog_domain::Properties;
+use grantlog_domain::{IdBlock, Properties};
 use imbl::OrdSet;
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
@@ -83,6 +83,25 @@ impl Node {
 
     pub fn is_resource(&self) -> bool {
         self.class == NodeClass::Resource
+    }
+
+    /// Whether it is registered only for one question.
+    pub fn is_given(&self) -> bool {
+        IdBlock::is_for_a_question(self.id)
+    }
+
+    /// Whether it belongs in a list of this type.
+    #[inline]
+    pub fn is_listed_as(&self, kind: TypeId) -> bool {
+        self.is_resource() && self.kind == kind
+    }
+
+    /// Its properties as JSON.
+    #[inline]
+    pub fn properties_json(&self) -> &str {
+        self.details
+            .as_ref()
+            .map_or("{}", |details| details.properties.as_json())
     }
 
     pub fn status(&self) -> Option<&str> {
@@ -223,6 +242,11 @@ impl Nodes {
 
     pub fn slots(&self) -> &SharedVec<Node, LEAF> {
         &self.slots
+    }
+
+    pub(super) fn tolerate_crowding(&mut self) {
+        self.by_name.tolerate_crowding();
+        self.by_id.tolerate_crowding();
     }
 
     pub fn vacant_slots(&self) -> usize {

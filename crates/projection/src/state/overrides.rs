@@ -127,7 +127,7 @@ impl State {
         self.overrides.contains_key(&key).then_some(key)
     }
 
-    pub(super) fn override_ref(&self, key: &OverrideKey) -> OverrideRef {
+    pub fn override_ref(&self, key: &OverrideKey) -> OverrideRef {
         let (subject, subject_id) = self.spell(key.subject.node());
         let (target, target_id) = self.spell(key.target);
         let subject_role = key

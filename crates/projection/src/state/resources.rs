@@ -152,6 +152,7 @@ impl State {
         }
         self.set_parents(node, Vec::new());
         self.remove_template_entries_with_resource(node);
+        self.remove_rules_with_side(node);
 
         self.types[old.kind.index()].resources.remove(node);
         self.note_use_of_type(old.kind);

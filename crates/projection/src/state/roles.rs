@@ -47,8 +47,17 @@ impl State {
         self.roles[role.index()].definition.as_deref()
     }
 
-    /// Something that refers to the role, in words.
+    /// Something that refers to the role, and what to do about that, in words.
     pub fn use_of_role(&self, name: &str) -> Option<String> {
+        let by_cascade =
+            || Some(self.use_that_cascade_removes(name)? + ": remove its uses, or set cascade");
+        self.rules.test_of_role(name).or_else(by_cascade)
+    }
+
+    fn use_that_cascade_removes(&self, name: &str) -> Option<String> {
+        if let Some(rule) = self.rules.holding_role(name) {
+            return Some(format!("rule {}", Quoted(rule)));
+        }
         if let Some(template) = self.templates.naming_role(name) {
             return Some(format!("template {}", Quoted(template)));
         }
@@ -192,6 +201,7 @@ impl State {
             self.pay(work)?;
         }
         self.remove_template_entries_with_role(name);
+        self.remove_rules_with_role(name);
         Ok(())
     }
 

@@ -8,6 +8,8 @@
 //! - A *link* has any other `subject_role`: the viewers of `folder:a`, say. Models in the style of
 //!   OpenFGA have one for each document.
 //!
+//! A rule with a subject counts as an override here.
+//!
 //! A *junction* is a resource through which membership can pass: something is assigned on it, and
 //! it is a group subject or has a parent of its own type, to which roles are carried up.
 
@@ -66,8 +68,14 @@ impl State {
             role: RoleId(0),
             target: NodeId(0),
         });
-        let overridden = self
-            .first_override_subject(SubjectKey::new(node, from))
+        let from = SubjectKey::new(node, from);
+        let subjects = [
+            self.first_override_subject(from),
+            self.rules.first_subject(from),
+        ];
+        let overridden = subjects
+            .into_iter()
+            .flatten()
             .filter(|it| it.node() == node);
         assigned
             .map(|(held, _)| held.subject_role)
@@ -153,6 +161,7 @@ impl State {
                 .named_seats
                 .get((RoleId::MEMBER, node))
                 .is_some()
+            || self.rules.first_subject(SubjectKey::plain(node)) == Some(SubjectKey::plain(node))
             || (!self.overrides.is_empty()
                 && self.overrides_to(SubjectKey::plain(node)).next().is_some())
     }

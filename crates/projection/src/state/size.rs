@@ -29,11 +29,12 @@ const STORED_ENTRY_BYTES: usize = 48;
 /// What a tenant's quotas count.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Size {
-    /// Resources, assignments, overrides, roles, permissions, templates, and the types in use.
+    /// Resources, assignments, overrides, roles, permissions, templates, rules, and the types in
+    /// use.
     pub facts: u64,
     pub parent_links: u64,
-    /// The patterns and includes of roles, the permissions and statuses of type rules, and the
-    /// entries of templates.
+    /// The patterns of roles and rules, includes, the permissions and statuses of type rules, and
+    /// the entries of templates.
     pub definition_entries: u64,
     /// An estimate of the memory that all of that takes.
     pub bytes: u64,
@@ -85,6 +86,7 @@ impl State {
             + self.types_in_use() * 2 * NODE_BYTES
             + self.tally.parent_links * PARENT_LINK_BYTES
             + self.tally.definition_entries * ENTRY_BYTES
+            + self.rules.compiled_bytes
             + self.tally.text_bytes;
         Size {
             facts: resources + assignments + overrides + self.definitions() as u64,
@@ -103,6 +105,7 @@ impl State {
             + self.types_in_use()
             + self.permissions.len()
             + self.templates.len()
+            + self.rules.len()
     }
 
     fn detailed_facts(&self) -> usize {

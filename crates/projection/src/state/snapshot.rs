@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use grantlog_domain::{
-    Effect, Key, Period, Permission, Properties, Role, Template, Time, TypeRule,
+    Effect, Key, Period, Permission, Properties, RecordedRule, Role, Template, Time, TypeRule,
 };
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
@@ -19,13 +19,15 @@ use super::types::TypeSlot;
 use super::{REUSE_SLOTS_FROM, State};
 use crate::shared::{SharedMap, SharedVec};
 
-/// Both versions have one layout. Version 1 never reused the slot of a role or type, so it numbers
+/// All versions have one layout. Version 1 never reused the slot of a role or type, so it numbers
 /// things as a replay does today only while both tables are short.
-fn version_for(role_slots: usize, type_slots: usize) -> u32 {
-    if role_slots.max(type_slots) < REUSE_SLOTS_FROM {
-        1
-    } else {
-        2
+///
+/// Version 3 has rules. A build that does not know them would load the rest, and so lose a deny.
+fn version_for(definitions: &Definitions) -> u32 {
+    match definitions.roles.len().max(definitions.types.len()) {
+        _ if !definitions.rules.is_empty() => 3,
+        ..REUSE_SLOTS_FROM => 1,
+        _ => 2,
     }
 }
 
@@ -54,6 +56,9 @@ struct Definitions {
     permissions: Vec<Arc<Permission>>,
     templates: Vec<Template>,
     keys: Vec<Arc<(Key, [u8; 32])>>,
+    /// Each with the revision that set it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    rules: Vec<(RecordedRule, u64)>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -97,8 +102,7 @@ fn read_definitions(bytes: &[u8]) -> Option<Definitions> {
     let ((version, _, _, json), _) =
         postcard::take_from_bytes::<(u32, u64, i64, &str)>(bytes).ok()?;
     let definitions: Definitions = serde_json::from_str(json).ok()?;
-    (version == version_for(definitions.roles.len(), definitions.types.len()))
-        .then_some(definitions)
+    (version == version_for(&definitions)).then_some(definitions)
 }
 
 /// Takes the run of items that belong to `owner` off the front of a sorted slice.
@@ -128,6 +132,11 @@ impl State {
                 .filter_map(|name| self.template(name))
                 .collect(),
             keys: self.keys.values().cloned().collect(),
+            rules: self
+                .rules()
+                .values()
+                .map(|rule| (self.recorded_rule(rule), rule.revision))
+                .collect(),
         };
         let slots = || (0..).map(NodeId).zip(self.nodes.slots().iter());
         let period = |fact, period: Period| PeriodImage {
@@ -167,7 +176,7 @@ impl State {
             )
         });
         let image = Image {
-            version: version_for(self.roles.len(), self.types.len()),
+            version: version_for(&definitions),
             revision: self.revision,
             time: self.time.unix_micros(),
             definitions: &serde_json::to_string(&definitions).ok()?,
@@ -189,7 +198,8 @@ impl State {
 
     /// The caller must have checked that these are the bytes which `to_snapshot` gave.
     pub fn from_snapshot(bytes: &[u8]) -> Option<Self> {
-        let definitions = read_definitions(bytes)?;
+        let mut definitions = read_definitions(bytes)?;
+        let rules = std::mem::take(&mut definitions.rules);
         let (image, []) = postcard::take_from_bytes::<Image>(bytes).ok()? else {
             return None;
         };
@@ -216,6 +226,9 @@ impl State {
                 },
             );
             state.timers.extend(period.timers(TimedFact::Override(key)));
+        }
+        for (rule, revision) in &rules {
+            state.put_rule(rule, *revision).ok()?;
         }
         (0..state.types.len()).for_each(|kind| state.note_use_of_type(TypeId::at(kind)));
         (0..state.roles.len()).for_each(|role| state.note_use_of_role(RoleId::at(role)));
@@ -296,6 +309,7 @@ impl State {
             permissions,
             templates,
             keys,
+            ..
         }: Definitions,
     ) {
         for (name, _) in &roles {

@@ -95,7 +95,10 @@ impl State {
         let slot = &self.types[kind.index()];
         let is_named = |id: NodeId| {
             let node = &self.nodes[id];
-            node.is_target() || !node.held.is_empty() || self.overrides_to_node(id).next().is_some()
+            node.is_target()
+                || !node.held.is_empty()
+                || self.overrides_to_node(id).next().is_some()
+                || self.rules.has_side(id)
         };
         if slot.rule.is_some()
             || !slot.resources.is_empty()

@@ -6,7 +6,7 @@ use grantlog_domain as domain;
 use grantlog_domain::{AssignmentRef, Effect, OverrideRef, Properties, Time};
 use uuid::Uuid;
 
-use super::events::{Event, Inherit, Link, Named, Period, Scope, TemplateEntry};
+use super::events::{Event, Inherit, Link, Named, Period, Rule, Scope, TemplateEntry};
 
 fn store_names(names: &BTreeSet<String>) -> Vec<&str> {
     names.iter().map(String::as_str).collect()
@@ -69,6 +69,39 @@ fn load_entry(
         properties,
         ..domain::Assignment::new(subject, role, target)
     }
+}
+
+fn store_rule(recorded: &domain::RecordedRule) -> Rule<'_> {
+    let rule = &recorded.rule;
+    Rule {
+        name: &rule.name,
+        allows: rule.effect == Effect::Allow,
+        permissions: store_names(&rule.permissions),
+        role: rule.role.as_deref(),
+        subject: rule.subject.as_deref(),
+        subject_id: recorded.subject_id.map(Uuid::into_bytes),
+        subject_role: rule.subject_role.as_deref(),
+        target: rule.target.as_deref(),
+        target_id: recorded.target_id.map(Uuid::into_bytes),
+        when: &rule.when,
+        description: rule.description.as_deref(),
+    }
+}
+
+fn load_rule(stored: Rule) -> Box<domain::RecordedRule> {
+    let effect = if stored.allows {
+        Effect::Allow
+    } else {
+        Effect::Deny
+    };
+    let mut rule = domain::Rule::new(stored.name, effect, stored.permissions, stored.when);
+    rule.role = stored.role.map(String::from);
+    rule.subject = stored.subject.map(String::from);
+    rule.subject_role = stored.subject_role.map(String::from);
+    rule.target = stored.target.map(String::from);
+    rule.description = stored.description.map(String::from);
+    let subject_id = stored.subject_id.map(Uuid::from_bytes);
+    domain::RecordedRule::new(rule, subject_id, stored.target_id.map(Uuid::from_bytes)).into()
 }
 
 macro_rules! link_conversions {
@@ -206,6 +239,8 @@ impl<'a> Event<'a> {
                 name,
             },
             E::ClockMended { from } => Self::ClockMended(from.unix_micros()),
+            E::RulePut(it) => Self::RulePut(store_rule(it)),
+            E::RuleDeleted(it) => Self::RuleDeleted(store_rule(it)),
             E::Other | _ => return None,
         })
     }
@@ -343,6 +378,8 @@ impl From<Event<'_>> for domain::Event {
                 id: Uuid::from_bytes(id),
                 name: name.into(),
             },
+            Event::RulePut(it) => Self::RulePut(load_rule(it)),
+            Event::RuleDeleted(it) => Self::RuleDeleted(load_rule(it)),
             Event::ClockMended(from) => Self::ClockMended {
                 from: Time::from_unix_micros(from),
             },

@@ -36,6 +36,21 @@ pub(crate) enum Scope {
     Admin,
 }
 
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Rule<'a> {
+    pub name: &'a str,
+    pub allows: bool,
+    pub permissions: Vec<&'a str>,
+    pub role: Option<&'a str>,
+    pub subject: Option<&'a str>,
+    pub subject_id: Option<Id>,
+    pub subject_role: Option<&'a str>,
+    pub target: Option<&'a str>,
+    pub target_id: Option<Id>,
+    pub when: &'a str,
+    pub description: Option<&'a str>,
+}
+
 /// Properties are JSON text.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Event<'a> {
@@ -110,4 +125,6 @@ pub(crate) enum Event<'a> {
         name: &'a str,
     },
     ClockMended(i64),
+    RulePut(Rule<'a>),
+    RuleDeleted(Rule<'a>),
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use grantlog_api::{Assignment, Change, Inherit, Override, RoleDefinition, Time};
 
+use super::rules::{spelt_resource, tested_roles};
 use super::{World, is_resource, type_of};
 
 impl World {
@@ -14,7 +15,10 @@ impl World {
         let mut once_known = BTreeSet::new();
         for change in changes {
             once_known.extend(world.roles.keys().cloned());
-            named_roles.extend(roles_named_by(change));
+            named_roles.extend(roles_named_by(change).into_iter().map(String::as_str));
+            if let Change::PutRule(rule) = change {
+                named_roles.extend(tested_roles(rule));
+            }
             world.apply(change)?;
         }
         let entries = world
@@ -29,7 +33,12 @@ impl World {
                 .iter()
                 .any(|p| p == name || world.ancestors(p, false).contains(name.as_str()))
         });
-        let is_sound = in_use.all(|role| world.roles.contains_key(role))
+        let is_known = |role: &str| world.roles.contains_key(role);
+        let rules_name_known_roles = (world.rules.values())
+            .flat_map(|rule| tested_roles(rule).chain(rule.held_role()))
+            .all(is_known);
+        let is_sound = in_use.all(|role| is_known(role))
+            && rules_name_known_roles
             && named_roles
                 .iter()
                 .all(|role| world.roles.contains_key(*role) || once_known.contains(*role))
@@ -96,6 +105,7 @@ impl World {
                         it.role != name && it.subject_role.as_ref() != Some(&name)
                     };
                     self.assignments.retain(|_, it| is_free(it));
+                    self.rules.retain(|_, it| it.held_role() != Some(&name));
                     self.templates
                         .values_mut()
                         .for_each(|entries| entries.retain(is_free));
@@ -149,17 +159,26 @@ impl World {
                     .map_or(it.parents.clone(), BTreeSet::from_iter);
                 it.status = update.status.unwrap_or(it.status.clone());
                 it.sealed = update.sealed.unwrap_or(it.sealed);
+                it.properties = update.properties.unwrap_or(it.properties.clone());
             }
             Change::RenameResource { resource, to } => {
                 match (self.resources.get(&resource), self.resources.get(&to)) {
                     _ if type_of(&resource) != type_of(&to) => return None,
                     (Some(_), _) if resource == to => {}
                     (None, Some(renamed)) if renamed.former_name.as_ref() == Some(&resource) => {}
-                    (Some(_), None) => self.replace(&resource, Some(&to)),
+                    (Some(_), None) => self.replace(&resource, Some(&to))?,
                     _ => return None,
                 }
             }
-            Change::DeleteResource { resource } => self.replace(&resource, None),
+            Change::DeleteResource { resource } => self.replace(&resource, None)?,
+            Change::PutRule(rule) => {
+                let spelt = spelt_resource(&rule).map(String::from);
+                for name in [&rule.subject, &rule.target, &spelt].into_iter().flatten() {
+                    self.register([name, name]);
+                }
+                self.rules.insert(rule.name.clone(), rule);
+            }
+            Change::DeleteRule { name } => _ = self.rules.remove(&name),
             Change::Assign(it) => self.assign(it),
             Change::Unassign(it) => {
                 _ = self
@@ -178,7 +197,14 @@ impl World {
     }
 
     /// Renames a resource wherever it is mentioned, or removes whatever mentions it.
-    fn replace(&mut self, old: &String, new: Option<&String>) {
+    fn replace(&mut self, old: &String, new: Option<&String>) -> Option<()> {
+        if self
+            .rules
+            .values()
+            .any(|rule| spelt_resource(rule) == Some(old))
+        {
+            return None;
+        }
         let swap = |name: &String| {
             if name == old {
                 new.cloned()
@@ -221,6 +247,13 @@ impl World {
                 });
             }
         }
+        self.rules.retain(|_, rule| {
+            [&mut rule.subject, &mut rule.target]
+                .into_iter()
+                .flatten()
+                .all(|side| swap(side).map(|new| *side = new).is_some())
+        });
+        Some(())
     }
 }
 
@@ -231,6 +264,7 @@ fn roles_named_by(change: &Change) -> Vec<&String> {
         Change::PutOverride(it) => it.subject_role.iter().collect(),
         Change::DeleteOverride(it) => it.subject_role.iter().collect(),
         Change::PutRole(it) => it.includes.iter().collect(),
+        Change::PutRule(it) => it.role.iter().chain(&it.subject_role).collect(),
         Change::PutTemplate(it) => it
             .assignments
             .iter()

@@ -2,17 +2,21 @@
 
 use std::collections::BTreeSet;
 
-use grantlog_api::{Effect, Inherit, Time};
+use grantlog_api::{Assignment, Effect, Inherit, Properties, Time};
 
+use super::rules::Scene;
 use super::{World, is_resource, is_whole_type, type_of};
 
 type Names<'a> = BTreeSet<&'a str>;
 
 pub struct Subject<'a> {
-    world: &'a World,
-    name: &'a str,
+    pub(super) world: &'a World,
+    pub(super) name: &'a str,
     /// (role, target)
     pub holdings: BTreeSet<(&'a str, &'a str)>,
+    assigned: Vec<&'a Assignment>,
+    /// (role, resource)
+    carried_up: BTreeSet<(&'a str, &'a str)>,
     /// (role, resource)
     pub seats: BTreeSet<(&'a str, &'a str)>,
 }
@@ -34,7 +38,7 @@ fn closure<'a>(start: &'a str, next: impl Fn(&'a str) -> Vec<&'a str>) -> Names<
 }
 
 impl World {
-    fn counts(&self, starts_at: Option<Time>, expires_at: Option<Time>) -> bool {
+    pub(super) fn counts(&self, starts_at: Option<Time>, expires_at: Option<Time>) -> bool {
         starts_at.is_none_or(|start| start <= self.now)
             && expires_at.is_none_or(|end| self.now < end)
     }
@@ -65,27 +69,38 @@ impl World {
         .collect()
     }
 
-    fn own_word(&self, role: &str, permission: &str) -> Option<Effect> {
+    fn own_word(&self, role: &str, scene: &Scene) -> Option<Effect> {
         let has = |patterns: &BTreeSet<String>| {
-            patterns.iter().any(|pattern| matches(pattern, permission))
+            patterns
+                .iter()
+                .any(|pattern| matches(pattern, scene.permission))
         };
-        has(&self.roles[role].deny)
-            .then_some(Effect::Deny)
-            .or(has(&self.roles[role].allow).then_some(Effect::Allow))
+        let has_rule = |effect| {
+            self.rules.values().any(|rule| {
+                rule.role.as_deref() == Some(role)
+                    && rule.effect == effect
+                    && has(&rule.permissions)
+                    && scene.counts(rule)
+            })
+        };
+        let own = [
+            (Effect::Deny, &self.roles[role].deny),
+            (Effect::Allow, &self.roles[role].allow),
+        ];
+        own.into_iter()
+            .find(|(effect, patterns)| has(patterns) || has_rule(*effect))
+            .map(|(effect, _)| effect)
     }
 
-    fn says(&self, role: &str, permission: &str) -> Option<Effect> {
+    fn says(&self, role: &str, scene: &Scene) -> Option<Effect> {
         let reached = closure(role, |role| {
-            if self.own_word(role, permission).is_some() {
+            if self.own_word(role, scene).is_some() {
                 vec![]
             } else {
                 self.includes(role)
             }
         });
-        let words: Vec<Effect> = reached
-            .iter()
-            .filter_map(|role| self.own_word(role, permission))
-            .collect();
+        let words = Vec::from_iter(reached.iter().filter_map(|role| self.own_word(role, scene)));
         [Effect::Deny, Effect::Allow]
             .into_iter()
             .find(|effect| words.contains(effect))
@@ -118,15 +133,19 @@ impl World {
             world: self,
             name,
             holdings: BTreeSet::new(),
+            assigned: Vec::new(),
+            carried_up: BTreeSet::new(),
             seats: BTreeSet::new(),
         };
         loop {
             let mut holdings = subject.holdings.clone();
+            subject.assigned.clear();
             for it in self.assignments.values() {
                 if self.counts(it.starts_at, it.expires_at)
                     && subject.is_covered_by(&it.subject, it.subject_role.as_deref())
                 {
                     holdings.insert((&it.role, &it.target));
+                    subject.assigned.push(it);
                 }
             }
             for (role, target) in &subject.holdings {
@@ -135,13 +154,14 @@ impl World {
                     .into_iter()
                     .filter(|parent| type_of(parent) == type_of(target))
                 {
-                    holdings.extend(
+                    subject.carried_up.extend(
                         self.carries(role, Inherit::Up)
                             .into_iter()
                             .map(|carried| (carried, parent)),
                     );
                 }
             }
+            holdings.extend(&subject.carried_up);
             if holdings == subject.holdings {
                 return subject;
             }
@@ -192,29 +212,29 @@ impl<'a> Subject<'a> {
         })
     }
 
-    /// Each role in force, with the held role that carried it down, if one did.
-    fn in_force(&self, resource: Option<&str>) -> Vec<(&'a str, Option<&'a str>)> {
+    fn in_force(&self, resource: Option<&str>) -> Vec<&'a str> {
         let mut roles = Vec::new();
         for &(role, target) in &self.holdings {
             if self.names(target, resource) {
-                roles.push((role, None));
+                roles.push(role);
             }
             if target != "*" && self.names_ancestor(target, resource, true) {
-                roles.extend(
-                    self.world
-                        .carries(role, Inherit::Down)
-                        .into_iter()
-                        .map(|carried| (carried, Some(role))),
-                );
+                roles.extend(self.world.carries(role, Inherit::Down));
             }
         }
         roles
     }
 
+    /// Adds roles on targets, without properties, and without the seats that they would give.
+    pub fn add_holdings(&mut self, holdings: impl Iterator<Item = (&'a str, &'a str)>) {
+        self.carried_up.extend(holdings);
+        self.holdings.extend(&self.carried_up);
+    }
+
     pub fn roles(&self, resource: Option<&str>) -> BTreeSet<String> {
         self.in_force(resource)
             .into_iter()
-            .flat_map(|(role, _)| self.world.with_included(role))
+            .flat_map(|role| self.world.with_included(role))
             .map(String::from)
             .collect()
     }
@@ -224,6 +244,54 @@ impl<'a> Subject<'a> {
     }
 
     pub fn reason(&self, permission: &str, resource: Option<&str>) -> &'static str {
+        self.decide(permission, resource, false)
+    }
+
+    /// Each place that a target names, with whether it lies above the resource. `None` is the
+    /// tenant.
+    fn places<'p>(
+        &self,
+        target: &str,
+        resource: Option<&'p str>,
+        seals: bool,
+    ) -> Vec<(Option<&'p str>, bool)>
+    where
+        'a: 'p,
+    {
+        if target == "*" {
+            return vec![(None, false)];
+        }
+        let above = resource
+            .into_iter()
+            .flat_map(|name| self.world.ancestors(name, seals));
+        let all = [(resource, false)]
+            .into_iter()
+            .chain(above.map(|name| (Some(name), true)));
+        all.filter(|(place, _)| self.names(target, *place))
+            .collect()
+    }
+
+    /// Each holding once for each way in which it comes, with its assignment's properties.
+    fn sources(&self) -> Vec<(&'a str, &'a str, Option<&'a Properties>)> {
+        let assigned = self
+            .assigned
+            .iter()
+            .map(|it| (&*it.role, &*it.target, Some(&it.properties)));
+        assigned
+            .chain(
+                self.carried_up
+                    .iter()
+                    .map(|&(role, target)| (role, target, None)),
+            )
+            .collect()
+    }
+
+    pub(super) fn decide(
+        &self,
+        permission: &str,
+        resource: Option<&str>,
+        is_generous: bool,
+    ) -> &'static str {
         let world = self.world;
         let rule = resource
             .and_then(|name| Some((name, world.types.get(type_of(name))?)))
@@ -245,46 +313,79 @@ impl<'a> Subject<'a> {
                 return "wrong_status";
             }
         }
+        let scene = Scene {
+            subject: self,
+            permission,
+            resource,
+            target: None,
+            assignment: None,
+            is_generous,
+        };
         for (effect, seals, reason) in [
             (Effect::Deny, false, "denied_by_override"),
             (Effect::Allow, true, "allowed_by_override"),
         ] {
-            if world.overrides.values().any(|it| {
-                it.effect == effect
-                    && world.counts(it.starts_at, it.expires_at)
-                    && matches(&it.permission, permission)
-                    && self.is_covered_by(&it.subject, it.subject_role.as_deref())
-                    && (self.names(&it.target, resource)
-                        || self.names_ancestor(&it.target, resource, seals))
-            }) {
+            let by_rule = world.rules.values().any(|rule| {
+                let (Some(subject), Some(target)) = (&rule.subject, &rule.target) else {
+                    return false;
+                };
+                rule.effect == effect
+                    && rule
+                        .permissions
+                        .iter()
+                        .any(|pattern| matches(pattern, permission))
+                    && self.is_covered_by(subject, rule.subject_role.as_deref())
+                    && self
+                        .places(target, resource, seals)
+                        .into_iter()
+                        .any(|(target, _)| Scene { target, ..scene }.counts(rule))
+            });
+            if by_rule
+                || world.overrides.values().any(|it| {
+                    it.effect == effect
+                        && world.counts(it.starts_at, it.expires_at)
+                        && matches(&it.permission, permission)
+                        && self.is_covered_by(&it.subject, it.subject_role.as_deref())
+                        && (self.names(&it.target, resource)
+                            || self.names_ancestor(&it.target, resource, seals))
+                })
+            {
                 return reason;
             }
         }
-        let in_force = self.in_force(resource);
-        if in_force
-            .iter()
-            .any(|(role, _)| world.says(role, permission) == Some(Effect::Deny))
-        {
-            return "denied_by_role";
-        }
-        let passes = |held, carried: &str| {
-            closure(held, |role| {
-                if world.own_word(role, permission) == Some(Effect::Deny) {
-                    vec![]
+        let mut reason = "no_grant";
+        for (held, target, assignment) in self.sources() {
+            for (target, is_above) in self.places(target, resource, true) {
+                let scene = Scene {
+                    target,
+                    assignment,
+                    ..scene
+                };
+                let passes = |carried| {
+                    let denies = |role| world.own_word(role, &scene) == Some(Effect::Deny);
+                    closure(held, |role| {
+                        if denies(role) {
+                            vec![]
+                        } else {
+                            world.includes(role)
+                        }
+                    })
+                    .contains(carried)
+                };
+                let in_force = if is_above {
+                    world.carries(held, Inherit::Down)
                 } else {
-                    world.includes(role)
+                    Names::from([held])
+                };
+                for role in in_force {
+                    match world.says(role, &scene) {
+                        Some(Effect::Deny) => return "denied_by_role",
+                        Some(Effect::Allow) if passes(role) => reason = "allowed_by_role",
+                        _ => {}
+                    }
                 }
-            })
-            .contains(carried)
-        };
-        let allows = |(role, from): &(&str, Option<&'a str>)| {
-            world.says(role, permission) == Some(Effect::Allow)
-                && from.is_none_or(|held| passes(held, role))
-        };
-        if in_force.iter().any(allows) {
-            "allowed_by_role"
-        } else {
-            "no_grant"
+            }
         }
+        reason
     }
 }

@@ -3,12 +3,14 @@
 
 mod changes;
 mod decision;
+pub mod rules;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use decision::Subject;
 use grantlog_api::{
-    AccessChange, Assignment, Direction, Inherit, Override, RoleDefinition, Time, TypeRule,
+    AccessChange, Assignment, Direction, Inherit, Override, Properties, RoleDefinition, Rule, Time,
+    TypeRule,
 };
 
 /// Subject, `subject_role`, role or pattern, and target.
@@ -19,6 +21,7 @@ pub struct Resource {
     pub parents: BTreeSet<String>,
     pub status: Option<String>,
     pub sealed: bool,
+    pub properties: Properties,
     former_name: Option<String>,
 }
 
@@ -31,6 +34,8 @@ pub struct World {
     pub resources: BTreeMap<String, Resource>,
     pub assignments: BTreeMap<Identity, Assignment>,
     pub overrides: BTreeMap<Identity, Override>,
+    pub rules: BTreeMap<String, Rule>,
+    pub sent: rules::Sent,
     pub now: Time,
 }
 
@@ -51,6 +56,8 @@ impl Default for World {
             resources,
             assignments,
             overrides,
+            rules: BTreeMap::new(),
+            sent: rules::Sent::default(),
             now,
         }
     }
@@ -92,6 +99,7 @@ impl World {
             .chain(of_roles)
             .chain(of_overrides)
             .chain(of_types)
+            .chain(self.rules.values().flat_map(|rule| &rule.permissions))
             .filter(|name| !name.ends_with('*'))
             .cloned()
             .collect()

@@ -1,141 +1,40 @@
-//! Retraces a decision, from the same holdings and overrides that made it.
+//! Spells out the seats, parents and roles that some evidence came through.
 
 use std::cell::Cell;
 use std::collections::VecDeque;
 
-use foldhash::{HashMap, HashSet};
-use grantlog_domain::names;
+use foldhash::HashMap;
 use grantlog_domain::{
-    AssignmentFact, Code, Effect, Explanation, Ground, Inherit, Metered, Reason, Result, SeatStep,
-    StatusNeeded,
+    AssignmentFact, Code, Effect, Ground, Inherit, Metered, OverrideFact, Period, Result, SeatStep,
 };
 
-use super::View;
-use super::gate::Gate;
-use super::holdings::Holding;
-use super::question::{Place, Who};
-use super::targets::BearingTarget;
-use crate::closure::{Seats, Trace, Verdicts, own_verdict};
+use super::{Candidate, MAX_EXPLANATION_BYTES};
+use crate::closure::Trace;
+use crate::eval::holdings::Holding;
+use crate::eval::rules::{Judge, Lean, Site, Word};
+use crate::eval::{BearingTarget, Place, View};
 use crate::evidence::Evidence;
-use crate::state::{AssignmentKey, NodeId, OverrideEntry, RoleId, Seals, SubjectKey};
-
-/// The most that all the explanations of one answer may take as JSON. One alone can spell out
-/// chains of 10,000 assignments, each with its properties.
-pub const MAX_EXPLANATION_BYTES: usize = 64 << 20;
-const MAX_OVERRULED: usize = 8;
-
-/// Something that gives evidence, before the way to it is spelt out.
-enum Candidate<'a> {
-    Role(Holding),
-    Override(OverrideEntry<'a>, BearingTarget),
-}
-
-impl<'a> View<'a> {
-    /// A check, with what decided it and what that won against.
-    pub fn explain(
-        &self,
-        subject: &str,
-        permission: &str,
-        resource: Option<&str>,
-    ) -> Result<(Reason, Explanation)> {
-        let who = self.who(subject)?;
-        let place = self.place(resource)?;
-        names::label("permission", permission)?;
-        let (seats, trace) = self.traced_seats_at(&who, &place)?;
-        let reason = self.decide(&who, &seats, permission, &place)?;
-        let verdicts = self.verdicts(permission)?;
-        let candidates = self.candidates(&who, &seats, permission, &verdicts, &place)?;
-
-        let builder = GroundBuilder {
-            view: self,
-            trace,
-            verdicts: &verdicts,
-            permission,
-            place,
-            bytes: Cell::new(0),
-        };
-        let ground = |(line, candidate): &(Evidence, Candidate)| builder.ground(*line, candidate);
-        let opposed = candidates
-            .iter()
-            .filter(|(line, _)| line.allows() != reason.allows());
-        let mut explanation = Explanation::default();
-        explanation.decided_by = candidates
-            .iter()
-            .find(|(line, _)| line.reason() == reason)
-            .map(ground)
-            .transpose()?;
-        explanation.overruled = opposed
-            .take(MAX_OVERRULED)
-            .map(ground)
-            .collect::<Result<_>>()?;
-        if let (Reason::WrongStatus, Gate::Needs(needed)) =
-            (reason, self.gate(permission, place.kind, false))
-        {
-            self.work().spend(needed.len())?;
-            let actual = self.status(&place).map(String::from);
-            explanation.status = Some(StatusNeeded {
-                needed: needed.iter().cloned().collect(),
-                actual,
-            });
-        }
-        Ok((reason, explanation))
-    }
-
-    /// Everything that gives evidence, strongest first and then nearest first.
-    fn candidates(
-        &self,
-        who: &Who,
-        seats: &Seats,
-        permission: &str,
-        verdicts: &Verdicts,
-        place: &Place,
-    ) -> Metered<Vec<(Evidence, Candidate<'a>)>> {
-        let mut candidates = Vec::new();
-        let mut seen_overrides = HashSet::default();
-        self.each_override(who, seats, place, Some(permission), |entry, bearing| {
-            if seen_overrides.insert(entry.0) {
-                candidates.push((
-                    Evidence::of_override(entry.1.effect),
-                    Candidate::Override(entry, bearing),
-                ));
-            }
-        })?;
-        let mut seen_roles = HashSet::default();
-        for line in [Evidence::ROLE_DENIES, Evidence::ROLE_ALLOWS] {
-            self.each_holding(
-                who,
-                seats,
-                place,
-                |holding @ Holding {
-                     role,
-                     bearing,
-                     subject,
-                 }| {
-                    if verdicts.of(role, bearing.above).has(line)
-                        && seen_roles.insert((line, role, bearing.target, subject))
-                    {
-                        candidates.push((line, Candidate::Role(holding)));
-                    }
-                },
-            )?;
-        }
-        Ok(candidates)
-    }
-}
+use crate::state::{AssignmentKey, NodeId, OverrideKey, RoleId, RuleEntry, Seals, SubjectKey};
 
 /// Turns evidence into grounds, by spelling out the seats, parents and roles that it came through.
-struct GroundBuilder<'a> {
-    view: &'a View<'a>,
-    trace: Trace,
-    verdicts: &'a Verdicts,
-    permission: &'a str,
-    place: Place<'a>,
+pub(super) struct GroundBuilder<'b, 'a> {
+    pub view: &'a View<'a>,
+    pub trace: Trace,
+    pub judge: &'b Judge<'a>,
+    pub lean: Lean,
+    pub permission: &'a str,
+    pub place: Place<'a>,
     /// The text that has been spelt out so far. Its JSON is longer.
-    bytes: Cell<usize>,
+    pub bytes: Cell<usize>,
 }
 
-impl GroundBuilder<'_> {
-    fn ground(&self, line: Evidence, candidate: &Candidate) -> Result<Ground> {
+impl<'a> GroundBuilder<'_, 'a> {
+    /// The ground, and the rule whose pattern it has, if any.
+    pub fn ground(
+        &self,
+        line: Evidence,
+        candidate: &Candidate<'a>,
+    ) -> Result<(Ground, Option<&'a RuleEntry>)> {
         let state = self.view.state();
         let effect = if line.allows() {
             Effect::Allow
@@ -155,38 +54,59 @@ impl GroundBuilder<'_> {
                 pattern: pattern.into(),
             })
         };
-        match *candidate {
-            Candidate::Override(entry @ (key, _), bearing) => Ok(Ground {
-                override_: Some(state.override_fact(entry)),
-                ..ground(
-                    key.subject,
-                    bearing,
-                    Seals::for_override(effect),
-                    &key.pattern,
-                )?
-            }),
-            Candidate::Role(Holding {
-                role,
+        let of_override = |key: &OverrideKey, fact, bearing| {
+            let ground = ground(
+                key.subject,
                 bearing,
-                subject,
-            }) => {
-                let (key, carried_up) = match subject {
-                    Some(subject) => (
-                        AssignmentKey {
-                            target: bearing.target,
-                            subject,
-                            role,
-                        },
-                        Vec::new(),
-                    ),
+                Seals::for_override(effect),
+                &key.pattern,
+            )?;
+            Result::<_>::Ok(Ground {
+                override_: Some(fact),
+                ..ground
+            })
+        };
+        match *candidate {
+            Candidate::Override(entry, bearing) => Ok((
+                of_override(entry.0, state.override_fact(entry), bearing)?,
+                None,
+            )),
+            Candidate::Rule(rule, subject, bearing) => {
+                let key = OverrideKey {
+                    target: bearing.target,
+                    subject,
+                    pattern: rule.pattern_for(self.permission).into(),
+                };
+                let fact = OverrideFact {
+                    of: state.override_ref(&key),
+                    effect,
+                    period: Period::default(),
+                    revision: rule.revision,
+                };
+                Ok((of_override(&key, fact, bearing)?, Some(rule)))
+            }
+            Candidate::Role(holding @ Holding { role, bearing, .. }) => {
+                let site = Site {
+                    resource: &self.place,
+                    bearing,
+                    assignment: holding.assignment(),
+                    lean: self.lean,
+                };
+                let (key, carried_up) = match site.assignment {
+                    Some(key) => (key, Vec::new()),
                     None => self.way_up(bearing.target, role)?,
                 };
-                let roles = self.roles(key.role, role, bearing.above, line, effect)?;
-                let pattern = roles
+                let roles = self.roles(key.role, role, &site, line, effect)?;
+                let word = roles
                     .last()
-                    .and_then(|last| self.own_verdict(*last))
-                    .map_or("", |(_, pattern)| pattern);
-                Ok(Ground {
+                    .map(|last| self.judge.own_word(*last, &site))
+                    .transpose()?;
+                let (pattern, rule) = match word.flatten() {
+                    Some(Word::Pattern(_, pattern)) => (pattern, None),
+                    Some(Word::Rule(rule)) => (rule.pattern_for(self.permission), Some(rule)),
+                    None => ("", None),
+                };
+                let ground = Ground {
                     assignment: Some(self.assignment(key)?),
                     carried_up,
                     roles: roles
@@ -194,7 +114,8 @@ impl GroundBuilder<'_> {
                         .map(|role| self.spell(state.role_name(*role)))
                         .collect::<Result<_>>()?,
                     ..ground(key.subject, bearing, Seals::Respected, pattern)?
-                })
+                };
+                Ok((ground, rule))
             }
         }
     }
@@ -225,10 +146,6 @@ impl GroundBuilder<'_> {
         let names = fact.of.subject.len() + fact.of.role.len() + fact.of.target.len();
         self.count(size_of::<AssignmentFact>() + names + fact.properties.as_json().len())
             .map(|()| fact)
-    }
-
-    fn own_verdict(&self, role: RoleId) -> Option<(Effect, &str)> {
-        own_verdict(self.view.state().role_definition(role)?, self.permission)
     }
 
     fn seats(&self, mut subject: SubjectKey) -> Result<Vec<SeatStep>> {
@@ -291,30 +208,31 @@ impl GroundBuilder<'_> {
         &self,
         assigned: RoleId,
         held: RoleId,
-        above: bool,
+        site: &Site,
         line: Evidence,
         effect: Effect,
     ) -> Metered<Vec<RoleId>> {
         let graph = self.view.graph();
-        let says = |role| self.own_verdict(role).map(|(effect, _)| effect);
+        let says = |role| Ok(self.judge.own_word(role, site)?.map(Word::effect));
         let mut chain = vec![assigned];
         self.extend(
             &mut chain,
-            |role| !graph.inherits(role, Inherit::Up),
-            |role| role == held,
+            |role| Ok(!graph.inherits(role, Inherit::Up)),
+            |role| Ok(role == held),
         )?;
-        if above {
+        if site.bearing.above {
             let down = |role| graph.inherits(role, Inherit::Down);
-            let passes =
-                |role| !down(role) && (effect == Effect::Deny || says(role) != Some(Effect::Deny));
+            let passes = |role| {
+                Ok(!down(role) && (effect == Effect::Deny || says(role)? != Some(Effect::Deny)))
+            };
             self.extend(&mut chain, passes, |role| {
-                down(role) && self.verdicts.of(role, false).has(line)
+                Ok(down(role) && self.judge.says(role, site)?.has(line))
             })?;
         }
         self.extend(
             &mut chain,
-            |role| says(role).is_none(),
-            |role| says(role) == Some(effect),
+            |role| Ok(says(role)?.is_none()),
+            |role| Ok(says(role)? == Some(effect)),
         )?;
         Ok(chain)
     }
@@ -324,8 +242,8 @@ impl GroundBuilder<'_> {
     fn extend(
         &self,
         chain: &mut Vec<RoleId>,
-        pass: impl Fn(RoleId) -> bool,
-        goal: impl Fn(RoleId) -> bool,
+        pass: impl Fn(RoleId) -> Metered<bool>,
+        goal: impl Fn(RoleId) -> Metered<bool>,
     ) -> Metered<()> {
         let Some(start) = chain.pop() else {
             return Ok(());
@@ -334,11 +252,11 @@ impl GroundBuilder<'_> {
         let mut came_from = HashMap::from_iter([(start, None)]);
         let mut end = start;
         while let Some(role) = queue.pop_front() {
-            if goal(role) {
+            if goal(role)? {
                 end = role;
                 break;
             }
-            let includes = if pass(role) {
+            let includes = if pass(role)? {
                 self.view.graph().includes().of(role)
             } else {
                 &[]
