@@ -103,6 +103,7 @@ export function effectiveAccess(context, name, listed, permissions) {
       permission,
       type,
       explain: true,
+      possible: true,
       limit: 25,
       cursor,
     });
@@ -119,6 +120,9 @@ export function effectiveAccess(context, name, listed, permissions) {
       next: found.next,
       items: found.items.map((item, index) => ({
         item,
+        isConditional: found.conditional?.includes(item),
+        rule: found.explanations?.[index]?.rules?.find((it) => it.decided)
+          ?.name,
         ground: found.explanations?.[index]?.decided_by,
       })),
     };
@@ -153,9 +157,9 @@ export function effectiveAccess(context, name, listed, permissions) {
     pagedTable(
       [listed === "subjects" ? "Subject" : "Resource", "Comes from", ""],
       page,
-      ({ item, ground }) => [
-        nameLink(item),
-        ground && source(ground),
+      ({ item, isConditional, rule, ground }) => [
+        [nameLink(item), isConditional && [" ", badge("conditional", "warn")]],
+        [ground && source(ground), rule && `, by the rule ${rule}`],
         why(item),
       ],
       `There is no ${type} for ${permission} here. Try another permission or type.`,

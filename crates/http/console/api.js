@@ -8,10 +8,12 @@ export class Problem extends Error {
   /**
    * @param {string} code
    * @param {string} detail
+   * @param {{line: number, column: number}} [position] Where in a condition the fault starts.
    */
-  constructor(code, detail) {
+  constructor(code, detail, position) {
     super(detail);
     this.code = code;
+    this.position = position;
   }
 }
 
@@ -66,6 +68,7 @@ export async function send(method, path, { body, signal, headers } = {}) {
   throw new Problem(
     problem.code ?? "unreachable",
     problem.detail ?? `The server answered with status ${response.status}.`,
+    problem.position,
   );
 }
 

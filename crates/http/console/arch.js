@@ -101,8 +101,9 @@ function descent({ carried_up, parents }, target) {
  * @param {Question} question
  * @param {Ground} ground
  * @param {boolean} isOverruled
+ * @param {string} [rule] The rule that the override or the pattern comes from.
  */
-export function drawGround({ subject, permission }, ground, isOverruled) {
+export function drawGround({ subject, permission }, ground, isOverruled, rule) {
   const { assignment, override, effect, roles, pattern, granted } = ground;
   const fact = assignment ?? override;
   if (!fact) return null;
@@ -136,8 +137,9 @@ export function drawGround({ subject, permission }, ground, isOverruled) {
         {},
         assignment
           ? [chain, roles.length > 1 ? `, which ${says} ` : ` ${says} `]
-          : `The override ${says} `,
+          : `The ${rule ? `rule ${rule}` : "override"} ${says} `,
         pattern === "*" ? "everything" : h("code", {}, pattern),
+        assignment && rule && `, by the rule ${rule}`,
       ),
       fact.subject_role &&
         h("p", {}, badge(`only for each ${fact.subject_role} of the group`)),

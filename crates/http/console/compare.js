@@ -49,6 +49,7 @@ export async function compare(context) {
       subject_type,
       resource_type,
       permission,
+      possible: true,
       cursor,
       limit: 100,
     });

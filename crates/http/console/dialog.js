@@ -29,8 +29,9 @@ const COMMIT_ATTEMPTS = 5;
  * @param {string} title
  * @param {Child} fields
  * @param {(values: Record<string, string>) => Promise<Proposal>} propose
+ * @param {(error: unknown) => boolean} [showInPlace] Shows an error beside its field if it can, and says whether it did.
  */
-export function openDialog(title, fields, propose) {
+export function openDialog(title, fields, propose, showInPlace) {
   const effect = h("div", { class: "effect", "aria-live": "polite" });
   const notice = h("div");
   const submit = h("button", { class: "primary" }, "Preview");
@@ -99,7 +100,7 @@ export function openDialog(title, fields, propose) {
     } catch (error) {
       if (error instanceof Problem && error.code === "revision_conflict")
         forget();
-      fill(notice, failure(error));
+      fill(notice, !showInPlace?.(error) && failure(error));
     }
     inputs.disabled = submit.disabled = false;
     submit.focus();
@@ -122,16 +123,24 @@ function tally({ access, next }) {
  * @param {string} title
  * @param {Child} fields
  * @param {(values: Record<string, string>) => object} change
+ * @param {(error: unknown) => boolean} [showInPlace]
  */
-export function edit(context, title, fields, change) {
-  openDialog(title, fields, async (values) => {
+export function edit(context, title, fields, change, showInPlace) {
+  /** @param {Record<string, string>} values */
+  async function propose(values) {
     const write = { changes: [change(values)], reason: values.reason };
     /**
      * @param {string | null} [cursor]
      * @returns {Promise<Preview>}
      */
     const preview = (cursor) =>
-      context.post("changes", { ...write, dry_run: true, limit: 50, cursor });
+      context.post("changes", {
+        ...write,
+        dry_run: true,
+        possible: true,
+        limit: 50,
+        cursor,
+      });
     const shown = await preview();
     if (!shown.changed)
       return {
@@ -193,5 +202,6 @@ export function edit(context, title, fields, change) {
       }
     }
     return { effect, commit };
-  });
+  }
+  openDialog(title, fields, propose, showInPlace);
 }

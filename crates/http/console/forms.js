@@ -64,7 +64,7 @@ function link({ subject, subject_role, target, starts_at, expires_at }) {
  * @param {string} name
  * @param {string[]} items
  */
-function listField(label, name, items) {
+export function listField(label, name, items) {
   return h(
     "label",
     {},
@@ -74,7 +74,7 @@ function listField(label, name, items) {
 }
 
 /** @param {string | undefined} text */
-function linesOf(text) {
+export function linesOf(text) {
   return (text ?? "").split("\n").filter((line) => line.trim());
 }
 

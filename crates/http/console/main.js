@@ -9,6 +9,7 @@ import { keys } from "./keys.js";
 import { resource } from "./resource.js";
 import { roles } from "./roles.js";
 import { current, refresh } from "./route.js";
+import { rules } from "./rules.js";
 import { overview, search } from "./search.js";
 import { main, showShell } from "./shell.js";
 import { timeline } from "./timeline.js";
@@ -23,6 +24,7 @@ const VIEWS = new Map(
     resource,
     why,
     roles,
+    rules,
     timeline,
     compare,
     keys,

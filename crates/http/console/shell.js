@@ -12,6 +12,7 @@ const MENU = {
   "": "Overview",
   why: "Why?",
   roles: "Roles",
+  rules: "Rules",
   timeline: "Timeline",
   compare: "Compare",
   keys: "Keys",

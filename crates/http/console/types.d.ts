@@ -7,6 +7,7 @@ export interface Page<T> {
 }
 export interface Names extends Page<string> {
   unlisted?: boolean;
+  conditional?: string[];
   explanations?: Explanation[];
 }
 export interface Caller {
@@ -64,6 +65,32 @@ export interface Role {
   description?: string;
   properties?: object;
 }
+export interface Rule {
+  name: string;
+  effect: "allow" | "deny";
+  permissions: string[];
+  role?: string;
+  subject?: string;
+  subject_role?: string;
+  target?: string;
+  when: string;
+  description?: string;
+}
+
+export interface RuleOutcome {
+  name: string;
+  effect: "allow" | "deny";
+  when: string;
+  target: string | null;
+  result: "true" | "false" | "missing" | "error";
+  missing?: string[];
+  error?: string;
+  decided?: boolean;
+  granted: Stamp;
+}
+
+export type Access = "never" | "conditional" | "always";
+
 export interface Verdict {
   effect: "allow" | "deny";
   own: boolean;
@@ -88,10 +115,12 @@ export interface Ground {
 export interface Explanation {
   decided_by: Ground | null;
   overruled: Ground[];
+  rules?: RuleOutcome[];
   status?: { needed: string[]; actual: string | null };
 }
 export interface Checked {
   allowed: boolean;
+  missing?: string[];
   reason: string;
   explanation: Explanation;
 }
@@ -109,6 +138,7 @@ export interface LogEvent extends Assignment, Override {
   status?: string | null;
   sealed?: boolean;
   replaced?: boolean;
+  when: string;
 }
 export interface Commit extends Stamp {
   events: LogEvent[];
@@ -119,6 +149,8 @@ export interface AccessChange {
   resource: string | null;
   permission: string;
   change: "gained" | "lost";
+  before: Access;
+  after: Access;
 }
 export interface Preview {
   revision: number;

@@ -4,6 +4,7 @@
 import { somePermissions } from "./access.js";
 import { drawGround } from "./arch.js";
 import { h } from "./dom.js";
+import { ruleOutcomes } from "./rules.js";
 import { card, empty, failure, field, filters, heading } from "./widgets.js";
 import { nameLink } from "./words.js";
 
@@ -29,7 +30,12 @@ const REASONS = {
  */
 function answer(
   question,
-  { allowed, reason, explanation: { decided_by, overruled, status } },
+  {
+    allowed,
+    reason,
+    missing,
+    explanation: { decided_by, overruled, status, rules },
+  },
 ) {
   const { subject, permission, resource } = question;
   const sentence = [
@@ -46,7 +52,13 @@ function answer(
     "div",
     {},
     h("p", { class: "sentence" }, sentence),
-    h("p", { class: "muted" }, REASONS[reason] ?? reason, needed),
+    h(
+      "p",
+      { class: "muted" },
+      REASONS[reason] ?? reason,
+      needed,
+      missing && ` With ${missing.join(", ")} it could be allowed.`,
+    ),
   );
   return [
     h(
@@ -56,19 +68,42 @@ function answer(
       text,
     ),
     decided_by &&
-      card("What decided it", null, drawGround(question, decided_by, false)),
+      card(
+        "What decided it",
+        null,
+        drawGround(
+          question,
+          decided_by,
+          false,
+          rules?.find((it) => it.decided)?.name,
+        ),
+      ),
+    rules && card("Rules", null, ruleOutcomes(rules)),
     overruled.map((ground) =>
       card("What it overruled", null, drawGround(question, ground, true)),
     ),
   ];
 }
 
+/**
+ * @param {string | undefined} json
+ * @returns {unknown}
+ */
+function parsed(json) {
+  try {
+    return json && JSON.parse(json);
+  } catch {
+    throw new Error('The context is not JSON. Write it as {"ip": "10.1.2.3"}.');
+  }
+}
+
 /** @param {Context} context */
 export async function why(context) {
-  const [subject, permission, resource] = [
+  const [subject, permission, resource, sent] = [
     "subject",
     "permission",
     "resource",
+    "context",
   ].map((name) => context.params.get(name) || undefined);
   const form = filters("Explain", [
     field("Subject", "subject", {
@@ -87,6 +122,10 @@ export async function why(context) {
       value: resource,
       placeholder: "doc:42, or nothing for the tenant",
     }),
+    field("Context (optional)", "context", {
+      value: sent,
+      placeholder: '{"ip": "10.1.2.3"}',
+    }),
   ]);
   form.classList.add("question");
   const top = [
@@ -102,11 +141,13 @@ export async function why(context) {
       empty("Name a subject and a permission, then choose Explain."),
     ];
   const question = { subject, permission, resource };
-  /** @type {Promise<Checked>} */
-  const checked = context.post("check", {
-    ...context.when,
-    ...question,
-    explain: true,
-  });
-  return [top, await checked.then((it) => answer(question, it), failure)];
+  /** @returns {Promise<Checked>} */
+  const check = async () =>
+    context.post("check", {
+      ...context.when,
+      ...question,
+      context: parsed(sent),
+      explain: true,
+    });
+  return [top, await check().then((it) => answer(question, it), failure)];
 }

@@ -1,6 +1,6 @@
 // Names, times, facts and events as links and sentences.
 
-/** @import {AccessChange, Child, Link, LogEvent, Stamp} from "./types.js" */
+/** @import {AccessChange, Child, Link, LogEvent, Rule, Stamp} from "./types.js" */
 import { h, joined } from "./dom.js";
 import { href } from "./route.js";
 import { badge } from "./widgets.js";
@@ -69,6 +69,16 @@ export function period({ starts_at, expires_at }) {
     starts_at && [" ", badge(["from ", time(starts_at)], "warn")],
     expires_at && [" ", badge(["until ", time(expires_at)], "warn")],
   ];
+}
+
+/**
+ * @param {Pick<Rule, "role" | "subject" | "subject_role" | "target">} rule
+ * @returns {Child}
+ */
+export function bearerOf({ role: name = "", subject, subject_role, target }) {
+  return subject && target
+    ? [subjectOf({ subject, subject_role, target }), " on ", nameLink(target)]
+    : ["the role ", role(name)];
 }
 
 /** @param {Stamp} stamp */
@@ -180,6 +190,16 @@ export function event(it) {
           : `was ${verb}`,
     ],
     role: () => ["role ", role(it.name), ` was ${past}`],
+    rule: () => [
+      "rule ",
+      h("code", {}, it.name),
+      ` was ${past}: `,
+      effect(it.effect),
+      " for ",
+      bearerOf(it),
+      " when ",
+      h("code", { class: "condition" }, it.when),
+    ],
     clock: () => "the time had run ahead, and was set back to the present",
   };
   return h(
@@ -198,7 +218,13 @@ export const ACCESS_COLUMNS = ["Subject", "Change", "Permission", "On"];
 export function accessCells(it) {
   return [
     nameLink(it.subject),
-    badge(it.change, it.change === "gained" ? "good" : "bad"),
+    [
+      badge(it.change, it.change === "gained" ? "good" : "bad"),
+      [it.before, it.after].includes("conditional") && [
+        " ",
+        badge(`${it.before} → ${it.after}`, "warn"),
+      ],
+    ],
     h("code", {}, it.permission),
     it.resource ? nameLink(it.resource) : "the tenant",
   ];
