@@ -1,5 +1,6 @@
-//! For each line on standard input, `cedar` or `casbin`, this answers the workload's questions with
-//! that peer, and prints the seconds for one and the answers as 0s and 1s.
+//! For each line on standard input, `cedar`, `cedar with a condition` or `casbin`, this answers the
+//! workload's questions with that peer, and prints the seconds for one and the answers as 0s and
+//! 1s.
 
 use std::collections::{HashMap, HashSet};
 use std::time::Instant;
@@ -9,7 +10,7 @@ use cedar_policy::{
     Authorizer, Context, Decision, Entities, Entity, EntityId, EntityUid, PolicySet, Request,
     RestrictedExpression,
 };
-use grantlog_workloads::{Grant, PERMISSIONS, Question, Saas, lineage};
+use grantlog_workloads::{CONDITION, CONTEXT, Grant, PERMISSIONS, Question, Saas, lineage};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
@@ -30,7 +31,7 @@ fn uid(kind: &str, id: impl ToString) -> EntityUid {
 /// Holders are children of one ACL entity for each permission and resource. A document lists the
 /// ACLs at and above it that have any holder, Cedar computes the holders' closure up front, and the
 /// requests are built beforehand.
-fn cedar(saas: &Saas) -> impl Fn() -> Vec<bool> {
+fn cedar(saas: &Saas) -> impl Fn(bool) -> Vec<bool> {
     let acl = |kind: &str, target: usize, permission: usize| {
         uid("Acl", format!("{kind}{target}/{permission}"))
     };
@@ -92,35 +93,45 @@ fn cedar(saas: &Saas) -> impl Fn() -> Vec<bool> {
         });
     let entities = Entities::from_entities(groups.chain(users).chain(documents), None).unwrap();
     // One policy for each action, of which only the one that applies is handed over.
-    let policies: [PolicySet; 2] = [0, 1].map(|permission| {
-        format!(
-            "permit(principal, action, resource) when {{ principal in resource.{} }};",
-            PERMISSIONS[permission]
-        )
-        .parse()
-        .unwrap()
-    });
-    let request = |it: &Question| {
-        let request = Request::new(
-            uid("User", it.user),
-            uid("Action", PERMISSIONS[it.permission]),
-            uid("Doc", it.document),
-            Context::empty(),
-            None,
-        );
-        (request.unwrap(), it.permission)
+    let policies = |condition: &str| -> [PolicySet; 2] {
+        [0, 1].map(|permission| {
+            let test = format!("principal in resource.{}", PERMISSIONS[permission]);
+            format!("permit(principal, action, resource) when {{ {test} }}; {condition}")
+                .parse()
+                .unwrap()
+        })
     };
-    let requests = Vec::from_iter(saas.questions.iter().map(request));
+    let requests = |context: Context| {
+        Vec::from_iter(saas.questions.iter().map(|it| {
+            let action = uid("Action", PERMISSIONS[it.permission]);
+            let request = Request::new(
+                uid("User", it.user),
+                action,
+                uid("Doc", it.document),
+                context.clone(),
+                None,
+            );
+            (request.unwrap(), it.permission)
+        }))
+    };
+    let plain = (policies(""), requests(Context::empty()));
+    let conditional = (
+        policies(&format!(
+            "forbid(principal, action, resource) unless {{ {CONDITION} }};"
+        )),
+        requests(Context::from_json_str(CONTEXT, None).unwrap()),
+    );
     let authorizer = Authorizer::new();
-    move || {
+    move |has_condition| {
+        let (policies, requests) = if has_condition { &conditional } else { &plain };
+        let decide = |(request, permission): &(Request, usize)| {
+            authorizer
+                .is_authorized(request, &policies[*permission], &entities)
+                .decision()
+        };
         requests
             .iter()
-            .map(|(request, permission)| {
-                authorizer
-                    .is_authorized(request, &policies[*permission], &entities)
-                    .decision()
-                    == Decision::Allow
-            })
+            .map(|request| decide(request) == Decision::Allow)
             .collect()
     }
 }
@@ -225,7 +236,11 @@ fn main() {
         .block_on(casbin(&saas));
     for peer in std::io::stdin().lines().map_while(Result::ok) {
         let started = Instant::now();
-        let answers = if peer == "cedar" { cedar() } else { casbin() };
+        let answers = if peer == "casbin" {
+            casbin()
+        } else {
+            cedar(peer != "cedar")
+        };
         let seconds = started.elapsed().as_secs_f64() / answers.len() as f64;
         println!(
             "{seconds} {}",

@@ -4,12 +4,18 @@ use std::hint::black_box;
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
 
-use grantlog_workloads::{RoleGraph, Saas};
+use grantlog_domain::{Change, Effect, Properties, Rule, Time, Work};
+use grantlog_projection::{Projection, Situation, View, Window};
+use grantlog_workloads::{CONDITION, CONTEXT, RoleGraph, Saas};
 
-use crate::encoding::{allows, answers, names, projection, role_graph_changes, saas_changes};
+use crate::encoding::{
+    allows, answers, commit, names, projection, role_graph_changes, saas_changes,
+};
 use crate::figure::{ROUNDS, rounds, timed};
 use crate::report::{Report, Target};
 use crate::server::Process;
+
+const LISTS: u32 = 200;
 
 /// Gives the seconds for one check, from names, over all the questions.
 pub fn in_process(saas: &Saas) -> impl Fn() -> f64 + use<> {
@@ -23,6 +29,94 @@ pub fn in_process(saas: &Saas) -> impl Fn() -> f64 + use<> {
     };
     pass();
     pass
+}
+
+/// The workload with one rule that applies to every question, and a context under which it is
+/// silent.
+struct Ruled {
+    state: Projection,
+    context: Properties,
+}
+
+impl Ruled {
+    fn new(plain: &Projection) -> Self {
+        let rule =
+            Rule::new("guard", Effect::Deny, ["*"], format!("!({CONDITION})")).on("anyone", "*");
+        Self {
+            state: commit(plain, &[Change::PutRule(rule)]),
+            context: CONTEXT.parse().unwrap(),
+        }
+    }
+
+    fn ask<T>(&self, ask: impl FnOnce(&View) -> grantlog_domain::Result<T>) -> T {
+        let situation = Situation {
+            context: Some(&self.context),
+            ..Situation::default()
+        };
+        self.state
+            .at(Time::MIN, &Work::unlimited())
+            .within(&situation, ask)
+            .unwrap()
+    }
+}
+
+/// `cedar` gives the seconds for one of its checks with the same condition.
+fn under_a_rule(
+    saas: &Saas,
+    plain_check: impl Fn() -> f64,
+    mut cedar: impl FnMut() -> f64,
+    report: &mut Report,
+) {
+    let plain = projection(&saas_changes(saas));
+    let ruled = Ruled::new(&plain);
+    let questions = Vec::from_iter(saas.questions.iter().map(names));
+    let checks = || {
+        let check = |(subject, permission, resource): &(String, &str, String)| {
+            ruled
+                .ask(|view| view.check(subject, permission, Some(resource)))
+                .allows()
+        };
+        timed(|| Vec::from_iter(questions.iter().map(check)))
+    };
+    assert!(checks().1 == answers(saas), "the rule changes an answer");
+    cedar();
+    let [with_rule, without, cedar] = rounds(ROUNDS, |_| {
+        [checks().0 / questions.len() as f64, plain_check(), cedar()]
+    });
+    report.row(
+        "Check under a rule, against none",
+        [with_rule.time(), without.time()],
+        with_rule.over(&without),
+        "×",
+        Target::AtMost(2.0),
+    );
+    report.row(
+        "Check under a rule, against Cedar with its condition",
+        [with_rule.time(), cedar.time()],
+        cedar.over(&with_rule),
+        "×",
+        Target::AtLeast(5.0),
+    );
+
+    let documents = |view: &View| {
+        let list = |user| {
+            view.list_resources(&format!("user:{user}"), "read", "doc", None, &Window::all())
+        };
+        (0..LISTS)
+            .map(|user| Ok(list(user)?.items.len()))
+            .sum::<grantlog_domain::Result<usize>>()
+    };
+    let [with_rule, without] = rounds(ROUNDS, |_| {
+        let (with_rule, found) = timed(|| ruled.ask(documents));
+        let (without, expected) =
+            timed(|| documents(&plain.at(Time::MIN, &Work::unlimited())).unwrap());
+        assert_eq!(found, expected);
+        [with_rule, without].map(|seconds| seconds / f64::from(LISTS))
+    });
+    report.note(
+        "A user's documents in process, under a rule and without one",
+        format!("{} and {}", with_rule.time(), without.time()),
+    );
 }
 
 pub fn run(saas: &Saas, report: &mut Report) {
@@ -47,14 +141,15 @@ pub fn run(saas: &Saas, report: &mut Report) {
         seconds.parse::<f64>().unwrap()
     };
     peer("cedar");
-    let [ours, cedar, casbin] = rounds(ROUNDS, |_| [ours(), peer("cedar"), peer("casbin")]);
+    let [plain, cedar, casbin] = rounds(ROUNDS, |_| [ours(), peer("cedar"), peer("casbin")]);
     report.row(
         "Check in process, against Cedar",
-        [ours.time(), cedar.time()],
-        cedar.over(&ours),
+        [plain.time(), cedar.time()],
+        cedar.over(&plain),
         "×",
         Target::AtLeast(10.0),
     );
+    under_a_rule(saas, &ours, || peer("cedar with a condition"), report);
     report.note("Check in casbin-rs, over 20 questions", casbin.time());
     report.note(
         "Share of the saas questions that are allowed",

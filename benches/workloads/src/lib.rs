@@ -6,6 +6,9 @@ use fastrand::Rng;
 
 pub const ROLES: [&str; 3] = ["viewer", "editor", "owner"];
 pub const PERMISSIONS: [&str; 3] = ["read", "write", "delete"];
+/// A condition that CEL and Cedar spell alike, and a context under which it holds.
+pub const CONDITION: &str = r#"context.mfa && context.risk < 50 && context.region == "eu""#;
+pub const CONTEXT: &str = r#"{"mfa": true, "region": "eu", "risk": 12}"#;
 pub const QUESTIONS: usize = 200_000;
 
 /// The holder has `ROLES[role]`, which gives the permissions up to `PERMISSIONS[role]`.
