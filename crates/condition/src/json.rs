@@ -17,6 +17,7 @@ const ITEMS_IN_A_STEP: usize = 4;
 const MAX_ARRAY_LEVELS: usize = 32;
 
 /// The length of the value or key at the start of the text.
+#[inline]
 fn length_of_first(json: &[u8]) -> usize {
     let mut level = 0_usize;
     let mut at = 0;
@@ -65,7 +66,23 @@ pub(crate) fn fields(object: &str) -> impl Iterator<Item = (Cow<'_, str>, &str)>
 
 /// The text of the value under a key.
 pub(crate) fn field<'a>(object: &'a str, key: &str) -> Option<&'a str> {
-    fields(object).find_map(|(name, value)| (name == key).then_some(value))
+    // Compact JSON has one spelling for a string, which for most keys is the key itself.
+    if key
+        .bytes()
+        .any(|byte| byte < b' ' || byte == b'"' || byte == b'\\')
+    {
+        return fields(object).find_map(|(name, value)| (name == key).then_some(value));
+    }
+    let bytes = object.as_bytes();
+    let mut name = 1;
+    loop {
+        let value = name + length_of_first(bytes.get(name..)?) + 1;
+        let end = value + length_of_first(bytes.get(value..)?);
+        if bytes.get(name + 1..value - 2) == Some(key.as_bytes()) {
+            return object.get(value..end);
+        }
+        name = end + 1;
+    }
 }
 
 pub(crate) fn string(text: Cow<'_, str>) -> Value<'_> {

@@ -17,13 +17,13 @@ use crate::state::{Seals, SubjectKey};
 
 /// A question, with what the roles say about its permission.
 #[derive(Clone, Copy)]
-struct Question<'q> {
-    who: &'q Who<'q>,
-    permission: &'q str,
-    verdicts: &'q Verdicts,
-    place: &'q Place<'q>,
+pub(super) struct Question<'q> {
+    pub who: &'q Who<'q>,
+    pub permission: &'q str,
+    pub verdicts: &'q Verdicts,
+    pub place: &'q Place<'q>,
     /// The lines of the table that are of interest.
-    lines: Evidence,
+    pub lines: Evidence,
 }
 
 impl View<'_> {
@@ -100,7 +100,7 @@ impl View<'_> {
 
     /// The evidence from the subjects that are known to cover the asking one.
     #[inline]
-    fn known_evidence(&self, question: &Question, seats: &Seats) -> Metered<Evidence> {
+    pub(super) fn known_evidence(&self, question: &Question, seats: &Seats) -> Metered<Evidence> {
         let Question {
             who,
             permission,

@@ -22,6 +22,7 @@ use smallvec::SmallVec;
 pub(super) use self::conditions::Judgement;
 pub(crate) use self::conditions::{Memo, Varying};
 pub(super) use self::roles::Word;
+use super::decision::Question;
 use super::question::{Place, Who};
 use super::targets::BearingTarget;
 use super::{Answer, View};
@@ -31,6 +32,13 @@ use crate::state::{AssignmentKey, Node, NodeId, Parents, RuleEntry};
 
 /// An answer names at most this many missing inputs.
 const MAX_MISSING_NAMES: usize = 32;
+
+/// The target `*`, which bears on every place.
+const EVERYTHING: BearingTarget = BearingTarget {
+    target: NodeId::EVERYTHING,
+    ancestor: NodeId::EVERYTHING,
+    above: false,
+};
 
 /// Which way a rule counts that hangs on missing input. One that fails always counts against.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -189,9 +197,39 @@ impl<'j> Judge<'j> {
             let here = self.on_place(node, false, site)? | self.on_everything(site)?;
             return Ok(here | self.inherited(node, resource, lean, &mut known.borrow_mut())?);
         }
+        if self.rules.of_roles.is_empty() {
+            return self.beside_override_rules(resource, site);
+        }
         self.view
             .each_target_and_place(&self.who, resource, |bearing, node, is_open| {
                 evidence |= self.on_target(&site(bearing), node, is_open)?;
+                Ok(())
+            })?;
+        Ok(evidence)
+    }
+
+    /// Where no role has a rule, the usual walk gathers all else, and is much the quicker one.
+    #[inline]
+    fn beside_override_rules<'s>(
+        &self,
+        resource: &Place,
+        site: impl Fn(BearingTarget) -> Site<'s>,
+    ) -> Metered<Evidence> {
+        let question = Question {
+            who: &self.who,
+            permission: self.permission,
+            verdicts: &self.verdicts,
+            place: resource,
+            lines: Evidence::ANY,
+        };
+        let mut evidence = self.view.known_evidence(&question, self.seats)?;
+        let mut targets = self.rules.overrides.iter().map(|it| it.target);
+        if targets.all(|target| target == NodeId::EVERYTHING) {
+            return Ok(evidence | self.of_override_rules(&site(EVERYTHING), true)?);
+        }
+        self.view
+            .each_target_and_place(&self.who, resource, |bearing, _, is_open| {
+                evidence |= self.of_override_rules(&site(bearing), is_open)?;
                 Ok(())
             })?;
         Ok(evidence)
@@ -215,7 +253,18 @@ impl<'j> Judge<'j> {
                 },
             )?;
         }
-        for it in self.rules.on_target(target) {
+        evidence |= self.of_override_rules(site, is_open)?;
+        Ok(if is_open {
+            evidence
+        } else {
+            evidence.among(Evidence::OVERRIDE_DENIES)
+        })
+    }
+
+    #[inline]
+    fn of_override_rules(&self, site: &Site, is_open: bool) -> Metered<Evidence> {
+        let mut evidence = Evidence::NONE;
+        for it in self.rules.on_target(site.bearing.target) {
             self.view.work().spend(1)?;
             if (is_open || !it.rule.allows())
                 && self.seats.covered_by(it.subject)
@@ -224,11 +273,7 @@ impl<'j> Judge<'j> {
                 evidence |= Evidence::of_override(it.rule.effect);
             }
         }
-        Ok(if is_open {
-            evidence
-        } else {
-            evidence.among(Evidence::OVERRIDE_DENIES)
-        })
+        Ok(evidence)
     }
 
     #[inline]
@@ -256,13 +301,11 @@ impl<'j> Judge<'j> {
     }
 
     fn on_everything<'s>(&self, site: impl Fn(BearingTarget) -> Site<'s>) -> Metered<Evidence> {
-        let target = NodeId::EVERYTHING;
-        let bearing = BearingTarget {
-            target,
-            ancestor: target,
-            above: false,
-        };
-        self.on_target(&site(bearing), self.view.state().node(target), true)
+        self.on_target(
+            &site(EVERYTHING),
+            self.view.state().node(NodeId::EVERYTHING),
+            true,
+        )
     }
 
     /// The evidence from the targets that name one registered resource.
