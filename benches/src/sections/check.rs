@@ -61,12 +61,7 @@ impl Ruled {
 }
 
 /// `cedar` gives the seconds for one of its checks with the same condition.
-fn under_a_rule(
-    saas: &Saas,
-    plain_check: impl Fn() -> f64,
-    mut cedar: impl FnMut() -> f64,
-    report: &mut Report,
-) {
+fn under_a_rule(saas: &Saas, mut cedar: impl FnMut() -> f64, report: &mut Report) {
     let plain = projection(&saas_changes(saas));
     let ruled = Ruled::new(&plain);
     let questions = Vec::from_iter(saas.questions.iter().map(names));
@@ -79,9 +74,21 @@ fn under_a_rule(
         timed(|| Vec::from_iter(questions.iter().map(check)))
     };
     assert!(checks().1 == answers(saas), "the rule changes an answer");
+    let plain_checks = || {
+        timed(|| {
+            Vec::from_iter(questions.iter().map(|(subject, permission, resource)| {
+                allows(&plain, subject, permission, Some(resource))
+            }))
+        })
+    };
+    plain_checks();
     cedar();
+    // The two states share their memory. Cedar runs before each, so neither finds it in the cache.
     let [with_rule, without, cedar] = rounds(ROUNDS, |_| {
-        [checks().0 / questions.len() as f64, plain_check(), cedar()]
+        let count = questions.len() as f64;
+        let with_rule = checks().0 / count;
+        cedar();
+        [with_rule, plain_checks().0 / count, cedar()]
     });
     report.row(
         "Check under a rule, against none",
@@ -149,7 +156,7 @@ pub fn run(saas: &Saas, report: &mut Report) {
         "×",
         Target::AtLeast(10.0),
     );
-    under_a_rule(saas, &ours, || peer("cedar with a condition"), report);
+    under_a_rule(saas, || peer("cedar with a condition"), report);
     report.note("Check in casbin-rs, over 20 questions", casbin.time());
     report.note(
         "Share of the saas questions that are allowed",
