@@ -192,5 +192,5 @@ fn every_test_without_protobuf_passes_but_for_the_documented_departures() {
         }
     }
     assert!(surprises.is_empty(), "{}", surprises.join("\n"));
-    assert_eq!((passed, departed), (1056, 29));
+    assert_eq!((passed, departed), (1258, 29));
 }
