@@ -72,11 +72,10 @@ fn a_wiped_jetstream_is_noticed_and_reseeded_with_nothing_lost() {
     eventually("the tenant is stopped", || {
         running.ask("a", json!({})).body["code"] == "tenant_stopped"
     });
-    running.ask("a", json!({})).is_problem(
-        503,
-        "tenant_stopped",
-        "this node has revision 2, which the stream lacks",
-    );
+    // Two nodes have that commit, and either may be the first to say so.
+    running
+        .ask("a", json!({}))
+        .is_problem(503, "tenant_stopped", "node has revision 2");
     eventually("other tenants go on", || {
         running.status_of("/v1/tenants/quiet") == 200
     });
