@@ -48,7 +48,7 @@ fn the_local_cluster_runs_and_has_every_metric_that_the_dashboard_and_alerts_nam
     );
     assert!(a.allows("a"));
 
-    let served = a.with_key(Some(&read("metrics.key"))).get("/metrics").ok();
+    let scraper = a.with_key(Some(&read("metrics.key")));
     for file in [
         "deploy/grafana/dashboard.json",
         "deploy/prometheus/alerts.yml",
@@ -66,10 +66,16 @@ fn the_local_cluster_runs_and_has_every_metric_that_the_dashboard_and_alerts_nam
                     found == name || found.strip_suffix("_bucket") == Some(name)
                 })
             };
-            assert!(
-                served.as_str().unwrap().lines().any(is_it),
-                "{file} names {name}, which no node serves"
-            );
+            // Some gauges appear only once NATS has first been asked for their values.
+            eventually(&format!("a node serves {name}, which {file} names"), || {
+                scraper
+                    .get("/metrics")
+                    .ok()
+                    .as_str()
+                    .unwrap()
+                    .lines()
+                    .any(is_it)
+            });
         }
     }
 }
