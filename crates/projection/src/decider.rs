@@ -10,7 +10,7 @@ use crate::projection::Projection;
 use crate::state::{Bearer, Node};
 
 impl Projection {
-    fn resource_node(&self, name: &str) -> Option<&Node> {
+    fn resource_node(&self, name: &str) -> Option<Node<'_>> {
         self.state()
             .resource_named(name)
             .map(|node| self.state().node(node))
@@ -22,8 +22,15 @@ impl Facts for Projection {
         Projection::apply(self, event, work)
     }
 
+    fn read_ahead<'n>(&self, names: impl Iterator<Item = &'n str> + Clone) {
+        let nodes = self.state().nodes();
+        if !nodes.fit_the_cache() {
+            nodes.read_ahead(names);
+        }
+    }
+
     fn id_of(&self, name: &str) -> Option<Uuid> {
-        self.resource_node(name).map(|node| node.id)
+        self.resource_node(name).map(|node| node.id())
     }
 
     fn name_of(&self, id: Uuid) -> Option<&str> {
@@ -34,7 +41,7 @@ impl Facts for Projection {
         let node = self.resource_node(name)?;
         Some(ResourceFields {
             status: node.status(),
-            sealed: node.sealed,
+            sealed: node.is_sealed(),
             properties: node.properties(),
         })
     }
@@ -45,17 +52,13 @@ impl Facts for Projection {
         };
         let is_parent = |named: &Named| {
             let parent = self.state().resource_named(&named.resource);
-            parent.is_some_and(|parent| node.parents.contains(parent))
+            parent.is_some_and(|parent| node.parents().contains(parent))
         };
-        node.parents.len() == parents.len() && parents.iter().all(is_parent)
+        node.parents().len() == parents.len() && parents.iter().all(is_parent)
     }
 
     fn former_name(&self, name: &str) -> Option<&str> {
-        self.resource_node(name)?
-            .details
-            .as_ref()?
-            .former_name
-            .as_deref()
+        self.resource_node(name)?.former_name()
     }
 
     fn role(&self, name: &str) -> Option<&Role> {
@@ -112,7 +115,7 @@ impl Facts for Projection {
             .into_iter()
             .flat_map(|(role, target)| state.assignments_of_role_on(role, target));
         keys.filter(|key| key.subject.subject_role().is_none())
-            .map(|key| state.node(key.subject.node()).name.as_str())
+            .map(|key| state.node(key.subject.node()).name().as_str())
     }
 
     fn has_any_of(&self, cleared: &Cleared) -> bool {
@@ -141,6 +144,6 @@ impl Facts for Projection {
     fn parent_cycle(&self, from: &[Uuid], work: &Work) -> Result<Option<Vec<Uuid>>> {
         let nodes = self.state().nodes();
         let cycle = nodes.parent_cycle(from.iter().filter_map(|id| nodes.with_id(*id)), work)?;
-        Ok(cycle.map(|cycle| cycle.into_iter().map(|node| nodes[node].id).collect()))
+        Ok(cycle.map(|cycle| cycle.into_iter().map(|node| nodes.at(node).id()).collect()))
     }
 }

@@ -145,13 +145,13 @@ impl<'a> Scope<'a> {
             let node = state.node(slot);
             let is_wanted = match kind {
                 _ if !node.is_resource() => false,
-                Some(kind) => kind == Some(node.kind),
+                Some(kind) => kind == Some(node.kind()),
                 None => {
                     (reach.some.contains(slot.index()) || self.stands_out(slot))
                         && !self.view.is_a_mere_group(slot)?
                 }
             };
-            names.extend(is_wanted.then_some(node.name.as_str()));
+            names.extend(is_wanted.then_some(node.name().as_str()));
         }
         names.sort_unstable();
         names.dedup();
@@ -187,8 +187,8 @@ impl<'a> Scope<'a> {
         self.view.work().spend(2 * nodes.len())?;
         let nodes = nodes.into_iter().map(|node| state.node(node));
         let wanted =
-            nodes.filter(|node| node.is_resource() && kind.is_none_or(|kind| kind == node.kind));
-        names.extend(wanted.map(|node| node.name.as_str()));
+            nodes.filter(|node| node.is_resource() && kind.is_none_or(|kind| kind == node.kind()));
+        names.extend(wanted.map(|node| node.name().as_str()));
         names.sort_unstable();
         names.dedup();
         Ok(names)

@@ -28,6 +28,7 @@ use crate::{
 
 /// What checking and recording one plain change costs, before anything that it cascades to.
 const STEPS_FOR_A_CHANGE: usize = 32;
+const CHANGES_TO_READ_AHEAD: usize = 16;
 
 /// A tenant's state, as far as deciding needs it.
 ///
@@ -36,6 +37,9 @@ const STEPS_FOR_A_CHANGE: usize = 32;
 pub trait Facts {
     /// Changes the facts as the event says.
     fn apply(&mut self, event: &Event, work: &Work) -> Result<()>;
+
+    /// Hears that these names are about to be looked up, so that it can wait for all at once.
+    fn read_ahead<'n>(&self, _names: impl Iterator<Item = &'n str> + Clone) {}
 
     /// The global ID of a registered resource.
     fn id_of(&self, name: &str) -> Option<Uuid>;
@@ -105,15 +109,33 @@ pub fn decide(
         usage: Usage::new(limits),
         work,
         index: 0,
-        events: Vec::new(),
+        events: Vec::with_capacity(changes.len()),
         references: References::default(),
     };
     for (index, change) in changes.iter().enumerate() {
+        if index % CHANGES_TO_READ_AHEAD == 0 {
+            let next = changes[index..].iter().take(CHANGES_TO_READ_AHEAD);
+            decider
+                .facts
+                .read_ahead(next.flat_map(usual_names).flatten());
+        }
         decider.index = index;
         decider.change(change).map_err(|error| error.at(index))?;
     }
     decider.references.judge(decider.facts, work)?;
     Ok(decider.events)
+}
+
+/// The resources that the changes of an import name.
+fn usual_names(change: &Change) -> [Option<&str>; 2] {
+    match change {
+        Change::Assign(it) => [Some(&it.subject), Some(&it.target)],
+        Change::PutResource(it) => {
+            let parent = it.parents.iter().flatten().next();
+            [Some(&it.resource), parent.map(String::as_str)]
+        }
+        _ => [None; 2],
+    }
 }
 
 struct Decider<'a, F> {

@@ -259,7 +259,7 @@ impl<'a> SeatSearch<'a> {
         link_role: Option<RoleId>,
         from: &mut NodeId,
     ) -> Metered<Option<AssignmentKey>> {
-        let index = &self.state.node(subject.node()).held;
+        let index = &self.state.node(subject.node()).held();
         loop {
             self.work.spend(1)?;
             let first = Held {
@@ -298,7 +298,7 @@ impl<'a> SeatSearch<'a> {
                 feeders.next_from(from)
             }
             (None, Sought::EveryGroup(_)) => Some(from),
-            (None, _) if self.state.node(from).is_junction => Some(from),
+            (None, _) if self.state.node(from).is_junction() => Some(from),
             (None, _) => self.state.next_junction(from),
         }
     }
@@ -319,12 +319,12 @@ impl<'a> SeatSearch<'a> {
         while let Some(child) = children.pop() {
             self.work.spend(1)?;
             let node = state.node(child);
-            if node.parents_of_own_type == 0 {
+            if !node.has_parent_of_own_type() {
                 continue;
             }
-            for parent in node.parents.iter() {
+            for parent in node.parents().iter() {
                 self.work.spend(1)?;
-                if state.node(parent).kind == node.kind
+                if state.node(parent).kind() == node.kind()
                     && self.seen_carried_up.insert((parent, role))
                 {
                     self.carried_up.push((parent, role));

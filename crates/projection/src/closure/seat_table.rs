@@ -11,6 +11,7 @@ use imbl::OrdMap;
 
 use super::cache_budget::CacheBudget;
 use super::seats::Seats;
+use crate::shared::prefetch;
 use crate::state::{NodeId, State};
 
 const CELLS_IN_A_PAGE: usize = 64;
@@ -60,9 +61,14 @@ struct Entry {
 impl SeatTable {
     #[inline]
     fn existing_cell(&self, node: NodeId) -> Option<&Cell> {
-        if let Some(cell) = self.private.get(&node) {
-            return Some(cell);
+        match self.private.get(&node) {
+            Some(cell) => Some(cell),
+            None => self.shared_cell(node),
         }
+    }
+
+    #[inline]
+    fn shared_cell(&self, node: NodeId) -> Option<&Cell> {
         let page = self
             .shared
             .get()?
@@ -74,7 +80,7 @@ impl SeatTable {
 
     fn pages(&self, state: &State) -> &Pages {
         self.shared.get_or_init(|| Pages {
-            pages: (0..state.nodes().slots().len().div_ceil(CELLS_IN_A_PAGE))
+            pages: (0..state.nodes().slot_count().div_ceil(CELLS_IN_A_PAGE))
                 .map(|_| OnceLock::new())
                 .collect(),
             cache_budget: CacheBudget::for_facts(state.size().facts as usize),
@@ -102,11 +108,17 @@ impl SeatTable {
         (entry.every_of_type == state.every_of_type(node)).then_some(&entry.seats)
     }
 
-    /// The seats in a subject's cell, unchecked. They may be those of another resource, so this is
-    /// only for prefetching.
+    /// The seats in a subject's cell, unchecked. They may be out of date, or those of another
+    /// resource, so this is only for prefetching.
     #[inline]
     pub fn peek(&self, node: NodeId) -> Option<&Seats> {
-        Some(&self.existing_cell(node)?.entry.get()?.seats)
+        Some(&self.shared_cell(node)?.entry.get()?.seats)
+    }
+
+    /// Fetches what `peek` reads.
+    #[inline]
+    pub fn prefetch(&self, node: NodeId) {
+        self.shared_cell(node).inspect(|cell| prefetch(*cell));
     }
 
     /// Keeps a subject's seats, if they fit the budget.

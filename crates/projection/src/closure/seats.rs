@@ -3,7 +3,8 @@
 use smallvec::SmallVec;
 
 use crate::clock::Span;
-use crate::state::{Fingerprint, NodeId, Outline, RoleId, SubjectKey};
+use crate::shared::prefetch;
+use crate::state::{Fingerprint, NodeId, RoleId, SubjectKey, Subjects};
 
 /// How far a search went. Whatever it found is right, and this says what it may have missed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -77,6 +78,20 @@ impl Seats {
         &self.covering
     }
 
+    /// Fetches the struct itself, which lies in two or three cache lines.
+    #[inline]
+    pub fn prefetch_fields(&self) {
+        prefetch(&self.valid_span);
+        prefetch(&self.covering);
+        prefetch(&self.carried_up);
+    }
+
+    /// Fetches the first four cache lines of `covering`, which is usually all of it.
+    #[inline]
+    pub fn prefetch_covering(&self) {
+        self.covering.iter().step_by(8).take(4).for_each(prefetch);
+    }
+
     pub fn carried_up(&self) -> &[(NodeId, RoleId)] {
         &self.carried_up
     }
@@ -98,10 +113,11 @@ impl Seats {
         self.may_have(Fingerprint::of(subject)) && self.covering.binary_search(&subject).is_ok()
     }
 
-    /// False only if no assignment on that node covers this subject.
+    /// False only if none of these subjects covers this one.
     #[inline]
-    pub fn may_be_on(&self, target: Outline) -> bool {
-        self.may_have(target.subjects[0]) | self.may_have(target.subjects[1])
+    pub fn may_be_among(&self, Subjects(fingerprints): Subjects) -> bool {
+        let may_have = fingerprints.map(|it| self.may_have(it));
+        may_have.into_iter().fold(false, |any, it| any | it)
     }
 
     #[inline]

@@ -436,8 +436,8 @@ impl<'a> Borrowed<'_, 'a> {
     ) -> Metered<FixedBitSet> {
         let view = self.possibly;
         let nodes = view.state().nodes();
-        view.work().spend_bytes(nodes.slots().len() / 8)?;
-        let mut under = FixedBitSet::with_capacity(nodes.slots().len());
+        view.work().spend_bytes(nodes.slot_count() / 8)?;
+        let mut under = FixedBitSet::with_capacity(nodes.slot_count());
         if sources.targets().any(|target| target == NodeId::EVERYTHING) {
             under.insert_range(..);
             return Ok(under);

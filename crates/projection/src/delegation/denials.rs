@@ -218,7 +218,7 @@ impl Delegate<'_> {
                 Denial::Role(..) => continue,
                 Denial::Rule(_, name) => format!("rule {}", Quoted(name)),
             };
-            let target = Quoted(&before.state().node(denial.target()).name);
+            let target = Quoted(before.state().node(denial.target()).name());
             return Err(self.refuse(format_args!("may not free itself of {what} on {target}")));
         }
         Ok(())

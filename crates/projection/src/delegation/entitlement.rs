@@ -328,7 +328,7 @@ impl<'a> Entitlement<'a> {
             format!(
                 "the seat of {} in {}",
                 Quoted(role),
-                Quoted(&state.node(seat.node()).name)
+                Quoted(state.node(seat.node()).name())
             )
         };
         for (_, details) in state.overrides_to(seat) {
@@ -466,12 +466,9 @@ impl<'a> Entitlement<'a> {
     fn holds(&self, role: RoleId, resource: NodeId) -> Metered<bool> {
         let view = &self.surely;
         let mut held: Vec<RoleId> = self.sure_seats.carried_up_to(resource).collect();
-        view.each_covering_assignment(
-            resource,
-            view.state().node(resource),
-            &self.sure_seats,
-            |_, role| held.push(role),
-        )?;
+        view.each_covering_assignment(view.state().node(resource), &self.sure_seats, |_, role| {
+            held.push(role)
+        })?;
         if held.contains(&role) {
             return Ok(true);
         }

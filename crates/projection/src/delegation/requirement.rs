@@ -241,7 +241,7 @@ impl Collector<'_> {
             }
             Form::Everything => Receivers::SignedIn,
             // `anonymous` is seated only through `anyone`.
-            Form::Named(_) if state.node(NodeId::ANYONE).held.is_empty() => Receivers::SignedIn,
+            Form::Named(_) if state.node(NodeId::ANYONE).held().is_empty() => Receivers::SignedIn,
             _ => Receivers::Anyone,
         })
     }

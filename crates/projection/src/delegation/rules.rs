@@ -30,9 +30,9 @@ pub(super) struct Holder<'a> {
 impl<'a> Held<'a> {
     pub fn on(view: &View<'a>, role: RoleId, target: NodeId) -> Self {
         let node = view.state().node(target);
-        let place = match node.class {
+        let place = match node.class() {
             NodeClass::Resource | NodeClass::Type => view.place_of(target),
-            NodeClass::EveryOf => view.place_named(&node.name),
+            NodeClass::EveryOf => view.place_named(node.name()),
             NodeClass::Special | NodeClass::Vacant => Place::default(),
         };
         Self {

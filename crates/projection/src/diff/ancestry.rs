@@ -38,8 +38,8 @@ fn walk_up(ends: &Ends, end: End, resource: NodeId) -> Metered<Ancestry> {
     let mut pending = vec![(resource, true)];
     while let Some((child, is_open)) = pending.pop() {
         let child = ends.node(end, child);
-        let is_open = is_open && !child.sealed;
-        for parent in child.parents.iter() {
+        let is_open = is_open && !child.is_sealed();
+        for parent in child.parents().iter() {
             ends.work().spend(3)?;
             // An ancestor is taken twice at most: when it is first reached, and first reached
             // without a seal.

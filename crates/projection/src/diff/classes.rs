@@ -332,9 +332,9 @@ impl<'a> Classes<'a> {
                 return Ok(None);
             }
             if seen.insert((end, slot)) {
-                ends.work().spend(2 + node.children.len())?;
-                names.push(node.name.as_str());
-                pending.extend(node.children.keys().map(|child| (end, child)));
+                ends.work().spend(2 + node.children().len())?;
+                names.push(node.name().as_str());
+                pending.extend(node.children().keys().map(|child| (end, child)));
             }
         }
         Ok(Some(names))

@@ -198,7 +198,7 @@ impl<'a> Comparison<'a> {
                 evaluator.on_wide_target(end, node, below)
             })?))
         };
-        match self.ends().node(end, slot).class {
+        match self.ends().node(end, slot).class() {
             _ if slot == NodeId::EVERYTHING => differs_wide(false),
             _ if self.ends().scope() == Resources::Tenant => Ok(false),
             NodeClass::Resource => Ok(self.differs_on(evaluators, pair, Evaluator::evidence)?
@@ -224,7 +224,7 @@ impl<'a> Comparison<'a> {
     ) -> Metered<bool> {
         if !resource.nodes().any(|(end, node)| {
             self.ends()
-                .is_in_scope(end, self.ends().node(end, node).kind)
+                .is_in_scope(end, self.ends().node(end, node).kind())
         }) {
             return Ok(false);
         }
@@ -280,15 +280,15 @@ impl<'a> Comparison<'a> {
             if self.differs_on(evaluators, pair, Evaluator::evidence)? {
                 names.extend(
                     pair.nodes()
-                        .map(|(end, node)| ends.node(end, node).name.as_str()),
+                        .map(|(end, node)| ends.node(end, node).name().as_str()),
                 );
             }
             if self.passes_down_otherwise(evaluators, pair)? {
                 for (end, node) in pair.nodes() {
-                    ends.work().spend(ends.node(end, node).children.len())?;
+                    ends.work().spend(ends.node(end, node).children().len())?;
                     pending.extend(
                         ends.node(end, node)
-                            .children
+                            .children()
                             .keys()
                             .map(|child| ends.pair(end, child)),
                     );
@@ -306,7 +306,7 @@ impl<'a> Comparison<'a> {
         for (end, target) in wide.nodes() {
             let state = ends.state(end);
             let kinds = match ends.scope() {
-                _ if target != NodeId::EVERYTHING => vec![state.node(target).kind],
+                _ if target != NodeId::EVERYTHING => vec![state.node(target).kind()],
                 Resources::Tenant => Vec::new(),
                 Resources::OfType(name) => Vec::from_iter(state.type_id(name)),
                 Resources::All => state.type_ids().values().copied().collect(),

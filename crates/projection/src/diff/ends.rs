@@ -57,7 +57,7 @@ impl<'a> Ends<'a> {
         self.views[end].state()
     }
 
-    pub fn node(&self, end: End, node: NodeId) -> &'a Node {
+    pub fn node(&self, end: End, node: NodeId) -> Node<'a> {
         self.state(end).node(node)
     }
 
@@ -88,12 +88,11 @@ impl<'a> Ends<'a> {
         nodes[1 - end] = if node.is_resource() {
             // A resource keeps its slot for life.
             others
-                .slots()
-                .get(slot.index())
+                .get(slot)
                 .filter(|other| other.is(node))
                 .map(|_| slot)
         } else {
-            others.named(&node.name)
+            others.named(node.name())
         };
         NodePair(nodes)
     }
@@ -119,12 +118,12 @@ impl<'a> Ends<'a> {
         let [Some(before), Some(after)] = pair.0 else {
             return false;
         };
-        self.node(0, before).name != self.node(1, after).name
+        self.node(0, before).name() != self.node(1, after).name()
     }
 
     pub(super) fn has_children(&self, pair: NodePair) -> bool {
         pair.nodes()
-            .any(|(end, node)| self.node(end, node).has_children)
+            .any(|(end, node)| self.node(end, node).has_children())
     }
 
     /// The names that a filter stands for, sorted. A global ID can have one at each end.

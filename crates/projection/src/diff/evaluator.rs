@@ -82,13 +82,13 @@ impl<'a> Evaluator<'a> {
                 held.add(role, below);
             }
         };
-        view.each_covering_assignment(target, node, seats, |_, role| hold(role))?;
+        view.each_covering_assignment(node, seats, |_, role| hold(role))?;
         for role in seats.carried_up_to(target) {
             view.work().count(1);
             hold(role);
         }
         let of_roles = self.profiles.of_roles(end, held.sorted())?;
-        if !node.overridden {
+        if !node.is_overridden() {
             return Ok(of_roles);
         }
         let mut patterns = Vec::new();
@@ -193,7 +193,7 @@ impl<'a> Evaluator<'a> {
         // Depth first, with what each resource on the path has taken from its parents so far.
         let mut path = vec![(
             resource,
-            ends.node(end, resource).parents.iter(),
+            ends.node(end, resource).parents().iter(),
             Profile::EMPTY,
         )];
         let mut inherited = Profile::EMPTY;
@@ -209,13 +209,13 @@ impl<'a> Evaluator<'a> {
                 path.extend(known.is_none().then(|| {
                     (
                         parent,
-                        ends.node(end, parent).parents.iter(),
+                        ends.node(end, parent).parents().iter(),
                         Profile::EMPTY,
                     )
                 }));
                 continue;
             }
-            inherited = if ends.node(end, node).sealed {
+            inherited = if ends.node(end, node).is_sealed() {
                 self.profiles.bans(taken)?
             } else {
                 taken

@@ -102,14 +102,14 @@ impl Region {
         for (end, slot) in pair.nodes() {
             let node = ends.node(end, slot);
             ends.work()
-                .spend(STEPS_FOR_A_RESOURCE + node.parents.len())?;
+                .spend(STEPS_FOR_A_RESOURCE + node.parents().len())?;
             at_ends[end] = Some((
-                node.parents.iter().collect(),
-                node.sealed,
+                node.parents().iter().collect(),
+                node.is_sealed(),
                 profiles.gate(end, slot)?,
             ));
         }
-        let kind = ends.node(self.end, resource).kind;
+        let kind = ends.node(self.end, resource).kind();
         Ok(FamilyKey {
             kind,
             at_ends,
@@ -131,7 +131,7 @@ impl Region {
         let mut pending: Vec<NodeId> = self.families.keys().copied().collect();
         self.paths = pending.iter().map(|node| (*node, Vec::new())).collect();
         while let Some(child) = pending.pop() {
-            for parent in ends.node(self.end, child).parents.iter() {
+            for parent in ends.node(self.end, child).parents().iter() {
                 ends.work().spend(4)?;
                 let children = self.paths.entry(parent).or_insert_with(|| {
                     pending.push(parent);
@@ -216,7 +216,8 @@ impl Region {
         for target in HashSet::from_iter(targets) {
             let named = ends.node(self.end, target);
             let is_named = |node: &NodeId| {
-                named.class != NodeClass::EveryOf || ends.node(self.end, *node).kind == named.kind
+                named.class() != NodeClass::EveryOf
+                    || ends.node(self.end, *node).kind() == named.kind()
             };
             let start = named.is_resource().then_some(target);
             let wide = start.is_none().then(|| {

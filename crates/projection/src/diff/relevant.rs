@@ -207,12 +207,12 @@ impl<'a> RelevantSeats<'a> {
         } else {
             &seating.carried_up
         } {
-            self.view.work().spend(state.node(node).parents.len())?;
+            self.view.work().spend(state.node(node).parents().len())?;
             let parents = state
                 .node(node)
-                .parents
+                .parents()
                 .iter()
-                .filter(|parent| state.node(*parent).kind == state.node(node).kind);
+                .filter(|parent| state.node(*parent).kind() == state.node(node).kind());
             seats.extend(parents.map(|parent| Seat::CarriedUp(parent, role)));
         }
         Ok(())

@@ -31,8 +31,8 @@ pub(super) fn whose_access_may_differ<'a>(
         comparison.ends().work().spend(nodes.len())?;
         let nodes = nodes.into_iter().map(|node| state.node(node));
         let wanted =
-            nodes.filter(|node| node.is_resource() && kind.is_none_or(|kind| kind == node.kind));
-        names.extend(wanted.map(|node| node.name.as_str()));
+            nodes.filter(|node| node.is_resource() && kind.is_none_or(|kind| kind == node.kind()));
+        names.extend(wanted.map(|node| node.name().as_str()));
     }
     Ok(names)
 }
@@ -95,7 +95,7 @@ pub(super) fn on_wide_targets<'a>(view: &View<'a>, targets: &[SmolStr]) -> Meter
     let nodes = covered.into_iter().map(|node| state.node(node));
     Ok(nodes
         .filter(|node| node.is_resource())
-        .map(|node| node.name.as_str())
+        .map(|node| node.name().as_str())
         .collect())
 }
 
@@ -123,14 +123,14 @@ pub(crate) fn nodes_in(covered: &Reach, kind: Option<TypeId>, state: &State) -> 
     let some = || covered.some.ones().map(NodeId::at);
     match (covered.all, kind) {
         (true, Some(kind)) => of_type(kind).collect(),
-        (true, None) => (0..state.nodes().slots().len()).map(NodeId::at).collect(),
+        (true, None) => (0..state.nodes().slot_count()).map(NodeId::at).collect(),
         (false, Some(_)) => some().collect(),
         (false, None) => {
             let whole_types = some()
                 .map(|slot| state.node(slot))
-                .filter(|node| node.class == NodeClass::EveryOf);
+                .filter(|node| node.class() == NodeClass::EveryOf);
             whole_types
-                .flat_map(|node| of_type(node.kind))
+                .flat_map(|node| of_type(node.kind()))
                 .chain(some())
                 .collect()
         }

@@ -55,48 +55,48 @@ impl Touched {
     }
 
     fn compare_nodes(&mut self, end: End, ends: &Ends) -> Metered<()> {
-        let ours = ends.state(end).nodes().slots();
-        let theirs = ends.state(1 - end).nodes().slots();
+        let ours = ends.state(end).nodes();
+        let theirs = ends.state(1 - end).nodes();
         // A resource's place matters only to a fact that both ends have. So all the access of a
         // tenant, which is its diff from nothing, costs each page little.
         let may_share_a_fact = ends.may_share_a_fact();
-        for index in ours.unshared(theirs) {
+        for node in ours.unshared(theirs) {
             ends.work().spend(1)?;
-            let slot = NodeId::at(index);
-            let node = &ours[index];
-            let other = theirs.get(index).filter(|other| other.is(node));
+            let slot = node.slot();
+            let other = theirs.get(slot).filter(|other| other.is(node));
             // An assignment is marked with its revision, so one in a reused slot never looks
             // unchanged.
             let assignments = match other {
-                Some(other) => node.assignments.changed_keys(&other.assignments),
-                None => node.assignments.keys().collect(),
+                Some(other) => node.assignments().changed_keys(other.assignments()),
+                None => node.assignments().keys().collect(),
             };
             assignments
                 .into_iter()
                 .try_for_each(|(subject, _)| self.note(subject, slot, ends))?;
             if may_share_a_fact && node.is_resource() {
-                self.compare_resource(slot, node, other);
+                self.compare_resource(node, other);
             }
         }
         ends.work().spend(self.moved.len())
     }
 
-    fn compare_resource(&mut self, slot: NodeId, node: &Node, other: Option<&Node>) {
+    fn compare_resource(&mut self, node: Node, other: Option<Node>) {
+        let slot = node.slot();
         let Some(other) = other else {
             // A child's parents can look the same where another resource has taken this one's slot.
-            self.moved.extend(node.children.keys().chain([slot]));
+            self.moved.extend(node.children().keys().chain([slot]));
             return self.renamed.push(slot);
         };
-        if !other.parents.is_same_as(&node.parents) || other.sealed != node.sealed {
+        if !other.parents().is_same_as(node.parents()) || other.is_sealed() != node.is_sealed() {
             self.moved.push(slot);
         }
-        if other.name != node.name || other.status() != node.status() {
+        if other.name() != node.name() || other.status() != node.status() {
             self.relabelled.push(slot);
         }
-        if other.name != node.name {
+        if other.name() != node.name() {
             self.renamed.push(slot);
         }
-        if other.details != node.details && other.properties_json() != node.properties_json() {
+        if !other.has_properties_of(node) {
             self.with_other_properties.push(slot);
         }
     }

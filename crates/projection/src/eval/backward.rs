@@ -77,10 +77,10 @@ impl<'a> BackwardSearch<'a> {
         let node = self.view.state().node(target);
         let mut holds = false;
         self.view
-            .each_covering_assignment(target, node, self.seats, |_, role| holds |= wanted(role))?;
+            .each_covering_assignment(node, self.seats, |_, role| holds |= wanted(role))?;
         if !holds {
             self.view
-                .each_open_assignment(target, node, self.seats, |subject, role| {
+                .each_open_assignment(node, self.seats, |subject, role| {
                     if wanted(role) && self.seen.insert(subject) {
                         self.pending.push(subject);
                     }
@@ -92,14 +92,14 @@ impl<'a> BackwardSearch<'a> {
     fn is_carried_up_to(&mut self, subject: SubjectKey, givers: &SeatGivers) -> Metered<bool> {
         let state = self.view.state();
         let top = state.node(subject.node());
-        if !top.has_children || givers.held_below.is_clear() {
+        if !top.has_children() || givers.held_below.is_clear() {
             return Ok(false);
         }
         let mut parents = vec![subject.node()];
         while let Some(parent) = parents.pop() {
-            for child in state.node(parent).children.keys() {
+            for child in state.node(parent).children().keys() {
                 self.view.work().spend(1)?;
-                if state.node(child).kind == top.kind
+                if state.node(child).kind() == top.kind()
                     && self.seen_below.insert((child, subject.seat_role()))
                 {
                     if self.holds_on(child, |role| givers.held_below.contains(role.index()))? {

@@ -109,20 +109,23 @@ impl View<'_> {
             lines,
         } = *question;
         let mut evidence = Evidence::NONE;
-        self.each_target(Some(who), place, Seals::Respected, |bearing, node| {
-            if verdicts.up_matters {
-                for role in seats.carried_up_to(bearing.target) {
-                    self.work().count(1);
-                    evidence |= verdicts.of(role, bearing.above);
+        self.each_target(
+            Some(who),
+            place,
+            Seals::Respected,
+            #[inline(always)]
+            |bearing, node| {
+                if verdicts.up_matters {
+                    for role in seats.carried_up_to(bearing.target) {
+                        self.work().count(1);
+                        evidence |= verdicts.of(role, bearing.above);
+                    }
                 }
-            }
-            if !seats.may_be_on(self.state().nodes().outline(bearing.target)) {
-                return Ok(());
-            }
-            self.each_covering_assignment(bearing.target, node, seats, |_, role| {
-                evidence |= verdicts.of(role, bearing.above)
-            })
-        })?;
+                self.each_covering_assignment(node, seats, |_, role| {
+                    evidence |= verdicts.of(role, bearing.above)
+                })
+            },
+        )?;
         self.each_override(who, seats, place, Some(permission), |(_, details), _| {
             evidence |= Evidence::of_override(details.effect);
         })?;
@@ -163,7 +166,7 @@ impl View<'_> {
         } = *question;
         let mut open = SmallVec::new();
         self.each_target(Some(who), place, Seals::Respected, |bearing, node| {
-            self.each_open_assignment(bearing.target, node, seats, |subject, role| {
+            self.each_open_assignment(node, seats, |subject, role| {
                 open.push((subject, verdicts.of(role, bearing.above)));
             })
         })?;

@@ -71,11 +71,11 @@ impl<'a> View<'a> {
     pub(crate) fn each_holding_on(
         &self,
         bearing: BearingTarget,
-        node: &Node,
+        node: Node,
         seats: &Seats,
         mut visit: impl FnMut(Holding),
     ) -> Metered<()> {
-        self.each_covering_assignment(bearing.target, node, seats, |subject, role| {
+        self.each_covering_assignment(node, seats, |subject, role| {
             visit(Holding {
                 role,
                 bearing,
@@ -132,7 +132,7 @@ impl<'a> View<'a> {
                     place,
                     Seals::for_override(effect),
                     |bearing, node| {
-                        if node.overridden {
+                        if node.is_overridden() {
                             visit(bearing, effect)
                         } else {
                             Ok(())
@@ -146,11 +146,25 @@ impl<'a> View<'a> {
     #[inline]
     pub(crate) fn each_covering_assignment(
         &self,
-        target: NodeId,
-        node: &Node,
+        node: Node,
+        seats: &Seats,
+        visit: impl FnMut(SubjectKey, RoleId),
+    ) -> Metered<()> {
+        if !seats.may_be_among(node.subjects()) {
+            return Ok(());
+        }
+        self.search_assignments(node, seats, visit)
+    }
+
+    /// It is kept out of line, so that the walk past the targets that cannot cover is short.
+    #[inline(never)]
+    fn search_assignments(
+        &self,
+        node: Node,
         seats: &Seats,
         mut visit: impl FnMut(SubjectKey, RoleId),
     ) -> Metered<()> {
+        let target = node.slot();
         let mut meet = |(subject, role): (SubjectKey, RoleId), mark: Mark| {
             if seats.covered_by(subject)
                 && self.counts((
@@ -165,16 +179,17 @@ impl<'a> View<'a> {
                 visit(subject, role);
             }
         };
-        match node.assignments.parts() {
-            Either::Left(few) => {
+        let all = node.assignments();
+        match all.as_few() {
+            Some(few) => {
                 self.work().count(few.len());
                 few.iter().for_each(|&(key, mark)| meet(key, mark));
             }
-            Either::Right(many) if many.len() <= seats.covering().len() => {
-                self.work().spend(many.len())?;
-                many.iter().for_each(|(&key, &mark)| meet(key, mark));
+            None if all.len() <= seats.covering().len() => {
+                self.work().spend(all.len())?;
+                all.iter().for_each(|(key, mark)| meet(key, mark));
             }
-            Either::Right(_) => {
+            None => {
                 for &subject in seats.covering() {
                     self.work().spend(STEPS_FOR_A_SEEK)?;
                     self.each_assignment_between(subject, target, &mut visit)?;
@@ -187,12 +202,12 @@ impl<'a> View<'a> {
     /// As `each_covering_assignment`, for the subjects that the seats leave open.
     pub(super) fn each_open_assignment(
         &self,
-        target: NodeId,
-        node: &Node,
+        node: Node,
         seats: &Seats,
         mut visit: impl FnMut(SubjectKey, RoleId),
     ) -> Metered<()> {
-        if seats.extent == Extent::Memberships && node.assignments.parts().is_right() {
+        let target = node.slot();
+        if seats.extent == Extent::Memberships && node.assignments().as_few().is_none() {
             // Only links are open, and the index has them apart from the target's many other
             // subjects.
             for link in self.state().links_on(target) {
@@ -203,7 +218,7 @@ impl<'a> View<'a> {
             }
             return Ok(());
         }
-        node.assignments
+        node.assignments()
             .iter()
             .try_for_each(|((subject, role), mark)| {
                 if seats.leaves_open(subject)

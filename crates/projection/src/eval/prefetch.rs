@@ -1,48 +1,73 @@
 //! A check of a large tenant mostly waits for memory. Reading ahead, without acting on what is
 //! read, lets several waits overlap. It has no bearing on the answer.
 
-use std::hint::black_box;
-
 use smallvec::SmallVec;
 
 use super::View;
-use crate::state::NodeId;
+use crate::closure::Seats;
+use crate::state::{NodeId, Parents};
 
-/// A tenant with fewer nodes stays in the processor's cache, and gains nothing.
-const MIN_NODES: usize = 4096;
 /// What so many checks read fits the processor's nearest caches.
 pub const CHECKS_TO_READ_AHEAD: usize = 16;
 
-impl View<'_> {
-    /// Reads ahead for the subjects and resources of checks that are about to be asked.
-    pub fn read_ahead<'q>(&self, checks: impl Iterator<Item = [&'q str; 2]>) {
-        let guess = |names: [&str; 2]| names.map(|name| self.state().nodes().guess(name));
-        self.prefetch(&SmallVec::<[_; CHECKS_TO_READ_AHEAD]>::from_iter(
-            checks.map(guess),
-        ));
-    }
+type Few<T> = SmallVec<[T; CHECKS_TO_READ_AHEAD]>;
 
+impl<'a> View<'a> {
+    /// Reads ahead for the subjects and resources of checks that are about to be asked.
+    ///
     /// Each step is taken for all the checks before the next, which depends on it.
-    #[inline]
-    pub(super) fn prefetch(&self, checks: &[[NodeId; 2]]) {
-        let (nodes, seats) = (self.state().nodes(), self.closures().seats());
-        if nodes.slots().len() < MIN_NODES {
+    pub fn read_ahead<'q>(&self, checks: impl Iterator<Item = [&'q str; 2]> + Clone) {
+        let nodes = self.state().nodes();
+        if nodes.fit_the_cache() {
             return;
         }
-        for &[subject, resource] in checks {
-            black_box((
-                nodes[subject].class,
-                nodes[resource].class,
-                nodes.outline(resource).parent,
-            ));
-            black_box(seats.peek(subject));
+        for name in checks.clone().flatten() {
+            nodes.prefetch_guess(name);
         }
-        for &[subject, _] in checks {
-            black_box(
-                seats
-                    .peek(subject)
-                    .map(|seats| (seats.valid_span, seats.covering().first().copied())),
-            );
-        }
+        let sides = Few::from_iter(checks.map(|names| self.guess_sides(names)));
+        let above = Few::from_iter(sides.into_iter().map(|it| self.prefetch_above(it)));
+        above.into_iter().for_each(|it| self.prefetch_further(it));
+    }
+
+    /// The same steps for one check. Returns the likely slots of its subject and resource.
+    #[inline]
+    pub(super) fn guess_and_prefetch(&self, names: [&str; 2]) -> [NodeId; 2] {
+        let sides = self.guess_sides(names);
+        self.prefetch_further(self.prefetch_above(sides));
+        sides
+    }
+
+    #[inline]
+    fn guess_sides(&self, [subject, resource]: [&str; 2]) -> [NodeId; 2] {
+        let nodes = self.state().nodes();
+        let sides = [nodes.guess(subject), nodes.guess(resource)];
+        sides.iter().for_each(|side| nodes.at(*side).prefetch());
+        self.closures().seats().prefetch(sides[0]);
+        sides
+    }
+
+    /// The subject's seats, and the resource's parent.
+    #[inline]
+    fn prefetch_above(&self, [subject, resource]: [NodeId; 2]) -> (Option<&'a Seats>, NodeId) {
+        let seats = self.closures().seats().peek(subject);
+        seats.inspect(|seats| seats.prefetch_fields());
+        (seats, self.prefetch_parent(resource))
+    }
+
+    /// What those two point to.
+    #[inline]
+    fn prefetch_further(&self, (seats, parent): (Option<&Seats>, NodeId)) {
+        seats.inspect(|seats| seats.prefetch_covering());
+        self.prefetch_parent(parent);
+    }
+
+    /// Returns the child itself unless it has exactly one parent.
+    #[inline]
+    fn prefetch_parent(&self, child: NodeId) -> NodeId {
+        let Parents::One(parent) = self.state().node(child).parents() else {
+            return child;
+        };
+        self.state().node(parent).prefetch_outline();
+        parent
     }
 }

@@ -60,10 +60,10 @@ impl<'a> View<'a> {
     pub(crate) fn place_of(&self, slot: NodeId) -> Place<'a> {
         let node = self.state().node(slot);
         Place {
-            name: &node.name,
+            name: node.name(),
             is_resource: node.is_resource(),
             node: Some(slot),
-            kind: Some(node.kind),
+            kind: Some(node.kind()),
         }
     }
 
@@ -160,12 +160,7 @@ impl<'a> View<'a> {
     where
         'a: 'q,
     {
-        let nodes = self.state().nodes();
-        let guesses = [
-            nodes.guess(subject),
-            nodes.guess(resource.unwrap_or_default()),
-        ];
-        self.prefetch(&[guesses]);
+        let guesses = self.guess_and_prefetch([subject, resource.unwrap_or_default()]);
         let confirmed = |guess, name| {
             Some(self.place_of(guess)).filter(|place| place.is_resource && Some(place.name) == name)
         };

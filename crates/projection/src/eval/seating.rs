@@ -58,7 +58,7 @@ impl<'a> View<'a> {
         // can be millions of such subjects.
         if let Some(node) = who
             .node
-            .filter(|node| self.clock().is_instant() && !state.node(*node).held.is_empty())
+            .filter(|node| self.clock().is_instant() && !state.node(*node).held().is_empty())
         {
             self.closures().seats().keep(node, &seats, state);
         }

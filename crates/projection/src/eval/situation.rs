@@ -236,7 +236,7 @@ impl View<'_> {
         self.closures().expect_roles(self.state(), self.work)?;
         self.feeders()?;
         self.work
-            .spend(STEPS_FOR_A_COPY + self.state().nodes().slots().len() / NODES_IN_A_STEP)?;
+            .spend(STEPS_FOR_A_COPY + self.state().nodes().slot_count() / NODES_IN_A_STEP)?;
         let mut copy = Box::new(self.projection.for_a_question());
         validate(changes)?;
         decide(
@@ -280,7 +280,7 @@ impl View<'_> {
             parents
                 .iter()
                 .try_for_each(|parent| names::resource(parent).map(drop))?;
-            if node_of(resource)?.is_none_or(|node| state.node(node).parents.len() == 0) {
+            if node_of(resource)?.is_none_or(|node| state.node(node).parents().len() == 0) {
                 changes.push(Change::PutResource(ResourceUpdate {
                     resource: resource.into(),
                     parents: Some(parents.to_vec()),

@@ -26,7 +26,7 @@ impl View<'_> {
         who: Option<&Who>,
         place: &Place,
         seals: Seals,
-        visit: impl FnMut(BearingTarget, &Node) -> Metered<()>,
+        visit: impl FnMut(BearingTarget, Node) -> Metered<()>,
     ) -> Metered<()> {
         self.walk_targets::<false>(who, place, seals, visit)
     }
@@ -39,11 +39,11 @@ impl View<'_> {
         &self,
         who: &Who,
         place: &Place,
-        mut visit: impl FnMut(BearingTarget, &Node, bool) -> Metered<()>,
+        mut visit: impl FnMut(BearingTarget, Node, bool) -> Metered<()>,
     ) -> Metered<()> {
         let mut has_met_a_seal = false;
         self.walk_targets::<true>(Some(who), place, Seals::Respected, |bearing, node| {
-            has_met_a_seal |= node.sealed;
+            has_met_a_seal |= node.is_sealed();
             visit(bearing, node, true)
         })?;
         if !has_met_a_seal {
@@ -78,7 +78,7 @@ impl View<'_> {
         who: Option<&Who>,
         place: &Place,
         seals: Seals,
-        mut visit: impl FnMut(BearingTarget, &Node) -> Metered<()>,
+        mut visit: impl FnMut(BearingTarget, Node) -> Metered<()>,
     ) -> Metered<()> {
         let state = self.state();
         let here = |target| BearingTarget {
@@ -106,9 +106,13 @@ impl View<'_> {
         if let Some(start) = place.node {
             let own = who.and_then(|who| who.node);
             let mut last_kind = None;
-            state
-                .nodes()
-                .each_ancestor(start, seals, self.work(), |ancestor, node, _| {
+            state.nodes().each_ancestor(
+                start,
+                seals,
+                self.work(),
+                #[inline(always)]
+                |node, _| {
+                    let ancestor = node.slot();
                     let above = |target| BearingTarget {
                         target,
                         ancestor,
@@ -118,13 +122,14 @@ impl View<'_> {
                     if own == Some(ancestor) {
                         visit(above(NodeId::SELF), state.node(NodeId::SELF))?;
                     }
-                    let kind = state.nodes().outline(ancestor).kind(node);
+                    let kind = node.kind();
                     if FOR_EACH_PLACE || last_kind.replace(kind) != Some(kind) {
                         let every = state.type_slot(kind).every;
                         visit(above(every), state.node(every))?;
                     }
                     Ok(())
-                })?;
+                },
+            )?;
         }
         visit(here(NodeId::EVERYTHING), state.node(NodeId::EVERYTHING))
     }

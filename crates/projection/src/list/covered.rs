@@ -36,14 +36,14 @@ impl CarriedUp {
         subjects: &mut Vec<SubjectKey>,
     ) -> Metered<()> {
         let nodes = view.state().nodes();
-        if !nodes[top].has_children || self.carriers.is_clear() {
+        if !nodes.at(top).has_children() || self.carriers.is_clear() {
             return Ok(());
         }
         let mut parents = vec![top];
         while let Some(parent) = parents.pop() {
-            view.work().spend(1 + nodes[parent].children.len())?;
-            for child in nodes[parent].children.keys() {
-                if nodes[child].kind == nodes[top].kind && self.seen.insert(child) {
+            view.work().spend(1 + nodes.at(parent).children().len())?;
+            for child in nodes.at(parent).children().keys() {
+                if nodes.at(child).kind() == nodes.at(top).kind() && self.seen.insert(child) {
                     self.on(view, child, subjects)?;
                     parents.push(child);
                 }
@@ -66,7 +66,7 @@ impl View<'_> {
         subjects: &mut Vec<SubjectKey>,
     ) -> Metered<()> {
         self.work()
-            .spend(1 + self.state().node(target).assignments.len())?;
+            .spend(1 + self.state().node(target).assignments().len())?;
         let assignments = self.state().assignments_on(target);
         subjects.extend(
             assignments
@@ -83,15 +83,15 @@ impl View<'_> {
         let mut seen = Seen::default();
         while let Some(slot) = pending.pop() {
             let node = state.node(slot);
-            let mut assignments = node.assignments.keys().inspect(|_| self.work().count(1));
+            let mut assignments = node.assignments().keys().inspect(|_| self.work().count(1));
             if assignments.any(|(_, role)| self.graph().is_joining(role)) {
                 return Ok(true);
             }
-            self.work().spend(1 + node.children.len())?;
+            self.work().spend(1 + node.children().len())?;
             pending.extend(
-                node.children
-                    .keys()
-                    .filter(|child| state.node(*child).kind == node.kind && seen.insert(*child)),
+                node.children().keys().filter(|child| {
+                    state.node(*child).kind() == node.kind() && seen.insert(*child)
+                }),
             );
         }
         Ok(false)
@@ -104,12 +104,12 @@ impl View<'_> {
     pub(crate) fn is_a_mere_group(&self, slot: NodeId) -> Metered<bool> {
         let state = self.state();
         let node = state.node(slot);
-        if type_of(&node.name) == "user" || !self.has_members(slot)? {
+        if type_of(node.name()) == "user" || !self.has_members(slot)? {
             return Ok(false);
         }
-        for (subject, role) in node.assignments.keys() {
+        for (subject, role) in node.assignments().keys() {
             self.work().spend(1)?;
-            let is_alike = state.node(subject.node()).kind == node.kind;
+            let is_alike = state.node(subject.node()).kind() == node.kind();
             if is_alike && self.graph().is_joining(role) && !self.has_members(subject.node())? {
                 return Ok(false);
             }
@@ -131,8 +131,8 @@ impl View<'_> {
             self.work().spend(1)?;
             let slot = subject.node();
             let node = self.state().node(slot);
-            if node.class == NodeClass::Special
-                || (node.class == NodeClass::EveryOf && Some(node.kind) == kind)
+            if node.class() == NodeClass::Special
+                || (node.class() == NodeClass::EveryOf && Some(node.kind()) == kind)
             {
                 return Ok(Reach { all: true, ..reach });
             }

@@ -74,7 +74,7 @@ impl<'a> View<'a> {
                     keys.extend(
                         on_it.filter(|key| !bearing.above || carrying.contains(key.role.index())),
                     );
-                    self.work().spend(2 * node.assignments.len())
+                    self.work().spend(2 * node.assignments().len())
                 })?;
             }
         }

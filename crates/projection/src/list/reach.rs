@@ -106,18 +106,17 @@ impl View<'_> {
             .or((!allowing().any(|reach| reach.all)).then_some(&some));
         let candidates = self.candidates(kind, among, window);
         let is_allowed = |slot| {
-            let node = &nodes[slot];
+            let node = nodes.at(slot);
             Ok(node.is_listed_as(kind)
                 && Evidence::of_lines(|line| lines[line].has(slot)).allows()
                 && gate.refusal(|| node.status()).is_none())
         };
-        let page = window.page_of_names(
-            candidates,
-            is_allowed,
-            |node| nodes.name(node),
-            Position::at_node,
-            self.work(),
-        )?;
-        Ok(Page { unlisted, ..page })
+        let slots = window.page_of(candidates, is_allowed, Position::at_node, self.work())?;
+        Ok(Page {
+            items: nodes.names(&slots.items),
+            next: slots.next,
+            unlisted,
+            conditional: Vec::new(),
+        })
     }
 }

@@ -158,10 +158,10 @@ impl View<'_> {
         let mut resources = Vec::new();
         for target in targets {
             let node = self.state().node(target);
-            match node.class {
+            match node.class() {
                 NodeClass::Resource => resources.push(target),
                 NodeClass::EveryOf => {
-                    resources.extend(self.state().type_slot(node.kind).resources.keys())
+                    resources.extend(self.state().type_slot(node.kind()).resources.keys())
                 }
                 _ => resources.extend(own.filter(|_| target == NodeId::SELF)),
             }

@@ -209,7 +209,7 @@ impl View<'_> {
         let page = window.page_of_access(
             self.candidates(kind, (!candidates.all).then_some(&candidates.some), window),
             |node| {
-                if nodes[node].is_listed_as(kind) {
+                if nodes.at(node).is_listed_as(kind) {
                     access(self.place_of(node))
                 } else {
                     Ok(Access::Never)

@@ -283,7 +283,7 @@ impl<'a> Stored<'a> {
             (_, Some(Some(parent)), _) => Box::new(
                 state
                     .node(parent)
-                    .children
+                    .children()
                     .iter_from(from)
                     .map(|(node, ())| node),
             ),
@@ -294,14 +294,14 @@ impl<'a> Stored<'a> {
                     .iter_from(from)
                     .map(|(node, ())| node),
             ),
-            _ => Box::new((from.index()..state.nodes().slots().len()).map(NodeId::at)),
+            _ => Box::new((from.index()..state.nodes().slot_count()).map(NodeId::at)),
         };
         let found = self.searcher(filter.names.search);
         let is_wanted = |slot| {
             let node = state.node(slot);
             let is_child = parent
                 .flatten()
-                .is_none_or(|parent| node.parents.contains(parent));
+                .is_none_or(|parent| node.parents().contains(parent));
             let in_properties = || {
                 let properties = node.properties();
                 self.work
@@ -309,9 +309,9 @@ impl<'a> Stored<'a> {
                 !properties.is_empty() && any_value(&properties, &found)
             };
             Ok(node.is_resource()
-                && fits(kind, node.kind)
+                && fits(kind, node.kind())
                 && is_child
-                && (found(&node.name) || (filter.searches_properties && in_properties())))
+                && (found(node.name()) || (filter.searches_properties && in_properties())))
         };
         Ok(window.page_of_facts(
             source,
@@ -338,7 +338,7 @@ impl<'a> Stored<'a> {
         let from = window.from.assignment();
         let on = move |target: NodeId, first| {
             self.work.count(1);
-            let entries = state.node(target).assignments.iter_from(first);
+            let entries = state.node(target).assignments().iter_from(first);
             entries.map(move |((subject, role), _)| AssignmentKey {
                 target,
                 subject,
@@ -355,7 +355,7 @@ impl<'a> Stored<'a> {
             (Some(Some(subject)), ..) => Box::new(
                 state
                     .node(subject)
-                    .held
+                    .held()
                     .iter_from(Held::of(from))
                     .map(move |(held, _)| held.by(subject)),
             ),
@@ -367,7 +367,7 @@ impl<'a> Stored<'a> {
                     .map(|(key, ())| key),
             ),
             _ => Box::new(
-                (from.target.index()..state.nodes().slots().len())
+                (from.target.index()..state.nodes().slot_count())
                     .map(NodeId::at)
                     .flat_map(move |target| {
                         on(
@@ -383,7 +383,8 @@ impl<'a> Stored<'a> {
         };
         let found = self.searcher(filter.search);
         let is_wanted = |key: AssignmentKey| {
-            let names = [key.subject.node(), key.target].map(|node| state.node(node).name.as_str());
+            let names =
+                [key.subject.node(), key.target].map(|node| state.node(node).name().as_str());
             Ok(fits(role, key.role)
                 && names
                     .into_iter()
@@ -436,7 +437,7 @@ impl<'a> Stored<'a> {
         };
         let found = self.searcher(filter.search);
         let is_wanted = |(key, _): OverrideEntry| {
-            let names = [key.subject.node(), key.target].map(|node| &state.node(node).name);
+            let names = [key.subject.node(), key.target].map(|node| state.node(node).name());
             Ok(fits(target, key.target)
                 && filter.role.is_none_or(|pattern| key.pattern == pattern)
                 && names

@@ -1,4 +1,4 @@
-//! A hash table from names or IDs to slots, whose clones share memory.
+//! A hash table from names to slots, whose clones share memory.
 //!
 //! It stores no keys. An entry is a *tag* of 31 bits of the key's hash, beside the slot's number.
 //! To find `doc:1`, it starts at the entry that the tag scales to, and goes on until it meets an
@@ -14,6 +14,7 @@ use std::hint::select_unpredictable;
 use foldhash::fast::RandomState;
 
 use super::SharedVec;
+use super::prefetch::prefetch;
 
 /// With the counters of its `Arc`, a leaf takes 1 KiB, which is one of the allocator's sizes.
 const LEAF: usize = 126;
@@ -60,14 +61,14 @@ fn table(len: usize, entries: impl Iterator<Item = u64>) -> SharedVec<u64, LEAF>
 }
 
 impl HashIndex {
-    pub fn of<K: Hash>(pairs: impl Iterator<Item = (K, u32)>) -> Self {
+    /// `max_len` is at least the number of pairs.
+    pub fn of<K: Hash>(max_len: usize, pairs: impl Iterator<Item = (K, u32)>) -> Self {
         let empty = Self::default();
-        let entries: Vec<u64> = pairs
-            .map(|(key, number)| empty.entry(key, number))
-            .collect();
+        let mut len = 0;
+        let entries = pairs.map(|(key, number)| empty.entry(key, number));
         Self {
-            len: entries.len(),
-            entries: table(entries.len(), entries.into_iter()),
+            entries: table(max_len, entries.inspect(|_| len += 1)),
+            len,
             ..empty
         }
     }
@@ -121,6 +122,14 @@ impl HashIndex {
             guess = select_unpredictable(tag_of(entry) == tag, entry as u32, guess);
         }
         guess
+    }
+
+    /// Fetches the entry at which a search for the key starts.
+    #[inline]
+    pub fn prefetch(&self, key: impl Hash) {
+        if self.len > 0 {
+            prefetch(&self.entries[home(self.tag(key), self.entries.len())]);
+        }
     }
 
     /// For a copy that takes a few more keys and is then dropped. Growing would copy the whole

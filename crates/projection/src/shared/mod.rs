@@ -2,8 +2,10 @@
 
 mod index;
 mod map;
+mod prefetch;
 mod vec;
 
 pub(crate) use index::HashIndex;
 pub(crate) use map::{SharedMap, changed_keys};
+pub(crate) use prefetch::prefetch;
 pub(crate) use vec::SharedVec;

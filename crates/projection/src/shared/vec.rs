@@ -1,11 +1,11 @@
 //! A vector whose clones share memory.
 //!
 //! Items lie in *leaves* of `LEAF` items, and a *branch* points to 128 leaves. With leaves of 4,
-//! item 1001 is item 1 of leaf 250, which is leaf 122 of branch 1. A clone copies the list of
-//! branches alone. Writing that item then copies branch 1 and leaf 250, and all else stays shared.
-//! A diff compares the pointers, and so skips what was never written.
+//! item 1001 is item 1 of leaf 250, which is leaf 122 of branch 1. After a clone, writing that
+//! item copies the list of branches, branch 1 and leaf 250, and all else stays shared. A diff
+//! compares the pointers, and so skips what was never written.
 
-use std::ops::{Index, IndexMut};
+use std::ops::{Index, IndexMut, Range};
 use std::sync::Arc;
 
 const LEAVES_PER_BRANCH: usize = 128;
@@ -15,14 +15,14 @@ type Branch<T, const LEAF: usize> = Arc<[Arc<[T; LEAF]>]>;
 /// Its depth is fixed, unlike that of `imbl::Vector`, because one check indexes it a dozen times.
 #[derive(Clone)]
 pub(crate) struct SharedVec<T, const LEAF: usize> {
-    branches: Vec<Branch<T, LEAF>>,
+    branches: Arc<[Branch<T, LEAF>]>,
     len: usize,
 }
 
 impl<T, const LEAF: usize> Default for SharedVec<T, LEAF> {
     fn default() -> Self {
         Self {
-            branches: Vec::new(),
+            branches: Arc::default(),
             len: 0,
         }
     }
@@ -53,34 +53,36 @@ impl<T: Clone + Default, const LEAF: usize> SharedVec<T, LEAF> {
     }
 
     pub fn push(&mut self, item: T) {
-        if self.len.is_multiple_of(LEAF) {
-            let leaf = Arc::new(std::array::from_fn(|_| T::default()));
-            match self
-                .branches
-                .last_mut()
-                .filter(|branch| branch.len() < LEAVES_PER_BRANCH)
-            {
-                Some(branch) => *branch = branch.iter().cloned().chain([leaf]).collect(),
-                None => self.branches.push(Arc::new([leaf])),
-            }
-        }
         let index = self.len;
-        self.len += 1;
+        self.push_default();
         self[index] = item;
     }
 
-    /// The leaves that no clone shares, and that dropping the vector would free.
-    pub fn own_leaves(&self) -> impl Iterator<Item = &Arc<[T; LEAF]>> {
-        self.branches
-            .iter()
-            .filter(|branch| Arc::strong_count(branch) == 1)
-            .flat_map(|branch| branch.iter())
-            .filter(|leaf| Arc::strong_count(leaf) == 1)
+    /// The room in the last leaf holds default items, so this seldom writes to shared memory.
+    pub fn push_default(&mut self) {
+        if self.len.is_multiple_of(LEAF) {
+            let leaf = Arc::new(std::array::from_fn(|_| T::default()));
+            if self.len.is_multiple_of(LEAF * LEAVES_PER_BRANCH) {
+                let branch: Branch<T, LEAF> = Arc::new([leaf]);
+                self.branches = self.branches.iter().cloned().chain([branch]).collect();
+            } else if let Some(branch) = Arc::make_mut(&mut self.branches).last_mut() {
+                *branch = branch.iter().cloned().chain([leaf]).collect();
+            }
+        }
+        self.len += 1;
     }
 
-    /// The indexes of the items in leaves that `other` does not share. No other item can differ
-    /// from it.
-    pub fn unshared<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = usize> + 'a {
+    /// Whether dropping the vector would free more than so many leaves, since no clone shares them.
+    pub fn owns_more_leaves_than(&self, count: usize) -> bool {
+        let mut own_leaves = (self.branches.iter())
+            .filter(|branch| Arc::strong_count(branch) == 1)
+            .flat_map(|branch| branch.iter())
+            .filter(|leaf| Arc::strong_count(leaf) == 1);
+        Arc::strong_count(&self.branches) == 1 && own_leaves.nth(count).is_some()
+    }
+
+    /// The numbers of the leaves that `other` does not share, in order.
+    pub fn unshared_leaves<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = usize> + 'a {
         let pairs = self
             .branches
             .iter()
@@ -98,7 +100,17 @@ impl<T: Clone + Default, const LEAF: usize> SharedVec<T, LEAF> {
                     .filter(move |leaf| !shared(*leaf))
                     .map(move |leaf| at * LEAVES_PER_BRANCH + leaf)
             })
-            .flat_map(|leaf| leaf * LEAF..self.len.min((leaf + 1) * LEAF))
+    }
+
+    pub fn indexes_in_leaf(&self, leaf: usize) -> Range<usize> {
+        leaf * LEAF..self.len.min((leaf + 1) * LEAF)
+    }
+
+    /// The indexes of the items in leaves that `other` does not share. Any other item is the same
+    /// there, or is a default one past its end.
+    pub fn unshared<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = usize> + 'a {
+        self.unshared_leaves(other)
+            .flat_map(|leaf| self.indexes_in_leaf(leaf))
     }
 }
 
@@ -132,7 +144,8 @@ impl<T, const LEAF: usize> Index<usize> for SharedVec<T, LEAF> {
 impl<T: Clone, const LEAF: usize> IndexMut<usize> for SharedVec<T, LEAF> {
     fn index_mut(&mut self, index: usize) -> &mut T {
         let leaf = index / LEAF;
-        let branch = Arc::make_mut(&mut self.branches[leaf / LEAVES_PER_BRANCH]);
+        let branches = Arc::make_mut(&mut self.branches);
+        let branch = Arc::make_mut(&mut branches[leaf / LEAVES_PER_BRANCH]);
         &mut Arc::make_mut(&mut branch[leaf % LEAVES_PER_BRANCH])[index % LEAF]
     }
 }
@@ -149,7 +162,7 @@ mod tests {
         changed[1001] = 0;
         changed.push(7);
         assert!(kept.iter().copied().eq(0..2001));
-        assert_eq!(kept.own_leaves().count(), 2);
+        assert!(kept.owns_more_leaves_than(1) && !kept.owns_more_leaves_than(2));
         assert!(
             changed
                 .unshared(&kept)

@@ -223,7 +223,7 @@ impl State {
         let node = self
             .nodes
             .named(name)
-            .filter(|node| self.nodes[*node].is_resource() && self.nodes[*node].id == id);
+            .filter(|node| self.node(*node).is_resource() && self.node(*node).id() == id);
         node.ok_or_else(|| misfit(format_args!("{} does not have the ID {id}", Quoted(name))))
     }
 
@@ -237,7 +237,7 @@ impl State {
         let node = self
             .nodes
             .named(name)
-            .filter(|node| !self.nodes[*node].is_resource());
+            .filter(|node| !self.node(*node).is_resource());
         node.ok_or_else(|| misfit(format_args!("{} lacks an ID", Quoted(name))))
     }
 

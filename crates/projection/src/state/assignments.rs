@@ -1,56 +1,14 @@
 //! Assignments, each indexed by its target, its subject and its roles.
 
 use grantlog_domain::{AssignmentFact, AssignmentRef, Period, Properties};
-use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use super::State;
 use super::effects::SeatEffect;
-use super::ids::{AssignmentKey, NodeId, RoleId, SubjectKey};
+use super::ids::{AssignmentKey, Held, Mark, NodeId, RoleId, SubjectKey};
 use super::timers::TimedFact;
 
 const STEPS_FOR_AN_ASSIGNMENT: usize = 24;
-
-/// An assignment as its subject's index has it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Held {
-    pub subject_role: RoleId,
-    pub role: RoleId,
-    pub target: NodeId,
-}
-
-impl Held {
-    pub fn of(key: AssignmentKey) -> Self {
-        Self {
-            subject_role: key.subject.role(),
-            role: key.role,
-            target: key.target,
-        }
-    }
-
-    pub fn by(self, subject: NodeId) -> AssignmentKey {
-        AssignmentKey {
-            target: self.target,
-            subject: SubjectKey::new(subject, self.subject_role),
-            role: self.role,
-        }
-    }
-}
-
-/// The revision that last set an assignment, and in the lowest bit whether it has a period.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Mark(u64);
-
-impl Mark {
-    pub fn revision(self) -> u64 {
-        self.0 >> 1
-    }
-
-    #[inline]
-    pub fn timed(self) -> bool {
-        self.0 & 1 == 1
-    }
-}
 
 /// The period and properties of an assignment. Few have either, so they are kept apart.
 #[derive(Clone, Default, PartialEq)]
@@ -64,14 +22,8 @@ impl State {
     pub(super) fn insert_assignment(&mut self, key: AssignmentKey, details: AssignmentDetails) {
         let is_new = self.mark(key).is_none();
         let timed = details.period != Period::default();
-        let mark = Mark(self.revision << 1 | u64::from(timed));
-        self.nodes[key.target]
-            .assignments
-            .insert((key.subject, key.role), mark);
-        self.nodes.update_outline(key.target);
-        self.nodes[key.subject.node()]
-            .held
-            .insert(Held::of(key), timed);
+        self.nodes
+            .set_assignment(key, Some(Mark::new(self.revision, timed)));
         if is_new {
             key.roles()
                 .for_each(|role| self.roles[role.index()].assignments.insert(key, ()));
@@ -91,11 +43,7 @@ impl State {
         if self.mark(key).is_none() {
             return;
         }
-        self.nodes[key.target]
-            .assignments
-            .remove((key.subject, key.role));
-        self.nodes.update_outline(key.target);
-        self.nodes[key.subject.node()].held.remove(Held::of(key));
+        self.nodes.set_assignment(key, None);
         key.roles()
             .for_each(|role| self.roles[role.index()].assignments.remove(key));
         self.remove_details(key);
@@ -121,11 +69,11 @@ impl State {
     /// Reports an assignment that has come, gone, changed or started.
     pub(super) fn note_for_seats(&mut self, key: AssignmentKey) {
         self.effects.steps += STEPS_FOR_AN_ASSIGNMENT;
-        if self.nodes[key.target].is_resource() {
+        if self.node(key.target).is_resource() {
             // If this makes or unmakes a junction, it is the only assignment there. So only its own
             // subject's seats can change, and not everyone's.
             let on_junction =
-                self.update_junction(key.target) || self.nodes[key.target].is_junction;
+                self.update_junction(key.target) || self.node(key.target).is_junction();
             self.effects
                 .seats
                 .push(SeatEffect::Assignment { key, on_junction });
@@ -134,9 +82,8 @@ impl State {
 
     pub fn mark(&self, key: AssignmentKey) -> Option<Mark> {
         self.nodes
-            .slots()
-            .get(key.target.index())?
-            .assignments
+            .get(key.target)?
+            .assignments()
             .get((key.subject, key.role))
     }
 
@@ -156,7 +103,7 @@ impl State {
 
     /// The assignments on a target, and whether each has a period.
     pub fn assignments_on(&self, target: NodeId) -> impl Iterator<Item = (AssignmentKey, bool)> {
-        let entries = self.nodes[target].assignments.iter();
+        let entries = self.node(target).assignments().iter();
         entries.map(move |((subject, role), mark)| {
             (
                 AssignmentKey {
@@ -175,7 +122,7 @@ impl State {
         subject: SubjectKey,
         target: NodeId,
     ) -> impl Iterator<Item = (AssignmentKey, bool)> {
-        let index = &self.nodes[target].assignments;
+        let index = self.node(target).assignments();
         let first_from = move |role| {
             index
                 .seek((subject, role))
@@ -202,7 +149,7 @@ impl State {
         &self,
         subject: SubjectKey,
     ) -> impl Iterator<Item = (AssignmentKey, bool)> {
-        let entries = self.nodes[subject.node()].held.iter_from(Held {
+        let entries = self.node(subject.node()).held().iter_from(Held {
             subject_role: subject.role(),
             ..Held::default()
         });
@@ -219,7 +166,7 @@ impl State {
 
     /// The roles of the assignments to a subject, each once and in order.
     pub fn roles_assigned_to(&self, subject: SubjectKey) -> impl Iterator<Item = RoleId> {
-        let index = &self.nodes[subject.node()].held;
+        let index = self.node(subject.node()).held();
         let first_from = move |role| {
             let (held, _) = index.seek(Held {
                 subject_role: subject.role(),
@@ -244,7 +191,7 @@ impl State {
             role,
             target: NodeId(0),
         };
-        let entries = self.nodes[subject.node()].held.iter_from(first);
+        let entries = self.node(subject.node()).held().iter_from(first);
         entries
             .map(move |(held, timed)| (held.by(subject.node()), timed))
             .take_while(move |(key, _)| key.subject == subject && key.role == role)
@@ -269,9 +216,9 @@ impl State {
     pub(super) fn spell(&self, node: NodeId) -> (String, Option<Uuid>) {
         (
             self.nodes.name(node),
-            Some(&self.nodes[node])
+            Some(self.node(node))
                 .filter(|node| node.is_resource() && !node.is_given())
-                .map(|node| node.id),
+                .map(|node| node.id()),
         )
     }
 

@@ -4,8 +4,7 @@ use either::Either;
 use grantlog_domain::{Cleared, Effect, LinkSide, Metered, Work};
 
 use super::State;
-use super::assignments::Held;
-use super::ids::{AssignmentKey, NodeId, OverrideKey, RoleId, SubjectKey};
+use super::ids::{AssignmentKey, Held, NodeId, OverrideKey, RoleId, SubjectKey};
 
 impl State {
     /// The assignments of one role on a target.
@@ -31,7 +30,7 @@ impl State {
     /// A node as the subject of assignments, once for each `subject_role` that they have.
     fn as_subjects(&self, node: NodeId) -> impl Iterator<Item = SubjectKey> {
         let first_from = move |subject_role| {
-            let (held, _) = self.nodes[node].held.seek(Held {
+            let (held, _) = self.node(node).held().seek(Held {
                 subject_role,
                 role: RoleId(0),
                 target: NodeId(0),
@@ -56,7 +55,7 @@ impl State {
         ) {
             (None, ..) | (.., Some(None)) => Box::new(std::iter::empty()),
             (Some(node), true, None) => {
-                Box::new(self.nodes[node].held.keys().map(move |held| held.by(node)))
+                Box::new(self.node(node).held().keys().map(move |held| held.by(node)))
             }
             (Some(node), true, Some(Some(role))) => Box::new(
                 self.as_subjects(node)

@@ -6,9 +6,8 @@ use grantlog_domain::{Effect, Metered, Work};
 use smallvec::SmallVec;
 
 use super::ids::NodeId;
-use super::node::Node;
+use super::node::{Node, Parents};
 use super::nodes::Nodes;
-use super::outline::Outline;
 use crate::seen::Seen;
 
 /// Clearing this many bits of a set costs about one step.
@@ -32,60 +31,57 @@ impl Seals {
     }
 
     #[inline]
-    fn stop_at(self, node: &Node) -> bool {
-        node.sealed && self == Self::Respected
+    fn stop_at(self, node: Node) -> bool {
+        node.is_sealed() && self == Self::Respected
     }
 }
 
 impl Nodes {
     /// Visits each ancestor, nearest first, with the child that led to it.
     #[inline]
-    pub fn each_ancestor(
-        &self,
+    pub fn each_ancestor<'a>(
+        &'a self,
         start: NodeId,
         seals: Seals,
         work: &Work,
-        mut visit: impl FnMut(NodeId, &Node, NodeId) -> Metered<()>,
+        mut visit: impl FnMut(Node<'a>, NodeId) -> Metered<()>,
     ) -> Metered<()> {
-        let mut child = start;
+        let mut child = self.at(start);
         // Until the hierarchy forks, nothing can be met twice.
-        loop {
-            let Outline {
-                parent,
-                is_fork_or_seal,
-                ..
-            } = self.outline(child);
-            if is_fork_or_seal {
-                return self.each_ancestor_past_fork(child, seals, work, &mut visit);
-            }
-            if parent == NodeId::EVERYTHING {
-                return Ok(());
-            }
+        while !seals.stop_at(child) {
+            let parent = match child.parents() {
+                Parents::None => break,
+                Parents::One(parent) => self.at(parent),
+                Parents::Many(_) => {
+                    return self.each_ancestor_past_fork(child.slot(), seals, work, &mut visit);
+                }
+            };
             work.spend(1)?;
-            visit(parent, &self[parent], child)?;
+            visit(parent, child.slot())?;
             child = parent;
         }
+        Ok(())
     }
 
-    fn each_ancestor_past_fork(
-        &self,
+    fn each_ancestor_past_fork<'a>(
+        &'a self,
         fork: NodeId,
         seals: Seals,
         work: &Work,
-        visit: &mut dyn FnMut(NodeId, &Node, NodeId) -> Metered<()>,
+        visit: &mut dyn FnMut(Node<'a>, NodeId) -> Metered<()>,
     ) -> Metered<()> {
         let mut queue = SmallVec::<[NodeId; 32]>::from_elem(fork, 1);
         let mut seen = Seen::default();
         let mut done = 0;
         while let Some(&child) = queue.get(done) {
             done += 1;
-            if seals.stop_at(&self[child]) {
+            if seals.stop_at(self.at(child)) {
                 continue;
             }
-            for parent in self[child].parents.iter() {
+            for parent in self.at(child).parents().iter() {
                 work.spend(1)?;
                 if seen.insert(parent) {
-                    visit(parent, &self[parent], child)?;
+                    visit(self.at(parent), child)?;
                     queue.push(parent);
                 }
             }
@@ -104,20 +100,34 @@ impl Nodes {
         work.spend(roots.len())?;
         roots.sort_unstable();
         roots.dedup();
-        roots.retain(|root| self[*root].has_children);
+        roots.retain(|root| self.at(*root).has_children());
         if !roots.is_empty() {
-            work.spend(self.slots().len() / BITS_IN_A_STEP)?;
-            found.grow(self.slots().len());
+            work.spend(self.slot_count() / BITS_IN_A_STEP)?;
+            found.grow(self.slot_count());
         }
-        while let Some(parent) = roots.pop() {
-            let children = &self[parent].children;
-            work.spend(children.len())?;
-            children.keys().for_each(|child| {
-                let node = &self[child];
-                if !seals.stop_at(node) && !found.put(child.index()) && node.has_children {
-                    roots.push(child);
+        // It goes a level at a time, in short loops whose reads of memory overlap.
+        let mut parents = roots;
+        let mut families = Vec::new();
+        let mut children = Vec::new();
+        while !parents.is_empty() {
+            families.extend(parents.drain(..).map(|parent| self.at(parent).children()));
+            families.iter().for_each(|family| family.prefetch());
+            for family in families.drain(..) {
+                work.spend(family.len())?;
+                family.keys().for_each(|child| {
+                    if !found.put(child.index()) {
+                        self.at(child).prefetch_outline();
+                        children.push(child);
+                    }
+                });
+            }
+            for child in children.drain(..) {
+                if seals.stop_at(self.at(child)) {
+                    found.remove(child.index());
+                } else if self.at(child).has_children() {
+                    parents.push(child);
                 }
-            });
+            }
         }
         Ok(found)
     }
@@ -131,11 +141,11 @@ impl Nodes {
         let mut cleared = HashSet::default();
         let mut on_path = HashSet::default();
         // A leaf is on no cycle, which keeps the building of a deep chain linear.
-        for start in starts.filter(|start| self[*start].has_children) {
+        for start in starts.filter(|start| self.at(*start).has_children()) {
             if cleared.contains(&start) {
                 continue;
             }
-            let mut path = vec![(start, self[start].parents.iter())];
+            let mut path = vec![(start, self.at(start).parents().iter())];
             on_path.insert(start);
             while let Some((node, parents)) = path.last_mut() {
                 work.spend(2)?;
@@ -147,7 +157,7 @@ impl Nodes {
                     }
                     Some(parent) if cleared.contains(&parent) => {}
                     Some(parent) if on_path.insert(parent) => {
-                        path.push((parent, self[parent].parents.iter()))
+                        path.push((parent, self.at(parent).parents().iter()))
                     }
                     Some(parent) => {
                         let cycle = path

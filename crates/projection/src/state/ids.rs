@@ -1,5 +1,5 @@
-//! Small integers that stand for names. They follow from the log alone, so every node gives out the
-//! same ones, and they may order a reply.
+//! Small integers that stand for names, and the keys of facts that are made of them. They follow
+//! from the log alone, so every node gives out the same ones, and they may order a reply.
 
 use serde::{Deserialize, Serialize};
 use smol_str::SmolStr;
@@ -106,6 +106,51 @@ pub(crate) struct AssignmentKey {
 impl AssignmentKey {
     pub fn roles(self) -> impl Iterator<Item = RoleId> {
         std::iter::once(self.role).chain(self.subject.subject_role())
+    }
+}
+
+/// An assignment as its subject's index has it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Held {
+    pub subject_role: RoleId,
+    pub role: RoleId,
+    pub target: NodeId,
+}
+
+impl Held {
+    pub fn of(key: AssignmentKey) -> Self {
+        Self {
+            subject_role: key.subject.role(),
+            role: key.role,
+            target: key.target,
+        }
+    }
+
+    pub fn by(self, subject: NodeId) -> AssignmentKey {
+        AssignmentKey {
+            target: self.target,
+            subject: SubjectKey::new(subject, self.subject_role),
+            role: self.role,
+        }
+    }
+}
+
+/// The revision that last set an assignment, and in the lowest bit whether it has a period.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Mark(u64);
+
+impl Mark {
+    pub fn new(revision: u64, is_timed: bool) -> Self {
+        Self(revision << 1 | u64::from(is_timed))
+    }
+
+    pub fn revision(self) -> u64 {
+        self.0 >> 1
+    }
+
+    #[inline]
+    pub fn timed(self) -> bool {
+        self.0 & 1 == 1
     }
 }
 

@@ -10,9 +10,11 @@ mod apply;
 mod assignments;
 mod claims;
 mod clearing;
+mod columns;
 mod definitions;
 mod effects;
 mod hierarchy;
+mod id_index;
 mod ids;
 mod node;
 mod nodes;
@@ -37,13 +39,14 @@ use smol_str::SmolStr;
 use uuid::Uuid;
 
 use self::assignments::AssignmentDetails;
-pub(crate) use self::assignments::{Held, Mark};
 pub(crate) use self::effects::{Effects, SeatEffect};
 pub(crate) use self::hierarchy::Seals;
-pub(crate) use self::ids::{AssignmentKey, NodeId, OverrideKey, RoleId, SubjectKey, TypeId};
-pub(crate) use self::node::{Node, NodeClass, Parents};
+pub(crate) use self::ids::{
+    AssignmentKey, Held, Mark, NodeId, OverrideKey, RoleId, SubjectKey, TypeId,
+};
+pub(crate) use self::node::{Node, Parents};
 pub(crate) use self::nodes::Nodes;
-pub(crate) use self::outline::{Fingerprint, Outline};
+pub(crate) use self::outline::{Fingerprint, NodeClass, Subjects};
 use self::overrides::OverrideDetails;
 pub(crate) use self::overrides::OverrideEntry;
 use self::roles::RoleSlot;
@@ -108,11 +111,9 @@ impl State {
     pub fn new() -> Self {
         let mut empty = Self::default();
         for name in [EVERYTHING, ANYONE, SELF] {
-            empty.nodes.insert(Node {
-                name: name.into(),
-                class: NodeClass::Special,
-                ..Node::default()
-            });
+            empty
+                .nodes
+                .insert(name, Uuid::nil(), TypeId::default(), NodeClass::Special);
         }
         let member = RoleDefinition {
             name: MEMBER.into(),
@@ -159,8 +160,8 @@ impl State {
     }
 
     #[inline]
-    pub fn node(&self, node: NodeId) -> &Node {
-        &self.nodes[node]
+    pub fn node(&self, node: NodeId) -> Node<'_> {
+        self.nodes.at(node)
     }
 
     pub fn keys(&self) -> &OrdMap<Uuid, Arc<(Key, [u8; 32])>> {

@@ -1,13 +1,33 @@
-//! The little of a node that a walk up the hierarchy needs.
+//! The little of a node that a walk through the hierarchy needs.
 //!
-//! A check of a large tenant mostly waits for memory. Outlines are a sixteenth of the size of
-//! nodes, so those of folders stay in the processor's cache. A check then reads only the ancestors
-//! that may have an assignment for its subject.
+//! A check of a large tenant mostly waits for memory. Outlines are small, so those of folders stay
+//! in the processor's cache. A check then reads the assignments of only those ancestors that may
+//! have one for its subject.
 
-use super::ids::{NodeId, SubjectKey, TypeId};
-use super::node::Node;
+use serde::{Deserialize, Serialize};
 
-/// One byte of a subject, which many subjects share. Two values are kept for [`Outline::subjects`].
+use super::ids::{Mark, NodeId, RoleId, SubjectKey, TypeId};
+use crate::shared::SharedMap;
+
+/// The assignments on one target.
+pub(crate) type Assignments = SharedMap<(SubjectKey, RoleId), Mark>;
+
+/// What kind of name a node has.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum NodeClass {
+    /// The slot of a deleted resource, which the next new one takes.
+    #[default]
+    Vacant,
+    Resource,
+    /// `doc:*`
+    EveryOf,
+    /// `doc`
+    Type,
+    /// `*`, `anyone` or `self`
+    Special,
+}
+
+/// One byte of a subject, which many subjects share. Two values are kept for [`Subjects`].
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Fingerprint(pub u8);
 
@@ -21,53 +41,48 @@ impl Fingerprint {
     }
 }
 
-/// It follows from its node alone, and must be made again whenever that changes.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Outline {
-    /// One of its parents, or `*` if it has none.
-    pub parent: NodeId,
-    /// It has several parents, or a seal.
-    pub is_fork_or_seal: bool,
-    /// `u8::MAX` if its type's number does not fit.
-    kind: u8,
-    /// Those of the assignments on it. With more than two assignments, anybody may be among them.
-    pub subjects: [Fingerprint; 2],
-}
+/// The fingerprints of the assignments on a node. With more than fit, anybody may be among them.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Subjects(pub [Fingerprint; 4]);
 
-const _: () = assert!(size_of::<Outline>() == 8);
-
-impl Default for Outline {
-    fn default() -> Self {
-        Self::of(&Node::default())
-    }
-}
-
-impl Outline {
-    pub fn of(node: &Node) -> Self {
-        let subjects = match node.assignments.parts().left() {
-            Some(few) if few.len() <= 2 => [0, 1].map(|at| {
-                few.get(at)
-                    .map_or(Fingerprint::NOBODY, |((subject, _), _)| {
-                        Fingerprint::of(*subject)
-                    })
-            }),
-            _ => [Fingerprint::ANYBODY; 2],
-        };
-        Self {
-            parent: node.parents.iter().next().unwrap_or(NodeId::EVERYTHING),
-            is_fork_or_seal: node.sealed || node.parents.len() > 1,
-            kind: node.kind.0.try_into().unwrap_or(u8::MAX),
-            subjects,
+impl Subjects {
+    pub fn of(assignments: &Assignments) -> Self {
+        let mut fingerprints = [Fingerprint::NOBODY; _];
+        match assignments.as_few() {
+            Some(few) if few.len() <= fingerprints.len() => {
+                for (fingerprint, ((subject, _), _)) in fingerprints.iter_mut().zip(few) {
+                    *fingerprint = Fingerprint::of(*subject);
+                }
+                Self(fingerprints)
+            }
+            _ => Self([Fingerprint::ANYBODY; _]),
         }
     }
 
-    /// The node's type. It reads the node only in a tenant with very many types.
     #[inline]
-    pub fn kind(self, node: &Node) -> TypeId {
-        if self.kind == u8::MAX {
-            node.kind
-        } else {
-            TypeId(self.kind.into())
-        }
+    pub fn is_empty(self) -> bool {
+        self.0[0] == Fingerprint::NOBODY
     }
+}
+
+/// The default is that of a vacant slot.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct Outline {
+    /// Its only parent, or `NO_PARENT` or `SEVERAL_PARENTS`.
+    pub parent: NodeId,
+    pub kind: TypeId,
+    pub subjects: Subjects,
+    pub class: NodeClass,
+    pub is_sealed: bool,
+    /// It is the target of an override.
+    pub is_overridden: bool,
+    pub has_children: bool,
+}
+
+const _: () = assert!(size_of::<Outline>() == 16);
+
+/// Neither of these nodes is a resource, so neither can be a parent.
+impl Outline {
+    pub const NO_PARENT: NodeId = NodeId::EVERYTHING;
+    pub const SEVERAL_PARENTS: NodeId = NodeId::ANYONE;
 }

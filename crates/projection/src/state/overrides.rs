@@ -47,7 +47,7 @@ impl State {
         self.tally.count_text(key.pattern.len(), step);
         self.effects.steps += STEPS_FOR_AN_OVERRIDE;
         let overridden = self.overrides_on(key.target).next().is_some();
-        self.nodes[key.target].overridden = overridden;
+        self.nodes.set_overridden(key.target, overridden);
         self.count_mention(&key.pattern, step);
         self.count_subject(key.subject, key.target, step);
         self.note_use_of_wide_sides([key.subject.node(), key.target]);

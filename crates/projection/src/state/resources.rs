@@ -6,7 +6,8 @@ use uuid::Uuid;
 
 use super::State;
 use super::ids::NodeId;
-use super::node::{Node, NodeClass};
+use super::node::Node;
+use super::outline::NodeClass;
 
 const STEPS_FOR_A_RESOURCE: usize = 16;
 const STEPS_FOR_A_LINK: usize = 8;
@@ -16,42 +17,36 @@ impl State {
     pub fn resource_named(&self, name: &str) -> Option<NodeId> {
         self.nodes
             .named(name)
-            .filter(|node| self.nodes[*node].is_resource())
+            .filter(|node| self.node(*node).is_resource())
     }
 
     pub fn name_of(&self, id: Uuid) -> Option<&str> {
         self.nodes
             .with_id(id)
-            .map(|node| self.nodes[node].name.as_str())
+            .map(|node| self.node(node).name().as_str())
     }
 
     pub fn resource_fact(&self, slot: NodeId) -> Resource {
-        let node = &self.nodes[slot];
+        let node = self.node(slot);
         let mut parents: Vec<_> = node
-            .parents
+            .parents()
             .iter()
             .map(|parent| self.nodes.name(parent))
             .collect();
         parents.sort();
         Resource {
             name: self.nodes.name(slot),
-            id: node.id,
+            id: node.id(),
             parents,
             status: node.status().map(String::from),
-            sealed: node.sealed,
+            sealed: node.is_sealed(),
             properties: node.properties(),
         }
     }
 
     pub(super) fn register(&mut self, name: &str, id: Uuid) {
         let kind = self.intern_type(type_of(name));
-        let node = self.nodes.insert(Node {
-            name: name.into(),
-            id,
-            kind,
-            class: NodeClass::Resource,
-            ..Node::default()
-        });
+        let node = self.nodes.insert(name, id, kind, NodeClass::Resource);
         self.types[kind.index()].resources.insert(node, ());
         self.counts.resources += 1;
         self.tally.text_bytes += name.len();
@@ -65,58 +60,48 @@ impl State {
         sealed: Option<bool>,
         properties: Option<&Properties>,
     ) {
-        let node = &mut self.nodes[slot];
-        self.tally.text_bytes -= node.text_bytes();
-        node.sealed = sealed.unwrap_or(node.sealed);
+        self.tally.text_bytes -= self.node(slot).text_bytes();
+        if let Some(sealed) = sealed {
+            self.nodes.set_sealed(slot, sealed);
+        }
         if let Some(status) = status {
-            node.details_mut().status = status.map(Into::into);
+            self.nodes
+                .edit_details(slot, |it| it.status = status.map(Into::into));
         }
         if let Some(properties) = properties {
-            node.details_mut().properties = properties.clone();
+            self.nodes
+                .edit_details(slot, |it| it.properties = properties.clone());
         }
-        self.tally.text_bytes += node.text_bytes();
-        self.nodes.update_outline(slot);
+        self.tally.text_bytes += self.node(slot).text_bytes();
     }
 
     pub(super) fn set_parents(&mut self, child: NodeId, mut parents: Vec<NodeId>) {
         parents.sort_unstable();
         parents.dedup();
-        let old = self.nodes[child].parents.clone();
-        self.effects.steps += old.len() + parents.len();
-        for parent in old
-            .iter()
-            .filter(|parent| parents.binary_search(parent).is_err())
-        {
+        let old = self.node(child).parents();
+        let steps = old.len() + parents.len();
+        let lost = Vec::from_iter(old.iter().filter(|it| parents.binary_search(it).is_err()));
+        parents.retain(|parent| !old.contains(*parent));
+        self.effects.steps += steps;
+        for parent in lost {
             self.unlink(child, parent);
         }
-        for parent in parents.into_iter().filter(|parent| !old.contains(*parent)) {
-            self.link(child, parent);
+        for parent in parents {
+            self.nodes.link(child, parent);
+            self.count_link(child, parent, 1);
         }
-    }
-
-    fn link(&mut self, child: NodeId, parent: NodeId) {
-        self.nodes[child].parents.insert(parent);
-        self.nodes[parent].children.insert(child, ());
-        self.count_link(child, parent, 1);
     }
 
     fn unlink(&mut self, child: NodeId, parent: NodeId) {
-        self.nodes[child].parents.remove(parent);
-        self.nodes[parent].children.remove(child);
+        self.nodes.unlink(child, parent);
         self.count_link(child, parent, -1);
     }
 
     fn count_link(&mut self, child: NodeId, parent: NodeId, step: i32) {
         self.tally.parent_links = self.tally.parent_links.saturating_add_signed(step as isize);
         self.effects.steps += STEPS_FOR_A_LINK;
-        self.nodes.update_outline(child);
-        let parent = &mut self.nodes[parent];
-        parent.has_children = !parent.children.is_empty();
-        let parent_kind = parent.kind;
-        let node = &mut self.nodes[child];
         // Roles are carried up only to parents of the same type.
-        if node.kind == parent_kind {
-            node.parents_of_own_type = node.parents_of_own_type.saturating_add_signed(step);
+        if self.node(child).kind() == self.node(parent).kind() {
             self.effects.all_seats_changed = true;
             self.reconsider_junction(child);
         }
@@ -124,21 +109,24 @@ impl State {
 
     pub(super) fn rename(&mut self, node: NodeId, to: &str) {
         let in_templates = self.templates.times_named(node);
-        let text_bytes = |node: &Node| node.text_bytes() + node.name.len() * in_templates;
-        self.tally.text_bytes -= text_bytes(&self.nodes[node]);
+        let text_bytes = |node: Node| node.text_bytes() + node.name().len() * in_templates;
+        self.tally.text_bytes -= text_bytes(self.node(node));
         let former = self.nodes.rename(node, to);
-        self.nodes[node].details_mut().former_name = Some(former);
-        self.tally.text_bytes += text_bytes(&self.nodes[node]);
+        self.nodes
+            .edit_details(node, |it| it.former_name = Some(former));
+        self.tally.text_bytes += text_bytes(self.node(node));
         self.effects.steps += STEPS_FOR_A_RESOURCE;
     }
 
     pub(super) fn delete_resource(&mut self, node: NodeId, work: &Work) -> Metered<()> {
         self.effects.all_seats_changed = true;
-        let old = self.nodes[node].clone();
+        let kind = self.node(node).kind();
+        let held = self.node(node).held().clone();
+        let children = self.node(node).children().clone();
         let on_it: Vec<_> = self.assignments_on(node).map(|(key, _)| key).collect();
         for key in on_it
             .into_iter()
-            .chain(old.held.keys().map(|held| held.by(node)))
+            .chain(held.keys().map(|held| held.by(node)))
         {
             self.remove_assignment(key);
             self.pay(work)?;
@@ -148,7 +136,7 @@ impl State {
             self.remove_override(&key);
             self.pay(work)?;
         }
-        for child in old.children.keys() {
+        for child in children.keys() {
             self.unlink(child, node);
             self.pay(work)?;
         }
@@ -156,9 +144,10 @@ impl State {
         self.remove_template_entries_with_resource(node);
         self.remove_rules_with_side(node);
 
-        self.types[old.kind.index()].resources.remove(node);
-        self.note_use_of_type(old.kind);
-        self.tally.text_bytes -= self.nodes.remove(node).text_bytes();
+        self.types[kind.index()].resources.remove(node);
+        self.note_use_of_type(kind);
+        self.tally.text_bytes -= self.node(node).text_bytes();
+        self.nodes.remove(node);
         self.counts.resources -= 1;
         self.effects.steps += STEPS_FOR_A_RESOURCE;
         Ok(())

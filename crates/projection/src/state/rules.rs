@@ -131,7 +131,7 @@ impl State {
 
     /// Whether any assignment or override is on a node, or a rule has it as a side.
     pub fn is_targeted(&self, node: NodeId) -> bool {
-        self.nodes[node].is_target() || self.is_side_of_a_rule(node)
+        self.node(node).is_target() || self.is_side_of_a_rule(node)
     }
 
     /// Whether any assignment, override or rule has a node as its subject, without a

@@ -14,9 +14,8 @@
 //! it is a group subject or has a parent of its own type, to which roles are carried up.
 
 use super::State;
-use super::assignments::Held;
 use super::effects::SeatEffect;
-use super::ids::{NodeId, RoleId, SubjectKey};
+use super::ids::{Held, NodeId, RoleId, SubjectKey};
 use crate::shared::SharedMap;
 
 #[derive(Clone, Default)]
@@ -63,7 +62,7 @@ impl State {
     /// The first `subject_role`, from this one on, with which the resource is the subject of
     /// something.
     pub fn next_subject_role(&self, node: NodeId, from: RoleId) -> Option<RoleId> {
-        let assigned = self.node(node).held.seek(Held {
+        let assigned = self.node(node).held().seek(Held {
             subject_role: from,
             role: RoleId(0),
             target: NodeId(0),
@@ -124,8 +123,8 @@ impl State {
         if self.update_junction(node) {
             self.effects.all_seats_changed = true;
             self.effects.seats.extend(
-                self.nodes[node]
-                    .is_junction
+                self.node(node)
+                    .is_junction()
                     .then_some(SeatEffect::NewJunction(node)),
             );
         }
@@ -133,19 +132,17 @@ impl State {
 
     /// Returns whether the resource has become a junction, or has ceased to be one.
     pub(super) fn update_junction(&mut self, slot: NodeId) -> bool {
-        let node = &self.nodes[slot];
+        let node = self.node(slot);
         let is_junction = node.is_resource()
-            && !node.assignments.is_empty()
-            && (node.parents_of_own_type > 0 || self.is_group_subject(slot));
-        if is_junction == node.is_junction {
+            && !node.subjects().is_empty()
+            && (node.has_parent_of_own_type() || self.is_group_subject(slot));
+        if is_junction == node.is_junction() {
             return false;
         }
-        self.nodes[slot].is_junction = is_junction;
-        if is_junction {
-            self.seat_index.junctions.insert(slot, ());
-        } else {
-            self.seat_index.junctions.remove(slot);
-        }
+        self.nodes.set_junction(slot, is_junction);
+        self.seat_index
+            .junctions
+            .set(slot, is_junction.then_some(()));
         true
     }
 
@@ -155,7 +152,7 @@ impl State {
             subject_role: RoleId::NONE,
             ..Held::default()
         };
-        self.nodes[node].held.seek(first_plain).is_some()
+        self.node(node).held().seek(first_plain).is_some()
             || self
                 .seat_index
                 .named_seats
@@ -184,7 +181,7 @@ impl State {
                 .filter(|(_, subject)| subject.is_link())
                 .collect(),
         );
-        for slot in (0..self.nodes.slots().len()).map(NodeId::at) {
+        for slot in (0..self.nodes.slot_count()).map(NodeId::at) {
             self.update_junction(slot);
         }
     }

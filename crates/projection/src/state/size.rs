@@ -5,7 +5,7 @@
 use grantlog_domain::Counts;
 
 use super::State;
-use super::node::Node;
+use super::columns::Columns;
 
 const EMPTY_TENANT_BYTES: usize = 8192;
 const NODE_BYTES: usize = 180;
@@ -121,13 +121,13 @@ impl State {
         let spare_nodes = self.nodes.vacant_slots() + self.unused_types.len() * 2;
         EMPTY_TENANT_BYTES
             + self.size().bytes as usize
-            + spare_nodes * size_of::<Node>()
+            + spare_nodes * Columns::BYTES_FOR_A_SLOT
             + self.spare_definitions() * DEFINITION_BYTES
     }
 
     pub fn snapshot_bytes(&self) -> usize {
         // Every slot is stored, whether or not it is vacant.
-        (self.nodes.slots().len() + self.counts.assignments as usize) * STORED_FACT_BYTES
+        (self.nodes.slot_count() + self.counts.assignments as usize) * STORED_FACT_BYTES
             + self.detailed_facts() * STORED_DETAILS_BYTES
             + (self.definitions() + self.spare_definitions()) * STORED_DEFINITION_BYTES
             + self.tally.parent_links * STORED_PARENT_LINK_BYTES

@@ -120,7 +120,7 @@ impl State {
 
     fn spell_side<'a>(&'a self, side: &'a Side) -> &'a str {
         match side {
-            Side::Resource(node) => &self.nodes[*node].name,
+            Side::Resource(node) => self.node(*node).name(),
             Side::Text(text) => text,
         }
     }

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use grantlog_domain::TypeRule;
 use imbl::OrdMap;
-use smol_str::{SmolStr, format_smolstr};
+use smol_str::SmolStr;
+use uuid::Uuid;
 
 use super::ids::{NodeId, TypeId};
-use super::node::{Node, NodeClass};
+use super::outline::NodeClass;
 use super::{REUSE_SLOTS_FROM, State};
 use crate::shared::{SharedMap, SharedVec};
 
@@ -42,7 +43,7 @@ impl State {
     /// The `type:*` of a resource.
     #[inline]
     pub fn every_of_type(&self, resource: NodeId) -> NodeId {
-        self.type_slot(self.nodes[resource].kind).every
+        self.type_slot(self.node(resource).kind()).every
     }
 
     /// The caller must put the type to use, or call `note_use_of_type`.
@@ -60,16 +61,9 @@ impl State {
 
     fn add_type_slot(&mut self, name: &str) -> TypeId {
         let kind = TypeId::at(self.types.len());
-        let mut insert = |name, class| {
-            self.nodes.insert(Node {
-                name,
-                kind,
-                class,
-                ..Node::default()
-            })
-        };
-        let every = insert(format_smolstr!("{name}:*"), NodeClass::EveryOf);
-        let itself = insert(name.into(), NodeClass::Type);
+        let mut insert = |name: &str, class| self.nodes.insert(name, Uuid::nil(), kind, class);
+        let every = insert(&format!("{name}:*"), NodeClass::EveryOf);
+        let itself = insert(name, NodeClass::Type);
         self.types.push(TypeSlot {
             every,
             itself,
@@ -94,9 +88,9 @@ impl State {
     pub(super) fn note_use_of_type(&mut self, kind: TypeId) {
         let slot = &self.types[kind.index()];
         let is_named = |id: NodeId| {
-            let node = &self.nodes[id];
+            let node = self.node(id);
             node.is_target()
-                || !node.held.is_empty()
+                || !node.held().is_empty()
                 || self.overrides_to_node(id).next().is_some()
                 || self.rules.has_side(id)
         };
@@ -114,8 +108,11 @@ impl State {
     /// For the subject and target of an assignment or override that has come or gone.
     pub(super) fn note_use_of_wide_sides(&mut self, sides: [NodeId; 2]) {
         for side in sides {
-            if matches!(self.nodes[side].class, NodeClass::EveryOf | NodeClass::Type) {
-                self.note_use_of_type(self.nodes[side].kind);
+            if matches!(
+                self.node(side).class(),
+                NodeClass::EveryOf | NodeClass::Type
+            ) {
+                self.note_use_of_type(self.node(side).kind());
             }
         }
     }

@@ -158,7 +158,7 @@ impl Alarms {
                 .filter_map(|name| view.state().resource_named(name))
             {
                 if !search.finds_any(&view.place_of(node))? {
-                    unreachable.push(view.state().node(node).name.as_str());
+                    unreachable.push(view.state().node(node).name().as_str());
                 }
             }
             Ok(())
@@ -217,19 +217,19 @@ impl<'a> Witnesses<'a> {
             .some
             .ones()
             .map(NodeId::at)
-            .filter(|node| state.node(*node).class == NodeClass::EveryOf);
+            .filter(|node| state.node(*node).class() == NodeClass::EveryOf);
         let stand_ins = of_types.chain(reach.all.then_some(NodeId::EVERYTHING));
         for slot in
             stand_ins.chain(std::iter::once_with(|| nodes_in(&reach, None, state)).flatten())
         {
             let node = state.node(slot);
             self.view.work().spend(1)?;
-            let is_candidate = match node.class {
-                NodeClass::Resource => !self.is_group(&node.name)?,
+            let is_candidate = match node.class() {
+                NodeClass::Resource => !self.is_group(node.name())?,
                 NodeClass::EveryOf => true,
                 _ => slot == NodeId::EVERYTHING,
             };
-            let who = self.view.who_in_a_row(&node.name);
+            let who = self.view.who_in_a_row(node.name());
             if is_candidate && self.reaches(who, place)? {
                 self.last = Some(who);
                 return Ok(true);

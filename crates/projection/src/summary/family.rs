@@ -64,8 +64,8 @@ impl<'f, 'a> Families<'f, 'a> {
             false => Vec::new(),
         };
         Ok(Family::Beneath {
-            anchor: self.anchor(node.parents.iter().next())?,
-            kind: node.kind,
+            anchor: self.anchor(node.parents().iter().next())?,
+            kind: node.kind(),
             status: node.status(),
             visible,
         })
@@ -82,7 +82,7 @@ impl<'f, 'a> Families<'f, 'a> {
             if self.bears(slot)? || self.bears_by_type(slot) {
                 break Some(slot);
             }
-            next = self.view.state().node(slot).parents.iter().next();
+            next = self.view.state().node(slot).parents().iter().next();
         };
         self.anchors
             .extend(passed.into_iter().map(|slot| (slot, anchor)));
@@ -94,14 +94,14 @@ impl<'f, 'a> Families<'f, 'a> {
         let state = self.view.state();
         let node = state.node(slot);
         self.view.work().spend(2)?;
-        let mut bears = node.sealed
-            || matches!(node.parents, Parents::Many(_))
+        let mut bears = node.is_sealed()
+            || matches!(node.parents(), Parents::Many(_))
             || self.who.node == Some(slot)
             || self.seats.carried_up_to(slot).next().is_some()
             || state.is_side_of_a_rule(slot);
         self.view
-            .each_covering_assignment(slot, node, self.seats, |_, _| bears = true)?;
-        if node.overridden {
+            .each_covering_assignment(node, self.seats, |_, _| bears = true)?;
+        if node.is_overridden() {
             self.view
                 .each_covering_override(slot, self.seats, None, &mut |_| bears = true)?;
         }

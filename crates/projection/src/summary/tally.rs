@@ -92,22 +92,24 @@ fn one_ended_resources<'a>(
     let ends = candidates.ends();
     let mut by_stand_in = HashMap::<SmolStr, Vec<&str>>::default();
     for end in ENDS.into_iter().filter(|_| scope != Resources::Tenant) {
-        let slots = ends.state(end).nodes().slots();
-        for index in slots.unshared(ends.state(1 - end).nodes().slots()) {
+        for node in ends
+            .state(end)
+            .nodes()
+            .unshared(ends.state(1 - end).nodes())
+        {
             ends.work().spend(2)?;
-            let node = &slots[index];
-            let is_asked = ends.is_in_scope(end, node.kind)
+            let is_asked = ends.is_in_scope(end, node.kind())
                 && candidates
                     .only_resources()
-                    .is_none_or(|names| names.contains(&&*node.name));
+                    .is_none_or(|names| names.contains(&node.name().as_str()));
             if node.is_resource()
                 && is_asked
-                && ends.state(1 - end).resource_named(&node.name).is_none()
+                && ends.state(1 - end).resource_named(node.name()).is_none()
             {
                 by_stand_in
-                    .entry(format_smolstr!("{}:*", type_of(&node.name)))
+                    .entry(format_smolstr!("{}:*", type_of(node.name())))
                     .or_default()
-                    .push(&node.name);
+                    .push(node.name());
             }
         }
     }
@@ -238,8 +240,8 @@ impl<'a> Tally<'_, 'a> {
             view.work().spend(nodes.len())?;
             let nodes = nodes.into_iter().map(|node| view.state().node(node));
             let in_scope =
-                nodes.filter(|node| node.is_resource() && self.ends.is_in_scope(end, node.kind));
-            names.extend(in_scope.map(|node| node.name.as_str()));
+                nodes.filter(|node| node.is_resource() && self.ends.is_in_scope(end, node.kind()));
+            names.extend(in_scope.map(|node| node.name().as_str()));
             let has_tenant = !matches!(self.ends.scope(), Resources::OfType(_));
             names.extend(has_tenant.then_some(""));
             // Its own resource is not registered here either, and `self` may reach that.
@@ -448,7 +450,7 @@ impl<'a> Tally<'_, 'a> {
             return Ok(false);
         };
         let mut holds = seats.carried_up_to(target).any(|held| held == role);
-        view.each_covering_assignment(target, view.state().node(target), seats, |_, held| {
+        view.each_covering_assignment(view.state().node(target), seats, |_, held| {
             holds |= held == role
         })?;
         Ok(holds)

@@ -76,7 +76,7 @@ impl Denied<'_> {
             .iter()
             .skip(1)
             .map(|node| state.node(*node))
-            .find(|node| node.sealed);
+            .find(|node| node.is_sealed());
         let mut miss = NearMiss::new(kind, String::new());
         let held = match *grant {
             Grant::Role(holding) => {
@@ -97,8 +97,8 @@ impl Denied<'_> {
         };
         let obstacle = match (kind, seal) {
             (NearMissKind::Sealed, Some(seal)) => {
-                miss.seal = Some(seal.name.to_string());
-                format!("{} is sealed, and takes nothing from above", seal.name)
+                miss.seal = Some(seal.name().to_string());
+                format!("{} is sealed, and takes nothing from above", seal.name())
             }
             // A rule of the role holds it back, and has a near miss of its own if it can be met.
             (NearMissKind::Sealed, None) => return Ok(None),
@@ -107,7 +107,7 @@ impl Denied<'_> {
         miss.detail = format!(
             "{} {held} on {}, but {obstacle}.",
             self.subject_in_words(),
-            state.node(bearing.ancestor).name
+            state.node(bearing.ancestor).name()
         );
         let is_named =
             |index: usize| index < NAMED_AT_EACH_END || index + NAMED_AT_EACH_END >= way.len();
@@ -136,8 +136,8 @@ impl Denied<'_> {
                 start,
                 Seals::Ignored,
                 self.view.work(),
-                |parent, _, child| {
-                    children.insert(parent, child);
+                |parent, child| {
+                    children.insert(parent.slot(), child);
                     Ok(())
                 },
             )?;

@@ -116,12 +116,12 @@ impl<'a> Denied<'a> {
 
     fn nearest_of_type(&self, kind: TypeId, id: &str) -> Option<&'a str> {
         let state = self.view.state();
-        let type_name = &state.node(state.type_slot(kind).itself).name;
+        let type_name = state.node(state.type_slot(kind).itself).name();
         let ids = state
             .type_slot(kind)
             .resources
             .keys()
-            .map(|node| &state.node(node).name[type_name.len() + 1..]);
+            .map(|node| &state.node(node).name()[type_name.len() + 1..]);
         self.registered(type_name, self.nearest(id, ids)?)
     }
 
@@ -143,16 +143,16 @@ impl<'a> Denied<'a> {
             self.view.work().count_bytes(node.properties_json().len());
             node.properties_json().contains(&value)
         });
-        found.map(|node| node.name.as_str())
+        found.map(|node| node.name().as_str())
     }
 
     fn registered(&self, type_name: &str, id: &str) -> Option<&'a str> {
         let state = self.view.state();
         self.view.work().count_bytes(type_name.len() + id.len());
         Some(
-            &state
+            state
                 .node(state.resource_named(&format!("{type_name}:{id}"))?)
-                .name,
+                .name(),
         )
     }
 }

@@ -119,9 +119,9 @@ impl Denied<'_> {
             true => format!(
                 "each {} of {}",
                 state.role_name(group.seat_role()),
-                state.node(group.node()).name
+                state.node(group.node()).name()
             ),
-            false => format!("the members of {}", state.node(group.node()).name),
+            false => format!("the members of {}", state.node(group.node()).name()),
         };
         let detail = format!(
             "It is granted to {}, and {} is not among them.",
@@ -137,7 +137,7 @@ impl Denied<'_> {
         miss.groups.dedup();
         miss.mend = self.mend_by_assigning(
             state.role_name(nearest.seat_role()),
-            &state.node(nearest.node()).name,
+            state.node(nearest.node()).name(),
         )?;
         Ok(vec![miss])
     }
@@ -163,13 +163,13 @@ impl Denied<'_> {
         for subject in subjects {
             let node = view.state().node(subject.node());
             let may_be_a_group =
-                node.is_resource() && (node.can_seat() || Some(node.kind) != self.who.kind);
+                node.is_resource() && (node.can_seat() || Some(node.kind()) != self.who.kind);
             if !may_be_a_group || self.seats.covered_by(subject) || !seen.insert(subject) {
                 continue;
             }
             if subject.subject_role().is_some() || view.has_members(subject.node())? {
                 groups.push(subject);
-            } else if Some(node.kind) != self.who.kind && self.who.name.is_some() {
+            } else if Some(node.kind()) != self.who.kind && self.who.name.is_some() {
                 perhaps_groups.push(subject);
             }
             if seen.len() == MAX_SUBJECTS_TRIED {

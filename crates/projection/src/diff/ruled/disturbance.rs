@@ -129,7 +129,7 @@ impl Disturbance {
         while let Some(node) = pending.pop() {
             ends.work().spend(2)?;
             if region.insert(node) {
-                pending.extend(ends.node(end, node).parents.iter());
+                pending.extend(ends.node(end, node).parents().iter());
             }
         }
         Ok(region)

@@ -124,7 +124,7 @@ impl<'a> Grounds<'a> {
                     });
                 })?;
             }
-            if node.overridden {
+            if node.is_overridden() {
                 view.each_covering_override(bearing.target, seats, None, &mut |(key, details)| {
                     let allows = details.effect == Effect::Allow;
                     if is_open || !allows {

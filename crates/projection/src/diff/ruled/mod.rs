@@ -136,7 +136,7 @@ impl<'a> RuledDiff<'a> {
             names.extend(
                 nodes
                     .filter(|node| node.is_resource())
-                    .map(|node| node.name.as_str()),
+                    .map(|node| node.name().as_str()),
             );
         }
         Ok(names)
@@ -218,7 +218,7 @@ impl<'a> RuledDiff<'a> {
                 .chain(own)
             {
                 ends.work().spend(2)?;
-                match ends.node(end, target).class {
+                match ends.node(end, target).class() {
                     NodeClass::Resource => _ = tops.insert(ends.pair(end, target)),
                     NodeClass::Special if target == NodeId::SELF => {}
                     NodeClass::Special | NodeClass::EveryOf => return Ok(None),
@@ -293,8 +293,8 @@ impl<'a> RuledDiff<'a> {
     ) -> Metered<()> {
         for node in slots.into_iter().map(|slot| self.ends.node(end, slot)) {
             self.ends.work().spend(2)?;
-            if node.is_resource() && self.ends.is_in_scope(end, node.kind) {
-                names.push(&node.name);
+            if node.is_resource() && self.ends.is_in_scope(end, node.kind()) {
+                names.push(node.name());
             }
         }
         Ok(())

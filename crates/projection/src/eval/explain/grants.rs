@@ -43,7 +43,7 @@ impl View<'_> {
         let rules = self.rules_for(permission)?.unwrap_or_default();
         let judge = Judge::new(self, who, seats, permission, &rules)?;
         let basis = |candidate: Candidate| Basis {
-            target: state.node(candidate.bearing().target).name.clone(),
+            target: state.node(candidate.bearing().target).name().clone(),
             source: match candidate {
                 Candidate::Role(holding) => {
                     Source::Role(state.roles()[holding.role.index()].name.clone())

@@ -195,7 +195,7 @@ impl<'b, 'a> GroundBuilder<'b, 'a> {
     }
 
     fn name(&self, node: NodeId) -> Result<String> {
-        self.spell(&self.view.state().node(node).name)
+        self.spell(self.view.state().node(node).name())
     }
 
     fn assignment(&self, key: AssignmentKey) -> Result<AssignmentFact> {
@@ -250,8 +250,8 @@ impl<'b, 'a> GroundBuilder<'b, 'a> {
             start,
             seals,
             self.view.work(),
-            |ancestor, _, child| {
-                children.insert(ancestor, child);
+            |ancestor, child| {
+                children.insert(ancestor.slot(), child);
                 Ok(())
             },
         )?;

@@ -295,7 +295,7 @@ impl<'a> View<'a> {
     pub(crate) fn entity(&self, node: NodeId) -> Entity<'a> {
         let node = self.state().node(node);
         Entity {
-            name: &node.name,
+            name: node.name(),
             status: node.status(),
             stored: node.properties_json(),
             sent: "",

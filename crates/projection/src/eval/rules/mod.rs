@@ -234,13 +234,13 @@ impl<'j> Judge<'j> {
 
     /// The evidence from one target at one place. Past a seal, only a deny override counts.
     #[inline]
-    fn on_target(&self, site: &Site, node: &Node, is_open: bool) -> Metered<Evidence> {
+    fn on_target(&self, site: &Site, node: Node, is_open: bool) -> Metered<Evidence> {
         let target = site.bearing.target;
         let mut evidence = Evidence::NONE;
-        if is_open && !(node.assignments.is_empty() && self.seats.carried_up().is_empty()) {
+        if is_open && !(node.assignments().is_empty() && self.seats.carried_up().is_empty()) {
             evidence |= self.of_holdings(site, node)?;
         }
-        if node.overridden {
+        if node.is_overridden() {
             self.view.each_covering_override(
                 target,
                 self.seats,
@@ -273,7 +273,7 @@ impl<'j> Judge<'j> {
     }
 
     #[inline]
-    fn of_holdings(&self, site: &Site, node: &Node) -> Metered<Evidence> {
+    fn of_holdings(&self, site: &Site, node: Node) -> Metered<Evidence> {
         let mut evidence = Evidence::NONE;
         let mut ruled = SmallVec::<[_; 4]>::new();
         self.view
@@ -335,15 +335,15 @@ impl<'j> Judge<'j> {
         passed_down: &mut HashMap<(NodeId, Lean), Evidence>,
     ) -> Metered<Evidence> {
         let state = self.view.state();
-        let through_seal = |node: &Node, taken: Evidence| {
-            if node.sealed {
+        let through_seal = |node: Node, taken: Evidence| {
+            if node.is_sealed() {
                 taken.among(Evidence::OVERRIDE_DENIES)
             } else {
                 taken
             }
         };
         // Most resources have one parent, which one of their siblings has met before.
-        if let Parents::One(parent) = state.node(start).parents
+        if let Parents::One(parent) = state.node(start).parents()
             && let Some(known) = passed_down.get(&(parent, lean))
         {
             return Ok(through_seal(state.node(start), *known));
@@ -359,10 +359,10 @@ impl<'j> Judge<'j> {
         // A resource stays on the stack until all its parents are known.
         while let Some(&slot) = pending.last() {
             let node = state.node(slot);
-            self.view.work().spend(1 + node.parents.len())?;
+            self.view.work().spend(1 + node.parents().len())?;
             let waiting = pending.len();
             let mut taken = Evidence::NONE;
-            for parent in node.parents.iter() {
+            for parent in node.parents().iter() {
                 match passed_down.get(&(parent, lean)) {
                     Some(known) => taken |= *known,
                     None => pending.push(parent),

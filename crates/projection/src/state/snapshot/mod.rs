@@ -1,6 +1,8 @@
 //! A state as bytes. A snapshot is only a cache of the log: one of another version is ignored, so
 //! its layout may change freely as long as its version does too.
 
+mod columns;
+
 use std::sync::Arc;
 
 use grantlog_domain::{
@@ -10,16 +12,17 @@ use grantlog_domain::{
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::assignments::{AssignmentDetails, Held, Mark};
+use super::assignments::AssignmentDetails;
 use super::effects::Effects;
-use super::ids::{AssignmentKey, NodeId, OverrideKey, RoleId, SubjectKey, TypeId};
-use super::node::{Details, Node, NodeClass, Parents};
+use super::ids::{AssignmentKey, Mark, NodeId, OverrideKey, RoleId, SubjectKey, TypeId};
+use super::node::Node;
 use super::nodes::Nodes;
+use super::outline::NodeClass;
 use super::overrides::OverrideDetails;
 use super::timers::{Edge, TimedFact, Timer, timers_of};
 use super::types::TypeSlot;
 use super::{REUSE_SLOTS_FROM, State};
-use crate::shared::{SharedMap, SharedVec};
+use crate::shared::SharedMap;
 
 /// All versions have one layout. Version 1 never reused the slot of a role or type, so it numbers
 /// things as a replay does today only while both tables are short.
@@ -110,13 +113,6 @@ fn read_definitions(bytes: &[u8]) -> Option<Definitions> {
     (version == version_for(&definitions)).then_some(definitions)
 }
 
-/// Takes the run of items that belong to `owner` off the front of a sorted slice.
-fn take_run<'a, T>(rest: &mut &'a [T], belongs: impl Fn(&T) -> bool) -> std::slice::Iter<'a, T> {
-    let (run, later) = rest.split_at(rest.iter().take_while(|item| belongs(item)).count());
-    *rest = later;
-    run.iter()
-}
-
 impl State {
     /// Equal states give equal bytes, however they were reached.
     pub fn to_snapshot(&self) -> Option<Vec<u8>> {
@@ -144,24 +140,26 @@ impl State {
                 .map(|rule| (self.recorded_rule(rule), rule.revision))
                 .collect(),
         };
-        let slots = || (0..).map(NodeId).zip(self.nodes.slots().iter());
         let period = |fact, period: Period| PeriodImage {
             starts_at: period.starts_at.map(Time::unix_micros),
             expires_at: period.expires_at.map(Time::unix_micros),
             start_recorded: !timers_of(fact, period)
                 .any(|timer| timer.edge == Edge::Start && self.timers.contains(&timer)),
         };
-        let assignments = slots().flat_map(|(target, node)| {
-            node.assignments.iter().map(move |((subject, role), mark)| {
-                (
-                    AssignmentKey {
-                        target,
-                        subject,
-                        role,
-                    },
-                    mark,
-                )
-            })
+        let assignments = self.nodes.iter().flat_map(|node| {
+            let target = node.slot();
+            node.assignments()
+                .iter()
+                .map(move |((subject, role), mark)| {
+                    (
+                        AssignmentKey {
+                            target,
+                            subject,
+                            role,
+                        },
+                        mark,
+                    )
+                })
         });
         let details = (self.assignment_details.iter()).map(|(key, details)| {
             (
@@ -186,9 +184,11 @@ impl State {
             revision: self.revision,
             time: self.time.unix_micros(),
             definitions: &serde_json::to_string(&definitions).ok()?,
-            nodes: slots().map(|(_, node)| NodeImage::of(node)).collect(),
-            links: slots()
-                .flat_map(|(child, node)| node.parents.iter().map(move |p| (child, p)))
+            nodes: self.nodes.iter().map(NodeImage::of).collect(),
+            links: self
+                .nodes
+                .iter()
+                .flat_map(|node| node.parents().iter().map(move |it| (node.slot(), it)))
                 .collect(),
             assignments: assignments.collect(),
             details: details.collect(),
@@ -246,56 +246,17 @@ impl State {
     }
 
     fn restore_nodes(&mut self, image: &Image, definitions: &Definitions) {
-        let mut by_parent: Vec<_> = image
-            .links
-            .iter()
-            .map(|(child, parent)| (*parent, *child))
-            .collect();
-        let held = |(key, mark): &(AssignmentKey, Mark)| {
-            (key.subject.node(), Held::of(*key), mark.timed())
-        };
-        let mut by_subject: Vec<_> = image.assignments.iter().map(held).collect();
-        by_parent.sort_unstable();
-        by_subject.sort_unstable();
-        let mut links = image.links.as_slice();
-        let mut by_parent = by_parent.as_slice();
-        let mut by_target = image.assignments.as_slice();
-        let mut by_subject = by_subject.as_slice();
+        self.nodes = Nodes::of(image.columns());
         let mut by_type = vec![Vec::new(); definitions.types.len()];
-        let mut parents = Vec::<NodeId>::new();
-
-        let slots = (0..).map(NodeId).zip(&image.nodes).map(|(slot, stored)| {
-            parents.clear();
-            parents.extend(take_run(&mut links, |link| link.0 == slot).map(|link| link.1));
-            let children = take_run(&mut by_parent, |link| link.0 == slot).map(|link| (link.1, ()));
-            let on_it = take_run(&mut by_target, |(key, _)| key.target == slot);
-            let held = take_run(&mut by_subject, |entry| entry.0 == slot);
-            let node = Node {
-                parents: Parents::of(&parents),
-                parents_of_own_type: parents
-                    .iter()
-                    .filter(|it| image.nodes[it.index()].kind == stored.kind)
-                    .count() as u32,
-                has_children: children.len() > 0,
-                children: SharedMap::from_sorted(children),
-                assignments: SharedMap::from_sorted(
-                    on_it.map(|(key, mark)| ((key.subject, key.role), *mark)),
-                ),
-                held: SharedMap::from_sorted(held.map(|entry| (entry.1, entry.2))),
-                ..stored.node()
-            };
-            if node.is_resource() {
-                by_type[node.kind.index()].push((slot, ()));
-                self.counts.resources += 1;
-                self.tally.text_bytes += node.text_bytes();
-            }
-            node
-        });
-        self.nodes = Nodes::of(slots.collect::<SharedVec<_, _>>());
+        for node in self.nodes.iter().filter(|node| node.is_resource()) {
+            by_type[node.kind().index()].push((node.slot(), ()));
+            self.counts.resources += 1;
+            self.tally.text_bytes += node.text_bytes();
+        }
         self.tally.parent_links = image.links.len();
         for (&(every, itself, _), resources) in definitions.types.iter().zip(by_type) {
             self.type_ids.insert(
-                self.nodes[itself].name.clone(),
+                self.node(itself).name().clone(),
                 TypeId::at(self.types.len()),
             );
             self.types.push(TypeSlot {
@@ -372,9 +333,8 @@ impl State {
 }
 
 impl<'a> NodeImage<'a> {
-    fn of(node: &'a Node) -> Self {
-        let details = node.details.as_deref();
-        let details = details.map(|it| {
+    fn of(node: Node<'a>) -> Self {
+        let details = node.details().map(|it| {
             Box::new((
                 it.status.as_deref(),
                 it.properties.as_json(),
@@ -382,44 +342,12 @@ impl<'a> NodeImage<'a> {
             ))
         });
         Self {
-            name: &node.name,
-            id: node.id,
-            kind: node.kind,
-            class: node.class,
-            sealed: node.sealed,
+            name: node.name(),
+            id: node.id(),
+            kind: node.kind(),
+            class: node.class(),
+            sealed: node.is_sealed(),
             details,
-        }
-    }
-
-    fn node(&self) -> Node {
-        let details = self
-            .details
-            .as_deref()
-            .map(|&(status, properties, former_name)| {
-                let status = status.map(Into::into);
-                let former_name = former_name.map(Into::into);
-                Arc::new(Details {
-                    status,
-                    properties: Properties::from_stored(properties),
-                    former_name,
-                })
-            });
-        let Self {
-            name,
-            id,
-            kind,
-            class,
-            sealed,
-            ..
-        } = *self;
-        Node {
-            name: name.into(),
-            id,
-            kind,
-            class,
-            sealed,
-            details,
-            ..Node::default()
         }
     }
 }
