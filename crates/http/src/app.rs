@@ -1,7 +1,7 @@
 //! What all requests share.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
 
 use arc_swap::{ArcSwap, ArcSwapOption};
 use bytes::Bytes;
@@ -37,7 +37,8 @@ pub(crate) struct App {
     pub is_draining: AtomicBool,
     pub overview: Overview,
     pub decision_log: Option<DecisionLog>,
-    pub openapi: Bytes,
+    /// It is written on first use, since that takes longer than all the rest of a start.
+    pub openapi: LazyLock<Bytes, Box<dyn FnOnce() -> Bytes + Send>>,
 }
 
 impl App {

@@ -55,7 +55,9 @@ pub(super) fn routes() -> Vec<Route> {
             "This document",
         )
         .answers_as(200, Some(JSON), None)
-        .to(async |call: Call| Ok(reply::content(JSON, call.app.openapi.clone()))),
+        .to(async |call: Call| {
+            blocking(move || Ok(reply::content(JSON, call.app.openapi.clone()))).await
+        }),
         route(
             Method::GET,
             "/metrics",

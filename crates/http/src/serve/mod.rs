@@ -4,8 +4,8 @@ mod connection;
 mod watchdog;
 
 use std::io;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use arc_swap::{ArcSwap, ArcSwapOption};
@@ -53,6 +53,7 @@ impl Server {
         overview: Overview,
     ) -> io::Result<Self> {
         let routes = routes::all();
+        let specs = Vec::from_iter(routes.iter().map(|route| route.spec.clone()));
         let app = Arc::new(App {
             engine,
             secrets: ArcSwap::from_pointee(secrets),
@@ -71,9 +72,11 @@ impl Server {
                 .clone()
                 .map(DecisionLog::start)
                 .transpose()?,
-            openapi: openapi::document(&Vec::from_iter(routes.iter().map(|route| &route.spec)))
-                .to_string()
-                .into(),
+            openapi: LazyLock::new(Box::new(move || {
+                openapi::document(&Vec::from_iter(&specs))
+                    .to_string()
+                    .into()
+            })),
             options,
         });
         Ok(Self {
