@@ -22,11 +22,6 @@ pub struct Record {
 impl Record {
     /// Encodes a header and events, and hashes them.
     pub fn new(header: &Header, events: &[Event]) -> Result<Self> {
-        let stored = events
-            .iter()
-            .map(format::Event::of)
-            .collect::<Option<Vec<_>>>();
-        let stored = stored.ok_or_else(|| StoreError::Io("an event has no stored form".into()))?;
         // An older build must stop at what it does not know, and never pass over a deny or a
         // revocation.
         let is_newer = events.iter().any(|event| {
@@ -44,7 +39,14 @@ impl Record {
             header.kind.version()
         };
         let room = Vec::with_capacity(200 + events.len() * 80);
-        Self::open(format::encode(&(version, format::Header::from(header), stored), room)?.into())
+        let front = (version, format::Header::from(header), events.len() as u64);
+        let mut bytes = format::encode(&front, room)?;
+        for event in events {
+            let stored = format::Event::of(event)
+                .ok_or_else(|| StoreError::Io("an event has no stored form".into()))?;
+            bytes = format::encode(&stored, bytes)?;
+        }
+        Self::open(bytes.into())
     }
 
     /// The same events under another header.
