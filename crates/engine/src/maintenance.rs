@@ -139,14 +139,8 @@ async fn replay_backup(
     let mut loaded = Loaded::absent(Head::default());
     while let Some(record) = backup.next_record()? {
         if record.header().tenant != loaded.head.tenant {
-            heads.push(
-                std::mem::replace(
-                    &mut loaded,
-                    Loaded::absent(Head::unused(&record.header().tenant)),
-                )
-                .head
-                .clone(),
-            );
+            heads.push(loaded.head.clone());
+            loaded = Loaded::absent(Head::unused(&record.header().tenant));
         }
         replay_checked(&mut loaded, &record, &Work::unlimited())?;
         visit(record, &loaded).await?;
