@@ -1,13 +1,12 @@
 //! A check over HTTP, against the empty route and PostgreSQL, and beside a writer.
 
 use std::process::Command;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
 
 use grantlog_domain::Change;
 use grantlog_workloads::{RoleGraph, Saas};
 
 use super::check::in_process;
+use crate::arrivals::at_rate;
 use crate::empty_route;
 use crate::encoding::{answers, batch_body, check_body, commit_bodies};
 use crate::figure::{Figure, ROUNDS, number, rounds, timed};
@@ -16,9 +15,7 @@ use crate::postgres::Postgres;
 use crate::report::{Report, Target};
 use crate::server::{Connection, Grantlog, Process, free_port};
 
-/// The writer keeps its rate whatever one commit takes, so it needs several connections.
-const WRITERS: u32 = 8;
-const COMMIT_EVERY: Duration = Duration::from_millis(1);
+const COMMITS_PER_SECOND: u32 = 1000;
 
 pub fn describe([rate, p50, p99]: [&Figure; 3]) -> String {
     format!("{}, p50 {}, p99 {}", rate.rate(), p50.time(), p99.time())
@@ -27,49 +24,20 @@ pub fn describe([rate, p50, p99]: [&Figure; 3]) -> String {
 /// Every fourth commit changes a membership, which drops the seat closures. Returns the load, and
 /// the commits a second.
 fn beside_a_writer(server: &Grantlog, wrk: &Wrk, round: usize) -> (Load, f64) {
-    let started = Instant::now();
-    let commits = AtomicU64::new(0);
+    let commit = |connection: &mut Connection, turn: usize| {
+        let (role, target) = match turn % 4 {
+            0 => ("member", format!("group:{}", turn % 1000)),
+            _ => ("viewer", format!("doc:{turn}")),
+        };
+        let change = Change::assign(format!("user:w{round}-{turn}"), role, target);
+        connection.post("saas/changes", &commit_bodies(&[change], 1)[0]);
+    };
+    // wrk reads its questions before it starts, so the writer goes on for a second longer.
+    let seconds = SECONDS as u32 + 1;
     std::thread::scope(|scope| {
         let checks = scope.spawn(|| wrk.run(server.port, SECONDS));
-        let checks = std::sync::Arc::new(checks);
-        let writers = Vec::from_iter((0..WRITERS).map(|writer| {
-            let mut connection = server.connect();
-            let commits = &commits;
-            let checks = checks.clone();
-            scope.spawn(move || {
-                for turn in (writer..60_000)
-                    .step_by(WRITERS as usize)
-                    .take_while(|_| !checks.is_finished())
-                {
-                    std::thread::sleep((COMMIT_EVERY * turn).saturating_sub(started.elapsed()));
-                    let (role, target) = if turn % 4 == 0 {
-                        ("member", format!("group:{}", turn % 1000))
-                    } else {
-                        ("viewer", format!("doc:{turn}"))
-                    };
-                    connection.post(
-                        "saas/changes",
-                        &commit_bodies(
-                            &[Change::assign(
-                                format!("user:w{round}-{turn}"),
-                                role,
-                                target,
-                            )],
-                            1,
-                        )[0],
-                    );
-                    commits.fetch_add(1, Ordering::Relaxed);
-                }
-            })
-        }));
-        writers
-            .into_iter()
-            .for_each(|writer| writer.join().unwrap());
-        let rate = commits.load(Ordering::Relaxed) as f64 / started.elapsed().as_secs_f64();
-        (
-            std::sync::Arc::into_inner(checks).unwrap().join().unwrap(),
-            rate,
-        )
+        let (took, commits) = timed(|| at_rate(server, COMMITS_PER_SECOND, seconds, commit));
+        (checks.join().unwrap(), commits.0.len() as f64 / took)
     })
 }
 

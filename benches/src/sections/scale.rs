@@ -43,6 +43,7 @@ pub fn run(saas: &Saas, report: &mut Report) {
         })
     });
     compare("load time", load_times, Figure::time, 11.0);
+    let after_load = footprints[1].bytes(workloads[1]) / footprints[1].facts;
     let mut memory = |index: usize| {
         footprints[index].server.restart("saas", ANY_CHECK);
         footprints[index].bytes(workloads[index])
@@ -87,5 +88,9 @@ pub fn run(saas: &Saas, report: &mut Report) {
         rounds(ROUNDS, |round| [0, 1].map(|index| commit(round, index))),
         Figure::time,
         2.0,
+    );
+    report.note(
+        "Memory for a fact after a bulk load at scale 10",
+        format!("{} B", number(after_load)),
     );
 }
