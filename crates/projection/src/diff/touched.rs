@@ -90,10 +90,11 @@ impl Touched {
         if !other.parents().is_same_as(node.parents()) || other.is_sealed() != node.is_sealed() {
             self.moved.push(slot);
         }
-        if other.name() != node.name() || other.status() != node.status() {
+        let is_renamed = other.name() != node.name();
+        if is_renamed || other.status() != node.status() {
             self.relabelled.push(slot);
         }
-        if other.name() != node.name() {
+        if is_renamed {
             self.renamed.push(slot);
         }
         if !other.has_properties_of(node) {

@@ -13,6 +13,10 @@ use crate::closure::{Extent, SeatGivers, Seats};
 use crate::seen::Seen;
 use crate::state::{NodeId, RoleId, SubjectKey};
 
+const MAX_SEATS_AT_ONCE: usize = 4;
+
+type Few<T> = SmallVec<[T; MAX_SEATS_AT_ONCE]>;
+
 /// A search for a way from some subjects of assignments to one that is known to cover the asking
 /// subject.
 pub(super) struct BackwardSearch<'a> {
@@ -42,35 +46,44 @@ impl<'a> BackwardSearch<'a> {
     pub fn finds_any(&mut self, subjects: impl Iterator<Item = SubjectKey>) -> Metered<bool> {
         self.pending
             .extend(subjects.filter(|subject| self.seen.insert(*subject)));
-        while let Some(subject) = self.pending.pop() {
-            self.view.work().spend(2)?;
-            if self.is_seated_in(subject)? {
+        while let Some(node) = self.pending.last().map(|it| it.node()) {
+            // The seats in one resource mostly come together, and then take one look at it.
+            let last = self.pending.iter().rev().take(MAX_SEATS_AT_ONCE);
+            let count = last.take_while(|it| it.node() == node).count();
+            let subjects = Few::from_iter(self.pending.drain(self.pending.len() - count..));
+            self.view.work().spend(2 * count)?;
+            if self.is_seated_in(node, &subjects)? {
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    /// Whether a subject that is known to cover holds a role that gives this seat. The subjects
-    /// that hold such a role, and may or may not cover, are added to `pending`.
-    fn is_seated_in(&mut self, subject: SubjectKey) -> Metered<bool> {
+    /// Whether a subject that is known to cover holds a role that gives any of these seats in a
+    /// node. The subjects that hold such a role, and may or may not cover, are added to `pending`.
+    fn is_seated_in(&mut self, node: NodeId, subjects: &[SubjectKey]) -> Metered<bool> {
         let view = self.view;
-        if !view.state().node(subject.node()).is_resource() {
+        if !view.state().node(node).is_resource() {
             return Ok(false);
         }
-        let givers = view.graph().givers(subject.seat_role(), view.work())?;
-        let gives = |role: RoleId| givers.held_there.contains(role.index());
-        if self.holds_on(subject.node(), gives)? {
+        let mut givers = Few::new();
+        for subject in subjects {
+            givers.push(view.graph().givers(subject.seat_role(), view.work())?);
+        }
+        let gives = |role: RoleId| givers.iter().any(|it| it.held_there.contains(role.index()));
+        if self.holds_on(node, gives)? {
             return Ok(true);
         }
-        match self.seats.extent {
-            Extent::Itself => self.is_carried_up_to(subject, &givers),
-            _ => Ok(self
-                .seats
-                .carried_up_to(subject.node())
-                .inspect(|_| view.work().count(1))
-                .any(gives)),
+        if self.seats.extent != Extent::Itself {
+            let carried_up = self.seats.carried_up_to(node);
+            return Ok(carried_up.inspect(|_| view.work().count(1)).any(gives));
         }
+        for (subject, givers) in subjects.iter().zip(&givers) {
+            if self.is_carried_up_to(*subject, givers)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     fn holds_on(&mut self, target: NodeId, wanted: impl Fn(RoleId) -> bool) -> Metered<bool> {

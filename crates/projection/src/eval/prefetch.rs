@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 
 use super::View;
 use crate::closure::Seats;
+use crate::shared::prefetch;
 use crate::state::{NodeId, Parents};
 
 /// What so many checks read fits the processor's nearest caches.
@@ -43,6 +44,10 @@ impl<'a> View<'a> {
         let sides = [nodes.guess(subject), nodes.guess(resource)];
         sides.iter().for_each(|side| nodes.at(*side).prefetch());
         self.closures().seats().prefetch(sides[0]);
+        if self.state().has_links() {
+            // Nearly every resource then has assignments, and its outline cannot rule them out.
+            prefetch(nodes.at(sides[1]).assignments());
+        }
         sides
     }
 

@@ -221,10 +221,15 @@ impl<K: Ord + Copy, V: Copy + PartialEq> SharedMap<K, V> {
             ),
             _ => Either::Right(self.iter()),
         };
-        suspects
-            .filter(|(key, value)| other.get(*key) != Some(*value))
-            .map(|(key, _)| key)
-            .collect()
+        // Equal maps that share no memory are thus compared side by side, without searches.
+        let mut ahead: &[(K, V)] = &[];
+        let is_changed = |entry: &(K, V)| {
+            if ahead.first() != Some(entry) {
+                ahead = tail(other.slice_for(entry.0), entry.0);
+            }
+            ahead.split_off_first() != Some(entry)
+        };
+        suspects.filter(is_changed).map(|(key, _)| key).collect()
     }
 }
 

@@ -51,6 +51,7 @@ impl<'a> Node<'a> {
     }
 
     /// Nil unless it is a resource.
+    #[inline]
     pub fn id(self) -> Uuid {
         self.columns.ids[self.slot.index()]
     }
@@ -82,6 +83,7 @@ impl<'a> Node<'a> {
     }
 
     /// Whether both are the same thing at two revisions. A slot can be reused.
+    #[inline]
     pub fn is(self, other: Node) -> bool {
         self.class() == other.class() && self.id() == other.id()
     }
@@ -166,6 +168,7 @@ impl<'a> Node<'a> {
         self.extras()?.details.as_deref()
     }
 
+    #[inline]
     pub fn status(self) -> Option<&'a str> {
         self.details()?.status.as_deref()
     }
@@ -189,6 +192,7 @@ impl<'a> Node<'a> {
     }
 
     /// Properties that both revisions share are not read, since they can be long.
+    #[inline]
     pub fn has_properties_of(self, other: Node) -> bool {
         let [ours, theirs] = [self.properties_json(), other.properties_json()];
         std::ptr::eq(ours, theirs) || ours == theirs
@@ -238,12 +242,15 @@ impl<'a> Parents<'a> {
         }
     }
 
+    #[inline]
     pub fn is_same_as(self, other: Parents) -> bool {
         match (self, other) {
             (Self::Many(ours), Parents::Many(theirs)) => {
                 ours.len() == theirs.len() && ours.changed_keys(theirs).is_empty()
             }
-            _ => self.iter().eq(other.iter()),
+            (Self::One(ours), Parents::One(theirs)) => ours == theirs,
+            (Self::None, Parents::None) => true,
+            _ => false,
         }
     }
 }
