@@ -156,7 +156,8 @@ impl<'a> View<'a> {
         self.search_assignments(node, seats, visit)
     }
 
-    /// It is kept out of line, so that the walk past the targets that cannot cover is short.
+    /// Most targets are ruled out before this. With it out of line and the closures of the walk
+    /// inlined, passing them takes no call.
     #[inline(never)]
     fn search_assignments(
         &self,
