@@ -14,6 +14,7 @@ use crate::runtime::discard;
 
 /// The least log between two snapshots.
 pub(crate) const MIN_SNAPSHOT_SPACING_BYTES: u64 = 256 * 1024;
+const EVENTS_TO_READ_AHEAD: usize = 16;
 const STEPS_FOR_A_RECORD: usize = 64;
 /// For each of the others in its pack.
 const STEPS_FOR_AN_UNPACKED_RECORD: usize = 16;
@@ -153,17 +154,19 @@ impl Loaded {
         let header = record.header();
         self.state.begin(header.revision, self.time_after(record));
         work.spend_bytes(record.bytes().len())?;
-        for event in record.each_event() {
-            let event = event.map_err(|fault| stopped(&header.tenant, fault))?;
-            self.state
-                .apply(&event, work)
-                .map_err(|error| match error.code {
-                    Code::TenantStopped => stopped(
-                        &header.tenant,
-                        format_args!("in revision {}, {error}", header.revision),
-                    ),
-                    _ => error,
-                })?;
+        let mut unread = record.each_event().peekable();
+        while unread.peek().is_some() {
+            let events: Result<Vec<_>, _> = unread.by_ref().take(EVENTS_TO_READ_AHEAD).collect();
+            let events = events.map_err(|fault| stopped(&header.tenant, fault))?;
+            self.state.read_ahead(&events);
+            let applied = events.iter().try_for_each(|it| self.state.apply(it, work));
+            applied.map_err(|error| match error.code {
+                Code::TenantStopped => stopped(
+                    &header.tenant,
+                    format_args!("in revision {}, {error}", header.revision),
+                ),
+                _ => error,
+            })?;
         }
         self.advance_head(record)
     }

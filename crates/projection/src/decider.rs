@@ -23,10 +23,7 @@ impl Facts for Projection {
     }
 
     fn read_ahead<'n>(&self, names: impl Iterator<Item = &'n str> + Clone) {
-        let nodes = self.state().nodes();
-        if !nodes.fit_the_cache() {
-            nodes.read_ahead(names);
-        }
+        self.state().nodes().read_ahead(names);
     }
 
     fn id_of(&self, name: &str) -> Option<Uuid> {

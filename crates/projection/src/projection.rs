@@ -56,6 +56,12 @@ impl Projection {
         Ok(())
     }
 
+    /// Fetches what applying these few events is about to read, so that the waits overlap.
+    pub fn read_ahead(&self, events: &[Event]) {
+        let names = events.iter().flat_map(usual_names).flatten();
+        self.state.nodes().read_ahead(names.map(String::as_str));
+    }
+
     #[inline]
     pub(crate) fn state(&self) -> &State {
         &self.state
@@ -137,5 +143,17 @@ impl Projection {
             state: State::from_snapshot(bytes)?,
             closures: Closures::default(),
         })
+    }
+}
+
+/// The resources that the events of an import name.
+fn usual_names(event: &Event) -> [Option<&String>; 2] {
+    match event {
+        Event::Assigned { of, .. } => [Some(&of.subject), Some(&of.target)],
+        Event::ResourceRegistered(new) => [Some(&new.resource), None],
+        Event::ResourceUpdated { parents, .. } => {
+            [parents.iter().flatten().next().map(|it| &it.resource), None]
+        }
+        _ => [None; 2],
     }
 }

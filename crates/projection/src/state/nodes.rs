@@ -99,10 +99,14 @@ impl Nodes {
 
     /// Fetches what changes to the nodes of these names are about to read.
     pub fn read_ahead<'n>(&self, names: impl Iterator<Item = &'n str> + Clone) {
+        if self.fit_the_cache() {
+            return;
+        }
         names.clone().for_each(|name| self.prefetch_guess(name));
         for slot in names.map(|name| self.guess(name)) {
             self.at(slot).prefetch();
             prefetch(&self.columns.ids[slot.index()]);
+            prefetch(&self.columns.assignments[slot.index()]);
             prefetch(&self.columns.extras[slot.index()]);
         }
     }

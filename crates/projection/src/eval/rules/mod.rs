@@ -237,7 +237,7 @@ impl<'j> Judge<'j> {
     fn on_target(&self, site: &Site, node: Node, is_open: bool) -> Metered<Evidence> {
         let target = site.bearing.target;
         let mut evidence = Evidence::NONE;
-        if is_open && !(node.assignments().is_empty() && self.seats.carried_up().is_empty()) {
+        if is_open && !(node.subjects().is_empty() && self.seats.carried_up().is_empty()) {
             evidence |= self.of_holdings(site, node)?;
         }
         if node.is_overridden() {
