@@ -34,7 +34,7 @@ pub use bulk::{Cleared, LinkSide, SetAssignments, UnassignAll};
 pub use change::{AssignmentName, Change, Override, OverrideName, ResourceUpdate, RoleDefinition};
 pub use claims::Claims;
 pub use commit::{Commit, Counts, Origin, Stamp};
-pub use decide::{CommitLimits, Facts, ResourceFields, decide, validate};
+pub use decide::{CommitLimits, Facts, READ_AHEAD, ResourceFields, decide, validate};
 pub use definition::{
     Assignment, Effect, Inherit, Key, MEMBER, Permission, Role, Scope, Template, TypeRule,
 };

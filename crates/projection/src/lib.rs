@@ -33,7 +33,7 @@ mod why_not;
 
 pub use delegation::Delegate;
 pub use diff::{DiffFilter, Resources, diff, moves};
-pub use eval::{Answer, CHECKS_TO_READ_AHEAD, MAX_EXPLANATION_BYTES, Side, Situation, View};
+pub use eval::{Answer, MAX_EXPLANATION_BYTES, Side, Situation, View};
 pub use list::{AssignmentFilter, NameFilter, ResourceFilter, Stored};
 pub use page::{MAX_PAGE_BYTES, Page, Window};
 pub use position::Position;

@@ -48,32 +48,17 @@ impl Window {
         }
     }
 
-    /// Cuts a page from candidates that start at `from`, and leaves it to the caller to name them.
-    pub(crate) fn page_of<C: Copy>(
+    /// Cuts a page from candidates that start at `from`. A name's length has a limit, so these are
+    /// not weighed.
+    pub(crate) fn page_of_names<C: Copy, N>(
         &self,
         candidates: impl Iterator<Item = C>,
         is_wanted: impl FnMut(C) -> Metered<bool>,
+        name: impl Fn(C) -> N,
         position: impl Fn(C) -> Position,
         work: &Work,
-    ) -> Metered<Page<C>> {
-        PageBuilder::new(self, work).fill(candidates, is_wanted, |it| (it, 0), position)
-    }
-
-    /// As `page_of`, with the names. A name's length has a limit, so these are not weighed.
-    pub(crate) fn page_of_names<C: Copy>(
-        &self,
-        candidates: impl Iterator<Item = C>,
-        is_wanted: impl FnMut(C) -> Metered<bool>,
-        name: impl Fn(C) -> String,
-        position: impl Fn(C) -> Position,
-        work: &Work,
-    ) -> Metered<Page<String>> {
-        PageBuilder::new(self, work).fill(
-            candidates,
-            is_wanted,
-            |candidate| (name(candidate), 0),
-            position,
-        )
+    ) -> Metered<Page<N>> {
+        PageBuilder::new(self, work).fill(candidates, is_wanted, |it| (name(it), 0), position)
     }
 
     /// As `page_of_names`, for candidates whose access may be conditional.

@@ -28,7 +28,9 @@ use crate::{
 
 /// What checking and recording one plain change costs, before anything that it cascades to.
 const STEPS_FOR_A_CHANGE: usize = 32;
-const CHANGES_TO_READ_AHEAD: usize = 16;
+/// How many changes, events or checks to read ahead for. What so many read fits the processor's
+/// nearest caches.
+pub const READ_AHEAD: usize = 16;
 
 /// A tenant's state, as far as deciding needs it.
 ///
@@ -113,8 +115,8 @@ pub fn decide(
         references: References::default(),
     };
     for (index, change) in changes.iter().enumerate() {
-        if index % CHANGES_TO_READ_AHEAD == 0 {
-            let next = changes[index..].iter().take(CHANGES_TO_READ_AHEAD);
+        if index % READ_AHEAD == 0 {
+            let next = changes[index..].iter().take(READ_AHEAD);
             decider
                 .facts
                 .read_ahead(next.flat_map(usual_names).flatten());

@@ -9,8 +9,8 @@ use grantlog_api::{
     Check, CheckBatch, CheckRoles, Checked, Code, Decision, Decisions, Question, Reason, Result,
     Timed, Verdicts,
 };
-use grantlog_domain::Work;
-use grantlog_projection::{Answer, CHECKS_TO_READ_AHEAD, Side, Situation, View};
+use grantlog_domain::{READ_AHEAD, Work};
+use grantlog_projection::{Answer, Side, Situation, View};
 use metrics::Counter;
 
 use super::Tenant;
@@ -53,8 +53,8 @@ fn decide_all(
     mut explainer: Option<Explainer>,
 ) -> Result<Vec<Decision>> {
     let decide = |(index, check): (usize, &Question)| {
-        if index % CHECKS_TO_READ_AHEAD == 0 {
-            let next = checks[index..].iter().take(CHECKS_TO_READ_AHEAD);
+        if index % READ_AHEAD == 0 {
+            let next = checks[index..].iter().take(READ_AHEAD);
             view.read_ahead(
                 next.map(|it| [&it.subject, it.resource.as_deref().unwrap_or_default()]),
             );

@@ -15,7 +15,7 @@ use crate::route::Spec;
 /// By operation: its `request`, `query` and `answer`, as they are on the demo.
 const EXAMPLES: &str = include_str!("examples.json");
 
-pub(crate) fn document(specs: &[&Spec]) -> Value {
+pub(crate) fn document(specs: &[Spec]) -> Value {
     let examples: Value = serde_json::from_str(EXAMPLES).unwrap_or_default();
     let mut generator = schemas::generator(Contract::Deserialize);
     let mut paths = json!({});

@@ -21,7 +21,7 @@ pub(super) fn generator(contract: Contract) -> SchemaGenerator {
     settings.with_transform(without_defaults).into_generator()
 }
 
-pub(super) fn finish(mut generator: SchemaGenerator, specs: &[&Spec]) -> Schemas {
+pub(super) fn finish(mut generator: SchemaGenerator, specs: &[Spec]) -> Schemas {
     let access = generator.subschema_for::<grantlog_api::Access>().to_value();
     let mut schemas = generator.take_definitions(true);
     // With `possible`, the same routes answer with rows that have more fields.
@@ -57,7 +57,7 @@ fn refuse_null_where_required(schema: &mut Value) {
 
 /// A reader may do without `next`, but an answer always has it. This leaves alone the schemas that
 /// requests share.
-fn require_what_is_always_sent(schemas: &mut Schemas, specs: &[&Spec]) {
+fn require_what_is_always_sent(schemas: &mut Schemas, specs: &[Spec]) {
     let [mut requests, mut answers] = [Contract::Deserialize, Contract::Serialize].map(generator);
     for spec in specs {
         spec.body.inspect(|(schema, _)| _ = schema(&mut requests));

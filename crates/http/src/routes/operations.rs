@@ -1,5 +1,7 @@
 //! Health, status, metrics and the OpenAPI document.
 
+use std::sync::LazyLock;
+
 use axum::http::Method;
 use grantlog_api::Status;
 use grantlog_engine::serving::blocking;
@@ -56,7 +58,11 @@ pub(super) fn routes() -> Vec<Route> {
         )
         .answers_as(200, Some(JSON), None)
         .to(async |call: Call| {
-            blocking(move || Ok(reply::content(JSON, call.app.openapi.clone()))).await
+            let document = match LazyLock::get(&call.app.openapi) {
+                Some(built) => built.clone(),
+                None => blocking(move || Ok(call.app.openapi.clone())).await?,
+            };
+            Ok(reply::content(JSON, document))
         }),
         route(
             Method::GET,

@@ -73,9 +73,7 @@ impl Server {
                 .map(DecisionLog::start)
                 .transpose()?,
             openapi: LazyLock::new(Box::new(move || {
-                openapi::document(&Vec::from_iter(&specs))
-                    .to_string()
-                    .into()
+                openapi::document(&specs).to_string().into()
             })),
             options,
         });

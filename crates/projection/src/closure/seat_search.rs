@@ -259,7 +259,7 @@ impl<'a> SeatSearch<'a> {
         link_role: Option<RoleId>,
         from: &mut NodeId,
     ) -> Metered<Option<AssignmentKey>> {
-        let index = &self.state.node(subject.node()).held();
+        let index = self.state.node(subject.node()).held();
         loop {
             self.work.spend(1)?;
             let first = Held {

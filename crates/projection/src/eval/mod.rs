@@ -29,7 +29,6 @@ pub(crate) use self::explain::{Basis, Source};
 pub(crate) use self::gate::Gate;
 pub(crate) use self::held_roles::{HeldRoles, Mentioned};
 pub(crate) use self::holdings::Holding;
-pub use self::prefetch::CHECKS_TO_READ_AHEAD;
 pub(crate) use self::question::{Place, Who};
 pub(crate) use self::rules::{Judge, Lean, Memo, Varying};
 use self::situation::Sent;

@@ -1,6 +1,7 @@
 //! A check of a large tenant mostly waits for memory. Reading ahead, without acting on what is
 //! read, lets several waits overlap. It has no bearing on the answer.
 
+use grantlog_domain::READ_AHEAD;
 use smallvec::SmallVec;
 
 use super::View;
@@ -8,10 +9,7 @@ use crate::closure::Seats;
 use crate::shared::prefetch;
 use crate::state::{NodeId, Parents};
 
-/// What so many checks read fits the processor's nearest caches.
-pub const CHECKS_TO_READ_AHEAD: usize = 16;
-
-type Few<T> = SmallVec<[T; CHECKS_TO_READ_AHEAD]>;
+type Few<T> = SmallVec<[T; READ_AHEAD]>;
 
 impl<'a> View<'a> {
     /// Reads ahead for the subjects and resources of checks that are about to be asked.

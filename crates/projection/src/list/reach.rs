@@ -111,7 +111,13 @@ impl View<'_> {
                 && Evidence::of_lines(|line| lines[line].has(slot)).allows()
                 && gate.refusal(|| node.status()).is_none())
         };
-        let slots = window.page_of(candidates, is_allowed, Position::at_node, self.work())?;
+        let slots = window.page_of_names(
+            candidates,
+            is_allowed,
+            |slot| slot,
+            Position::at_node,
+            self.work(),
+        )?;
         Ok(Page {
             items: nodes.names(&slots.items),
             next: slots.next,

@@ -103,17 +103,8 @@ impl State {
 
     /// The assignments on a target, and whether each has a period.
     pub fn assignments_on(&self, target: NodeId) -> impl Iterator<Item = (AssignmentKey, bool)> {
-        let entries = self.node(target).assignments().iter();
-        entries.map(move |((subject, role), mark)| {
-            (
-                AssignmentKey {
-                    target,
-                    subject,
-                    role,
-                },
-                mark.timed(),
-            )
-        })
+        let marked = self.node(target).marked_assignments();
+        marked.map(|(key, mark)| (key, mark.timed()))
     }
 
     /// The assignments on a target to one subject, and whether each has a period.

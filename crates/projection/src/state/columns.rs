@@ -54,7 +54,7 @@ impl Extras {
 }
 
 /// The fields that fewer still have.
-#[derive(Clone, Default, PartialEq)]
+#[derive(Clone, Default)]
 pub(super) struct Details {
     pub status: Option<SmolStr>,
     pub properties: Properties,

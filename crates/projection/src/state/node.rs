@@ -6,7 +6,7 @@ use smol_str::SmolStr;
 use uuid::Uuid;
 
 use super::columns::{Columns, Details, Extras};
-use super::ids::{Held, NodeId, TypeId};
+use super::ids::{AssignmentKey, Held, Mark, NodeId, TypeId};
 use super::outline::{Assignments, NodeClass, Outline, Subjects};
 use crate::shared::{SharedMap, prefetch};
 
@@ -97,6 +97,21 @@ impl<'a> Node<'a> {
     #[inline]
     pub fn is_overridden(self) -> bool {
         self.outline.is_overridden
+    }
+
+    /// The assignments on it, in order.
+    #[inline]
+    pub fn marked_assignments(self) -> impl Iterator<Item = (AssignmentKey, Mark)> + use<'a> {
+        let target = self.slot;
+        let entries = self.assignments().iter();
+        entries.map(move |((subject, role), mark)| {
+            let key = AssignmentKey {
+                target,
+                subject,
+                role,
+            };
+            (key, mark)
+        })
     }
 
     /// Whether any assignment or override is on it.

@@ -13,7 +13,7 @@ use super::id_index::IdIndex;
 use super::ids::{AssignmentKey, Held, Mark, NodeId, TypeId};
 use super::node::{Node, Parents};
 use super::outline::{NodeClass, Outline, Subjects};
-use crate::shared::{HashIndex, SharedMap, prefetch};
+use crate::shared::{HashIndex, prefetch};
 
 /// So few nodes stay in the processor's cache.
 const MAX_CACHED_NODES: usize = 4096;
@@ -117,15 +117,11 @@ impl Nodes {
 
     #[inline]
     pub fn name(&self, slot: NodeId) -> String {
-        self.columns.names[slot.index()].as_str().into()
+        self.at(slot).name().as_str().into()
     }
 
     pub fn names(&self, slots: &[NodeId]) -> Vec<String> {
-        let names = Vec::from_iter(
-            slots
-                .iter()
-                .map(|it| self.columns.names[it.index()].as_str()),
-        );
+        let names = Vec::from_iter(slots.iter().map(|slot| self.at(*slot).name().as_str()));
         // The reads above overlap, which they could not between allocations.
         names.into_iter().map(String::from).collect()
     }
@@ -198,13 +194,16 @@ impl Nodes {
 
     /// The link must be new.
     pub(super) fn link(&mut self, child: NodeId, parent: NodeId) {
-        let mut parents = match self.at(child).parents() {
+        let lone = match self.at(child).parents() {
             Parents::None => return self.set_link(child, parent, parent, 1),
-            Parents::One(one) => SharedMap::from_sorted([(one, ())].into_iter()),
-            Parents::Many(_) => self.edit_extras(child, |it| std::mem::take(&mut it.parents)),
+            Parents::One(one) => Some(one),
+            Parents::Many(_) => None,
         };
-        parents.insert(parent, ());
-        self.edit_extras(child, |extras| extras.parents = parents);
+        self.edit_extras(child, |extras| {
+            for parent in lone.into_iter().chain([parent]) {
+                extras.parents.insert(parent, ());
+            }
+        });
         self.set_link(child, parent, Outline::SEVERAL_PARENTS, 1);
     }
 

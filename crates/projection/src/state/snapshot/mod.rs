@@ -146,21 +146,7 @@ impl State {
             start_recorded: !timers_of(fact, period)
                 .any(|timer| timer.edge == Edge::Start && self.timers.contains(&timer)),
         };
-        let assignments = self.nodes.iter().flat_map(|node| {
-            let target = node.slot();
-            node.assignments()
-                .iter()
-                .map(move |((subject, role), mark)| {
-                    (
-                        AssignmentKey {
-                            target,
-                            subject,
-                            role,
-                        },
-                        mark,
-                    )
-                })
-        });
+        let assignments = self.nodes.iter().flat_map(Node::marked_assignments);
         let details = (self.assignment_details.iter()).map(|(key, details)| {
             (
                 *key,
