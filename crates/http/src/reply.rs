@@ -6,7 +6,7 @@ use axum::body::Body;
 use axum::http::header::{CONTENT_TYPE, RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::Response;
-use grantlog_api::{Code, Error, Result};
+use grantlog_api::{Code, Error, Names, Result};
 use grantlog_engine::serving::blocking;
 use schemars::JsonSchema;
 use serde::Serialize;
@@ -15,6 +15,7 @@ pub(crate) const JSON: &str = "application/json";
 pub(crate) const PROBLEM_JSON: &str = "application/problem+json";
 /// About a tenth of a millisecond of writing.
 const MAX_BYTES_INLINE: usize = 64 * 1024;
+const USUAL_BYTES_OF_A_NAME: usize = 12;
 
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct Problem {
@@ -67,6 +68,19 @@ pub(crate) async fn large_json(value: impl Serialize + Send + 'static) -> Result
     if serde_json::to_writer(&mut short, &value).is_ok() {
         return Ok(content(JSON, short.0));
     }
+    json_off_the_workers(value).await
+}
+
+/// A page of names. A long one skips the attempt on the async worker, which would be in vain.
+pub(crate) async fn names(page: Names) -> Result<Response> {
+    if page.items.len() * USUAL_BYTES_OF_A_NAME > MAX_BYTES_INLINE {
+        json_off_the_workers(page).await
+    } else {
+        large_json(page).await
+    }
+}
+
+async fn json_off_the_workers(value: impl Serialize + Send + 'static) -> Result<Response> {
     // Leases count an answer's length, so it must not keep spare room.
     blocking(move || {
         Ok(content(

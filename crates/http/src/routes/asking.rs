@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 
 use crate::access::READ;
 use crate::call::Call;
-use crate::reply::{json, large_json};
+use crate::reply::{self, json, large_json};
 use crate::route::{Route, route};
 
 pub(super) fn routes() -> Vec<Route> {
@@ -94,7 +94,7 @@ where
         .answers::<Names>(200);
     spec.to(move |call: Call| async move {
         let names = ask(call.tenant()?.clone(), call.json().await?).await?;
-        large_json(names).await
+        reply::names(names).await
     })
 }
 
