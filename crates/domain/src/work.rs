@@ -10,8 +10,8 @@ use std::cell::Cell;
 
 use crate::{Code, Error};
 
-/// How often long work asks its supervisor whether to go on: about once a millisecond.
-const STEPS_BETWEEN_CHECKPOINTS: u64 = 1 << 15;
+/// How often long work asks its supervisor whether to go on: about four times a millisecond.
+const STEPS_BETWEEN_CHECKPOINTS: u64 = 1 << 13;
 /// What each side of a race may spend in the first round. It is enough for a usual check.
 const FIRST_ROUND_STEPS: u64 = 1024;
 /// Copying, comparing or hashing this many bytes costs about as much as one step.

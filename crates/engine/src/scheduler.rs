@@ -5,7 +5,7 @@
 //! it goes to the back of the line. So a short job waits for a few slices, and never for the end of
 //! a long one.
 //!
-//! A job whose caller has gone stops at its next checkpoint, about a millisecond later.
+//! A job whose caller has gone stops at its next checkpoint, within about a millisecond.
 
 use std::cell::{Cell, RefCell};
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -210,6 +210,8 @@ impl Turn {
     }
 
     fn give_way_if_due(&self) {
+        // The kernel would let a check that wakes on this core wait for milliseconds.
+        std::thread::yield_now();
         if self.since.get().elapsed() >= SLICE {
             self.permit.take();
             // The semaphore is fair, so whoever has been waiting comes first.
