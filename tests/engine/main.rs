@@ -1,6 +1,7 @@
 //! Tests of the crates in process.
 
 mod audit;
+mod batches;
 mod budget;
 mod changes;
 mod delegation;

@@ -7,7 +7,7 @@ use std::io::Read;
 
 use grantlog_api::{Change, Code, FindEvents, Write};
 use grantlog_engine::serving;
-use grantlog_store::{Batch, Hash, Head, Receipt, SearchTerm, Store, terms_of};
+use grantlog_store::{Batch, Hash, Head, Receipt, RecentKeys, SearchTerm, Store, terms_of};
 use redb::{ReadableDatabase, ReadableTable, ReadableTableMetadata, TableDefinition};
 
 use crate::disk::Disk;
@@ -55,6 +55,8 @@ fn contents(store: &Store) -> Vec<(Hash, Option<Receipt>)> {
         index.next(&[SearchTerm::role("absent")], 1).unwrap(),
         index.through + 1
     );
+    let recent = RecentKeys::default();
+    let receipts = reader.receipts(&head, &recent).unwrap();
     let logs = store.all_logs().unwrap();
     let records = logs
         .records(logs.iter().next().unwrap())
@@ -80,7 +82,7 @@ fn contents(store: &Store) -> Vec<(Hash, Option<Receipt>)> {
         let key = header.idempotency.as_ref().map(|it| &it.key);
         (
             record.hash(),
-            key.map(|key| reader.receipt(head.log_id, key).unwrap().unwrap()),
+            key.map(|key| receipts.get(key).unwrap().unwrap()),
         )
     };
     records.map(read).collect()
@@ -134,7 +136,8 @@ async fn a_file_of_the_first_release_is_whole_after_a_power_cut_anywhere_in_its_
 
 #[tokio::test(flavor = "multi_thread")]
 async fn a_packed_log_is_searched_verified_and_keeps_its_idempotency_keys() {
-    let (_engine, store, tenant) = fixture(PACKED).engine().await;
+    let disk = fixture(PACKED);
+    let (_engine, store, tenant) = disk.engine().await;
     let logs = store.all_logs().unwrap();
     let verified = serving::verify_tenant(&store, &logs, logs.iter().next().unwrap()).unwrap();
     assert_eq!((verified.fault, verified.ignored_snapshots), (None, 0));
@@ -162,8 +165,12 @@ async fn a_packed_log_is_searched_verified_and_keeps_its_idempotency_keys() {
                 .unwrap(),
         );
     }
+    // These keys are recent, so nothing but the log has them after a power cut.
+    let after_cut = disk.after_power_cut(&mut fastrand::Rng::with_seed(1));
+    let (_other_engine, _, restarted) = after_cut.engine().await;
     assert!(tidy(&store, &head(&store)).await);
-    for (n, first) in answers.iter().enumerate() {
+    let repeats = [&restarted, &tenant].map(|it| answers.iter().enumerate().map(move |n| (it, n)));
+    for (tenant, (n, first)) in repeats.into_iter().flatten() {
         let key = format!("new-{n}");
         assert_eq!(tenant.write_once(write(n), &key).await.unwrap(), *first);
         assert_eq!(

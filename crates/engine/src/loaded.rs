@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use grantlog_api::{Code, Error, Result, Time};
-use grantlog_domain::Work;
+use grantlog_domain::{READ_AHEAD, Work};
 use grantlog_projection::Projection;
 use grantlog_store::{Breaks, Head, Kind, Manifest, Reader, Record, roughly};
 
@@ -14,7 +14,6 @@ use crate::runtime::discard;
 
 /// The least log between two snapshots.
 pub(crate) const MIN_SNAPSHOT_SPACING_BYTES: u64 = 256 * 1024;
-const EVENTS_TO_READ_AHEAD: usize = 16;
 const STEPS_FOR_A_RECORD: usize = 64;
 /// For each of the others in its pack.
 const STEPS_FOR_AN_UNPACKED_RECORD: usize = 16;
@@ -66,22 +65,11 @@ impl Loaded {
         }
     }
 
-    /// The tenant once a new record is stored. `state` has applied its events already.
-    pub fn followed_by(&self, record: &Record, mut state: Projection) -> Result<Self> {
-        let header = record.header();
-        state.begin(header.revision, self.time_after(record));
-        let since_milestone = if header.kind == Kind::Created {
-            0
-        } else {
-            self.since_milestone
-        };
-        let mut next = Self {
-            head: self.head.clone(),
-            state,
-            breaks: self.breaks.clone(),
-            since_milestone,
-        };
-        next.advance_head(record).map(|()| next)
+    /// Puts in the facts that the records so far lead to, after they were taken in without their
+    /// events.
+    pub fn set_facts(&mut self, mut state: Projection) {
+        state.begin(self.state.revision(), self.state.time());
+        self.state = state;
     }
 
     /// The state's time is that of its last commit.
@@ -94,21 +82,25 @@ impl Loaded {
         }
     }
 
-    /// Takes in a record whose events `state` has applied already.
+    /// Takes in a record without applying its events. `snapshot_bytes` is of the state after those.
     ///
     /// A milestone comes once the log has grown by the size of a snapshot. So any revision is one
     /// snapshot and at most as much log away, and all the snapshots together are about as large as
     /// the log.
-    fn advance_head(&mut self, record: &Record) -> Result<()> {
-        self.breaks.note(&self.head, record.header());
+    pub fn advance(&mut self, record: &Record, snapshot_bytes: usize) -> Result<()> {
+        let header = record.header();
+        self.state.begin(header.revision, self.time_after(record));
+        self.breaks.note(&self.head, header);
         self.head = self
             .head
             .after(record)
-            .map_err(|fault| stopped(&record.header().tenant, fault))?;
+            .map_err(|fault| stopped(&header.tenant, fault))?;
+        if header.kind == Kind::Created {
+            self.since_milestone = 0;
+        }
         self.since_milestone += record.bytes().len() as u64;
         if record.is_commit()
-            && self.since_milestone
-                >= MIN_SNAPSHOT_SPACING_BYTES.max(self.state.snapshot_bytes() as u64)
+            && self.since_milestone >= MIN_SNAPSHOT_SPACING_BYTES.max(snapshot_bytes as u64)
         {
             self.since_milestone = 0;
         }
@@ -127,6 +119,22 @@ impl Loaded {
     #[inline]
     pub fn refuse_lost(&self, revision: u64) -> Result<()> {
         self.breaks.refuse_lost(revision, &self.head)
+    }
+
+    /// The test of a write's `expected_revision`.
+    pub fn expect_revision(&self, expected: Option<u64>) -> Result<()> {
+        let actual = self.head.revision;
+        let Some(expected) = expected.filter(|expected| *expected != actual) else {
+            return Ok(());
+        };
+        let mut error = self.refuse_lost(expected).err().unwrap_or_else(|| {
+            Code::RevisionConflict.because(format!(
+                "the revision is {actual}, not {expected}: read again, then retry"
+            ))
+        });
+        // Reading again is the cure for a lost revision too, so callers need know no other code.
+        error.code = Code::RevisionConflict;
+        Err(error)
     }
 
     /// The revision that stood at an instant, unless commits with a false time make that unknown.
@@ -156,7 +164,7 @@ impl Loaded {
         work.spend_bytes(record.bytes().len())?;
         let mut unread = record.each_event().peekable();
         while unread.peek().is_some() {
-            let events: Result<Vec<_>, _> = unread.by_ref().take(EVENTS_TO_READ_AHEAD).collect();
+            let events: Result<Vec<_>, _> = unread.by_ref().take(READ_AHEAD).collect();
             let events = events.map_err(|fault| stopped(&header.tenant, fault))?;
             self.state.read_ahead(&events);
             let applied = events.iter().try_for_each(|it| self.state.apply(it, work));
@@ -168,7 +176,7 @@ impl Loaded {
                 _ => error,
             })?;
         }
-        self.advance_head(record)
+        self.advance(record, self.state.snapshot_bytes())
     }
 
     pub fn from_snapshot(reader: &Reader, manifest: Manifest) -> Option<Self> {

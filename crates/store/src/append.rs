@@ -5,12 +5,12 @@ use uuid::Uuid;
 
 use crate::error::Result;
 use crate::tables::{
-    self, DUE, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, NOTHING, RECEIPTS,
-    RECORD_FORMAT_KEY, TOMBSTONES,
+    self, DUE, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, NOTHING, RECORD_FORMAT_KEY,
+    TOMBSTONES,
 };
 use crate::version::{FIRST_VERSION, PACKED_FILE_VERSION, VERSION};
 use crate::writer::Writing;
-use crate::{Added, Appended, Batch, Head, Kind, Record, Store, format};
+use crate::{Added, Appended, Batch, Head, Kind, Record, Store};
 
 impl Store {
     /// Appends a batch, whole or not at all, if the tenant's log still ends at this position.
@@ -171,15 +171,14 @@ impl Writing<'_> {
                     .open_table(IDS)?
                     .insert(key.as_slice(), header.tenant.as_bytes())?;
             }
-            if let Some(idempotency) = &header.idempotency {
-                let key = tables::receipt_key(after.log_id, &idempotency.key);
-                let receipt = format::encode(
-                    &(idempotency.body, header.revision, record.event_count()),
-                    Vec::new(),
-                )?;
-                self.transaction
-                    .open_table(RECEIPTS)?
-                    .insert(key.as_slice(), receipt.as_slice())?;
+        }
+        // The records of a batch can be of several logs, with a deletion between them.
+        let mut rest = records;
+        for run in heads[1..].chunk_by(|a, b| (a.log_id, a.deleted) == (b.log_id, b.deleted)) {
+            let of_log;
+            (of_log, rest) = rest.split_at(run.len());
+            if !run[0].deleted {
+                self.put_receipts(run[0].log_id, of_log)?;
             }
         }
         Ok(())
@@ -220,26 +219,30 @@ impl Writing<'_> {
     /// From here on a build that knows only the first format refuses the file, and does not misread
     /// it.
     pub(crate) fn raise_format(&self) -> Result<()> {
-        let mut meta = self.transaction.open_table(META)?;
-        let is_packed = meta.get(RECORD_FORMAT_KEY)?.is_some();
-        let key = if is_packed {
+        let key = if self.is_packed()? {
             RECORD_FORMAT_KEY
         } else {
             FORMAT_KEY
         };
+        let mut meta = self.transaction.open_table(META)?;
         meta.insert(key, VERSION.to_be_bytes().as_slice())?;
         Ok(())
     }
 
     /// The same for a build that knows no packs. The version of the records gets a row of its own.
     fn mark_as_packed(&self) -> Result<()> {
-        let mut meta = self.transaction.open_table(META)?;
-        if meta.get(RECORD_FORMAT_KEY)?.is_none() {
+        if !self.is_packed()? {
+            let mut meta = self.transaction.open_table(META)?;
             let before = meta.insert(FORMAT_KEY, PACKED_FILE_VERSION.to_be_bytes().as_slice())?;
             let before = before.map_or(VERSION.to_be_bytes().into(), |row| row.value().to_vec());
             meta.insert(RECORD_FORMAT_KEY, before.as_slice())?;
         }
         Ok(())
+    }
+
+    pub(crate) fn is_packed(&self) -> Result<bool> {
+        let meta = self.transaction.open_table(META)?;
+        Ok(meta.get(RECORD_FORMAT_KEY)?.is_some())
     }
 
     /// Whether the log that had this head is still there. Rows written for one that is gone would

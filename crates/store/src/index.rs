@@ -9,7 +9,7 @@ use uuid::Uuid;
 
 use crate::error::Result;
 use crate::postings::{self, Posting};
-use crate::receipts::hash_of_key;
+use crate::receipts::posting_of_key;
 use crate::tables::{self, POSTINGS, RECEIPTS, ReadTable, TERMS};
 use crate::{Head, Reader, SearchTerm, Store, terms_of};
 
@@ -95,12 +95,12 @@ impl Reader {
         let Some(table) = self.optional_table(POSTINGS)? else {
             return Ok(none);
         };
-        let row = table.get(head.log_id.as_bytes().as_slice())?;
-        Ok(row.map_or(none, |row| tables::revision_and_position(row.value())))
+        Ok(postings::end(&table, head.log_id)?.unwrap_or(none))
     }
 
     fn next_stretch(&self, head: &Head) -> Result<Stretch> {
         let [revision, position] = self.end_of_index(head)?;
+        let rows = self.table(RECEIPTS)?;
         let mut stretch = Stretch::default();
         let mut bytes = 0;
         for record in self.records(head.log_id, revision, position + 1)? {
@@ -118,15 +118,12 @@ impl Reader {
                     position: 0,
                 }));
             }
+            stretch.postings.extend(posting_of_key(header));
             if let Some(used) = &header.idempotency {
-                stretch.postings.push(Posting {
-                    hash: hash_of_key(&used.key),
-                    revision,
-                    position,
-                });
-                stretch
-                    .receipts
-                    .push(tables::receipt_key(head.log_id, &used.key));
+                let key = tables::receipt_key(head.log_id, &used.key);
+                if rows.get(key.as_slice())?.is_some() {
+                    stretch.receipts.push(key);
+                }
             }
             bytes += record.bytes().len();
             stretch.end = Some([revision, position]);

@@ -54,7 +54,7 @@ pub use header::{Hash, Header, Idempotency, Kind};
 pub use index::TermIndex;
 pub use log::{Freshness, LocalLog, Log, Pending};
 pub use reader::Reader;
-pub use receipts::Receipt;
+pub use receipts::{Receipt, Receipts, RecentKeys};
 pub use record::Record;
 pub use replica::{Content, Delivery, Obsolete, StreamMark};
 pub use snapshots::Manifest;

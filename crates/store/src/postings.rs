@@ -69,6 +69,12 @@ fn decode(row: &[u8]) -> Result<Vec<Posting>> {
     Ok(steps.into_iter().map(posting).collect())
 }
 
+/// The revision and position of the last record that a log's postings cover, if it has any.
+pub(crate) fn end(table: &impl ReadableTable<Bytes, Bytes>, log: Uuid) -> Result<Option<[u64; 2]>> {
+    let row = table.get(log.as_bytes().as_slice())?;
+    Ok(row.map(|row| tables::revision_and_position(row.value())))
+}
+
 /// The first posting with the hash of `from` that is not before it.
 pub(crate) fn seek(
     table: &impl ReadableTable<Bytes, Bytes>,

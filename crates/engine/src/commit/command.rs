@@ -143,6 +143,20 @@ impl Command {
         }
     }
 
+    /// The revision that the tenant must be at.
+    pub(super) fn expected_revision(&self) -> Option<u64> {
+        match self.action {
+            Action::Write {
+                expected_revision, ..
+            }
+            | Action::Revert {
+                expected_revision, ..
+            } => expected_revision,
+            Action::Mend { revision, .. } => Some(revision),
+            _ => None,
+        }
+    }
+
     /// Whether it gives up the tenant's log, or works towards that. It then needs no state, and
     /// works on a damaged tenant.
     pub(super) fn replaces_the_log(&self) -> bool {

@@ -1,11 +1,12 @@
 //! The commit pipeline.
 //!
-//! A tenant's commands wait in its `queue`. One task takes a batch of them, decides it on a copy of
-//! the state (`plan`, by the `rules`), gives the records their time (`timing`), and appends them in
-//! one go. Readers see that copy only once the records are durable. A deletion or a restore waits
-//! in the same queue, and then takes a shorter way (`replacing`).
+//! A tenant's commands wait in its `queue`. One task takes a batch of them, decides it (`plan`, by
+//! the `rules`) on a copy of the state (`draft`), gives the records their time (`timing`), and
+//! appends them in one go. Readers see that copy only once the records are durable. A deletion or a
+//! restore waits in the same queue, and then takes a shorter way (`replacing`).
 
 mod command;
+mod draft;
 mod plan;
 mod queue;
 mod replacing;
@@ -28,9 +29,9 @@ pub(crate) use self::command::{Action, Command, Done, Restoration};
 use self::plan::{Plan, Planner};
 use self::queue::{Entry, Queue};
 pub(crate) use self::replacing::{must_renumber, name_taken};
-pub(crate) use self::rules::{Draft, Rules};
+pub(crate) use self::rules::Rules;
 use self::timing::ReadyToAppend;
-use crate::loaded::{Loaded, in_the_future};
+use crate::loaded::in_the_future;
 use crate::options::Options;
 use crate::runtime::{blocking, discard, shutting_down};
 use crate::scheduler::Scheduler;
@@ -77,12 +78,12 @@ impl Pipeline {
         }
     }
 
-    /// The rules for the next commit on a state.
-    pub fn rules<'a>(&'a self, base: &'a Loaded, now: Time) -> Rules<'a> {
+    /// The rules for the next commit of a log.
+    pub fn rules<'a>(&'a self, head: &'a Head, now: Time) -> Rules<'a> {
         Rules {
             options: &self.options,
             commit_limit_bytes: self.commit_limit_bytes(),
-            base,
+            head,
             now,
         }
     }
@@ -259,6 +260,7 @@ impl Pipeline {
         let mut entries = std::mem::take(batch);
         let decided = blocking(move || {
             let plan = Planner::new(&pipeline, plan).plan(
+                &slot,
                 &mut entries,
                 &queue,
                 &pipeline.scheduler.turn(),
@@ -296,7 +298,7 @@ impl Pipeline {
             let clock = self.log.clock().clone();
             let slot = slot.clone();
             let again = blocking(move || {
-                let Some(plan) = plan.moved_onto(base, &store.read()?)? else {
+                let Some(plan) = plan.moved_onto(base, &slot, &store.read()?)? else {
                     return Ok(None);
                 };
                 Ok(plan.assign_time(&slot, &clock)?.map(|ready| (plan, ready)))

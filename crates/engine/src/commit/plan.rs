@@ -4,18 +4,18 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use grantlog_api::{Change, Code, Origin, Result, Time};
+use grantlog_api::{Change, Code, Event, Origin, Result, Time};
 use grantlog_domain::names::{Quoted, unknown_tenant};
 use grantlog_domain::{Supervisor, Work};
-use grantlog_projection::Projection;
 use grantlog_store::{Idempotency, Kind, Receipt, Record};
 
 use super::Pipeline;
 use super::command::{Action, Command, Done};
+use super::draft::{Decided, Draft};
 use super::queue::{Entry, Queue, overdue};
-use super::rules::{Draft, Rules};
 use crate::loaded::Loaded;
 use crate::scheduler::Turn;
+use crate::tenants::Slot;
 
 /// More than the largest event of a start or expiry.
 const TIMER_EVENT_BYTES: usize = 2048;
@@ -28,8 +28,7 @@ const BATCH_FOR: Duration = Duration::from_millis(50);
 pub(super) struct Plan {
     /// The state that the batch was decided on.
     pub base: Arc<Loaded>,
-    /// Each record, with the tenant as it will be once that is stored.
-    pub records: Vec<(Record, Arc<Loaded>)>,
+    pub records: Vec<Decided>,
     /// The outcomes of the first commands of the batch. The other commands go back to the queue.
     pub outcomes: Vec<Result<Done>>,
     /// The log allows the records no earlier time.
@@ -57,37 +56,97 @@ impl Plan {
 pub(super) struct Planner<'a> {
     pipeline: &'a Pipeline,
     plan: Plan,
+    draft: Draft,
     /// What the append can still take.
     room_bytes: usize,
-    /// The idempotency keys of this batch, which the store does not have yet.
-    receipts: HashMap<String, Receipt>,
+    /// The answers under the batch's idempotency keys: those in the store, and its own so far.
+    receipts: HashMap<String, Result<Receipt>>,
 }
 
 impl<'a> Planner<'a> {
     pub fn new(pipeline: &'a Pipeline, plan: Plan) -> Self {
         Self {
             pipeline,
+            draft: Draft::on(&plan.base),
             plan,
             room_bytes: pipeline.append_limit_bytes(),
             receipts: HashMap::default(),
         }
     }
 
-    pub fn plan(mut self, batch: &mut [Entry], queue: &Queue, turn: &Turn) -> Result<Plan> {
+    pub fn plan(
+        mut self,
+        slot: &Slot,
+        batch: &mut [Entry],
+        queue: &Queue,
+        turn: &Turn,
+    ) -> Result<Plan> {
         // History must show an expiry before anything that came after it, so what is due is
         // recorded first. A mend skips that, since the time by which things are due is the wrong
         // one.
         let is_mend = batch.iter().all(|entry| entry.command.is_part_of_a_mend());
-        if !is_mend && !self.record_due()? {
-            return Ok(self.plan);
+        if is_mend || self.record_due()? {
+            self.read_receipts(slot, batch);
+            self.commands(batch, queue, turn)?;
         }
+        self.plan.records = self.draft.into_records();
+        Ok(self.plan)
+    }
+
+    /// Records the starts and expiries that are due. Returns whether all of them found room.
+    fn record_due(&mut self) -> Result<bool> {
+        let now = self.plan.judged_at;
+        let max_events = (self.pipeline.commit_limit_bytes() / TIMER_EVENT_BYTES).max(1);
+        while self
+            .draft
+            .tip
+            .state
+            .next_due()
+            .is_some_and(|due| due <= now)
+        {
+            let Loaded { head, state, .. } = &mut self.draft.tip;
+            let due = state.due_events(now).take(max_events).collect();
+            let events = self.pipeline.rules(head, now).events(state, due)?;
+            if self
+                .record(Kind::Commit, &events, Origin::default(), None)?
+                .is_none()
+            {
+                self.draft.roll_back_to(self.draft.record_count())?;
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// A failed read fails only the commands that depend on it.
+    fn read_receipts(&mut self, slot: &Slot, batch: &[Entry]) {
+        let keyed = batch.iter().flat_map(|entry| &entry.command.idempotency);
+        if keyed.clone().next().is_none() {
+            return;
+        }
+        let reader = self.pipeline.store.read();
+        let stored = (reader.as_ref().map_err(Clone::clone))
+            .and_then(|reader| reader.receipts(&self.plan.base.head, slot.recent_keys()));
+        for Idempotency { key, .. } in keyed {
+            let found = (stored.as_ref().map_err(Clone::clone)).and_then(|stored| stored.get(key));
+            if let Some(found) = found.transpose() {
+                self.receipts.insert(key.clone(), found.map_err(Into::into));
+            }
+        }
+    }
+
+    /// Decides as many of the first commands as the append has room and time for.
+    fn commands(&mut self, mut undecided: &mut [Entry], queue: &Queue, turn: &Turn) -> Result<()> {
         let started = Instant::now();
-        let mut undecided = batch;
         while let [entry, later @ ..] = undecided {
             let is_wanted = || {
                 !entry.is_abandoned() && !entry.gives_way_to(queue.overdue().max(overdue(&*later)))
             };
+            let record_count = self.draft.record_count();
             let outcome = self.command(&entry.command, &turn.supervisor_while(is_wanted));
+            if !matches!(outcome, Ok(Some(_))) {
+                self.draft.roll_back_to(record_count)?;
+            }
             match outcome.transpose() {
                 Some(Err(error)) if error.code == Code::RequestTimeout => {
                     entry.note_giving_way();
@@ -101,42 +160,14 @@ impl<'a> Planner<'a> {
             }
             undecided = later;
         }
-        Ok(self.plan)
+        Ok(())
     }
 
-    /// The tenant after the records so far.
-    fn tip(&self) -> &Loaded {
-        self.plan
-            .records
-            .last()
-            .map_or(&self.plan.base, |(_, tip)| tip)
-    }
-
-    fn rules(&self) -> Rules<'_> {
-        self.pipeline.rules(self.tip(), self.plan.judged_at)
-    }
-
-    /// Records the starts and expiries that are due. Returns whether all of them found room.
-    fn record_due(&mut self) -> Result<bool> {
-        let now = self.plan.judged_at;
-        while self.tip().state.next_due().is_some_and(|due| due <= now) {
-            let max_events = (self.rules().commit_limit_bytes / TIMER_EVENT_BYTES).max(1);
-            let draft = self
-                .rules()
-                .events(self.tip().state.due_events(now).take(max_events).collect())?;
-            if self
-                .record(Kind::Commit, draft, Origin::default(), None)?
-                .is_none()
-            {
-                return Ok(false);
-            }
-        }
-        Ok(true)
-    }
-
-    /// Decides one command. `None` if its record does not fit this append.
+    /// Decides one command. `None` if its record does not fit this append. Then, as after an error,
+    /// the draft must be rolled back.
     fn command(&mut self, command: &Command, supervisor: &dyn Supervisor) -> Result<Option<Done>> {
-        let Loaded { head, state, .. } = self.tip();
+        let now = self.plan.judged_at;
+        let Loaded { head, state, .. } = &self.draft.tip;
         let unchanged = Done {
             revision: head.revision,
             ..Done::default()
@@ -144,15 +175,16 @@ impl<'a> Planner<'a> {
         match (&command.action, head.exists()) {
             (Action::Create(_), true) | (Action::Tick, _) => return Ok(Some(unchanged)),
             (Action::Create(changes), false) => {
-                command.credential.check(state, self.plan.judged_at)?;
+                command.credential.check(state, now)?;
                 let floor = self.pipeline.store.read()?.revision_floor()?;
                 if head.revision < floor {
-                    let created = self.create_above(floor, changes, command, supervisor);
-                    return created.map(Some).inspect_err(|_| self.plan.records.clear());
+                    return self
+                        .create_above(floor, changes, command, supervisor)
+                        .map(Some);
                 }
             }
             (_, false) => return Err(unknown_tenant(&head.tenant)),
-            (_, true) => command.credential.check(state, self.plan.judged_at)?,
+            (_, true) => command.credential.check(state, now)?,
         }
         if let Some(first) = command
             .idempotency
@@ -163,18 +195,19 @@ impl<'a> Planner<'a> {
         {
             return Ok(Some(first));
         }
+        let edges_before = [
+            state.next_due_after(now),
+            command.credential.expires_at(state),
+        ];
         let mut origin = command.origin.clone();
-        let Some((kind, draft)) = self.draft(command, &mut origin, supervisor)? else {
+        let Some((kind, events)) = self.apply(command, &mut origin, supervisor)? else {
             return Ok(Some(unchanged));
         };
 
-        let next_due = [state, &draft.state].map(|state| state.next_due_after(self.plan.judged_at));
-        let edges = next_due
-            .into_iter()
-            .chain([command.credential.expires_at(state)])
-            .flatten();
+        let edge_after = self.draft.tip.state.next_due_after(now);
+        let edges = edges_before.into_iter().chain([edge_after]).flatten();
         self.plan.valid_until = edges.fold(self.plan.valid_until, Time::min);
-        self.record(kind, draft, origin, command.idempotency.clone())
+        self.record(kind, &events, origin, command.idempotency.clone())
     }
 
     /// Creates a tenant after a restore. The lost history may have had one of this name, so it
@@ -187,110 +220,85 @@ impl<'a> Planner<'a> {
         supervisor: &dyn Supervisor,
     ) -> Result<Done> {
         let mut origin = command.origin.clone();
-        self.record(
-            Kind::Created,
-            self.rules().events(Vec::new())?,
-            origin.clone(),
-            None,
-        )?;
-        let jump = self.tip().head.jump_to(floor)?;
-        self.push(jump, self.tip().state.clone())?;
+        self.record(Kind::Created, &[], origin.clone(), None)?;
+        self.push(self.draft.tip.head.jump_to(floor)?)?;
         let work = Work::new(self.pipeline.options.max_work).supervised_by(supervisor);
-        let draft = self.rules().changes(changes, &mut origin, &work)?;
-        if !draft.events.is_empty() && self.record(Kind::Commit, draft, origin, None)?.is_none() {
+        let Loaded { head, state, .. } = &mut self.draft.tip;
+        let rules = self.pipeline.rules(head, self.plan.judged_at);
+        let events = rules.changes(state, changes, &mut origin, &work)?;
+        if !events.is_empty() && self.record(Kind::Commit, &events, origin, None)?.is_none() {
             return Err(
                 Code::TooLarge.because("the definitions to copy are past the limit for a commit")
             );
         }
         Ok(Done {
-            revision: self.tip().head.revision,
+            revision: self.draft.tip.head.revision,
             created: true,
             ..Done::default()
         })
     }
 
-    /// The events of a command, and the kind of record for them. `None` where there is nothing to
-    /// record.
-    fn draft(
-        &self,
+    /// Applies a command to the draft, and returns its events with the kind of record for them.
+    /// `None` where there is nothing to record, and so nothing was changed.
+    fn apply(
+        &mut self,
         command: &Command,
         origin: &mut Origin,
         supervisor: &dyn Supervisor,
-    ) -> Result<Option<(Kind, Draft)>> {
-        let rules = self.rules();
-        let mut decide = |changes| {
-            let work = Work::new(rules.budget(changes, origin)).supervised_by(supervisor);
-            rules.changes(changes, origin, &work)
+    ) -> Result<Option<(Kind, Vec<Event>)>> {
+        self.draft
+            .tip
+            .expect_revision(command.expected_revision())?;
+        let is_first = self.draft.record_count() == 0;
+        let Loaded { head, state, .. } = &mut self.draft.tip;
+        let rules = self.pipeline.rules(head, self.plan.judged_at);
+        let work_of = |steps| Work::new(steps).supervised_by(supervisor);
+        let mut decide = |state, changes| {
+            let work = work_of(rules.budget(changes, origin));
+            rules.changes(state, changes, origin, &work)
         };
-        Ok(Some(match &command.action {
-            Action::Create(changes) => (Kind::Created, decide(changes)?),
+        Ok(match &command.action {
+            Action::Create(changes) => Some((Kind::Created, decide(state, changes)?)),
             Action::Write {
-                changes,
-                expected_revision,
-                require,
+                changes, require, ..
             } => {
-                rules.expect_revision(*expected_revision)?;
-                rules.require(
-                    require,
-                    &Work::new(rules.options.max_work).supervised_by(supervisor),
-                )?;
-                return Ok(commit_or_receipt(decide(changes)?, command));
+                rules.require(state, require, &work_of(rules.options.max_work))?;
+                commit_or_receipt(decide(state, changes)?, command)
             }
-            Action::Revert {
-                wanted,
-                expected_revision,
-            } => {
-                rules.expect_revision(*expected_revision)?;
-                let work = Work::new(rules.budget_of_revert(wanted)).supervised_by(supervisor);
-                return Ok(commit_or_receipt(rules.revert(wanted, &work)?, command));
+            Action::Revert { wanted, .. } => {
+                let work = work_of(rules.budget_of_revert(state, &wanted.state));
+                commit_or_receipt(rules.revert(state, &wanted.state, &work)?, command)
             }
             Action::Mend {
-                events,
-                revision,
-                is_last,
-            } => {
-                rules.expect_revision(Some(*revision))?;
-                (
-                    if *is_last { Kind::Mend } else { Kind::Commit },
-                    rules.events(events.clone())?,
-                )
-            }
-            Action::CreateKey(key, digest, coverage) => (
+                events, is_last, ..
+            } => Some((
+                if *is_last { Kind::Mend } else { Kind::Commit },
+                rules.events(state, events.clone())?,
+            )),
+            Action::CreateKey(key, digest, coverage) => Some((
                 Kind::Commit,
-                rules.new_key(key, *digest, coverage.as_ref())?,
-            ),
-            Action::RevokeKey(id) => (Kind::Commit, rules.key_revocation(*id)?),
-            Action::Fence(instant)
-                if rules.base.head.time <= *instant && self.plan.records.is_empty() =>
-            {
-                (Kind::Receipt, rules.events(Vec::new())?)
+                rules.new_key(state, key, *digest, coverage.as_ref())?,
+            )),
+            Action::RevokeKey(id) => Some((Kind::Commit, rules.key_revocation(state, *id)?)),
+            Action::Fence(instant) if head.time <= *instant && is_first => {
+                Some((Kind::Receipt, Vec::new()))
             }
             Action::Fence(_)
             | Action::Tick
             | Action::Delete
             | Action::Stage(_)
-            | Action::Restore(_) => {
-                return Ok(None);
-            }
-        }))
+            | Action::Restore(_) => None,
+        })
     }
 
     /// The answer that an earlier request under this idempotency key got, if there was one.
     fn earlier_answer(&self, Idempotency { key, body }: &Idempotency) -> Result<Option<Done>> {
-        let receipt = match self.receipts.get(key) {
-            Some(receipt) => Some(*receipt),
-            None => self
-                .pipeline
-                .store
-                .read()?
-                .receipt(self.tip().head.log_id, key)?,
-        };
-        match receipt {
+        match self.receipts.get(key).cloned().transpose()? {
             Some(first) if first.body != *body => Err(Code::IdempotencyConflict.because(format!(
                 "the idempotency key {} was used for another request: use a new key",
                 Quoted(key.rsplit('\t').next().unwrap_or(key))
             ))),
-            _ => Ok(receipt.map(|first| Done {
+            receipt => Ok(receipt.map(|first| Done {
                 revision: first.revision,
                 changed: first.changed,
                 ..Done::default()
@@ -298,16 +306,19 @@ impl<'a> Planner<'a> {
         }
     }
 
+    /// Records events that the draft has applied. `None` if they do not fit this append.
     fn record(
         &mut self,
         kind: Kind,
-        draft: Draft,
+        events: &[Event],
         origin: Origin,
         idempotency: Option<Idempotency>,
     ) -> Result<Option<Done>> {
-        let record = self.rules().record(kind, &draft, origin, idempotency)?;
+        let Loaded { head, state, .. } = &self.draft.tip;
+        let rules = self.pipeline.rules(head, self.plan.judged_at);
+        let record = rules.record(kind, events, state, origin, idempotency)?;
         let bytes = record.bytes().len() + FRAME_BYTES;
-        if bytes > self.room_bytes && !self.plan.records.is_empty() {
+        if bytes > self.room_bytes && self.draft.record_count() > 0 {
             return Ok(None);
         }
         let header = record.header();
@@ -319,33 +330,29 @@ impl<'a> Planner<'a> {
             created: kind == Kind::Created,
         };
         if let Some(Idempotency { key, body }) = header.idempotency.clone() {
-            self.receipts.insert(
-                key,
-                Receipt {
-                    body,
-                    revision: header.revision,
-                    changed,
-                },
-            );
+            let receipt = Receipt {
+                body,
+                revision: header.revision,
+                changed,
+            };
+            self.receipts.insert(key, Ok(receipt));
         }
-        self.push(record, draft.state).map(|()| Some(done))
+        self.push(record).map(|()| Some(done))
     }
 
-    fn push(&mut self, record: Record, state: Projection) -> Result<()> {
+    fn push(&mut self, record: Record) -> Result<()> {
         self.room_bytes = self
             .room_bytes
             .saturating_sub(record.bytes().len() + FRAME_BYTES);
-        let tip = self.tip().followed_by(&record, state)?;
-        self.plan.records.push((record, Arc::new(tip)));
-        Ok(())
+        self.draft.push(record)
     }
 }
 
 /// A command that changes nothing leaves a record only if it has an idempotency key to remember.
-fn commit_or_receipt(draft: Draft, command: &Command) -> Option<(Kind, Draft)> {
-    match (draft.events.is_empty(), &command.idempotency) {
+fn commit_or_receipt(events: Vec<Event>, command: &Command) -> Option<(Kind, Vec<Event>)> {
+    match (events.is_empty(), &command.idempotency) {
         (true, None) => None,
-        (true, Some(_)) => Some((Kind::Receipt, draft)),
-        (false, _) => Some((Kind::Commit, draft)),
+        (true, Some(_)) => Some((Kind::Receipt, events)),
+        (false, _) => Some((Kind::Commit, events)),
     }
 }

@@ -3,14 +3,19 @@
 use grantlog_api::{Code, Requirement, Result};
 use grantlog_domain::Work;
 use grantlog_domain::names::Quoted;
-use grantlog_projection::{Side, Situation};
+use grantlog_projection::{Projection, Side, Situation};
 
 use super::rules::Rules;
 
 impl Rules<'_> {
     /// Judges a commit's checks on the state right before it.
-    pub fn require(&self, requirements: &[Requirement], work: &Work) -> Result<()> {
-        let view = self.base.state.at(self.now, work);
+    pub fn require(
+        &self,
+        state: &Projection,
+        requirements: &[Requirement],
+        work: &Work,
+    ) -> Result<()> {
+        let view = state.at(self.now, work);
         for (index, it) in requirements.iter().enumerate() {
             let resource = it.resource.as_deref();
             let situation = Situation {

@@ -1,14 +1,15 @@
 //! From one command to one record: the model's rules, delegation and the limits.
+//!
+//! A state that is passed in is changed in place. After an error it may be half changed.
 
 use grantlog_api::{Change, Code, Event, Key, Named, Origin, Properties, Result, Time, Uuid};
 use grantlog_domain::names::{self, Form};
 use grantlog_domain::{CommitLimits, Facts, IdBlock, Work};
 use grantlog_projection::{Delegate, Projection, Size};
-use grantlog_store::{Hash, Header, Idempotency, Kind, Record};
+use grantlog_store::{Hash, Head, Header, Idempotency, Kind, Record};
 
 use super::command::is_single_revocation;
 use crate::credential::resource_of_shared_key;
-use crate::loaded::Loaded;
 use crate::options::Options;
 use crate::runtime::random;
 
@@ -26,36 +27,15 @@ const ROOM_FOR_BANS: Size = Size {
     bytes: 32 << 20,
 };
 
-/// Events, and the state that they lead to.
-pub(crate) struct Draft {
-    pub events: Vec<Event>,
-    pub state: Projection,
-}
-
-/// The rules as they apply to the next commit on one state, at one instant.
+/// The rules as they apply to the next commit of one log, at one instant.
 pub(crate) struct Rules<'a> {
     pub options: &'a Options,
     pub commit_limit_bytes: usize,
-    pub base: &'a Loaded,
+    pub head: &'a Head,
     pub now: Time,
 }
 
 impl Rules<'_> {
-    pub fn expect_revision(&self, expected: Option<u64>) -> Result<()> {
-        let actual = self.base.head.revision;
-        let Some(expected) = expected.filter(|expected| *expected != actual) else {
-            return Ok(());
-        };
-        let mut error = self.base.refuse_lost(expected).err().unwrap_or_else(|| {
-            Code::RevisionConflict.because(format!(
-                "the revision is {actual}, not {expected}: read again, then retry"
-            ))
-        });
-        // Reading again is the cure for a lost revision too, so callers need know no other code.
-        error.code = Code::RevisionConflict;
-        Err(error)
-    }
-
     /// The steps that deciding these changes may take.
     pub fn budget(&self, changes: &[Change], origin: &Origin) -> u64 {
         if is_single_revocation(changes, origin) {
@@ -65,10 +45,19 @@ impl Rules<'_> {
         }
     }
 
-    fn next_state(&self) -> Projection {
-        let mut state = self.base.state.clone();
-        state.begin(self.base.head.revision + 1, self.now);
-        state
+    /// Applies events as the next commit. Without any, the state keeps its revision and time.
+    fn commit(
+        &self,
+        state: &mut Projection,
+        apply: impl FnOnce(&mut Projection) -> Result<Vec<Event>>,
+    ) -> Result<Vec<Event>> {
+        let (revision, time) = (state.revision(), state.time());
+        state.begin(self.head.revision + 1, self.now);
+        let events = apply(state)?;
+        if events.is_empty() {
+            state.begin(revision, time);
+        }
+        Ok(events)
     }
 
     fn ids(&self) -> Result<IdBlock> {
@@ -78,17 +67,20 @@ impl Rules<'_> {
     /// Decides a write: delegation first, then the model's rules, then the quotas.
     ///
     /// It also replaces an `on_behalf_of` that was given as a global ID by the subject's name.
-    pub fn changes(&self, changes: &[Change], origin: &mut Origin, work: &Work) -> Result<Draft> {
-        let before = &self.base.state;
+    pub fn changes(
+        &self,
+        state: &mut Projection,
+        changes: &[Change],
+        origin: &mut Origin,
+        work: &Work,
+    ) -> Result<Vec<Event>> {
         if let Some(Ok(Form::ById(id))) = origin.on_behalf_of.as_deref().map(names::form) {
-            origin.on_behalf_of = Some(
-                before
-                    .name_of(id)
-                    .ok_or_else(|| names::unknown_id(id))?
-                    .into(),
-            );
+            let name = state.name_of(id).ok_or_else(|| names::unknown_id(id))?;
+            origin.on_behalf_of = Some(name.into());
         }
-        let delegate = origin.on_behalf_of.as_deref().map(|subject| Delegate {
+        // Only a delegate needs the state as it was.
+        let delegation = (origin.on_behalf_of.as_deref()).map(|subject| (subject, state.clone()));
+        let delegate = delegation.as_ref().map(|(subject, before)| Delegate {
             before,
             subject,
             now: self.now,
@@ -98,44 +90,51 @@ impl Rules<'_> {
             .iter()
             .try_for_each(|delegate| delegate.admit(changes))?;
 
-        let mut state = self.next_state();
+        let size_before = state.size();
         let template_assignments = self.options.max_changes * TEMPLATE_ASSIGNMENTS_PER_CHANGE;
         let limits = CommitLimits {
             template_assignments,
             bytes: self.commit_limit_bytes,
         };
-        let events = grantlog_domain::decide(&mut state, changes, self.ids()?, limits, work)?;
+        let events = self.commit(state, |state| {
+            grantlog_domain::decide(state, changes, self.ids()?, limits, work)
+        })?;
 
         delegate
             .iter()
-            .try_for_each(|delegate| delegate.judge(changes, &state))?;
+            .try_for_each(|delegate| delegate.judge(changes, state))?;
         let room = if is_single_revocation(changes, origin) {
             ROOM_FOR_BANS
         } else {
             Size::default()
         };
-        self.check_quotas(state.size(), room)?;
-        Ok(Draft { events, state })
+        self.check_quotas(size_before, state.size(), room)?;
+        Ok(events)
     }
 
-    pub fn budget_of_revert(&self, wanted: &Loaded) -> u64 {
-        let facts = self.base.state.size().items() + wanted.state.size().items();
+    pub fn budget_of_revert(&self, state: &Projection, wanted: &Projection) -> u64 {
+        let facts = state.size().items() + wanted.size().items();
         self.options
             .max_work
             .saturating_add(facts * REVERT_STEPS_PER_FACT)
     }
 
-    pub fn revert(&self, wanted: &Loaded, work: &Work) -> Result<Draft> {
-        let mut state = self.next_state();
-        let events =
-            grantlog_projection::revert(&mut state, &wanted.state, self.commit_limit_bytes, work)?;
-        self.check_quotas(state.size(), Size::default())?;
-        Ok(Draft { events, state })
+    pub fn revert(
+        &self,
+        state: &mut Projection,
+        wanted: &Projection,
+        work: &Work,
+    ) -> Result<Vec<Event>> {
+        let size_before = state.size();
+        let events = self.commit(state, |state| {
+            grantlog_projection::revert(state, wanted, self.commit_limit_bytes, work)
+        })?;
+        self.check_quotas(size_before, state.size(), Size::default())?;
+        Ok(events)
     }
 
     /// A tenant that is past a quota already may do anything that does not take it further.
-    fn check_quotas(&self, after: Size, room: Size) -> Result<()> {
-        let before = self.base.state.size();
+    fn check_quotas(&self, before: Size, after: Size, room: Size) -> Result<()> {
         let check = |measure: fn(&Size) -> u64, quota: u64, what: &str, setting: &str| {
             let amount = measure(&after);
             if amount <= quota.saturating_add(measure(&room)).max(measure(&before)) {
@@ -169,16 +168,23 @@ impl Rules<'_> {
     }
 
     /// For events that the engine makes itself, which no budget refuses.
-    pub fn events(&self, events: Vec<Event>) -> Result<Draft> {
-        let mut state = self.next_state();
-        events
-            .iter()
-            .try_for_each(|event| state.apply(event, &Work::unlimited()))?;
-        Ok(Draft { events, state })
+    pub fn events(&self, state: &mut Projection, events: Vec<Event>) -> Result<Vec<Event>> {
+        self.commit(state, |state| {
+            events
+                .iter()
+                .try_for_each(|event| state.apply(event, &Work::unlimited()))?;
+            Ok(events)
+        })
     }
 
-    pub fn new_key(&self, key: &Key, digest: Hash, coverage: Option<&Properties>) -> Result<Draft> {
-        if self.base.state.key_count() >= MAX_KEYS {
+    pub fn new_key(
+        &self,
+        state: &mut Projection,
+        key: &Key,
+        digest: Hash,
+        coverage: Option<&Properties>,
+    ) -> Result<Vec<Event>> {
+        if state.key_count() >= MAX_KEYS {
             return Err(Code::QuotaExceeded.because(format!(
                 "a tenant is limited to {MAX_KEYS} keys, and so are the shared ones: revoke \
                  one first"
@@ -204,41 +210,38 @@ impl Rules<'_> {
                 properties: Some(coverage.clone()),
             });
         }
-        self.events(events)
+        self.events(state, events)
     }
 
-    pub fn key_revocation(&self, id: Uuid) -> Result<Draft> {
-        let (key, _) = self
-            .base
-            .state
+    pub fn key_revocation(&self, state: &mut Projection, id: Uuid) -> Result<Vec<Event>> {
+        let (key, _) = state
             .key(id)
             .ok_or_else(|| Code::NotFound.because(format!("there is no key {id}")))?;
         let mut events = vec![Event::KeyRevoked {
             id,
             name: key.name.clone(),
         }];
-        if self.base.head.tenant == names::SHARED_KEYS {
+        if self.head.tenant == names::SHARED_KEYS {
             let resource = resource_of_shared_key(id);
             events.extend(
-                self.base
-                    .state
+                state
                     .id_of(&resource)
                     .map(|id| Event::ResourceDeleted(Named { resource, id })),
             );
         }
-        self.events(events)
+        self.events(state, events)
     }
 
-    /// The record of a draft, or an error if it is too large.
+    /// The record of events that have led to `state`, or an error if it is too large.
     pub fn record(
         &self,
         kind: Kind,
-        draft: &Draft,
+        events: &[Event],
+        state: &Projection,
         origin: Origin,
         idempotency: Option<Idempotency>,
     ) -> Result<Record> {
-        let head = &self.base.head;
-        let Draft { events, state } = draft;
+        let head = self.head;
         let header = Header {
             tenant: head.tenant.clone(),
             tenant_id: if kind == Kind::Created {

@@ -47,34 +47,37 @@ impl Plan {
         let Some(in_flight) = slot.horizon().claim(choose) else {
             return Ok(None);
         };
-        let mut ready = ReadyToAppend {
-            records: Vec::new(),
-            tip: self.base.clone(),
-            milestones: Vec::new(),
-            in_flight,
-        };
-        for (record, after) in &self.records {
-            let header = record.header();
+        let mut tip = Loaded::clone(&self.base);
+        let mut records = Vec::new();
+        let mut milestones = Vec::new();
+        for decided in &self.records {
+            let header = decided.record.header();
             let previous = if header.kind == Kind::Created {
                 header.previous
             } else {
-                ready.tip.head.hash
+                tip.head.hash
             };
-            let position = ready.tip.head.position + 1;
-            let record = record.with_header(&Header {
-                time: ready.in_flight.time,
-                position,
+            let record = decided.record.with_header(&Header {
+                time: in_flight.time,
+                position: tip.head.position + 1,
                 previous,
                 ..header.clone()
             })?;
-            let tip = ready.tip.followed_by(&record, after.state.clone())?;
-            ready
-                .milestones
-                .extend(tip.is_milestone().then(|| tip.clone()));
-            ready.records.push(record);
-            ready.tip = Arc::new(tip);
+            tip.advance(&record, decided.snapshot_bytes)?;
+            // On a later base a milestone can move to a record whose state was not kept. The next
+            // replay that passes it then offers it.
+            if let Some(after) = &decided.after {
+                tip.set_facts(after.state.clone());
+                milestones.extend(tip.is_milestone().then(|| tip.clone()));
+            }
+            records.push(record);
         }
-        Ok(Some(ready))
+        Ok(Some(ReadyToAppend {
+            records,
+            tip: Arc::new(tip),
+            milestones,
+            in_flight,
+        }))
     }
 
     /// The same plan on a later base, or `None` if what came in between could have changed it.
@@ -82,18 +85,20 @@ impl Plan {
     /// Records that take no revision change no fact. Deciding again after each of them would let a
     /// reader on another node, who keeps asking about the instant that has just passed, starve a
     /// slow commit.
-    pub fn moved_onto(self, base: Arc<Loaded>, reader: &Reader) -> Result<Option<Self>> {
+    pub fn moved_onto(
+        self,
+        base: Arc<Loaded>,
+        slot: &Slot,
+        reader: &Reader,
+    ) -> Result<Option<Self>> {
         let before = &self.base.head;
         let now = &base.head;
         if !now.exists() || (now.log_id, now.revision) != (before.log_id, before.revision) {
             return Ok(None);
         }
-        for idempotency in self
-            .records
-            .iter()
-            .filter_map(|(record, _)| record.header().idempotency.as_ref())
-        {
-            if reader.receipt(now.log_id, &idempotency.key)?.is_some() {
+        for used in (self.records.iter()).flat_map(|it| &it.record.header().idempotency) {
+            let receipts = reader.receipts(now, slot.recent_keys())?;
+            if receipts.get(&used.key)?.is_some() {
                 return Ok(None);
             }
         }

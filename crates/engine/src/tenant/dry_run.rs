@@ -3,20 +3,25 @@
 use std::sync::Arc;
 
 use grantlog_api::{
-    AccessFilter, Code, Origin, Paged, PossiblePreview, Properties, Result, Time, Write,
+    AccessFilter, Code, Event, Origin, Paged, PossiblePreview, Properties, Result, Time, Write,
 };
 use grantlog_domain::Work;
 use grantlog_domain::names::EVERYTHING;
-use grantlog_projection::{DiffFilter, Horizon, Position, Resources, summarize};
+use grantlog_projection::{DiffFilter, Horizon, Position, Projection, Resources, summarize};
 use grantlog_store::Kind;
 
 use super::Tenant;
-use crate::commit::Draft;
 use crate::cursor::Paging;
 use crate::history::access::{moves, situation};
 use crate::loaded::Loaded;
 use crate::scheduler::{Budget, Lane};
 use crate::session::Moment;
+
+/// The events of a commit that is not made, and the state that they lead to.
+pub(super) struct Trial {
+    pub events: Vec<Event>,
+    pub state: Projection,
+}
 
 /// The fields of a request that say which changes of access its dry run shows.
 #[derive(Default, PartialEq)]
@@ -56,33 +61,37 @@ impl Tenant {
 
         // Deciding has the budget of the real commit, so that the two are refused alike.
         let pipeline = session.parts().pipeline.clone();
-        pipeline
-            .rules(&base, now)
-            .expect_revision(write.expected_revision)?;
+        base.expect_revision(write.expected_revision)?;
         if !write.require.is_empty() {
             let (pipeline, base, requirements) =
                 (pipeline.clone(), base.clone(), write.require.clone());
-            let judge = move |work: &Work| pipeline.rules(&base, now).require(&requirements, work);
+            let judge = move |work: &Work| {
+                pipeline
+                    .rules(&base.head, now)
+                    .require(&base.state, &requirements, work)
+            };
             session.run(Lane::Lists, session.budget(), judge).await?;
         }
         let budget = Budget {
-            steps: pipeline.rules(&base, now).budget(&write.changes, &origin),
+            steps: pipeline
+                .rules(&base.head, now)
+                .budget(&write.changes, &origin),
             grace: 0,
         };
         let before = base.clone();
         let decide = move |work: &Work| {
-            let rules = pipeline.rules(&before, now);
-
-            let draft = rules.changes(&write.changes, &mut origin, work)?;
-            if !draft.events.is_empty() {
+            let rules = pipeline.rules(&before.head, now);
+            let mut state = before.state.clone();
+            let events = rules.changes(&mut state, &write.changes, &mut origin, work)?;
+            if !events.is_empty() {
                 // Only to meet the limit on a commit's size.
-                rules.record(Kind::Commit, &draft, origin, None)?;
+                rules.record(Kind::Commit, &events, &state, origin, None)?;
             }
-            Ok((draft, shown_by!(write)))
+            Ok((Trial { events, state }, shown_by!(write)))
         };
-        let (draft, shown) = session.run(Lane::Lists, budget, decide).await?;
+        let (trial, shown) = session.run(Lane::Lists, budget, decide).await?;
 
-        self.preview_of(base, draft, now, shown, paging).await
+        self.preview_of(base, trial, now, shown, paging).await
     }
 
     /// Every page previews a commit against the same state and clock.
@@ -101,17 +110,17 @@ impl Tenant {
         Ok((present.loaded, now))
     }
 
-    /// A draft's events, and one page of the access that it changes.
+    /// A trial's events, and one page of the access that it changes.
     pub(super) async fn preview_of(
         &self,
         base: Arc<Loaded>,
-        draft: Draft,
+        trial: Trial,
         now: Time,
         shown: Shown,
         paging: Paging,
     ) -> Result<PossiblePreview> {
         let narrowed = shown.access.unwrap_or_default();
-        let states = [&base.state, &draft.state];
+        let states = [&base.state, &trial.state];
         let wants_summary =
             narrowed.summary == Some(true) && paging.window.from == Position::default();
         let budget = if wants_summary {
@@ -123,7 +132,7 @@ impl Tenant {
         };
         let compare = move |work: &Work| {
             let filter = filter_of(&narrowed);
-            let ends = [&base.state, &draft.state].map(|state| state.at(now, work));
+            let ends = [&base.state, &trial.state].map(|state| state.at(now, work));
             let access = moves(
                 &ends,
                 &situation(&shown.context, shown.possible),
@@ -135,7 +144,7 @@ impl Tenant {
                 .transpose()?;
             let mut preview = PossiblePreview::new(
                 base.head.revision,
-                draft.events,
+                trial.events,
                 access.items,
                 paging.cursor(access.next),
             );

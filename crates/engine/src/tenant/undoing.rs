@@ -14,7 +14,7 @@ use grantlog_domain::json::json_bytes;
 use grantlog_store::{Idempotency, Kind};
 
 use super::Tenant;
-use super::dry_run::{refuse_preview_fields, shown_by};
+use super::dry_run::{Trial, refuse_preview_fields, shown_by};
 use super::writing::checked_idempotency_key;
 use crate::commit::Action;
 use crate::cursor::{Paging, digest};
@@ -126,20 +126,22 @@ impl Tenant {
         let pipeline = self.session.parts().pipeline.clone();
         let before = base.clone();
         let budget = Budget {
-            steps: pipeline.rules(&base, now).budget_of_revert(&wanted),
+            steps: pipeline
+                .rules(&base.head, now)
+                .budget_of_revert(&base.state, &wanted.state),
             grace: 0,
         };
         let decide = move |work: &Work| {
-            let rules = pipeline.rules(&before, now);
-            rules.expect_revision(request.expected_revision)?;
-            let draft = rules.revert(&wanted, work)?;
+            before.expect_revision(request.expected_revision)?;
+            let rules = pipeline.rules(&before.head, now);
+            let mut state = before.state.clone();
+            let events = rules.revert(&mut state, &wanted.state, work)?;
             // Only to meet the limit on a commit's size.
-            rules
-                .record(Kind::Commit, &draft, origin, None)
-                .map(|_| draft)
+            rules.record(Kind::Commit, &events, &state, origin, None)?;
+            Ok(Trial { events, state })
         };
-        let draft = self.session.run(Lane::Lists, budget, decide).await?;
-        self.preview_of(base, draft, now, shown_by!(request), paging)
+        let trial = self.session.run(Lane::Lists, budget, decide).await?;
+        self.preview_of(base, trial, now, shown_by!(request), paging)
             .await
     }
 
@@ -197,10 +199,7 @@ impl Tenant {
     async fn plan_mend(&self, request: &MendClock) -> Result<(Moment, Vec<Event>)> {
         self.session.parts().log.barrier().await?;
         let present = self.session.present_whatever_its_time().await?;
-        let pipeline = &self.session.parts().pipeline;
-        pipeline
-            .rules(&present.loaded, present.now)
-            .expect_revision(request.expected_revision)?;
+        present.loaded.expect_revision(request.expected_revision)?;
         let events = self.events_of_mend(&present.loaded, present.now).await?;
         Ok((present, events))
     }
@@ -242,18 +241,24 @@ impl Tenant {
         let paging = Paging::of(&mut request, "mend", base.head.tenant_id)?;
         let pipeline = self.session.parts().pipeline.clone();
         let before = base.clone();
-        let apply = move |_: &Work| pipeline.rules(&before, now).events(events);
-        let mut draft = self
+        let apply = move |_: &Work| {
+            let mut state = before.state.clone();
+            let events = pipeline
+                .rules(&before.head, now)
+                .events(&mut state, events)?;
+            Ok(Trial { events, state })
+        };
+        let mut trial = self
             .session
             .run(Lane::Lists, Budget::UNLIMITED, apply)
             .await?;
-        let changed = draft.events.len();
+        let changed = trial.events.len();
         // The last event is the mend itself, and stays.
-        draft.events.drain(
+        trial.events.drain(
             MAX_EVENTS_IN_A_MEND_PREVIEW.min(changed).saturating_sub(1)..changed.saturating_sub(1),
         );
         let mut preview = self
-            .preview_of(base, draft, now, shown_by!(request), paging)
+            .preview_of(base, trial, now, shown_by!(request), paging)
             .await?;
         preview.changed = changed as u64;
         Ok(preview)

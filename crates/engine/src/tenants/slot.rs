@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use arc_swap::ArcSwapOption;
-use grantlog_store::Head;
+use grantlog_store::{Head, RecentKeys};
 use parking_lot::Mutex;
 use tokio::sync::{MutexGuard, OwnedMutexGuard, OwnedSemaphorePermit, Semaphore, watch};
 use tokio::time::Instant;
@@ -40,6 +40,7 @@ pub(crate) struct Slot {
     last_fence: Mutex<Option<Instant>>,
     lanes: Lanes,
     horizon: Horizon,
+    recent_keys: RecentKeys,
 }
 
 impl Slot {
@@ -58,6 +59,7 @@ impl Slot {
             last_fence: Mutex::default(),
             lanes: Lanes::default(),
             horizon: Horizon::default(),
+            recent_keys: RecentKeys::default(),
         }
     }
 
@@ -71,6 +73,10 @@ impl Slot {
 
     pub fn horizon(&self) -> &Horizon {
         &self.horizon
+    }
+
+    pub fn recent_keys(&self) -> &RecentKeys {
+        &self.recent_keys
     }
 
     /// The state in memory, unless the store has moved past it.

@@ -73,7 +73,14 @@ async fn update_caches(store: &Store, tenants: &Tenants, name: &str) -> Result<(
     {
         put_snapshot(store, loaded.clone()).await?;
     }
-    index_and_pack(store, &loaded.head).await
+    index_and_pack(store, &loaded.head).await?;
+    // Otherwise a tenant that has gone quiet would keep the keys that the index now has.
+    read(store, move |reader| {
+        Ok(reader
+            .receipts(&loaded.head, slot.recent_keys())
+            .map(drop)?)
+    })
+    .await
 }
 
 /// Keeps the tenants and past states in memory within their budgets, and the gauges current.
