@@ -41,6 +41,26 @@ fn the_example_policies_pass_their_tests_and_can_be_applied() {
 }
 
 #[test]
+fn a_plan_marks_a_new_role_as_it_marks_any_other_addition() {
+    let server = Server::started(&[]);
+    server.run("tenant create acme").ok();
+    let grant = "assignments:\n  - {subject: user:a, role: viewer, target: doc:1}\n";
+    server.write_file("p.yaml", format!("{ROLES}{grant}"));
+    let plan = run(server
+        .command()
+        .args(["apply", "p.yaml", "--dry-run", "--tenant", "acme"])
+        .env("CLICOLOR_FORCE", "1"))
+    .ok();
+    let mark_before = |words| {
+        plan.lines()
+            .find_map(|line| Some(line.split_once(words)?.0))
+    };
+    let added = mark_before("user:a is viewer").unwrap();
+    assert!(added.contains('+') && added.contains('\u{1b}'), "{plan}");
+    assert_eq!(mark_before("role viewer"), Some(added));
+}
+
+#[test]
 fn a_failed_test_exits_with_1_and_prints_the_explanation() {
     let server = Server::new(&[]);
     let tests = "test_data:\n  assignments:\n    - {subject: user:007, role: editor, target: doc:no}\ntests:\n  \

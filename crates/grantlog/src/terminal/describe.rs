@@ -251,6 +251,11 @@ pub(crate) fn event(event: &Event) -> String {
     format!("{} {}", styled(style, sign), Safe(text))
 }
 
+/// As `event`, for a caller who knows that the role did not exist. The event does not say so.
+pub(crate) fn new_role(new: &Role) -> String {
+    format!("{} role {}", styled(GOOD, '+'), Safe(role(new)))
+}
+
 /// Styled, and safe to print.
 pub(crate) fn access(change: &AccessChange) -> String {
     let (style, word) = if change.change == Direction::Gained {

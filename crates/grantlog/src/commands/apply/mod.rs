@@ -306,10 +306,9 @@ fn events_in_words(preview: &PossiblePreview, planned: &Planned) -> Vec<String> 
     };
     let words = |event: &Event| match event {
         Event::Claimed(_) => None,
-        Event::RolePut(role) if !had_role(&role.name) => Some(format!(
-            "  {}",
-            describe::event(event).replacen('~', "+", 1)
-        )),
+        Event::RolePut(role) if !had_role(&role.name) => {
+            Some(format!("  {}", describe::new_role(role)))
+        }
         _ => Some(format!("  {}", describe::event(event))),
     };
     preview.events.iter().filter_map(words).collect()
