@@ -8,4 +8,4 @@ resources: [kubernetes/nats.yaml, kubernetes/grantlog.yaml]
 configMapGenerator:
   - {name: nats-settings, files: [nats/nats.conf]}
 images:
-  - {name: grantlog, newName: grantlog, newTag: 0.1.0}
+  - {name: grantlog, newName: grantlog, newTag: 0.1.2}

@@ -1,12 +1,14 @@
-/** A throwaway server for your own tests. It needs Node, and the `grantlog` command. */
+/** A throwaway server for your own tests. It needs Node, and the server's binary. */
 
 import { execFile, spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { mkdtemp, rm } from "node:fs/promises";
+import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import type { Readable } from "node:stream";
+import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 
 import { Grantlog } from "./client.js";
@@ -14,13 +16,14 @@ import type { Vocabulary } from "./requests.js";
 import type { Tenant } from "./tenant.js";
 
 const START_TIMEOUT_MS = 60_000;
+const SERVER_PACKAGE = `grantlog-server-${process.platform}-${process.arch}`;
 
 export interface TestServerOptions {
   /** A policy file to apply. */
   policy?: string;
   /** It is `default` unless given. */
   tenant?: string;
-  /** It is `GRANTLOG_BIN`, or else `grantlog` on the PATH, unless given. */
+  /** Unless given, it is `GRANTLOG_BIN`, or else that of the installed server package, or else `grantlog` on the PATH. */
   binary?: string;
   /** More flags for `grantlog serve`. */
   flags?: string[];
@@ -34,6 +37,18 @@ export interface TestServer<V extends Vocabulary = Vocabulary> {
   tenant: Tenant<V>;
   /** Ends the server, and deletes its data. */
   stop: () => Promise<void>;
+}
+
+/** The binary of the server package, if that is installed. */
+function installedBinary(): string | undefined {
+  // In a strict layout, such as pnpm's, the project may see a package that this one cannot.
+  const paths = [process.cwd(), fileURLToPath(new URL(".", import.meta.url))];
+  const { resolve } = createRequire(import.meta.url);
+  try {
+    return resolve(`${SERVER_PACKAGE}/grantlog`, { paths });
+  } catch {
+    return undefined;
+  }
 }
 
 /** It goes on reading after that, so that the server never waits for its log. */
@@ -54,7 +69,8 @@ function listeningUrl(log: Readable): Promise<string> {
 export async function startServer<V extends Vocabulary = Vocabulary>(
   options: TestServerOptions = {},
 ): Promise<TestServer<V>> {
-  const binary = options.binary ?? process.env.GRANTLOG_BIN ?? "grantlog";
+  const found = options.binary || process.env.GRANTLOG_BIN || installedBinary();
+  const binary = found ?? "grantlog";
   const key = randomBytes(24).toString("hex");
   const folder = await mkdtemp(join(tmpdir(), "grantlog-"));
   // The developer's own settings must not lead a test to real data.
@@ -77,7 +93,12 @@ export async function startServer<V extends Vocabulary = Vocabulary>(
   const kill = () => child.kill("SIGKILL");
   const closed = new Promise((resolve) => child.once("close", resolve));
   const unstartable = new Promise<never>((_, reject) =>
-    child.once("error", reject),
+    child.once("error", (error: NodeJS.ErrnoException) => {
+      if (found === undefined && error.code === "ENOENT") {
+        error.message += `: install the package ${SERVER_PACKAGE}, set GRANTLOG_BIN, or put grantlog on the PATH`;
+      }
+      reject(error);
+    }),
   );
   process.once("exit", kill);
   const stop = async () => {

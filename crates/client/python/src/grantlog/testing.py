@@ -1,14 +1,16 @@
-"""A throwaway server for your own tests. It needs the `grantlog` command."""
+"""A throwaway server for your own tests. It needs the server's binary."""
 
 import os
 import re
 import secrets
+import shutil
 import subprocess
 import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from importlib.util import find_spec
 from pathlib import Path
 
 from ._sync.client import Grantlog
@@ -26,6 +28,19 @@ class Server:
     """The root key."""
     client: Grantlog
     tenant: Tenant
+
+
+def _find_binary() -> str:
+    if named := os.environ.get("GRANTLOG_BIN"):
+        return named
+    if (package := find_spec("grantlog_server")) and package.origin:
+        return str(Path(package.origin).with_name("grantlog"))
+    if on_path := shutil.which("grantlog"):
+        return on_path
+    raise FileNotFoundError(
+        "there is no grantlog binary: install the package grantlog-server, set GRANTLOG_BIN, "
+        "or put grantlog on the PATH"
+    )
 
 
 def _listening_url(process: subprocess.Popen[bytes], log: Path) -> str:
@@ -47,9 +62,10 @@ def start_server(
 ) -> Iterator[Server]:
     """Runs a server on a free port, with one tenant that has the policy, and then deletes its data.
 
-    `binary` is `GRANTLOG_BIN`, or else `grantlog` on the PATH. `flags` go to `grantlog serve`.
+    Unless given, `binary` is `GRANTLOG_BIN`, or else that of the package `grantlog-server`, or else
+    `grantlog` on the PATH. `flags` go to `grantlog serve`.
     """
-    binary = binary or os.environ.get("GRANTLOG_BIN", "grantlog")
+    binary = binary or _find_binary()
     key = secrets.token_hex(24)
     # The developer's own settings must not lead a test to real data.
     env = {name: value for name, value in os.environ.items() if not name.startswith("GRANTLOG_")}
