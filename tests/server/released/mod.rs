@@ -1,15 +1,21 @@
 //! What each release promised to the programs that were written against it.
 //!
-//! A release's folder is never edited, formatting aside: a test there that fails, or no longer
-//! compiles, means that the promise is broken. This file only starts today's server, and describes
-//! it to them.
+//! A release's folder is never edited: a test of it that fails, or no longer compiles, means that
+//! the promise is broken. Version 1 has its own checks, which this file runs. Later releases have
+//! data files, which `surface.rs` checks. `SHA256SUMS` lists every file that is frozen.
 
+mod schemas;
+mod surface;
 // A release's files stay as they were, to the byte.
 #[rustfmt::skip]
 mod v1;
+#[rustfmt::skip]
+mod v2;
+
+use std::collections::BTreeSet;
 
 use crate::cluster::{Nats, Node};
-use crate::support::{ROOT_KEY, Server, block_on, eventually, grantlog, run};
+use crate::support::{ROOT_KEY, Server, block_on, clean, eventually, grantlog, repository, run};
 
 #[test]
 fn the_rust_program_of_version_1_still_runs() {
@@ -53,4 +59,23 @@ fn the_metrics_of_version_1_are_still_there() {
             .for_each(|name| eprintln!("missing so far: {name}"));
         missing.is_empty()
     });
+}
+
+#[test]
+fn the_codes_of_version_2_keep_their_statuses() {
+    for (code, status) in v2::STATUSES {
+        assert_eq!(code.status(), status, "{code:?}");
+    }
+}
+
+#[test]
+fn no_release_or_fixture_is_edited() {
+    let script = "find tests/fixtures tests/server/released/v[0-9]* -type f -exec sha256sum {} +";
+    let found = run(clean("sh", repository()).args(["-c", script])).ok();
+    let [found, listed] =
+        [&found, include_str!("SHA256SUMS")].map(|sums| BTreeSet::from_iter(sums.lines()));
+    let lost = Vec::from_iter(listed.difference(&found));
+    assert!(lost.is_empty(), "edited or removed: {lost:#?}");
+    let new = Vec::from_iter(found.difference(&listed));
+    assert!(new.is_empty(), "add to SHA256SUMS: {new:#?}");
 }

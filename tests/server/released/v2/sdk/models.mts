@@ -1,0 +1,41 @@
+/** The names of the model types. The OpenAPI document pins their fields. */
+
+import type { api } from "grantlog";
+
+// prettier-ignore
+export type Models = [
+  api.$defs, api.Access, api.AccessChange, api.AccessChangePage, api.AccessFilter, api.AccessUpdate, api.Alarm,
+  api.AlarmKind, api.ApplyTemplateChange, api.AssignChange, api.AssignedEvent, api.Assignment,
+  api.AssignmentExpiredEvent, api.AssignmentFact, api.AssignmentFactPage, api.AssignmentRef, api.AssignmentStartedEvent,
+  api.AuthzenAction, api.AuthzenAnswer, api.AuthzenAnswers, api.AuthzenConfiguration, api.AuthzenContext,
+  api.AuthzenEntity, api.AuthzenEntry, api.AuthzenEvaluation, api.AuthzenEvaluations, api.AuthzenFound,
+  api.AuthzenOptions, api.AuthzenPageAsked, api.AuthzenSearch, api.AuthzenSearchEntity, api.AuthzenSemantic, api.Caller,
+  api.Cause, api.Change, api.ChangeEventsStatus, api.Check, api.CheckBatch, api.CheckRoles, api.Checked,
+  api.ClaimChange, api.ClaimedEvent, api.Cleared, api.ClockMendedEvent, api.Code, api.Commit, api.Commits,
+  api.ConditionResult, api.Consistency, api.Count, api.CreateKey, api.CreateSharedKey, api.CreateTenant, api.Decision,
+  api.Decisions, api.DeleteOverrideChange, api.DeletePermissionChange, api.DeleteResourceChange, api.DeleteRoleChange,
+  api.DeleteRuleChange, api.DeleteTemplateChange, api.DeleteTypeChange, api.Diff, api.DiffSummary, api.Direction,
+  api.Effect, api.Ending, api.Event, api.Explanation, api.FindLabels, api.Given, api.GivenAction, api.GivenResource,
+  api.GivenSubject, api.Ground, api.Inherit, api.Jump, api.Key, api.KeyCreatedEvent, api.KeyPage, api.KeyRevokedEvent,
+  api.Labels, api.Life, api.LifePage, api.LinkSide, api.ListHolders, api.ListPermissions, api.ListResources,
+  api.ListRoles, api.ListSubjects, api.Located, api.Membership, api.Memberships, api.MendClock, api.Named, api.Names,
+  api.NearMiss, api.NearMissKind, api.NewKey, api.NewSharedKey, api.NodeStatus, api.OverrideDeletedEvent,
+  api.OverrideExpiredEvent, api.OverrideFact, api.OverrideFactPage, api.OverridePutEvent, api.OverrideRef,
+  api.OverrideStartedEvent, api.Permission, api.PermissionDeletedEvent, api.PermissionPage, api.PermissionPutEvent,
+  api.Problem, api.Properties, api.PutOverrideChange, api.PutPermissionChange, api.PutResourceChange, api.PutRoleChange,
+  api.PutRuleChange, api.PutTemplateChange, api.PutTypeChange, api.Question, api.Reason, api.RecordedRule,
+  api.RenameResourceChange, api.Requirement, api.Resource, api.ResourceDeletedEvent, api.ResourcePage,
+  api.ResourceRegisteredEvent, api.ResourceRenamedEvent, api.ResourceUpdatedEvent, api.ResponseBadRequest,
+  api.ResponseConflict, api.ResponseForbidden, api.ResponseInternalServerError, api.ResponseMethodNotAllowed,
+  api.ResponseNotFound, api.ResponsePayloadTooLarge, api.ResponseProblem, api.ResponseRequestTimeout,
+  api.ResponseServiceUnavailable, api.ResponseTooManyRequests, api.ResponseUnauthorized,
+  api.ResponseUnprocessableEntity, api.Restored, api.Revert, api.Review, api.ReviewItem, api.ReviewItemPage, api.Right,
+  api.Role, api.RoleDeletedEvent, api.RolePage, api.RolePutEvent, api.Rule, api.RuleDeletedEvent, api.RuleOutcome,
+  api.RulePage, api.RulePutEvent, api.Scope, api.SeatStep, api.Secret, api.SetAssignmentsChange, api.SharedKey,
+  api.SharedKeyPage, api.SignIn, api.Stamp, api.Status, api.StatusNeeded, api.StoppedTenant, api.StreamStatus,
+  api.StringPage, api.Summary, api.SummaryLine, api.Template, api.TemplateDeletedEvent, api.TemplatePage,
+  api.TemplatePutEvent, api.TenantInfo, api.Tenants, api.TextPosition, api.Time, api.TypeDeletedEvent, api.TypePutEvent,
+  api.TypeRule, api.TypeRulePage, api.UnassignAllChange, api.UnassignChange, api.UnassignedAllEvent,
+  api.UnassignedEvent, api.Verdict, api.Verdicts, api.Verification, api.Verified, api.Way, api.Write, api.Written,
+  api.components, api.operations, api.paths, api.webhooks,
+];
