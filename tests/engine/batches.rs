@@ -40,7 +40,7 @@ async fn facts(fixture: &Fixture) -> Vec<String> {
 /// On one thread, small writes like these are all queued, in order, before any is decided.
 #[tokio::test]
 async fn a_batch_with_refusals_does_what_its_writes_do_one_at_a_time() {
-    let mut random = fastrand::Rng::with_seed(1);
+    let mut random = fastrand::Rng::with_seed(grantlog_reference::seed(1));
     let start = async || {
         let fixture = Fixture::with(|options| options.max_facts = 100).await;
         fixture.load([Change::role("viewer", ["read"])]).await;

@@ -102,7 +102,9 @@ async fn acknowledged_commits_survive_a_power_cut_at_any_operation() {
                 .allowed,
             "reads go on"
         );
-        let survivor = disk.after_power_cut(&mut fastrand::Rng::with_seed(nth as u64));
+        let survivor = disk.after_power_cut(&mut fastrand::Rng::with_seed(
+            grantlog_reference::seed(nth as u64),
+        ));
         engine.close().await;
         let (engine, store, tenant) = survivor.engine().await;
         assert!(
@@ -139,7 +141,9 @@ async fn after_one_failed_operation_the_engine_recovers_and_retries_settle_the_o
             "a retry was doubled or lost at operation {nth}"
         );
         let (reopened, store, tenant) = disk
-            .after_power_cut(&mut fastrand::Rng::with_seed(nth as u64))
+            .after_power_cut(&mut fastrand::Rng::with_seed(grantlog_reference::seed(
+                nth as u64,
+            )))
             .engine()
             .await;
         assert_eq!(

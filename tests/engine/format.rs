@@ -188,7 +188,14 @@ fn records_with_rules_keep_their_bytes() {
     let hex = String::from_iter(record.bytes().iter().map(|byte| format!("{byte:02x}")));
     assert_eq!(hex, include_str!("../fixtures/v2/rules.hex").trim());
     assert_eq!(record.to_commit().unwrap().events, events);
-    assert_eq!(record.with_header(record.header()).unwrap().version(), 2);
+    assert_eq!(
+        record
+            .with_header(record.header())
+            .unwrap()
+            .version()
+            .number(),
+        2
+    );
     assert_eq!(state.to_snapshot().unwrap()[0], 3);
 }
 
@@ -211,7 +218,7 @@ fn records_with_unassign_all_and_claims_keep_their_bytes() {
     );
     assert_eq!(
         (
-            record.version(),
+            record.version().number(),
             record.to_commit().unwrap().events.as_slice()
         ),
         (2, &events[4..])

@@ -106,7 +106,7 @@ async fn a_file_of_the_first_release_is_whole_after_a_power_cut_anywhere_in_its_
     let all = operations(&whole) - start;
     assert!(contents(&store) == expected && contents(&fixture(PACKED).store()) == expected);
     // So a backup of it still suits the first release.
-    assert_eq!(store.read().unwrap().format_version().unwrap(), 1);
+    assert_eq!(store.read().unwrap().record_version().unwrap().number(), 1);
     store.close();
     let reading = database(&whole);
     let rows = ["terms", "receipts", "log"].map(|name| {
@@ -120,7 +120,7 @@ async fn a_file_of_the_first_release_is_whole_after_a_power_cut_anywhere_in_its_
     });
     assert!(matches!(rows, [0, 0, 1..250]), "{rows:?}");
 
-    let mut random = fastrand::Rng::with_seed(1);
+    let mut random = fastrand::Rng::with_seed(grantlog_reference::seed(1));
     for cut in (1..all).step_by(all.div_ceil(12)) {
         let disk = fixture(FIRST_RELEASE);
         let store = disk.store();
@@ -166,7 +166,8 @@ async fn a_packed_log_is_searched_verified_and_keeps_its_idempotency_keys() {
         );
     }
     // These keys are recent, so nothing but the log has them after a power cut.
-    let after_cut = disk.after_power_cut(&mut fastrand::Rng::with_seed(1));
+    let after_cut =
+        disk.after_power_cut(&mut fastrand::Rng::with_seed(grantlog_reference::seed(1)));
     let (_other_engine, _, restarted) = after_cut.engine().await;
     assert!(tidy(&store, &head(&store)).await);
     let repeats = [&restarted, &tenant].map(|it| answers.iter().enumerate().map(move |n| (it, n)));

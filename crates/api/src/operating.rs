@@ -154,6 +154,13 @@ pub struct NodeStatus {
     pub name: String,
     /// The version of its binary.
     pub version: String,
+    /// The commit that its binary was built from, if that is known. It ends in `-dirty` if the
+    /// source had changes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub commit: Option<String>,
+    /// The stored formats that it reads. A node before version 0.1.2 does not say.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub formats: Option<Formats>,
     /// Why it is not ready, or refuses writes.
     pub problem: Option<String>,
     /// How old this report is. Each node reports every second.
@@ -170,6 +177,29 @@ pub struct NodeStatus {
     pub stopped_tenant_count: u64,
     /// The first 10 of them.
     pub stopped_tenants: Vec<StoppedTenant>,
+}
+
+/// The newest version of each stored format that a build reads. It reads all earlier ones too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Formats {
+    /// Of records, and so of backups and of the log's stream.
+    pub records: u32,
+    /// Of the data file.
+    pub files: u32,
+    /// Of snapshots.
+    pub snapshots: u32,
+}
+
+impl Formats {
+    #[doc(hidden)]
+    pub fn new(records: u32, files: u32, snapshots: u32) -> Self {
+        Self {
+            records,
+            files,
+            snapshots,
+        }
+    }
 }
 
 /// A tenant that a node does not serve.

@@ -4,7 +4,7 @@
 use async_nats::jetstream::stream::{
     Config, DiscardPolicy, PersistenceMode, RetentionPolicy, StorageType,
 };
-use grantlog_store::{FIRST_FORMAT_VERSION, FORMAT_VERSION};
+use grantlog_store::RecordVersion;
 use uuid::Uuid;
 
 use crate::connection::check_version;
@@ -36,7 +36,7 @@ pub(crate) enum Origin {
     /// A node with an empty folder found none.
     Founded,
     Reseeded {
-        format: u32,
+        format: RecordVersion,
         revision_floor: u64,
     },
 }
@@ -140,14 +140,14 @@ impl Identity {
 
     pub fn config(&self, origin: Origin) -> Config {
         let (state, origin, format, revision_floor) = match origin {
-            Origin::Founded => ("ready", "founded", FIRST_FORMAT_VERSION, 0),
+            Origin::Founded => ("ready", "founded", RecordVersion::V1, 0),
             Origin::Reseeded {
                 format,
                 revision_floor,
             } => ("seeding", "reseeded", format, revision_floor),
         };
         let metadata = [
-            (FORMAT, format.to_string()),
+            (FORMAT, format.number().to_string()),
             (CLUSTER, self.cluster.to_string()),
             (STREAM, self.stream.to_string()),
             (STATE, state.into()),
@@ -172,19 +172,20 @@ impl Identity {
 
     pub fn of(prefix: &str, config: &Config) -> Result<Self, Fault> {
         let field = |key: &str| config.metadata.get(key).map_or("", String::as_str);
+        const NEWEST: u32 = RecordVersion::NEWEST as u32;
         match (
             field(FORMAT).parse::<u32>(),
             field(CLUSTER).parse(),
             field(STREAM).parse(),
         ) {
-            (Ok(FIRST_FORMAT_VERSION..=FORMAT_VERSION), Ok(cluster), Ok(stream)) => Ok(Self {
+            (Ok(1..=NEWEST), Ok(cluster), Ok(stream)) => Ok(Self {
                 prefix: prefix.into(),
                 cluster,
                 stream,
             }),
-            (Ok(newer), ..) if newer > FORMAT_VERSION => Err(Fault::permanent(format!(
+            (Ok(newer), ..) if newer > NEWEST => Err(Fault::permanent(format!(
                 "the stream {} has format version {newer}, and this build reads up to \
-                 {FORMAT_VERSION}: run a newer grantlog",
+                 {NEWEST}: run a newer grantlog",
                 config.name
             ))),
             _ => Err(Fault::permanent(format!(

@@ -63,7 +63,7 @@ async fn fill(
         reader.stream_mark()?.map(|mark| mark.cluster),
     )?;
     let origin = Origin::Reseeded {
-        format: reader.format_version()?,
+        format: reader.record_version()?,
         revision_floor: reader.revision_floor()?,
     };
     drop(reader);

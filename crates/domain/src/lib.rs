@@ -10,12 +10,14 @@ mod bulk;
 mod change;
 mod claims;
 mod commit;
+#[cfg(feature = "decide")]
 mod decide;
 mod definition;
 mod error;
 mod event;
 mod explanation;
 mod fact;
+mod fact_kind;
 pub mod field;
 mod given;
 mod ids;
@@ -34,6 +36,7 @@ pub use bulk::{Cleared, LinkSide, SetAssignments, UnassignAll};
 pub use change::{AssignmentName, Change, Override, OverrideName, ResourceUpdate, RoleDefinition};
 pub use claims::Claims;
 pub use commit::{Commit, Counts, Origin, Stamp};
+#[cfg(feature = "decide")]
 pub use decide::{CommitLimits, Facts, READ_AHEAD, ResourceFields, decide, validate};
 pub use definition::{
     Assignment, Effect, Inherit, Key, MEMBER, Permission, Role, Scope, Template, TypeRule,
@@ -42,6 +45,7 @@ pub use error::{Code, Error, Result, TextPosition};
 pub use event::{AssignmentRef, Event, Named, OverrideRef, Topic};
 pub use explanation::{ConditionResult, Explanation, Ground, RuleOutcome, SeatStep, StatusNeeded};
 pub use fact::{AssignmentFact, OverrideFact, Resource};
+pub use fact_kind::FactKind;
 pub use given::{Given, GivenAction, GivenResource, GivenSubject};
 pub use ids::IdBlock;
 pub use near_miss::{NearMiss, NearMissKind};

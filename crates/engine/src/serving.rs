@@ -172,7 +172,7 @@ pub fn readiness(engine: &Engine) -> Result<Freshness> {
     Ok(freshness)
 }
 
-/// All that this node knows of itself without the others, but for its name.
+/// All that this node knows of itself without the others, but for its name and its build.
 pub fn status(engine: &Engine) -> NodeStatus {
     let Parts {
         store,
@@ -182,7 +182,6 @@ pub fn status(engine: &Engine) -> NodeStatus {
     } = engine.parts();
     let (stopped_count, stopped) = tenants.troubles().stopped(clock, MAX_STOPPED_TENANTS_NAMED);
     let mut status = NodeStatus::default();
-    status.version = env!("CARGO_PKG_VERSION").into();
     status.problem = readiness(engine)
         .and(store.health().map_err(Into::into))
         .err()

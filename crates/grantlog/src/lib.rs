@@ -1,6 +1,7 @@
 //! The `grantlog` command. This library is only the inside of the binary: use `grantlog-client` to
 //! talk to a server, or `grantlog-engine` to do without one.
 
+mod build_info;
 mod commands;
 mod moments;
 mod remote;

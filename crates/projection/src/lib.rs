@@ -39,6 +39,6 @@ pub use page::{MAX_PAGE_BYTES, Page, Window};
 pub use position::Position;
 pub use projection::Projection;
 pub use revert::revert;
-pub use state::Size;
+pub use state::{Size, SnapshotVersion};
 pub use summary::{Horizon, summarize};
 pub use why_not::{Ending, NearMisses};

@@ -5,7 +5,7 @@
 //! of its own.
 
 use grantlog_domain::names::type_of;
-use grantlog_domain::{Code, Event, Facts, Named, Period, Resource, Result, Work};
+use grantlog_domain::{Code, Event, FactKind, Facts, Named, Period, Resource, Result, Work};
 use uuid::Uuid;
 
 use crate::list::Stored;
@@ -35,15 +35,21 @@ pub fn revert(
         events: Vec::new(),
     };
     reverter.names_of_resources()?;
-    reverter.fields_of_resources()?;
-    reverter.definitions()?;
-    reverter.rules()?;
-    reverter.assignments()?;
-    reverter.overrides()?;
-    reverter.later_roles()?;
-    for claims in reverter.state.state().claims_towards(wanted.state()) {
-        reverter.record(Event::Claimed(claims))?;
+    for &kind in FactKind::ALL {
+        match kind {
+            FactKind::Role => reverter.roles()?,
+            FactKind::Permission => reverter.permissions()?,
+            FactKind::TypeRule => reverter.type_rules()?,
+            FactKind::Template => reverter.templates()?,
+            FactKind::Rule => reverter.rules()?,
+            FactKind::Resource => reverter.fields_of_resources()?,
+            FactKind::Override => reverter.overrides()?,
+            FactKind::Assignment => reverter.assignments()?,
+            FactKind::Claim => reverter.claims()?,
+            FactKind::Key => {}
+        }
     }
+    reverter.later_roles()?;
     Ok(reverter.events)
 }
 
@@ -191,29 +197,20 @@ impl Reverter<'_> {
         })
     }
 
-    fn definitions(&mut self) -> Result<()> {
+    fn roles(&mut self) -> Result<()> {
         self.each_wanted(all!(roles), |reverter, role| {
             reverter.record_unless(
                 reverter.state.role(&role.name) == Some(&role),
                 Event::RolePut(role),
             )
-        })?;
+        })
+    }
+
+    fn permissions(&mut self) -> Result<()> {
         self.each_wanted(all!(permissions), |reverter, permission| {
             reverter.record_unless(
                 reverter.state.permission(&permission.name) == Some(&permission),
                 Event::PermissionPut(permission),
-            )
-        })?;
-        self.each_wanted(all!(type_rules), |reverter, rule| {
-            reverter.record_unless(
-                reverter.state.type_rule(&rule.name) == Some(&rule),
-                Event::TypePut(rule),
-            )
-        })?;
-        self.each_wanted(all!(templates), |reverter, template| {
-            reverter.record_unless(
-                reverter.state.template(&template.name).as_ref() == Some(&template),
-                Event::TemplatePut(template),
             )
         })?;
         self.each_present(all!(permissions), |reverter, later| {
@@ -221,11 +218,29 @@ impl Reverter<'_> {
                 reverter.wanted.permission(&later.name).is_some(),
                 Event::PermissionDeleted { name: later.name },
             )
+        })
+    }
+
+    fn type_rules(&mut self) -> Result<()> {
+        self.each_wanted(all!(type_rules), |reverter, rule| {
+            reverter.record_unless(
+                reverter.state.type_rule(&rule.name) == Some(&rule),
+                Event::TypePut(rule),
+            )
         })?;
         self.each_present(all!(type_rules), |reverter, later| {
             reverter.record_unless(
                 reverter.wanted.type_rule(&later.name).is_some(),
                 Event::TypeDeleted { name: later.name },
+            )
+        })
+    }
+
+    fn templates(&mut self) -> Result<()> {
+        self.each_wanted(all!(templates), |reverter, template| {
+            reverter.record_unless(
+                reverter.state.template(&template.name).as_ref() == Some(&template),
+                Event::TemplatePut(template),
             )
         })?;
         self.each_present(all!(templates), |reverter, later| {
@@ -234,6 +249,13 @@ impl Reverter<'_> {
                 Event::TemplateDeleted { name: later.name },
             )
         })
+    }
+
+    fn claims(&mut self) -> Result<()> {
+        let changes = self.state.state().claims_towards(self.wanted.state());
+        changes
+            .into_iter()
+            .try_for_each(|claims| self.record(Event::Claimed(claims)))
     }
 
     fn rules(&mut self) -> Result<()> {

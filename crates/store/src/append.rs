@@ -4,11 +4,9 @@ use redb::ReadableTable;
 use uuid::Uuid;
 
 use crate::error::Result;
-use crate::tables::{
-    self, DUE, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, NOTHING, RECORD_FORMAT_KEY,
-    TOMBSTONES,
-};
-use crate::version::{FIRST_VERSION, PACKED_FILE_VERSION, VERSION};
+use crate::meta::Versions;
+use crate::tables::{self, DUE, FLOOR_KEY, GARBAGE, HEADS, IDS, LOG, META, NOTHING, TOMBSTONES};
+use crate::version::{FileVersion, RecordVersion};
 use crate::writer::Writing;
 use crate::{Added, Appended, Batch, Head, Kind, Record, Store};
 
@@ -61,7 +59,7 @@ impl Store {
             if !writing.still_has_log(&head)? {
                 return Ok(false);
             }
-            writing.mark_as_packed()?;
+            writing.raise_versions(FileVersion::V3, RecordVersion::V1)?;
             write(writing, head.log_id).map(|()| true)
         })
         .await
@@ -75,7 +73,7 @@ impl Store {
                 .transaction
                 .open_table(META)?
                 .insert(FLOOR_KEY, floor.to_be_bytes().as_slice())?;
-            writing.raise_format()
+            writing.raise_record_version(RecordVersion::V2)
         })
         .await
     }
@@ -153,8 +151,8 @@ impl Writing<'_> {
             .zip(heads.array_windows())
             .filter(|(_, [_, it])| !it.deleted)
         {
-            if record.version() > FIRST_VERSION {
-                self.raise_format()?;
+            if record.version() > RecordVersion::V1 {
+                self.raise_record_version(record.version())?;
             }
             let header = record.header();
             let key = tables::key(after.log_id, &[header.revision, header.position]);
@@ -216,33 +214,29 @@ impl Writing<'_> {
         Ok(())
     }
 
-    /// From here on a build that knows only the first format refuses the file, and does not misread
-    /// it.
-    pub(crate) fn raise_format(&self) -> Result<()> {
-        let key = if self.is_packed()? {
-            RECORD_FORMAT_KEY
-        } else {
-            FORMAT_KEY
-        };
-        let mut meta = self.transaction.open_table(META)?;
-        meta.insert(key, VERSION.to_be_bytes().as_slice())?;
-        Ok(())
+    /// Notes that the file holds something which only records of this version can express.
+    pub(crate) fn raise_record_version(&self, records: RecordVersion) -> Result<()> {
+        self.raise_versions(records.first_file(), records)
     }
 
-    /// The same for a build that knows no packs. The version of the records gets a row of its own.
-    fn mark_as_packed(&self) -> Result<()> {
-        if !self.is_packed()? {
-            let mut meta = self.transaction.open_table(META)?;
-            let before = meta.insert(FORMAT_KEY, PACKED_FILE_VERSION.to_be_bytes().as_slice())?;
-            let before = before.map_or(VERSION.to_be_bytes().into(), |row| row.value().to_vec());
-            meta.insert(RECORD_FORMAT_KEY, before.as_slice())?;
+    /// Raises the file's versions to at least these. From then on an older build refuses the file,
+    /// and so cannot misread it.
+    fn raise_versions(&self, file: FileVersion, records: RecordVersion) -> Result<()> {
+        let mut meta = self.transaction.open_table(META)?;
+        let before = Versions::read(&meta)?;
+        let after = Versions {
+            file: before.file.max(file),
+            records: before.records.max(records),
+        };
+        if after != before {
+            after.write(&mut meta)?;
         }
         Ok(())
     }
 
+    /// Whether the file may have packs and postings.
     pub(crate) fn is_packed(&self) -> Result<bool> {
-        let meta = self.transaction.open_table(META)?;
-        Ok(meta.get(RECORD_FORMAT_KEY)?.is_some())
+        Ok(Versions::read(&self.transaction.open_table(META)?)?.file >= FileVersion::V3)
     }
 
     /// Whether the log that had this head is still there. Rows written for one that is gone would

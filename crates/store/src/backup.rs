@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 
 use crate::error::{Result, StoreError};
 use crate::format;
-use crate::version::{FIRST_VERSION, VERSION};
+use crate::version::RecordVersion;
 use crate::{KeptLog, Logs, Record, Store};
 
 const MAGIC: &[u8; 16] = b"grantlog backup\n";
@@ -50,7 +50,7 @@ pub fn write(store: &Store, extent: Extent, out: impl Write) -> Result<()> {
     } else {
         store.all_logs()
     }?;
-    let mut writer = Writer::new(out, store.read()?.format_version()?)?;
+    let mut writer = Writer::new(out, store.read()?.record_version()?)?;
     for log in logs
         .iter()
         .filter(|log| !matches!(extent, Extent::Tenant(name) if name != log.head.tenant))
@@ -111,13 +111,13 @@ pub struct Writer<W> {
 
 impl<W: Write> Writer<W> {
     /// No record may be of a later version.
-    pub fn new(out: W, version: u32) -> Result<Self> {
+    pub fn new(out: W, version: RecordVersion) -> Result<Self> {
         let mut writer = Self {
             out,
             hasher: blake3::Hasher::new(),
         };
         writer.put(MAGIC)?;
-        writer.put(&version.to_be_bytes())?;
+        writer.put(&version.number().to_be_bytes())?;
         Ok(writer)
     }
 
@@ -154,7 +154,7 @@ impl<W: Write> Writer<W> {
 pub struct Backup<R> {
     input: R,
     hasher: blake3::Hasher,
-    version: u32,
+    version: RecordVersion,
     flaws: Vec<Flaw>,
 }
 
@@ -167,7 +167,7 @@ impl<R: Read> Backup<R> {
         let mut backup = Self {
             input,
             hasher: blake3::Hasher::new(),
-            version: 0,
+            version: RecordVersion::V1,
             flaws: Vec::new(),
         };
         match backup.take(MAGIC.len() as u32) {
@@ -175,13 +175,11 @@ impl<R: Read> Backup<R> {
             Err(StoreError::Io(cause)) => return Err(StoreError::Io(cause)),
             _ => return Err(StoreError::Damaged("this is not a grantlog backup".into())),
         }
-        match backup.number()? {
-            version @ FIRST_VERSION..=VERSION => Ok(Self { version, ..backup }),
-            other => Err(StoreError::NewerFormat(other)),
-        }
+        let version = RecordVersion::from_number(backup.number()?)?;
+        Ok(Self { version, ..backup })
     }
 
-    pub fn version(&self) -> u32 {
+    pub fn version(&self) -> RecordVersion {
         self.version
     }
 

@@ -11,6 +11,7 @@ use grantlog_domain::{Code, Error, Time};
 use crate::error::{Result, StoreError};
 use crate::head::random_id;
 use crate::tables::{self, BREAKS};
+use crate::version::RecordVersion;
 use crate::writer::Writing;
 use crate::{Head, Header, Kind, Reader, Record, format};
 
@@ -208,7 +209,7 @@ impl Writing<'_> {
             key.as_slice(),
             format::encode(&fields, Vec::new())?.as_slice(),
         )?;
-        self.raise_format()
+        self.raise_record_version(RecordVersion::V2)
     }
 }
 

@@ -7,12 +7,12 @@ use std::sync::mpsc::Sender;
 use std::thread::JoinHandle;
 
 use parking_lot::Mutex;
-use redb::{Builder, CompactionMode, Database, ReadableDatabase, ReadableTable, StorageBackend};
+use redb::{Builder, CompactionMode, Database, ReadableDatabase, StorageBackend};
 
 use crate::database::{Opener, Pin, Shared, closed};
 use crate::error::{Result, StoreError};
-use crate::tables::{self, FORMAT_KEY, META};
-use crate::version::{FIRST_VERSION, PACKED_FILE_VERSION};
+use crate::meta::Versions;
+use crate::tables::{self, META};
 use crate::writer::{self, Job, Writing};
 use crate::{Added, Head, Reader};
 
@@ -250,13 +250,9 @@ fn create_file(folder: &Path, path: &Path) -> Result<()> {
 fn prepare(database: &Database) -> Result<()> {
     let reading = database.begin_read()?;
     if reading.list_tables()?.next().is_some() {
-        let version = reading
-            .open_table(META)
-            .ok()
-            .and_then(|meta| meta.get(FORMAT_KEY).ok()??.value().try_into().ok());
-        return match version.map(u32::from_be_bytes) {
-            Some(FIRST_VERSION..=PACKED_FILE_VERSION) => Ok(()),
-            Some(newer) if newer > PACKED_FILE_VERSION => Err(StoreError::NewerFormat(newer)),
+        let meta = reading.open_table(META).ok();
+        return match meta.map(|meta| Versions::find(&meta)).transpose()? {
+            Some(Some(_)) => Ok(()),
             _ => Err(StoreError::Io(format!(
                 "{FILE_NAME} was not written by grantlog"
             ))),
@@ -267,9 +263,7 @@ fn prepare(database: &Database) -> Result<()> {
     tables::ALL
         .into_iter()
         .try_for_each(|table| transaction.open_table(table).map(drop))?;
-    transaction
-        .open_table(META)?
-        .insert(FORMAT_KEY, FIRST_VERSION.to_be_bytes().as_slice())?;
+    Versions::FIRST.write(&mut transaction.open_table(META)?)?;
     transaction
         .commit()
         .map_err(|error| StoreError::Io(error.to_string()))

@@ -1,9 +1,9 @@
 //! What a record says of itself, before its events.
 
-use grantlog_domain::{Counts, Origin, Time};
+use grantlog_domain::{Counts, Origin, Time, names};
 use uuid::Uuid;
 
-use crate::version::{FIRST_VERSION, VERSION};
+use crate::version::RecordVersion;
 
 /// BLAKE3.
 pub type Hash = [u8; 32];
@@ -28,12 +28,11 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// The first format version that has it.
-    pub fn version(self) -> u32 {
-        if matches!(self, Self::Jump | Self::Mend) {
-            VERSION
-        } else {
-            FIRST_VERSION
+    /// The first version of a record that has this kind.
+    pub(crate) fn since(self) -> RecordVersion {
+        match self {
+            Self::Created | Self::Commit | Self::Receipt | Self::Deleted => RecordVersion::V1,
+            Self::Jump | Self::Mend => RecordVersion::V2,
         }
     }
 }
@@ -66,4 +65,15 @@ pub struct Header {
     /// loading the tenant.
     pub counts: Counts,
     pub next_due: Option<Time>,
+}
+
+impl Header {
+    /// The first version of a record that can have this header.
+    pub(crate) fn since(&self) -> RecordVersion {
+        let of_log = match self.tenant.as_str() {
+            names::SHARED_KEYS => RecordVersion::V2,
+            _ => RecordVersion::V1,
+        };
+        of_log.max(self.kind.since())
+    }
 }

@@ -6,10 +6,13 @@
 // No module knows one in a later group.
 mod clock;
 mod tables;
-mod version;
 
 mod error;
+
+mod version;
+
 mod header;
+mod meta;
 
 mod format;
 
@@ -60,5 +63,5 @@ pub use replica::{Content, Delivery, Obsolete, StreamMark};
 pub use snapshots::Manifest;
 pub use subjects::{Stretch, SubjectHash};
 pub use terms::{SearchTerm, terms_of};
-pub use version::{FIRST_VERSION as FIRST_FORMAT_VERSION, VERSION as FORMAT_VERSION};
+pub use version::{FileVersion, RecordVersion};
 pub use walk::{KeptLog, Logs};

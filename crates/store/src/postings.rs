@@ -147,7 +147,7 @@ mod tests {
         let database = redb::Builder::new().create_with_backend(memory).unwrap();
         let transaction = database.begin_write().unwrap();
         let mut table = transaction.open_table(tables::POSTINGS).unwrap();
-        let mut random = fastrand::Rng::with_seed(1);
+        let mut random = fastrand::Rng::with_seed(grantlog_reference::seed(1));
         let mut any = move || Posting {
             hash: short_hash(0, &[random.u8(..40)]),
             revision: random.u64(..60) << (50 * random.u8(..2)),

@@ -10,12 +10,12 @@ use redb::{ReadTransaction, ReadableTable, TableError};
 use uuid::Uuid;
 
 use crate::error::{Result, StoreError};
+use crate::meta::Versions;
 use crate::pack::OpenPacks;
 use crate::tables::{
-    self, DUE, Definition, FLOOR_KEY, FORMAT_KEY, GARBAGE, HEADS, IDS, LOG, META, PACKS,
-    RECORD_FORMAT_KEY, ReadTable, TOMBSTONES,
+    self, DUE, Definition, FLOOR_KEY, GARBAGE, HEADS, IDS, LOG, META, PACKS, ReadTable, TOMBSTONES,
 };
-use crate::version::VERSION;
+use crate::version::RecordVersion;
 use crate::{Head, Record};
 
 /// A read transaction. Keep it briefly, since redb cannot reuse pages while it is open.
@@ -104,13 +104,9 @@ impl Reader {
         }
     }
 
-    /// The lowest format version that has all the records that are stored here.
-    pub fn format_version(&self) -> Result<u32> {
-        let meta = self.table(META)?;
-        let row = meta.get(RECORD_FORMAT_KEY)?.or(meta.get(FORMAT_KEY)?);
-        Ok(row
-            .and_then(|row| row.value().try_into().ok())
-            .map_or(VERSION, u32::from_be_bytes))
+    /// The lowest version that has all the records that are stored here.
+    pub fn record_version(&self) -> Result<RecordVersion> {
+        Ok(Versions::read(&self.table(META)?)?.records)
     }
 
     /// The revision to which a new tenant jumps, or 0 if nothing was ever restored here.

@@ -237,7 +237,7 @@ mod tests {
     /// Two histories of one log share a cache, which is also used by readers that are out of date.
     #[tokio::test]
     async fn each_key_is_found_wherever_the_index_ends_and_whatever_the_cache_has_seen() {
-        let mut random = fastrand::Rng::with_seed(1);
+        let mut random = fastrand::Rng::with_seed(grantlog_reference::seed(1));
         let stores = [(); 2].map(|()| Store::in_memory().unwrap());
         let shared = RecentKeys::default();
         let mut moments = Vec::new();

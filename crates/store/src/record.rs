@@ -6,12 +6,12 @@ use grantlog_domain::{Commit, Event, Stamp, names};
 use crate::error::{Result, StoreError};
 use crate::format;
 use crate::header::{Hash, Header};
-use crate::version::{FIRST_VERSION, VERSION};
+use crate::version::RecordVersion;
 
 /// A header and events, with the exact bytes that the hash covers.
 #[derive(Clone, Debug)]
 pub struct Record {
-    version: u32,
+    version: RecordVersion,
     header: Header,
     bytes: Bytes,
     hash: Hash,
@@ -22,30 +22,18 @@ pub struct Record {
 impl Record {
     /// Encodes a header and events, and hashes them.
     pub fn new(header: &Header, events: &[Event]) -> Result<Self> {
-        // An older build must stop at what it does not know, and never pass over a deny or a
-        // revocation.
-        let is_newer = events.iter().any(|event| {
-            matches!(
-                event,
-                Event::RulePut(_)
-                    | Event::RuleDeleted(_)
-                    | Event::UnassignedAll(_)
-                    | Event::Claimed(_)
-            )
-        });
-        let version = if is_newer || header.tenant == names::SHARED_KEYS {
-            VERSION
-        } else {
-            header.kind.version()
-        };
+        let mut version = header.since();
         let room = Vec::with_capacity(200 + events.len() * 80);
-        let front = (version, format::Header::from(header), events.len() as u64);
-        let mut bytes = format::encode(&front, room)?;
+        let mut bytes = encode_front(version, header, events.len() as u64, room)?;
         for event in events {
             let stored = format::Event::of(event)
                 .ok_or_else(|| StoreError::Io("an event has no stored form".into()))?;
+            version = version.max(stored.since());
             bytes = format::encode(&stored, bytes)?;
         }
+        // The version is known only now. postcard gives a number below 128 one byte.
+        const { assert!((RecordVersion::NEWEST as u32) < 128) };
+        bytes[0] = version as u8;
         Self::open(bytes.into())
     }
 
@@ -53,14 +41,8 @@ impl Record {
     pub fn with_header(&self, header: &Header) -> Result<Self> {
         let events = &self.bytes[self.events_at..];
         let room = Vec::with_capacity(self.events_at + 16 + events.len());
-        let mut bytes = format::encode(
-            &(
-                header.kind.version().max(self.version),
-                format::Header::from(header),
-                self.event_count,
-            ),
-            room,
-        )?;
+        let version = header.since().max(self.version);
+        let mut bytes = encode_front(version, header, self.event_count, room)?;
         bytes.extend_from_slice(events);
         Self::open(bytes.into())
     }
@@ -68,11 +50,7 @@ impl Record {
     /// Reads the header. The events are read on demand.
     pub fn open(bytes: Bytes) -> Result<Self> {
         let (version, rest) = format::decode_front::<u32>("a record", &bytes)?;
-        match version {
-            FIRST_VERSION..=VERSION => {}
-            0 => return Err(StoreError::Damaged("a record has no format version".into())),
-            _ => return Err(StoreError::NewerFormat(version)),
-        }
+        let version = RecordVersion::from_number(version)?;
         let ((header, event_count), rest) =
             format::decode_front::<(format::Header, u64)>("a record", rest)?;
         let header = Header::from(header);
@@ -89,8 +67,8 @@ impl Record {
         })
     }
 
-    /// The first format version that can hold it.
-    pub fn version(&self) -> u32 {
+    /// The first version that can hold it.
+    pub fn version(&self) -> RecordVersion {
         self.version
     }
 
@@ -153,4 +131,15 @@ impl Record {
             self.each_event().collect::<Result<_>>()?,
         ))
     }
+}
+
+/// What comes before a record's events.
+fn encode_front(
+    version: RecordVersion,
+    header: &Header,
+    event_count: u64,
+    room: Vec<u8>,
+) -> Result<Vec<u8>> {
+    let front = (version.number(), format::Header::from(header), event_count);
+    format::encode(&front, room)
 }

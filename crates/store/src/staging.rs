@@ -12,6 +12,7 @@ use crate::append::chain;
 use crate::error::{Result, StoreError};
 use crate::head::random_id;
 use crate::tables::{Bytes, STAGED};
+use crate::version::RecordVersion;
 use crate::writer::Writing;
 use crate::{Added, Batch, Head, Reader, RestoreStep};
 
@@ -117,7 +118,7 @@ impl Writing<'_> {
         if is_first {
             self.drop_staged(&present.tenant)?;
         }
-        self.raise_format()?;
+        self.raise_record_version(RecordVersion::V2)?;
         self.put_records(&step.records, &heads)?;
         if !step.is_last {
             let row = [

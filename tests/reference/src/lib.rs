@@ -5,11 +5,26 @@ pub mod model;
 
 use grantlog_api::Change;
 
-/// The seeds of a random test. `TEST_SEEDS=N` runs N times as many.
-pub fn seeds(count: u64) -> std::ops::Range<u64> {
-    0..count
-        * std::env::var("TEST_SEEDS")
-            .map_or(1, |times| times.parse().expect("TEST_SEEDS is a number"))
+/// The number in an environment variable, if that is set.
+pub fn setting(name: &str) -> Option<u64> {
+    let text = std::env::var(name).ok()?;
+    Some(
+        text.parse()
+            .unwrap_or_else(|_| panic!("{name} is a number, and not {text:?}")),
+    )
+}
+
+/// The seed of a random test: the usual one, plus `TEST_SEED`. It is printed, so that a test which
+/// fails shows it.
+pub fn seed(usual: u64) -> u64 {
+    let seed = setting("TEST_SEED").unwrap_or(0) + usual;
+    println!("seed {seed}");
+    seed
+}
+
+/// The seeds of a test that tries many histories. `TEST_SEEDS=N` gives N times as many.
+pub fn seeds(count: u64) -> impl Iterator<Item = u64> {
+    (0..count * setting("TEST_SEEDS").unwrap_or(1)).map(seed)
 }
 
 pub fn changes(list: serde_json::Value) -> Vec<Change> {

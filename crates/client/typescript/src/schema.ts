@@ -1946,6 +1946,24 @@ export interface components {
             /** @description Up to 1,000 names. */
             resources: string[];
         };
+        /** @description The newest version of each stored format that a build reads. It reads all earlier ones too. */
+        Formats: {
+            /**
+             * Format: uint32
+             * @description Of the data file.
+             */
+            files: number;
+            /**
+             * Format: uint32
+             * @description Of records, and so of backups and of the log's stream.
+             */
+            records: number;
+            /**
+             * Format: uint32
+             * @description Of snapshots.
+             */
+            snapshots: number;
+        };
         /**
          * @description Facts that count as stored for one question, so that an app need not register everything. What
          *     is really stored wins.
@@ -2524,10 +2542,17 @@ export interface components {
              */
             clock_skew_seconds: number;
             /**
+             * @description The commit that its binary was built from, if that is known. It ends in `-dirty` if the
+             *     source had changes.
+             */
+            commit?: string | null;
+            /**
              * Format: uint64
              * @description The room on that file's disk, if it is known.
              */
             disk_free_bytes: number | null;
+            /** @description The stored formats that it reads. A node before version 0.1.2 does not say. */
+            formats?: components["schemas"]["Formats"] | null;
             /** @description Its host's name and the port that it listens on. */
             name: string;
             /** @description Why it is not ready, or refuses writes. */
@@ -4260,6 +4285,7 @@ export type Ending = components['schemas']['Ending'];
 export type Event = components['schemas']['Event'];
 export type Explanation = components['schemas']['Explanation'];
 export type FindLabels = components['schemas']['FindLabels'];
+export type Formats = components['schemas']['Formats'];
 export type Given = components['schemas']['Given'];
 export type GivenAction = components['schemas']['GivenAction'];
 export type GivenResource = components['schemas']['GivenResource'];

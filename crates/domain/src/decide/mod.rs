@@ -5,6 +5,7 @@
 //! judged once, after the last change.
 
 mod bulk;
+mod conditions;
 mod definitions;
 mod grants;
 mod limits;

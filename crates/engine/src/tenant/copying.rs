@@ -1,9 +1,9 @@
 //! What a new tenant takes over from another.
 
-use grantlog_api::{Change, Code, Result, Time};
-use grantlog_domain::Work;
+use grantlog_api::{Change, Code, Result, Rule, Time};
 use grantlog_domain::names::{self, Quoted};
-use grantlog_projection::{NameFilter, Window};
+use grantlog_domain::{FactKind, Work};
+use grantlog_projection::{NameFilter, Page, View, Window};
 
 use super::Tenant;
 use crate::scheduler::{Budget, Lane};
@@ -29,65 +29,60 @@ impl Tenant {
             return Err(Code::TooLarge.because(detail));
         }
         let copy = move |work: &Work| {
-            let stored = source.state.stored(work);
-            let all = NameFilter::default();
-            let window = Window::all();
-            let roles = stored
-                .roles(all, &window)?
-                .items
-                .into_iter()
-                .map(|role| Change::PutRole(role.into()));
-            let permissions = stored
-                .permissions(all, &window)?
-                .items
-                .into_iter()
-                .map(Change::PutPermission);
-            let types = stored
-                .type_rules(all, &window)?
-                .items
-                .into_iter()
-                .map(Change::PutType);
-            let templates = stored
-                .templates(all, &window)?
-                .items
-                .into_iter()
-                .map(Change::PutTemplate);
-            let rules = stored.rules(all, &window)?.items;
-            for rule in &rules {
-                if let Some(resource) = rule.resources()?.first() {
-                    return Err(Code::NotCopyable.because(format!(
-                        "rule {} names {}, which a new tenant does not have: copy from a \
-                         tenant without that rule",
-                        Quoted(&rule.name),
-                        Quoted(resource)
-                    )));
-                }
+            let view = source.state.at(Time::MIN, work);
+            let mut changes = Vec::new();
+            for &kind in FactKind::ALL {
+                changes.extend(copies(kind, &view, with_wide_grants)?);
             }
-            let mut grants = Vec::new();
-            if with_wide_grants {
-                let view = source.state.at(Time::MIN, work);
-                grants.extend(
-                    view.wide_overrides(Default::default(), &window)?
-                        .items
-                        .into_iter()
-                        .map(Change::from),
-                );
-                grants.extend(
-                    view.wide_assignments(Default::default(), &window)?
-                        .items
-                        .into_iter()
-                        .map(Change::from),
-                );
-            }
-            Ok(roles
-                .chain(permissions)
-                .chain(types)
-                .chain(templates)
-                .chain(rules.into_iter().map(Change::PutRule))
-                .chain(grants)
-                .chain(stored.all_claims().into_iter().map(Change::Claim))
-                .collect())
+            Ok(changes)
         };
         self.session.run(Lane::Lists, Budget::UNLIMITED, copy).await
     }
+}
+
+/// The changes that copy the facts of one kind, as far as a new tenant gets those.
+fn copies(kind: FactKind, source: &View, with_wide_grants: bool) -> Result<Vec<Change>> {
+    fn each<T>(page: Page<T>, change: fn(T) -> Change) -> Vec<Change> {
+        page.items.into_iter().map(change).collect()
+    }
+    let stored = source.stored();
+    let all = NameFilter::default();
+    let window = &Window::all();
+    Ok(match kind {
+        FactKind::Role => each(stored.roles(all, window)?, |it| Change::PutRole(it.into())),
+        FactKind::Permission => each(stored.permissions(all, window)?, Change::PutPermission),
+        FactKind::TypeRule => each(stored.type_rules(all, window)?, Change::PutType),
+        FactKind::Template => each(stored.templates(all, window)?, Change::PutTemplate),
+        FactKind::Rule => {
+            let rules = stored.rules(all, window)?;
+            rules
+                .items
+                .iter()
+                .try_for_each(refuse_if_it_names_a_resource)?;
+            each(rules, Change::PutRule)
+        }
+        FactKind::Override if with_wide_grants => each(
+            source.wide_overrides(Default::default(), window)?,
+            Change::from,
+        ),
+        FactKind::Assignment if with_wide_grants => each(
+            source.wide_assignments(Default::default(), window)?,
+            Change::from,
+        ),
+        FactKind::Claim => stored.all_claims().into_iter().map(Change::Claim).collect(),
+        FactKind::Resource | FactKind::Override | FactKind::Assignment | FactKind::Key => {
+            Vec::new()
+        }
+    })
+}
+
+fn refuse_if_it_names_a_resource(rule: &Rule) -> Result<()> {
+    let Some(resource) = rule.resources()?.into_iter().next() else {
+        return Ok(());
+    };
+    Err(Code::NotCopyable.because(format!(
+        "rule {} names {}, which a new tenant does not have: copy from a tenant without that rule",
+        Quoted(&rule.name),
+        Quoted(&resource)
+    )))
 }

@@ -2,11 +2,13 @@
 
 use std::io::Write;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use grantlog_api::Change;
 use serde_json::{Map, Value};
 
 use super::Sections;
+use super::facts::PolicyKind;
+use grantlog_domain::FactKind;
 
 /// Writes entry by entry, so that a large tenant needs no memory.
 pub struct PolicyWriter<W> {
@@ -35,14 +37,18 @@ impl<W: Write> PolicyWriter<W> {
 
     /// Writes these sections even where they are empty, so that `apply --prune` empties them again.
     pub fn finish_export(mut self, sections: Sections) -> Result<()> {
-        let empty = [
-            ("rules", "{}", true),
-            ("resources", "{}", sections.resources),
-            ("overrides", "[]", sections.overrides),
-            ("assignments", "[]", sections.assignments),
-        ];
-        for (section, nothing, is_wanted) in empty {
-            if is_wanted && !self.sections.contains(&section) {
+        for &kind in FactKind::ALL.iter().filter(|&&kind| sections.covers(kind)) {
+            let nothing = match kind {
+                FactKind::Rule | FactKind::Resource => "{}",
+                FactKind::Override | FactKind::Assignment => "[]",
+                // A prune removes these even where the file has no section for them.
+                FactKind::Role | FactKind::Permission | FactKind::TypeRule | FactKind::Template => {
+                    continue;
+                }
+                FactKind::Claim | FactKind::Key => continue,
+            };
+            let section = section_of(kind)?;
+            if !self.sections.contains(&section) {
                 writeln!(self.out, "{section}: {nothing}")?;
             }
         }
@@ -82,6 +88,12 @@ fn indented(lines: &str, levels: usize) -> String {
         .collect()
 }
 
+const NO_PLACE: &str = "a policy file has no place for this kind of change";
+
+fn section_of(kind: FactKind) -> Result<&'static str> {
+    Ok(PolicyKind::of(kind).context(NO_PLACE)?.section)
+}
+
 /// The section of a change, and its entry there.
 fn entry(change: &Change) -> Result<(&'static str, String)> {
     let Value::Object(mut fields) = serde_json::to_value(change)? else {
@@ -92,24 +104,13 @@ fn entry(change: &Change) -> Result<(&'static str, String)> {
         field != "op" && !is_empty(value) && !is_default_inherit
     });
     let name = fields.remove("name").or_else(|| fields.remove("resource"));
-    let (section, body) = match change {
-        Change::PutRole(_) => ("roles", fields.into()),
-        Change::PutPermission(_) => (
-            "permissions",
-            fields.remove("description").unwrap_or_default(),
-        ),
-        Change::PutType(_) => ("types", fields.into()),
-        Change::PutTemplate(_) => (
-            "templates",
-            fields
-                .remove("assignments")
-                .unwrap_or(Value::Array(Vec::new())),
-        ),
-        Change::PutRule(_) => ("rules", fields.into()),
-        Change::PutResource(_) => ("resources", fields.into()),
-        Change::PutOverride(_) => ("overrides", fields.into()),
-        Change::Assign(_) => ("assignments", Value::from(fields)),
-        _ => bail!("a policy file has no place for this kind of change"),
+    let (kind, _) = change.puts().context(NO_PLACE)?;
+    let body = match change {
+        Change::PutPermission(_) => fields.remove("description").unwrap_or_default(),
+        Change::PutTemplate(_) => fields
+            .remove("assignments")
+            .unwrap_or(Value::Array(Vec::new())),
+        _ => fields.into(),
     };
     let body = flow(&body);
     let entry = match name.as_ref().map(flow) {
@@ -118,7 +119,7 @@ fn entry(change: &Change) -> Result<(&'static str, String)> {
         Some(name) => format!("{name}: {body}"),
         None => format!("- {body}"),
     };
-    Ok((section, entry))
+    Ok((section_of(kind)?, entry))
 }
 
 /// Whether a field says no more than its absence would.

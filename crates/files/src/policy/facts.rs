@@ -1,60 +1,57 @@
 //! Tells the facts of a policy apart, and recognizes those that it has made.
 
 use grantlog_api::Change;
+use grantlog_domain::FactKind;
 
 use super::Sections;
 
-/// By the numbers that `identity` gives them.
-const KINDS: [&str; 8] = [
-    "assignment",
-    "override",
-    "rule",
-    "template",
-    "resource",
-    "role",
-    "permission",
-    "type rule",
-];
+/// How policies refer to a kind of fact.
+pub(super) struct PolicyKind {
+    /// It starts the digests that tenants store, so it never changes. A prune removes kinds in the
+    /// order of their numbers, so that nothing goes while something still names it.
+    number: u8,
+    word: &'static str,
+    /// Its section in a policy file.
+    pub section: &'static str,
+}
 
-/// What a change is about: its kind, and the names that identify it. Kinds are numbered in the
-/// order in which they must be removed, so that nothing goes while something still names it.
+impl PolicyKind {
+    /// `None` for a kind that no policy file holds.
+    pub fn of(kind: FactKind) -> Option<Self> {
+        let (number, word, section) = match kind {
+            FactKind::Assignment => (0, "assignment", "assignments"),
+            FactKind::Override => (1, "override", "overrides"),
+            FactKind::Rule => (2, "rule", "rules"),
+            FactKind::Template => (3, "template", "templates"),
+            FactKind::Resource => (4, "resource", "resources"),
+            FactKind::Role => (5, "role", "roles"),
+            FactKind::Permission => (6, "permission", "permissions"),
+            FactKind::TypeRule => (7, "type rule", "types"),
+            FactKind::Claim | FactKind::Key => return None,
+        };
+        Some(Self {
+            number,
+            word,
+            section,
+        })
+    }
+}
+
+/// What a change puts: the number of its kind, and the names that identify it.
 pub(super) fn identity(change: &Change) -> Option<(u8, [String; 4])> {
-    let (kind, names): (u8, [&str; 4]) = match change {
-        Change::Assign(it) => (
-            0,
-            [
-                &it.subject,
-                it.subject_role.as_deref().unwrap_or_default(),
-                &it.role,
-                &it.target,
-            ],
-        ),
-        Change::PutOverride(it) => (
-            1,
-            [
-                &it.subject,
-                it.subject_role.as_deref().unwrap_or_default(),
-                &it.permission,
-                &it.target,
-            ],
-        ),
-        Change::PutRule(it) => (2, [&it.name, "", "", ""]),
-        Change::PutTemplate(it) => (3, [&it.name, "", "", ""]),
-        Change::PutResource(it) => (4, [&it.resource, "", "", ""]),
-        Change::PutRole(it) => (5, [&it.name, "", "", ""]),
-        Change::PutPermission(it) => (6, [&it.name, "", "", ""]),
-        Change::PutType(it) => (7, [&it.name, "", "", ""]),
-        _ => return None,
-    };
-    Some((kind, names.map(String::from)))
+    let (kind, names) = change.puts()?;
+    Some((PolicyKind::of(kind)?.number, names.map(String::from)))
 }
 
 /// Such as "role editor", or "assignment user:* editor self".
 pub(super) fn in_words(change: &Change) -> String {
-    let (kind, names) = identity(change).unwrap_or_default();
-    let words = [KINDS[usize::from(kind)]]
+    let Some((kind, names)) = change.puts() else {
+        return String::new();
+    };
+    let words = PolicyKind::of(kind)
+        .map(|it| it.word)
         .into_iter()
-        .chain(names.iter().map(String::as_str));
+        .chain(names);
     Vec::from_iter(words.filter(|word| !word.is_empty())).join(" ")
 }
 
@@ -70,12 +67,11 @@ pub(super) fn digest(change: &Change) -> String {
 
 /// Whether a plan for these sections gets to see the facts of this digest's kind.
 pub(super) fn is_seen(digest: &str, sections: Sections) -> bool {
-    match digest.as_bytes().first() {
-        Some(b'0') => sections.assignments,
-        Some(b'1') => sections.overrides,
-        Some(b'4') => sections.resources,
-        _ => true,
-    }
+    let is_of_kind = |kind| {
+        PolicyKind::of(kind).is_some_and(|it| digest.starts_with(char::from(b'0' + it.number)))
+    };
+    let mut kinds = FactKind::ALL.iter();
+    !kinds.any(|&kind| is_of_kind(kind) && !sections.covers(kind))
 }
 
 #[cfg(test)]

@@ -13,6 +13,7 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, anyhow};
 use grantlog_api::{Change, Code};
+use grantlog_domain::FactKind;
 
 use self::conditions::ConditionPlaces;
 pub use self::expectation::{Expectation, Mismatch};
@@ -49,6 +50,21 @@ impl Sections {
         assignments: true,
         overrides: true,
     };
+
+    /// Whether an export or a plan with these sections reads the stored facts of a kind.
+    pub fn covers(self, kind: FactKind) -> bool {
+        match kind {
+            FactKind::Role
+            | FactKind::Permission
+            | FactKind::TypeRule
+            | FactKind::Template
+            | FactKind::Rule => true,
+            FactKind::Resource => self.resources,
+            FactKind::Override => self.overrides,
+            FactKind::Assignment => self.assignments,
+            FactKind::Claim | FactKind::Key => false,
+        }
+    }
 }
 
 /// Tests, and the data that they alone see.

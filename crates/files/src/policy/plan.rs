@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::SystemTime;
 
 use anyhow::Result;
-use grantlog_api::{AssignmentName, Change, Claims, Effect, OverrideName, ResourceUpdate, Time};
+use grantlog_api::{Change, Claims, Effect, ResourceUpdate, Time};
 use grantlog_domain::MEMBER;
 use grantlog_domain::names::{label, type_of};
 
@@ -216,8 +216,7 @@ impl Planner<'_> {
         };
         let mut removals = Vec::new();
         for (identity, old) in std::mem::take(&mut self.stored) {
-            match removal(old.clone()).filter(|_| !is_spared(self, &old) && !is_needed(self, &old))
-            {
+            match removal(&old).filter(|_| !is_spared(self, &old) && !is_needed(self, &old)) {
                 Some(change) => {
                     let foreign = (!self.is_ours(&old)).then(|| in_words(&old));
                     self.plan.foreign.extend(foreign);
@@ -289,39 +288,11 @@ fn mentions(policy: &Policy) -> (BTreeSet<&str>, BTreeSet<&str>) {
     (names.into_iter().map(String::as_str).collect(), types)
 }
 
-fn removal(stored: Change) -> Option<Change> {
-    Some(match stored {
-        Change::PutRole(it) if it == plain_member() => return None,
-        Change::PutRole(it) if it.name == MEMBER => Change::PutRole(plain_member()),
-        Change::PutRole(it) => Change::DeleteRole {
-            name: it.name,
-            cascade: false,
-        },
-        Change::PutPermission(it) => Change::DeletePermission { name: it.name },
-        Change::PutType(it) => Change::DeleteType { name: it.name },
-        Change::PutTemplate(it) => Change::DeleteTemplate { name: it.name },
-        Change::PutRule(it) => Change::DeleteRule { name: it.name },
-        Change::PutResource(it) => Change::DeleteResource {
-            resource: it.resource,
-        },
-        Change::Assign(it) => Change::Unassign(AssignmentName {
-            subject: it.subject,
-            subject_role: it.subject_role,
-            role: it.role,
-            target: it.target,
-        }),
-        Change::PutOverride(it) => {
-            let subject = it.subject;
-            let subject_role = it.subject_role;
-            let permission = it.permission;
-            let target = it.target;
-            Change::DeleteOverride(OverrideName {
-                subject,
-                subject_role,
-                permission,
-                target,
-            })
-        }
-        _ => return None,
-    })
+/// The built-in role cannot be removed, so a prune makes it plain again.
+fn removal(stored: &Change) -> Option<Change> {
+    match stored {
+        Change::PutRole(it) if *it == plain_member() => None,
+        Change::PutRole(it) if it.name == MEMBER => Some(Change::PutRole(plain_member())),
+        _ => stored.removal(),
+    }
 }

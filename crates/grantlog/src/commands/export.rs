@@ -4,7 +4,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 
 use anyhow::Result;
-use futures_util::{StreamExt, TryStreamExt};
+use futures_util::TryStreamExt;
 use grantlog_files::policy::{PolicyWriter, Sections};
 
 use super::diff::AccessFilter;
@@ -92,9 +92,7 @@ impl Export {
         } else {
             Sections::ALL
         };
-        let mut changes = stored::definitions(&tenant, revision)
-            .chain(stored::data(&tenant, revision, sections))
-            .boxed();
+        let mut changes = stored::facts(&tenant, revision, sections);
         if self.format == Format::Yaml {
             let mut policy = PolicyWriter::new(out);
             while let Some(change) = changes.try_next().await? {

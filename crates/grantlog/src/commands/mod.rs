@@ -45,6 +45,7 @@ use futures_util::{Stream, StreamExt};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::build_info;
 use crate::remote::Remote;
 use crate::terminal::{say, say_bytes, say_json};
 
@@ -52,7 +53,7 @@ use crate::terminal::{say, say_bytes, say_json};
 #[derive(Parser)]
 #[command(
     name = "grantlog",
-    version,
+    version = build_info::VERSION_TEXT.as_str(),
     after_help = "Exit codes: 0 done or allowed, 1 denied, a failed test or a status with \
         trouble, 2 any error."
 )]

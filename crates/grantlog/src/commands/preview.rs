@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use futures_util::{StreamExt, TryStreamExt};
+use futures_util::TryStreamExt;
 use grantlog_api::{AccessFilter, Change, Paged, PossiblePreview, Summary, Write};
 use grantlog_client::{Error, Tenant};
 use grantlog_domain::Work;
@@ -81,8 +81,7 @@ pub(super) async fn paged<R: Paged + Clone, F: Future<Output = Result<PossiblePr
 
 /// A copy of a tenant at one revision, for changes that no one commit holds.
 pub(super) async fn local_copy(tenant: &Tenant, revision: u64) -> Result<Projection, Error> {
-    let facts =
-        stored::definitions(tenant, revision).chain(stored::data(tenant, revision, Sections::ALL));
+    let facts = stored::facts(tenant, revision, Sections::ALL);
     let mut state = Projection::new();
     rehearse(&mut state, &facts.try_collect::<Vec<_>>().await?)?;
     Ok(state)

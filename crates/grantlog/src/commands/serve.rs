@@ -16,6 +16,7 @@ use tokio::net::{TcpListener, TcpSocket};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::demo;
+use crate::build_info;
 use crate::settings::{DEFAULT_LISTEN, Settings, default_data_dir, logging};
 
 const ACCEPT_BACKLOG: u32 = 4096;
@@ -130,7 +131,8 @@ impl Serve {
         tracing::info!(
             url,
             data_dir = %folder.display(),
-            version = env!("CARGO_PKG_VERSION"),
+            version = build_info::VERSION,
+            commit = build_info::commit(),
             "listening",
         );
 
@@ -175,11 +177,14 @@ fn node_name(address: SocketAddr) -> String {
 }
 
 fn overview(name: String, cluster: Option<Arc<Cluster>>) -> Overview {
-    Box::new(move |mut node: NodeStatus| match &cluster {
-        Some(cluster) => cluster.status(node),
-        None => {
-            node.name = name.clone();
-            Status::new(vec![node], Vec::new(), None)
+    Box::new(move |node: NodeStatus| {
+        let mut node = build_info::added_to(node);
+        match &cluster {
+            Some(cluster) => cluster.status(node),
+            None => {
+                node.name = name.clone();
+                Status::new(vec![node], Vec::new(), None)
+            }
         }
     })
 }
@@ -192,7 +197,7 @@ async fn report_to_cluster(cluster: Option<&Cluster>, server: &Server) -> anyhow
     loop {
         let server = server.clone();
         cluster.describe_as(
-            tokio::task::spawn_blocking(move || server.node_status())
+            tokio::task::spawn_blocking(move || build_info::added_to(server.node_status()))
                 .await
                 .unwrap_or_default(),
         );

@@ -7,6 +7,7 @@ use bytesize::ByteSize;
 use grantlog_api::{ChangeEventsStatus, NodeStatus, Status, StreamStatus};
 
 use super::show;
+use crate::build_info::formats_in_words;
 use crate::remote::Remote;
 use crate::terminal::{BAD, GOOD, STRONG, Safe, plural, styled};
 
@@ -17,6 +18,7 @@ pub(super) async fn run(remote: &Remote) -> Result<ExitCode> {
     show(remote, &status, |status| {
         let sections = [
             nodes(&status.nodes),
+            builds(&status.nodes),
             streams(&status.streams),
             Vec::from_iter(status.change_events.iter().map(events)),
             verdict(&troubles),
@@ -101,6 +103,18 @@ fn nodes(nodes: &[NodeStatus]) -> Vec<String> {
         ],
         nodes.iter().map(row),
     )
+}
+
+fn builds(nodes: &[NodeStatus]) -> Vec<String> {
+    let row = |node: &NodeStatus| {
+        let unknown = || "unknown".to_owned();
+        [
+            node.name.clone(),
+            node.commit.clone().unwrap_or_else(unknown),
+            node.formats.map_or_else(unknown, formats_in_words),
+        ]
+    };
+    table(["Node", "Commit", "Reads"], nodes.iter().map(row))
 }
 
 fn streams(streams: &[StreamStatus]) -> Vec<String> {

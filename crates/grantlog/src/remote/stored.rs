@@ -9,79 +9,65 @@ use grantlog_api::{
     ResourceUpdate,
 };
 use grantlog_client::{Error, Tenant};
+use grantlog_domain::FactKind;
 use grantlog_files::policy::Sections;
 
 const PAGE: u32 = 10_000;
 
 pub(crate) type Changes = BoxStream<'static, Result<Change, Error>>;
 
-pub(crate) fn definitions(tenant: &Tenant, revision: u64) -> Changes {
-    let find = || FindDefinitions::new().at_revision(revision).limit(PAGE);
-    let roles = tenant
-        .roles(find())
-        .map_ok(|role| Change::PutRole(role.into()));
-    let permissions = tenant.permissions(find()).map_ok(Change::PutPermission);
-    roles
-        .chain(permissions)
-        .chain(tenant.types(find()).map_ok(Change::PutType))
-        .chain(tenant.templates(find()).map_ok(Change::PutTemplate))
-        .chain(tenant.rules(find()).map_ok(Change::PutRule))
+/// The tenant's definitions, and its data of these sections.
+pub(crate) fn facts(tenant: &Tenant, revision: u64, sections: Sections) -> Changes {
+    chained(tenant, revision, sections, None)
+}
+
+/// As `facts`, with only the assignments and overrides that name no particular resource.
+pub(crate) fn wide_facts(tenant: &Tenant, revision: u64, sections: Sections) -> Changes {
+    let sections = Sections {
+        resources: false,
+        ..sections
+    };
+    chained(tenant, revision, sections, Some(true))
+}
+
+fn chained(tenant: &Tenant, revision: u64, sections: Sections, wide: Option<bool>) -> Changes {
+    let definitions = || FindDefinitions::new().at_revision(revision).limit(PAGE);
+    let of_kind = |kind: &FactKind| match kind {
+        FactKind::Role => {
+            let roles = tenant.roles(definitions());
+            roles.map_ok(|role| Change::PutRole(role.into())).boxed()
+        }
+        FactKind::Permission => tenant
+            .permissions(definitions())
+            .map_ok(Change::PutPermission)
+            .boxed(),
+        FactKind::TypeRule => tenant.types(definitions()).map_ok(Change::PutType).boxed(),
+        FactKind::Template => tenant
+            .templates(definitions())
+            .map_ok(Change::PutTemplate)
+            .boxed(),
+        FactKind::Rule => tenant.rules(definitions()).map_ok(Change::PutRule).boxed(),
+        FactKind::Resource => {
+            let find = FindResources::new().at_revision(revision).limit(PAGE);
+            tenant.resources(find).map_ok(resource).boxed()
+        }
+        FactKind::Override => {
+            let mut find = FindOverrides::new().at_revision(revision).limit(PAGE);
+            find.wide = wide;
+            tenant.overrides(find).map_ok(Change::from).boxed()
+        }
+        FactKind::Assignment => {
+            let mut find = FindAssignments::new().at_revision(revision).limit(PAGE);
+            find.wide = wide;
+            tenant.assignments(find).map_ok(Change::from).boxed()
+        }
+        // These belong to the tenant that they were made in.
+        FactKind::Claim | FactKind::Key => stream::empty().boxed(),
+    };
+    let kinds = FactKind::ALL.iter().filter(|&&kind| sections.covers(kind));
+    stream::iter(Vec::from_iter(kinds.map(of_kind)))
+        .flatten()
         .boxed()
-}
-
-/// The data of these sections. Bans come before the grants that they overrule.
-pub(crate) fn data(tenant: &Tenant, revision: u64, sections: Sections) -> Changes {
-    let resources = tenant
-        .resources(FindResources::new().at_revision(revision).limit(PAGE))
-        .map_ok(resource)
-        .boxed();
-    let assignments = tenant
-        .assignments(FindAssignments::new().at_revision(revision).limit(PAGE))
-        .map_ok(Change::from)
-        .boxed();
-    let overrides = tenant
-        .overrides(FindOverrides::new().at_revision(revision).limit(PAGE))
-        .map_ok(Change::from)
-        .boxed();
-    let wanted = [
-        (sections.resources, resources),
-        (sections.overrides, overrides),
-        (sections.assignments, assignments),
-    ];
-    stream::iter(
-        wanted
-            .into_iter()
-            .filter_map(|(is_wanted, changes)| is_wanted.then_some(changes)),
-    )
-    .flatten()
-    .boxed()
-}
-
-/// As `data`, for the assignments and overrides that name no particular resource.
-pub(crate) fn wide_data(tenant: &Tenant, revision: u64, sections: Sections) -> Changes {
-    let overrides = tenant
-        .overrides(
-            FindOverrides::new()
-                .wide(true)
-                .at_revision(revision)
-                .limit(PAGE),
-        )
-        .map_ok(Change::from)
-        .boxed();
-    let assignments = tenant
-        .assignments(
-            FindAssignments::new()
-                .wide(true)
-                .at_revision(revision)
-                .limit(PAGE),
-        )
-        .map_ok(Change::from)
-        .boxed();
-    let wanted = [
-        sections.overrides.then_some(overrides),
-        sections.assignments.then_some(assignments),
-    ];
-    stream::iter(wanted.into_iter().flatten()).flatten().boxed()
 }
 
 /// `None` from a server that is too old to keep claims.

@@ -11,6 +11,7 @@ use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
 
 use super::Server;
 use super::watchdog::{Activity, Watched};
@@ -19,7 +20,19 @@ use crate::sse::Streaming;
 const MAX_BUFFERED_BYTES: usize = 64 * 1024;
 const MAX_STREAMS: u32 = 256;
 
-pub(super) async fn serve(server: Server, stream: TcpStream, closing: CancellationToken) {
+/// Serves a connection on a task of its own. An async function is compiled in the crate that first
+/// polls it, so this is none: the command line's crate is built for size, and not for speed.
+#[inline(never)]
+pub(super) fn spawn(
+    tasks: &TaskTracker,
+    server: Server,
+    stream: TcpStream,
+    closing: CancellationToken,
+) {
+    tasks.spawn(serve(server, stream, closing));
+}
+
+async fn serve(server: Server, stream: TcpStream, closing: CancellationToken) {
     drop(stream.set_nodelay(true));
     let Some(tls) = server.app.tls.load_full() else {
         return serve_http(server, stream, closing).await;

@@ -148,11 +148,7 @@ impl Server {
             };
             let limit = self.app.options.max_connections;
             if connections.len() < limit {
-                connections.spawn(connection::serve(
-                    self.clone(),
-                    stream,
-                    closing.child_token(),
-                ));
+                connection::spawn(connections, self.clone(), stream, closing.child_token());
                 continue;
             }
             metrics::counter!("grantlog_refused_connections_total").increment(1);

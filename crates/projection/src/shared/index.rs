@@ -180,7 +180,7 @@ mod tests {
 
     #[test]
     fn it_finds_exactly_what_is_in_it() {
-        let mut random = fastrand::Rng::with_seed(1);
+        let mut random = fastrand::Rng::with_seed(grantlog_reference::seed(1));
         let mut index = HashIndex::default();
         let mut present = [false; 640];
         for _ in 0..3000 {

@@ -262,7 +262,7 @@ mod tests {
     #[test]
     fn it_acts_like_a_btree_map_while_it_fills_and_empties() {
         for keys in [20, 140, 3000] {
-            let mut random = fastrand::Rng::with_seed(u64::from(keys));
+            let mut random = fastrand::Rng::with_seed(grantlog_reference::seed(u64::from(keys)));
             let mut map = SharedMap::<u32, u8>::default();
             let mut model = BTreeMap::new();
             for round in 0..600 {

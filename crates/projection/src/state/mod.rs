@@ -55,6 +55,7 @@ pub(crate) use self::rules::{Bearer, RuleEntry};
 use self::seat_index::SeatIndex;
 pub use self::size::Size;
 use self::size::Tally;
+pub use self::snapshot::SnapshotVersion;
 use self::templates::Templates;
 pub(crate) use self::timers::TimedFact;
 use self::timers::Timer;

@@ -280,7 +280,7 @@ mod tests {
 
     #[test]
     fn ids_are_found_while_runs_are_split_and_joined() {
-        let mut random = fastrand::Rng::with_seed(1);
+        let mut random = fastrand::Rng::with_seed(grantlog_reference::seed(1));
         let mut nodes = Nodes::default();
         let mut slots = [None; 48];
         let mut number = 0;

@@ -2,7 +2,7 @@
 //!
 //! Everything that a writer can add must be counted here, or it escapes all three.
 
-use grantlog_domain::Counts;
+use grantlog_domain::FactKind;
 
 use super::State;
 use super::columns::Columns;
@@ -73,26 +73,41 @@ impl Tally {
 
 impl State {
     pub fn size(&self) -> Size {
-        let Counts {
-            resources,
-            assignments,
-            overrides,
-            ..
-        } = self.counts;
-        let bytes = resources as usize * NODE_BYTES
-            + assignments as usize * ASSIGNMENT_BYTES
-            + self.detailed_facts() * DETAILS_BYTES
-            + self.definitions() * DEFINITION_BYTES
-            + self.types_in_use() * 2 * NODE_BYTES
+        let mut facts = 0;
+        let mut bytes = 0;
+        for &kind in FactKind::ALL {
+            let (count, bytes_each) = self.quota_of(kind);
+            facts += count;
+            bytes += count * bytes_each;
+        }
+        bytes += self.assignment_details.len() * DETAILS_BYTES
             + self.tally.parent_links * PARENT_LINK_BYTES
             + self.tally.definition_entries * ENTRY_BYTES
             + self.rules.compiled_bytes
             + self.tally.text_bytes;
         Size {
-            facts: resources + assignments + overrides + self.definitions() as u64,
+            facts: facts as u64,
             parent_links: self.tally.parent_links as u64,
             definition_entries: self.tally.definition_entries as u64,
             bytes: bytes as u64,
+        }
+    }
+
+    /// How many facts of a kind the quotas count, and the bytes of each, without its entries and
+    /// its text.
+    fn quota_of(&self, kind: FactKind) -> (usize, usize) {
+        match kind {
+            FactKind::Role => (self.counts.roles as usize, DEFINITION_BYTES),
+            FactKind::Permission => (self.permissions.len(), DEFINITION_BYTES),
+            // A type has its slot and two nodes, with or without a rule.
+            FactKind::TypeRule => (self.types_in_use(), DEFINITION_BYTES + 2 * NODE_BYTES),
+            FactKind::Template => (self.templates.len(), DEFINITION_BYTES),
+            FactKind::Rule => (self.rules.len(), DEFINITION_BYTES),
+            FactKind::Resource => (self.counts.resources as usize, NODE_BYTES),
+            FactKind::Override => (self.overrides.len(), DETAILS_BYTES),
+            FactKind::Assignment => (self.counts.assignments as usize, ASSIGNMENT_BYTES),
+            // A claim counts as an entry of a definition. Keys have a limit of their own.
+            FactKind::Claim | FactKind::Key => (0, 0),
         }
     }
 

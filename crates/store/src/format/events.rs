@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Id;
 use crate::Hash;
+use crate::version::RecordVersion;
 
 pub(super) type Named<'a> = (&'a str, Id);
 /// `starts_at` and `expires_at`, in microseconds since 1970.
@@ -138,4 +139,41 @@ pub(crate) enum Event<'a> {
         add: Vec<&'a str>,
         remove: Vec<&'a str>,
     },
+}
+
+impl Event<'_> {
+    /// The first version of a record that can hold it. An older build stops at such a record, and
+    /// so never passes over a deny or a revocation.
+    #[deny(clippy::wildcard_enum_match_arm)]
+    pub(crate) fn since(&self) -> RecordVersion {
+        match self {
+            Self::RolePut { .. }
+            | Self::RoleDeleted { .. }
+            | Self::PermissionPut { .. }
+            | Self::PermissionDeleted(_)
+            | Self::TypePut { .. }
+            | Self::TypeDeleted(_)
+            | Self::TemplatePut { .. }
+            | Self::TemplateDeleted(_)
+            | Self::ResourceRegistered(_)
+            | Self::ResourceUpdated { .. }
+            | Self::ResourceRenamed { .. }
+            | Self::ResourceDeleted(_)
+            | Self::Assigned { .. }
+            | Self::Unassigned(_)
+            | Self::AssignmentStarted(..)
+            | Self::AssignmentExpired(..)
+            | Self::OverridePut { .. }
+            | Self::OverrideDeleted(_)
+            | Self::OverrideStarted(..)
+            | Self::OverrideExpired(..)
+            | Self::KeyCreated { .. }
+            | Self::KeyRevoked { .. } => RecordVersion::V1,
+            Self::ClockMended(_)
+            | Self::RulePut(_)
+            | Self::RuleDeleted(_)
+            | Self::UnassignedAll { .. }
+            | Self::Claimed { .. } => RecordVersion::V2,
+        }
+    }
 }

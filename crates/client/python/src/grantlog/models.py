@@ -311,6 +311,17 @@ Effect: TypeAlias = Literal["allow", "deny"]
 """Whether a pattern or override allows or denies."""
 
 
+class Formats(TypedDict):
+    """The newest version of each stored format that a build reads. It reads all earlier ones too."""
+
+    files: int
+    """Of the data file."""
+    records: int
+    """Of records, and so of backups and of the log's stream."""
+    snapshots: int
+    """Of snapshots."""
+
+
 Inherit: TypeAlias = Literal["down", "up", "none"]
 """The direction in which a role carries itself through parents."""
 
@@ -2052,8 +2063,15 @@ class NodeStatus(TypedDict):
 
     clock_skew_seconds: float
     """How far its clock is ahead, or behind if negative."""
+    commit: NotRequired[str | None]
+    """
+    The commit that its binary was built from, if that is known. It ends in `-dirty` if the
+    source had changes.
+    """
     disk_free_bytes: int | None
     """The room on that file's disk, if it is known."""
+    formats: NotRequired[Formats | None]
+    """The stored formats that it reads. A node before version 0.1.2 does not say."""
     name: str
     """Its host's name and the port that it listens on."""
     problem: str | None

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use encoding_rs::Encoding;
-use futures_util::{StreamExt, TryStreamExt};
+use futures_util::TryStreamExt;
 use grantlog_api::{Change, Code, Event, PossiblePreview, Summary, Write};
 use grantlog_client::{Error, Tenant};
 use grantlog_files::changes::{Located, defined_role, role_names, stubs_for};
@@ -114,14 +114,13 @@ impl Apply {
 
     async fn plan(&self, policy: &Policy, tenant: &Tenant) -> Result<Planned> {
         let revision = revision(tenant, None).await?;
-        let data = if self.all_tenants {
-            stored::wide_data
+        let facts = if self.all_tenants {
+            stored::wide_facts
         } else {
-            stored::data
+            stored::facts
         };
         let claimed = stored::claims(tenant, revision, &policy.name).await?;
-        let stored: Vec<Change> = stored::definitions(tenant, revision)
-            .chain(data(tenant, revision, policy.sections))
+        let stored: Vec<Change> = facts(tenant, revision, policy.sections)
             .try_collect()
             .await?;
         let theirs = stored.iter().filter_map(defined_role).map(String::from);

@@ -16,6 +16,7 @@ use grantlog_files::changes::{Located, defined_role};
 use grantlog_files::import::inspection::Inspection;
 use grantlog_files::import::sheet::{Sheet, workbook};
 use grantlog_files::import::{casbin, json_lines, openfga};
+use grantlog_files::policy::Sections;
 use grantlog_files::remarks::Place;
 use grantlog_files::text::{Text, parse_encoding};
 use grantlog_projection::Projection;
@@ -227,9 +228,13 @@ impl Import {
         let definitions: Vec<_> = match is_new {
             true => Vec::new(),
             false => {
-                stored::definitions(&tenant, remote::revision(&tenant, None).await?)
-                    .try_collect()
-                    .await?
+                stored::facts(
+                    &tenant,
+                    remote::revision(&tenant, None).await?,
+                    Sections::NONE,
+                )
+                .try_collect()
+                .await?
             }
         };
         let source = self.source(input, &definitions)?;

@@ -6,8 +6,8 @@ mod columns;
 use std::sync::Arc;
 
 use grantlog_domain::{
-    Claims, Effect, Key, Period, Permission, Properties, RecordedRule, Role, Template, Time,
-    TypeRule,
+    Claims, Effect, FactKind, Key, Period, Permission, Properties, RecordedRule, Role, Template,
+    Time, TypeRule,
 };
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
@@ -24,16 +24,49 @@ use super::types::TypeSlot;
 use super::{REUSE_SLOTS_FROM, State};
 use crate::shared::SharedMap;
 
-/// All versions have one layout. Version 1 never reused the slot of a role or type, so it numbers
-/// things as a replay does today only while both tables are short.
-///
-/// Version 3 has rules or claims. A build that does not know them would load the rest, and so lose
-/// a deny.
-fn version_for(definitions: &Definitions) -> u32 {
-    match definitions.roles.len().max(definitions.types.len()) {
-        _ if !definitions.rules.is_empty() || !definitions.claims.is_empty() => 3,
-        ..REUSE_SLOTS_FROM => 1,
-        _ => 2,
+/// The version of a snapshot. All versions have one layout.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum SnapshotVersion {
+    /// It never reused the slot of a role or type, so it numbers things as a replay does today only
+    /// while both tables are short.
+    V1 = 1,
+    /// Reuses those slots.
+    V2 = 2,
+    /// Adds rules and claims.
+    V3 = 3,
+}
+
+impl SnapshotVersion {
+    /// The last version that this build reads.
+    pub const NEWEST: Self = Self::V3;
+
+    pub fn number(self) -> u32 {
+        self as u32
+    }
+
+    /// The first version that can hold these definitions. A build that does not know a kind of fact
+    /// must ignore the snapshot: it would load the rest, and so could lose a deny.
+    fn of(definitions: &Definitions) -> Self {
+        let needed_for = |kind: &FactKind| match kind {
+            FactKind::Role if definitions.roles.len() >= REUSE_SLOTS_FROM => Self::V2,
+            FactKind::TypeRule if definitions.types.len() >= REUSE_SLOTS_FROM => Self::V2,
+            FactKind::Rule if !definitions.rules.is_empty() => Self::V3,
+            FactKind::Claim if !definitions.claims.is_empty() => Self::V3,
+            FactKind::Role
+            | FactKind::Permission
+            | FactKind::TypeRule
+            | FactKind::Template
+            | FactKind::Rule
+            | FactKind::Resource
+            | FactKind::Override
+            | FactKind::Assignment
+            | FactKind::Claim
+            | FactKind::Key => Self::V1,
+        };
+        FactKind::ALL
+            .iter()
+            .map(needed_for)
+            .fold(Self::V1, Self::max)
     }
 }
 
@@ -110,7 +143,7 @@ fn read_definitions(bytes: &[u8]) -> Option<Definitions> {
     let ((version, _, _, json), _) =
         postcard::take_from_bytes::<(u32, u64, i64, &str)>(bytes).ok()?;
     let definitions: Definitions = serde_json::from_str(json).ok()?;
-    (version == version_for(&definitions)).then_some(definitions)
+    (version == SnapshotVersion::of(&definitions).number()).then_some(definitions)
 }
 
 impl State {
@@ -166,7 +199,7 @@ impl State {
             )
         });
         let image = Image {
-            version: version_for(&definitions),
+            version: SnapshotVersion::of(&definitions).number(),
             revision: self.revision,
             time: self.time.unix_micros(),
             definitions: &serde_json::to_string(&definitions).ok()?,
