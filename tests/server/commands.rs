@@ -188,3 +188,38 @@ fn output_is_plain_in_a_pipe_quiet_when_that_closes_and_never_obeys_users_text()
             .contains("unassign")
     }));
 }
+
+#[test]
+fn the_version_and_the_status_say_which_build_this_is() {
+    let server = Server::started(&[]);
+    let node = &server.api.get("/v1/status").ok()["nodes"][0];
+    assert_eq!(node["version"], env!("CARGO_PKG_VERSION"));
+    let formats = serde_json::json!({"records": 2, "files": 3, "snapshots": 3});
+    assert_eq!(node["formats"], formats);
+
+    let mut git = Command::new("git");
+    let head = git
+        .args(["rev-parse", "HEAD"])
+        .current_dir(crate::support::repository())
+        .output();
+    let is_checkout = head.is_ok_and(|head| head.status.success());
+    let commit = node["commit"].as_str();
+    assert_eq!(
+        commit.is_some(),
+        is_checkout || option_env!("GRANTLOG_COMMIT").is_some()
+    );
+
+    let commit = commit.unwrap_or("unknown");
+    let reads = "records 1-2, files 1-3, snapshots 1-3";
+    let version = env!("CARGO_PKG_VERSION");
+    assert_eq!(
+        server.run("--version").ok(),
+        format!("grantlog {version} (commit {commit}; reads {reads})\n")
+    );
+    assert!(
+        server
+            .run("status")
+            .ok()
+            .contains(&format!("{commit}  {reads}"))
+    );
+}

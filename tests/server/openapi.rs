@@ -2,6 +2,7 @@
 
 use std::process::Command;
 
+use grantlog_reference::{seed, setting};
 use serde_json::Value;
 
 use crate::support::{ROOT_KEY, Reply, Server, python_tools, repository, run};
@@ -100,10 +101,11 @@ fn each_example_works_on_the_demo_and_gets_the_answer_that_is_shown() {
 #[test]
 fn generated_requests_get_only_the_answers_that_the_document_describes() {
     let server = Server::started(&["--demo"]);
-    let examples = std::env::var("TEST_SEEDS").map_or(3, |times| 3 * times.parse::<u32>().unwrap());
     let flags = format!(
-        "run {}/openapi.json --max-examples {examples} --phases examples,fuzzing",
-        server.api.url
+        "run {}/openapi.json --max-examples {} --seed {} --phases examples,fuzzing",
+        server.api.url,
+        3 * setting("TEST_SEEDS").unwrap_or(1),
+        seed(1),
     );
     let mut schemathesis = Command::new(python_tools().join("schemathesis"));
     schemathesis

@@ -2,7 +2,6 @@
 
 use serde_json::json;
 
-use super::nats::NATS_SERVER;
 use crate::docs::path_with_binary;
 use crate::support::{Api, Process, clean, eventually, free_ports, repository};
 
@@ -20,11 +19,7 @@ impl Drop for Script {
 fn the_local_cluster_runs_and_has_every_metric_that_the_dashboard_and_alerts_name() {
     let folder = tempfile::tempdir().unwrap();
     let first = free_ports(9);
-    let path = format!(
-        "{}:{}",
-        path_with_binary(folder.path()),
-        NATS_SERVER.parent().unwrap().display()
-    );
+    let path = path_with_binary(folder.path());
     let mut script = clean(
         repository().join("deploy/local-cluster").to_str().unwrap(),
         folder.path(),

@@ -7,6 +7,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use grantlog_reference::{seed, setting};
 use serde_json::{Value, json};
 
 use super::checker::{Attempt, History, Outcome, ReadAfterRevocation};
@@ -193,11 +194,8 @@ fn inflict(kind: usize, nats: &mut Nats, node: &mut Node, random: &mut fastrand:
 
 #[test]
 fn nothing_is_lost_doubled_or_wrongly_allowed_under_faults() {
-    let setting = |name: &str, default: u64| {
-        std::env::var(name).map_or(default, |text| text.parse().unwrap())
-    };
-    let faults = setting("TEST_FAULTS", KINDS_OF_FAULT as u64) as usize;
-    let seed = setting("TEST_FAULT_SEED", 1);
+    let faults = setting("TEST_FAULTS").map_or(KINDS_OF_FAULT, |faults| faults as usize);
+    let seed = seed(1);
     let mut nats = Nats::cluster();
     let mut random = fastrand::Rng::with_seed(seed);
     let mut nodes = [(); 3].map(|()| Node::new(&nats, &[]));

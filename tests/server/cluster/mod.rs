@@ -14,6 +14,7 @@ mod restore;
 mod rolling;
 mod room;
 mod service;
+mod upgrade;
 
 pub use self::nats::Nats;
 use self::proxy::Proxy;

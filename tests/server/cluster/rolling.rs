@@ -95,7 +95,7 @@ fn one_node_gives_the_status_of_all() {
     });
     let screen = a.server.run("status").ok();
     for part in [
-        &format!(":{}  0.1.0    ready", b.server.port),
+        &format!(":{}  {}    ready", b.server.port, env!("CARGO_PKG_VERSION")),
         "GRANTLOG_LOG  ",
         "GRANTLOG_EVENTS  1",
         "Nothing is wrong.",

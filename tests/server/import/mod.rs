@@ -180,7 +180,7 @@ fn a_fault_anywhere_names_its_line_and_nothing_is_written() {
 fn exports_read_back_to_the_same_facts_even_in_many_commits() {
     let server = Server::with_tenant(&["--max-changes", "25"]);
     let mut generator = Generator {
-        random: fastrand::Rng::with_seed(5),
+        random: fastrand::Rng::with_seed(grantlog_reference::seed(5)),
         tick: Duration::from_secs(3600),
     };
     let mut world = World {

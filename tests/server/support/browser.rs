@@ -5,13 +5,13 @@ use std::sync::LazyLock;
 
 use serde_json::{Value, json};
 
-use super::{Api, Process, Reply, eventually, free_port, npm_package, run};
+use super::{Api, Process, Reply, eventually, free_port, installed, run};
 
 const ELEMENT: &str = "element-6066-11e4-a52e-4f735466cecf";
 pub const ENTER: &str = "\u{e007}";
 
 static AXE: LazyLock<String> = LazyLock::new(|| {
-    let script = npm_package("axe-core@4.14.1").join("node_modules/axe-core/axe.min.js");
+    let script = installed("npm/node_modules/axe-core/axe.min.js");
     std::fs::read_to_string(script).unwrap()
 });
 

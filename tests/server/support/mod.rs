@@ -25,35 +25,18 @@ pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
 }
 
-/// A folder under `target/` in which this package is installed. Call it once for each package.
-pub fn npm_package(package: &str) -> PathBuf {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(package);
-    if !folder.join("package-lock.json").exists() {
-        let flags = [
-            "install",
-            "--silent",
-            "--no-audit",
-            "--ignore-scripts",
-            package,
-            "--prefix",
-        ];
-        run(Command::new("npm").args(flags).arg(&folder)).ok();
-    }
-    folder
+/// A file or folder that `tests/run` has installed.
+#[track_caller]
+pub fn installed(path: &str) -> PathBuf {
+    let path = repository().join("target/tools").join(path);
+    assert!(path.exists(), "{path:?} is missing: tests/run installs it");
+    path
 }
 
-/// A folder under `target/` in which this wheel is installed. Call it once for each wheel.
-pub fn python_package(wheel: &str) -> PathBuf {
-    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(wheel);
-    if !folder.join("bin").exists() {
-        let flags = "-m pip install --quiet --no-deps --upgrade".split(' ');
-        run(Command::new("python3")
-            .args(flags)
-            .args([wheel, "--target"])
-            .arg(&folder))
-        .ok();
-    }
-    folder
+/// The PATH that `tests/run` gives the tests, so that a plain `cargo test` finds the same tools.
+pub fn path_with_tools() -> String {
+    let path = std::env::var("PATH").unwrap();
+    format!("{}:{path}", installed("bin").display())
 }
 
 /// The `bin` folder of a Python environment that has the tools of the Python client.
@@ -129,6 +112,7 @@ impl Drop for Process {
 
 pub struct Server {
     pub api: Api,
+    pub binary: String,
     pub process: Option<Process>,
     pub folder: tempfile::TempDir,
     pub port: u16,
@@ -145,6 +129,7 @@ impl Server {
         let api = Api::new(format!("http://127.0.0.1:{port}"));
         Self {
             api,
+            binary: BINARY.into(),
             process: None,
             folder: tempfile::tempdir().unwrap(),
             port,
@@ -188,7 +173,7 @@ impl Server {
             "-c",
             &format!("{}\nexec \"$@\"", self.prelude),
             "sh",
-            BINARY,
+            &self.binary,
             "serve",
             "--data-dir",
             &self.data_dir(),

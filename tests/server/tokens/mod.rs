@@ -9,8 +9,7 @@ use serde_json::{Value, json};
 
 use crate::support::browser::{Browser, ENTER};
 use crate::support::{
-    Api, Events, Process, Reply, Server, eventually, free_port, from_now, grantlog, npm_package,
-    run,
+    Api, Events, Process, Reply, Server, eventually, free_port, from_now, grantlog, installed, run,
 };
 
 const ISSUERS: &str = r#"
@@ -41,7 +40,7 @@ tenants = ["eu-*"]
 
 /// Node finds packages only beside a script, so the script goes to them.
 static SCRIPT: LazyLock<PathBuf> = LazyLock::new(|| {
-    let script = npm_package("oidc-provider@9.16.1").join("provider.mjs");
+    let script = installed("npm").join("provider.mjs");
     std::fs::write(&script, include_str!("provider.mjs")).unwrap();
     script
 });
