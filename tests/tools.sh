@@ -8,7 +8,7 @@ TOOLS=$PWD/target/tools
 export PATH=$TOOLS/bin:$PATH
 
 # shellcheck disable=SC2034
-TEST_TOOLS=(cc chromedriver curl faketime postgres python readelf script node nats-server fga python-packages npm-packages crates)
+TEST_TOOLS=(cc chromedriver curl faketime git postgres python readelf script node nats-server fga python-packages npm-packages crates)
 NPM_PACKAGES=(@bufbuild/cel-spec@0.6.2 axe-core@4.14.1 oidc-provider@9.16.1)
 
 # Says what a tool is, for whoever has to install it by hand.

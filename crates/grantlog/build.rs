@@ -1,6 +1,7 @@
-//! Finds the commit that this build is of, and passes it on as `GRANTLOG_COMMIT`.
+//! Finds the commit that this build is of, and passes it on as `BUILD_COMMIT`. `cargo run` sets
+//! that for the server too, which would take a name with its own prefix for a mistyped setting.
 //!
-//! A build without git's files, such as an image's, can set that variable itself.
+//! A build without git's files, such as an image's, can name the commit in `GRANTLOG_COMMIT`.
 
 use std::path::Path;
 use std::process::Command;
@@ -12,8 +13,12 @@ fn main() {
     println!("cargo::rerun-if-env-changed=GRANTLOG_COMMIT");
     let given = env::var("GRANTLOG_COMMIT").ok().filter(|it| !it.is_empty());
     let commit = given.or_else(of_package).or_else(of_checkout);
+    if commit.is_none() {
+        // Git may be installed later, as `tests/run` does.
+        println!("cargo::rerun-if-env-changed=PATH");
+    }
     println!(
-        "cargo::rustc-env=GRANTLOG_COMMIT={}",
+        "cargo::rustc-env=BUILD_COMMIT={}",
         commit.unwrap_or_default()
     );
 }

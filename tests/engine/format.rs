@@ -306,7 +306,11 @@ fn only_the_next_record_continues_a_chain() {
     }
     assert!(matches!(
         Record::open(vec![3, 0, 0].into()),
-        Err(StoreError::NewerFormat(3))
+        Err(StoreError::NewerFormat {
+            of: "record",
+            found: 3,
+            ..
+        })
     ));
 }
 

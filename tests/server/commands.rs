@@ -197,16 +197,19 @@ fn the_version_and_the_status_say_which_build_this_is() {
     let formats = serde_json::json!({"records": 2, "files": 3, "snapshots": 3});
     assert_eq!(node["formats"], formats);
 
-    let mut git = Command::new("git");
-    let head = git
-        .args(["rev-parse", "HEAD"])
-        .current_dir(crate::support::repository())
-        .output();
-    let is_checkout = head.is_ok_and(|head| head.status.success());
+    let git = |arguments: &[&str]| {
+        let mut git = Command::new("git");
+        let git = git
+            .args(arguments)
+            .current_dir(crate::support::repository());
+        let output = git.output().unwrap();
+        (output.status.success()).then(|| String::from_utf8(output.stdout).unwrap())
+    };
+    let head = git(&["ls-files", "--error-unmatch", "Cargo.toml"]).and(git(&["rev-parse", "HEAD"]));
     let commit = node["commit"].as_str();
     assert_eq!(
-        commit.is_some(),
-        is_checkout || option_env!("GRANTLOG_COMMIT").is_some()
+        commit.map(|it| it.trim_end_matches("-dirty")),
+        option_env!("GRANTLOG_COMMIT").or(head.as_ref().map(|hash| &hash[..7]))
     );
 
     let commit = commit.unwrap_or("unknown");

@@ -16,7 +16,7 @@ pub(crate) static VERSION_TEXT: LazyLock<String> = LazyLock::new(|| {
 });
 
 pub(crate) fn commit() -> Option<&'static str> {
-    Some(env!("GRANTLOG_COMMIT")).filter(|commit| !commit.is_empty())
+    Some(env!("BUILD_COMMIT")).filter(|commit| !commit.is_empty())
 }
 
 fn formats() -> Formats {

@@ -96,7 +96,7 @@ fn flaw_of(logs: &Logs, log: &KeptLog) -> Result<Option<Flaw>> {
             .stopped
             .clone()
             .map(|why| flaw(log.head.position == 0, why))),
-        Err(damage @ (StoreError::Damaged(_) | StoreError::NewerFormat(_))) => {
+        Err(damage @ (StoreError::Damaged(_) | StoreError::NewerFormat { .. })) => {
             Ok(Some(flaw(true, damage.to_string())))
         }
         Err(other) => Err(other),

@@ -16,10 +16,15 @@ pub enum StoreError {
     #[error("cannot use the data folder {0:?}: {1}")]
     Folder(PathBuf, String),
     #[error(
-        "the data has format version {0}, which this build cannot read: run a newer \
-         grantlog"
+        "the {of} has format version {found}, which this build cannot read, since it reads {of}s \
+         1-{newest}: run a newer grantlog"
     )]
-    NewerFormat(u32),
+    NewerFormat {
+        /// `record` or `file`, which have a numbering each.
+        of: &'static str,
+        found: u32,
+        newest: u32,
+    },
     #[error("{0}")]
     Damaged(String),
     /// Nothing was written.
@@ -54,7 +59,7 @@ impl From<StoreError> for Error {
             StoreError::OutcomeUnknown(_) => Code::OutcomeUnknown.because(format!(
                 "{error}; it may or may not be stored, so retry with the same Idempotency-Key"
             )),
-            StoreError::Damaged(_) | StoreError::NewerFormat(_) => {
+            StoreError::Damaged(_) | StoreError::NewerFormat { .. } => {
                 Code::TenantStopped.because(error.to_string())
             }
             _ => Code::Unavailable.because(error.to_string()),

@@ -23,7 +23,11 @@ impl RecordVersion {
             0 => Err(StoreError::Damaged("a record has no format version".into())),
             1 => Ok(Self::V1),
             2 => Ok(Self::V2),
-            _ => Err(StoreError::NewerFormat(number)),
+            found => Err(StoreError::NewerFormat {
+                of: "record",
+                found,
+                newest: Self::NEWEST.number(),
+            }),
         }
     }
 
@@ -62,7 +66,11 @@ impl FileVersion {
             1 => Ok(Self::V1),
             2 => Ok(Self::V2),
             3 => Ok(Self::V3),
-            _ => Err(StoreError::NewerFormat(number)),
+            found => Err(StoreError::NewerFormat {
+                of: "file",
+                found,
+                newest: Self::NEWEST.number(),
+            }),
         }
     }
 

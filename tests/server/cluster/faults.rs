@@ -1,7 +1,7 @@
 //! Clients on every node while NATS leaders and nodes are killed, paused and cut off, NATS is
 //! split, clocks are wrong, and the tenant is restored.
 //!
-//! `TEST_FAULTS=N` sets the number of faults, and `TEST_FAULT_SEED` the seed.
+//! `TEST_FAULTS=N` sets the number of faults, and `TEST_SEED` the seed.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};

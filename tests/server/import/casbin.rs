@@ -324,11 +324,8 @@ fn imported_policies_answer_as_casbin_does() {
     let server = Server::started(&[]);
     let both = format!("{ALLOW} && {NO_DENY}");
     let mut counts = [[0; 2]; FAMILIES.len()];
-    for seed in seeds(2 * FAMILIES.len() as u64) {
-        let (round, index) = (
-            seed as usize / FAMILIES.len(),
-            seed as usize % FAMILIES.len(),
-        );
+    for (number, seed) in seeds(2 * FAMILIES.len() as u64).enumerate() {
+        let (round, index) = (number / FAMILIES.len(), number % FAMILIES.len());
         let family = &FAMILIES[index];
         let tenants =
             (0..1 + usize::from(family.matcher.contains("r.dom"))).map(|n| format!("t{seed}-{n}"));

@@ -156,15 +156,17 @@ fn every_package_has_the_licence_and_a_checksum() {
             case $file in
                 *.whl) python3 -m zipfile --list "$file" ;;
                 *) tar -tzf "$file" ;;
-            esac | grep -Eo '/LICENSE\b|/node_modules/' | sort -u | xargs echo "$file has" || true
+            esac | grep -Eo '/LICENSE\b|/node_modules/|/THIRD-PARTY-NOTICES\b' | sort -u | xargs echo "$file has" || true
         done
     "#,
     );
     // Beside the crates there are an archive, two npm packages, two wheels and Python's sources.
     let crates = repository().join("crates").read_dir().unwrap().count();
+    // The three that carry the binary also have the licences of its dependencies.
+    let endings = [" has /LICENSE\n", " has /LICENSE /THIRD-PARTY-NOTICES\n"];
     assert_eq!(
-        printed.matches(" has /LICENSE\n").count(),
-        crates + 6,
+        endings.map(|ending| printed.matches(ending).count()),
+        [crates + 3, 3],
         "{printed}"
     );
 }

@@ -63,10 +63,15 @@ impl SnapshotVersion {
             | FactKind::Claim
             | FactKind::Key => Self::V1,
         };
-        FactKind::ALL
+        let version = FactKind::ALL
             .iter()
             .map(needed_for)
-            .fold(Self::V1, Self::max)
+            .fold(Self::V1, Self::max);
+        debug_assert!(
+            version <= Self::NEWEST,
+            "a new version must become `NEWEST`"
+        );
+        version
     }
 }
 
