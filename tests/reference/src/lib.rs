@@ -2,6 +2,7 @@
 
 pub mod histories;
 pub mod model;
+pub mod table;
 
 use grantlog_api::Change;
 

@@ -38,7 +38,7 @@ fn closure<'a>(start: &'a str, next: impl Fn(&'a str) -> Vec<&'a str>) -> Names<
 }
 
 impl World {
-    pub(super) fn counts(&self, starts_at: Option<Time>, expires_at: Option<Time>) -> bool {
+    pub fn counts(&self, starts_at: Option<Time>, expires_at: Option<Time>) -> bool {
         starts_at.is_none_or(|start| start <= self.now)
             && expires_at.is_none_or(|end| self.now < end)
     }

@@ -2,6 +2,7 @@
 //! engine but the types of a change.
 
 mod changes;
+pub(crate) mod conditions;
 mod decision;
 pub mod rules;
 

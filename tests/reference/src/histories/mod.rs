@@ -1,5 +1,8 @@
 //! Seeded random commits over a world so small that they keep running into each other.
 
+mod closed;
+mod conditions;
+
 use std::collections::BTreeSet;
 use std::time::Duration;
 
@@ -10,7 +13,6 @@ use grantlog_api::{
     TypeRule, UnassignAll,
 };
 
-use crate::model::rules::{CONDITIONS, condition};
 use crate::model::{World, is_resource, type_of};
 
 pub const TYPES: [&str; 4] = ["user", "group", "folder", "doc"];
@@ -305,7 +307,7 @@ impl Generator {
         };
         let patterns = [self.pick(&PATTERNS), self.pick(&PATTERNS)];
         let has_role = self.random.bool();
-        let when = condition(self.random.usize(..CONDITIONS - usize::from(!has_role)));
+        let when = self.condition(has_role);
         let mut rule = Rule::new(name, effect, patterns, when);
         if has_role {
             return rule.role(self.pick(&ROLES));
