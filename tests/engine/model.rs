@@ -9,7 +9,8 @@ use grantlog_projection::{
     AssignmentFilter, DiffFilter, Projection, ResourceFilter, Resources, View, diff,
 };
 use grantlog_reference::histories::{Generator, IDS, PERMISSIONS, ROLES, TYPES};
-use grantlog_reference::model::{Subject, World};
+use grantlog_reference::model::rules::STAND_IN;
+use grantlog_reference::model::{Subject, World, is_resource, type_of};
 use grantlog_reference::seeds;
 
 use crate::explanation::verify_explanation;
@@ -137,6 +138,21 @@ pub fn names(types: &[&str]) -> Vec<String> {
         .collect()
 }
 
+/// Whether every unregistered thing of a type qualifies for a list. The one that the question names
+/// on its other side is among them, and can differ from the rest.
+pub fn is_unlisted(
+    world: &World,
+    kind: &str,
+    other_side: Option<&str>,
+    qualifies: impl Fn(&str) -> bool,
+) -> bool {
+    let is_among_them = |name: &&str| {
+        is_resource(name) && type_of(name) == kind && !world.resources.contains_key(*name)
+    };
+    qualifies(&format!("{kind}:{STAND_IN}"))
+        && other_side.filter(is_among_them).is_none_or(qualifies)
+}
+
 fn sorted((mut items, unlisted): (Vec<String>, bool)) -> (Vec<String>, bool) {
     items.sort();
     (items, unlisted)
@@ -238,7 +254,9 @@ fn compare_lists(
         {
             let expected = (
                 among(kind, &|it| is_allowed(name, permission, Some(it))),
-                subject.allowed(permission, Some(&format!("{kind}:stranger"))),
+                is_unlisted(world, kind, Some(name), |it| {
+                    subject.allowed(permission, Some(it))
+                }),
             );
             assert_eq!(
                 sorted(all_pages(2, |w| view.list_resources(name, permission, kind, None, w))),
@@ -270,7 +288,12 @@ fn compare_lists(
             for permission in PERMISSIONS {
                 let expected = (
                     among(kind, &|it| is_allowed(it, permission, place)),
-                    unregistered.allowed(permission, place),
+                    is_unlisted(world, kind, place, |it| {
+                        subjects
+                            .get(it)
+                            .unwrap_or(&unregistered)
+                            .allowed(permission, place)
+                    }),
                 );
                 assert_eq!(
                     sorted(all_pages(2, |w| view.list_subjects(place, permission, kind, w))),

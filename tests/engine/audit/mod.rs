@@ -1,24 +1,23 @@
 //! Wide diffs, summaries, reviews and near misses, against the reference evaluator.
 
+mod cases;
+mod lines;
 mod near_misses;
 mod reviews;
 mod summaries;
 mod wide;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use grantlog_api::Access;
 use grantlog_projection::{DiffFilter, Projection, Resources};
 use grantlog_reference::histories::{Generator, PERMISSIONS, TYPES};
-use grantlog_reference::model::rules::STAND_IN;
-use grantlog_reference::model::{World, is_whole_type, type_of};
+use grantlog_reference::model::{World, is_resource, type_of};
 use grantlog_reference::seeds;
+use grantlog_reference::table::{Cell, access, given_group, permissions_of};
 
 use crate::model::play_with;
 use crate::rules::model::with_random_input;
-
-/// Subject, resource and permission, as rows name them. The tenant has the empty name.
-type Cell = (String, String, String);
 
 /// Plays histories with rules and without, and shows `visit` the ends of each commit, or at times
 /// of the whole history. Both are asked about what is possible, with the same context.
@@ -70,66 +69,79 @@ fn random_filter(generator: &mut Generator) -> DiffFilter<'static> {
     }
 }
 
-/// The catalogues of some worlds, and the patterns of their roles, overrides and rules.
-fn permissions_of(worlds: &[&World], filter: &DiffFilter) -> BTreeSet<String> {
-    if let Some(name) = filter.permission {
-        return [name.into()].into();
+/// Plays histories of the closed world, and shows `visit` the ends of so many in a hundred of their
+/// commits.
+pub fn each_closed_commit(
+    histories: u64,
+    percent: u8,
+    mut visit: impl FnMut([&Projection; 2], [&World; 2], &mut Generator),
+) {
+    for seed in seeds(histories) {
+        play_with(
+            10_000 + seed,
+            Generator::closed_commit,
+            |states, generator| {
+                if let [_, .., (from, earlier), (to, later)] = states
+                    && generator.chance(percent)
+                {
+                    visit([from, to], [earlier, later], generator);
+                }
+            },
+        );
     }
-    let of_world = |world: &&World| {
-        let of_roles = world
-            .roles
-            .values()
-            .flat_map(|role| role.allow.iter().chain(&role.deny));
-        let of_overrides = world.overrides.values().map(|it| &it.permission);
-        let of_rules = world.rules.values().flat_map(|rule| &rule.permissions);
-        &of_roles
-            .chain(of_overrides)
-            .chain(of_rules)
-            .cloned()
-            .collect()
-            | &world.catalogue()
-    };
-    worlds.iter().flat_map(of_world).collect()
 }
 
-/// Only then is there a stand-in for a subject's own resource.
-fn uses_self(worlds: &[&World]) -> bool {
+/// A cell, and those of the wider stand-ins that may speak for its subject.
+fn with_wider((subject, resource, permission): &Cell) -> Vec<Cell> {
+    let every = format!("{}:*", type_of(subject));
+    let wider = match subject.as_str() {
+        "anonymous" => vec![],
+        "*" => vec!["anonymous"],
+        _ => vec![&every, "*", "anonymous"],
+    };
+    let mut cells = vec![(subject.clone(), resource.clone(), permission.clone())];
+    for name in wider {
+        // A subject's own resource has another name in the rows of another subject.
+        let own = match resource.as_str() {
+            "self" if name == "anonymous" => subject,
+            _ if resource == subject && is_resource(subject) => "self",
+            _ => resource,
+        };
+        cells.extend(
+            [resource, own].map(|resource| (name.into(), resource.into(), permission.clone())),
+        );
+    }
+    cells
+}
+
+/// Whether summaries and reviews answer for a subject. They do for a given member only if something
+/// is granted to its group, or that has a parent of its own type.
+fn is_accounted_for(subject: &str, worlds: &[&World]) -> bool {
+    let Some((_, group)) = given_group(subject) else {
+        return true;
+    };
     worlds.iter().any(|world| {
         let mut keys = world.assignments.keys().chain(world.overrides.keys());
-        keys.any(|key| key.3 == "self")
+        let mut parents = world
+            .resources
+            .get(group)
+            .into_iter()
+            .flat_map(|it| &it.parents);
+        keys.any(|key| key.0 == group)
             || world
                 .rules
                 .values()
-                .any(|rule| rule.target.as_deref() == Some("self"))
+                .any(|rule| rule.subject.as_deref() == Some(group))
+            || parents.any(|parent| type_of(parent) == type_of(group))
     })
-}
-
-/// What a check answers, where each stand-in is some name that no history has.
-fn access(world: &World, (subject, resource, permission): &Cell) -> Access {
-    let someone = |name: &str, id: &str| match name {
-        "*" => format!("other:{id}{STAND_IN}"),
-        _ if is_whole_type(name) => format!("{}:{id}{STAND_IN}", type_of(name)),
-        _ => name.into(),
-    };
-    let subject = someone(subject, "one-");
-    let resource = if resource == "self" {
-        subject.clone()
-    } else {
-        someone(resource, "another-")
-    };
-    let permission = permission
-        .strip_suffix('*')
-        .map_or(permission.clone(), |prefix| format!("{prefix}{STAND_IN}"));
-    world.subject(&subject).access(
-        &permission,
-        Some(resource.as_str()).filter(|name| !name.is_empty()),
-    )
 }
 
 /// All the access in one world that fits a filter from `random_filter`, with the stand-ins of some
 /// worlds.
 fn cells(world: &World, filter: &DiffFilter, worlds: &[&World]) -> BTreeMap<Cell, Access> {
-    let permissions = &permissions_of(worlds, filter);
+    let permissions = &filter
+        .permission
+        .map_or_else(|| permissions_of(worlds), |name| [name.into()].into());
     let with_stand_in =
         |kind: &str| Vec::from_iter(world.registered(kind).cloned().chain([format!("{kind}:*")]));
     let mut cells = BTreeMap::new();
@@ -139,8 +151,7 @@ fn cells(world: &World, filter: &DiffFilter, worlds: &[&World]) -> BTreeMap<Cell
     {
         let resources = match filter.resources {
             Resources::OfType(kind) => {
-                let own =
-                    (subject == format!("{kind}:*") && uses_self(worlds)).then(|| "self".into());
+                let own = (subject == format!("{kind}:*")).then(|| "self".into());
                 with_stand_in(kind).into_iter().chain(own).collect()
             }
             _ => vec![String::new()],

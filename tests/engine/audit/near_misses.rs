@@ -5,8 +5,9 @@ use grantlog_domain::Work;
 use grantlog_reference::histories::{PERMISSIONS, TYPES};
 use grantlog_reference::model::World;
 
-use super::each_commit;
+use super::{each_closed_commit, each_commit};
 use crate::model::names;
+use crate::rules::model::situation_of;
 use crate::support::{Fixture, link};
 
 /// What a near miss says must be so, and its mend must lead to an allow once rules have their
@@ -104,6 +105,129 @@ fn each_near_miss_is_true_and_each_mend_leads_to_an_allow() {
         mendable.iter().all(|kind| mends[kind] > 5),
         "the histories are too tame: {mends:?}"
     );
+}
+
+/// The near misses of a random denial.
+struct Denial<'a> {
+    /// It has the input of the check.
+    world: &'a World,
+    subject: &'a str,
+    permission: &'a str,
+    resource: &'a str,
+    misses: &'a [NearMiss],
+}
+
+impl Denial<'_> {
+    /// Whether the same check is allowed after some changes.
+    fn is_mended_by(&self, changes: &[Change]) -> bool {
+        let world = self.world.after(changes).unwrap();
+        world
+            .subject(self.subject)
+            .allowed(self.permission, Some(self.resource))
+    }
+}
+
+impl std::fmt::Display for Denial<'_> {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let Self {
+            world,
+            subject,
+            permission,
+            resource,
+            misses,
+        } = self;
+        write!(
+            out,
+            "{subject} {permission} {resource}: {misses:?} in {world:?}"
+        )
+    }
+}
+
+/// Shows `visit` each near miss with a mend, for denials in the closed world.
+fn each_mend(mut visit: impl FnMut(&Denial, &NearMiss)) {
+    each_closed_commit(10, 50, |[_, state], [_, world], generator| {
+        let mut world = world.clone();
+        world.sent.context = generator.properties();
+        let (world, work) = (&world, Work::unlimited());
+        for _ in 0..10 {
+            let subject = &generator.pick(&["user:a", "user:b", "user:new"]);
+            let permission = &generator.pick(&["read", "doc.edit"]);
+            let resource = generator.random.choice(world.resources.keys()).unwrap();
+            if world.subject(subject).allowed(permission, Some(resource)) {
+                continue;
+            }
+            let found = state
+                .at(world.now, &work)
+                .within(&situation_of(world), |view| {
+                    let (_, why) = view.explain(subject, permission, Some(resource))?;
+                    view.near_misses((subject, permission, Some(resource)), &why, || Ok(&[]))
+                });
+            let misses = &found.unwrap().items;
+            let denial = Denial {
+                world,
+                subject,
+                permission,
+                resource,
+                misses,
+            };
+            for miss in misses.iter().filter(|miss| !miss.mend.is_empty()) {
+                visit(&denial, miss);
+            }
+        }
+    });
+}
+
+#[test]
+fn a_mend_allows_the_same_check_or_the_missing_input_is_named() {
+    let mut under_rules = 0;
+    each_mend(|denial, miss| {
+        let is_mended = denial.is_mended_by(&miss.mend);
+        under_rules += usize::from(!denial.world.rules.is_empty());
+        if !is_mended {
+            let mended = denial.world.after(&miss.mend).unwrap();
+            let subject = mended.subject(denial.subject);
+            assert!(
+                subject.could_be_allowed(denial.permission, Some(denial.resource)),
+                "{denial}"
+            );
+            assert!(
+                denial
+                    .misses
+                    .iter()
+                    .any(|it| it.kind == NearMissKind::MissingInput),
+                "{denial}"
+            );
+        }
+    });
+    assert!(
+        under_rules > 200,
+        "the histories are too tame: {under_rules}"
+    );
+}
+
+#[test]
+fn a_mend_joins_a_group_only_where_none_of_its_roles_would_do() {
+    let mut count = 0;
+    each_mend(|denial, miss| {
+        if miss.kind != NearMissKind::NotAMember {
+            return;
+        }
+        count += 1;
+        let joins = |change: &Change| matches!(change, Change::Assign(it) if it.role == "member" && it.target != denial.resource);
+        if miss.mend.iter().any(joins) {
+            let mended = denial.world.after(&miss.mend).unwrap();
+            let [had, has] = [denial.world, &mended]
+                .map(|world| world.subject(denial.subject).roles(Some(denial.resource)));
+            for role in has.difference(&had) {
+                let smaller = Change::assign(denial.subject, role, denial.resource);
+                assert!(
+                    role == "member" || !denial.is_mended_by(&[smaller]),
+                    "{role} would do for {denial}"
+                );
+            }
+        }
+    });
+    assert!(count > 20, "the histories are too tame: {count}");
 }
 
 #[tokio::test]

@@ -1,19 +1,20 @@
 use std::collections::BTreeSet;
 
-use grantlog_api::{Access, AlarmKind, Change, Summary};
+use grantlog_api::{Access, Change, Summary};
 use grantlog_domain::Work;
 use grantlog_projection::{DiffFilter, Horizon, Projection, Resources, summarize};
 use grantlog_reference::histories::{PERMISSIONS, TYPES};
 use grantlog_reference::model::World;
+use grantlog_reference::table::{Cell, access, given_parent};
 use serde_json::json;
 
-use super::{Cell, access, each_commit, permissions_of};
+use super::each_commit;
 use crate::history::now;
 use crate::support::{commit_at, link};
 
-const EITHER_WAY: [Access; 2] = [Access::Conditional; 2];
+pub const EITHER_WAY: [Access; 2] = [Access::Conditional; 2];
 
-fn summary_of(states: [&Projection; 2], worlds: [&World; 2], filter: &DiffFilter) -> Summary {
+pub fn summary_of(states: [&Projection; 2], worlds: [&World; 2], filter: &DiffFilter) -> Summary {
     let work = Work::unlimited();
     let views = [0, 1].map(|end| states[end].at(worlds[end].now, &work));
     let summary = summarize(
@@ -56,82 +57,6 @@ fn moves_of(
         .filter(|([before, after], _)| before != after)
         .map(|(access, cell)| (cell, access))
         .collect()
-}
-
-#[test]
-fn a_summary_speaks_of_all_whose_checks_change_and_of_nobody_else() {
-    let mut counts = [0; 3];
-    each_commit(6000, |states, worlds, generator| {
-        // The reference decides thousands of cells for this, so a sample of the commits must do.
-        if generator.chance(70) {
-            return;
-        }
-        let summary = summary_of(
-            states,
-            worlds,
-            &DiffFilter {
-                subject_type: Some("user"),
-                ..DiffFilter::ALL
-            },
-        );
-        let of_type = |kind: &str| {
-            names_of(worlds, kind)
-                .into_iter()
-                .chain([format!("{kind}:*"), kind.into()])
-        };
-        let mut resources = BTreeSet::from_iter(
-            TYPES
-                .into_iter()
-                .flat_map(of_type)
-                .chain(["", "*"].map(String::from)),
-        );
-        let permissions =
-            &permissions_of(&worlds, &DiffFilter::ALL) | &["grantlog.*".into()].into();
-        for subject in names_of(worlds, "user")
-            .iter()
-            .map(String::as_str)
-            .chain(["anonymous", "user:*"])
-        {
-            resources.extend((subject == "user:*").then(|| "self".into()));
-            let moves = moves_of(worlds, subject, &resources, &permissions);
-            let expected = BTreeSet::from_iter(moves.iter().map(|(_, access)| *access));
-            let told_of = |names: &[&str]| {
-                let lines = summary.lines.iter().filter(|line| {
-                    line.subjects
-                        .examples
-                        .iter()
-                        .any(|name| names.contains(&name.as_str()))
-                });
-                BTreeSet::from_iter(lines.map(|line| [line.before, line.after]))
-            };
-            assert!(
-                told_of(&[subject])
-                    .iter()
-                    .all(|access| expected.contains(access) || *access == EITHER_WAY),
-                "{subject}: {summary:#?} in {worlds:?}"
-            );
-            assert!(
-                expected.is_subset(&told_of(&[subject, "user:*", "anonymous"])),
-                "{moves:?}: {summary:?} in {worlds:?}"
-            );
-            if subject == "anonymous" {
-                let is_made_public = expected.iter().any(|[before, after]| after > before);
-                assert_eq!(
-                    summary
-                        .alarms
-                        .iter()
-                        .any(|alarm| alarm.kind == AlarmKind::Public),
-                    is_made_public
-                );
-                counts[0] += usize::from(is_made_public);
-            }
-        }
-        counts[1 + usize::from(summary.lines.is_empty())] += 1;
-    });
-    assert!(
-        counts.iter().all(|count| *count > 10),
-        "the histories are too tame: {counts:?}"
-    );
 }
 
 #[test]
@@ -187,6 +112,7 @@ fn its_lines_count_exactly_the_resources_whose_checks_change() {
                     line.resources
                         .examples
                         .iter()
+                        .filter(|name| given_parent(name).is_none())
                         .map(|name| (name.clone(), [line.before, line.after]))
                 });
                 assert_eq!(

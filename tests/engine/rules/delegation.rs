@@ -3,7 +3,7 @@
 use grantlog_api::{Code, Write};
 use serde_json::{Value, json};
 
-use super::{assign, ban};
+use super::{assign, ban, with};
 use crate::support::Fixture;
 
 /// `user:ana` may assign anything anywhere, as far as roles go.
@@ -37,14 +37,6 @@ async fn assert_refusal(fixture: &Fixture, change: Value, words: &str) {
         refusal.contains(words) && refusal.is_empty() == words.is_empty(),
         "{change}: {refusal:?}"
     );
-}
-
-fn with(mut change: Value, fields: Value) -> Value {
-    change
-        .as_object_mut()
-        .unwrap()
-        .extend(fields.as_object().unwrap().clone());
-    change
 }
 
 fn ban_on_reading(target: &str, when: &str) -> Value {

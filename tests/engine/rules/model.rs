@@ -10,10 +10,9 @@ use grantlog_projection::{
 };
 use grantlog_reference::histories::{Generator, PERMISSIONS, TYPES};
 use grantlog_reference::model::World;
-use grantlog_reference::model::rules::STAND_IN;
 use grantlog_reference::seeds;
 
-use crate::model::{names, play_with, spent_budget};
+use crate::model::{is_unlisted, names, play_with, spent_budget};
 use crate::support::all_pages;
 
 pub fn with_random_input(world: &World, generator: &mut Generator) -> World {
@@ -88,7 +87,7 @@ fn compare_for_subject(view: &View, stored: &World, world: &World, name: &str) {
             listed(|window| view.list_resources(name, permission, kind, None, window)),
             (
                 expected(stored.registered(kind), access),
-                access(&format!("{kind}:{STAND_IN}")) != Access::Never
+                is_unlisted(stored, kind, Some(name), |it| access(it) != Access::Never)
             ),
             "{name} {permission} {kind} in {world:?}"
         );
@@ -105,7 +104,7 @@ fn compare_for_resource(view: &View, stored: &World, world: &World, place: Optio
             listed(|window| view.list_subjects(place, permission, kind, window)),
             (
                 expected(stored.registered(kind), access),
-                access(&format!("{kind}:{STAND_IN}")) != Access::Never
+                is_unlisted(stored, kind, place, |it| access(it) != Access::Never)
             ),
             "{place:?} {permission} {kind} in {world:?}"
         );
@@ -213,6 +212,40 @@ fn checks_explanations_and_lists_agree_with_the_reference() {
         counts[0] > 2000 && counts[1] > 400,
         "the histories are too tame: {counts:?}"
     );
+}
+
+#[test]
+fn lists_agree_with_the_checks_of_a_closed_world() {
+    let mut left_out = 0;
+    for seed in seeds(6) {
+        play_with(
+            seed + 2500,
+            Generator::closed_commit,
+            |states, generator| {
+                let (state, world) = states.last().unwrap();
+                let world = &with_random_input(world, generator);
+                let registered = generator.random.choice(world.resources.keys()).unwrap();
+                let work = Work::unlimited();
+                let compare = |view: &View| {
+                    for name in [registered, "user:new"] {
+                        compare_for_subject(view, world, world, name);
+                        compare_for_resource(view, world, world, Some(name));
+                    }
+                    Ok(())
+                };
+                state
+                    .at(world.now, &work)
+                    .within(&situation_of(world), compare)
+                    .unwrap();
+                let subject = world.subject("user:new");
+                for permission in PERMISSIONS {
+                    let has = |record| subject.access(permission, Some(record)) != Access::Never;
+                    left_out += usize::from(has("user:stranger") && !has("user:new"));
+                }
+            },
+        );
+    }
+    assert!(left_out > 0, "the histories are too tame: {left_out}");
 }
 
 type Cells = BTreeMap<(String, Option<String>, String), Access>;
