@@ -56,6 +56,8 @@ pub fn assign_to_seat(
 pub fn all_pages<T>(limit: usize, list: impl Fn(&Window) -> Result<Page<T>>) -> (Vec<T>, bool) {
     let mut window = Window {
         limit,
+        // A page must be the same whether or not it has what the last one found.
+        bookmark: (limit % 2 == 1).then(Default::default),
         ..Window::all()
     };
     let mut items = Vec::new();

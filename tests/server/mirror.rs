@@ -202,6 +202,39 @@ fn a_banned_user_does_not_get_in_through_the_row_for_everyone_else() {
 }
 
 #[test]
+fn rows_of_an_earlier_release_are_loaded_again_once() {
+    let (server, postgres) = (Server::with_tenant(&[]), Postgres::started());
+    // Each run finds a row that no feed would take back, and ends once it shows a new grant.
+    let run_with_a_stray_row = |reader: &str, expected: &[&str]| {
+        postgres.rows("INSERT INTO grantlog_access VALUES ('acme', 'user:stray', 'read', 'doc:1')");
+        let _mirror = start_mirror(&server, &postgres, READERS);
+        server.api.grant(reader);
+        wait_for_readers(&postgres, expected);
+    };
+    server.api.grant("a");
+    let first = start_mirror(&server, &postgres, READERS);
+    wait_for_readers(&postgres, &["acme|user:a"]);
+    drop(first);
+    let released = r#"{"permissions":["read"],"resource_types":["doc"],"subject_types":["user"]}"#;
+    let scope = postgres.rows(&format!(
+        "SELECT scope::jsonb - 'rows' = '{released}' FROM grantlog_mirrors"
+    ));
+    assert_eq!(scope, ["t"]);
+    postgres.rows(&format!("UPDATE grantlog_mirrors SET scope = '{released}'"));
+
+    run_with_a_stray_row("b", &["acme|user:a", "acme|user:b"]);
+    run_with_a_stray_row(
+        "c",
+        &[
+            "acme|user:a",
+            "acme|user:b",
+            "acme|user:c",
+            "acme|user:stray",
+        ],
+    );
+}
+
+#[test]
 fn it_outlasts_outages_rebuilds_after_a_restore_and_ends_with_its_tenant() {
     let (mut server, mut postgres) = (Server::with_tenant(&[]), Postgres::started());
     server.api.grant("a");

@@ -38,7 +38,7 @@ impl<'a> Evaluator<'a> {
 
     /// The value of a whole condition.
     pub fn run(&mut self, root: &'a Expr) -> Evaluated<Value<'a>> {
-        match key_test::decide(root, self.library.input, &self.library.meter)? {
+        match key_test::evaluate(root, self.library.input, &self.library.meter)? {
             Some(holds) => Ok(Value::Bool(holds)),
             None => self.evaluate(root),
         }
@@ -82,7 +82,7 @@ impl<'a> Evaluator<'a> {
     }
 
     fn test(&mut self, expr: &'a Expr) -> Evaluated<bool> {
-        match key_test::decide(expr, self.library.input, &self.library.meter)? {
+        match key_test::evaluate(expr, self.library.input, &self.library.meter)? {
             Some(holds) => Ok(holds),
             None => as_bool(self.evaluate(expr)?),
         }

@@ -21,7 +21,7 @@ const STEPS_FOR_A_COMPARISON: usize = 2;
 
 /// `None` if the expression is no such test, or the context has nothing plain under its key.
 #[inline]
-pub(crate) fn decide(expr: &Expr, input: &Input, meter: &Meter) -> Evaluated<Option<bool>> {
+pub(crate) fn evaluate(expr: &Expr, input: &Input, meter: &Meter) -> Evaluated<Option<bool>> {
     let Expr::Chain(first, links) = expr else {
         return Ok(None);
     };

@@ -31,8 +31,9 @@ pub struct Reads {
 /// The fields of one entity that a condition names.
 #[derive(Clone, Debug, Default)]
 pub struct EntityReads {
-    /// Its name, type or id.
+    /// Its name or id.
     name: bool,
+    type_name: bool,
     status: bool,
     /// Single keys of its properties.
     keys: BTreeSet<String>,
@@ -73,7 +74,7 @@ impl Polarity {
 impl EntityReads {
     /// Whether the condition names any field.
     pub fn any(&self) -> bool {
-        self.name || self.status || self.properties()
+        self.name || self.type_name || self.status || self.properties()
     }
 
     /// Whether it names the properties, or any of them.
@@ -86,8 +87,9 @@ impl EntityReads {
     pub fn visible<'a>(&self, entity: &Entity<'a>) -> Vec<Option<&'a str>> {
         let whole = [
             self.name.then_some(entity.name),
+            entity.name.split(':').next().filter(|_| self.type_name),
             entity.status.filter(|_| self.status),
-            self.all_properties.then_some(entity.stored),
+            Some(entity.stored).filter(|json| self.all_properties && json.len() > "{}".len()),
         ];
         whole
             .into_iter()
@@ -100,9 +102,9 @@ impl EntityReads {
         self.keys.len()
     }
 
-    /// Adds what another condition reads.
-    pub fn include(&mut self, other: &Self) {
+    fn include(&mut self, other: &Self) {
         self.name |= other.name;
+        self.type_name |= other.type_name;
         self.status |= other.status;
         self.all_properties |= other.all_properties;
         self.keys.extend(other.keys.iter().cloned());
@@ -110,7 +112,8 @@ impl EntityReads {
 
     fn add(&mut self, field: Field) {
         match field {
-            Field::Id | Field::Name | Field::Type => self.name = true,
+            Field::Id | Field::Name => self.name = true,
+            Field::Type => self.type_name = true,
             Field::Status => self.status = true,
             Field::Properties => self.all_properties = true,
         }
@@ -122,6 +125,15 @@ impl Reads {
         let mut reads = Self::default();
         reads.visit(root, Polarity::POSITIVE);
         reads
+    }
+
+    /// Adds what another condition reads of the subject, the resource and the target.
+    pub fn include(&mut self, other: &Self) {
+        self.subject.include(&other.subject);
+        self.resource.include(&other.resource);
+        self.target.include(&other.target);
+        self.assignment = self.assignment.or(other.assignment);
+        self.roles.extend(other.roles.iter().cloned());
     }
 
     /// Whether the outcome can differ between two subjects.
@@ -147,7 +159,8 @@ impl Reads {
         })
     }
 
-    fn tests_a_role_on(&self, place: &RolePlace) -> bool {
+    /// Whether it calls `has_role` on this place.
+    pub fn tests_a_role_on(&self, place: &RolePlace) -> bool {
         self.roles.iter().any(|(test, _)| test.place == *place)
     }
 

@@ -50,11 +50,11 @@ pub struct NearMiss {
     /// The rule, for the kinds that are about one. The explanation's `rules` has its condition.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rule: Option<String>,
-    /// For `missing_input`: what the rule lacks.
+    /// For `missing_input`: what the rule lacks. Beside a `mend`: the input that it would still take.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub missing: Vec<String>,
-    /// Changes that would give this subject the permission, once any rule has its input. They were
-    /// tried on a copy, and may give more besides.
+    /// The smallest changes found that would give this subject the permission. They were tried on a
+    /// copy with the question's own input, and may give more besides.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub mend: Vec<Change>,
 }

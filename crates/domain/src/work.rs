@@ -46,11 +46,10 @@ impl From<Stopped> for Error {
 impl Stopped {
     /// Why work ended, if that is what an error says.
     pub fn behind(error: &Error, work: &Work) -> Option<Self> {
-        match error.code {
-            Code::TooMuchWork => Some(Self::OverBudget(work.budget)),
-            Code::RequestTimeout => Some(Self::Cancelled),
-            _ => None,
+        if work.is_called_off.get() {
+            return Some(Self::Cancelled);
         }
+        (error.code == Code::TooMuchWork).then_some(Self::OverBudget(work.budget))
     }
 }
 
@@ -67,6 +66,7 @@ pub struct Work<'a> {
     /// requests must fit the budget.
     is_brief: bool,
     supervisor: Option<&'a dyn Supervisor>,
+    is_called_off: Cell<bool>,
     spent: Cell<u64>,
     /// Steps that built something for all requests, and that no budget pays for.
     shared: Cell<u64>,
@@ -82,6 +82,7 @@ impl<'a> Work<'a> {
             budget,
             is_brief: false,
             supervisor: None,
+            is_called_off: Cell::new(false),
             spent: Cell::new(0),
             shared: Cell::new(0),
             ceiling: Cell::new(budget),
@@ -166,6 +167,7 @@ impl<'a> Work<'a> {
                 .supervisor
                 .is_some_and(|supervisor| !supervisor.may_continue())
             {
+                self.is_called_off.set(true);
                 return Err(Stopped::Cancelled);
             }
             self.next_checkpoint

@@ -4,8 +4,10 @@ use base64::Engine as _;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use grantlog_api::{Code, Paged, Result, Time, Timed, Uuid, When};
 use grantlog_projection::{MAX_PAGE_BYTES, Position, Window};
-use grantlog_store::Hash;
+use grantlog_store::{Hash, Head};
 use serde::{Deserialize, Serialize};
+
+use crate::bookmarks::Listing;
 
 const DEFAULT_LIMIT: u32 = 1000;
 const MAX_LIMIT: u32 = 10_000;
@@ -26,6 +28,7 @@ pub(crate) struct Paging {
     pub window: Window,
     /// A revision and an instant that all pages share.
     pub pinned: Option<(u64, Time)>,
+    digest: Hash,
     question: [u8; 8],
 }
 
@@ -60,10 +63,8 @@ impl Paging {
     pub fn of<R: Paged + Serialize>(request: &mut R, route: &str, tenant: Uuid) -> Result<Self> {
         let limit = page_size(request.limit_mut().take())?;
         let cursor = request.cursor_mut().take();
-        let question = digest(&(route, tenant, &*request))?
-            .first_chunk()
-            .copied()
-            .unwrap_or_default();
+        let digest = digest(&(route, tenant, &*request))?;
+        let question = digest.first_chunk().copied().unwrap_or_default();
         let cursor = cursor.map(|text| decode(&text).filter(|cursor| cursor.question == question));
         let (from, pinned) = match cursor {
             None => (Position::default(), None),
@@ -84,8 +85,10 @@ impl Paging {
                 from,
                 limit,
                 max_bytes: MAX_PAGE_BYTES,
+                bookmark: None,
             },
             pinned,
+            digest,
             question,
         })
     }
@@ -98,6 +101,16 @@ impl Paging {
     ) -> Result<Self> {
         request.set_when(When::default());
         Self::of(request, route, tenant)
+    }
+
+    /// The listing of this question, in a state and at an instant.
+    pub fn listing(&self, head: &Head, now: Time) -> Listing {
+        Listing {
+            question: self.digest,
+            log: head.log_id,
+            revision: head.revision,
+            now,
+        }
     }
 
     pub fn cursor(&self, next: Option<Position>) -> Option<String> {

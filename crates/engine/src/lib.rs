@@ -29,6 +29,7 @@
 // No module knows one in a later group.
 mod runtime;
 
+mod bookmarks;
 mod credential;
 mod cursor;
 mod loaded;

@@ -154,7 +154,9 @@ impl Pass {
     /// All the tenants that it covers.
     pub fn tenants(&self) -> TenantSet {
         let mut all = TenantSet::default();
-        all.prefixes.extend(self.is_root.then(String::new));
+        if self.is_root {
+            all.prefixes.insert(String::new());
+        }
         for (_, tenants) in &self.rights {
             all.names.extend(tenants.names.iter().cloned());
             all.prefixes.extend(tenants.prefixes.iter().cloned());

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use grantlog_api::{Time, Uuid};
 use parking_lot::Mutex;
 
+use crate::bookmarks::Bookmarks;
 use crate::loaded::Loaded;
 
 const MAX_STATES: usize = 256;
@@ -14,7 +15,7 @@ const MAX_STATES: usize = 256;
 const MIN_STATES: usize = 2;
 const IDLE_AFTER: Duration = Duration::from_secs(600);
 
-struct Entry {
+struct PastState {
     loaded: Arc<Loaded>,
     /// The latest instant that is known to fall in this revision.
     until: Time,
@@ -23,8 +24,9 @@ struct Entry {
 
 /// Least recently used first.
 pub(crate) struct PastStates {
-    entries: Mutex<Vec<Entry>>,
+    entries: Mutex<Vec<PastState>>,
     budget_bytes: usize,
+    pub bookmarks: Bookmarks,
 }
 
 impl PastStates {
@@ -32,6 +34,7 @@ impl PastStates {
         Self {
             entries: Mutex::default(),
             budget_bytes,
+            bookmarks: Bookmarks::default(),
         }
     }
 
@@ -50,7 +53,7 @@ impl PastStates {
     }
 
     /// The tenant's latest state among those that are `wanted`.
-    fn find(&self, log: Uuid, wanted: impl Fn(&Entry) -> bool) -> Option<Arc<Loaded>> {
+    fn find(&self, log: Uuid, wanted: impl Fn(&PastState) -> bool) -> Option<Arc<Loaded>> {
         let mut entries = self.entries.lock();
         let fitting = entries
             .iter()
@@ -59,7 +62,7 @@ impl PastStates {
         let (index, _) = fitting.max_by_key(|(_, entry)| entry.loaded.head.revision)?;
         let entry = entries.remove(index);
         let loaded = entry.loaded.clone();
-        entries.push(Entry {
+        entries.push(PastState {
             used: Instant::now(),
             ..entry
         });
@@ -69,7 +72,7 @@ impl PastStates {
     /// `until` is an instant that is known to fall in the state's revision, or any earlier one.
     pub fn keep(&self, loaded: &Arc<Loaded>, until: Time) {
         let mut entries = self.entries.lock();
-        let is_same = |entry: &mut Entry| {
+        let is_same = |entry: &mut PastState| {
             (entry.loaded.head.log_id, entry.loaded.head.revision)
                 == (loaded.head.log_id, loaded.head.revision)
         };
@@ -77,7 +80,7 @@ impl PastStates {
             .extract_if(.., is_same)
             .map(|entry| entry.until)
             .fold(until, Time::max);
-        entries.push(Entry {
+        entries.push(PastState {
             loaded: loaded.clone(),
             until,
             used: Instant::now(),
@@ -104,7 +107,8 @@ impl PastStates {
     }
 
     pub fn drop_idle(&self) {
-        let idle: Vec<Entry> = self
+        self.bookmarks.drop_idle();
+        let idle: Vec<PastState> = self
             .entries
             .lock()
             .extract_if(.., |entry| entry.used.elapsed() > IDLE_AFTER)

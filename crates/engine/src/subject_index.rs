@@ -139,9 +139,12 @@ impl Step {
                 let is_whole = stretch.through >= stretch.head.revision;
                 let has_more = !is_whole && stretch.bytes >= STEP_BYTES;
                 bytes += stretch.bytes;
-                step.whole.extend(is_whole.then(|| stretch.head.clone()));
-                step.stretches
-                    .extend((stretch.bytes > 0).then_some(stretch));
+                if is_whole {
+                    step.whole.push(stretch.head.clone());
+                }
+                if stretch.bytes > 0 {
+                    step.stretches.push(stretch);
+                }
                 if has_more {
                     break;
                 }

@@ -18,12 +18,12 @@ pub fn parse_encoding(label: &str) -> Result<&'static Encoding, String> {
 }
 
 /// A file's bytes, which can be read more than once.
-pub(crate) struct Source {
+pub(crate) struct RawFile {
     pub name: String,
     pub file: File,
 }
 
-impl Source {
+impl RawFile {
     /// `-` is standard input.
     pub fn open(path: &Path) -> Result<Self> {
         let name = if path == Path::new("-") {
@@ -48,11 +48,11 @@ pub struct Text {
 impl Text {
     /// `-` is standard input.
     pub fn open(path: &Path, given: Option<&'static Encoding>) -> Result<Self> {
-        Self::decoded(Source::open(path)?, given)
+        Self::decoded(RawFile::open(path)?, given)
     }
 
     /// For a file that is UTF-8 already, with `\n` between lines.
-    pub(crate) fn of_clean(Source { name, file }: Source) -> Self {
+    pub(crate) fn of_clean(RawFile { name, file }: RawFile) -> Self {
         Self {
             name,
             remark: None,
@@ -60,8 +60,8 @@ impl Text {
         }
     }
 
-    pub(crate) fn decoded(source: Source, given: Option<&'static Encoding>) -> Result<Self> {
-        let Source {
+    pub(crate) fn decoded(source: RawFile, given: Option<&'static Encoding>) -> Result<Self> {
+        let RawFile {
             name,
             file: mut source,
         } = source;

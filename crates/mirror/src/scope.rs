@@ -10,6 +10,9 @@ use crate::failure::{Failure, Result};
 
 /// Each is a subscription, in which the server compares every commit's two ends.
 const MAX_FEEDS: usize = 16;
+/// Rows that were stored under another number are loaded again. Before 2, `self` had rows only
+/// while something was granted on it, so some stayed behind.
+const ROWS_VERSION: u32 = 2;
 
 /// Each of these permissions, for each of these types of subject and of resource.
 pub struct Scope {
@@ -91,7 +94,7 @@ impl Scope {
             resource_types,
             permissions,
         } = self;
-        json!({"subject_types": subject_types, "resource_types": resource_types, "permissions": permissions}).to_string()
+        json!({"rows": ROWS_VERSION, "subject_types": subject_types, "resource_types": resource_types, "permissions": permissions}).to_string()
     }
 }
 

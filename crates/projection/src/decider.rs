@@ -7,7 +7,7 @@ use grantlog_domain::{
 use uuid::Uuid;
 
 use crate::projection::Projection;
-use crate::state::{Bearer, Node};
+use crate::state::{Bearer, Node, RoleId};
 
 impl Projection {
     fn resource_node(&self, name: &str) -> Option<Node<'_>> {
@@ -121,10 +121,9 @@ impl Facts for Projection {
 
     fn allow_rule_for(&self, subject: &str) -> Option<&str> {
         let state = self.state();
-        let node = state
-            .nodes()
-            .named(subject)
-            .filter(|node| state.is_side_of_a_rule(*node))?;
+        let node = state.nodes().named(subject).filter(|node| {
+            state.has_rules() && state.next_subject_role(*node, RoleId(0)).is_some()
+        })?;
         let mut allowing = state.rules().values().filter(|rule| rule.allows());
         let rule = allowing.find(|rule| matches!(rule.bearer, Bearer::Override { subject, .. } if subject.node() == node))?;
         Some(&rule.name)

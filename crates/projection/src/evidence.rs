@@ -1,4 +1,4 @@
-//! Lines 3 to 7 of the decision table. Checks, lists, diffs and delegation all end here.
+//! Lines 3 to 7 of the decision table. Every decision ends here.
 
 use std::ops::{BitOr, BitOrAssign};
 
@@ -17,7 +17,6 @@ impl Evidence {
     pub const OVERRIDE_DENIES: Self = Self(8);
     pub const ALLOWING: Self = Self(Self::ROLE_ALLOWS.0 | Self::OVERRIDE_ALLOWS.0);
     pub const DENYING: Self = Self(Self::ROLE_DENIES.0 | Self::OVERRIDE_DENIES.0);
-    pub const ANY: Self = Self(Self::ALLOWING.0 | Self::DENYING.0);
     /// Strongest first.
     pub const LINES: [Self; 4] = [
         Self::OVERRIDE_DENIES,
@@ -59,6 +58,12 @@ impl Evidence {
     #[inline]
     pub fn among(self, lines: Self) -> Self {
         Self(self.0 & lines.0)
+    }
+
+    /// What is left of it beneath a sealed resource. Only a deny override passes a seal.
+    #[inline]
+    pub fn past_a_seal(self) -> Self {
+        self.among(Self::OVERRIDE_DENIES)
     }
 
     /// The one line that decides, if any applies.

@@ -5,17 +5,20 @@ use grantlog_domain::json::json_bytes;
 use grantlog_domain::{Access, Metered, Stopped, Work};
 use serde::Serialize;
 
+use crate::bookmark::Bookmark;
 use crate::position::Position;
 
 /// A page ends once its items take this much as JSON. It may pass that by one item.
 pub const MAX_PAGE_BYTES: usize = 8 << 20;
 
 /// The part of a listing that is wanted.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Window {
     pub from: Position,
     pub limit: usize,
     pub max_bytes: usize,
+    /// What earlier pages of the same question have found out, if the caller keeps that.
+    pub bookmark: Option<Bookmark>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -45,6 +48,7 @@ impl Window {
             from: Position::default(),
             limit: usize::MAX,
             max_bytes: usize::MAX,
+            bookmark: None,
         }
     }
 
@@ -62,28 +66,35 @@ impl Window {
     }
 
     /// As `page_of_names`, for candidates whose access may be conditional.
+    #[inline]
     pub(crate) fn page_of_access<C: Copy>(
         &self,
         candidates: impl Iterator<Item = C>,
-        mut access: impl FnMut(C) -> Metered<Access>,
-        name: impl Fn(C) -> String,
+        access: impl Fn(C) -> Metered<Access>,
+        names: impl Fn(&[C]) -> Vec<String>,
         position: impl Fn(C) -> Position,
         work: &Work,
     ) -> Metered<Page<String>> {
-        let mut wanted = Vec::new();
+        let (mut wanted, mut conditional) = (0, Vec::new());
         let is_wanted = |candidate| {
-            let access = Some(access(candidate)?).filter(|access| *access != Access::Never);
-            wanted.extend(access);
-            Ok(access.is_some())
+            let access = access(candidate)?;
+            if access == Access::Conditional {
+                conditional.push(wanted);
+            }
+            wanted += usize::from(access != Access::Never);
+            Ok(access != Access::Never)
         };
-        let mut page = self.page_of_names(candidates, is_wanted, name, position, work)?;
-        let conditional = page
-            .items
-            .iter()
-            .zip(wanted)
-            .filter(|(_, access)| *access == Access::Conditional);
-        page.conditional = conditional.map(|(name, _)| name.clone()).collect();
-        Ok(page)
+        let page = self.page_of_names(candidates, is_wanted, |it| it, position, work)?;
+        let items = names(&page.items);
+        Ok(Page {
+            conditional: conditional
+                .iter()
+                .filter_map(|index| items.get(*index).cloned())
+                .collect(),
+            items,
+            next: page.next,
+            unlisted: false,
+        })
     }
 
     /// As `page_of_names`, for facts, which can be large.

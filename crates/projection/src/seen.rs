@@ -15,6 +15,13 @@ pub(crate) struct Seen<T> {
 }
 
 impl<T: Copy + Eq + Hash> Seen<T> {
+    pub fn contains(&self, item: T) -> bool {
+        match &self.rest {
+            Some(all) => all.contains(&item),
+            None => self.first.contains(&item),
+        }
+    }
+
     /// Whether the item is new.
     pub fn insert(&mut self, item: T) -> bool {
         if let Some(all) = &mut self.rest {

@@ -100,6 +100,14 @@ fn with_wider((subject, resource, permission): &Cell) -> Vec<Cell> {
         _ => vec![&every, "*", "anonymous"],
     };
     let mut cells = vec![(subject.clone(), resource.clone(), permission.clone())];
+    if resource == "self" && subject != "anonymous" {
+        // What holds for any resource of its type holds for a stand-in's own.
+        cells.extend(with_wider(&(
+            subject.clone(),
+            subject.clone(),
+            permission.clone(),
+        )));
+    }
     for name in wider {
         // A subject's own resource has another name in the rows of another subject.
         let own = match resource.as_str() {

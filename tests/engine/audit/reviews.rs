@@ -51,11 +51,12 @@ fn verify_end(world: &World, cell: &Cell, right: &Right) {
     assert!(end.is_none_or(|end| !is_gone(end - Duration::from_micros(1))));
 }
 
-/// Each way is a stored fact, and there is one at least.
+/// Each way is a stored fact or a given membership, and there is one at least.
 fn verify_ways(world: &World, right: &Right) {
     assert!(!right.ways.is_empty());
     for way in &right.ways {
         let is_stored = match (&way.role, &way.rule) {
+            (Some(role), _) if way.revision == 0 => role == "member" && right.wide,
             (Some(role), _) => world.assignments.contains_key(&(
                 way.subject.clone(),
                 way.subject_role.clone(),
@@ -167,7 +168,9 @@ fn a_review_of_everything_is_true_and_leaves_no_access_unmentioned() {
         let world = &possible(world);
         let table = Questions::of(&[world]).table(world);
         let rights = review_of(state, world, &DiffFilter::ALL);
-        for (cell, right) in &rights {
+        // The table gives a group or a parent, and never both.
+        let is_in_table = |cell: &Cell| !(cell.0.contains(' ') && cell.1.contains(' '));
+        for (cell, right) in rights.iter().filter(|(cell, _)| is_in_table(cell)) {
             assert_eq!(
                 Some(&right.access),
                 table.get(cell),

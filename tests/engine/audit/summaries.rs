@@ -2,7 +2,7 @@ use std::collections::BTreeSet;
 
 use grantlog_api::{Access, Change, Summary};
 use grantlog_domain::Work;
-use grantlog_projection::{DiffFilter, Horizon, Projection, Resources, summarize};
+use grantlog_projection::{DiffFilter, Lookahead, Projection, Resources, summarize};
 use grantlog_reference::histories::{PERMISSIONS, TYPES};
 use grantlog_reference::model::World;
 use grantlog_reference::table::{Cell, access, given_parent};
@@ -21,7 +21,7 @@ pub fn summary_of(states: [&Projection; 2], worlds: [&World; 2], filter: &DiffFi
         &views,
         Some(&worlds[1].sent.context),
         filter,
-        Horizon::Present,
+        Lookahead::None,
     )
     .unwrap();
     assert!(
@@ -151,7 +151,7 @@ fn past_its_budget_it_gives_lower_bounds_and_never_says_nobody() {
     let within = |budget| {
         let work = Work::new(budget).with_grace(budget);
         let views = [&before, &after].map(|state| state.at(now(), &work));
-        summarize(&views, None, &DiffFilter::ALL, Horizon::Ahead).unwrap()
+        summarize(&views, None, &DiffFilter::ALL, Lookahead::Timers).unwrap()
     };
     let whole = within(100_000_000);
     assert!(whole.complete);

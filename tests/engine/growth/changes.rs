@@ -7,7 +7,7 @@ use grantlog_api::{
 };
 use grantlog_projection::Delegate;
 
-use super::shapes::{SHAPES, Shape, ban, template};
+use super::shapes::{SHAPES, Shape, ban, blocked, only_members, settings, suspended, template};
 use super::{Growth, LARGE, NOW, SMALL, after, state_of, steps_of};
 use crate::support::{commit_within, link};
 
@@ -154,7 +154,7 @@ fn delegation_is_linear_in_timed_seats_and_changes() {
             ..assignment
         })
     };
-    for shape in SHAPES {
+    for (shape, has_rules) in settings() {
         let steps = [SMALL, LARGE].map(|size| {
             let setting = [
                 Change::role("boss", ["grantlog.assign.*", "grantlog.grant_to"]),
@@ -169,7 +169,10 @@ fn delegation_is_linear_in_timed_seats_and_changes() {
                     until(number, Assignment::new("user:tia", "member", group)),
                 ]
             });
-            let before = state_of(setting.into_iter().chain(groups));
+            let rules = [suspended(), only_members(), blocked()]
+                .into_iter()
+                .filter(|_| has_rules);
+            let before = state_of(setting.into_iter().chain(groups).chain(rules));
             let bottom = format!("group:{}", size - 1);
             let joins = (0..size).map(|number| {
                 until(
@@ -189,7 +192,7 @@ fn delegation_is_linear_in_timed_seats_and_changes() {
                 .judge(&changes, &after)
             })
         });
-        growth.note(shape, steps);
+        growth.note((shape, has_rules), steps);
     }
     growth.assert_linear();
 }

@@ -2,7 +2,9 @@
 //! much.
 
 mod changes;
+mod pages;
 mod questions;
+mod rules;
 mod shapes;
 mod workloads;
 
@@ -12,7 +14,7 @@ use grantlog_api::{Change, Time};
 use grantlog_domain::Work;
 use grantlog_projection::Projection;
 
-use crate::support::commit_at;
+use crate::support::{commit_at, link};
 
 const NOW: Time = Time::from_unix_micros(1 << 40);
 const SMALL: usize = 300;
@@ -28,6 +30,27 @@ fn state_of(changes: impl IntoIterator<Item = Change>) -> Projection {
 
 fn after(state: &Projection, changes: impl IntoIterator<Item = Change>) -> Projection {
     commit_at(state, &Vec::from_iter(changes), NOW).unwrap().0
+}
+
+/// The staff, who are members of `org:acme`, read all the documents in its `folder:x`.
+fn company(users: usize, documents: usize) -> Projection {
+    let folders = [("a", "org:acme"), ("b", "org:acme"), ("x", "folder:a")]
+        .map(|(name, parent)| link(format!("folder:{name}"), [parent.into()]));
+    let grants = [
+        Change::role("viewer", ["read"]),
+        Change::assign("group:staff", "member", "org:acme"),
+        Change::assign("group:staff", "viewer", "folder:a"),
+        Change::assign("group:staff", "viewer", "folder:b"),
+    ];
+    let users = (0..users).map(|n| Change::assign(format!("user:{n}"), "member", "group:staff"));
+    let documents = (0..documents).map(|n| link(format!("doc:{n}"), ["folder:x".into()]));
+    state_of(
+        folders
+            .into_iter()
+            .chain(grants)
+            .chain(users)
+            .chain(documents),
+    )
 }
 
 /// The budget only ends a failing test sooner.

@@ -6,7 +6,7 @@ use grantlog_projection::{
     diff,
 };
 
-use super::shapes::SHAPES;
+use super::shapes::{settings, tenant_in};
 use super::{Growth, LARGE, NOW, SMALL, after, steps_of};
 use crate::support::link;
 
@@ -86,8 +86,8 @@ fn without_closures(state: &Projection) -> Projection {
 fn each_kind_of_question_is_linear() {
     let mut growth = Growth::default();
     let all = Window::all();
-    for shape in SHAPES {
-        let tenants = [SMALL, LARGE].map(|size| (size - 1, shape.tenant(size)));
+    for shape in settings() {
+        let tenants = [SMALL, LARGE].map(|size| (size - 1, tenant_in(shape, size)));
         for (name, question) in QUESTIONS {
             let steps = tenants.each_ref().map(|(last, state)| {
                 let last = Last {
@@ -154,8 +154,8 @@ fn a_diff_follows_the_change_and_the_answer() {
         resource: None,
         wide: false,
     };
-    for shape in SHAPES {
-        let tenants = [SMALL, LARGE].map(|size| (size, shape.tenant(size)));
+    for shape in settings() {
+        let tenants = [SMALL, LARGE].map(|size| (size, tenant_in(shape, size)));
         for (name, change) in DIFFS {
             let steps = tenants.each_ref().map(|(size, before)| {
                 let after = after(before, [change(size - 1)]);

@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use grantlog_api::{
-    Assignment, Change, Effect, Override, Permission, RoleDefinition, Template, TypeRule,
+    Assignment, Change, Effect, Override, Permission, RoleDefinition, Rule, Template, TypeRule,
 };
 use grantlog_projection::Projection;
 
-use super::state_of;
+use super::{after, state_of};
 use crate::support::{assign_to_seat, link};
 
 #[derive(Clone, Copy, Debug)]
@@ -112,6 +112,61 @@ impl Shape {
         ]);
         state_of(changes)
     }
+}
+
+/// Each shape, without rules and with.
+pub fn settings() -> impl Iterator<Item = (Shape, bool)> {
+    SHAPES
+        .into_iter()
+        .flat_map(|shape| [(shape, false), (shape, true)])
+}
+
+pub fn tenant_in((shape, has_rules): (Shape, bool), size: usize) -> Projection {
+    let tenant = shape.tenant(size);
+    let in_an_org = [
+        link("folder:0", ["org:acme".into()]),
+        Change::assign("group:0", "member", "org:acme"),
+    ];
+    let own = Rule::new(
+        "own",
+        Effect::Allow,
+        ["p0"],
+        "resource.properties.author == subject.name",
+    );
+    let rules = [
+        suspended(),
+        only_members(),
+        blocked(),
+        Change::PutRule(own.role("r0")),
+    ];
+    match has_rules {
+        true => after(&tenant, in_an_org.into_iter().chain(rules)),
+        false => tenant,
+    }
+}
+
+fn deny(name: &str, target: &str, when: &str) -> Change {
+    Change::PutRule(Rule::new(name, Effect::Deny, ["*"], when).on("anyone", target))
+}
+
+pub fn suspended() -> Change {
+    deny(
+        "suspended",
+        "org:*",
+        "target.status == 'suspended' && permission != 'billing.pay'",
+    )
+}
+
+pub fn only_members() -> Change {
+    deny("only-members", "org:*", "!has_role('member', target)")
+}
+
+pub fn blocked() -> Change {
+    deny(
+        "blocked",
+        "*",
+        "has(subject.properties.blocked) && subject.properties.blocked",
+    )
 }
 
 pub fn ban(number: usize) -> Override {

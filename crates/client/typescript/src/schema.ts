@@ -2461,11 +2461,11 @@ export interface components {
             /** @description What stands in the way. */
             kind: components["schemas"]["NearMissKind"];
             /**
-             * @description Changes that would give this subject the permission, once any rule has its input. They were
-             *     tried on a copy, and may give more besides.
+             * @description The smallest changes found that would give this subject the permission. They were tried on a
+             *     copy with the question's own input, and may give more besides.
              */
             mend?: components["schemas"]["Change"][];
-            /** @description For `missing_input`: what the rule lacks. */
+            /** @description For `missing_input`: what the rule lacks. Beside a `mend`: the input that it would still take. */
             missing?: string[];
             /**
              * @description For the `unknown_` kinds: the known name that is most like the one asked about, if any is

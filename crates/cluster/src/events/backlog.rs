@@ -40,7 +40,7 @@ pub(super) enum Remaining {
 }
 
 #[derive(Default)]
-struct Entry {
+struct TenantBacklog {
     due: Option<Instant>,
     has_turn: bool,
     /// As of the start of the last turn, and what has come since.
@@ -54,13 +54,13 @@ struct Entry {
 
 #[derive(Default)]
 struct Entries {
-    by_name: HashMap<String, Entry>,
+    by_name: HashMap<String, TenantBacklog>,
     /// Those that are due at some time, and do not have their turn.
     line: BTreeSet<(Instant, String)>,
 }
 
 impl Entries {
-    fn schedule(&mut self, tenant: &str, at: Instant) -> &mut Entry {
+    fn schedule(&mut self, tenant: &str, at: Instant) -> &mut TenantBacklog {
         let entry = self.by_name.entry(tenant.into()).or_default();
         if entry.due.is_none_or(|due| at < due) {
             entry
@@ -119,11 +119,11 @@ impl Backlog {
         let end = (Instant::now(), String::new());
         let take = |(_, tenant): (Instant, String)| {
             let entry = by_name.get_mut(&tenant)?;
-            *entry = Entry {
+            *entry = TenantBacklog {
                 has_turn: true,
                 lag: entry.lag.and(entry.added),
                 resume_at: entry.resume_at,
-                ..Entry::default()
+                ..TenantBacklog::default()
             };
             Some((tenant, entry.resume_at))
         };
@@ -150,7 +150,7 @@ impl Backlog {
         if let Some(due) = entry.due.take().into_iter().chain(again).min() {
             entries.by_name.insert(
                 tenant.into(),
-                Entry {
+                TenantBacklog {
                     has_turn: false,
                     ..entry
                 },

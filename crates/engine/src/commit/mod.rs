@@ -1,17 +1,17 @@
 //! The commit pipeline.
 //!
 //! A tenant's commands wait in its `queue`. One task takes a batch of them, decides it (`plan`, by
-//! the `rules`) on a copy of the state (`draft`), gives the records their time (`timing`), and
+//! `admission`) on a copy of the state (`draft`), gives the records their time (`timing`), and
 //! appends them in one go. Readers see that copy only once the records are durable. A deletion or a
 //! restore waits in the same queue, and then takes a shorter way (`replacing`).
 
+mod admission;
 mod command;
 mod draft;
 mod plan;
 mod queue;
 mod replacing;
 mod requirements;
-mod rules;
 mod timing;
 
 use std::collections::hash_map::Entry as MapEntry;
@@ -25,11 +25,11 @@ use parking_lot::Mutex;
 use tokio::sync::oneshot;
 use tokio_util::task::TaskTracker;
 
+pub(crate) use self::admission::Admission;
 pub(crate) use self::command::{Action, Command, Done, Restoration};
 use self::plan::{Plan, Planner};
-use self::queue::{Entry, Queue};
+use self::queue::{Queue, Queued};
 pub(crate) use self::replacing::{must_renumber, name_taken};
-pub(crate) use self::rules::Rules;
 use self::timing::ReadyToAppend;
 use crate::loaded::in_the_future;
 use crate::options::Options;
@@ -44,6 +44,15 @@ const MAX_CHANGES_OF_A_QUICK_DROP: usize = 1000;
 fn lost_every_race() -> Error {
     Code::Overloaded
         .because("other nodes kept writing to this tenant first, and nothing was written: retry")
+}
+
+/// What planning a batch came to.
+enum Planned {
+    Records(Plan, ReadyToAppend),
+    /// Each command was refused, or changes nothing.
+    NoRecords(Plan),
+    /// Something started or expired while it was planned.
+    TooLate,
 }
 
 /// The one way by which this node changes any tenant.
@@ -78,9 +87,9 @@ impl Pipeline {
         }
     }
 
-    /// The rules for the next commit of a log.
-    pub fn rules<'a>(&'a self, head: &'a Head, now: Time) -> Rules<'a> {
-        Rules {
+    /// What the next commit of a log must pass.
+    pub fn admission<'a>(&'a self, head: &'a Head, now: Time) -> Admission<'a> {
+        Admission {
             options: &self.options,
             commit_limit_bytes: self.commit_limit_bytes(),
             head,
@@ -185,7 +194,7 @@ impl Pipeline {
         self: &Arc<Self>,
         slot: &Arc<Slot>,
         queue: &Arc<Queue>,
-        batch: &mut Vec<Entry>,
+        batch: &mut Vec<Queued>,
     ) -> Result<Vec<Result<Done>>> {
         let deadline = Instant::now() + GIVE_UP_AFTER;
         if batch[0].command.replaces_the_log() {
@@ -193,7 +202,7 @@ impl Pipeline {
                 self.replace_log(slot, &batch[0].command, deadline).await,
             ]);
         }
-        let mut passed_barrier = false;
+        let mut has_caught_up = false;
         // How far ahead of the clock the batch is judged. See `timing`.
         let mut lead = Duration::ZERO;
         loop {
@@ -202,29 +211,33 @@ impl Pipeline {
             let now = self.log.clock().now()?;
             let earliest = self.earliest_time(&base.head, &batch[0].command, now)?;
             let plan = Plan::new(base.clone(), earliest, (now + lead).max(earliest));
-            let (plan, ready) = self.decide(slot, queue, batch, plan).await?;
-            if ready.is_none() && !plan.records.is_empty() {
-                lead = started.elapsed().max(lead) * 2;
-                continue;
-            }
-            if !lead.is_zero() {
+            let planned = self.plan_batch(slot, queue, batch, plan).await?;
+            if !lead.is_zero() && !matches!(planned, Planned::TooLate) {
                 tokio::time::sleep_until(started + lead).await;
             }
-            let final_plan = match ready {
-                Some(ready) => self.append_plan(slot, plan, ready, deadline).await?,
-                None if passed_barrier || plan.outcomes.is_empty() => Some(plan),
-                None => {
-                    // Nothing is appended, so the log cannot tell us that our state was out of
-                    // date. On a lagging node "already unassigned" could be false. So catch up, and
-                    // keep the outcome only if the state has not moved.
-                    self.log.barrier().await?;
-                    passed_barrier = true;
-                    (self.tenants.current(slot).await?.head.position == base.head.position)
-                        .then_some(plan)
+            match planned {
+                Planned::TooLate => {
+                    lead = started.elapsed().max(lead) * 2;
+                    continue;
                 }
-            };
-            if let Some(plan) = final_plan {
-                return Ok(plan.outcomes);
+                Planned::Records(plan, ready) => {
+                    if let Some(plan) = self.append_plan(slot, plan, ready, deadline).await? {
+                        return Ok(plan.outcomes);
+                    }
+                }
+                Planned::NoRecords(plan) if has_caught_up || plan.outcomes.is_empty() => {
+                    return Ok(plan.outcomes);
+                }
+                // Nothing is appended, so the log cannot tell us that our state was out of date. On
+                // a lagging node "already unassigned" could be false. So catch up, and keep the
+                // outcome only if the state has not moved.
+                Planned::NoRecords(plan) => {
+                    self.log.barrier().await?;
+                    has_caught_up = true;
+                    if self.tenants.current(slot).await?.head.position == base.head.position {
+                        return Ok(plan.outcomes);
+                    }
+                }
             }
             if Instant::now() > deadline {
                 return Err(lost_every_race());
@@ -247,13 +260,13 @@ impl Pipeline {
     }
 
     /// Plans a batch off the async workers, and gives its records their time if it has any.
-    async fn decide(
+    async fn plan_batch(
         self: &Arc<Self>,
         slot: &Arc<Slot>,
         queue: &Arc<Queue>,
-        batch: &mut Vec<Entry>,
+        batch: &mut Vec<Queued>,
         plan: Plan,
-    ) -> Result<(Plan, Option<ReadyToAppend>)> {
+    ) -> Result<Planned> {
         let pipeline = self.clone();
         let slot = slot.clone();
         let queue = queue.clone();
@@ -266,12 +279,11 @@ impl Pipeline {
                 &pipeline.scheduler.turn(),
             );
             let decided = plan.and_then(|plan| {
-                let ready = if plan.records.is_empty() {
-                    None
-                } else {
-                    plan.assign_time(&slot, pipeline.log.clock())?
-                };
-                Ok((plan, ready))
+                if plan.records.is_empty() {
+                    return Ok(Planned::NoRecords(plan));
+                }
+                let ready = plan.assign_time(&slot, pipeline.log.clock())?;
+                Ok(ready.map_or(Planned::TooLate, |ready| Planned::Records(plan, ready)))
             });
             Ok((entries, decided))
         });
@@ -337,9 +349,9 @@ impl Pipeline {
             Ok(Appended::Stored) => {
                 metrics::counter!("grantlog_commits_total").increment(commits as u64);
                 metrics::counter!("grantlog_events_total").increment(events);
-                milestones
-                    .iter()
-                    .for_each(|milestone| self.tenants.backlog().offer(milestone));
+                for milestone in milestones.iter() {
+                    self.tenants.backlog().offer(milestone);
+                }
             }
             Ok(Appended::Overtaken) => {
                 metrics::counter!("grantlog_write_conflicts_total").increment(1)

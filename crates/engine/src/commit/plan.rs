@@ -1,5 +1,6 @@
 //! Decides a batch of commands, one after the other, into the records of one append.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -12,7 +13,7 @@ use grantlog_store::{Idempotency, Kind, Receipt, Record};
 use super::Pipeline;
 use super::command::{Action, Command, Done};
 use super::draft::{Decided, Draft};
-use super::queue::{Entry, Queue, overdue};
+use super::queue::{Queue, Queued, overdue};
 use crate::loaded::Loaded;
 use crate::scheduler::Turn;
 use crate::tenants::Slot;
@@ -77,7 +78,7 @@ impl<'a> Planner<'a> {
     pub fn plan(
         mut self,
         slot: &Slot,
-        batch: &mut [Entry],
+        batch: &mut [Queued],
         queue: &Queue,
         turn: &Turn,
     ) -> Result<Plan> {
@@ -106,7 +107,7 @@ impl<'a> Planner<'a> {
         {
             let Loaded { head, state, .. } = &mut self.draft.tip;
             let due = state.due_events(now).take(max_events).collect();
-            let events = self.pipeline.rules(head, now).events(state, due)?;
+            let events = self.pipeline.admission(head, now).events(state, due)?;
             if self
                 .record(Kind::Commit, &events, Origin::default(), None)?
                 .is_none()
@@ -119,7 +120,7 @@ impl<'a> Planner<'a> {
     }
 
     /// A failed read fails only the commands that depend on it.
-    fn read_receipts(&mut self, slot: &Slot, batch: &[Entry]) {
+    fn read_receipts(&mut self, slot: &Slot, batch: &[Queued]) {
         let keyed = batch.iter().flat_map(|entry| &entry.command.idempotency);
         if keyed.clone().next().is_none() {
             return;
@@ -136,11 +137,14 @@ impl<'a> Planner<'a> {
     }
 
     /// Decides as many of the first commands as the append has room and time for.
-    fn commands(&mut self, mut undecided: &mut [Entry], queue: &Queue, turn: &Turn) -> Result<()> {
+    fn commands(&mut self, mut undecided: &mut [Queued], queue: &Queue, turn: &Turn) -> Result<()> {
         let started = Instant::now();
         while let [entry, later @ ..] = undecided {
+            let was_called_off = Cell::new(false);
             let is_wanted = || {
-                !entry.is_abandoned() && !entry.gives_way_to(queue.overdue().max(overdue(&*later)))
+                let gives_way = entry.gives_way_to(queue.overdue().max(overdue(&*later)));
+                was_called_off.set(entry.is_abandoned() || gives_way);
+                !was_called_off.get()
             };
             let record_count = self.draft.record_count();
             let outcome = self.command(&entry.command, &turn.supervisor_while(is_wanted));
@@ -148,7 +152,7 @@ impl<'a> Planner<'a> {
                 self.draft.roll_back_to(record_count)?;
             }
             match outcome.transpose() {
-                Some(Err(error)) if error.code == Code::RequestTimeout => {
+                Some(Err(_)) if was_called_off.get() => {
                     entry.note_giving_way();
                     break;
                 }
@@ -224,8 +228,8 @@ impl<'a> Planner<'a> {
         self.push(self.draft.tip.head.jump_to(floor)?)?;
         let work = Work::new(self.pipeline.options.max_work).supervised_by(supervisor);
         let Loaded { head, state, .. } = &mut self.draft.tip;
-        let rules = self.pipeline.rules(head, self.plan.judged_at);
-        let events = rules.changes(state, changes, &mut origin, &work)?;
+        let admission = self.pipeline.admission(head, self.plan.judged_at);
+        let events = admission.changes(state, changes, &mut origin, &work)?;
         if !events.is_empty() && self.record(Kind::Commit, &events, origin, None)?.is_none() {
             return Err(
                 Code::TooLarge.because("the definitions to copy are past the limit for a commit")
@@ -251,35 +255,35 @@ impl<'a> Planner<'a> {
             .expect_revision(command.expected_revision())?;
         let is_first = self.draft.record_count() == 0;
         let Loaded { head, state, .. } = &mut self.draft.tip;
-        let rules = self.pipeline.rules(head, self.plan.judged_at);
+        let admission = self.pipeline.admission(head, self.plan.judged_at);
         let work_of = |steps| Work::new(steps).supervised_by(supervisor);
         let mut decide = |state, changes| {
-            let work = work_of(rules.budget(changes, origin));
-            rules.changes(state, changes, origin, &work)
+            let work = work_of(admission.budget(changes, origin));
+            admission.changes(state, changes, origin, &work)
         };
         Ok(match &command.action {
             Action::Create(changes) => Some((Kind::Created, decide(state, changes)?)),
             Action::Write {
                 changes, require, ..
             } => {
-                rules.require(state, require, &work_of(rules.options.max_work))?;
+                admission.require(state, require, &work_of(admission.options.max_work))?;
                 commit_or_receipt(decide(state, changes)?, command)
             }
             Action::Revert { wanted, .. } => {
-                let work = work_of(rules.budget_of_revert(state, &wanted.state));
-                commit_or_receipt(rules.revert(state, &wanted.state, &work)?, command)
+                let work = work_of(admission.budget_of_revert(state, &wanted.state));
+                commit_or_receipt(admission.revert(state, &wanted.state, &work)?, command)
             }
             Action::Mend {
                 events, is_last, ..
             } => Some((
                 if *is_last { Kind::Mend } else { Kind::Commit },
-                rules.events(state, events.clone())?,
+                admission.events(state, events.clone())?,
             )),
             Action::CreateKey(key, digest, coverage) => Some((
                 Kind::Commit,
-                rules.new_key(state, key, *digest, coverage.as_ref())?,
+                admission.new_key(state, key, *digest, coverage.as_ref())?,
             )),
-            Action::RevokeKey(id) => Some((Kind::Commit, rules.key_revocation(state, *id)?)),
+            Action::RevokeKey(id) => Some((Kind::Commit, admission.key_revocation(state, *id)?)),
             Action::Fence(instant) if head.time <= *instant && is_first => {
                 Some((Kind::Receipt, Vec::new()))
             }
@@ -315,8 +319,8 @@ impl<'a> Planner<'a> {
         idempotency: Option<Idempotency>,
     ) -> Result<Option<Done>> {
         let Loaded { head, state, .. } = &self.draft.tip;
-        let rules = self.pipeline.rules(head, self.plan.judged_at);
-        let record = rules.record(kind, events, state, origin, idempotency)?;
+        let admission = self.pipeline.admission(head, self.plan.judged_at);
+        let record = admission.record(kind, events, state, origin, idempotency)?;
         let bytes = record.bytes().len() + FRAME_BYTES;
         if bytes > self.room_bytes && self.draft.record_count() > 0 {
             return Ok(None);

@@ -27,7 +27,7 @@ const MAX_QUEUED_FULL_COMMITS: usize = 16;
 const MAX_TIMES_GIVING_WAY: u8 = 3;
 
 /// A command, and whoever waits for it.
-pub(super) struct Entry {
+pub(super) struct Queued {
     pub command: Command,
     pub since: Instant,
     pub reply: oneshot::Sender<Result<Done>>,
@@ -35,7 +35,7 @@ pub(super) struct Entry {
     times_given_way: u8,
 }
 
-impl Entry {
+impl Queued {
     /// A revocation is carried out even if its caller has gone, since that is the safe side.
     pub fn is_abandoned(&self) -> bool {
         self.urgency == Urgency::Ordinary && self.reply.is_closed()
@@ -60,9 +60,9 @@ impl Entry {
 }
 
 /// The urgency of the most urgent of these commands that has waited too long.
-pub(super) fn overdue<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> Urgency {
+pub(super) fn overdue<'a>(entries: impl IntoIterator<Item = &'a Queued>) -> Urgency {
     let is_overdue =
-        |entry: &&Entry| entry.may_go_first() && entry.since.elapsed() >= REVOCATIONS_WAIT_FOR;
+        |entry: &&Queued| entry.may_go_first() && entry.since.elapsed() >= REVOCATIONS_WAIT_FOR;
     entries
         .into_iter()
         .filter(is_overdue)
@@ -73,7 +73,7 @@ pub(super) fn overdue<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> Urgen
 
 #[derive(Default)]
 pub(super) struct Queue {
-    waiting: Mutex<VecDeque<Entry>>,
+    waiting: Mutex<VecDeque<Queued>>,
     arrival: Notify,
 }
 
@@ -101,7 +101,7 @@ impl Queue {
                 "this tenant's queue of writes is full, and nothing was written: retry later",
             ));
         }
-        waiting.push_back(Entry {
+        waiting.push_back(Queued {
             command,
             since: Instant::now(),
             reply,
@@ -141,19 +141,19 @@ impl Queue {
     }
 
     /// The commands to decide next.
-    pub fn take_batch(&self, max_changes: usize) -> Vec<Entry> {
+    pub fn take_batch(&self, max_changes: usize) -> Vec<Queued> {
         let mut waiting = self.waiting.lock();
         waiting.retain(|entry| !entry.is_abandoned());
         let mut candidates = waiting.len();
         if overdue(&*waiting) != Urgency::Ordinary {
             let place =
-                |entry: &Entry| std::cmp::Reverse(entry.may_go_first().then_some(entry.urgency));
+                |entry: &Queued| std::cmp::Reverse(entry.may_go_first().then_some(entry.urgency));
             waiting.make_contiguous().sort_by_key(place);
-            candidates = waiting.partition_point(Entry::may_go_first).max(1);
+            candidates = waiting.partition_point(Queued::may_go_first).max(1);
         }
         let mut count = 0;
         let mut changes = 0;
-        for Entry { command, .. } in waiting.iter().take(candidates.min(MAX_COMMANDS_IN_A_BATCH)) {
+        for Queued { command, .. } in waiting.iter().take(candidates.min(MAX_COMMANDS_IN_A_BATCH)) {
             changes += command.size(max_changes);
             if count > 0 && (command.goes_alone() || changes > max_changes) {
                 break;
@@ -167,8 +167,10 @@ impl Queue {
     }
 
     /// Takes back the end of a batch, which was not decided.
-    pub fn put_back(&self, entries: impl DoubleEndedIterator<Item = Entry>) {
+    pub fn put_back(&self, entries: impl DoubleEndedIterator<Item = Queued>) {
         let mut waiting = self.waiting.lock();
-        entries.rev().for_each(|entry| waiting.push_front(entry));
+        for entry in entries.rev() {
+            waiting.push_front(entry);
+        }
     }
 }

@@ -5,9 +5,9 @@ use grantlog_domain::Work;
 use grantlog_domain::names::Quoted;
 use grantlog_projection::{Projection, Side, Situation};
 
-use super::rules::Rules;
+use super::admission::Admission;
 
-impl Rules<'_> {
+impl Admission<'_> {
     /// Judges a commit's checks on the state right before it.
     pub fn require(
         &self,

@@ -44,7 +44,7 @@ impl Plan {
                 now,
             )
         };
-        let Some(in_flight) = slot.horizon().claim(choose) else {
+        let Some(in_flight) = slot.watermark().claim(choose) else {
             return Ok(None);
         };
         let mut tip = Loaded::clone(&self.base);
@@ -68,7 +68,9 @@ impl Plan {
             // replay that passes it then offers it.
             if let Some(after) = &decided.after {
                 tip.set_facts(after.state.clone());
-                milestones.extend(tip.is_milestone().then(|| tip.clone()));
+                if tip.is_milestone() {
+                    milestones.push(tip.clone());
+                }
             }
             records.push(record);
         }

@@ -107,7 +107,8 @@ impl Engine {
                 .existing(&name)
                 .and_then(|slot| slot.current())
             {
-                Some(loaded) => names.extend(has_assignment(&loaded, subject)?.then_some(name)),
+                Some(loaded) if has_assignment(&loaded, subject)? => _ = names.insert(name),
+                Some(_) => {}
                 None => unread.push(name),
             }
         }
@@ -124,9 +125,8 @@ impl Engine {
         let mut names = names.into_iter();
         for name in names.by_ref().take(paging.window.limit) {
             match parts.tenants.current(&parts.tenants.slot(&name)).await {
-                Ok(loaded) => page
-                    .items
-                    .extend(has_assignment(&loaded, subject)?.then_some(name)),
+                Ok(loaded) if has_assignment(&loaded, subject)? => page.items.push(name),
+                Ok(_) => {}
                 Err(error) if error.code == Code::TenantStopped => page.unchecked.push(name),
                 Err(error) => return Err(error),
             }

@@ -281,7 +281,9 @@ fn heads_among(set: &TenantSet, first: &str, limit: usize, reader: &Reader) -> R
                 from = head.tenant + " ";
                 continue 'seeking;
             }
-            heads.extend(head.exists().then_some(head));
+            if head.exists() {
+                heads.push(head);
+            }
             if heads.len() == limit {
                 break;
             }

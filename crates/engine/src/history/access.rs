@@ -8,7 +8,7 @@ use grantlog_api::{
 use grantlog_domain::Work;
 use grantlog_domain::names::{self, EVERYTHING, Form};
 use grantlog_projection::{
-    self as projection, DiffFilter, Horizon, Resources, Situation, View, Window, summarize,
+    self as projection, DiffFilter, Lookahead, Resources, Situation, View, Window, summarize,
 };
 
 use crate::cursor::Paging;
@@ -161,15 +161,16 @@ pub(crate) async fn diff(session: &Session, mut request: Diff) -> Result<Page<Ac
         .get_or_insert((request.to.unwrap_or(present.revision()), Time::default()));
     let ends = ends_of(session, &present, from, to).await?;
     let budget = session.budget_for_a_page(ends.each_ref().map(|end| &end.state));
+    let past = session.parts().past.clone();
     let compare = move |work: &Work| {
-        let situation = situation(&request.context, request.possible);
-        let page = between(
-            &ends,
-            &situation,
-            &filter_of_diff(&request)?,
-            &paging.window,
-            work,
-        )?;
+        let (situation, filter) = (
+            situation(&request.context, request.possible),
+            filter_of_diff(&request)?,
+        );
+        let listing = paging.listing(&ends[1].head, Time::MIN);
+        let page = past.bookmarks.page(listing, &paging.window, |window| {
+            between(&ends, &situation, &filter, window, work)
+        })?;
         Ok(Page::new(
             page.items,
             paging.cursor(page.next),
@@ -199,7 +200,7 @@ pub(crate) async fn diff_summary(session: &Session, request: Diff) -> Result<Dif
             &views,
             request.context.as_ref(),
             &filter_of_diff(&request)?,
-            Horizon::Present,
+            Lookahead::None,
         )?;
         Ok(DiffSummary::new(
             summary,

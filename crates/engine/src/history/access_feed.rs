@@ -11,6 +11,8 @@ use tokio::sync::OwnedSemaphorePermit;
 
 use super::access::{between, filter_of_feed, situation};
 use super::feed::{Subscriber, stream_of};
+use crate::bookmarks::Listing;
+use crate::cursor::digest;
 use crate::loaded::Loaded;
 use crate::scheduler::{Budget, Lane};
 use crate::session::Session;
@@ -122,7 +124,7 @@ impl AccessFeed {
                     Window {
                         from: from.clone(),
                         limit: limit.max(1),
-                        max_bytes: usize::MAX,
+                        ..Window::all()
                     },
                 )
                 .await?;
@@ -165,16 +167,25 @@ impl AccessFeed {
         let session = self.subscriber.session();
         let request = self.request.clone();
         let ends = ends.clone();
-        let compare = move |work: &Work| match between(
-            &ends,
-            &situation(&request.context, request.possible),
-            &filter_of_feed(&request)?,
-            &window,
-            work,
-        ) {
-            // The resource with the filter's ID does not exist at these two revisions.
-            Err(error) if error.code == Code::UnknownId => Ok(projection::Page::default()),
-            page => page,
+        let past = session.parts().past.clone();
+        let compare = move |work: &Work| {
+            let (situation, filter) = (
+                situation(&request.context, request.possible),
+                filter_of_feed(&request)?,
+            );
+            let listing = Listing {
+                question: digest(&("watch/access", &*request))?,
+                log: ends[1].head.log_id,
+                revision: ends[1].head.revision,
+                now: Time::MIN,
+            };
+            match past.bookmarks.page(listing, &window, |window| {
+                between(&ends, &situation, &filter, window, work)
+            }) {
+                // The resource with the filter's ID does not exist at these two revisions.
+                Err(error) if error.code == Code::UnknownId => Ok(projection::Page::default()),
+                page => page,
+            }
         };
         session
             .run(Lane::Feeds, session.budget_without_refusal(), compare)

@@ -218,9 +218,9 @@ impl Grants {
         // The grants that may still be open under each term, oldest first.
         let mut open: HashMap<SearchTerm, VecDeque<usize>> = HashMap::default();
         for (index, grant) in self.items.iter().enumerate() {
-            grant
-                .terms()
-                .for_each(|term| open.entry(term).or_default().push_back(index));
+            for term in grant.terms() {
+                open.entry(term).or_default().push_back(index);
+            }
         }
         // The next commit to read for each term, in the order of revisions.
         let mut next_commits: BTreeMap<u64, Vec<SearchTerm>> = BTreeMap::new();

@@ -4,13 +4,15 @@ use std::cmp::Reverse;
 
 use grantlog_api::{Effect, Event, LinkSide, Result, Stamp, Time, Uuid};
 use grantlog_domain::{Facts, Work};
-use grantlog_projection::{Ending, Projection};
+use grantlog_projection::{Ending, Projection, Terms};
 use grantlog_store::{Reader, SearchTerm};
 
 use super::search::{Filter, Search};
 use crate::loaded::Loaded;
 
 const MAX_ENDINGS: usize = 100;
+/// Among so many of the subject's last grants, the terms of what has ended are looked for.
+const MAX_GRANTS: usize = 400;
 /// The index is searched forwards, so this goes back through the log in stretches that grow.
 const FIRST_STRETCH: u64 = 256;
 const GROWTH: u64 = 8;
@@ -36,6 +38,29 @@ fn is_an_ending_of(subject: Uuid, event: &Event) -> bool {
         _ => return false,
     };
     id == Some(subject) && subject_role.is_none()
+}
+
+/// The terms of an event that grants something to the subject.
+fn terms_of(subject: Uuid, event: &Event, granted_at: Time) -> Option<Terms> {
+    let (id, subject_role, period, properties) = match event {
+        Event::Assigned {
+            of,
+            period,
+            properties,
+            ..
+        } => (of.subject_id, &of.subject_role, *period, properties.clone()),
+        Event::OverridePut {
+            of,
+            period,
+            effect: Effect::Allow,
+        } => (of.subject_id, &of.subject_role, *period, Default::default()),
+        _ => return None,
+    };
+    (id == Some(subject) && subject_role.is_none()).then_some(Terms {
+        granted_at,
+        period,
+        properties,
+    })
 }
 
 /// Both events must be about one subject.
@@ -150,6 +175,7 @@ pub(crate) fn of(
         |event| Ending {
             event,
             commit: None,
+            terms: None,
         },
     ));
     let by_id = format!("uuid:{subject}");
@@ -166,7 +192,9 @@ pub(crate) fn of(
     )?;
     let mut last = loaded.head.revision;
     let mut stretch = FIRST_STRETCH;
-    while last > loaded.head.base_revision {
+    // The subject's grants with their revisions, the latest first.
+    let mut grants = Vec::new();
+    'search: while last > loaded.head.base_revision {
         let before = last.saturating_sub(stretch).max(loaded.head.base_revision);
         let mut revisions = Vec::new();
         let mut next = search.next(before + 1)?;
@@ -176,18 +204,21 @@ pub(crate) fn of(
         }
         for revision in revisions.into_iter().rev() {
             if items.len() >= MAX_ENDINGS || work.steps() > last_step {
-                return Ok(Endings {
-                    items,
-                    is_truncated: true,
-                });
+                break 'search;
             }
             let record = search.commit(revision)?;
             for event in search.events(&record) {
                 let event = event?;
+                if grants.len() < MAX_GRANTS
+                    && let Some(terms) = terms_of(subject, &event, record.stamp().time)
+                {
+                    grants.push((revision, event.clone(), terms));
+                }
                 if is_an_ending_of(subject, &event) && items.len() < MAX_ENDINGS {
                     items.push(Ending {
                         event,
                         commit: Some(record.stamp()),
+                        terms: None,
                     });
                 } else if items.len() < MAX_ENDINGS
                     && let Some((ending, terms)) = vanished(subject, event, &loaded.state)
@@ -204,11 +235,21 @@ pub(crate) fn of(
                     items.extend(commit.map(|commit| Ending {
                         event: ending,
                         commit: Some(commit),
+                        terms: None,
                     }));
                 }
             }
         }
         (last, stretch) = (before, stretch.saturating_mul(GROWTH));
+    }
+    for item in &mut items {
+        let ended_in = item
+            .commit
+            .as_ref()
+            .map_or(u64::MAX, |commit| commit.revision);
+        let mut earlier = grants.iter().filter(|(revision, ..)| *revision <= ended_in);
+        let grant = earlier.find(|(_, grant, _)| is_of_the_same_fact(grant, &item.event));
+        item.terms = grant.map(|(.., terms)| terms.clone());
     }
     items.sort_by_key(|it| {
         Reverse(

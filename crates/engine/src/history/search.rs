@@ -122,8 +122,10 @@ impl<'a> Search<'a> {
         let mut revision = self.next_with(&released, self.loaded.head.base_revision + 1)?;
         while revision <= self.loaded.head.revision {
             for event in self.events(&self.commit(revision)?) {
-                if let Event::ResourceRenamed { of, .. } | Event::ResourceDeleted(of) = event? {
-                    ids.extend((of.resource == text).then_some(of.id));
+                if let Event::ResourceRenamed { of, .. } | Event::ResourceDeleted(of) = event?
+                    && of.resource == text
+                {
+                    ids.insert(of.id);
                 }
             }
             revision = self.next_with(&released, revision + 1)?;

@@ -223,7 +223,7 @@ impl Session {
         if time < head.time {
             return Ok(present.loaded);
         }
-        self.slot.horizon().settle(time).await;
+        self.slot.watermark().settle(time).await;
         if self.parts.log.is_shared() {
             // Another node may have a commit on its way. A record of this node's either follows
             // that one, or makes it lose its compare-and-set and take a later time.

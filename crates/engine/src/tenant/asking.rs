@@ -212,7 +212,9 @@ impl Tenant {
             Some(decisions) => decisions,
             None => self.long_checks(&moment, checks.clone()).await?,
         };
-        decisions.iter().for_each(|decision| count(decision.reason));
+        for decision in decisions.iter() {
+            count(decision.reason);
+        }
         Ok(Decisions::new(decisions, moment.revision(), moment.stale))
     }
 

@@ -7,7 +7,7 @@ use grantlog_api::{
 };
 use grantlog_domain::Work;
 use grantlog_domain::names::EVERYTHING;
-use grantlog_projection::{DiffFilter, Horizon, Position, Projection, Resources, summarize};
+use grantlog_projection::{DiffFilter, Lookahead, Position, Projection, Resources, summarize};
 use grantlog_store::Kind;
 
 use super::Tenant;
@@ -67,25 +67,25 @@ impl Tenant {
                 (pipeline.clone(), base.clone(), write.require.clone());
             let judge = move |work: &Work| {
                 pipeline
-                    .rules(&base.head, now)
+                    .admission(&base.head, now)
                     .require(&base.state, &requirements, work)
             };
             session.run(Lane::Lists, session.budget(), judge).await?;
         }
         let budget = Budget {
             steps: pipeline
-                .rules(&base.head, now)
+                .admission(&base.head, now)
                 .budget(&write.changes, &origin),
             grace: 0,
         };
         let before = base.clone();
         let decide = move |work: &Work| {
-            let rules = pipeline.rules(&before.head, now);
+            let admission = pipeline.admission(&before.head, now);
             let mut state = before.state.clone();
-            let events = rules.changes(&mut state, &write.changes, &mut origin, work)?;
+            let events = admission.changes(&mut state, &write.changes, &mut origin, work)?;
             if !events.is_empty() {
                 // Only to meet the limit on a commit's size.
-                rules.record(Kind::Commit, &events, &state, origin, None)?;
+                admission.record(Kind::Commit, &events, &state, origin, None)?;
             }
             Ok((Trial { events, state }, shown_by!(write)))
         };
@@ -130,17 +130,18 @@ impl Tenant {
         } else {
             self.session.budget_for_a_page(states)
         };
+        let past = self.session.parts().past.clone();
         let compare = move |work: &Work| {
             let filter = filter_of(&narrowed);
             let ends = [&base.state, &trial.state].map(|state| state.at(now, work));
-            let access = moves(
-                &ends,
-                &situation(&shown.context, shown.possible),
-                &filter,
-                &paging.window,
-            )?;
+            let situation = situation(&shown.context, shown.possible);
+            let access =
+                past.bookmarks
+                    .page(paging.listing(&base.head, now), &paging.window, |window| {
+                        moves(&ends, &situation, &filter, window)
+                    })?;
             let summary = wants_summary
-                .then(|| summarize(&ends, shown.context.as_ref(), &filter, Horizon::Ahead))
+                .then(|| summarize(&ends, shown.context.as_ref(), &filter, Lookahead::Timers))
                 .transpose()?;
             let mut preview = PossiblePreview::new(
                 base.head.revision,

@@ -49,13 +49,18 @@ impl Tenant {
             .session
             .budget_for_a_page([&moment.loaded.state])
             .with_grace_times(3);
+        let past = self.session.parts().past.clone();
         let fill = move |work: &Work| {
             let filter = filter_of(&request)?;
-            let page = moment
-                .view(work)
-                .within(&situation(&request.context, Some(true)), |view| {
-                    view.review(&filter, &paging.window)
-                })?;
+            let page =
+                moment
+                    .view(work)
+                    .within(&situation(&request.context, Some(true)), |view| {
+                        let listing = paging.listing(&moment.loaded.head, now);
+                        past.bookmarks.page(listing, &paging.window, |window| {
+                            view.review(&filter, window)
+                        })
+                    })?;
             let (items, next) = log.read(|reader| {
                 stamped(page.clone(), Explainer::new(&moment, reader, work), work)
             })?;
@@ -104,7 +109,10 @@ fn stamped(
             return Ok((items, Some(Position::at_pair(&item))));
         }
         for way in item.rights.iter_mut().flat_map(|right| &mut right.ways) {
-            way.granted = Some(explainer.stamp(way.revision)?);
+            // A given membership has revision 0, and no commit.
+            way.granted = (way.revision > 0)
+                .then(|| explainer.stamp(way.revision))
+                .transpose()?;
         }
         bytes += json_bytes(&item, MAX_PAGE_BYTES);
         items.push(item);

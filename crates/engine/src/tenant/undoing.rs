@@ -127,17 +127,17 @@ impl Tenant {
         let before = base.clone();
         let budget = Budget {
             steps: pipeline
-                .rules(&base.head, now)
+                .admission(&base.head, now)
                 .budget_of_revert(&base.state, &wanted.state),
             grace: 0,
         };
         let decide = move |work: &Work| {
             before.expect_revision(request.expected_revision)?;
-            let rules = pipeline.rules(&before.head, now);
+            let admission = pipeline.admission(&before.head, now);
             let mut state = before.state.clone();
-            let events = rules.revert(&mut state, &wanted.state, work)?;
+            let events = admission.revert(&mut state, &wanted.state, work)?;
             // Only to meet the limit on a commit's size.
-            rules.record(Kind::Commit, &events, &state, origin, None)?;
+            admission.record(Kind::Commit, &events, &state, origin, None)?;
             Ok(Trial { events, state })
         };
         let trial = self.session.run(Lane::Lists, budget, decide).await?;
@@ -244,7 +244,7 @@ impl Tenant {
         let apply = move |_: &Work| {
             let mut state = before.state.clone();
             let events = pipeline
-                .rules(&before.head, now)
+                .admission(&before.head, now)
                 .events(&mut state, events)?;
             Ok(Trial { events, state })
         };

@@ -1,9 +1,9 @@
 //! The tenants that are in memory. One is loaded on first use, and unloaded when memory is short.
 
 mod backlog;
-mod horizon;
 mod slot;
 mod troubles;
+mod watermark;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -16,9 +16,9 @@ use parking_lot::RwLock;
 use tokio::sync::Semaphore;
 
 pub(crate) use self::backlog::Backlog;
-pub(crate) use self::horizon::{InFlight, TICK};
 pub(crate) use self::slot::Slot;
 use self::troubles::Troubles;
+pub(crate) use self::watermark::{InFlight, TICK};
 use crate::loaded::{Loaded, Replay, stopped};
 use crate::runtime::read;
 

@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 use tokio::sync::{MutexGuard, OwnedMutexGuard, OwnedSemaphorePermit, Semaphore, watch};
 use tokio::time::Instant;
 
-use super::horizon::Horizon;
+use super::watermark::Watermark;
 use crate::loaded::Loaded;
 use crate::scheduler::Lanes;
 
@@ -39,7 +39,7 @@ pub(crate) struct Slot {
     old_states: Arc<Semaphore>,
     last_fence: Mutex<Option<Instant>>,
     lanes: Lanes,
-    horizon: Horizon,
+    watermark: Watermark,
     recent_keys: RecentKeys,
 }
 
@@ -58,7 +58,7 @@ impl Slot {
             old_states: Arc::new(Semaphore::new(MAX_FEEDS_HOLDING_OLD_STATES)),
             last_fence: Mutex::default(),
             lanes: Lanes::default(),
-            horizon: Horizon::default(),
+            watermark: Watermark::default(),
             recent_keys: RecentKeys::default(),
         }
     }
@@ -71,8 +71,8 @@ impl Slot {
         &self.lanes
     }
 
-    pub fn horizon(&self) -> &Horizon {
-        &self.horizon
+    pub fn watermark(&self) -> &Watermark {
+        &self.watermark
     }
 
     pub fn recent_keys(&self) -> &RecentKeys {

@@ -8,7 +8,7 @@ use grantlog_client::{Error, Tenant};
 use grantlog_domain::Work;
 use grantlog_files::policy::Sections;
 use grantlog_files::rehearsal::rehearse;
-use grantlog_projection::{DiffFilter, Horizon, Projection, summarize};
+use grantlog_projection::{DiffFilter, Lookahead, Projection, summarize};
 
 use crate::remote::{Remote, stored};
 use crate::terminal::describe;
@@ -100,7 +100,7 @@ pub(super) fn local_summary(
         &[before, &after].map(|state| state.at(now, &work)),
         None,
         &DiffFilter::ALL,
-        Horizon::Ahead,
+        Lookahead::Timers,
     )
 }
 

@@ -152,7 +152,7 @@ fn failed(error: &Error) -> Answer {
 }
 
 /// Answers in order, up to the first decision that equals `stop_at`.
-async fn decide(
+async fn decisions_of(
     call: &Call,
     entries: &[Result<Question>],
     stop_at: Option<bool>,
@@ -199,7 +199,7 @@ async fn decide(
 
 async fn single(call: &Call, evaluation: &Evaluation) -> Result<Response> {
     json(
-        &decide(call, &[Ok(evaluation.question(evaluation)?)], None)
+        &decisions_of(call, &[Ok(evaluation.question(evaluation)?)], None)
             .await?
             .pop()
             .map(Answers::One),
@@ -238,7 +238,7 @@ pub(super) async fn many(mut call: Call) -> Result<Response> {
         expand()?
     };
     large_json(Answers::Many {
-        evaluations: decide(&call, &questions, stop_at).await?,
+        evaluations: decisions_of(&call, &questions, stop_at).await?,
     })
     .await
 }

@@ -47,8 +47,12 @@ impl<T> PerRole<T> {
 impl PerRole<RoleId> {
     pub fn reversed(&self) -> Self {
         let mut starts = vec![0; self.starts.len()];
-        self.items.iter().for_each(|to| starts[to.index() + 1] += 1);
-        (1..starts.len()).for_each(|at| starts[at] += starts[at - 1]);
+        for to in self.items.iter() {
+            starts[to.index() + 1] += 1;
+        }
+        for at in 1..starts.len() {
+            starts[at] += starts[at - 1];
+        }
         let mut next = starts.clone();
         let mut items = vec![RoleId(0); self.items.len()];
         for from in (0..self.roles()).map(RoleId::at) {

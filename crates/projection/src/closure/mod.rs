@@ -8,12 +8,13 @@
 mod adjacency;
 mod cache_budget;
 mod catalogue;
-mod feeders;
+mod link_sources;
 mod role_graph;
 mod rulebook;
 mod seat_search;
 mod seat_table;
 mod seats;
+mod trace;
 mod verdicts;
 
 use std::sync::{Arc, OnceLock};
@@ -21,12 +22,13 @@ use std::sync::{Arc, OnceLock};
 use grantlog_domain::{Metered, Work};
 
 pub(crate) use self::catalogue::Catalogue;
-pub(crate) use self::feeders::Feeders;
+pub(crate) use self::link_sources::LinkSources;
 pub(crate) use self::role_graph::{RoleGraph, SeatGivers, roles_in};
-pub(crate) use self::rulebook::{RuleSet, Rulebook};
-pub(crate) use self::seat_search::{SeatSearch, Sought, Trace};
+pub(crate) use self::rulebook::{OverrideRule, RuleSet, Rulebook};
+pub(crate) use self::seat_search::{SeatSearch, Sought};
 pub(crate) use self::seat_table::SeatTable;
-pub(crate) use self::seats::{Extent, Seats};
+pub(crate) use self::seats::{Extent, Seat, Seats};
+pub(crate) use self::trace::{Step, Trace};
 pub(crate) use self::verdicts::{MAX_SCANNED_PATTERNS, Patterns, Verdicts, own_verdict};
 use crate::state::{AssignmentKey, Effects, SeatEffect, State};
 
@@ -36,7 +38,7 @@ pub(crate) struct Closures {
     roles: Arc<OnceLock<RoleClosures>>,
     catalogue: Arc<OnceLock<Catalogue>>,
     /// The resources whose link seats can lead to a membership.
-    feeders: Arc<OnceLock<Feeders>>,
+    link_sources: Arc<OnceLock<LinkSources>>,
     seats: SeatTable,
 }
 
@@ -91,12 +93,13 @@ impl Closures {
         })
     }
 
-    pub fn feeders(&self, state: &State, work: &Work) -> Metered<&Feeders> {
-        if let Some(feeders) = self.feeders.get() {
-            return Ok(feeders);
+    pub fn link_sources(&self, state: &State, work: &Work) -> Metered<&LinkSources> {
+        if let Some(link_sources) = self.link_sources.get() {
+            return Ok(link_sources);
         }
-        let feeders = Feeders::of_memberships(state, &self.roles(state, work).graph, work)?;
-        Ok(self.feeders.get_or_init(|| feeders))
+        let link_sources =
+            LinkSources::of_memberships(state, &self.roles(state, work).graph, work)?;
+        Ok(self.link_sources.get_or_init(|| link_sources))
     }
 
     #[inline]
@@ -112,7 +115,7 @@ impl Closures {
     pub fn catch_up(&mut self, state: &State, effects: &Effects, work: &Work) {
         if effects.roles_changed {
             forget(&mut self.roles);
-            self.forget_seats_and_feeders();
+            self.forget_seats_and_link_sources();
         }
         if effects.roles_changed || effects.catalogue_changed {
             forget(&mut self.catalogue);
@@ -128,18 +131,18 @@ impl Closures {
                 .follow_seat_effects(state, &effects.seats, &unlimited)
                 .is_none()
             {
-                self.forget_seats_and_feeders();
+                self.forget_seats_and_link_sources();
             }
             work.count_shared(unlimited.steps() as usize);
         }
     }
 
-    fn forget_seats_and_feeders(&mut self) {
-        forget(&mut self.feeders);
+    fn forget_seats_and_link_sources(&mut self) {
+        forget(&mut self.link_sources);
         self.seats.forget_all();
     }
 
-    /// Updates the feeders, and forgets the seats of those whom the changes can reach. `None` if
+    /// Updates the link sources, and forgets the seats of those whom the changes can reach. `None` if
     /// the closures that would tell are not built, since a write never builds one.
     fn follow_seat_effects(
         &mut self,
@@ -148,18 +151,18 @@ impl Closures {
         work: &Work,
     ) -> Option<()> {
         let graph = &self.roles.get()?.graph;
-        let known = self.feeders.get()?;
-        let mut feeders = known.clone();
+        let known = self.link_sources.get()?;
+        let mut link_sources = known.clone();
         for effect in effects {
             match *effect {
-                SeatEffect::NewJunction(node) => feeders
-                    .add_feeders_of_junction(node, state, graph, work)
+                SeatEffect::NewJunction(node) => link_sources
+                    .add_those_of_junction(node, state, graph, work)
                     .ok()?,
                 SeatEffect::Assignment { key, on_junction } => {
                     let joins = on_junction && graph.is_joining(key.role);
-                    if joins || (graph.is_seating(key.role) && feeders.contains(key.target)) {
+                    if joins || (graph.is_seating(key.role) && link_sources.contains(key.target)) {
                         if key.subject.is_link() {
-                            feeders
+                            link_sources
                                 .add(vec![key.subject.node()], state, graph, work)
                                 .ok()?;
                         }
@@ -168,8 +171,8 @@ impl Closures {
                 }
             }
         }
-        if feeders.len() != known.len() {
-            self.feeders = Arc::new(feeders.into());
+        if link_sources.len() != known.len() {
+            self.link_sources = Arc::new(link_sources.into());
             self.seats.forget_all();
         }
         Some(())

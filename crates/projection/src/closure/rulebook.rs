@@ -5,13 +5,13 @@ use std::sync::{Arc, OnceLock};
 
 use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
+use grantlog_condition::Reads;
 use grantlog_domain::names::{matching_prefixes, prefix_of};
 use grantlog_domain::{Metered, Work};
 use smol_str::SmolStr;
 
 use super::cache_budget::CacheBudget;
 use super::role_graph::RoleGraph;
-use super::seats::Seats;
 use super::verdicts::Verdicts;
 use crate::state::{Bearer, NodeId, RoleId, RuleEntry, State, SubjectKey};
 
@@ -52,6 +52,8 @@ pub(crate) struct RuleSet {
     /// The roles that have one of the rules, or include one that has. The verdicts of all other
     /// roles stand as they are.
     ruled_roles: FixedBitSet,
+    /// What any of the conditions reads.
+    pub reads: Reads,
 }
 
 impl Rulebook {
@@ -103,7 +105,11 @@ impl Rulebook {
                 graph,
                 work,
             )?;
-            let bytes = set.rules().count() * size_of::<OverrideRule>() + set.ruled_roles.len() / 8;
+            // What a condition reads is no longer than its text.
+            let of_rules = set
+                .rules()
+                .map(|it| size_of::<OverrideRule>() + it.when.len());
+            let bytes = of_rules.sum::<usize>() + set.ruled_roles.len() / 8;
             Ok((set, bytes))
         };
         self.cache_budget.keep(&narrowest.set, make).map(Some)
@@ -151,6 +157,8 @@ impl RuleSet {
         rules.dedup_by_key(|rule| &rule.name);
         let mut set = Self::default();
         for rule in rules.into_iter().cloned() {
+            work.count_bytes(rule.when.len());
+            set.reads.include(rule.reads());
             match rule.bearer {
                 Bearer::Override { subject, target } => set.overrides.push(OverrideRule {
                     target,
@@ -168,9 +176,9 @@ impl RuleSet {
         Ok(set)
     }
 
-    pub fn rules(&self) -> impl Iterator<Item = &RuleEntry> {
-        let overrides = self.overrides.iter().map(|it| &*it.rule);
-        overrides.chain(self.of_roles.iter().map(|(_, rule)| &**rule))
+    pub fn rules(&self) -> impl Iterator<Item = &Arc<RuleEntry>> {
+        let overrides = self.overrides.iter().map(|it| &it.rule);
+        overrides.chain(self.of_roles.iter().map(|(_, rule)| rule))
     }
 
     #[inline]
@@ -181,27 +189,12 @@ impl RuleSet {
             .take_while(move |it| it.target == target)
     }
 
-    /// The override rules on a target that cover these seats. Past a seal, only those that deny
-    /// reach.
-    #[inline]
-    pub fn reaching<'r>(
-        &'r self,
-        target: NodeId,
-        seats: &Seats,
-        is_open: bool,
-        work: &Work,
-    ) -> impl Iterator<Item = &'r OverrideRule> {
-        self.on_target(target)
-            .inspect(|_| work.count(1))
-            .filter(move |it| (is_open || !it.rule.allows()) && seats.covered_by(it.subject))
-    }
-
-    pub fn of_role(&self, role: RoleId) -> impl Iterator<Item = &RuleEntry> {
+    pub fn of_role(&self, role: RoleId) -> impl Iterator<Item = &Arc<RuleEntry>> {
         let first = self.of_roles.partition_point(|(owner, _)| *owner < role);
         self.of_roles[first..]
             .iter()
             .take_while(move |(owner, _)| *owner == role)
-            .map(|(_, rule)| &**rule)
+            .map(|(_, rule)| rule)
     }
 
     /// Whether what the role says can hang on one of the rules.

@@ -8,13 +8,13 @@
 //! and then by target, so a role that seats nobody is skipped whole. The targets of the other roles
 //! are intersected with an index of the seats that some assignment or override names.
 
-use foldhash::HashMap;
 use grantlog_domain::{Metered, Work};
 use smallvec::SmallVec;
 
-use super::feeders::Feeders;
+use super::link_sources::LinkSources;
 use super::role_graph::{RoleGraph, Seating};
-use super::seats::{Extent, Seats};
+use super::seats::{Extent, Seat, Seats};
+use super::trace::{Step, Trace};
 use crate::clock::Clock;
 use crate::seen::Seen;
 use crate::state::{AssignmentKey, Held, NodeId, RoleId, State, SubjectKey};
@@ -31,21 +31,12 @@ const STEPS_FOR_A_SEAT: usize = 3;
 pub(crate) enum Sought<'a> {
     /// Those that some assignment or override has as its subject, but links only in these
     /// resources.
-    LinksIn(&'a Feeders),
+    LinksIn(&'a LinkSources),
     /// Those that some assignment or override has as its subject.
     Named,
     /// As `LinksIn`, and every group of which the subject is a member, even one that receives
     /// nothing.
-    EveryGroup(&'a Feeders),
-}
-
-/// How each seat and each carried-up holding was first reached, for an explanation.
-#[derive(Default)]
-pub(crate) struct Trace {
-    /// The assignment, and the role carried up if the seat came through parents.
-    pub seats: HashMap<SubjectKey, (AssignmentKey, Option<RoleId>)>,
-    /// The assignment, and the child that the holding came from.
-    pub carried_up: HashMap<(NodeId, RoleId), (AssignmentKey, NodeId)>,
+    EveryGroup(&'a LinkSources),
 }
 
 /// A search that is under way. Give it a start with `covered_by` or `holding`, and then `finish`
@@ -97,8 +88,12 @@ impl<'a> SeatSearch<'a> {
 
     /// Starts with subjects that cover whoever is searched for.
     pub fn covered_by(mut self, subjects: impl Iterator<Item = SubjectKey>) -> Self {
-        self.covering
-            .extend(subjects.filter(|subject| self.seen.insert(*subject)));
+        for subject in subjects {
+            self.note(Seat::CoveredBy(subject), Step::Start);
+            if self.seen.insert(subject) {
+                self.covering.push(subject);
+            }
+        }
         self
     }
 
@@ -106,8 +101,15 @@ impl<'a> SeatSearch<'a> {
     pub fn holding(mut self, key: AssignmentKey) -> Metered<Self> {
         let seating = self.graph.seating(key.role, self.work)?;
         self.join(key, &seating)?;
-        self.seat_in_links(key.target, &seating, (key, None))?;
+        self.seat_in_links(key.target, &seating, Step::Assigned(key))?;
         Ok(self)
+    }
+
+    /// As `holding`, for an assignment that is not stored. Its role counts as held all the same.
+    pub fn given(mut self, key: AssignmentKey) -> Metered<Self> {
+        self.note(Seat::CarriedUp(key.target, key.role), Step::Assigned(key));
+        self.carried_up.push((key.target, key.role));
+        self.holding(key)
     }
 
     /// The subject's own assignments that the search would take. Two subjects of one type that have
@@ -174,7 +176,7 @@ impl<'a> SeatSearch<'a> {
             self.join(key, &seating)?;
         }
         for (key, seat) in self.link_seats_by(subject, role, &seating)? {
-            self.seat(seat, (key, None));
+            self.seat(seat, Step::Assigned(key));
         }
         Ok(())
     }
@@ -241,7 +243,9 @@ impl<'a> SeatSearch<'a> {
 
     fn seeks_links(&self) -> bool {
         match self.sought {
-            Sought::LinksIn(feeders) | Sought::EveryGroup(feeders) => !feeders.is_empty(),
+            Sought::LinksIn(link_sources) | Sought::EveryGroup(link_sources) => {
+                !link_sources.is_empty()
+            }
             Sought::Named => true,
         }
     }
@@ -294,8 +298,8 @@ impl<'a> SeatSearch<'a> {
     fn first_useful_target(&self, from: NodeId, link_role: Option<RoleId>) -> Option<NodeId> {
         match (link_role, self.sought) {
             (Some(role), Sought::Named) => self.state.next_named_seat(role, from),
-            (Some(_), Sought::LinksIn(feeders) | Sought::EveryGroup(feeders)) => {
-                feeders.next_from(from)
+            (Some(_), Sought::LinksIn(link_sources) | Sought::EveryGroup(link_sources)) => {
+                link_sources.next_from(from)
             }
             (None, Sought::EveryGroup(_)) => Some(from),
             (None, _) if self.state.node(from).is_junction() => Some(from),
@@ -305,7 +309,7 @@ impl<'a> SeatSearch<'a> {
 
     /// Takes the membership that an assignment gives, and carries its roles up.
     fn join(&mut self, key: AssignmentKey, seating: &Seating) -> Metered<()> {
-        self.seat_as_member(key.target, seating, (key, None));
+        self.seat_as_member(key.target, seating, Step::Assigned(key));
         for &role in &seating.carried_up {
             self.carry_up(key, role)?;
         }
@@ -322,17 +326,20 @@ impl<'a> SeatSearch<'a> {
             if !node.has_parent_of_own_type() {
                 continue;
             }
+            let step = match child == key.target {
+                true => Step::Assigned(key),
+                false => Step::Carried(child, role),
+            };
             for parent in node.parents().iter() {
                 self.work.spend(1)?;
-                if state.node(parent).kind() == node.kind()
-                    && self.seen_carried_up.insert((parent, role))
-                {
+                if state.node(parent).kind() != node.kind() {
+                    continue;
+                }
+                self.note(Seat::CarriedUp(parent, role), step);
+                if self.seen_carried_up.insert((parent, role)) {
                     self.carried_up.push((parent, role));
-                    if let Some(trace) = &mut self.trace {
-                        trace.carried_up.insert((parent, role), (key, child));
-                    }
-                    self.seat_in_links(parent, &seating, (key, Some(role)))?;
-                    self.seat_as_member(parent, &seating, (key, Some(role)));
+                    self.seat_in_links(parent, &seating, Step::Carried(parent, role))?;
+                    self.seat_as_member(parent, &seating, Step::Carried(parent, role));
                     children.push(parent);
                 }
             }
@@ -340,39 +347,33 @@ impl<'a> SeatSearch<'a> {
         Ok(())
     }
 
-    fn seat_as_member(
-        &mut self,
-        node: NodeId,
-        seating: &Seating,
-        cause: (AssignmentKey, Option<RoleId>),
-    ) {
-        seating
-            .group_roles
-            .iter()
-            .for_each(|role| self.seat(SubjectKey::new(node, *role), cause));
+    fn seat_as_member(&mut self, node: NodeId, seating: &Seating, step: Step) {
+        for &role in &seating.group_roles {
+            self.seat(SubjectKey::new(node, role), step);
+        }
     }
 
-    fn seat_in_links(
-        &mut self,
-        node: NodeId,
-        seating: &Seating,
-        cause: (AssignmentKey, Option<RoleId>),
-    ) -> Metered<()> {
-        self.link_seats_in(node, seating)?
-            .into_iter()
-            .for_each(|seat| self.seat(seat, cause));
+    fn seat_in_links(&mut self, node: NodeId, seating: &Seating, step: Step) -> Metered<()> {
+        for seat in self.link_seats_in(node, seating)? {
+            self.seat(seat, step);
+        }
         Ok(())
     }
 
-    fn seat(&mut self, subject: SubjectKey, cause: (AssignmentKey, Option<RoleId>)) {
+    fn seat(&mut self, subject: SubjectKey, step: Step) {
+        self.note(Seat::CoveredBy(subject), step);
         if self.seen.insert(subject) {
             if !self.covering.spilled() {
                 self.covering.reserve(USUAL_SEATS);
             }
             self.covering.push(subject);
-            if let Some(trace) = &mut self.trace {
-                trace.seats.insert(subject, cause);
-            }
+        }
+    }
+
+    #[inline]
+    fn note(&mut self, seat: Seat, step: Step) {
+        if let Some(trace) = &mut self.trace {
+            trace.add(seat, step);
         }
     }
 }

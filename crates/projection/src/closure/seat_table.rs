@@ -41,13 +41,13 @@ struct Pages {
 
 #[derive(Default)]
 struct Cell {
-    entry: OnceLock<Box<Entry>>,
+    entry: OnceLock<Box<SeatSlot>>,
     /// How often the search for these seats was broken off as too long.
     interruptions: AtomicU8,
 }
 
 #[repr(C)]
-struct Entry {
+struct SeatSlot {
     /// The `type:*` of the subject that the seats were found for. A reader must compare it with its
     /// own subject's.
     ///
@@ -136,7 +136,7 @@ impl SeatTable {
                 .spend(seats.len() * size_of::<u64>())
         {
             cell.entry.get_or_init(|| {
-                Box::new(Entry {
+                Box::new(SeatSlot {
                     every_of_type: state.every_of_type(node),
                     seats: seats.compact(),
                 })

@@ -18,6 +18,15 @@ pub(crate) enum Extent {
     Complete,
 }
 
+/// One way in which a subject comes by grants.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Seat {
+    /// What is granted to this subject covers it.
+    CoveredBy(SubjectKey),
+    /// It holds a role on a resource, without an assignment there.
+    CarriedUp(NodeId, RoleId),
+}
+
 /// The seats of one subject. The fields that every check reads come first, so that they share a
 /// cache line.
 #[derive(Clone, Default)]
@@ -62,6 +71,24 @@ impl Seats {
             covering,
             carried_up,
         }
+    }
+
+    /// Those of a subject that has just these.
+    pub fn of(seats: impl IntoIterator<Item = Seat>) -> Self {
+        let mut covering = SmallVec::new();
+        let mut carried_up = Vec::new();
+        for seat in seats {
+            match seat {
+                Seat::CoveredBy(subject) => covering.push(subject),
+                Seat::CarriedUp(node, role) => carried_up.push((node, role)),
+            }
+        }
+        Self::new(covering, carried_up, Extent::Complete, Span::default())
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Seat> {
+        let covering = self.covering.iter().copied().map(Seat::CoveredBy);
+        covering.chain((self.carried_up.iter()).map(|&(node, role)| Seat::CarriedUp(node, role)))
     }
 
     /// A copy with no spare capacity, to be kept.

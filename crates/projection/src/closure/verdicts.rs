@@ -53,12 +53,12 @@ impl Patterns {
             let Some(role) = &slot.definition else {
                 continue;
             };
-            role.allow
-                .iter()
-                .for_each(|pattern| patterns.owners(pattern).allowing.push(RoleId::at(index)));
-            role.deny
-                .iter()
-                .for_each(|pattern| patterns.owners(pattern).denying.push(RoleId::at(index)));
+            for pattern in role.allow.iter() {
+                patterns.owners(pattern).allowing.push(RoleId::at(index));
+            }
+            for pattern in role.deny.iter() {
+                patterns.owners(pattern).denying.push(RoleId::at(index));
+            }
         }
         patterns
     }
@@ -181,9 +181,9 @@ impl Verdicts {
 
         let mut nibbles = vec![0; includers.roles().div_ceil(2)].into_boxed_slice();
         for (bit, roles) in [allow, deny, allow_below, deny_below].iter().enumerate() {
-            roles
-                .ones()
-                .for_each(|role| nibbles[role / 2] |= 1 << (bit + role % 2 * 4));
+            for role in roles.ones() {
+                nibbles[role / 2] |= 1 << (bit + role % 2 * 4);
+            }
         }
         let verdicts = Self {
             nibbles,

@@ -6,494 +6,371 @@
 //! `budget.spend` there. Making a friend `lead` of `team:sub` would give the friend what Tia may
 //! not do.
 //!
-//! So this makes a stand-in for the receiver, who has nothing but the new assignment, and compares
-//! it with the acting subject. They can differ only where one of her denials does not reach the
-//! stand-in. Those denials narrow down the permissions and places to try.
-//!
-//! Nothing is known of the receiver that a condition could read. So every allow rule is taken to
-//! hold for the stand-in, and a deny rule counts against the acting subject unless it must treat
-//! both alike.
+//! So this makes a stand-in for the receiver, who has nothing but the new assignment, and has the
+//! judge compare it with the acting subject. They can differ only where something denies her and
+//! not it, which narrows down the permissions and places to try.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 
-use fixedbitset::FixedBitSet;
 use foldhash::HashSet;
-use grantlog_domain::names::matching_patterns;
-use grantlog_domain::{Effect, Metered};
+use grantlog_domain::Metered;
+use grantlog_domain::names::{EVERYTHING, matching_patterns};
+use smol_str::SmolStr;
 
-use super::denials::{Denial, Denials, denials_of};
+use super::actor::Actor;
 use super::requirement::Receivers;
-use super::rules::Holder;
-use crate::closure::{RuleSet, Seats, Sought, roles_in};
-use crate::eval::{Judge, Lean, Place, View, Who};
+use crate::closure::{Sought, roles_in};
 use crate::evidence::Evidence;
-use crate::state::{AssignmentKey, Bearer, NodeId, RoleId, RuleEntry, Seals};
+use crate::judge::{
+    Alike, Asker, Assumption, Binding, Grant, GrantIndex, GrantKind, Judge, Place, Subject, View,
+    Who, child_of, explore,
+};
+use crate::state::{AssignmentKey, NodeClass, NodeId, RoleId, RuleEntry};
 
-/// The acting subject, as far as this needs to know her.
-pub(super) struct Borrowed<'e, 'a> {
-    pub surely: &'e View<'a>,
-    pub possibly: &'e View<'a>,
-    pub actor: Holder<'e>,
-    pub denials: &'e Denials<'a>,
-    pub is_allowed: &'e dyn Fn(&str, &Place) -> Metered<bool>,
+pub(super) struct Borrowed<'b> {
+    pub actor: &'b Actor<'b>,
     /// Whether she is entitled to hand out a role on a target, whether or not she has it.
-    pub may_assign: &'e dyn Fn(RoleId, NodeId) -> Metered<bool>,
+    pub may_assign: &'b dyn Fn(RoleId, NodeId) -> Metered<bool>,
 }
 
-/// A receiver who has nothing of its own.
-struct StandIn {
-    who: Who<'static>,
-    seats_without_assignment: Seats,
-    sure_seats: Seats,
-    possible_seats: Seats,
+/// A receiver who has nothing of its own. Conditions know next to nothing of it.
+struct Receiver<'r> {
+    without_assignment: Subject<'r>,
+    surely: Subject<'r>,
+    possibly: Subject<'r>,
 }
 
-impl StandIn {
-    /// Whether an override rule covers it, and must come to the same for it as for anyone else.
-    fn shares(&self, rule: &RuleEntry) -> bool {
-        let Bearer::Override { subject, target } = rule.bearer else {
-            return false;
-        };
-        target != NodeId::SELF && self.sure_seats.covered_by(subject) && !tells_subjects_apart(rule)
+impl Asker for Receiver<'_> {
+    fn who(&self) -> Option<Who<'_>> {
+        None
+    }
+
+    /// The real receiver may have any role, except where nobody has it: on what is not registered,
+    /// unless it comes from a wide target or from above.
+    fn has_role(&self, role: &str, place: &Place, _: bool) -> Metered<Option<bool>> {
+        let view = self.possibly.view;
+        let (state, givers) = (view.state(), view.givers_of(role)?);
+        let wide = place
+            .kind
+            .map(|kind| state.type_slot(kind).every)
+            .into_iter()
+            .chain([NodeId::EVERYTHING, NodeId::SELF]);
+        let mut assigned = wide
+            .flat_map(|it| state.assignments_on(it))
+            .inspect(|_| view.work().count(1));
+        let mut roles = (0..state.roles().len())
+            .map(RoleId::at)
+            .inspect(|_| view.work().count(1));
+        let may_have_it = place.node.is_some()
+            || assigned.any(|(key, _)| givers.of(key.role, false).allows())
+            || (place.parent.is_some() && roles.any(|role| givers.of(role, true).allows()));
+        Ok((!may_have_it).then_some(false))
     }
 }
 
-fn tells_subjects_apart(rule: &RuleEntry) -> bool {
-    rule.reads().depends_on_subject() || rule.reads().assignment.is_some()
-}
-
-/// Holdings and overrides that give evidence one way. Each pattern of a rule counts as an override.
-#[derive(Default)]
-struct Sources<'a> {
-    holdings: HashSet<(NodeId, RoleId)>,
-    overrides: HashSet<(NodeId, &'a str)>,
-}
-
-impl Sources<'_> {
-    fn targets(&self) -> impl Iterator<Item = NodeId> {
-        self.holdings
-            .iter()
-            .map(|(target, _)| *target)
-            .chain(self.overrides.iter().map(|(target, _)| *target))
-    }
-}
-
-impl<'a> Borrowed<'_, 'a> {
-    /// A permission and a place that the assignment would give although the acting subject lacks
-    /// them.
+impl<'b> Borrowed<'b> {
+    /// A permission, and the name of a place, that the assignment would give although the acting
+    /// subject is denied them.
     pub fn denied_permission(
         &self,
         key: AssignmentKey,
         receivers: &Receivers,
-    ) -> Metered<Option<(&'a str, Place<'a>)>> {
-        if self.denials.is_empty() || !self.surely.graph().is_seating(key.role) {
+    ) -> Metered<Option<(String, SmolStr)>> {
+        let view = self.actor.possibly.view;
+        if !view.graph().is_seating(key.role) {
             return Ok(None);
         }
-        let stand_in = self.stand_in(key, receivers)?;
-        let rules = self.surely.rules_for_any(None)?.unwrap_or_default();
-        let mut denied = self.personal_denials(&stand_in, &rules)?;
-        if denied.targets().next().is_none() && rules.overrides.is_empty() {
+        let index = GrantIndex::new(view, None)?;
+        let mut denying = index.of(self.actor.possibly.seats())?;
+        denying.retain(|grant| index.may_deny(grant));
+        if denying.is_empty() {
             return Ok(None);
         }
-        let given = self.given_without_entitlement(&stand_in, &rules)?;
-        self.add_personal_rules(&stand_in, &rules, &given, &mut denied)?;
-        let permissions = self.permissions_in_both(&given, &denied)?;
+        let receiver = self.receiver(key, receivers)?;
+        let denying = self.personal(denying, &receiver)?;
+        let given = if denying.is_empty() {
+            Vec::new()
+        } else {
+            self.given(&index, &receiver)?
+        };
+        let permissions = permissions_in_both(&given, &denying, &index)?;
         if permissions.is_empty() {
             return Ok(None);
         }
-        for place in self.places_under_both(&given, &denied)? {
+        let is_given = HashSet::from_iter(given.iter().map(|it| (it.subject, it.identity(view))));
+        let is_given = |it: &Grant| is_given.contains(&(it.subject, it.identity(view)));
+        let mut alike =
+            [&self.actor.possibly, &receiver.possibly].map(|it| Alike::new(it.clone(), &index));
+        let mut seen = HashSet::default();
+        for name in self.places_under_both(&given, &denying)? {
+            let place = view.place_in_a_row(&name, &Who::default());
+            let groups = alike[0].group_of(&place)?.zip(alike[1].group_of(&place)?);
+            if groups.is_some_and(|groups| !seen.insert(groups)) {
+                continue;
+            }
             for &permission in &permissions {
-                if (self.gains(&stand_in, &given, permission, &place)?
-                    && !(self.is_allowed)(permission, &place)?)
-                    || self.is_denied_under_rules(&stand_in, &given, permission, &place)?
-                {
-                    return Ok(Some((permission, place)));
+                if self.gives_what_she_is_denied(&receiver, &is_given, permission, &place)? {
+                    return Ok(Some((permission.into(), name.clone())));
                 }
             }
         }
         Ok(None)
     }
 
-    fn stand_in(&self, key: AssignmentKey, receivers: &Receivers) -> Metered<StandIn> {
-        let state = self.surely.state();
-        let kind = if let Receivers::OfType(name) = receivers {
-            state.type_id(name)
-        } else {
-            None
-        };
+    fn receiver(&self, key: AssignmentKey, receivers: &Receivers) -> Metered<Receiver<'b>> {
+        let Actor { surely, possibly } = self.actor;
+        let state = surely.view.state();
         let who = Who {
-            name: (*receivers != Receivers::Anyone).then_some(""),
-            node: None,
-            kind,
+            name: (*receivers != Receivers::Anyone).then_some(EVERYTHING),
+            kind: if let Receivers::OfType(name) = receivers {
+                state.type_id(name)
+            } else {
+                None
+            },
+            ..Who::default()
         };
-        let seats = |view: &View, key: Option<AssignmentKey>| {
+        let seated = |view: &'b View<'b>, key: Option<AssignmentKey>| {
             let search = view
                 .seat_search(Sought::Named)
                 .covered_by(who.covering(state));
-            view.finish(if let Some(key) = key {
-                search.holding(key)?
-            } else {
-                search
-            })
+            let seats = view.finish(
+                key.into_iter()
+                    .try_fold(search, |it, key| it.holding(key))?,
+            )?;
+            Ok(view
+                .subject_with(who, Cow::Owned(seats))
+                .without_own_resource())
         };
-        Ok(StandIn {
-            who,
-            seats_without_assignment: seats(self.surely, None)?,
-            sure_seats: seats(self.surely, Some(key))?,
-            possible_seats: seats(self.possibly, Some(key))?,
+        Ok(Receiver {
+            without_assignment: seated(surely.view, None)?,
+            surely: seated(surely.view, Some(key))?,
+            possibly: seated(possibly.view, Some(key))?,
         })
     }
 
-    /// The acting subject's denials that the stand-in would not be under.
-    fn personal_denials(&self, stand_in: &StandIn, rules: &RuleSet) -> Metered<Sources<'a>> {
-        let mut shared = denials_of(self.surely, &stand_in.sure_seats)?;
-        let is_personal = |rule: &RuleEntry| !rule.allows() && tells_subjects_apart(rule);
-        let personal_roles =
-            rules.roles_with(is_personal, self.surely.graph(), self.surely.work())?;
-        shared.retain(|denial| !matches!(denial, Denial::Role(_, role) if personal_roles.contains(role.index())));
-        self.surely.work().spend(self.denials.len())?;
-        let mut personal = Sources::default();
-        // `self` names another resource for each subject, so a denial on it is never shared.
-        for denial in self
-            .denials
-            .iter()
-            .filter(|denial| denial.target() == NodeId::SELF || !shared.contains(denial))
-        {
-            match *denial {
-                Denial::Role(target, role) => personal.holdings.insert((target, role)),
-                Denial::Override(target, pattern) => personal.overrides.insert((target, pattern)),
-                Denial::Rule(..) => continue,
+    /// Those of her denying grants that can count for her, and need not count for the receiver.
+    fn personal<'g>(
+        &self,
+        denying: Vec<Grant<'g>>,
+        receiver: &Receiver,
+    ) -> Metered<Vec<Grant<'g>>> {
+        let view = receiver.surely.view;
+        let index = GrantIndex::new(view, None)?;
+        let tells_apart =
+            |it: &RuleEntry| it.reads().depends_on_subject() || it.reads().assignment.is_some();
+        let personal_roles = index
+            .rules
+            .roles_with(tells_apart, view.graph(), view.work())?;
+        let shared = index.of(receiver.surely.seats())?;
+        let shared = HashSet::from_iter(shared.iter().map(|it| it.identity(view)));
+        let mut personal = Vec::new();
+        for grant in denying {
+            let is_for_anyone = match grant.kind {
+                // It names another resource for each subject.
+                _ if grant.target == NodeId::SELF => false,
+                GrantKind::Role(role) => !personal_roles.contains(role.index()),
+                GrantKind::Override(_) => true,
+                GrantKind::Rule(rule) => !tells_apart(rule),
             };
+            if !(is_for_anyone && shared.contains(&grant.identity(view)))
+                && self.may_count(&grant, grant.target)?
+            {
+                personal.push(grant);
+            }
         }
         Ok(personal)
     }
 
-    /// Adds the deny rules that need not treat the stand-in as they treat the acting subject, at
-    /// the places where they can count against her.
-    fn add_personal_rules(
-        &self,
-        stand_in: &StandIn,
-        rules: &RuleSet,
-        given: &Sources,
-        denied: &mut Sources<'a>,
-    ) -> Metered<()> {
-        let view = self.surely;
-        let state = view.state();
-        let is_all_registered = given
-            .targets()
-            .all(|target| state.node(target).is_resource());
-        for denial in self
-            .denials
-            .iter()
-            .filter(|_| given.targets().next().is_some())
-        {
-            let Denial::Rule(target, name) = *denial else {
-                continue;
-            };
-            let Some(rule) = state
-                .rules()
-                .get(name)
-                .filter(|rule| !stand_in.shares(rule))
-            else {
-                continue;
-            };
-            let reads = rule.reads();
-            let mut places = vec![target];
-            // Judging `org:*` once for each organisation saves trying all that lies in them.
-            if is_all_registered
-                && target != NodeId::EVERYTHING
-                && !reads.depends_on_resource()
-                && !reads.permission
-            {
-                let judge = Judge::new(view, *self.actor.who, self.actor.seats, "*", rules)?;
-                for place in
-                    view.resources_named_by(std::mem::take(&mut places), self.actor.who.node)?
-                {
-                    places.extend(
-                        judge
-                            .counts_at(rule, &view.place_of(place))?
-                            .then_some(place),
-                    );
-                }
-            }
-            view.work().spend(places.len() * rule.patterns.len())?;
-            denied.overrides.extend(
-                places
-                    .into_iter()
-                    .flat_map(|place| rule.patterns.iter().map(move |it| (place, it.as_str()))),
-            );
-        }
-        Ok(())
+    /// Whether a grant can count for her where its target is this node, or any of this type.
+    fn may_count(&self, grant: &Grant, target: NodeId) -> Metered<bool> {
+        let Subject { view, who, .. } = self.actor.surely;
+        let is_one = view.state().node(target).class() != NodeClass::EveryOf;
+        let binding = Binding {
+            subject: Some(self.actor),
+            target: is_one.then(|| view.place_of_target(target, &who)),
+            ..Binding::default()
+        };
+        Ok(
+            !explore(&|it| view.weigh_override(grant, EVERYTHING, &binding, it))?
+                .lines()
+                .is_empty(),
+        )
     }
 
-    /// Whether, with rules, the stand-in could gain what the acting subject is denied.
-    fn is_denied_under_rules(
-        &self,
-        stand_in: &StandIn,
-        given: &Sources,
-        permission: &str,
-        place: &Place,
-    ) -> Metered<bool> {
-        let view = self.surely;
-        let Some(rules) = view.rules_for(permission)? else {
-            return Ok(false);
-        };
-        let verdicts = view.verdicts(permission)?;
-        let with_allow_rules = rules.roles_with(RuleEntry::allows, view.graph(), view.work())?;
-        let mut could_gain = false;
-        view.each_holding(&stand_in.who, &stand_in.possible_seats, place, |holding| {
-            let allows = verdicts
-                .of(holding.role, holding.bearing.above)
-                .has(Evidence::ROLE_ALLOWS)
-                || with_allow_rules.contains(holding.role.index());
-            could_gain |= allows
-                && given
-                    .holdings
-                    .contains(&(holding.bearing.target, holding.role));
-        })?;
-        view.each_target(None, place, Seals::Respected, |bearing, _| {
-            could_gain |= matching_patterns(permission)
-                .any(|pattern| given.overrides.contains(&(bearing.target, &*pattern)));
-            view.work().spend(4)
-        })?;
-        could_gain |= given
-            .overrides
-            .iter()
-            .any(|(target, _)| *target == NodeId::SELF);
-        if !could_gain {
-            return Ok(false);
-        }
-        let is_shared = |rule: &RuleEntry| !rule.allows() && stand_in.shares(rule);
-        let judge = Judge::new(view, *self.actor.who, self.actor.seats, permission, &rules)?
-            .ignoring(&is_shared);
-        let denial = judge
-            .evidence(place, Lean::Against)?
-            .strongest()
-            .among(Evidence::DENYING);
-        Ok(denial
-            > view.strongest(
-                &stand_in.who,
-                &stand_in.sure_seats,
-                permission,
-                place,
-                Evidence::DENYING,
-            )?)
-    }
-
-    /// What may allow the stand-in anything through its new seats, and is not the acting subject's
-    /// to assign.
-    fn given_without_entitlement(
-        &self,
-        stand_in: &StandIn,
-        rules: &RuleSet,
-    ) -> Metered<Sources<'a>> {
-        let view = self.possibly;
-        let mut given = Sources::default();
-        let mut holdings = stand_in.possible_seats.carried_up().to_vec();
-        for &subject in stand_in.possible_seats.covering() {
-            if stand_in.seats_without_assignment.covered_by(subject) {
-                continue;
-            }
-            let assigned = view
-                .state()
-                .assignments_to(subject)
-                .inspect(|_| view.work().count(1));
-            holdings.extend(
-                assigned
-                    .filter(|entry| view.counts(*entry))
-                    .map(|(key, _)| (key.target, key.role)),
-            );
-            for (key, details) in view.state().overrides_to(subject) {
-                view.work().spend(2)?;
-                if details.effect == Effect::Allow && view.clock().counts(details.period) {
-                    given.overrides.insert((key.target, &key.pattern));
-                }
-            }
-        }
-        let is_new = |subject| {
-            stand_in.possible_seats.covered_by(subject)
-                && !stand_in.seats_without_assignment.covered_by(subject)
-        };
-        for it in rules
-            .overrides
-            .iter()
-            .filter(|it| it.rule.allows() && is_new(it.subject))
-        {
-            let patterns = view
-                .state()
-                .rules()
-                .get(&it.rule.name)
-                .into_iter()
-                .flat_map(|rule| &rule.patterns);
-            given
-                .overrides
-                .extend(patterns.map(|pattern| (it.target, pattern.as_str())));
-        }
-        for (target, role) in holdings {
-            if view.graph().may_allow(role) && !(self.may_assign)(role, target)? {
-                given.holdings.insert((target, role));
+    /// What may allow the receiver anything through its new seats, and is not hers to assign.
+    fn given<'g>(&self, index: &'g GrantIndex, receiver: &Receiver) -> Metered<Vec<Grant<'g>>> {
+        let had = HashSet::from_iter(receiver.without_assignment.seats().iter());
+        let mut given = Vec::new();
+        for grant in index.of(receiver.possibly.seats())? {
+            let may_assign = || {
+                grant
+                    .role()
+                    .map_or(Ok(false), |it| (self.may_assign)(it, grant.target))
+            };
+            if index.may_allow(&grant, false) && !had.contains(&grant.seat()) && !may_assign()? {
+                given.push(grant);
             }
         }
         Ok(given)
     }
 
-    /// The narrower of each two patterns that overlap. Asked as a permission, a wide pattern stands
-    /// for all that it matches and no narrower pattern does.
-    fn permissions_in_both(
-        &self,
-        given: &Sources<'a>,
-        denied: &Sources<'a>,
-    ) -> Metered<BTreeSet<&'a str>> {
-        let allowing = self.patterns(given, Effect::Allow)?;
-        let denying = self.patterns(denied, Effect::Deny)?;
-        let is_matched = |pattern: &str, by: &BTreeSet<&str>| {
-            matching_patterns(pattern).any(|wider| by.contains(&*wider))
-        };
-        let allowed_and_denied = allowing
-            .iter()
-            .filter(|pattern| is_matched(pattern, &denying));
-        Ok(allowed_and_denied
-            .chain(
-                denying
-                    .iter()
-                    .filter(|pattern| is_matched(pattern, &allowing)),
-            )
-            .copied()
-            .collect())
-    }
-
-    fn patterns(&self, sources: &Sources<'a>, effect: Effect) -> Metered<BTreeSet<&'a str>> {
-        let view = self.possibly;
-        let roles = view
-            .graph()
-            .with_included(sources.holdings.iter().map(|(_, role)| *role), view.work())?;
-        let of_roles = roles_in(&roles)
-            .filter_map(|role| view.state().role_definition(role))
-            .flat_map(|role| {
-                if effect == Effect::Allow {
-                    &role.allow
-                } else {
-                    &role.deny
-                }
-            });
-        let is_held = |role: &str| {
-            view.state()
-                .role_id(role)
-                .is_some_and(|role| roles.contains(role.index()))
-        };
-        let rules = view.state().rules().values().filter(|rule| {
-            rule.effect == effect && matches!(&rule.bearer, Bearer::Role(role) if is_held(role))
-        });
-        let all = of_roles
-            .chain(rules.flat_map(|rule| &rule.patterns))
-            .map(String::as_str)
-            .chain(sources.overrides.iter().map(|(_, pattern)| *pattern));
-        all.map(|pattern| view.work().spend(8 + pattern.len()).map(|()| pattern))
-            .collect()
-    }
-
-    fn places_under_both(
-        &self,
-        given: &Sources,
-        denied: &Sources,
-    ) -> Metered<impl Iterator<Item = Place<'a>>> {
-        let view = self.possibly;
+    /// The names of the resources that both reach, and of the stand-ins that both could.
+    fn places_under_both(&self, given: &[Grant], denying: &[Grant]) -> Metered<Vec<SmolStr>> {
+        let Subject { view, who, .. } = self.actor.surely;
         let state = view.state();
-        let resources = &self.resources_under(given, None)?
-            & &self.resources_under(denied, self.actor.who.node)?;
-        let registered = resources
-            .into_ones()
-            .map(NodeId::at)
-            .filter(|node| state.node(*node).is_resource());
-
-        // A wide target also names what is not registered, and types, and the tenant itself.
-        let is_wide = |sources: &Sources| {
-            sources
-                .targets()
-                .any(|target| !state.node(target).is_resource())
-        };
-        let others = (is_wide(given) && is_wide(denied)).then(|| {
-            let of_types = state.types().iter().flat_map(|slot| {
-                let unregistered = Place {
-                    is_resource: true,
-                    node: None,
-                    ..view.place_of(slot.every)
-                };
-                [unregistered, view.place_of(slot.itself)]
-            });
-            std::iter::once(Place::default()).chain(of_types)
-        });
-        Ok(registered
-            .map(|node| view.place_of(node))
-            .chain(others.into_iter().flatten()))
-    }
-
-    /// The slots of what the targets name, and of all beneath that.
-    fn resources_under(
-        &self,
-        sources: &Sources,
-        own_resource: Option<NodeId>,
-    ) -> Metered<FixedBitSet> {
-        let view = self.possibly;
-        let nodes = view.state().nodes();
-        view.work().spend_bytes(nodes.slot_count() / 8)?;
-        let mut under = FixedBitSet::with_capacity(nodes.slot_count());
-        if sources.targets().any(|target| target == NodeId::EVERYTHING) {
-            under.insert_range(..);
-            return Ok(under);
+        let name = |node: &NodeId| state.node(*node).name();
+        let mut denied = Vec::new();
+        for grant in denying {
+            // Judging `org:*` once for each organisation saves trying all that lies in them.
+            let node = state.node(grant.target);
+            let GrantKind::Rule(rule) = grant.kind else {
+                denied.push(grant.target);
+                continue;
+            };
+            if node.class() != NodeClass::EveryOf || !rule.reads().depends_on_target() {
+                denied.push(grant.target);
+                continue;
+            }
+            for place in state.type_slot(node.kind()).resources.keys() {
+                if self.may_count(grant, place)? {
+                    denied.push(place);
+                }
+            }
         }
-        let roots = view.resources_named_by(sources.targets().collect(), own_resource)?;
-        under.extend(roots.iter().map(|root| root.index()));
-        under.union_with(&nodes.descendants(roots, Seals::Ignored, view.work())?);
-        Ok(under)
+        let denied = HashSet::from_iter(view.resources_under(denied, who.node)?);
+        let mut both = Vec::new();
+        if !denied.is_empty() {
+            both = view.resources_under(given.iter().map(|it| it.target).collect(), None)?;
+            both.retain(|node| denied.contains(node));
+        }
+        let own = |it: &Grant| {
+            who.node
+                .filter(|_| it.target == NodeId::SELF)
+                .unwrap_or(it.target)
+        };
+        let targets = BTreeSet::from_iter(
+            given
+                .iter()
+                .map(|it| it.target)
+                .chain(denying.iter().map(own)),
+        );
+        let wide = Vec::from_iter(
+            targets
+                .iter()
+                .filter(|it| !state.node(**it).is_resource())
+                .map(name),
+        );
+        let mut names = Vec::from_iter(both.iter().map(name).chain(wide.iter().copied()).cloned());
+        let of_types = Vec::from_iter(
+            wide.into_iter()
+                .filter(|it| it.contains(':'))
+                .map(SmolStr::as_str),
+        );
+        let both = HashSet::from_iter(both);
+        for parent in targets.iter().filter(|it| name(it).contains(':')) {
+            let any_type =
+                (both.contains(parent) || !state.node(*parent).is_resource()).then_some(EVERYTHING);
+            view.work().spend(4 * (1 + of_types.len()))?;
+            names.extend(
+                any_type
+                    .iter()
+                    .chain(&of_types)
+                    .map(|it| child_of(it, name(parent))),
+            );
+        }
+        Ok(names)
     }
 
-    /// Whether what is `given` allows the stand-in something that it would not be allowed anyway.
-    fn gains(
+    /// Whether, with some input, what is given allows the receiver something that it would not be
+    /// allowed anyway, and that she is denied.
+    fn gives_what_she_is_denied(
         &self,
-        stand_in: &StandIn,
-        given: &Sources,
+        receiver: &Receiver,
+        is_given: &dyn Fn(&Grant) -> bool,
         permission: &str,
         place: &Place,
     ) -> Metered<bool> {
-        let StandIn {
-            who,
-            seats_without_assignment,
-            sure_seats,
-            possible_seats,
-        } = stand_in;
-        let verdicts = self.possibly.verdicts(permission)?;
-        let mut allowing = Evidence::NONE;
-        self.possibly
-            .each_holding(who, possible_seats, place, |holding| {
-                if given
-                    .holdings
-                    .contains(&(holding.bearing.target, holding.role))
-                {
-                    allowing |= verdicts
-                        .of(holding.role, holding.bearing.above)
-                        .among(Evidence::ALLOWING);
-                }
-            })?;
-        self.possibly.each_override(
-            who,
-            possible_seats,
-            place,
-            Some(permission),
-            |(key, details), _| {
-                if details.effect == Effect::Allow
-                    && given
-                        .overrides
-                        .contains(&(key.target, key.pattern.as_str()))
-                {
-                    allowing |= Evidence::OVERRIDE_ALLOWS;
-                }
-            },
-        )?;
-        let strongest = |seats, lines| self.surely.strongest(who, seats, permission, place, lines);
-        Ok(
-            allowing.strongest() > strongest(seats_without_assignment, Evidence::ALLOWING)?
-                && (allowing | strongest(sure_seats, Evidence::DENYING)?).allows(),
-        )
+        let is_denied = |it: &Assumption| {
+            Ok(self
+                .actor
+                .evidence(permission, place, it)?
+                .strongest()
+                .has(Evidence::DENYING))
+        };
+        if !explore(&is_denied)?.may(&|is_denied| *is_denied) {
+            return Ok(false);
+        }
+        let judge = Judge::new(receiver.possibly.view, permission)?;
+        let weigh = |subject, wanted: &dyn Fn(&Grant) -> bool, lines, assumption: &Assumption| {
+            let mut grants = judge.grants(subject, place)?;
+            grants.retain(|it| wanted(&it.grant));
+            for it in &mut grants {
+                it.binding.subject = Some(receiver);
+            }
+            Ok(judge
+                .weigh_all(&grants, assumption)?
+                .among(lines)
+                .strongest())
+        };
+        let outcomes = explore(&|it| {
+            let given = weigh(&receiver.possibly, is_given, Evidence::ALLOWING, it)?;
+            let anyway = weigh(
+                &receiver.without_assignment,
+                &|_| true,
+                Evidence::ALLOWING,
+                it,
+            )?;
+            let denying = weigh(&receiver.surely, &|_| true, Evidence::DENYING, it)?;
+            Ok((given, anyway, denying, is_denied(it)?))
+        })?;
+        Ok(outcomes.may(&|&(given, anyway, denying, is_denied)| {
+            is_denied && given > anyway && (given | denying).allows()
+        }))
     }
+}
+
+/// The narrower of each two patterns that overlap. Asked as a permission, a wide pattern stands for
+/// all that it matches and no narrower pattern does.
+fn permissions_in_both<'g>(
+    given: &[Grant<'g>],
+    denying: &[Grant<'g>],
+    index: &'g GrantIndex,
+) -> Metered<BTreeSet<&'g str>> {
+    let (allowed, denied) = (
+        patterns(given, true, index)?,
+        patterns(denying, false, index)?,
+    );
+    let is_matched =
+        |pattern: &str, by: &BTreeSet<&str>| matching_patterns(pattern).any(|it| by.contains(&*it));
+    let narrower_allowed = allowed.iter().filter(|it| is_matched(it, &denied));
+    let narrower_denied = denied.iter().filter(|it| is_matched(it, &allowed));
+    Ok(narrower_allowed.chain(narrower_denied).copied().collect())
+}
+
+/// The patterns with which some grants could allow, or deny.
+fn patterns<'g>(
+    grants: &[Grant<'g>],
+    allows: bool,
+    index: &'g GrantIndex,
+) -> Metered<BTreeSet<&'g str>> {
+    let view = index.view;
+    let roles = view
+        .graph()
+        .with_included(grants.iter().filter_map(Grant::role), view.work())?;
+    let of_roles = roles_in(&roles).flat_map(|role| {
+        let own = view
+            .state()
+            .role_definition(role)
+            .map(|it| if allows { &it.allow } else { &it.deny });
+        let rules = index.rules.of_role(role).filter(|it| it.allows() == allows);
+        own.into_iter()
+            .chain(rules.map(|it| &it.patterns))
+            .flatten()
+    });
+    let all = of_roles
+        .map(String::as_str)
+        .chain(grants.iter().flat_map(Grant::patterns));
+    all.map(|pattern| view.work().spend(8 + pattern.len()).map(|()| pattern))
+        .collect()
 }

@@ -1,112 +1,24 @@
 //! The acting subject may not free itself of a deny, now or at any later time.
+//!
+//! For each grant that it loses, the judge compares how strongly it is denied before and after: on
+//! what the grant's target names, and on anything beneath that, with any input.
 
-use std::collections::BTreeSet;
-
-use grantlog_domain::names::Quoted;
-use grantlog_domain::{Effect, Metered, Result, Time};
+use fixedbitset::FixedBitSet;
+use foldhash::HashSet;
+use grantlog_condition::RolePlace;
+use grantlog_domain::names::{Quoted, pattern_matches};
+use grantlog_domain::{Metered, Result, Time};
 
 use super::Delegate;
-use super::rules::{Held, Holder, tests_that_can_deny};
-use crate::clock::Clock;
-use crate::closure::{Seats, Sought, roles_in};
-use crate::eval::View;
+use super::tested_roles::{HeldRole, lacks_what_it_gives, tests_that_give_access};
+use crate::closure::Sought;
 use crate::evidence::Evidence;
+use crate::judge::{
+    Assumption, Grant, GrantIndex, GrantKind, HeldRoles, Judge, Permissions, Place, Subject, View,
+    explore, stands_in,
+};
 use crate::projection::Projection;
-use crate::state::{AssignmentKey, Bearer, NodeId, RoleId};
-
-/// A target, and what may deny there. Numbers mean the same before and after a delegated commit,
-/// since that deletes no resource and no role.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Denial<'a> {
-    Override(NodeId, &'a str),
-    Role(NodeId, RoleId),
-    /// An override that is the rule of this name.
-    Rule(NodeId, &'a str),
-}
-
-pub(super) type Denials<'a> = BTreeSet<Denial<'a>>;
-
-impl Denial<'_> {
-    pub fn target(self) -> NodeId {
-        let (Self::Override(target, _) | Self::Role(target, _) | Self::Rule(target, _)) = self;
-        target
-    }
-}
-
-/// Every denial that these seats are under, by the view's clock.
-pub(super) fn denials_of<'a>(view: &View<'a>, seats: &Seats) -> Metered<Denials<'a>> {
-    let state = view.state();
-    let carried_up = seats
-        .carried_up()
-        .iter()
-        .filter(|(_, role)| view.graph().may_deny(*role));
-    let mut denials: Denials = carried_up
-        .map(|&(target, role)| Denial::Role(target, role))
-        .collect();
-    for &subject in seats.covering() {
-        view.work().spend(2)?;
-        for (key, details) in state.overrides_to(subject) {
-            view.work().spend(2)?;
-            if details.effect == Effect::Deny && view.clock().counts(details.period) {
-                denials.insert(Denial::Override(key.target, &key.pattern));
-            }
-        }
-        for role in state
-            .roles_assigned_to(subject)
-            .inspect(|_| view.work().count(1))
-        {
-            let denying = view
-                .graph()
-                .may_deny(role)
-                .then(|| state.assignments_of_role_to(subject, role));
-            for entry in denying.into_iter().flatten() {
-                view.work().spend(2)?;
-                denials.extend(
-                    view.counts(entry)
-                        .then_some(Denial::Role(entry.0.target, role)),
-                );
-            }
-        }
-    }
-    for (name, rule) in state.rules() {
-        view.work().spend(1)?;
-        if let Bearer::Override { subject, target } = rule.bearer
-            && !rule.allows()
-            && seats.covered_by(subject)
-        {
-            denials.insert(Denial::Rule(target, name));
-        }
-    }
-    Ok(denials)
-}
-
-/// Whether the role ends up saying deny to anything, where it is held or below.
-fn denies_anything(view: &View, role: RoleId) -> Metered<bool> {
-    let included = view.graph().with_included([role], view.work())?;
-    let rules = view.rules_for_any(None)?.unwrap_or_default();
-    if rules
-        .of_roles
-        .iter()
-        .any(|(role, rule)| !rule.allows() && included.contains(role.index()))
-    {
-        return Ok(true);
-    }
-    for pattern in roles_in(&included)
-        .filter_map(|role| view.state().role_definition(role))
-        .flat_map(|role| &role.deny)
-    {
-        view.work().spend(2)?;
-        // Asked as a permission, a wide pattern matches itself and whatever is wider.
-        if view
-            .verdicts(pattern)?
-            .anywhere(role)
-            .has(Evidence::ROLE_DENIES)
-        {
-            return Ok(true);
-        }
-    }
-    Ok(false)
-}
+use crate::state::{AssignmentKey, Bearer, NodeId};
 
 impl Delegate<'_> {
     /// `replaced` are the assignments that the commit removes or may shorten, with the index of the
@@ -121,20 +33,18 @@ impl Delegate<'_> {
         };
         let mut instant = self.now;
         while instant < Time::MAX {
-            let views = [self.before, after].map(|state| state.at(instant, self.work));
+            let views =
+                [self.before, after].map(|state| state.at(instant, self.work).with_any_input());
             self.keeps_denials_between(&views)
                 .map_err(|error| error.at(index))?;
-            instant = views[0]
-                .clock()
-                .valid_span()
-                .1
-                .min(views[1].clock().valid_span().1);
+            let [before, after] = views.map(|view| view.clock().valid_span().1);
+            instant = before.min(after);
         }
         Ok(())
     }
 
-    /// Adding an assignment lifts no deny, and nor does ending one that does not lead the actor to
-    /// any.
+    /// Adding an assignment lifts no deny, since a tested role is given only where she has it. Nor
+    /// does ending one that leads her to nothing that denies or is tested.
     fn first_change_that_may_lift_a_deny(
         &self,
         replaced: &[(AssignmentKey, usize)],
@@ -142,42 +52,122 @@ impl Delegate<'_> {
         if replaced.is_empty() {
             return Ok(None);
         }
-        let ahead = View::new(
-            self.before,
-            Clock::at_some_time_in((self.now, Time::MAX)),
-            self.work,
-        );
-        let seats = ahead.all_seats(&ahead.who(self.subject)?)?;
+        let ahead = self.before.at(self.now, self.work).at_any_time();
+        let actor = ahead.subject(ahead.who(self.subject)?)?;
         let own = || {
             replaced
                 .iter()
-                .filter(|(key, _)| seats.covered_by(key.subject))
+                .filter(|(key, _)| actor.seats().covered_by(key.subject))
         };
-        let leads_to = own().try_fold(ahead.seat_search(Sought::Named), |search, (key, _)| {
-            search.holding(*key)
+        let search = own().try_fold(ahead.seat_search(Sought::Named), |it, (key, _)| {
+            it.given(*key)
         })?;
-        let may_lift = self.before.state().has_rules()
-            || own().any(|(key, _)| ahead.graph().may_deny(key.role))
-            || !denials_of(&ahead, &leads_to.finish()?)?.is_empty();
+        let index = GrantIndex::new(&ahead, None)?;
+        let may_lift = (index.of(&search.finish()?)?.iter()).any(|it| {
+            index.may_deny(it)
+                || it
+                    .role()
+                    .is_some_and(|role| index.is_tested(role, it.target))
+        });
         Ok(own().next().filter(|_| may_lift).map(|(_, index)| *index))
     }
 
-    /// A role is a denial too where a rule denies those who have it.
-    fn keeps_roles_that_rules_deny(&self, before: Holder, after: Holder) -> Result<()> {
-        let Some(rules) = before.view.rules_for_any(None)? else {
-            return Ok(());
-        };
-        let kept = BTreeSet::from_iter(after.view.all_holdings(after.seats)?);
-        for (target, role) in before
-            .view
-            .all_holdings(before.seats)?
-            .into_iter()
-            .filter(|holding| !kept.contains(holding))
-        {
-            let lost = Held::on(after.view, role, target);
-            self.work.spend(before.view.state().rules().len())?;
-            for (rule, test) in tests_that_can_deny(&rules, before.seats) {
-                if after.lacks_what_it_gives(&lost, rule, test)? {
+    fn keeps_denials_between(&self, [before, after]: &[View; 2]) -> Result<()> {
+        let actor = [
+            before.subject(before.who(self.subject)?)?,
+            after.subject(after.who(self.subject)?)?,
+        ];
+        let (index, later_index) = (
+            GrantIndex::new(before, None)?,
+            GrantIndex::new(after, None)?,
+        );
+        let had = index.of(actor[0].seats())?;
+        // Numbers mean the same in both, since a delegated commit deletes no resource and no role.
+        let kept = later_index.of(actor[1].seats())?;
+        let kept = HashSet::from_iter(
+            kept.iter()
+                .map(|it| (it.identity(after), properties(it, after))),
+        );
+        let lost = had
+            .iter()
+            .filter(|it| !kept.contains(&(it.identity(before), properties(it, before))));
+        let patterns = Vec::from_iter(before.state().wide_patterns().keys().cloned());
+        let permissions = Permissions::new(before, None, &[&patterns])?;
+        let mut held = HeldRoles::default();
+        for grant in &had {
+            held.add(grant, false);
+        }
+        let in_force = before.in_force_with_included(&held)?;
+        let is_denied_by_a_role = had
+            .iter()
+            .any(|it| it.role().is_some() && index.may_deny(it));
+
+        for grant in lost {
+            let target = Quoted(before.state().node(grant.target).name());
+            let denied = denied_by(grant, &index, &permissions)?;
+            let had_been = |permission: &str, place: &Place, it: &Assumption| {
+                denial(&actor[0], permission, place, it)
+            };
+            if !stays_denied(
+                &actor[1],
+                grant.target,
+                denied.ones().map(|it| permissions.name(it)),
+                &had_been,
+            )? {
+                let what = match grant.kind {
+                    GrantKind::Role(_) => "the denying role",
+                    GrantKind::Override(_) => "the deny override of",
+                    GrantKind::Rule(_) => "rule",
+                };
+                let name = Quoted(grant.name(before));
+                return Err(self.refuse(format_args!(
+                    "may not free itself of {what} {name} on {target}"
+                )));
+            }
+            let Some(role) = grant
+                .role()
+                .filter(|role| index.is_tested(*role, grant.target))
+            else {
+                continue;
+            };
+            for (rule, test) in tests_that_give_access(&index.rules, false) {
+                self.work.spend(1)?;
+                let (applies, line) = match &rule.bearer {
+                    Bearer::Override { subject, .. } => (
+                        actor[0].seats().covered_by(*subject),
+                        Evidence::OVERRIDE_DENIES,
+                    ),
+                    Bearer::Role(name) => {
+                        let is_held = before
+                            .state()
+                            .role_id(name)
+                            .is_some_and(|it| in_force.contains(it.index()));
+                        (is_held, Evidence::ROLE_DENIES)
+                    }
+                };
+                // An allow rule that comes to hold can outrank only a role's deny.
+                let may_lift = applies && (!rule.allows() || is_denied_by_a_role);
+                if !may_lift
+                    || !lacks_what_it_gives(
+                        &actor[1],
+                        &HeldRole::on(after, role, grant.target),
+                        rule,
+                        test,
+                    )?
+                {
+                    continue;
+                }
+                let is_spelt = matches!(test.place, RolePlace::Named(_));
+                let reach = if is_spelt {
+                    NodeId::EVERYTHING
+                } else {
+                    grant.target
+                };
+                self.work.spend(permissions.len() * rule.patterns.len())?;
+                let names = (0..permissions.len()).map(|number| permissions.name(number));
+                let matched =
+                    names.filter(|name| rule.patterns.iter().any(|it| pattern_matches(it, name)));
+                if !stays_denied(&actor[1], reach, matched, &|_, _, _| Ok(line))? {
                     return Err(self.refuse(format_args!(
                         "may not free itself of the role {}, for which rule {} denies",
                         Quoted(&test.role),
@@ -188,39 +178,79 @@ impl Delegate<'_> {
         }
         Ok(())
     }
+}
 
-    fn keeps_denials_between(&self, [before, after]: &[View; 2]) -> Result<()> {
-        let who = [before.who(self.subject)?, after.who(self.subject)?];
-        let seats = [before.all_seats(&who[0])?, after.all_seats(&who[1])?];
-        self.keeps_roles_that_rules_deny(
-            Holder {
-                view: before,
-                who: &who[0],
-                seats: &seats[0],
-            },
-            Holder {
-                view: after,
-                who: &who[1],
-                seats: &seats[1],
-            },
-        )?;
-        let had = denials_of(before, &seats[0])?;
-        let has = denials_of(after, &seats[1])?;
-        for denial in had.difference(&has) {
-            let what = match *denial {
-                Denial::Override(_, pattern) => format!("the deny override of {}", Quoted(pattern)),
-                Denial::Role(_, role) if denies_anything(before, role)? => {
-                    format!(
-                        "the denying role {}",
-                        Quoted(before.state().role_name(role))
-                    )
-                }
-                Denial::Role(..) => continue,
-                Denial::Rule(_, name) => format!("rule {}", Quoted(name)),
-            };
-            let target = Quoted(before.state().node(denial.target()).name());
-            return Err(self.refuse(format_args!("may not free itself of {what} on {target}")));
-        }
-        Ok(())
+fn properties<'a>(grant: &Grant, view: &View<'a>) -> &'a str {
+    grant
+        .assignment()
+        .map_or("{}", |key| view.state().properties_json(key))
+}
+
+/// The permissions that a grant could deny.
+fn denied_by(grant: &Grant, index: &GrantIndex, permissions: &Permissions) -> Metered<FixedBitSet> {
+    let mut held = HeldRoles::default();
+    held.add(grant, false);
+    Ok(match grant.kind {
+        _ if !index.may_deny(grant) => FixedBitSet::new(),
+        GrantKind::Role(_) => permissions.mentioned_by(&held, index.view)?.disputed,
+        _ => permissions.matched_by(grant, index.view),
+    })
+}
+
+/// The strongest line that denies a subject something. A stand-in is taken for any resource that it
+/// could be, registered or not, so nothing is known of it.
+fn denial(
+    subject: &Subject,
+    permission: &str,
+    place: &Place,
+    assumption: &Assumption,
+) -> Metered<Evidence> {
+    let judge = Judge::new(subject.view, permission)?;
+    let mut grants = judge.grants(subject, place)?;
+    for it in &mut grants {
+        it.binding
+            .resource
+            .take_if(|it| it.name.is_empty() || stands_in(it.name));
+        it.binding
+            .target
+            .take_if(|it| stands_in(it.name) && it.is_resource);
     }
+    Ok(judge
+        .weigh_all(&grants, assumption)?
+        .among(Evidence::DENYING)
+        .strongest())
+}
+
+type Denial<'d> = &'d dyn Fn(&str, &Place, &Assumption) -> Metered<Evidence>;
+
+/// Whether a subject is denied at least as strongly as `had_been`, on what a target names and on
+/// anything beneath that.
+fn stays_denied<'p>(
+    subject: &Subject,
+    target: NodeId,
+    permissions: impl Iterator<Item = &'p str>,
+    had_been: Denial,
+) -> Metered<bool> {
+    let named = subject.view.place_of_target(target, &subject.who);
+    let child = Place {
+        parent: Some(named.node.unwrap_or(target)),
+        ..subject.view.place_named("*")
+    };
+    for permission in permissions {
+        for place in [Some(named), named.is_resource.then_some(child)]
+            .iter()
+            .flatten()
+        {
+            let lines = explore(&|it| {
+                Ok([
+                    had_been(permission, place, it)?,
+                    denial(subject, permission, place, it)?,
+                ])
+            })?;
+            if lines.may(&|[before, after]| after < before) {
+                return Ok(false);
+            }
+        }
+    }
+    Ok(true)
 }

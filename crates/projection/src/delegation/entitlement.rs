@@ -1,38 +1,30 @@
 //! What the acting subject may hand out, and to whom, at one instant or throughout a span.
 
-use std::borrow::Cow;
-use std::cell::{OnceCell, RefCell};
+use std::cell::RefCell;
 
 use foldhash::{HashMap, HashSet};
 use grantlog_domain::names::{self, Quoted};
-use grantlog_domain::{Effect, Metered, Result, Time};
+use grantlog_domain::{Effect, Metered, Result};
 
 use super::Delegate;
+use super::actor::Actor;
 use super::borrowed::Borrowed;
-use super::denials::{Denials, denials_of};
 use super::requirement::Need;
-use super::rules::{Held, Holder, tests_that_can_add_access};
-use crate::clock::Clock;
-use crate::closure::{Seats, Sought};
-use crate::eval::{Judge, Lean, Place, View, Who};
+use super::tested_roles::{HeldRole, lacks_what_it_gives, tests_that_give_access};
+use crate::closure::Sought;
 use crate::evidence::Evidence;
+use crate::judge::{Assumption, Bias, Place, View};
 use crate::state::{AssignmentKey, NodeId, RoleId, SubjectKey};
 
 const GRANT_TO: &str = "grantlog.grant_to";
 const STEPS_FOR_A_NEED: usize = 16;
 
-/// The acting subject's rights. Over a span of time, an allow helps only if it lasts throughout,
-/// and a deny tells against her if it counts at any instant.
+/// The acting subject's rights.
 pub(super) struct Entitlement<'a> {
     delegate: &'a Delegate<'a>,
-    actor: Who<'a>,
-    /// Counts only what lasts throughout. Allows are read from this view.
-    surely: View<'a>,
-    sure_seats: Cow<'a, Seats>,
-    /// Counts whatever holds at some instant. Denies are read from this view.
-    possibly: View<'a>,
-    possible_seats: Cow<'a, Seats>,
-    denials: OnceCell<Denials<'a>>,
+    actor: Actor<'a>,
+    /// The view that counts only what lasts throughout.
+    surely: &'a View<'a>,
     /// The seats whose grants it has been found entitled to hand out.
     cleared_seats: RefCell<HashSet<SubjectKey>>,
     /// Whether it has `grantlog.grant_to` on each group that was looked at.
@@ -40,30 +32,19 @@ pub(super) struct Entitlement<'a> {
 }
 
 impl<'a> Entitlement<'a> {
-    pub fn of(delegate: &'a Delegate, surely: Clock, possibly: Clock) -> Result<Self> {
-        let surely = View::new(delegate.before, surely, delegate.work);
-        let possibly = View::new(delegate.before, possibly, delegate.work);
-        let actor = surely.who(delegate.subject)?;
+    /// The first view counts what lasts throughout, and the second what counts at any instant.
+    pub fn of(delegate: &'a Delegate, [surely, possibly]: [&'a View<'a>; 2]) -> Result<Self> {
+        let who = surely.who(delegate.subject)?;
         Ok(Self {
-            sure_seats: surely.all_seats(&actor)?,
-            possible_seats: possibly.all_seats(&actor)?,
-            denials: OnceCell::new(),
+            delegate,
+            actor: Actor {
+                surely: surely.subject(who)?,
+                possibly: possibly.subject(who)?,
+            },
+            surely,
             cleared_seats: RefCell::default(),
             granting_groups: RefCell::default(),
-            delegate,
-            actor,
-            surely,
-            possibly,
         })
-    }
-
-    /// For clocks that stand at an instant: until when everything that was judged stays as it is.
-    pub fn valid_until(&self) -> Time {
-        self.surely
-            .clock()
-            .valid_span()
-            .1
-            .min(self.possibly.clock().valid_span().1)
     }
 
     pub fn meets(&self, need: &Need) -> Result<()> {
@@ -96,13 +77,7 @@ impl<'a> Entitlement<'a> {
                     return Ok(());
                 };
                 let borrowed = Borrowed {
-                    surely: &self.surely,
-                    possibly: &self.possibly,
-                    actor: self.holder(),
-                    denials: self.denials()?,
-                    is_allowed: &|permission, place| {
-                        self.is_allowed_without_rules(permission, place)
-                    },
+                    actor: &self.actor,
                     may_assign: &|role, target| {
                         self.has(
                             &self.permission_to_assign(role),
@@ -110,69 +85,25 @@ impl<'a> Entitlement<'a> {
                         )
                     },
                 };
-                borrowed
-                    .denied_permission(key, receivers)?
-                    .map_or(Ok(()), |(permission, place)| {
-                        let why = format!(
-                            "is denied {} on {}, which that role leads to",
-                            Quoted(permission),
-                            describe(&place)
-                        );
-                        Err(self.delegate.refuse(why))
-                    })
+                let Some((permission, place)) = borrowed.denied_permission(key, receivers)? else {
+                    return Ok(());
+                };
+                let (permission, place) = (Quoted(&permission), describe(&place));
+                let why = format!("is denied {permission} on {place}, which that role leads to");
+                Err(self.delegate.refuse(why))
             }
         }
     }
 
-    fn denials(&self) -> Metered<&Denials<'a>> {
-        if let Some(known) = self.denials.get() {
-            return Ok(known);
-        }
-        let denials = denials_of(&self.possibly, &self.possible_seats)?;
-        Ok(self.denials.get_or_init(|| denials))
-    }
-
-    fn holder(&self) -> Holder<'_> {
-        Holder {
-            view: &self.surely,
-            who: &self.actor,
-            seats: &self.sure_seats,
-        }
-    }
-
-    /// Whether the evidence of roles and overrides allows, whatever a type's rule says.
-    fn is_allowed_without_rules(&self, permission: &str, place: &Place) -> Metered<bool> {
-        let allowing = self.surely.strongest(
-            &self.actor,
-            &self.sure_seats,
-            permission,
-            place,
-            Evidence::ALLOWING,
-        )?;
-        let denying = self.possibly.strongest(
-            &self.actor,
-            &self.possible_seats,
-            permission,
-            place,
-            Evidence::DENYING,
-        )?;
-        Ok((allowing | denying).allows())
-    }
-
     /// For the permissions that start with `grantlog.`, to which no type's rule applies.
-    fn has(&self, permission: &str, place: &Place) -> Metered<bool> {
+    fn evidence(&self, permission: &str, place: &Place) -> Metered<Evidence> {
         self.delegate.work.spend_bytes(permission.len())?;
-        let Some(rules) = self.surely.rules_for(permission)? else {
-            return self.is_allowed_without_rules(permission, place);
-        };
-        let judge = Judge::new(
-            &self.surely,
-            self.actor,
-            &self.sure_seats,
-            permission,
-            &rules,
-        )?;
-        Ok(judge.evidence(place, Lean::Against)?.allows())
+        self.actor
+            .evidence(permission, place, &Assumption::new(Bias::Against))
+    }
+
+    fn has(&self, permission: &str, place: &Place) -> Metered<bool> {
+        self.evidence(permission, place).map(Evidence::allows)
     }
 
     fn need(
@@ -187,7 +118,7 @@ impl<'a> Entitlement<'a> {
         Err(self.delegate.refuse(format_args!(
             "lacks {} on {}{}",
             Quoted(permission),
-            describe(place),
+            describe(place.name),
             because()
         )))
     }
@@ -223,10 +154,8 @@ impl<'a> Entitlement<'a> {
         }
         let search = self
             .surely
-            .seat_search(Sought::EveryGroup(self.surely.feeders()?));
-        let groups = self
-            .surely
-            .finish(search.covered_by(receiver.who().covering(self.surely.state())))?;
+            .seat_search(Sought::EveryGroup(self.surely.link_sources()?));
+        let groups = self.surely.find_seats(search, &receiver.who())?;
         for group in groups
             .covering()
             .iter()
@@ -237,10 +166,12 @@ impl<'a> Entitlement<'a> {
             }
         }
         self.need(GRANT_TO, &receiver, || {
+            let groups = ", and on every group of which that is a member";
+            let kind = Quoted(names::type_of(receiver.name));
             match receiver.node {
-    Some(_) => ", and on every group of which that is a member".into(),
-    None => format!(", and on every group of which that is a member; or, as that is new here, on the type {}", Quoted(names::type_of(receiver.name))),
-}
+                Some(_) => groups.into(),
+                None => format!("{groups}; or, as that is new here, on the type {kind}"),
+            }
         })
     }
 
@@ -255,17 +186,7 @@ impl<'a> Entitlement<'a> {
         {
             return Ok(false);
         }
-        let rules = self.possibly.rules_for(GRANT_TO)?.unwrap_or_default();
-        let judge = Judge::new(
-            &self.possibly,
-            self.actor,
-            &self.possible_seats,
-            GRANT_TO,
-            &rules,
-        )?;
-        Ok(!judge
-            .evidence(receiver, Lean::Against)?
-            .has(Evidence::DENYING))
+        Ok(!self.evidence(GRANT_TO, receiver)?.has(Evidence::DENYING))
     }
 
     fn may_give_to_members_of(&self, group: NodeId) -> Metered<bool> {
@@ -278,19 +199,10 @@ impl<'a> Entitlement<'a> {
         Ok(may)
     }
 
-    /// What has not started yet counts too, since the receiver will get it.
-    fn ahead(&self) -> View<'a> {
-        let span = (self.surely.clock().now, Time::MAX);
-        View::new(
-            self.delegate.before,
-            Clock::at_some_time_in(span),
-            self.delegate.work,
-        )
-    }
-
     /// Being the resource is not a seat in it.
     fn has_seat(&self, seat: SubjectKey) -> bool {
-        self.actor.node.map(SubjectKey::plain) != Some(seat) && self.sure_seats.covered_by(seat)
+        self.actor.surely.who.node.map(SubjectKey::plain) != Some(seat)
+            && self.actor.surely.seats().covered_by(seat)
     }
 
     fn to_hand_out(&self, role: &str, target: &str) -> Result<()> {
@@ -300,7 +212,8 @@ impl<'a> Entitlement<'a> {
             return Ok(());
         };
 
-        let ahead = self.ahead();
+        // What has not started yet counts too, since the receiver will get it.
+        let ahead = self.surely.at_any_time();
         let leads_to = ahead.seat_search(Sought::Named).holding(key)?.finish()?;
         for &seat in leads_to.covering() {
             if !self.has_seat(seat) && !self.cleared_seats.borrow().contains(&seat) {
@@ -340,18 +253,18 @@ impl<'a> Entitlement<'a> {
                 )));
             }
         }
-        if let Some(rules) = ahead.rules_for_any(None)? {
+        if state.is_subject_of_a_rule(seat) {
+            let rules = ahead.rules(None)?;
             ahead.work().spend(rules.overrides.len())?;
             if let Some(it) = rules
                 .overrides
                 .iter()
                 .find(|it| it.subject == seat && it.rule.allows())
             {
-                let rule = Quoted(&it.rule.name);
-                return Err(self.delegate.refuse(format_args!(
-                    "lacks {}, which rule {rule} covers",
-                    seat_name()
-                )));
+                let (seat, rule) = (seat_name(), Quoted(&it.rule.name));
+                return Err(self
+                    .delegate
+                    .refuse(format_args!("lacks {seat}, which rule {rule} covers")));
             }
         }
         for entry @ (key, _) in state.assignments_to(seat) {
@@ -370,12 +283,16 @@ impl<'a> Entitlement<'a> {
 
     /// The holding of an assignment and all that it leads to, each with whether it comes through a
     /// seat that the actor has.
-    fn holdings_given_by<'p>(&self, role: &str, place: Place<'p>) -> Metered<Vec<(Held<'p>, bool)>>
+    fn holdings_given_by<'p>(
+        &self,
+        role: &str,
+        place: Place<'p>,
+    ) -> Metered<Vec<(HeldRole<'p>, bool)>>
     where
         'a: 'p,
     {
-        let ahead = self.ahead();
-        let own = ahead.state().role_id(role).map(|role| Held {
+        let ahead = self.surely.at_any_time();
+        let own = ahead.state().role_id(role).map(|role| HeldRole {
             role,
             place,
             is_wide: false,
@@ -389,35 +306,36 @@ impl<'a> Entitlement<'a> {
             leads_to
                 .carried_up()
                 .iter()
-                .map(|&(target, role)| (Held::on(&ahead, role, target), false)),
+                .map(|&(target, role)| (HeldRole::on(self.surely, role, target), false)),
         );
         for &seat in leads_to.covering() {
             for entry @ (key, _) in ahead.state().assignments_to(seat) {
                 ahead.work().spend(2)?;
-                holdings.extend(
-                    ahead
-                        .counts(entry)
-                        .then(|| (Held::on(&ahead, key.role, key.target), self.has_seat(seat))),
-                );
+                if ahead.counts(entry) {
+                    holdings.push((
+                        HeldRole::on(self.surely, key.role, key.target),
+                        self.has_seat(seat),
+                    ));
+                }
             }
         }
         Ok(holdings)
     }
 
     /// Where finding a role can add access, the actor must have that role to give it.
-    fn to_give_tested_roles(&self, holdings: &[(Held, bool)]) -> Result<()> {
-        let rules = self.surely.rules_for_any(None)?.unwrap_or_default();
-        for (rule, test) in tests_that_can_add_access(&rules) {
+    fn to_give_tested_roles(&self, holdings: &[(HeldRole, bool)]) -> Result<()> {
+        let rules = self.surely.rules(None)?;
+        for (rule, test) in tests_that_give_access(&rules, true) {
             self.delegate.work.spend(holdings.len())?;
             for (held, _) in holdings
                 .iter()
                 .filter(|(_, is_the_actors_too)| !is_the_actors_too)
             {
-                if self.holder().lacks_what_it_gives(held, rule, test)? {
+                if lacks_what_it_gives(&self.actor.surely, held, rule, test)? {
                     return Err(self.delegate.refuse(format_args!(
                         "lacks the role {} that this gives on {}, and rule {} asks for it",
                         Quoted(&test.role),
-                        describe(&held.place),
+                        describe(held.place.name),
                         Quoted(&rule.name)
                     )));
                 }
@@ -430,13 +348,13 @@ impl<'a> Entitlement<'a> {
     /// they must come from a template.
     fn to_give_assignments_that_are_read(
         &self,
-        holdings: &[(Held, bool)],
+        holdings: &[(HeldRole, bool)],
         place: &Place,
         template: Option<&str>,
         covers_the_actor: bool,
     ) -> Result<()> {
-        let view = &self.surely;
-        let rules = view.rules_for_any(None)?.unwrap_or_default();
+        let view = self.surely;
+        let rules = view.rules(None)?;
         let reading = rules.roles_with(
             |rule| rule.reads().assignment.is_some(),
             view.graph(),
@@ -464,15 +382,17 @@ impl<'a> Entitlement<'a> {
     /// Whether the actor holds the role on that very resource, itself or within roles that have no
     /// deny of their own. Whatever else denies it a part of the role is found by `Borrowed`.
     fn holds(&self, role: RoleId, resource: NodeId) -> Metered<bool> {
-        let view = &self.surely;
-        let mut held: Vec<RoleId> = self.sure_seats.carried_up_to(resource).collect();
-        view.each_covering_assignment(view.state().node(resource), &self.sure_seats, |_, role| {
-            held.push(role)
-        })?;
+        let view = self.surely;
+        let mut held: Vec<RoleId> = self.actor.surely.seats().carried_up_to(resource).collect();
+        view.each_covering_assignment(
+            view.state().node(resource),
+            self.actor.surely.seats(),
+            |_, role| held.push(role),
+        )?;
         if held.contains(&role) {
             return Ok(true);
         }
-        let rules = view.rules_for_any(None)?.unwrap_or_default();
+        let rules = view.rules(None)?;
         let denies_nothing = |role| {
             view.state()
                 .role_definition(role)
@@ -487,10 +407,10 @@ impl<'a> Entitlement<'a> {
     }
 }
 
-fn describe(place: &Place) -> String {
-    if place.name.is_empty() {
+fn describe(name: &str) -> String {
+    if name.is_empty() {
         "the tenant itself".into()
     } else {
-        Quoted(place.name).to_string()
+        Quoted(name).to_string()
     }
 }

@@ -6,11 +6,12 @@
 //! then for the whole span at once, counting only the grants that last throughout and every deny
 //! that comes at all.
 
+mod actor;
 mod borrowed;
 mod denials;
 mod entitlement;
 mod requirement;
-mod rules;
+mod tested_roles;
 
 use grantlog_domain::names::{self, Quoted};
 use grantlog_domain::{Change, Code, Error, Result, Time, Work};
@@ -18,6 +19,7 @@ use grantlog_domain::{Change, Code, Error, Result, Time, Work};
 use self::entitlement::Entitlement;
 use self::requirement::{Requirement, Requirements};
 use crate::clock::Clock;
+use crate::judge::View;
 use crate::projection::Projection;
 
 /// The acting subject of a commit, and the state before it.
@@ -54,10 +56,7 @@ impl Delegate<'_> {
         let Requirements { all, replaced } = Requirements::of(self, changes, after)?;
         let mut open: Vec<&Requirement> = all.iter().collect();
         let mut next_change = self.judge_at(self.now, &mut open)?;
-        // A condition may ask for a role or for its absence, so no one clock bounds it over a span.
-        if !self.before.state().has_rules() {
-            self.clear_those_met_throughout(&mut open)?;
-        }
+        self.clear_those_met_throughout(&mut open)?;
         while !open.is_empty() {
             next_change = self.judge_at(next_change, &mut open)?;
         }
@@ -67,7 +66,8 @@ impl Delegate<'_> {
     /// Returns the next instant at which the outcome may be another, and keeps only the
     /// requirements that still apply then.
     fn judge_at(&self, instant: Time, open: &mut Vec<&Requirement>) -> Result<Time> {
-        let entitlement = Entitlement::of(self, Clock::at(instant), Clock::at(instant))?;
+        let view = View::new(self.before, Clock::at(instant), self.work);
+        let entitlement = Entitlement::of(self, [&view, &view])?;
         for requirement in open.iter() {
             entitlement.meets(&requirement.need).map_err(|error| {
                 if instant == self.now || error.code != Code::DelegationRefused {
@@ -78,7 +78,7 @@ impl Delegate<'_> {
                 error.code.because(detail).at(requirement.longest_change)
             })?;
         }
-        let next_change = entitlement.valid_until();
+        let next_change = view.clock().valid_span().1;
         open.retain(|requirement| requirement.until > next_change);
         Ok(next_change)
     }
@@ -91,8 +91,9 @@ impl Delegate<'_> {
             && tried.replace(until) != Some(until)
         {
             let span = (self.now, until);
-            let entitlement =
-                Entitlement::of(self, Clock::throughout(span), Clock::at_some_time_in(span))?;
+            let clocks = [Clock::throughout(span), Clock::at_some_time_in(span)];
+            let views = clocks.map(|clock| View::new(self.before, clock, self.work));
+            let entitlement = Entitlement::of(self, views.each_ref())?;
             for requirement in std::mem::take(open) {
                 match entitlement.meets(&requirement.need) {
                     Err(error) if error.code == Code::DelegationRefused => open.push(requirement),

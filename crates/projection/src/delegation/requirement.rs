@@ -7,7 +7,7 @@ use grantlog_domain::{Assignment, Change, Facts, Result, Template, Time};
 use super::Delegate;
 use crate::clock::Clock;
 use crate::closure::Seats;
-use crate::eval::View;
+use crate::judge::View;
 use crate::projection::Projection;
 use crate::state::{AssignmentKey, NodeId};
 
@@ -86,7 +86,7 @@ impl Requirements {
             delegate.work,
         );
         let own_seats = match after.state().has_rules() {
-            true => Some(ahead.all_seats(&ahead.who(delegate.subject)?)?.into_owned()),
+            true => Some(ahead.subject(ahead.who(delegate.subject)?)?.seats().clone()),
             false => None,
         };
         let mut collector = Collector {

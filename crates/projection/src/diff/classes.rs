@@ -1,180 +1,212 @@
-//! Subjects with the same relevant seats are judged once, as a class.
+//! Subjects with the same relevant seats form a class, and are looked at once.
 //!
-//! A subject's evidence has two parts. Its *class* gives what comes through its groups, which it
+//! A subject's profile has two parts. Its *class* gives what comes through its groups, which it
 //! shares with every subject of its type that joined the same ones. Its *own* part is what is
-//! assigned to it by name, and what `self` gives it. So 20,000 members of one group are one class
+//! granted to it by name, and what `self` gives it. So 20,000 members of one group are one class
 //! even if each of them also owns a document.
 
-use std::cell::OnceCell;
+use std::borrow::Cow;
+use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
-use foldhash::{HashMap, HashSet};
-use grantlog_domain::Metered;
+use foldhash::HashMap;
+use grantlog_domain::{Access, Metered};
+use smol_str::SmolStr;
 
-use super::comparison::{Comparison, Seat, SeatAtEnds};
-use super::ends::{ENDS, End, NodePair};
+use super::comparison::{Comparison, SeatAtEnds};
+use super::ends::{ENDS, End, Ends, NodePair};
 use super::evaluator::{Evaluator, Evaluators, OnItself};
 use super::profile::Profile;
 use super::relevant::{FirstSteps, RelevantSeats};
-use crate::closure::Sought;
-use crate::eval::Who;
-use crate::state::{NodeId, SubjectKey};
+use crate::bookmark::Names;
+use crate::closure::{Seat, Seats, Sought};
+use crate::judge::{Subject, Who};
+use crate::state::{NodeId, RoleId, SubjectKey};
 
-/// Sorted names of resources. The empty one is the tenant itself.
-type Names<'a> = Rc<[&'a str]>;
+const STEPS_FOR_A_SUBJECT: usize = 16;
 
-struct Class<'a> {
-    evaluator: Evaluator<'a>,
-    /// The divergences of the class. They are those of its unsettled seats, less the ones where
-    /// another of its seats gives the same evidence at both ends.
-    divergences: Vec<NodePair>,
-    beneath: OnceCell<Beneath<'a>>,
+/// Each permission whose access differs, in order, with its access at both ends. Where things count
+/// as checked, those that are conditional at both are among them.
+pub(super) type Moves = Rc<[(usize, [Access; 2])]>;
+
+/// What rules make of a subject at each end, apart from its roles on the resource and the target.
+pub(super) type Views = [String; 2];
+
+/// Two subjects share this only if all their decisions are the same.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Likeness(usize, Views);
+
+pub(super) struct Class<'a> {
+    pub evaluator: Evaluator<'a>,
+    /// Those of its unsettled seats, less the ones where another of its seats makes up for it.
+    pub divergences: Vec<NodePair>,
+    /// The resources at and beneath those on which the class can be decided otherwise.
+    pub differing: OnceCell<Names>,
+    /// Those of them on which it is. They are worked out once a second subject asks.
+    pub moving: RefCell<HashMap<Views, Option<Names>>>,
 }
 
-/// What lies at and beneath a class's divergences.
-struct Beneath<'a> {
-    /// The resources on which the class's evidence differs between the ends.
-    other_evidence: Names<'a>,
-    /// Those of them on which a decision differs, too.
-    other_decisions: Names<'a>,
+/// One subject of a diff.
+pub(crate) struct Candidate<'a> {
+    pub(super) name: SmolStr,
+    pub(super) class: Rc<Class<'a>>,
+    /// `None` where nothing that is the subject's own makes a difference.
+    pub(super) own: Option<Own<'a>>,
+    pub(super) views: Views,
+    /// It stands for its class, and so has no resource of its own.
+    is_the_class: bool,
+    /// Its moves by their profiles, where those are the same on any resource.
+    pub(super) moves: RefCell<HashMap<[Profile; 2], Moves>>,
 }
 
-/// One subject of a diff: its class, and what is its own.
-pub(super) struct Subject<'a> {
-    class: Rc<Class<'a>>,
-    /// `None` where nothing that is the subject's own gives evidence.
-    own: Option<Own<'a>>,
+pub(super) struct Own<'a> {
+    pub evaluator: Evaluator<'a>,
+    /// The targets of its grants at each end.
+    pub targets: [Vec<NodeId>; 2],
+    /// Its seats together with those of its class.
+    all_seats: [OnceCell<Seats>; 2],
 }
 
-struct Own<'a> {
-    evaluator: Evaluator<'a>,
-    /// The targets from which it gives evidence.
-    targets: Vec<(End, NodeId)>,
-}
-
-impl<'a> Subject<'a> {
-    /// A number that two subjects share only if they have the same evidence everywhere.
-    pub fn likeness(&self) -> Option<usize> {
-        self.own.is_none().then(|| Rc::as_ptr(&self.class).addr())
+impl<'a> Candidate<'a> {
+    pub fn likeness(&self) -> Option<Likeness> {
+        let class = Rc::as_ptr(&self.class).addr();
+        self.own
+            .is_none()
+            .then(|| Likeness(class, self.views.clone()))
     }
 
-    pub fn evaluators(&self) -> Evaluators<'_, 'a> {
-        Evaluators::of(
+    pub(super) fn evaluators(&self) -> Evaluators<'_, 'a> {
+        Evaluators(
             &self.class.evaluator,
             self.own.as_ref().map(|own| &own.evaluator),
         )
     }
+
+    /// The same subject without its own part.
+    pub(super) fn as_its_class(&self) -> Self {
+        Self {
+            name: self.name.clone(),
+            class: self.class.clone(),
+            own: None,
+            views: self.views.clone(),
+            is_the_class: true,
+            moves: RefCell::default(),
+        }
+    }
+
+    /// As the judge is asked about it, unless it has no access at this end.
+    pub(super) fn at<'s>(&'s self, end: End, ends: &'s Ends<'s>) -> Option<Subject<'s>> {
+        let mut seats = &self.class.evaluator.seats[end];
+        if let Some(own) = &self.own {
+            seats = own.all_seats[end].get_or_init(|| {
+                ends.work().count(seats.len());
+                Seats::of(seats.iter().chain(own.evaluator.seats[end].iter()))
+            });
+        }
+        let subject = ends
+            .view(end)
+            .subject_with(ends.who(end, &self.name)?, Cow::Borrowed(seats));
+        Some(if self.is_the_class {
+            subject.without_own_resource()
+        } else {
+            subject
+        })
+    }
 }
+
+/// What decides a subject's class at one end: its first steps, and the roles that it holds only to
+/// be found by a `has_role`.
+type ClassKey = (FirstSteps, Vec<Seat>);
 
 pub(super) struct Classes<'a> {
     comparison: &'a Comparison<'a>,
     relevant: [RelevantSeats<'a>; 2],
-    /// By the first steps at each end where the subject is registered.
-    by_first_steps: HashMap<[Option<FirstSteps>; 2], Rc<Class<'a>>>,
-    by_seats: HashMap<Vec<SeatAtEnds>, Rc<Class<'a>>>,
+    by_key: HashMap<[Option<ClassKey>; 2], Rc<Class<'a>>>,
+    by_seats: HashMap<(Vec<SeatAtEnds>, [bool; 2]), Rc<Class<'a>>>,
     /// Classes that differ only in settled seats look for divergences once.
     divergences: HashMap<Vec<SeatAtEnds>, Rc<[NodePair]>>,
 }
 
 impl<'a> Classes<'a> {
-    pub fn new(comparison: &'a Comparison<'a>) -> Metered<Self> {
-        let relevant_at = |end| {
-            Ok(RelevantSeats::new(
-                comparison.ends().view(end),
-                comparison.profiles().relevant_roles(end)?,
-            ))
-        };
-        Ok(Self {
+    pub fn new(comparison: &'a Comparison<'a>) -> Self {
+        Self {
             comparison,
-            relevant: [relevant_at(0)?, relevant_at(1)?],
-            by_first_steps: HashMap::default(),
+            relevant: comparison.ends.grants.each_ref().map(RelevantSeats::new),
+            by_key: HashMap::default(),
             by_seats: HashMap::default(),
             divergences: HashMap::default(),
-        })
+        }
     }
 
-    pub fn subject(&mut self, name: &str) -> Metered<Subject<'a>> {
-        let nodes = self.comparison.ends().named(name);
-        let mut first_steps = [None, None];
+    pub fn candidate(&mut self, name: &SmolStr) -> Metered<Candidate<'a>> {
+        let ends = self.comparison.ends;
+        ends.work().spend(STEPS_FOR_A_SUBJECT)?;
+        let who = ENDS.map(|end| ends.who(end, name));
+        let (mut key, mut own_targets) = ([None, None], [Vec::new(), Vec::new()]);
         for end in ENDS {
-            let view = self.comparison.ends().view(end);
-            let Some(who) = self.comparison.ends().who(end, name) else {
-                continue;
-            };
-            let steps = who.node.map(|node| {
-                view.seat_search(Sought::Named)
-                    .first_steps(SubjectKey::plain(node))
-            });
-            let mut wide = Who { node: None, ..who }.covering(view.state());
-            first_steps[end] = Some((
-                wide.next().map_or(NodeId::ANYONE, SubjectKey::node),
-                steps.transpose()?.unwrap_or_default(),
-            ));
+            let key_of = |who| class_key(ends, end, &who, &mut own_targets[end]);
+            key[end] = who[end].map(key_of).transpose()?;
         }
-        let class = match self.by_first_steps.get(&first_steps) {
+        let class = match self.by_key.get(&key) {
             Some(known) => known.clone(),
             None => {
-                let seats = self.seats_after(&first_steps)?;
-                let class = self.class_with(seats)?;
-                self.by_first_steps.insert(first_steps, class.clone());
+                let class = self.class_with(&key)?;
+                self.by_key.insert(key, class.clone());
                 class
             }
         };
-        Ok(Subject {
-            own: self.own_part(nodes, &class)?,
+        let mut candidate = Candidate {
+            name: name.clone(),
+            own: self.own_part(who, own_targets, &class)?,
             class,
-        })
+            views: Views::default(),
+            is_the_class: false,
+            moves: RefCell::default(),
+        };
+        if ends.reads.subject.any() || ends.reads.named_resources().next().is_some() {
+            candidate.views = [view_of(&candidate, 0, ends)?, view_of(&candidate, 1, ends)?];
+        }
+        Ok(candidate)
     }
 
-    /// Each seat that can give evidence at either end, once.
-    fn seats_after(&mut self, first_steps: &[Option<FirstSteps>; 2]) -> Metered<Vec<SeatAtEnds>> {
-        let mut seats = [Vec::new(), Vec::new()];
+    fn class_with(&mut self, key: &[Option<ClassKey>; 2]) -> Metered<Rc<Class<'a>>> {
+        let comparison = self.comparison;
+        let mut at_ends = [Vec::new(), Vec::new()];
         for end in ENDS {
-            if let Some(first_steps) = &first_steps[end] {
-                seats[end] = self.relevant[end].after(first_steps)?;
+            if let Some((first_steps, held)) = &key[end] {
+                at_ends[end] = [self.relevant[end].after(first_steps)?, held.clone()].concat();
+                at_ends[end].sort_unstable();
             }
         }
-        let at_ends = |seat: &Seat| {
-            (
-                *seat,
-                seats
-                    .each_ref()
-                    .map(|seats| seats.binary_search(seat).is_ok()),
-            )
-        };
-        let mut all = Vec::from_iter(seats.iter().flatten().map(at_ends));
-        self.comparison.ends().work().spend(all.len())?;
-        all.sort_unstable();
-        all.dedup();
-        Ok(all)
-    }
-
-    fn class_with(&mut self, seats: Vec<SeatAtEnds>) -> Metered<Rc<Class<'a>>> {
-        if let Some(known) = self.by_seats.get(&seats) {
+        let is_had = |seat: &Seat| at_ends.each_ref().map(|it| it.binary_search(seat).is_ok());
+        let mut seats = Vec::from_iter(at_ends.iter().flatten().map(|it| (*it, is_had(it))));
+        comparison.ends.work().spend(seats.len())?;
+        seats.sort_unstable();
+        seats.dedup();
+        let key = (seats, key.each_ref().map(Option::is_some));
+        if let Some(known) = self.by_seats.get(&key) {
             return Ok(known.clone());
         }
         let mut unsettled = Vec::new();
-        for &seat in &seats {
-            if !self.comparison.is_settled(seat)? {
+        for &seat in &key.0 {
+            if !comparison.is_settled(seat)? {
                 unsettled.push(seat);
             }
         }
-        let evaluator = self.comparison.evaluator_of(&seats)?;
+        let evaluator = comparison.evaluator_of(&key.0)?;
         let mut divergences = Vec::new();
         for &divergence in self.divergences_of(unsettled)?.iter() {
-            if self
-                .comparison
-                .differs_at(&Evaluators::of(&evaluator, None), divergence)?
-            {
+            if comparison.differs_at(Evaluators(&evaluator, None), divergence)? {
                 divergences.push(divergence);
             }
         }
         let class = Rc::new(Class {
             evaluator,
             divergences,
-            beneath: OnceCell::new(),
+            differing: OnceCell::new(),
+            moving: RefCell::default(),
         });
-        self.by_seats.insert(seats, class.clone());
+        self.by_seats.insert(key, class.clone());
         Ok(class)
     }
 
@@ -182,161 +214,97 @@ impl<'a> Classes<'a> {
         if let Some(known) = self.divergences.get(&unsettled) {
             return Ok(known.clone());
         }
-        let divergences: Rc<[NodePair]> = self
-            .comparison
-            .divergences(&self.comparison.evaluator_of(&unsettled)?, usize::MAX)?
-            .into();
-        self.divergences.insert(unsettled, divergences.clone());
-        Ok(divergences)
+        let evaluator = self.comparison.evaluator_of(&unsettled)?;
+        let divergences = Rc::from(self.comparison.divergences(&evaluator, usize::MAX)?);
+        Ok(self
+            .divergences
+            .entry(unsettled)
+            .or_insert(divergences)
+            .clone())
     }
 
-    fn own_part(&self, nodes: [Option<NodeId>; 2], class: &Class<'a>) -> Metered<Option<Own<'a>>> {
-        let ends = self.comparison.ends();
-        let mut targets = Vec::new();
-        let mut gets_from_self = false;
-        for (end, node) in NodePair(nodes).nodes() {
-            let gives_evidence = self.comparison.profiles().relevant_roles(end)?;
-            let subject = SubjectKey::plain(node);
-            let assigned = ends
-                .state(end)
-                .assignments_to(subject)
-                .inspect(|_| ends.work().count(1));
-            targets.extend(
-                assigned
-                    .filter(|(key, _)| gives_evidence(key.role))
-                    .map(|(key, _)| (end, key.target)),
-            );
-            targets.extend(
-                ends.state(end)
-                    .overrides_to(subject)
-                    .map(|(key, _)| (end, key.target)),
-            );
-            gets_from_self |= ends.node(end, NodeId::SELF).is_target();
-        }
-        ends.work().spend(targets.len())?;
-        if targets.is_empty() && !gets_from_self {
+    fn own_part(
+        &self,
+        who: [Option<Who>; 2],
+        mut targets: [Vec<NodeId>; 2],
+        class: &Class<'a>,
+    ) -> Metered<Option<Own<'a>>> {
+        let ends = self.comparison.ends;
+        let uses_self = ENDS
+            .iter()
+            .any(|end| ends.state(*end).is_targeted(NodeId::SELF));
+        if !uses_self && targets.iter().all(Vec::is_empty) {
             return Ok(None);
         }
-        let seats = NodePair(nodes).nodes().map(|(end, node)| {
+        let nodes = NodePair(who.map(|who| who?.node));
+        let seat = |(end, node)| {
             (
                 Seat::CoveredBy(SubjectKey::plain(node)),
                 [end == 0, end == 1],
             )
-        });
-        let evaluator = self.comparison.evaluator_of(&Vec::from_iter(seats))?;
-
-        let evaluators = Evaluators::of(&class.evaluator, Some(&evaluator));
-        let on_self = NodePair(nodes.map(|node| node.and(Some(NodeId::SELF))));
-        let here = evaluators.ask(on_self, |evaluator, end, node| {
-            evaluator.on_wide_target(end, node, false)
-        })?;
-        let below = evaluators.ask(on_self, |evaluator, end, node| {
-            evaluator.on_wide_target(end, node, true)
-        })?;
-        drop(evaluators);
-        let on_itself = ENDS.map(|end| {
-            let gives_any = [here[end], below[end]] != [Profile::EMPTY; 2];
-            Some(OnItself {
-                resource: nodes[end].filter(|_| gives_any)?,
-                here: here[end],
-                below: below[end],
-            })
-        });
-        targets.retain(|(_, target)| *target != NodeId::SELF);
-        targets.extend(
-            ENDS.into_iter()
-                .filter_map(|end| Some((end, on_itself[end]?.resource))),
-        );
-        Ok((!targets.is_empty()).then(|| Own {
-            evaluator: evaluator.with_on_itself(on_itself),
+        };
+        let mut evaluator = self
+            .comparison
+            .evaluator_of(&Vec::from_iter(nodes.nodes().map(seat)))?;
+        for (end, resource) in nodes.nodes().filter(|_| uses_self) {
+            let place = ends.view(end).place_of(resource);
+            let both = Evaluators(&class.evaluator, Some(&evaluator));
+            let on_self =
+                |above| both.ask(|it| it.on_wide_target(end, NodeId::SELF, above, Some(&place)));
+            let (here, below) = (on_self(false)?, on_self(true)?);
+            if [here, below] != [Profile::EMPTY; 2] {
+                evaluator.on_itself[end] = Some(OnItself {
+                    resource,
+                    here,
+                    below,
+                });
+                targets[end].push(NodeId::SELF);
+            }
+        }
+        let all_seats = Default::default();
+        Ok(targets.iter().any(|it| !it.is_empty()).then(|| Own {
+            evaluator,
             targets,
+            all_seats,
         }))
     }
+}
 
-    /// Every resource on which one of the subject's decisions differs, and perhaps a few more.
-    pub fn resources_that_may_differ(&self, subject: &Subject<'a>) -> Metered<Names<'a>> {
-        let Subject { class, own } = subject;
-        let Some(own) = own else {
-            return Ok(self.beneath(class)?.other_decisions.clone());
-        };
-        let own_divergences = self.comparison.divergences(&own.evaluator, usize::MAX)?;
-        if !own_divergences.is_empty() {
-            let divergences = class.divergences.iter().copied().chain(own_divergences);
-            return Ok(self
-                .comparison
-                .beneath(&subject.evaluators(), divergences)?
-                .into());
+/// Also notes the targets of the grants that are the subject's own.
+fn class_key(ends: &Ends, end: End, who: &Who, own_targets: &mut Vec<NodeId>) -> Metered<ClassKey> {
+    let (view, index) = (ends.view(end), &ends.grants[end]);
+    let (mut steps, mut held) = (Vec::new(), Vec::new());
+    if let Some(group) = who.group {
+        steps.push((RoleId::MEMBER, group));
+        if index.matters(RoleId::MEMBER, group) {
+            held.push(Seat::CarriedUp(group, RoleId::MEMBER));
         }
-        // Its own part is settled, so it can only hide or reveal what differs for its class.
-        if !self.differs_at_any(&subject.evaluators(), &class.divergences)? {
-            return Ok(Names::default());
-        }
-        let beneath = self.beneath(class)?;
-        if beneath.other_evidence.len() == beneath.other_decisions.len() {
-            return Ok(beneath.other_decisions.clone());
-        }
-        let Some(mut names) = self.names_reached_by(own)? else {
-            return Ok(beneath.other_evidence.clone());
-        };
-        names.retain(|name| beneath.other_evidence.binary_search(name).is_ok());
-        names.extend(beneath.other_decisions.iter());
-        self.comparison.ends().work().spend(names.len())?;
-        names.sort_unstable();
-        names.dedup();
-        Ok(names.into())
     }
-
-    fn differs_at_any(
-        &self,
-        evaluators: &Evaluators<'_, 'a>,
-        divergences: &[NodePair],
-    ) -> Metered<bool> {
-        for &divergence in divergences {
-            if self.comparison.differs_at(evaluators, divergence)? {
-                return Ok(true);
+    if let Some(itself) = who.node.map(SubjectKey::plain) {
+        steps = view.seat_search(Sought::Named).first_steps(itself)?;
+        for grant in index.of(&Seats::of([Seat::CoveredBy(itself)]))? {
+            match grant.role().filter(|role| !index.gives_evidence(*role)) {
+                Some(role) if ends.node(end, grant.target).is_resource() => {
+                    held.push(Seat::CarriedUp(grant.target, role));
+                }
+                _ => own_targets.push(grant.target),
             }
         }
-        Ok(false)
     }
+    let narrowest = Who { node: None, ..*who }.covering(view.state()).next();
+    Ok((
+        (narrowest.map_or(NodeId::ANYONE, SubjectKey::node), steps),
+        held,
+    ))
+}
 
-    fn beneath<'c>(&self, class: &'c Class<'a>) -> Metered<&'c Beneath<'a>> {
-        if let Some(known) = class.beneath.get() {
-            return Ok(known);
+fn view_of(candidate: &Candidate, end: End, ends: &Ends) -> Metered<String> {
+    let mut text = String::new();
+    if let Some(subject) = candidate.at(end, ends) {
+        for rule in ends.grants.iter().flat_map(|index| index.rules.rules()) {
+            ends.work().spend(1)?;
+            text += &ends.view(end).view_of_subject(rule, &subject)?;
         }
-        let evaluators = Evaluators::of(&class.evaluator, None);
-        let other_evidence = self
-            .comparison
-            .beneath(&evaluators, class.divergences.iter().copied())?;
-        let mut other_decisions = Vec::new();
-        for &name in &other_evidence {
-            if !evaluators.changes_on("", name)?.is_empty() {
-                other_decisions.push(name);
-            }
-        }
-        let beneath = Beneath {
-            other_evidence: other_evidence.into(),
-            other_decisions: other_decisions.into(),
-        };
-        Ok(class.beneath.get_or_init(|| beneath))
     }
-
-    /// The names of the own part's targets and their descendants; `None` if one of them is wide.
-    fn names_reached_by(&self, own: &Own<'a>) -> Metered<Option<Vec<&'a str>>> {
-        let ends = self.comparison.ends();
-        let mut pending = own.targets.clone();
-        let mut seen = HashSet::default();
-        let mut names = Vec::new();
-        while let Some((end, slot)) = pending.pop() {
-            let node = ends.node(end, slot);
-            if !node.is_resource() {
-                return Ok(None);
-            }
-            if seen.insert((end, slot)) {
-                ends.work().spend(2 + node.children().len())?;
-                names.push(node.name().as_str());
-                pending.extend(node.children().keys().map(|child| (end, child)));
-            }
-        }
-        Ok(Some(names))
-    }
+    Ok(text)
 }

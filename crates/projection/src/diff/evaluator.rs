@@ -1,31 +1,35 @@
-//! Evaluates one set of seats on many resources, at both ends.
+//! Gives the profile of one set of seats on many resources, at both ends.
 //!
 //! A check walks up from its resource each time. An evaluator remembers what each folder passes
 //! down, so all the resources of a tenant cost one pass together.
 //!
 //! That is wasteful where many evaluators each ask about one deep resource, since each would walk
-//! the whole way up. So for its first few long walks, an evaluator takes the resource's ancestors
-//! from a cache that all share, and looks its own targets up among them.
+//! the whole way up. So for its first few long walks, an evaluator takes the targets above the
+//! resource from a cache that all share, and looks its own up among them.
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
 use foldhash::HashMap;
 use grantlog_domain::Metered;
-use grantlog_domain::names::is_stand_in;
 use smallvec::SmallVec;
 
-use super::ancestry::{Ancestries, Ancestry};
 use super::ends::{End, NodePair};
-use super::profile::{Changes, Profile, Profiles};
+use super::profile::{Profile, Profiles};
 use crate::closure::Seats;
-use crate::eval::{HeldRoles, Place};
-use crate::state::{NodeId, Seals};
+use crate::judge::{Place, TargetMatch};
+use crate::state::NodeId;
 
 const STEPS_OF_A_SHORT_WALK: u64 = 256;
 const MAX_ANCESTRIES_FOR_AN_EVALUATOR: u8 = 16;
+const MAX_ANCESTRIES: usize = 32;
 
-/// What a subject gets from assignments and overrides on `self`, which names its own resource.
+/// Where each target applies above one resource.
+type Ancestry = HashMap<NodeId, SmallVec<[TargetMatch; 1]>>;
+
+pub(super) type Ancestries = RefCell<HashMap<(End, NodeId), Rc<Ancestry>>>;
+
+/// What a subject gets from the grants on `self`, which names its own resource.
 #[derive(Clone, Copy)]
 pub(super) struct OnItself {
     pub resource: NodeId,
@@ -33,15 +37,13 @@ pub(super) struct OnItself {
     pub below: Profile,
 }
 
-/// Gives the profile of one set of seats on any resource, at either end.
 pub(super) struct Evaluator<'a> {
     profiles: &'a Profiles<'a>,
-    ancestries: Rc<Ancestries>,
+    ancestries: &'a Ancestries,
     ancestries_used: Cell<u8>,
-    seats: [Seats; 2],
-    /// `None` for seats that many subjects share, since `self` names something else for each of
-    /// them.
-    on_itself: [Option<OnItself>; 2],
+    pub seats: [Seats; 2],
+    /// `None` for seats that many subjects share, since `self` names something else for each.
+    pub on_itself: [Option<OnItself>; 2],
     passed_down: [RefCell<HashMap<NodeId, Profile>>; 2],
     /// The results that came from a shared ancestry.
     inherited_from_afar: RefCell<HashMap<(End, NodeId), Profile>>,
@@ -49,7 +51,7 @@ pub(super) struct Evaluator<'a> {
 }
 
 impl<'a> Evaluator<'a> {
-    pub fn new(profiles: &'a Profiles<'a>, ancestries: Rc<Ancestries>, seats: [Seats; 2]) -> Self {
+    pub fn new(profiles: &'a Profiles<'a>, ancestries: &'a Ancestries, seats: [Seats; 2]) -> Self {
         Self {
             profiles,
             ancestries,
@@ -62,77 +64,109 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    pub fn with_on_itself(self, on_itself: [Option<OnItself>; 2]) -> Self {
-        Self { on_itself, ..self }
-    }
-
-    pub fn seats(&self, end: End) -> &Seats {
-        &self.seats[end]
-    }
-
-    /// What the seats get from one target: on what it names, or beneath that.
-    fn on_target(&self, end: End, target: NodeId, below: bool) -> Metered<Profile> {
-        let view = self.profiles.ends().view(end);
-        let node = view.state().node(target);
-        let seats = &self.seats[end];
-        view.work().spend(1)?;
-        let mut held = HeldRoles::default();
-        let mut hold = |role| {
-            if view.graph().gives_evidence(role) {
-                held.add(role, below);
-            }
-        };
-        view.each_covering_assignment(node, seats, |_, role| hold(role))?;
-        for role in seats.carried_up_to(target) {
-            view.work().count(1);
-            hold(role);
-        }
-        let of_roles = self.profiles.of_roles(end, held.sorted())?;
-        if !node.is_overridden() {
-            return Ok(of_roles);
-        }
-        let mut patterns = Vec::new();
-        view.each_covering_override(target, seats, self.profiles.permission(), &mut |(
-            key,
-            details,
-        )| {
-            patterns.push((key.pattern.as_str(), details.effect));
-        })?;
-        self.profiles
-            .union(of_roles, self.profiles.of_overrides(patterns)?)
+    /// What the seats get from one target: on the place that it names, or with `above` beneath that.
+    fn on_target(
+        &self,
+        end: End,
+        target: NodeId,
+        above: bool,
+        place: Option<&Place>,
+    ) -> Metered<Profile> {
+        self.profiles.ends.work().spend(1)?;
+        let grants = self.profiles.ends.grants[end].covering(target, &self.seats[end])?;
+        grants.iter().try_fold(Profile::EMPTY, |all, grant| {
+            self.profiles
+                .union(all, self.profiles.of_grant(end, grant, above, place)?)
+        })
     }
 
     /// As `on_target`, for a target that is asked about again for each resource.
-    pub fn on_wide_target(&self, end: End, target: NodeId, below: bool) -> Metered<Profile> {
-        if !self.profiles.ends().node(end, target).is_target() {
+    pub fn on_wide_target(
+        &self,
+        end: End,
+        target: NodeId,
+        above: bool,
+        place: Option<&Place>,
+    ) -> Metered<Profile> {
+        let state = self.profiles.ends.state(end);
+        if !state.has_rules() && !state.node(target).is_target() {
             return Ok(Profile::EMPTY);
         }
-        if let Some(known) = self.on_wide_targets.borrow().get(&(end, target, below)) {
-            return Ok(*known);
+        let known = self
+            .on_wide_targets
+            .borrow()
+            .get(&(end, target, above))
+            .copied();
+        let tenant = (target == NodeId::EVERYTHING).then(Place::default);
+        let anywhere =
+            known.map_or_else(|| self.on_target(end, target, above, tenant.as_ref()), Ok)?;
+        if known.is_none() {
+            self.on_wide_targets
+                .borrow_mut()
+                .insert((end, target, above), anywhere);
         }
-        let profile = self.on_target(end, target, below)?;
-        self.on_wide_targets
-            .borrow_mut()
-            .insert((end, target, below), profile);
-        Ok(profile)
+        match place.is_some() && self.profiles.is_open(anywhere) {
+            true => self.on_target(end, target, above, place),
+            false => Ok(anywhere),
+        }
     }
 
-    /// What the seats get from the resource as a target, and from `self` where that names it.
-    fn on_resource(&self, end: End, resource: NodeId, below: bool) -> Metered<Profile> {
-        let on_itself = self.on_itself[end].filter(|own| own.resource == resource);
-        let on_itself = on_itself.map_or(
+    /// What the seats get from the `type:*` of a resource.
+    fn on_its_type(&self, end: End, place: &Place, above: bool) -> Metered<Profile> {
+        let every = place
+            .kind
+            .map(|kind| self.profiles.ends.state(end).type_slot(kind).every);
+        every.map_or(Ok(Profile::EMPTY), |it| {
+            self.on_wide_target(end, it, above, Some(place))
+        })
+    }
+
+    /// What they get from the resource as a target, and from `self` where that names it.
+    fn on_resource(&self, end: End, place: &Place, above: bool) -> Metered<Profile> {
+        let Some(resource) = place.node else {
+            return Ok(Profile::EMPTY);
+        };
+        let own = self.on_itself[end].filter(|own| own.resource == resource);
+        let own = own.map_or(
             Profile::EMPTY,
-            |own| if below { own.below } else { own.here },
+            |own| if above { own.below } else { own.here },
         );
         self.profiles
-            .union(self.on_target(end, resource, below)?, on_itself)
+            .union(self.on_target(end, resource, above, Some(place))?, own)
     }
 
-    /// What the resource's children get from it and from above it.
-    pub fn passed_down(&self, end: End, resource: NodeId) -> Metered<Profile> {
-        match self.known_to_pass_down(end, resource) {
+    /// The profile on a resource, leaving out what has that very resource as its target.
+    pub fn evidence_from_elsewhere(&self, end: End, place: &Place) -> Metered<Profile> {
+        let everywhere = self.on_wide_target(end, NodeId::EVERYTHING, false, None)?;
+        let wide = self
+            .profiles
+            .union(self.on_its_type(end, place, false)?, everywhere)?;
+        self.profiles.union(wide, self.inherited(end, place)?)
+    }
+
+    /// The profile on a resource, before its type's rule is asked.
+    pub fn evidence(&self, end: End, place: &Place) -> Metered<Profile> {
+        let elsewhere = self.evidence_from_elsewhere(end, place)?;
+        self.profiles
+            .union(elsewhere, self.on_resource(end, place, false)?)
+    }
+
+    /// As `passed_down`, leaving out what has that very resource as its target.
+    pub fn passed_on(&self, end: End, place: &Place) -> Metered<Profile> {
+        self.profiles.union(
+            self.on_its_type(end, place, true)?,
+            self.inherited(end, place)?,
+        )
+    }
+
+    /// What a resource's children get from it and from above it.
+    pub fn passed_down(&self, end: End, place: &Place) -> Metered<Profile> {
+        match place
+            .node
+            .and_then(|node| self.known_to_pass_down(end, node))
+        {
             Some(known) => Ok(known),
-            None => self.pass_down(end, resource, self.inherited(end, resource)?),
+            None => self.pass_down(end, place, self.inherited(end, place)?),
         }
     }
 
@@ -140,43 +174,36 @@ impl<'a> Evaluator<'a> {
         self.passed_down[end].borrow().get(&resource).copied()
     }
 
-    fn pass_down(&self, end: End, resource: NodeId, inherited: Profile) -> Metered<Profile> {
-        let of_type = self.on_wide_target(
-            end,
-            self.profiles.ends().state(end).every_of_type(resource),
-            true,
+    fn pass_down(&self, end: End, place: &Place, inherited: Profile) -> Metered<Profile> {
+        let own = self.profiles.union(
+            self.on_resource(end, place, true)?,
+            self.on_its_type(end, place, true)?,
         )?;
-        let own = self
-            .profiles
-            .union(self.on_resource(end, resource, true)?, of_type)?;
         let profile = self.profiles.union(own, inherited)?;
-        self.passed_down[end].borrow_mut().insert(resource, profile);
+        self.passed_down[end]
+            .borrow_mut()
+            .extend(place.node.map(|node| (node, profile)));
         Ok(profile)
     }
 
-    /// What the resource takes from its parents.
-    pub fn inherited(&self, end: End, resource: NodeId) -> Metered<Profile> {
-        let ends = self.profiles.ends();
+    /// What a resource takes from its parents.
+    fn inherited(&self, end: End, place: &Place) -> Metered<Profile> {
+        let work = self.profiles.ends.work();
+        let Some(resource) = place.node else {
+            return Ok(Profile::EMPTY);
+        };
         if let Some(known) = self.inherited_from_afar.borrow().get(&(end, resource)) {
             return Ok(*known);
         }
         if self.ancestries_used.get() < MAX_ANCESTRIES_FOR_AN_EVALUATOR {
-            if let Some(profile) = ends
-                .work()
-                .attempt(ends.work().first_try_steps(STEPS_OF_A_SHORT_WALK), || {
-                    self.walk_up(end, resource)
-                })?
-            {
+            let steps = work.first_try_steps(STEPS_OF_A_SHORT_WALK);
+            if let Some(profile) = work.attempt(steps, || self.walk_up(end, resource))? {
                 return Ok(profile);
             }
             self.ancestries_used.update(|used| used + 1);
-            let ancestry = self.ancestries.of(ends, end, resource)?;
-            if let Some(profile) = ends
-                .work()
-                .attempt(STEPS_OF_A_SHORT_WALK + ancestry.len() as u64, || {
-                    self.look_up(end, &ancestry)
-                })?
-            {
+            let ancestry = self.ancestry(end, resource)?;
+            let steps = STEPS_OF_A_SHORT_WALK + ancestry.len() as u64;
+            if let Some(profile) = work.attempt(steps, || self.look_up(end, &ancestry))? {
                 self.inherited_from_afar
                     .borrow_mut()
                     .insert((end, resource), profile);
@@ -189,68 +216,89 @@ impl<'a> Evaluator<'a> {
 
     /// What is inherited, from each ancestor that is not known yet.
     fn walk_up(&self, end: End, resource: NodeId) -> Metered<Profile> {
-        let ends = self.profiles.ends();
+        let (profiles, view) = (self.profiles, self.profiles.ends.view(end));
         // Depth first, with what each resource on the path has taken from its parents so far.
-        let mut path = vec![(
-            resource,
-            ends.node(end, resource).parents().iter(),
-            Profile::EMPTY,
-        )];
+        let step = |node| {
+            (
+                node,
+                view.state().node(node).parents().iter(),
+                Profile::EMPTY,
+            )
+        };
+        let mut path = SmallVec::<[_; 2]>::from_iter([step(resource)]);
         let mut inherited = Profile::EMPTY;
-        while let Some((node, mut parents, taken)) = path.pop() {
-            ends.work().spend(3)?;
+        while let Some((node, parents, taken)) = path.last_mut() {
+            view.work().spend(3)?;
             if let Some(parent) = parents.next() {
-                let known = self.known_to_pass_down(end, parent);
-                path.push((
-                    node,
-                    parents,
-                    self.profiles.union(taken, known.unwrap_or_default())?,
-                ));
-                path.extend(known.is_none().then(|| {
-                    (
-                        parent,
-                        ends.node(end, parent).parents().iter(),
-                        Profile::EMPTY,
-                    )
-                }));
+                match self.known_to_pass_down(end, parent) {
+                    Some(known) => *taken = profiles.union(*taken, known)?,
+                    None => path.push(step(parent)),
+                }
                 continue;
             }
-            inherited = if ends.node(end, node).is_sealed() {
-                self.profiles.bans(taken)?
+            let (node, is_sealed) = (*node, view.state().node(*node).is_sealed());
+            inherited = if is_sealed {
+                profiles.past_a_seal(*taken)?
             } else {
-                taken
+                *taken
             };
-            if let Some((.., taken_by_child)) = path.last_mut() {
-                *taken_by_child = self
-                    .profiles
-                    .union(*taken_by_child, self.pass_down(end, node, inherited)?)?;
+            path.pop();
+            if let Some((.., taken)) = path.last_mut() {
+                *taken = profiles.union(
+                    *taken,
+                    self.pass_down(end, &view.place_of(node), inherited)?,
+                )?;
             }
         }
         Ok(inherited)
     }
 
+    fn ancestry(&self, end: End, resource: NodeId) -> Metered<Rc<Ancestry>> {
+        let view = self.profiles.ends.view(end);
+        let mut kept = self.ancestries.borrow_mut();
+        if let Some(known) = kept.get(&(end, resource)) {
+            return Ok(known.clone());
+        }
+        let mut ancestry = Ancestry::default();
+        view.each_match(None, &view.place_of(resource), &mut |matched, _| {
+            if matched.above {
+                ancestry.entry(matched.target).or_default().push(matched);
+            }
+            view.work().spend(1)
+        })?;
+        if kept.len() == MAX_ANCESTRIES {
+            kept.clear();
+        }
+        Ok(kept
+            .entry((end, resource))
+            .or_insert(ancestry.into())
+            .clone())
+    }
+
     /// What is inherited, from each of the seats' targets that is in the ancestry.
     fn look_up(&self, end: End, ancestry: &Ancestry) -> Metered<Profile> {
-        let ends = self.profiles.ends();
-        let state = ends.state(end);
-        let of_subjects = self.seats[end]
-            .covering()
-            .iter()
-            .flat_map(|&subject| state.targets_of(subject));
+        let (profiles, index) = (self.profiles, &self.profiles.ends.grants[end]);
+        let targets = index
+            .of(&self.seats[end])?
+            .into_iter()
+            .map(|grant| grant.target);
+        let own = self.on_itself[end].map(|own| own.resource);
         let mut inherited = Profile::EMPTY;
-        for target in of_subjects.chain(self.held_without_an_assignment(end)) {
-            ends.work().spend(1)?;
-            if let Some(&is_open) = ancestry.get(&target) {
-                let given = self.on_resource(end, target, true)?;
-                inherited = self.profiles.union(
-                    inherited,
-                    if is_open {
-                        given
-                    } else {
-                        self.profiles.bans(given)?
-                    },
-                )?;
+        for matched in targets
+            .chain(own)
+            .filter_map(|it| ancestry.get(&it))
+            .flatten()
+        {
+            index.view.work().spend(1)?;
+            let place = index.view.place_of(matched.ancestor);
+            let mut given = match matched.target == matched.ancestor {
+                true => self.on_resource(end, &place, true)?,
+                false => self.on_its_type(end, &place, true)?,
+            };
+            if matched.is_past_seal {
+                given = profiles.past_a_seal(given)?;
             }
+            inherited = profiles.union(inherited, given)?;
         }
         Ok(inherited)
     }
@@ -261,110 +309,42 @@ impl<'a> Evaluator<'a> {
         let carried_up = self.seats[end].carried_up().iter().map(|(node, _)| *node);
         carried_up.chain(self.on_itself[end].map(|own| own.resource))
     }
-
-    /// The evidence on a resource, leaving out what has that very resource as its target.
-    pub fn evidence_from_elsewhere(&self, end: End, resource: NodeId) -> Metered<Profile> {
-        let of_type = self.on_wide_target(
-            end,
-            self.profiles.ends().state(end).every_of_type(resource),
-            false,
-        )?;
-        let wide = self.profiles.union(
-            of_type,
-            self.on_wide_target(end, NodeId::EVERYTHING, false)?,
-        )?;
-        self.profiles.union(wide, self.inherited(end, resource)?)
-    }
-
-    /// All the evidence on a resource, before its type's rule is asked.
-    pub fn evidence(&self, end: End, resource: NodeId) -> Metered<Profile> {
-        self.profiles.union(
-            self.evidence_from_elsewhere(end, resource)?,
-            self.on_resource(end, resource, false)?,
-        )
-    }
 }
 
 /// The evaluators whose seats make up one subject: that of its class, and that of its own part.
-pub(super) struct Evaluators<'p, 'a> {
-    profiles: &'a Profiles<'a>,
-    evaluators: SmallVec<[&'p Evaluator<'a>; 2]>,
-}
+#[derive(Clone, Copy)]
+pub(super) struct Evaluators<'e, 'a>(pub &'e Evaluator<'a>, pub Option<&'e Evaluator<'a>>);
 
-impl<'p, 'a> Evaluators<'p, 'a> {
-    pub fn of(first: &'p Evaluator<'a>, second: Option<&'p Evaluator<'a>>) -> Self {
-        Self {
-            profiles: first.profiles,
-            evaluators: std::iter::once(first).chain(second).collect(),
-        }
+/// Something that an evaluator can be asked about a resource.
+pub(super) type Aspect<'a> = fn(&Evaluator<'a>, End, &Place) -> Metered<Profile>;
+
+impl<'a> Evaluators<'_, 'a> {
+    /// One question put to both.
+    pub fn ask(self, question: impl Fn(&Evaluator<'a>) -> Metered<Profile>) -> Metered<Profile> {
+        let own = self.1.map_or(Ok(Profile::EMPTY), &question)?;
+        self.0.profiles.union(question(self.0)?, own)
     }
 
-    /// One question put to every evaluator, at each end that has the node.
-    pub fn ask(
-        &self,
-        pair: NodePair,
-        question: impl Fn(&Evaluator<'a>, End, NodeId) -> Metered<Profile>,
-    ) -> Metered<[Profile; 2]> {
-        let mut answers = [Profile::EMPTY; 2];
-        for (end, node) in pair.nodes() {
-            for evaluator in &self.evaluators {
-                answers[end] = self
-                    .profiles
-                    .union(answers[end], question(evaluator, end, node)?)?;
-            }
-        }
-        Ok(answers)
+    /// The part of an aspect that the resource's type rule lets through.
+    pub fn gated(self, end: End, place: &Place, aspect: Aspect<'a>) -> Metered<Profile> {
+        let profiles = self.0.profiles;
+        profiles.gated(
+            self.ask(|it| aspect(it, end, place))?,
+            profiles.gate(end, place)?,
+        )
     }
 
-    /// As `ask`, with only what the resource's type rule lets through.
-    pub fn ask_gated(
-        &self,
+    /// One question about a resource, at each end where it can have access.
+    pub fn at_ends(
+        self,
         resource: NodePair,
-        question: impl Fn(&Evaluator<'a>, End, NodeId) -> Metered<Profile>,
+        question: impl Fn(End, &Place) -> Metered<Profile>,
     ) -> Metered<[Profile; 2]> {
-        let mut answers = self.ask(resource, question)?;
-        for (end, node) in resource.nodes() {
-            answers[end] = self
-                .profiles
-                .gated(answers[end], self.profiles.gate(end, node)?)?;
-        }
-        Ok(answers)
-    }
-
-    /// The permissions gained and lost on whatever has this name. The empty name is the tenant
-    /// itself.
-    pub fn changes_on(&self, subject: &str, name: &str) -> Metered<Changes> {
-        let ends = self.profiles.ends();
-        if !name.is_empty() && !is_stand_in(name) {
-            return self
-                .profiles
-                .changes(self.ask_gated(NodePair(ends.named(name)), Evaluator::evidence)?);
-        }
-        let on_place = |end| {
-            let view = ends.view(end);
-            self.on_unregistered(end, &view.place_in_a_row(name, &view.who_in_a_row(subject)))
+        let ends = self.0.profiles.ends;
+        let at = |end| {
+            ends.place_of(end, resource)
+                .map_or(Ok(Profile::EMPTY), |it| question(end, &it))
         };
-        self.profiles.changes([on_place(0)?, on_place(1)?])
-    }
-
-    /// The evidence on a place that only wide targets name.
-    fn on_unregistered(&self, end: End, place: &Place) -> Metered<Profile> {
-        let mut evidence = Profile::EMPTY;
-        self.profiles.ends().view(end).each_target(
-            None,
-            place,
-            Seals::Respected,
-            |bearing, _| {
-                for evaluator in &self.evaluators {
-                    evidence = self.profiles.union(
-                        evidence,
-                        evaluator.on_wide_target(end, bearing.target, false)?,
-                    )?;
-                }
-                Ok(())
-            },
-        )?;
-        self.profiles
-            .gated(evidence, self.profiles.gate_of(end, place)?)
+        Ok([at(0)?, at(1)?])
     }
 }

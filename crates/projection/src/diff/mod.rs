@@ -3,43 +3,41 @@
 //! Its cost follows the change and the answer, and not subjects times resources. Say a folder of
 //! 20,000 documents moves between two parents on which `group:staff` is a viewer:
 //!
-//! 1. `touched` compares the two states, and finds that one resource moved.
-//! 2. `region` finds what is assigned above it at either end: something to `group:staff`.
+//! 1. `changes` compares the two states, and finds that one resource moved.
+//! 2. `region` finds what is granted above it at either end: something to `group:staff`.
 //! 3. `comparison` asks whether the folder passes down the same to that group at both ends. It
 //!    does, so no member and no document is looked at.
 //!
-//! Had it differed, `subjects` would list the members, and `classes` would walk down from the
-//! folder once for all members with the same `relevant` seats. `evaluator` and `profile` work out
-//! the evidence, for all permissions at once.
-//!
-//! The permissions that a rule matches are left to `ruled`. `candidates` merges both parts, and
-//! adds the `stand_ins` of a wide diff.
+//! Had it differed, `subjects` would list the members, `classes` would group those with the same
+//! `relevant` seats, and `resources` would walk down from the folder once for each class. All that
+//! goes by the `profile` that an `evaluator` gives: what the judge makes of a set of grants, with or
+//! without rules. `candidates` then asks the judge about one pair for each two profiles.
 
-mod ancestry;
 mod candidates;
+mod changes;
 mod classes;
 mod comparison;
 mod ends;
 mod evaluator;
 mod filter;
+mod given;
 mod profile;
 mod region;
 mod relevant;
-mod ruled;
+mod resources;
 mod stand_ins;
 mod subjects;
-mod touched;
 
-use grantlog_domain::{AccessChange, AccessMove, Metered, Result};
+use grantlog_domain::{Access, AccessChange, AccessMove, Result};
 
 pub(crate) use self::candidates::{Candidates, with_candidates};
-pub(crate) use self::ends::{ENDS, End, Ends};
+pub(crate) use self::classes::Likeness;
+pub(crate) use self::ends::{ENDS, End, Ends, Unregistered};
 pub use self::filter::{DiffFilter, Resources};
-pub(crate) use self::stand_ins::{OF_DELEGATION, StandIns};
-pub(crate) use self::subjects::nodes_in;
-use crate::eval::View;
-use crate::page::{Fill, Page, PageBuilder, Window};
-use crate::position::Position;
+pub(crate) use self::stand_ins::{OF_DELEGATION, StandIns, is_a_group};
+use crate::judge::View;
+use crate::page::{Fill, Page, Window};
+use crate::rows::Rows;
 
 /// What a row takes as JSON beside its three names.
 const ROW_BYTES: usize = 64;
@@ -71,72 +69,43 @@ pub fn moves(
 ) -> Result<Page<AccessMove>> {
     filter.validate()?;
     let stand_ins = StandIns::of(&[from.state(), to.state()], filter, from.work())?;
-    with_candidates([from, to], filter, &stand_ins, |candidates| {
-        let next = window.from.row();
-        let subjects = candidates.subjects(next[0], &[])?;
-        let mut rows = Rows {
-            page: PageBuilder::new(window, from.work()),
-            next,
-        };
-        let filled = rows.fill(candidates, &subjects);
-        Ok(rows.page.end_at(filled, Position::at_row(rows.next))?)
+    let ends = Ends::new([from, to], filter, &stand_ins, Unregistered::HasNoAccess)?;
+    let rows = Rows::new(window, from.work());
+    with_candidates(&ends, &rows.bookmark.clone(), |candidates| {
+        let subjects = rows.subjects(|| candidates.subjects())?;
+        Ok(rows.fill(&subjects, |rows, name| {
+            let subject = candidates.subject(name)?;
+            rows.each_resource(
+                || candidates.resources(&subject),
+                |rows, resource| {
+                    Ok(add_rows(
+                        rows,
+                        &candidates.moves_on(&subject, resource)?,
+                        &ends,
+                    ))
+                },
+            )
+        })?)
     })
 }
 
-/// A page of rows that is being filled.
-struct Rows<'p> {
-    page: PageBuilder<'p, AccessMove>,
-    /// Subject, resource and permission. Every row before these is on this page or an earlier one.
-    next: [&'p str; 3],
-}
-
-impl<'p> Rows<'p> {
-    fn fill<'a: 'p>(
-        &mut self,
-        candidates: &mut Candidates<'a>,
-        subjects: &[&'a str],
-    ) -> Metered<Fill> {
-        for &subject in subjects {
-            self.next = self.next.max([subject, "", ""]);
-            if self.page.is_out_of_work() || self.add_subject(candidates, subject)? == Fill::Partial
-            {
-                return Ok(Fill::Partial);
-            }
-            self.page.advance();
+fn add_rows(rows: &mut Rows<AccessMove>, moves: &[(usize, [Access; 2])], ends: &Ends) -> Fill {
+    let [subject, resource, first] = &rows.next;
+    for &(number, access) in moves {
+        let permission = ends.permissions[0].name(number);
+        if permission < first.as_str() {
+            continue;
         }
-        Ok(Fill::Complete)
-    }
-
-    fn add_subject<'a: 'p>(
-        &mut self,
-        candidates: &mut Candidates<'a>,
-        name: &'a str,
-    ) -> Metered<Fill> {
-        let subject = candidates.subject(name)?;
-        let resources = candidates.resources(&subject)?;
-        let first = resources.partition_point(|resource| *resource < self.next[1]);
-        for &resource in &resources[first..] {
-            self.next = self.next.max([name, resource, ""]);
-            if self.page.is_out_of_work() {
-                return Ok(Fill::Partial);
-            }
-            for (permission, access) in candidates.moves_on(&subject, resource)? {
-                if permission < self.next[2] {
-                    continue;
-                }
-                self.next[2] = permission;
-                if self.page.is_full() {
-                    return Ok(Fill::Partial);
-                }
-                let on = (!resource.is_empty()).then(|| resource.into());
-                let row = AccessMove::new(name.into(), on, permission.into(), access);
-                self.page.push(
-                    row,
-                    ROW_BYTES + name.len() + resource.len() + permission.len(),
-                );
-            }
-            self.page.advance();
+        if rows.page.is_full() {
+            rows.next[2] = permission.into();
+            return Fill::Partial;
         }
-        Ok(Fill::Complete)
+        let on = (!resource.is_empty()).then(|| resource.as_str().into());
+        let row = AccessMove::new(subject.as_str().into(), on, permission.into(), access);
+        rows.page.push(
+            row,
+            ROW_BYTES + subject.len() + resource.len() + permission.len(),
+        );
     }
+    Fill::Complete
 }

@@ -1,4 +1,4 @@
-//! The seats of a subject that can give evidence in a diff. Those alone decide its class.
+//! The seats of a subject that can make a difference in a diff. Those alone decide its class.
 //!
 //! Usually a search from the subject finds them at once. But in a chain of 10,000 groups with one
 //! member each, those searches would cost the square of the chain, although all end at the same
@@ -8,9 +8,8 @@ use foldhash::HashMap;
 use grantlog_domain::Metered;
 use smallvec::SmallVec;
 
-use super::comparison::Seat;
-use crate::closure::Sought;
-use crate::eval::View;
+use crate::closure::{Seat, Sought};
+use crate::judge::{GrantIndex, View};
 use crate::state::{AssignmentKey, NodeId, RoleId, SubjectKey};
 
 const STEPS_OF_A_SHORT_SEARCH: u64 = 512;
@@ -30,17 +29,16 @@ type FewSeats = Option<SmallVec<[Seat; 2]>>;
 /// At one end of a diff.
 pub(super) struct RelevantSeats<'a> {
     view: &'a View<'a>,
-    gives_evidence: Box<dyn Fn(RoleId) -> bool + 'a>,
+    grants: &'a GrantIndex<'a>,
     /// The relevant seats that each seat leads to, itself included.
     map: HashMap<Seat, FewSeats>,
 }
 
 impl<'a> RelevantSeats<'a> {
-    /// `gives_evidence` says whether a role can give evidence about any permission of the diff.
-    pub fn new(view: &'a View<'a>, gives_evidence: impl Fn(RoleId) -> bool + 'a) -> Self {
+    pub fn new(grants: &'a GrantIndex<'a>) -> Self {
         Self {
-            view,
-            gives_evidence: Box::new(gives_evidence),
+            view: grants.view,
+            grants,
             map: HashMap::default(),
         }
     }
@@ -57,9 +55,9 @@ impl<'a> RelevantSeats<'a> {
         self.add_seats_given_by(&first_steps.1, &mut starts)?;
         self.map_from(&starts)?;
         let mut seats = Some(SmallVec::new());
-        starts
-            .iter()
-            .for_each(|start| _ = self.merge(&mut seats, &self.map[start]));
+        for start in &starts {
+            self.merge(&mut seats, &self.map[start]);
+        }
         seats.map_or_else(|| self.search(first_steps), |few| Ok(few.into_vec()))
     }
 
@@ -76,13 +74,8 @@ impl<'a> RelevantSeats<'a> {
             })?;
         }
         let found = self.view.finish(search)?;
-        let covering = found.covering().iter().copied().map(Seat::CoveredBy);
-        let carried_up = found
-            .carried_up()
+        Ok(found
             .iter()
-            .map(|&(node, role)| Seat::CarriedUp(node, role));
-        Ok(covering
-            .chain(carried_up)
             .filter(|seat| self.is_relevant(*seat))
             .collect())
     }
@@ -90,12 +83,22 @@ impl<'a> RelevantSeats<'a> {
     fn is_relevant(&self, seat: Seat) -> bool {
         let state = self.view.state();
         match seat {
-            Seat::CarriedUp(_, role) => (self.gives_evidence)(role),
+            Seat::CarriedUp(node, role) => self.grants.matters(role, node),
             Seat::CoveredBy(subject) => {
                 let mut roles = state
                     .roles_assigned_to(subject)
                     .inspect(|_| self.view.work().count(1));
-                roles.any(&self.gives_evidence) || state.overrides_to(subject).next().is_some()
+                let matters = |role| {
+                    let mut assignments = state
+                        .assignments_of_role_to(subject, role)
+                        .inspect(|_| self.view.work().count(1));
+                    // A role that does not matter on `*` matters nowhere.
+                    self.grants.matters(role, NodeId::EVERYTHING)
+                        && assignments.any(|(key, _)| self.grants.matters(role, key.target))
+                };
+                roles.any(matters)
+                    || state.overrides_to(subject).next().is_some()
+                    || state.is_subject_of_a_rule(subject)
             }
         }
     }

@@ -5,12 +5,13 @@
 
 use std::collections::BTreeSet;
 
-use grantlog_domain::names::{ANONYMOUS, EVERYTHING, SELF, is_stand_in, type_of};
+use grantlog_domain::names::{ANONYMOUS, EVERYTHING, SELF, type_of};
 use grantlog_domain::{Metered, Work};
 use smol_str::{SmolStr, format_smolstr};
 
 use super::filter::{DiffFilter, Resources};
-use crate::state::{NodeId, State};
+use crate::judge::{View, given_in, stands_in};
+use crate::state::{NodeId, RoleId, State};
 
 /// The permissions that no type's rule applies to.
 pub(crate) const OF_DELEGATION: &str = "grantlog.*";
@@ -19,11 +20,13 @@ pub(crate) const OF_DELEGATION: &str = "grantlog.*";
 #[derive(Default)]
 pub(crate) struct StandIns {
     pub subjects: Vec<SmolStr>,
-    /// Only those that some assignment, override or rule could reach.
+    /// Those on which nobody can have access, since nothing is granted there, are left out.
     pub resources: Vec<SmolStr>,
+    /// The stand-ins that a question could give a parent, and that can then differ from each other.
+    pub children: Vec<SmolStr>,
     pub permissions: Vec<SmolStr>,
-    /// The one type of resource that is asked about, if any.
-    resource_type: Option<SmolStr>,
+    /// Set if `self` is among the resources: the one type that is asked about, if any.
+    own_type: Option<Option<SmolStr>>,
 }
 
 impl StandIns {
@@ -45,22 +48,26 @@ impl StandIns {
         if filter.subject.is_none() {
             all.subjects = types(filter.subject_type).iter().map(every).collect();
             all.subjects.push(ANONYMOUS.into());
-            all.subjects
-                .extend(filter.subject_type.is_none().then(|| EVERYTHING.into()));
+            if filter.subject_type.is_none() {
+                all.subjects.push(EVERYTHING.into());
+            }
         }
         match filter.resources {
             _ if filter.resource.is_some() => {}
             Resources::Tenant => {}
             Resources::OfType(name) => {
-                all.resources = vec![every(&name.into()), SELF.into()];
-                all.resource_type = Some(name.into());
+                all.resources = vec![every(&name.into())];
+                all.children = all.resources.clone();
+                all.own_type = Some(Some(name.into()));
             }
             Resources::All => {
-                all.resources = types(None)
-                    .into_iter()
-                    .flat_map(|name| [every(&name), name])
-                    .collect();
-                all.resources.extend([EVERYTHING, SELF].map(SmolStr::from));
+                let types = types(None);
+                let stands_out = |name: &&SmolStr| states.iter().any(|it| sets_apart(name, it));
+                let children = types.iter().filter(stands_out).map(every);
+                all.children = [EVERYTHING.into()].into_iter().chain(children).collect();
+                let of_types = types.into_iter().flat_map(|name| [every(&name), name]);
+                all.resources = of_types.chain([EVERYTHING.into()]).collect();
+                all.own_type = Some(None);
             }
         }
         all.resources
@@ -87,26 +94,51 @@ impl StandIns {
         self
     }
 
-    /// The stand-ins for resources in one subject's rows. Only a stand-in has `self` there, since a
-    /// registered subject's own resource has a name.
-    pub fn resources_for(&self, subject: &str) -> impl Iterator<Item = &str> + use<'_> {
-        let has_self = is_stand_in(subject)
-            && subject != ANONYMOUS
-            && self
-                .resource_type
-                .as_ref()
-                .is_none_or(|name| name == type_of(subject));
-        self.resources
-            .iter()
-            .map(SmolStr::as_str)
-            .filter(move |name| has_self || *name != SELF)
+    /// `self`, if a subject's rows have it. Only a stand-in's do, since a registered subject's own
+    /// resource has a name.
+    pub fn own_resource_of(&self, subject: &str) -> Option<SmolStr> {
+        let kind = given_in(subject).map_or(type_of(subject), |(kind, _)| kind);
+        let is_asked = self
+            .own_type
+            .as_ref()?
+            .as_ref()
+            .is_none_or(|name| name == kind);
+        (is_asked && stands_in(subject) && subject != ANONYMOUS).then(|| SELF.into())
+    }
+
+    /// The stand-ins that a question could give a group, and that can then differ from each other.
+    pub fn members(&self, states: &[&State]) -> Vec<&SmolStr> {
+        let signed_in = || self.subjects.iter().filter(|name| *name != ANONYMOUS);
+        let is_granted = |name: &str, state: &State| {
+            (state.nodes().named(name)).is_some_and(|node| state.receives_anything(node))
+        };
+        let is_only_one = signed_in().count() == 1;
+        signed_in()
+            .filter(|name| {
+                is_only_one || *name == EVERYTHING || states.iter().any(|it| is_granted(name, it))
+            })
+            .collect()
     }
 }
 
+/// Whether a question would name a resource in `member_of`. Any resource but a person can be a
+/// group, so it is taken for one if anything is granted to its members.
+pub(crate) fn is_a_group(node: NodeId, view: &View) -> bool {
+    let state = view.state();
+    let gives_other_seats = !view.graph().includes().of(RoleId::MEMBER).is_empty();
+    state.node(node).is_resource()
+        && type_of(state.node(node).name()) != "user"
+        && (state.is_group_subject(node)
+            || (gives_other_seats && state.next_subject_role(node, RoleId(0)).is_some()))
+}
+
+/// Whether a type has a rule, or anything granted on all of it.
+fn sets_apart(type_name: &str, state: &State) -> bool {
+    let slot = state.type_id(type_name).map(|kind| state.type_slot(kind));
+    slot.is_some_and(|slot| slot.rule.is_some() || state.is_targeted(slot.every))
+}
+
 fn is_within_reach(name: &str, state: &State) -> bool {
-    state
-        .nodes()
-        .named(name)
-        .is_some_and(|node| state.is_targeted(node))
-        || (name != SELF && state.is_targeted(NodeId::EVERYTHING))
+    let is_targeted = |node| state.is_targeted(node);
+    is_targeted(NodeId::EVERYTHING) || state.nodes().named(name).is_some_and(is_targeted)
 }

@@ -6,17 +6,22 @@ use fixedbitset::FixedBitSet;
 use foldhash::{HashMap, HashSet};
 use grantlog_domain::Metered;
 use grantlog_domain::names::type_of;
+use smol_str::SmolStr;
 
 use super::reach::Reach;
-use crate::eval::View;
+use crate::judge::View;
 use crate::seen::Seen;
 use crate::state::{NodeClass, NodeId, RoleId, SubjectKey, TypeId};
+
+const STEPS_TO_FIND_A_MEMBER: u64 = 1024;
 
 /// Finds the assignments whose roles are carried up to a resource. It looks at each resource once,
 /// however many it is asked about.
 pub(crate) struct CarriedUp {
     carriers: FixedBitSet,
+    /// The resources whose assignments were taken, and those whose children were looked at.
     seen: HashSet<NodeId>,
+    opened: HashSet<NodeId>,
 }
 
 impl CarriedUp {
@@ -25,6 +30,7 @@ impl CarriedUp {
         Ok(Self {
             carriers: view.graph().carrying_up(wanted, view.work())?,
             seen: HashSet::default(),
+            opened: HashSet::default(),
         })
     }
 
@@ -41,6 +47,9 @@ impl CarriedUp {
         }
         let mut parents = vec![top];
         while let Some(parent) = parents.pop() {
+            if !nodes.at(parent).has_children() || !self.opened.insert(parent) {
+                continue;
+            }
             view.work().spend(1 + nodes.at(parent).children().len())?;
             for child in nodes.at(parent).children().keys() {
                 if nodes.at(child).kind() == nodes.at(top).kind() && self.seen.insert(child) {
@@ -59,7 +68,7 @@ impl CarriedUp {
 }
 
 impl View<'_> {
-    pub(crate) fn add_subjects_holding(
+    pub(super) fn add_subjects_holding(
         &self,
         target: NodeId,
         wanted: impl Fn(RoleId) -> bool,
@@ -76,16 +85,27 @@ impl View<'_> {
         Ok(())
     }
 
-    /// Whether anyone is a member of a resource: of itself, or of one of its type beneath it.
-    pub(crate) fn has_members(&self, top: NodeId) -> Metered<bool> {
+    /// The first member of a resource that is `wanted`: of itself, of one of its type beneath it, or
+    /// of a group among those members.
+    fn first_member(
+        &self,
+        top: NodeId,
+        wanted: impl Fn(SubjectKey) -> bool,
+    ) -> Metered<Option<SubjectKey>> {
         let state = self.state();
         let mut pending = vec![top];
         let mut seen = Seen::default();
         while let Some(slot) = pending.pop() {
             let node = state.node(slot);
-            let mut assignments = node.assignments().keys().inspect(|_| self.work().count(1));
-            if assignments.any(|(_, role)| self.graph().is_joining(role)) {
-                return Ok(true);
+            for (subject, role) in node.assignments().keys() {
+                self.work().spend(1)?;
+                if !self.graph().is_joining(role) {
+                    continue;
+                } else if wanted(subject) {
+                    return Ok(Some(subject));
+                } else if state.node(subject.node()).can_seat() && seen.insert(subject.node()) {
+                    pending.push(subject.node());
+                }
             }
             self.work().spend(1 + node.children().len())?;
             pending.extend(
@@ -94,7 +114,37 @@ impl View<'_> {
                 }),
             );
         }
-        Ok(false)
+        Ok(None)
+    }
+
+    /// The name of some stored member of a group: one of this type, or else one that is no group.
+    pub(crate) fn a_member_of(
+        &self,
+        group: &str,
+        type_name: Option<&str>,
+    ) -> Metered<Option<&SmolStr>> {
+        let state = self.state();
+        let is_wanted = |subject: SubjectKey| {
+            let node = state.node(subject.node());
+            let is_of_type = type_name.map_or(!node.can_seat(), |it| it == type_of(node.name()));
+            node.is_resource() && subject.subject_role().is_none() && is_of_type
+        };
+        let search = |group| {
+            self.work().attempt(STEPS_TO_FIND_A_MEMBER, || {
+                self.first_member(group, is_wanted)
+            })
+        };
+        let member = state
+            .resource_named(group)
+            .map(search)
+            .transpose()?
+            .flatten()
+            .flatten();
+        Ok(member.map(|it| state.node(it.node()).name()))
+    }
+
+    pub(crate) fn has_members(&self, group: NodeId) -> Metered<bool> {
+        Ok(self.first_member(group, |_| true)?.is_some())
     }
 
     /// Whether a resource only passes access on, so that its members can speak for it.
@@ -150,6 +200,7 @@ impl View<'_> {
                     let carried_up = CarriedUp {
                         carriers: givers.held_below.clone(),
                         seen: HashSet::default(),
+                        opened: HashSet::default(),
                     };
                     // Both sets are kept until the end, so they are paid for by their size.
                     self.work().spend_bytes(givers.held_there.len())?;

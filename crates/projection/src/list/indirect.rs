@@ -1,13 +1,15 @@
 //! The assignments and overrides that bear on one subject or one resource without naming it, and
 //! those that name no resource at all.
 
-use grantlog_domain::{AssignmentFact, Code, Effect, Inherit, OverrideFact, Result, names};
+use foldhash::HashSet;
+use grantlog_domain::{AssignmentFact, Code, Inherit, OverrideFact, Result, names};
 
 use super::stored::AssignmentFilter;
-use crate::eval::{Place, View};
+use crate::evidence::Evidence;
+use crate::judge::{Place, View};
 use crate::page::{Page, Window};
 use crate::position::Position;
-use crate::state::{AssignmentKey, OverrideEntry, Seals, SubjectKey};
+use crate::state::{AssignmentKey, OverrideEntry, SubjectKey};
 
 /// The one side that such a listing is about.
 enum Side<'a> {
@@ -24,7 +26,8 @@ impl<'a> View<'a> {
         match (filter.subject, filter.target, filter.role.or(filter.search)) {
             (Some(subject), None, None) => {
                 let who = self.who(subject)?;
-                let seats = self.all_seats(&who)?;
+                let subject = self.subject(who)?;
+                let seats = subject.seats();
                 let own = who.node.map(SubjectKey::plain);
                 Ok(Side::Subjects(
                     seats
@@ -66,13 +69,15 @@ impl<'a> View<'a> {
             }
             Side::Target(place) => {
                 let carrying = self.graph().carrying(Inherit::Down, self.work())?;
-                self.each_target(None, &place, Seals::Respected, |bearing, node| {
-                    if Some(bearing.target) == place.node {
+                let mut seen = HashSet::default();
+                self.each_match(None, &place, &mut |matched, node| {
+                    let is_indirect = Some(matched.target) != place.node && !matched.is_past_seal;
+                    if !is_indirect || !seen.insert((matched.target, matched.above)) {
                         return Ok(());
                     }
-                    let on_it = state.assignments_on(bearing.target).map(|(key, _)| key);
+                    let on_it = state.assignments_on(matched.target).map(|(key, _)| key);
                     keys.extend(
-                        on_it.filter(|key| !bearing.above || carrying.contains(key.role.index())),
+                        on_it.filter(|key| !matched.above || carrying.contains(key.role.index())),
                     );
                     self.work().spend(2 * node.assignments().len())
                 })?;
@@ -156,7 +161,7 @@ impl<'a> View<'a> {
         )?)
     }
 
-    /// As `indirect_assignments`. A deny override reaches a resource past any seal.
+    /// As `indirect_assignments`.
     pub fn indirect_overrides(
         &self,
         filter: AssignmentFilter,
@@ -176,17 +181,20 @@ impl<'a> View<'a> {
                 }
             }
             Side::Target(place) => {
-                for effect in [Effect::Deny, Effect::Allow] {
-                    self.each_target(None, &place, Seals::for_override(effect), |bearing, _| {
-                        let on_it = state
-                            .overrides_on(bearing.target)
-                            .inspect(|_| self.work().count(4));
-                        entries.extend(on_it.filter(|(key, details)| {
-                            details.effect == effect && Some(key.target) != place.node
-                        }));
-                        self.work().spend(1)
-                    })?;
-                }
+                let mut seen = HashSet::default();
+                self.each_match(None, &place, &mut |matched, _| {
+                    if Some(matched.target) == place.node || !seen.insert(matched.target) {
+                        return Ok(());
+                    }
+                    for entry @ (_, details) in state.overrides_on(matched.target) {
+                        self.work().spend(4)?;
+                        let past_a_seal = Evidence::of_override(details.effect).past_a_seal();
+                        if !matched.is_past_seal || !past_a_seal.is_empty() {
+                            entries.push(entry);
+                        }
+                    }
+                    Ok(())
+                })?;
             }
         }
         self.page_of_overrides(entries, window)

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use grantlog_domain::{Properties, Result, names};
 use serde_json::Value;
 
-use crate::eval::View;
+use crate::judge::View;
 
 /// The first of these that a resource has as text is its label.
 const KEYS: [&str; 5] = ["name", "display_name", "title", "label", "email"];

@@ -1,26 +1,37 @@
-//! Turns the four sets of things that the lines of the decision table apply to into a page of the
-//! things that are allowed.
+//! Sets of subjects or resources that some grants reach.
 
-use either::Either;
 use fixedbitset::FixedBitSet;
 use grantlog_domain::Metered;
 
-use crate::eval::{Gate, View};
-use crate::evidence::Evidence;
-use crate::page::{Page, Window};
-use crate::position::Position;
-use crate::state::{NodeId, TypeId};
+use crate::judge::View;
+use crate::state::{NodeClass, NodeId, Seals, State, TypeId};
 
-/// The things to which one line of the decision table applies.
 #[derive(Default)]
 pub(crate) struct Reach {
-    /// The slots that it applies to.
+    /// The slots that are reached. Where no type is asked for, a `type:*` is among them as its own
+    /// node.
     pub some: FixedBitSet,
-    /// It applies to everything of the listed type, registered or not.
+    /// Everything of the type that is asked for is reached, registered or not.
     pub all: bool,
 }
 
+/// The targets of some grants.
+#[derive(Default)]
+pub(super) struct Targets {
+    /// They reach what these name.
+    pub here: Vec<NodeId>,
+    /// They reach what lies beneath that.
+    pub below: Vec<NodeId>,
+}
+
 impl Reach {
+    pub fn everything() -> Self {
+        Self {
+            all: true,
+            ..Self::default()
+        }
+    }
+
     #[inline]
     pub fn has(&self, node: NodeId) -> bool {
         self.all || self.some.contains(node.index())
@@ -29,100 +40,95 @@ impl Reach {
     pub fn add(&mut self, node: NodeId) {
         self.some.grow_and_insert(node.index());
     }
-}
 
-/// The reach of each line, in the order of `Evidence::LINES`.
-pub(super) fn reach_of_lines(
-    mut reach_of: impl FnMut(Evidence) -> Metered<Reach>,
-) -> Metered<[Reach; 4]> {
-    let [first, second, third, fourth] = Evidence::LINES;
-    Ok([
-        reach_of(first)?,
-        reach_of(second)?,
-        reach_of(third)?,
-        reach_of(fourth)?,
-    ])
+    /// Its registered resources. `kind` is the type that it was made for.
+    pub fn resources(&self, kind: Option<TypeId>, view: &View) -> Metered<Vec<NodeId>> {
+        let mut nodes = self.slots(kind, view.state());
+        view.work().spend(1 + nodes.len())?;
+        nodes.retain(|slot| {
+            let node = view.state().node(*slot);
+            node.is_resource() && kind.is_none_or(|kind| kind == node.kind())
+        });
+        Ok(nodes)
+    }
+
+    /// The same, and some slots that are no resource.
+    pub fn slots(&self, kind: Option<TypeId>, state: &State) -> Vec<NodeId> {
+        let of_type = |kind: TypeId| state.type_slot(kind).resources.keys();
+        let some = || self.some.ones().map(NodeId::at);
+        match (self.all, kind) {
+            (true, Some(kind)) => of_type(kind).collect(),
+            (true, None) => (0..state.nodes().slot_count()).map(NodeId::at).collect(),
+            (false, Some(_)) => some().collect(),
+            (false, None) => some()
+                .map(|slot| state.node(slot))
+                .filter(|node| node.class() == NodeClass::EveryOf)
+                .flat_map(|node| of_type(node.kind()))
+                .chain(some())
+                .collect(),
+        }
+    }
 }
 
 impl View<'_> {
-    /// The slots of a set, or without one of a type's resources, from the start of a window on.
-    /// What is registered only for this question is left out.
-    pub(super) fn candidates(
+    /// The resources that grants on these targets reach. `own` is what `self` names.
+    pub(super) fn reach_of(
         &self,
-        kind: TypeId,
-        among: Option<&FixedBitSet>,
-        window: &Window,
-    ) -> impl Iterator<Item = NodeId> {
-        let state = self.state();
-        let from = window.from.node();
-        let slots = match among {
-            Some(set) => Either::Left(
-                set.ones()
-                    .map(NodeId::at)
-                    .skip_while(move |node| *node < from),
-            ),
-            None => Either::Right(
-                state
-                    .type_slot(kind)
-                    .resources
-                    .iter_from(from)
-                    .map(|(node, ())| node),
-            ),
-        };
-        let has_given = state.is_for_a_question();
-        slots.filter(move |node| !(has_given && state.node(*node).is_given()))
+        targets: &Targets,
+        seals: Seals,
+        own: Option<NodeId>,
+        kind: Option<TypeId>,
+    ) -> Metered<Reach> {
+        let every = kind.map(|kind| self.state().type_slot(kind).every);
+        if (targets.here.iter()).any(|it| *it == NodeId::EVERYTHING || Some(*it) == every) {
+            return Ok(Reach::everything());
+        }
+        let roots = self.resources_named_by(targets.below.clone(), own)?;
+        let some = self
+            .state()
+            .nodes()
+            .descendants(roots, seals, self.work())?;
+        let mut reach = Reach { some, all: false };
+        for &target in &targets.here {
+            reach.add(own.filter(|_| target == NodeId::SELF).unwrap_or(target));
+        }
+        Ok(reach)
     }
 
-    /// The resources of a type that the lines allow.
-    pub(super) fn allowed(
+    /// The registered resources that these targets name, or that lie beneath those, past any seal.
+    pub(crate) fn resources_under(
         &self,
-        kind: Option<TypeId>,
-        lines: [Reach; 4],
-        gate: Gate,
-        within: Option<FixedBitSet>,
-        window: &Window,
-    ) -> Metered<Page<String>> {
-        let nodes = self.state().nodes();
-        let unlisted = within.is_none()
-            && gate.refusal(|| None).is_none()
-            && Evidence::of_lines(|line| lines[line].all).allows();
-        let Some(kind) = kind else {
-            return Ok(Page {
-                unlisted,
-                ..Page::default()
-            });
+        targets: Vec<NodeId>,
+        own: Option<NodeId>,
+    ) -> Metered<Vec<NodeId>> {
+        let below = targets.clone();
+        let targets = Targets {
+            here: targets,
+            below,
         };
+        self.reach_of(&targets, Seals::Ignored, own, None)?
+            .resources(None, self)
+    }
 
-        let allowing = || {
-            lines
-                .iter()
-                .zip(Evidence::LINES)
-                .filter(|(_, line)| line.allows())
-                .map(|(reach, _)| reach)
-        };
-        let some = allowing().fold(FixedBitSet::new(), |some, reach| &some | &reach.some);
-        let among = within
-            .as_ref()
-            .or((!allowing().any(|reach| reach.all)).then_some(&some));
-        let candidates = self.candidates(kind, among, window);
-        let is_allowed = |slot| {
-            let node = nodes.at(slot);
-            Ok(node.is_listed_as(kind)
-                && Evidence::of_lines(|line| lines[line].has(slot)).allows()
-                && gate.refusal(|| node.status()).is_none())
-        };
-        let slots = window.page_of_names(
-            candidates,
-            is_allowed,
-            |slot| slot,
-            Position::at_node,
-            self.work(),
-        )?;
-        Ok(Page {
-            items: nodes.names(&slots.items),
-            next: slots.next,
-            unlisted,
-            conditional: Vec::new(),
-        })
+    /// The registered resources that targets other than `*` name.
+    fn resources_named_by(
+        &self,
+        mut targets: Vec<NodeId>,
+        own: Option<NodeId>,
+    ) -> Metered<Vec<NodeId>> {
+        targets.sort_unstable();
+        targets.dedup();
+        let mut resources = Vec::new();
+        for target in targets {
+            let node = self.state().node(target);
+            match node.class() {
+                NodeClass::Resource => resources.push(target),
+                NodeClass::EveryOf => {
+                    resources.extend(self.state().type_slot(node.kind()).resources.keys())
+                }
+                _ => resources.extend(own.filter(|_| target == NodeId::SELF)),
+            }
+        }
+        self.work().spend(resources.len()).map(|()| resources)
     }
 }

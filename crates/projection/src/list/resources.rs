@@ -1,23 +1,13 @@
-//! The resources on which a subject has a permission: down from the targets of what it holds.
+//! The resources on which a subject has a permission: down from the targets of its grants.
 
-use grantlog_domain::names::{self, pattern_matches};
-use grantlog_domain::{Metered, Result};
+use fixedbitset::FixedBitSet;
+use grantlog_domain::{Metered, Result, names};
 
-use super::reach::{Reach, reach_of_lines};
-use crate::closure::Seats;
-use crate::eval::{View, Who};
-use crate::evidence::Evidence;
+use super::reach::{Reach, Targets};
+use super::weighed::Weighed;
+use crate::judge::{Binding, Formula, Grant, GrantIndex, Judge, Place, Subject, View};
 use crate::page::{Page, Window};
 use crate::state::{NodeClass, NodeId, Seals, TypeId};
-
-/// A target of something that the subject holds, and the evidence that this gives.
-pub(super) struct Source {
-    pub target: NodeId,
-    /// On what the target names.
-    pub here: Evidence,
-    /// On what lies beneath that.
-    pub below: Evidence,
-}
 
 impl View<'_> {
     pub fn list_resources(
@@ -28,144 +18,130 @@ impl View<'_> {
         under: Option<&str>,
         window: &Window,
     ) -> Result<Page<String>> {
-        let state = self.state();
         let who = self.who(subject)?;
         names::label("permission", permission).and(names::type_name(type_name))?;
         let under = under
             .map(|text| self.resolve(text, names::resource))
-            .transpose()?
-            .flatten();
-        let within = under.map(|under| {
-            state
-                .nodes()
-                .descendants(Vec::from_iter(under.node), Seals::Ignored, self.work())
-        });
+            .transpose()?;
+        let beneath = |it: Place| {
+            (self.state().nodes()).descendants(Vec::from_iter(it.node), Seals::Ignored, self.work())
+        };
+        let within = under.flatten().map(beneath).transpose()?;
 
-        if let Some(rules) = self.rules_for(permission)? {
-            return Ok(self.resources_under_rules(
-                who,
-                (permission, &rules),
-                type_name,
-                within.transpose()?,
-                window,
-            )?);
-        }
-        let sources = self.sources(&*self.all_seats(&who)?, permission)?;
-        let kind = state.type_id(type_name);
-        let lines = reach_of_lines(|line| self.reach_of(line, &sources, &who, kind))?;
-        Ok(self.allowed(
-            kind,
-            lines,
-            self.gate(permission, kind, false),
-            within.transpose()?,
-            window,
-        )?)
+        let (judge, subject) = (Judge::new(self, permission)?, self.subject(who)?);
+        let kind = self.state().type_id(type_name);
+        let weighed = weigh(&judge, &subject, kind)?;
+        let candidates = weighed.candidates();
+        let own = self.place_of_target(NodeId::SELF, &who);
+        let own = Place {
+            node: who.node,
+            ..own
+        };
+        let unlisted = candidates.all
+            && within.is_none()
+            && self.is_unlisted(type_name, &own, |place| judge.access(&subject, place))?;
+        let among = match within {
+            Some(within) if !candidates.all => Some(&within & &candidates.some),
+            within => within.or((!candidates.all).then_some(candidates.some)),
+        };
+        let page = self.page_of_resources(kind, among.as_ref(), window, |slot| {
+            let place = self.place_of(slot);
+            weighed.access(&judge, slot, (&subject, &place), |it| {
+                judge.evidence(&subject, &place, it)
+            })
+        })?;
+        Ok(Page { unlisted, ..page })
     }
+}
 
-    fn sources(&self, seats: &Seats, permission: &str) -> Metered<Vec<Source>> {
-        let state = self.state();
-        let verdicts = self.verdicts(permission)?;
-        let holding = |target, role| Source {
+/// What the subject's grants are worth, and how far each group of them reaches.
+fn weigh(judge: &Judge, subject: &Subject, kind: Option<TypeId>) -> Metered<Weighed<Reach>> {
+    let (view, who) = (judge.view, subject.who);
+    let index = GrantIndex::new(view, Some(judge.permission))?;
+    let add = |to: &mut Weighed<Targets>, grant: &Grant, node, target: Option<Place>, above| {
+        let binding = Binding {
+            subject: Some(subject),
             target,
-            here: verdicts.of(role, false),
-            below: verdicts.of(role, true),
+            above,
+            ..Binding::default()
         };
-        let mut sources: Vec<Source> = seats
-            .carried_up()
-            .iter()
-            .map(|&(target, role)| holding(target, role))
-            .collect();
-        for &subject in seats.covering() {
-            self.work().spend(1)?;
-            for entry @ (key, _) in state.assignments_to(subject) {
-                self.work().spend(1)?;
-                if !verdicts.anywhere(key.role).is_empty() && self.counts(entry) {
-                    sources.push(holding(key.target, key.role));
-                }
-            }
-            for (key, details) in state.overrides_to(subject) {
-                self.work().spend(2)?;
-                if pattern_matches(&key.pattern, permission) && self.clock().counts(details.period)
-                {
-                    let evidence = Evidence::of_override(details.effect);
-                    sources.push(Source {
-                        target: key.target,
-                        here: evidence,
-                        below: evidence,
-                    });
-                }
-            }
+        match to.group(judge.formula(grant, &binding)?) {
+            Some(targets) if above => targets.below.push(node),
+            Some(targets) => targets.here.push(node),
+            None => {}
         }
-        Ok(sources)
+        Metered::Ok(())
+    };
+    let reach_of = |(formula, targets): (Formula, Targets)| {
+        let reach = view.reach_of(
+            &targets,
+            Seals::for_evidence(formula.lines()),
+            who.node,
+            kind,
+        )?;
+        view.work().spend_bytes(reach.some.len() / 64)?;
+        Ok((formula, reach))
+    };
+    let (mut weighed, mut for_each_ancestor) = (Weighed::default(), Vec::new());
+    for grant in index.of(subject.seats())? {
+        let is_of_a_type = view.state().node(grant.target).class() == NodeClass::EveryOf;
+        let target = Some(view.place_of_target(grant.target, &who)).filter(|_| !is_of_a_type);
+        add(&mut weighed, &grant, grant.target, target, false)?;
+        if is_of_a_type && index.reads_target(&grant) {
+            for_each_ancestor.push(grant);
+        } else if grant.target != NodeId::EVERYTHING {
+            add(&mut weighed, &grant, grant.target, target, true)?;
+        }
     }
+    let mut reached = Weighed(
+        weighed
+            .0
+            .into_iter()
+            .map(reach_of)
+            .collect::<Metered<_>>()?,
+    );
+    if for_each_ancestor.is_empty() {
+        return Ok(reached);
+    }
+    // A condition sees each ancestor that a `type:*` names as another target. Only those above
+    // what could be allowed matter.
+    let candidates = match for_each_ancestor.iter().any(|it| index.may_allow(it, true)) {
+        true => index.resources_of(subject, kind)?,
+        false => reached.candidates(),
+    };
+    let mut weighed = Weighed::default();
+    for ancestor in ancestors_of(candidates.slots(kind, view.state()), view)?
+        .ones()
+        .map(NodeId::at)
+    {
+        let every = view.state().every_of_type(ancestor);
+        view.work().spend(for_each_ancestor.len())?;
+        for grant in for_each_ancestor.iter().filter(|it| it.target == every) {
+            add(
+                &mut weighed,
+                grant,
+                ancestor,
+                Some(view.place_of(ancestor)),
+                true,
+            )?;
+        }
+    }
+    for group in weighed.0 {
+        reached.0.push(reach_of(group)?);
+    }
+    Ok(reached)
+}
 
-    pub(super) fn reach_of(
-        &self,
-        line: Evidence,
-        sources: &[Source],
-        who: &Who,
-        kind: Option<TypeId>,
-    ) -> Metered<Reach> {
-        let every = kind.map(|kind| self.state().type_slot(kind).every);
-        let here = || {
-            sources
-                .iter()
-                .filter(|source| source.here.has(line))
-                .map(|source| source.target)
-        };
-        if here().any(|target| target == NodeId::EVERYTHING || Some(target) == every) {
-            return Ok(Reach {
-                all: true,
-                ..Reach::default()
-            });
-        }
-        let below = sources
-            .iter()
-            .filter(|source| source.below.has(line))
-            .map(|source| source.target);
-        let roots = self.resources_named_by(below.collect(), who.node)?;
-        let seals = if line == Evidence::OVERRIDE_DENIES {
-            Seals::Ignored
-        } else {
-            Seals::Respected
-        };
-        let mut reach = Reach {
-            some: self
-                .state()
-                .nodes()
-                .descendants(roots, seals, self.work())?,
-            all: false,
-        };
-        let named = here().filter_map(|target| {
-            if target == NodeId::SELF {
-                who.node
-            } else {
-                Some(target)
-            }
-        });
-        named.for_each(|node| reach.add(node));
-        Ok(reach)
-    }
-
-    /// The registered resources that targets other than `*` name.
-    pub(crate) fn resources_named_by(
-        &self,
-        mut targets: Vec<NodeId>,
-        own: Option<NodeId>,
-    ) -> Metered<Vec<NodeId>> {
-        targets.sort_unstable();
-        targets.dedup();
-        let mut resources = Vec::new();
-        for target in targets {
-            let node = self.state().node(target);
-            match node.class() {
-                NodeClass::Resource => resources.push(target),
-                NodeClass::EveryOf => {
-                    resources.extend(self.state().type_slot(node.kind()).resources.keys())
-                }
-                _ => resources.extend(own.filter(|_| target == NodeId::SELF)),
+fn ancestors_of(mut pending: Vec<NodeId>, view: &View) -> Metered<FixedBitSet> {
+    let mut ancestors = FixedBitSet::new();
+    while let Some(node) = pending.pop() {
+        for parent in view.state().node(node).parents().iter() {
+            view.work().spend(1)?;
+            if !ancestors.contains(parent.index()) {
+                ancestors.grow_and_insert(parent.index());
+                pending.push(parent);
             }
         }
-        self.work().spend(resources.len()).map(|()| resources)
     }
+    Ok(ancestors)
 }

@@ -157,7 +157,9 @@ mod tests {
     #[test]
     fn a_write_leaves_the_clone_alone_and_unshares_one_leaf() {
         let mut changed = SharedVec::<usize, 4>::default();
-        (0..2001).for_each(|item| changed.push(item));
+        for item in 0..2001 {
+            changed.push(item);
+        }
         let kept = changed.clone();
         changed[1001] = 0;
         changed.push(7);

@@ -25,8 +25,9 @@ impl State {
         self.nodes
             .set_assignment(key, Some(Mark::new(self.revision, timed)));
         if is_new {
-            key.roles()
-                .for_each(|role| self.roles[role.index()].assignments.insert(key, ()));
+            for role in key.roles() {
+                self.roles[role.index()].assignments.insert(key, ());
+            }
             self.count_assignment(key, 1);
         } else {
             self.remove_details(key);
@@ -44,8 +45,9 @@ impl State {
             return;
         }
         self.nodes.set_assignment(key, None);
-        key.roles()
-            .for_each(|role| self.roles[role.index()].assignments.remove(key));
+        for role in key.roles() {
+            self.roles[role.index()].assignments.remove(key);
+        }
         self.remove_details(key);
         self.count_assignment(key, -1);
     }

@@ -2,12 +2,13 @@
 
 use fixedbitset::FixedBitSet;
 use foldhash::HashSet;
-use grantlog_domain::{Effect, Metered, Work};
+use grantlog_domain::{Metered, Work};
 use smallvec::SmallVec;
 
 use super::ids::NodeId;
 use super::node::{Node, Parents};
 use super::nodes::Nodes;
+use crate::evidence::Evidence;
 use crate::seen::Seen;
 
 /// Clearing this many bits of a set costs about one step.
@@ -21,12 +22,13 @@ pub(crate) enum Seals {
 }
 
 impl Seals {
-    /// A deny override reaches into a sealed resource, and nothing else from above does.
-    pub fn for_override(effect: Effect) -> Self {
-        if effect == Effect::Deny {
-            Self::Ignored
-        } else {
+    /// For a walk that follows some evidence.
+    #[inline]
+    pub fn for_evidence(evidence: Evidence) -> Self {
+        if evidence.past_a_seal().is_empty() {
             Self::Respected
+        } else {
+            Self::Ignored
         }
     }
 
@@ -107,19 +109,21 @@ impl Nodes {
         }
         // It goes a level at a time, in short loops whose reads of memory overlap.
         let mut parents = roots;
-        let mut families = Vec::new();
+        let mut child_sets = Vec::new();
         let mut children = Vec::new();
         while !parents.is_empty() {
-            families.extend(parents.drain(..).map(|parent| self.at(parent).children()));
-            families.iter().for_each(|family| family.prefetch());
-            for family in families.drain(..) {
-                work.spend(family.len())?;
-                family.keys().for_each(|child| {
+            child_sets.extend(parents.drain(..).map(|parent| self.at(parent).children()));
+            for child_set in child_sets.iter() {
+                child_set.prefetch();
+            }
+            for child_set in child_sets.drain(..) {
+                work.spend(child_set.len())?;
+                for child in child_set.keys() {
                     if !found.put(child.index()) {
                         self.at(child).prefetch_outline();
                         children.push(child);
                     }
-                });
+                }
             }
             for child in children.drain(..) {
                 if seals.stop_at(self.at(child)) {

@@ -47,10 +47,10 @@ pub(crate) use self::ids::{
 pub(crate) use self::node::{Node, Parents};
 pub(crate) use self::nodes::Nodes;
 pub(crate) use self::outline::{Fingerprint, NodeClass, Subjects};
-use self::overrides::OverrideDetails;
 pub(crate) use self::overrides::OverrideEntry;
+use self::overrides::Overrides;
 use self::roles::RoleSlot;
-use self::rules::Rules;
+use self::rules::RuleIndex;
 pub(crate) use self::rules::{Bearer, RuleEntry};
 use self::seat_index::SeatIndex;
 pub use self::size::Size;
@@ -87,7 +87,7 @@ pub(crate) struct State {
     unused_roles: SharedMap<RoleId, ()>,
     permissions: OrdMap<SmolStr, Arc<Permission>>,
     templates: Templates,
-    rules: Rules,
+    rules: RuleIndex,
     /// The name of a policy, and the digest of a fact that it has made.
     claims: OrdSet<(SmolStr, SmolStr)>,
     keys: OrdMap<Uuid, Arc<(Key, [u8; 32])>>,
@@ -98,8 +98,7 @@ pub(crate) struct State {
 
     /// For the few assignments that have a period or properties.
     assignment_details: OrdMap<AssignmentKey, AssignmentDetails>,
-    overrides: OrdMap<OverrideKey, OverrideDetails>,
-    overrides_by_subject: OrdSet<(SubjectKey, OverrideKey)>,
+    overrides: Overrides,
     seat_index: SeatIndex,
     timers: OrdSet<Timer>,
 

@@ -102,7 +102,9 @@ impl Nodes {
         if self.fit_the_cache() {
             return;
         }
-        names.clone().for_each(|name| self.prefetch_guess(name));
+        for name in names.clone() {
+            self.prefetch_guess(name);
+        }
         for slot in names.map(|name| self.guess(name)) {
             self.at(slot).prefetch();
             prefetch(&self.columns.ids[slot.index()]);

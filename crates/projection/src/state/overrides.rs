@@ -1,7 +1,7 @@
 //! Overrides, indexed by target and by subject.
 
 use grantlog_domain::{Effect, OverrideFact, OverrideRef, Period};
-use imbl::OrdMap;
+use imbl::{OrdMap, OrdSet};
 
 use super::State;
 use super::ids::{NodeId, OverrideKey, RoleId, SubjectKey};
@@ -18,13 +18,20 @@ pub(crate) struct OverrideDetails {
 
 pub(crate) type OverrideEntry<'a> = (&'a OverrideKey, &'a OverrideDetails);
 
+/// Only this file can write to them, so no target's outline can fall behind.
+#[derive(Clone, Default)]
+pub(super) struct Overrides {
+    by_target: OrdMap<OverrideKey, OverrideDetails>,
+    by_subject: OrdSet<(SubjectKey, OverrideKey)>,
+}
+
 impl State {
     /// Adds an override, or replaces its details.
     pub(super) fn insert_override(&mut self, key: OverrideKey, details: OverrideDetails) {
-        match self.overrides.insert(key.clone(), details) {
+        match self.overrides.by_target.insert(key.clone(), details) {
             Some(old) => self.clear_timers(TimedFact::Override(key.clone()), old.period),
             None => {
-                self.overrides_by_subject.insert((key.subject, key.clone()));
+                self.overrides.by_subject.insert((key.subject, key.clone()));
                 self.count_override(&key, 1);
             }
         }
@@ -32,10 +39,11 @@ impl State {
     }
 
     pub(super) fn remove_override(&mut self, key: &OverrideKey) {
-        let Some(details) = self.overrides.remove(key) else {
+        let Some(details) = self.overrides.by_target.remove(key) else {
             return;
         };
-        self.overrides_by_subject
+        self.overrides
+            .by_subject
             .remove(&(key.subject, key.clone()));
         self.clear_timers(TimedFact::Override(key.clone()), details.period);
         self.count_override(key, -1);
@@ -56,7 +64,7 @@ impl State {
     /// All overrides, by target, subject and pattern.
     #[inline]
     pub fn overrides(&self) -> &OrdMap<OverrideKey, OverrideDetails> {
-        &self.overrides
+        &self.overrides.by_target
     }
 
     /// The overrides on a target to one subject.
@@ -71,6 +79,7 @@ impl State {
             ..OverrideKey::default()
         };
         self.overrides
+            .by_target
             .range(first..)
             .take_while(move |(key, _)| key.target == target && key.subject == subject)
     }
@@ -91,6 +100,7 @@ impl State {
             ..OverrideKey::default()
         };
         self.overrides
+            .by_target
             .range(first..)
             .take_while(move |(key, _)| key.target == target)
     }
@@ -99,9 +109,10 @@ impl State {
         &self,
         first: (SubjectKey, OverrideKey),
     ) -> impl Iterator<Item = OverrideEntry<'_>> {
-        self.overrides_by_subject
+        self.overrides
+            .by_subject
             .range(first..)
-            .filter_map(|(_, key)| self.overrides.get_key_value(key))
+            .filter_map(|(_, key)| self.overrides.by_target.get_key_value(key))
     }
 
     pub fn overrides_to(&self, subject: SubjectKey) -> impl Iterator<Item = OverrideEntry<'_>> {
@@ -124,7 +135,7 @@ impl State {
             subject,
             pattern: of.permission.as_str().into(),
         };
-        self.overrides.contains_key(&key).then_some(key)
+        self.overrides.by_target.contains_key(&key).then_some(key)
     }
 
     pub fn override_ref(&self, key: &OverrideKey) -> OverrideRef {

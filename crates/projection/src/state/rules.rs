@@ -37,7 +37,7 @@ pub(crate) enum Bearer {
 }
 
 #[derive(Clone, Default)]
-pub(super) struct Rules {
+pub(super) struct RuleIndex {
     by_name: OrdMap<SmolStr, Arc<RuleEntry>>,
     by_mention: OrdSet<(Mention, SmolStr)>,
     /// How many rules each subject has.
@@ -68,16 +68,16 @@ impl RuleEntry {
     }
 
     /// The first of its patterns that matches a permission.
-    pub fn pattern_for(&self, permission: &str) -> &str {
+    pub fn pattern_for(&self, permission: &str) -> Option<&str> {
         let pattern = self
             .patterns
             .iter()
             .find(|pattern| pattern_matches(pattern, permission));
-        pattern.map_or("", String::as_str)
+        pattern.map(String::as_str)
     }
 }
 
-impl Rules {
+impl RuleIndex {
     pub fn len(&self) -> usize {
         self.by_name.len()
     }
@@ -124,22 +124,20 @@ impl State {
         &self.rules.by_name
     }
 
-    /// Whether a node is the subject or the target of a rule.
-    pub fn is_side_of_a_rule(&self, node: NodeId) -> bool {
-        self.has_rules() && self.rules.has_side(node)
-    }
-
     /// Whether any assignment or override is on a node, or a rule has it as a side.
     pub fn is_targeted(&self, node: NodeId) -> bool {
-        self.node(node).is_target() || self.is_side_of_a_rule(node)
+        self.node(node).is_target() || (self.has_rules() && self.rules.has_side(node))
+    }
+
+    pub fn is_subject_of_a_rule(&self, subject: SubjectKey) -> bool {
+        self.rules.first_subject(subject) == Some(subject)
     }
 
     /// Whether any assignment, override or rule has a node as its subject, without a
     /// `subject_role`.
     pub fn receives_anything(&self, node: NodeId) -> bool {
         let subject = SubjectKey::plain(node);
-        self.targets_of(subject).next().is_some()
-            || self.rules.first_subject(subject) == Some(subject)
+        self.targets_of(subject).next().is_some() || self.is_subject_of_a_rule(subject)
     }
 
     /// The name of some rule whose condition spells this resource.

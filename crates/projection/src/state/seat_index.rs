@@ -146,7 +146,8 @@ impl State {
         true
     }
 
-    fn is_group_subject(&self, node: NodeId) -> bool {
+    /// Whether anything is granted to a resource's members.
+    pub fn is_group_subject(&self, node: NodeId) -> bool {
         // `NONE` sorts after every role, so whatever is found from there on has no `subject_role`.
         let first_plain = Held {
             subject_role: RoleId::NONE,
@@ -158,8 +159,8 @@ impl State {
                 .named_seats
                 .get((RoleId::MEMBER, node))
                 .is_some()
-            || self.rules.first_subject(SubjectKey::plain(node)) == Some(SubjectKey::plain(node))
-            || (!self.overrides.is_empty()
+            || self.is_subject_of_a_rule(SubjectKey::plain(node))
+            || (!self.overrides().is_empty()
                 && self.overrides_to(SubjectKey::plain(node)).next().is_some())
     }
 

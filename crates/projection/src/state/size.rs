@@ -104,7 +104,7 @@ impl State {
             FactKind::Template => (self.templates.len(), DEFINITION_BYTES),
             FactKind::Rule => (self.rules.len(), DEFINITION_BYTES),
             FactKind::Resource => (self.counts.resources as usize, NODE_BYTES),
-            FactKind::Override => (self.overrides.len(), DETAILS_BYTES),
+            FactKind::Override => (self.overrides().len(), DETAILS_BYTES),
             FactKind::Assignment => (self.counts.assignments as usize, ASSIGNMENT_BYTES),
             // A claim counts as an entry of a definition. Keys have a limit of their own.
             FactKind::Claim | FactKind::Key => (0, 0),
@@ -124,7 +124,7 @@ impl State {
     }
 
     fn detailed_facts(&self) -> usize {
-        self.assignment_details.len() + self.overrides.len()
+        self.assignment_details.len() + self.overrides().len()
     }
 
     /// Keys, and the slots that wait to be used again. No quota counts those.

@@ -14,7 +14,7 @@ const STEPS_FOR_AN_ENTRY: usize = 32;
 #[derive(Clone, Default)]
 pub(super) struct Templates {
     /// Each template's entries, under their original positions.
-    by_name: OrdMap<SmolStr, OrdMap<u32, Entry>>,
+    by_name: OrdMap<SmolStr, OrdMap<u32, TemplateEntry>>,
     /// The template and position of each entry that names a resource or a role.
     by_mention: OrdSet<(Mention, SmolStr, u32)>,
     /// How many subjects and targets of entries each resource is.
@@ -28,7 +28,7 @@ enum Mention {
 }
 
 #[derive(Clone)]
-struct Entry {
+struct TemplateEntry {
     subject: Side,
     subject_role: Option<SmolStr>,
     role: SmolStr,
@@ -44,7 +44,7 @@ enum Side {
     Text(SmolStr),
 }
 
-impl Entry {
+impl TemplateEntry {
     fn resources(&self) -> impl Iterator<Item = NodeId> {
         [&self.subject, &self.target]
             .into_iter()
@@ -106,7 +106,7 @@ impl State {
         })
     }
 
-    fn spell_entry(&self, entry: &Entry) -> Assignment {
+    fn spell_entry(&self, entry: &TemplateEntry) -> Assignment {
         Assignment {
             subject: self.spell_side(&entry.subject).into(),
             subject_role: entry.subject_role.as_deref().map(String::from),
@@ -128,8 +128,9 @@ impl State {
     pub(super) fn set_template(&mut self, name: &str, template: Option<Template>) {
         let name = SmolStr::from(name);
         if let Some(old) = self.templates.by_name.remove(&name) {
-            old.iter()
-                .for_each(|(position, entry)| self.index_entry(&name, *position, entry, -1));
+            for (position, entry) in old.iter() {
+                self.index_entry(&name, *position, entry, -1);
+            }
             self.tally.count_text(name.len(), -1);
         }
         let Some(template) = template else { return };
@@ -143,12 +144,12 @@ impl State {
         self.templates.by_name.insert(name, entries);
     }
 
-    fn entry_for(&self, assignment: Assignment) -> Entry {
+    fn entry_for(&self, assignment: Assignment) -> TemplateEntry {
         let side = |text: &str| {
             self.resource_named(text)
                 .map_or_else(|| Side::Text(text.into()), Side::Resource)
         };
-        Entry {
+        TemplateEntry {
             subject: side(&assignment.subject),
             target: side(&assignment.target),
             subject_role: assignment.subject_role.as_deref().map(SmolStr::from),
@@ -159,7 +160,7 @@ impl State {
     }
 
     /// Adds an entry to the indexes and totals (1), or takes it out of them (-1).
-    fn index_entry(&mut self, template: &SmolStr, position: u32, entry: &Entry, step: i32) {
+    fn index_entry(&mut self, template: &SmolStr, position: u32, entry: &TemplateEntry, step: i32) {
         for mention in entry.mentions() {
             let key = (mention, template.clone(), position);
             if step > 0 {
@@ -168,9 +169,9 @@ impl State {
                 self.templates.by_mention.remove(&key);
             }
         }
-        entry
-            .resources()
-            .for_each(|resource| self.templates.sides.add_to_count(resource, step));
+        for resource in entry.resources() {
+            self.templates.sides.add_to_count(resource, step);
+        }
 
         let side_bytes =
             self.spell_side(&entry.subject).len() + self.spell_side(&entry.target).len();

@@ -55,7 +55,9 @@ impl State {
     }
 
     pub(super) fn clear_timers(&mut self, fact: TimedFact, period: Period) {
-        timers_of(fact, period).for_each(|timer| drop(self.timers.remove(&timer)));
+        for timer in timers_of(fact, period) {
+            self.timers.remove(&timer);
+        }
     }
 
     /// After the tenant's time has been set back, what has started by the false time has yet to
@@ -66,18 +68,18 @@ impl State {
             .iter()
             .map(|(key, it)| (TimedFact::Assignment(*key), it.period));
         let overrides = self
-            .overrides
+            .overrides()
             .iter()
             .map(|(key, it)| (TimedFact::Override(key.clone()), it.period));
         let is_early = |(_, period): &(TimedFact, Period)| {
             period.starts_at.is_some_and(|start| start > self.time)
         };
         let early: Vec<_> = assignments.chain(overrides).filter(is_early).collect();
-        self.effects.steps += self.assignment_details.len() + self.overrides.len();
+        self.effects.steps += self.assignment_details.len() + self.overrides().len();
         self.effects.all_seats_changed = true;
-        early
-            .into_iter()
-            .for_each(|(fact, period)| self.set_timers(fact, period));
+        for (fact, period) in early {
+            self.set_timers(fact, period);
+        }
     }
 
     /// Earliest first.

@@ -7,12 +7,10 @@ use grantlog_domain::names::{ANONYMOUS, pattern_matches};
 use grantlog_domain::{Access, Alarm, AlarmKind, Effect, Metered, Period, Result, Time};
 use smol_str::SmolStr;
 
-use super::lines::{Audience, Cause, Lines};
+use super::lines::{Audience, Basis, BasisKind, Cause, Lines};
 use super::words::{Words, opening, pattern_in_words, target_in_words};
-use crate::closure::Catalogue;
-use crate::diff::{DiffFilter, nodes_in};
-use crate::eval::{Basis, Place, Source, View, Who};
-use crate::list::Allowing;
+use crate::diff::DiffFilter;
+use crate::judge::{GrantIndex, Permissions, Place, View, Who};
 use crate::prose::{counted, listed};
 use crate::shared::changed_keys;
 use crate::state::{NodeClass, NodeId};
@@ -25,7 +23,7 @@ pub(super) struct Alarms {
     by_kind: BTreeMap<AlarmKind, (Vec<String>, usize)>,
     /// The denies that have an alarm for going, so that those whom they held back raise no second
     /// one.
-    lifted: HashSet<Source>,
+    lifted: HashSet<(BasisKind, SmolStr)>,
 }
 
 /// Whether a period lacks some of the time to come that another has.
@@ -65,7 +63,8 @@ impl Alarms {
                 new.effect == Effect::Deny && !is_cut_short(old.period, new.period, to.clock().now)
             });
             if old.effect == Effect::Deny && !stays && is_asked(&key.pattern) {
-                self.lifted.insert(Source::Override(key.pattern.clone()));
+                self.lifted
+                    .insert((BasisKind::Override, key.pattern.clone()));
                 self.add(AlarmKind::BanLifted, None, || {
                     let of = before.override_ref(key);
                     let seat = of
@@ -85,7 +84,7 @@ impl Alarms {
             from.work().spend(1)?;
             let stays = after.rules().get(name).is_some_and(|new| !new.allows());
             if !rule.allows() && !stays && rule.patterns.iter().any(|pattern| is_asked(pattern)) {
-                self.lifted.insert(Source::Rule(name.clone()));
+                self.lifted.insert((BasisKind::Rule, name.clone()));
                 self.add(AlarmKind::BanLifted, None, || {
                     format!("lifts the ban that the rule {name} makes")
                 });
@@ -95,7 +94,7 @@ impl Alarms {
     }
 
     pub fn note_lines(&mut self, lines: &Lines) {
-        for (heading, counts) in lines.iter().filter(|(heading, _)| heading.is_gain()) {
+        for (heading, counts) in lines.iter().filter(|(heading, _)| heading.moved.may_gain) {
             let words = Words { heading, counts };
             let from = heading.from;
             let given = || format!("{}{}", words.permissions(), words.condition());
@@ -112,15 +111,15 @@ impl Alarms {
                 Audience::StandIn(_) => self.add(AlarmKind::Everyone, from, || {
                     format!("gives {} {} on {}", words.who(), given(), words.resources())
                 }),
-                Audience::Named { .. } => {}
+                Audience::Named { .. } | Audience::GivenMembers(_) => {}
             }
             if counts.has_every_permission {
                 self.add(AlarmKind::EveryPermission, from, || {
                     format!("gives {} {} on {}", words.who(), given(), words.resources())
                 });
             }
-            if let Cause::Deny(basis @ Basis { source, .. }) = &heading.cause
-                && !self.lifted.contains(source)
+            if let Cause::Deny(basis @ Basis { kind, name, .. }) = &heading.cause
+                && !self.lifted.contains(&(*kind, name.clone()))
             {
                 self.add(AlarmKind::BanLifted, from, || {
                     format!(
@@ -139,18 +138,17 @@ impl Alarms {
         &mut self,
         lost: &[SmolStr],
         [before, view]: [&View; 2],
-        catalogue: &Catalogue,
+        patterns: &[SmolStr],
         from: Option<Time>,
     ) -> Result<bool> {
         let mut unreachable = Vec::new();
         let work = view.work();
         let search = || {
-            let rules = view.rules_for_any(None)?.unwrap_or_default();
-            let mut search = Witnesses {
+            let mut search = AnyoneSearch {
                 before,
                 view,
-                catalogue,
-                allowing: Allowing::new(view, None, &rules)?,
+                permissions: Permissions::new(view, None, &[patterns])?,
+                grants: GrantIndex::new(view, None)?,
                 last: None,
             };
             for node in lost
@@ -180,10 +178,12 @@ impl Alarms {
     pub fn into_list(self) -> Vec<Alarm> {
         let of_kind = |(kind, (mut sentences, count)): (AlarmKind, (Vec<String>, usize))| {
             let more = count - sentences.len();
-            sentences.extend(
-                (more > 0)
-                    .then(|| format!("This does the like in {}.", counted(more, "more case"))),
-            );
+            if more > 0 {
+                sentences.push(format!(
+                    "This does the like in {}.",
+                    counted(more, "more case")
+                ));
+            }
             sentences
                 .into_iter()
                 .map(move |detail| Alarm::new(kind, detail))
@@ -194,17 +194,17 @@ impl Alarms {
 
 /// A search for anyone who can do anything on a resource. A group does not count, though its
 /// members do.
-struct Witnesses<'a> {
+struct AnyoneSearch<'a> {
     /// The earlier end, where a group that has just been emptied still has members.
     before: &'a View<'a>,
     view: &'a View<'a>,
-    catalogue: &'a Catalogue,
-    allowing: Allowing<'a>,
+    permissions: Permissions<'a>,
+    grants: GrantIndex<'a>,
     /// Whoever reached the resource before, and is likely to reach the next.
     last: Option<Who<'a>>,
 }
 
-impl<'a> Witnesses<'a> {
+impl<'a> AnyoneSearch<'a> {
     fn finds_any(&mut self, place: &Place) -> Metered<bool> {
         if let Some(who) = self.last
             && self.reaches(who, place)?
@@ -212,16 +212,14 @@ impl<'a> Witnesses<'a> {
             return Ok(true);
         }
         let state = self.view.state();
-        let reach = self.allowing.subjects(place, None)?;
+        let reach = self.grants.subjects_on(place, None)?;
         let of_types = reach
             .some
             .ones()
             .map(NodeId::at)
             .filter(|node| state.node(*node).class() == NodeClass::EveryOf);
         let stand_ins = of_types.chain(reach.all.then_some(NodeId::EVERYTHING));
-        for slot in
-            stand_ins.chain(std::iter::once_with(|| nodes_in(&reach, None, state)).flatten())
-        {
+        for slot in stand_ins.chain(std::iter::once_with(|| reach.slots(None, state)).flatten()) {
             let node = state.node(slot);
             self.view.work().spend(1)?;
             let is_candidate = match node.class() {
@@ -248,18 +246,11 @@ impl<'a> Witnesses<'a> {
     }
 
     fn reaches(&self, who: Who, place: &Place) -> Metered<bool> {
-        let seats = self.view.seats_at(&who, place)?;
-        for number in self
-            .view
-            .candidate_permissions(&who, &seats, place, self.catalogue)?
-            .into_ones()
-        {
+        let subject = self.view.subject_at(who, place)?;
+        let access = subject.on(place, &self.permissions)?;
+        for number in access.candidates.ones() {
             self.view.work().spend(2)?;
-            if self
-                .view
-                .access(who, &seats, &self.catalogue.names[number], place)?
-                != Access::Never
-            {
+            if access.access(number)? != Access::Never {
                 return Ok(true);
             }
         }

@@ -4,11 +4,10 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::{HashMap, HashSet};
-use grantlog_domain::names::{ANONYMOUS, EVERYTHING, is_stand_in};
 use grantlog_domain::{Access, Time};
-use smol_str::{SmolStr, format_smolstr};
+use smol_str::SmolStr;
 
-use crate::eval::Basis;
+use crate::judge::stands_in;
 
 /// One role on more targets than this makes one line.
 const MAX_TARGETS_APART: usize = 3;
@@ -26,6 +25,33 @@ pub(super) enum Audience {
         are_groups: bool,
         type_name: SmolStr,
     },
+    /// The unregistered members of some groups, with their type or `*`.
+    GivenMembers(SmolStr),
+}
+
+/// How some access moves.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Move {
+    pub access: [Access; 2],
+    /// With some input, it is allowed only afterwards. Access that stays conditional may do both.
+    pub may_gain: bool,
+    pub may_lose: bool,
+}
+
+/// A grant, whomever it covers. It goes by names, and so means the same in any state.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Basis {
+    pub kind: BasisKind,
+    /// The role, the override's pattern, or the rule.
+    pub name: SmolStr,
+    pub target: SmolStr,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum BasisKind {
+    Role,
+    Override,
+    Rule,
 }
 
 /// Why access moves.
@@ -49,7 +75,7 @@ pub(super) enum Cause {
 pub(super) struct Heading {
     pub from: Option<Time>,
     pub audience: Audience,
-    pub access: [Access; 2],
+    pub moved: Move,
     pub cause: Cause,
 }
 
@@ -86,36 +112,27 @@ impl Cause {
     }
 }
 
-impl Heading {
-    pub fn is_gain(&self) -> bool {
-        self.access[1] > self.access[0]
-    }
-}
-
 impl Audience {
-    /// The stand-ins that speak for this audience too, where they move the same way.
-    fn wider(&self) -> Vec<SmolStr> {
-        let mut wider = vec![ANONYMOUS.into(), EVERYTHING.into()];
+    /// A line is left out where one of a lower rank says the same.
+    fn rank(&self) -> u8 {
         match self {
-            Self::StandIn(name) if name == ANONYMOUS => wider.clear(),
-            Self::StandIn(name) => wider.retain(|it| it != name),
-            Self::Named { type_name, .. } => wider.push(format_smolstr!("{type_name}:*")),
-        }
-        wider
-    }
-
-    fn are_groups(&self) -> bool {
-        matches!(
-            self,
+            Self::StandIn(_)
+            | Self::Named {
+                are_groups: false, ..
+            } => 0,
             Self::Named {
-                are_groups: true,
-                ..
-            }
-        )
+                are_groups: true, ..
+            } => 1,
+            Self::GivenMembers(_) => 2,
+        }
     }
 }
 
 impl Counts {
+    fn says_no_more_than(&self, other: &Self) -> bool {
+        self.permissions.is_subset(&other.permissions) && self.resources.is_subset(&other.resources)
+    }
+
     fn absorb(&mut self, other: Self) {
         self.subjects.extend(other.subjects);
         self.permissions.extend(other.permissions);
@@ -158,32 +175,28 @@ impl Lines {
         self.lines[number].1.is_exact = true;
     }
 
-    /// Ends the counting. It drops the lines that say nothing more than another: those that a wider
-    /// stand-in speaks for, and those of groups whose members have a line.
+    /// Ends the counting. It drops the lines of groups whose members have one that says the same.
     pub fn settle(&mut self, is_complete: bool) {
         self.lines
             .retain(|(_, counts)| !counts.subjects.is_empty() && !counts.resources.is_empty());
-        let headings = HashSet::from_iter(self.lines.iter().map(|(heading, _)| heading.clone()));
-        let of_members = HashSet::from_iter(
-            headings
-                .iter()
-                .filter(|it| !it.audience.are_groups())
-                .map(|it| (it.access, &it.cause)),
-        );
-        self.lines.retain(|(heading, _)| {
-            let has_line = |name| {
-                headings.contains(&Heading {
-                    audience: Audience::StandIn(name),
-                    ..heading.clone()
-                })
-            };
-            let is_for_members = heading.audience.are_groups()
-                && of_members.contains(&(heading.access, &heading.cause));
-            !is_for_members && !heading.audience.wider().into_iter().any(has_line)
-        });
-        self.lines
-            .iter_mut()
-            .for_each(|(_, counts)| counts.is_exact |= is_complete);
+        let mut by_cause = HashMap::<_, Vec<_>>::default();
+        for (heading, counts) in &self.lines {
+            by_cause
+                .entry((heading.moved, &heading.cause))
+                .or_default()
+                .push((heading.audience.rank(), counts));
+        }
+        let is_needed = |(heading, counts): &(Heading, Counts)| {
+            let mut others = by_cause[&(heading.moved, &heading.cause)].iter();
+            !others.any(|(rank, other)| {
+                *rank < heading.audience.rank() && counts.says_no_more_than(other)
+            })
+        };
+        let mut needed = Vec::from_iter(self.lines.iter().map(is_needed)).into_iter();
+        self.lines.retain(|_| needed.next() == Some(true));
+        for (_, counts) in &mut self.lines {
+            counts.is_exact |= is_complete;
+        }
     }
 
     /// Adds the lines of an instant that say more than the earlier ones, and returns the registered
@@ -193,19 +206,17 @@ impl Lines {
         for (heading, counts) in found.lines {
             let is_known = self.numbers.get(&heading).is_some_and(|number| {
                 let known = &self.lines[*number].1;
-                counts.subjects.is_subset(&known.subjects)
-                    && counts.permissions.is_subset(&known.permissions)
-                    && counts.resources.is_subset(&known.resources)
+                counts.subjects.is_subset(&known.subjects) && counts.says_no_more_than(known)
             });
             if is_known {
                 continue;
             }
-            if heading.access[1] == Access::Never && !heading.audience.are_groups() {
+            if heading.moved.access[1] == Access::Never && heading.audience.rank() == 0 {
                 lost.extend(
                     counts
                         .resources
                         .iter()
-                        .filter(|name| !name.is_empty() && !is_stand_in(name))
+                        .filter(|name| !name.is_empty() && !stands_in(name))
                         .cloned(),
                 );
             }
@@ -215,8 +226,7 @@ impl Lines {
         lost.into_iter().collect()
     }
 
-    /// Makes one line of those that differ only in their target, where they are many. Then it puts
-    /// the widest and largest first.
+    /// Makes one line of those that differ only in their target, where they are many.
     pub fn merge_targets(&mut self) {
         let without_target = |heading: &Heading| Heading {
             cause: heading.cause.clone().without_target(),
@@ -224,8 +234,13 @@ impl Lines {
         };
         let lines = std::mem::take(&mut self.lines);
         self.lines = merged(lines, without_target, MAX_TARGETS_APART);
+        self.sort();
+    }
+
+    /// Puts the widest and largest first.
+    pub fn sort(&mut self) {
         self.lines.sort_by_cached_key(|(heading, counts)| {
-            let is_named = matches!(heading.audience, Audience::Named { .. });
+            let is_named = !matches!(heading.audience, Audience::StandIn(_));
             (
                 heading.from,
                 is_named,
@@ -280,7 +295,9 @@ fn merged(
             is_exact: true,
             ..Counts::default()
         };
-        lines.into_iter().for_each(|(_, counts)| all.absorb(counts));
+        for (_, counts) in lines {
+            all.absorb(counts);
+        }
         vec![(heading, all)]
     };
     alike.into_iter().flat_map(merge).collect()

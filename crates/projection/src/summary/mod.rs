@@ -1,15 +1,15 @@
 //! A diff in a few lines: who gains or loses what, through which grant, and what is alarming.
 //!
-//! The diff's candidates say where to look. `tally` decides each pair as a check would, once for
-//! all the resources of a `family`, and adds it to the line of its cause. `lines` merges those
-//! until they are few, `alarms` picks out what deserves a second look, and `words` writes the
-//! sentences.
+//! The diff's candidates say where to look. `tally` has the judge decide one pair of each group
+//! (`moves`), and adds it to the line of its cause. `alarms` picks out what deserves a second look,
+//! `lines` merges the lines until they are few, and `words` writes the sentences.
 //!
-//! Unlike the rows of a diff, a summary gives what is not registered the access that a check would.
+//! Unlike the rows of a diff, a summary gives what is not registered the access that a check would,
+//! also with a given parent or group.
 
 mod alarms;
-mod family;
 mod lines;
+mod moves;
 mod tally;
 mod words;
 
@@ -20,18 +20,19 @@ use grantlog_domain::{Code, Properties, Result, Summary, Time};
 use self::alarms::Alarms;
 use self::lines::Lines;
 use self::words::Words;
-use crate::diff::{DiffFilter, StandIns, with_candidates};
-use crate::eval::{Situation, View};
+use crate::bookmark::Bookmark;
+use crate::diff::{DiffFilter, Ends, StandIns, Unregistered, with_candidates};
+use crate::judge::{Situation, View};
 
 const MAX_LATER_INSTANTS: usize = 4;
 
 /// How far a summary looks.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Horizon {
+pub enum Lookahead {
     /// At each view's own instant.
-    Present,
+    None,
     /// Also at the starts and expiries that the change brings or removes.
-    Ahead,
+    Timers,
 }
 
 /// Summarizes the change between two views, for all that is possible with a context.
@@ -41,7 +42,7 @@ pub fn summarize(
     [from, to]: &[View; 2],
     context: Option<&Properties>,
     filter: &DiffFilter,
-    horizon: Horizon,
+    lookahead: Lookahead,
 ) -> Result<Summary> {
     filter.validate()?;
     let filter = DiffFilter {
@@ -54,18 +55,18 @@ pub fn summarize(
         ..Situation::default()
     };
     from.within(&situation, |from| {
-        to.within(&situation, |to| summary_of(from, to, filter, horizon))
+        to.within(&situation, |to| summary_of(from, to, filter, lookahead))
     })
 }
 
-fn summary_of(from: &View, to: &View, filter: DiffFilter, horizon: Horizon) -> Result<Summary> {
+fn summary_of(from: &View, to: &View, filter: DiffFilter, lookahead: Lookahead) -> Result<Summary> {
     let mut lines = Lines::default();
     let mut alarms = Alarms::default();
     let mut is_complete = within_budget(|| {
         alarms.note_lifted_bans([from, to], &filter)?;
         look(from, to, &filter, None, &mut lines, &mut alarms)
     })?;
-    let (instants, are_all) = if horizon == Horizon::Ahead {
+    let (instants, are_all) = if lookahead == Lookahead::Timers {
         later_instants(from, to)
     } else {
         (Vec::new(), true)
@@ -81,8 +82,9 @@ fn summary_of(from: &View, to: &View, filter: DiffFilter, horizon: Horizon) -> R
             && from.work().steps() < last_step
             && within_budget(|| from.ahead(instant, look_ahead))?;
     }
-    lines.merge_targets();
+    lines.sort();
     alarms.note_lines(&lines);
+    lines.merge_targets();
     let mut summary = Summary::default();
     summary.complete = lines.shorten() && is_complete && (are_all || !lines.is_empty());
     summary.alarms = alarms.into_list();
@@ -112,13 +114,14 @@ fn look(
 ) -> Result<bool> {
     let stand_ins =
         StandIns::of(&[from.state(), to.state()], filter, from.work())?.with_delegation();
-    with_candidates([from, to], filter, &stand_ins, |candidates| {
+    let ends = Ends::new([from, to], filter, &stand_ins, Unregistered::AsChecked)?;
+    with_candidates(&ends, &Bookmark::default(), |candidates| {
         let mut found = Lines::default();
-        let is_complete = within_budget(|| Ok(tally::count(candidates, filter, &mut found)?))?;
+        let is_complete = within_budget(|| Ok(tally::count(candidates, &mut found)?))?;
         found.settle(is_complete);
         let lost = lines.add_new(found, later);
         Ok(
-            alarms.note_unreachable(&lost, [from, to], candidates.catalogue(1), later)?
+            alarms.note_unreachable(&lost, [from, to], &stand_ins.permissions, later)?
                 && is_complete,
         )
     })

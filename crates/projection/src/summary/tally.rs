@@ -1,207 +1,316 @@
-//! Decides the candidates of a diff at both ends, and counts each move towards the line of its
-//! cause.
+//! Counts each move of a diff's candidates towards the line of its cause.
+//!
+//! A move is left out where a *witness* has the same: a wider stand-in, or for a given member the
+//! group itself or one of its stored members. That one's line then says it.
 
-use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use foldhash::HashMap;
-use grantlog_condition::EntityReads;
-use grantlog_domain::names::{EVERYTHING, is_stand_in, type_of};
-use grantlog_domain::{Access, Metered};
+use foldhash::{HashMap, HashSet};
+use grantlog_domain::Metered;
+use grantlog_domain::names::{ANONYMOUS, EVERYTHING, SELF, type_of};
 use smol_str::{SmolStr, format_smolstr};
 
-use super::family::{Families, Family};
-use super::lines::{Audience, Cause, Heading, LineNumber, Lines};
-use crate::closure::Seats;
-use crate::diff::{Candidates, DiffFilter, ENDS, End, Ends, OF_DELEGATION, Resources, nodes_in};
-use crate::eval::{Basis, Lean, Place, Source, Who};
-use crate::list::Allowing;
-use crate::state::NodeId;
+use super::lines::{Audience, Heading, LineNumber, Lines, Move};
+use super::moves::Party;
+use crate::diff::{Candidates, ENDS, Ends, Likeness, OF_DELEGATION};
+use crate::judge::{child_of, given_in, member_of, stands_in};
 
 /// Each name in a line is kept until the end, so this bounds their memory too.
 const STEPS_FOR_A_NAME: usize = 2;
 
-/// One subject at both ends, whether or not it is registered there.
-struct Subject<'a> {
-    name: &'a str,
-    audience: Audience,
-    at_ends: [(Who<'a>, Cow<'a, Seats>); 2],
-}
-
 struct Tally<'t, 'a> {
     candidates: &'t mut Candidates<'a>,
     ends: &'a Ends<'a>,
-    permission: Option<&'t str>,
     lines: &'t mut Lines,
-    /// What any rule of either end reads of the resource in question.
-    reads: EntityReads,
-    /// The resources that only one end has, by the stand-in that they are at the other.
-    one_ended: HashMap<SmolStr, Vec<&'a str>>,
     /// The lines of subjects that are alike, once one of them has been counted in full.
-    lines_of_alike: HashMap<(usize, Audience), Rc<[LineNumber]>>,
+    lines_of_alike: HashMap<(Likeness, Audience), Rc<[LineNumber]>>,
+    /// Past this step, a subject is followed only to its first move.
+    last_thorough_step: u64,
+    last_step: u64,
+}
+
+/// The subject that is being counted.
+struct Counted<'s> {
+    party: Party<'s>,
+    witnesses: Vec<Party<'s>>,
+    audience: Audience,
+    /// Its lines so far.
+    numbers: BTreeSet<LineNumber>,
+    /// The permissions that it has in each of them.
+    shown: HashSet<(LineNumber, usize)>,
 }
 
 /// Returns whether every move was counted.
 ///
 /// Past half of the budget, each further subject is followed only to its first move. So the lower
 /// bounds are close to the true counts, where many subjects lose the same.
-pub(super) fn count(
-    candidates: &mut Candidates,
-    filter: &DiffFilter,
-    lines: &mut Lines,
-) -> Metered<bool> {
+pub(super) fn count(candidates: &mut Candidates, lines: &mut Lines) -> Metered<bool> {
     let ends = candidates.ends();
-    let mut reads = EntityReads::default();
-    for rule in ENDS
-        .iter()
-        .flat_map(|end| ends.state(*end).rules().values())
-    {
-        ends.work().spend(2)?;
-        reads.include(&rule.reads().resource);
-    }
-    let one_ended = one_ended_resources(candidates, filter.resources)?;
-    let mut subjects = candidates.subjects("", &Vec::from_iter(one_ended.keys().cloned()))?;
+    let mut subjects = candidates.subjects()?.to_vec();
     // Stand-ins raise the gravest alarms, so they get the budget first.
-    subjects.sort_by_key(|name| !is_stand_in(name));
+    subjects.sort_by_key(|name| !stands_in(name));
+    subjects.extend(candidates.given_members()?.iter().cloned());
+    let last_step = ends.work().one_budget_from_now();
     let mut tally = Tally {
         candidates,
         ends,
-        permission: filter.permission,
         lines,
-        reads,
-        one_ended,
         lines_of_alike: HashMap::default(),
+        last_thorough_step: last_step - ends.work().budget() / 2,
+        last_step,
     };
-    let last_step = ends.work().one_budget_from_now();
-    let last_thorough_step = last_step - ends.work().budget() / 2;
     let mut is_complete = true;
-    for name in subjects {
+    for name in &subjects {
         if ends.work().steps() > last_step {
             return Ok(false);
         }
-        is_complete &= tally.add_subject(name, last_thorough_step, last_step)?;
+        is_complete &= tally.add_subject(name)?;
     }
     Ok(is_complete)
 }
 
-fn one_ended_resources<'a>(
-    candidates: &Candidates<'a>,
-    scope: Resources,
-) -> Metered<HashMap<SmolStr, Vec<&'a str>>> {
-    let ends = candidates.ends();
-    let mut by_stand_in = HashMap::<SmolStr, Vec<&str>>::default();
-    for end in ENDS.into_iter().filter(|_| scope != Resources::Tenant) {
-        for node in ends
-            .state(end)
-            .nodes()
-            .unshared(ends.state(1 - end).nodes())
-        {
-            ends.work().spend(2)?;
-            let is_asked = ends.is_in_scope(end, node.kind())
-                && candidates
-                    .only_resources()
-                    .is_none_or(|names| names.contains(&node.name().as_str()));
-            if node.is_resource()
-                && is_asked
-                && ends.state(1 - end).resource_named(node.name()).is_none()
-            {
-                by_stand_in
-                    .entry(format_smolstr!("{}:*", type_of(node.name())))
-                    .or_default()
-                    .push(node.name());
-            }
-        }
-    }
-    Ok(by_stand_in)
-}
-
-impl<'a> Tally<'_, 'a> {
+impl Tally<'_, '_> {
     /// Returns whether all of the subject's moves were counted.
-    fn add_subject(
-        &mut self,
-        name: &'a str,
-        last_thorough_step: u64,
-        last_step: u64,
-    ) -> Metered<bool> {
-        let work = self.ends.work();
+    fn add_subject(&mut self, name: &SmolStr) -> Metered<bool> {
+        let (ends, work) = (self.ends, self.ends.work());
         let candidate = self.candidates.subject(name)?;
         let audience = self.audience_of(name)?;
-        let is_at_both = ENDS.iter().all(|end| self.ends.who(*end, name).is_some());
+        let is_at_both = ENDS
+            .iter()
+            .all(|end| ends.state(*end).resource_named(name).is_some());
         let likeness = candidate
             .likeness()
-            .filter(|_| is_at_both && !is_stand_in(name) && !self.uses_self())
-            .map(|number| (number, audience.clone()));
+            .filter(|_| is_at_both)
+            .map(|it| (it, audience.clone()));
         if let Some(numbers) = likeness.as_ref().and_then(|it| self.lines_of_alike.get(it)) {
             work.spend(STEPS_FOR_A_NAME * numbers.len())?;
-            numbers
-                .iter()
-                .for_each(|number| self.lines.add_subject(*number, name));
+            for &number in numbers.iter() {
+                self.lines.add_subject(number, name);
+            }
             return Ok(true);
         }
-        let at_end = |end| {
-            let who = self.ends.view(end).who_in_a_row(name);
-            Ok((who, self.ends.view(end).all_seats(&who)?))
-        };
-        let subject = Subject {
-            name,
-            audience,
-            at_ends: [at_end(0)?, at_end(1)?],
-        };
-        let of_rows = self.candidates.resources(&candidate)?;
-        let others = self.resources_beyond_rows(&subject)?;
-        let reads = self.reads.clone();
-        let mut families = ENDS.map(|end| {
-            let (who, seats) = &subject.at_ends[end];
-            Families::new(self.ends.view(end), *who, seats, &reads)
-        });
-        let mut lines_of_families = HashMap::<[Option<Family>; 2], Rc<[LineNumber]>>::default();
+        let resources = self.candidates.resources(&candidate)?;
+        let parents = self.candidates.given_parents(&candidate)?;
         let mut numbers = BTreeSet::new();
-        for &resource in of_rows.iter().chain(&others) {
-            let steps = work.steps();
-            if steps > last_step || (steps > last_thorough_step && !numbers.is_empty()) {
+        if !resources.is_empty() || !parents.is_empty() {
+            let witnesses = self.witnesses_of(name)?;
+            let mut subject = Counted {
+                party: Party::of(name, ends)?,
+                witnesses: witnesses
+                    .iter()
+                    .map(|it| Party::of(it, ends))
+                    .collect::<Metered<_>>()?,
+                audience,
+                numbers,
+                shown: HashSet::default(),
+            };
+            if !self.add_resources(&mut subject, &resources)?
+                || !self.add_children(&mut subject, &parents)?
+            {
                 return Ok(false);
             }
-            work.spend(4)?;
-            let found = match self.family_of(resource, name, &mut families)? {
-                Some(family) if let Some(known) = lines_of_families.get(&family) => known.clone(),
-                family => {
-                    let found = self.decide(&subject, resource)?;
-                    lines_of_families.extend(family.map(|family| (family, found.clone())));
-                    found
-                }
-            };
-            work.spend(STEPS_FOR_A_NAME * found.len())?;
-            for &number in found.iter() {
-                self.lines.add_resource(number, resource);
-                if numbers.insert(number) {
-                    self.lines.add_subject(number, name);
-                }
+            numbers = subject.numbers;
+        }
+        if let Some(likeness) = likeness {
+            self.lines_of_alike
+                .insert(likeness, numbers.into_iter().collect());
+        } else if matches!(self.audience_of(name)?, Audience::StandIn(_)) {
+            for number in numbers {
+                self.lines.mark_exact(number);
             }
         }
-        if is_stand_in(name) {
-            numbers
-                .iter()
-                .for_each(|number| self.lines.mark_exact(*number));
-        }
-        self.lines_of_alike
-            .extend(likeness.map(|likeness| (likeness, numbers.into_iter().collect())));
         Ok(true)
     }
 
-    fn uses_self(&self) -> bool {
-        ENDS.iter()
-            .any(|end| self.ends.state(*end).is_targeted(NodeId::SELF))
+    fn is_out_of_work(&self, subject: &Counted) -> bool {
+        let steps = self.ends.work().steps();
+        steps > self.last_step || (steps > self.last_thorough_step && !subject.numbers.is_empty())
+    }
+
+    fn add_resources(&mut self, subject: &mut Counted, resources: &[SmolStr]) -> Metered<bool> {
+        let mut lines_of_groups = HashMap::<Vec<[usize; 2]>, Rc<[LineNumber]>>::default();
+        for resource in resources {
+            if self.is_out_of_work(subject) {
+                return Ok(false);
+            }
+            // A stand-in's grants are among the subject's, and tell no more resources apart.
+            let stored = subject
+                .witnesses
+                .iter_mut()
+                .filter(|it| !stands_in(it.name));
+            let groups = [&mut subject.party]
+                .into_iter()
+                .chain(stored)
+                .map(|it| it.groups_of(resource));
+            let groups = groups.collect::<Metered<Option<Vec<_>>>>()?;
+            let numbers = match groups.as_ref().and_then(|it| lines_of_groups.get(it)) {
+                Some(known) => known.clone(),
+                None => self.add_moves(subject, resource, |_, _, _| true)?,
+            };
+            self.add_resource(subject, resource, &numbers)?;
+            if let Some(groups) = groups {
+                lines_of_groups.insert(groups, numbers);
+            }
+        }
+        Ok(true)
+    }
+
+    /// An unregistered child counts for the permissions that the subject's line lacks. Under a
+    /// parent that is no target, it counts only if there is no line.
+    fn add_children(
+        &mut self,
+        subject: &mut Counted,
+        parents: &[(SmolStr, bool)],
+    ) -> Metered<bool> {
+        for (parent, is_target) in parents {
+            if parent == SELF && (!stands_in(subject.party.name) || subject.party.name == ANONYMOUS)
+            {
+                continue;
+            }
+            for stand_in in &self.ends.stand_ins.children {
+                if self.is_out_of_work(subject) {
+                    return Ok(false);
+                }
+                let child = child_of(stand_in, parent);
+                let numbers =
+                    self.add_moves(
+                        subject,
+                        &child,
+                        |subject, number, permission| match is_target {
+                            true => !subject.shown.contains(&(number, permission)),
+                            false => !subject.numbers.contains(&number),
+                        },
+                    )?;
+                self.add_resource(subject, &child, &numbers)?;
+            }
+        }
+        Ok(true)
+    }
+
+    fn add_resource(
+        &mut self,
+        subject: &mut Counted,
+        resource: &str,
+        numbers: &[LineNumber],
+    ) -> Metered<()> {
+        for &number in numbers {
+            self.lines.add_resource(number, resource);
+            if subject.numbers.insert(number) {
+                self.lines.add_subject(number, subject.party.name);
+            }
+        }
+        self.ends.work().spend(2 + STEPS_FOR_A_NAME * numbers.len())
+    }
+
+    /// Adds each permission that moves on a resource to its line, and returns those lines.
+    fn add_moves(
+        &mut self,
+        subject: &mut Counted,
+        resource: &str,
+        is_news: impl Fn(&Counted, LineNumber, usize) -> bool,
+    ) -> Metered<Rc<[LineNumber]>> {
+        let mut numbers = BTreeSet::new();
+        for index in subject.party.permissions_on(resource, self.ends)? {
+            let permission = self.ends.permissions[0].name(index);
+            let (moved, cause) = {
+                let check = subject.party.check(permission, resource)?;
+                match check.moves()? {
+                    Some(moved) if !self.is_witnessed(subject, permission, resource, moved)? => {
+                        (moved, check.cause(moved)?)
+                    }
+                    _ => continue,
+                }
+            };
+            let audience = subject.audience.clone();
+            let number = self.lines.number_of(Heading {
+                from: None,
+                audience,
+                moved,
+                cause,
+            });
+            if is_news(subject, number, index) {
+                let is_all = permission == EVERYTHING
+                    || (permission == OF_DELEGATION
+                        && subject.party.moves_in_everything(resource)?);
+                self.lines.add_permission(number, permission.into(), is_all);
+                subject.shown.insert((number, index));
+                numbers.insert(number);
+            }
+        }
+        Ok(numbers.into_iter().collect())
+    }
+
+    fn is_witnessed(
+        &self,
+        subject: &Counted,
+        permission: &str,
+        resource: &str,
+        moved: Move,
+    ) -> Metered<bool> {
+        let has_it = |party: &Party, resource| {
+            Ok(party.check(permission, resource)?.moves()? == Some(moved))
+        };
+        let name = subject.party.name;
+        // "On any user" speaks for each user's own resource too.
+        let of_its_type = given_in(name).map_or(name.into(), |(kind, _)| stand_in_of(kind));
+        if resource == SELF && has_it(&subject.party, &of_its_type)? {
+            return Ok(true);
+        }
+        let is_own = resource == SELF || (resource == name && !stands_in(name));
+        for witness in &subject.witnesses {
+            let has_self = self.ends.stand_ins.own_resource_of(witness.name).is_some();
+            if (is_own && has_self && has_it(witness, SELF)?)
+                || (resource != SELF && has_it(witness, resource)?)
+            {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn witnesses_of(&self, name: &str) -> Metered<Vec<SmolStr>> {
+        let ends = self.ends;
+        let (kind, group) =
+            given_in(name).map_or((type_of(name), None), |(kind, group)| (kind, Some(group)));
+        let mut witnesses = vec![ANONYMOUS.into(), EVERYTHING.into(), stand_in_of(kind)];
+        witnesses.truncate(
+            witnesses
+                .iter()
+                .position(|it| it == name)
+                .unwrap_or(usize::MAX),
+        );
+        witnesses.retain(|it| ends.stand_ins.subjects.binary_search(it).is_ok());
+        if let Some(group) = group {
+            if kind != EVERYTHING && ends.filter.subject_type.is_none() {
+                witnesses.push(member_of(EVERYTHING, group));
+            }
+            if ends
+                .filter
+                .subject_type
+                .is_none_or(|kind| kind == type_of(group))
+            {
+                witnesses.push(group.into());
+            }
+            witnesses.extend(
+                ends.view(1)
+                    .a_member_of(group, ends.filter.subject_type)?
+                    .cloned(),
+            );
+        }
+        Ok(witnesses)
     }
 
     fn audience_of(&self, name: &str) -> Metered<Audience> {
-        if is_stand_in(name) {
+        if let Some((kind, _)) = given_in(name) {
+            return Ok(Audience::GivenMembers(kind.into()));
+        } else if stands_in(name) {
             return Ok(Audience::StandIn(name.into()));
         }
         let mut are_groups = false;
-        for (end, node) in self.ends.named(name).into_iter().enumerate() {
-            if let Some(node) = node.filter(|node| self.ends.state(end).receives_anything(*node)) {
-                are_groups |= self.ends.view(end).is_a_mere_group(node)?;
+        for view in ENDS.map(|end| self.ends.view(end)) {
+            if let Some(node) = view.state().resource_named(name) {
+                are_groups |= view.state().receives_anything(node) && view.is_a_mere_group(node)?;
             }
         }
         Ok(Audience::Named {
@@ -209,250 +318,11 @@ impl<'a> Tally<'_, 'a> {
             type_name: type_of(name).into(),
         })
     }
+}
 
-    /// Where the subject's access may differ though no row says so, since rows give no access to
-    /// what is not registered.
-    fn resources_beyond_rows(&self, subject: &Subject<'a>) -> Metered<Vec<&'a str>> {
-        let mut names = Vec::new();
-        for end in ENDS {
-            let view = self.ends.view(end);
-            let (who, seats) = &subject.at_ends[end];
-            for (stand_in, resources) in &self.one_ended {
-                view.work().spend(1)?;
-                let place = view.place_named(stand_in);
-                if self.permissions_at(end, subject, &place)?.next().is_some() {
-                    let unregistered = resources
-                        .iter()
-                        .filter(|name| view.state().resource_named(name).is_none());
-                    view.work().spend(resources.len())?;
-                    names.extend(unregistered);
-                }
-            }
-            if self.ends.who(end, subject.name).is_some()
-                || self.candidates.only_resources().is_some()
-            {
-                continue;
-            }
-            let rules = view.rules_for_any(self.permission)?.unwrap_or_default();
-            let reach =
-                Allowing::new(view, self.permission, &rules)?.resources(who, seats, None)?;
-            let nodes = nodes_in(&reach, None, view.state());
-            view.work().spend(nodes.len())?;
-            let nodes = nodes.into_iter().map(|node| view.state().node(node));
-            let in_scope =
-                nodes.filter(|node| node.is_resource() && self.ends.is_in_scope(end, node.kind()));
-            names.extend(in_scope.map(|node| node.name().as_str()));
-            let has_tenant = !matches!(self.ends.scope(), Resources::OfType(_));
-            names.extend(has_tenant.then_some(""));
-            // Its own resource is not registered here either, and `self` may reach that.
-            let is_own_in_scope = self.ends.scope() == Resources::All
-                || self.ends.scope() == Resources::OfType(type_of(subject.name));
-            names.extend(is_own_in_scope.then_some(subject.name));
-        }
-        Ok(names)
-    }
-
-    /// `None` for a resource that must be decided by itself.
-    fn family_of(
-        &self,
-        resource: &str,
-        subject: &str,
-        families: &mut [Families<'_, 'a>; 2],
-    ) -> Metered<Option<[Option<Family<'a>>; 2]>> {
-        let nodes = self.ends.named(resource);
-        // Where a resource is not registered, only its name could set it apart.
-        let is_apart = nodes == [None, None]
-            || (nodes.contains(&None)
-                && (resource == subject
-                    || ENDS.iter().any(|end| self.ends.state(*end).has_rules())));
-        if is_apart {
-            return Ok(None);
-        }
-        let mut family = [None, None];
-        for end in ENDS {
-            family[end] = nodes[end].map(|node| families[end].of(node)).transpose()?;
-        }
-        Ok(Some(family))
-    }
-
-    /// The permissions of the summary that a subject could have on a place, at one end.
-    fn permissions_at<'s>(
-        &'s self,
-        end: End,
-        subject: &Subject<'a>,
-        place: &Place,
-    ) -> Metered<Box<dyn Iterator<Item = &'s str> + 's>> {
-        let (who, seats) = &subject.at_ends[end];
-        if let Some(permission) = self.permission {
-            return Ok(Box::new(std::iter::once(permission)));
-        }
-        let catalogue = self.candidates.catalogue(end);
-        let numbers = self
-            .ends
-            .view(end)
-            .candidate_permissions(who, seats, place, catalogue)?;
-        Ok(Box::new(
-            numbers
-                .into_ones()
-                .map(|number| catalogue.names[number].as_str()),
-        ))
-    }
-
-    /// Decides one pair at both ends, adds each permission that moves to its line, and returns
-    /// those lines.
-    fn decide(&mut self, subject: &Subject<'a>, resource: &'a str) -> Metered<Rc<[LineNumber]>> {
-        let places = ENDS.map(|end| {
-            self.ends
-                .view(end)
-                .place_in_a_row(resource, &subject.at_ends[end].0)
-        });
-        let permissions = self
-            .permissions_at(0, subject, &places[0])?
-            .chain(self.permissions_at(1, subject, &places[1])?);
-        let mut numbers = BTreeSet::new();
-        for permission in BTreeSet::from_iter(permissions.map(SmolStr::from)) {
-            self.ends.work().spend(8)?;
-            let access_at = |end: End| {
-                let (who, seats) = &subject.at_ends[end];
-                self.ends
-                    .view(end)
-                    .access(*who, seats, &permission, &places[end])
-            };
-            let access = [access_at(0)?, access_at(1)?];
-            let cause = match access {
-                [Access::Conditional, Access::Conditional] => {
-                    self.changed_condition(subject, &permission, &places)?
-                }
-                [before, after] if before == after => None,
-                _ => Some(self.cause(subject, &permission, &places, access)?),
-            };
-            let Some(cause) = cause else { continue };
-            let number = self.lines.number_of(Heading {
-                from: None,
-                audience: subject.audience.clone(),
-                access,
-                cause,
-            });
-            let is_all = permission == EVERYTHING
-                || (permission == OF_DELEGATION && self.gains_all(subject, &places)?);
-            self.lines.add_permission(number, permission, is_all);
-            numbers.insert(number);
-        }
-        Ok(numbers.into_iter().collect())
-    }
-
-    /// Access that is conditional at both ends still moves for some input, if it hangs on something
-    /// else.
-    fn changed_condition(
-        &self,
-        subject: &Subject<'a>,
-        permission: &str,
-        places: &[Place; 2],
-    ) -> Metered<Option<Cause>> {
-        let open_at = |end: End| {
-            let (who, seats) = &subject.at_ends[end];
-            self.ends
-                .view(end)
-                .open_conditions((*who, seats), permission, &places[end])
-        };
-        let open = [open_at(0)?, open_at(1)?];
-        let changed = ENDS.iter().flat_map(|&end| {
-            let others = &open[1 - end];
-            open[end]
-                .iter()
-                .filter(|(fingerprint, _)| !others.contains_key(fingerprint))
-        });
-        Ok(changed
-            .map(|(_, rule)| rule)
-            .min()
-            .cloned()
-            .map(Cause::Condition))
-    }
-
-    /// Whether the subject gains `*`, whatever the type's rule lets through of it.
-    fn gains_all(&self, subject: &Subject<'a>, places: &[Place; 2]) -> Metered<bool> {
-        let has_all = |end: End| {
-            Ok(self
-                .ends
-                .view(end)
-                .evidence(
-                    subject.at_ends[end].0,
-                    EVERYTHING,
-                    &places[end],
-                    Lean::Towards,
-                )?
-                .allows())
-        };
-        Ok(has_all(0)? != has_all(1)?)
-    }
-
-    /// What holds the access back at the end that has less of it, or else what gives it at the
-    /// other.
-    fn cause(
-        &self,
-        subject: &Subject<'a>,
-        permission: &str,
-        places: &[Place; 2],
-        access: [Access; 2],
-    ) -> Metered<Cause> {
-        let more = End::from(access[1] > access[0]);
-        let less = 1 - more;
-        let bases = |end: End, lean| {
-            let (who, seats) = &subject.at_ends[end];
-            self.ends
-                .view(end)
-                .bases((*who, seats), permission, &places[end], lean)
-        };
-        let held_back = bases(
-            less,
-            if access[less] == Access::Never {
-                Lean::Towards
-            } else {
-                Lean::Against
-            },
-        )?;
-        if held_back.iter().any(|(line, _)| line.allows()) {
-            return Ok(match held_back.into_iter().next() {
-                Some((line, basis)) if !line.allows() => Cause::Deny(basis),
-                _ => Cause::TypeRule,
-            });
-        }
-        let giving = bases(
-            more,
-            if access[more] == Access::Always {
-                Lean::Against
-            } else {
-                Lean::Towards
-            },
-        )?;
-        let Some((_, basis)) = giving.into_iter().next() else {
-            return Ok(Cause::Various);
-        };
-        Ok(if self.holds(less, subject, &basis)? {
-            Cause::Through(basis)
-        } else {
-            Cause::Grant(basis)
-        })
-    }
-
-    /// Whether the subject has the basis's role on its target.
-    fn holds(&self, end: End, subject: &Subject<'a>, basis: &Basis) -> Metered<bool> {
-        let view = self.ends.view(end);
-        let seats = &subject.at_ends[end].1;
-        let Source::Role(role) = &basis.source else {
-            return Ok(false);
-        };
-        let Some((role, target)) = view
-            .state()
-            .role_id(role)
-            .zip(view.state().nodes().named(&basis.target))
-        else {
-            return Ok(false);
-        };
-        let mut holds = seats.carried_up_to(target).any(|held| held == role);
-        view.each_covering_assignment(view.state().node(target), seats, |_, held| {
-            holds |= held == role
-        })?;
-        Ok(holds)
+fn stand_in_of(kind: &str) -> SmolStr {
+    match kind {
+        EVERYTHING => kind.into(),
+        _ => format_smolstr!("{kind}:*"),
     }
 }

@@ -1,11 +1,11 @@
 //! The sentences of a summary.
 
-use grantlog_domain::names::{ANONYMOUS, EVERYTHING, SELF, is_stand_in, prefix_of, type_of};
+use grantlog_domain::names::{ANONYMOUS, EVERYTHING, SELF, prefix_of, type_of};
 use grantlog_domain::{Access, Count, SummaryLine, Time};
 use smol_str::SmolStr;
 
-use super::lines::{Audience, Cause, Counts, Heading};
-use crate::eval::{Basis, Source};
+use super::lines::{Audience, Basis, BasisKind, Cause, Counts, Heading, Move};
+use crate::judge::{given_in, member_of, stands_in};
 use crate::prose::{counted, listed};
 
 const MAX_EXAMPLES: usize = 5;
@@ -55,12 +55,21 @@ fn count<'a>(names: impl ExactSizeIterator<Item = &'a SmolStr>) -> Count {
 impl Words<'_> {
     pub fn line(&self) -> SummaryLine {
         let Self { heading, counts } = self;
-        let verb = match (heading.is_gain(), counts.subjects.len()) {
-            _ if heading.access[0] == heading.access[1] => "may gain or lose",
-            (true, 1) => "gains",
-            (true, _) => "gain",
-            (false, 1) => "loses",
-            (false, _) => "lose",
+        let Move {
+            access,
+            may_gain,
+            may_lose,
+        } = heading.moved;
+        let is_one =
+            counts.subjects.len() == 1 || matches!(heading.audience, Audience::GivenMembers(_));
+        let verb = match (may_gain, may_lose, is_one) {
+            (true, true, _) => "may gain or lose",
+            (true, ..) if access[0] == access[1] => "may gain",
+            _ if access[0] == access[1] => "may lose",
+            (true, _, true) => "gains",
+            (true, _, false) => "gain",
+            (false, _, true) => "loses",
+            (false, _, false) => "lose",
         };
         let detail = format!(
             "{}{} {verb} {}: {} on {}{}",
@@ -73,7 +82,7 @@ impl Words<'_> {
         );
         let mut line = SummaryLine::new(
             detail,
-            heading.access,
+            access,
             [
                 count(counts.subjects.iter()),
                 count(counts.permissions.iter()),
@@ -82,10 +91,8 @@ impl Words<'_> {
         );
         line.from = heading.from;
         line.exact = counts.is_exact;
-        if let Some(Basis { source, target }) = heading.cause.basis() {
-            if let Source::Role(role) = source {
-                line.role = Some(role.to_string());
-            }
+        if let Some(Basis { kind, name, target }) = heading.cause.basis() {
+            line.role = (*kind == BasisKind::Role).then(|| name.to_string());
             line.target = (!target.is_empty()).then(|| target.to_string());
         }
         line
@@ -102,15 +109,15 @@ impl Words<'_> {
     }
 
     /// One thing by its name, and more by their count.
-    fn named_or_counted<'n>(
+    fn named_or_counted(
         &self,
-        names: impl Iterator<Item = &'n SmolStr>,
+        names: impl Iterator<Item = impl ToString>,
         noun: &str,
     ) -> Option<String> {
-        match Vec::from_iter(names)[..] {
+        match &Vec::from_iter(names)[..] {
             [] => None,
             [name] if self.counts.is_exact => Some(name.to_string()),
-            ref names => Some(self.counted(names.len(), noun)),
+            names => Some(self.counted(names.len(), noun)),
         }
     }
 
@@ -122,29 +129,33 @@ impl Words<'_> {
             Audience::Named { type_name, .. } => self
                 .named_or_counted(self.counts.subjects.iter(), type_name)
                 .unwrap_or_default(),
+            Audience::GivenMembers(kind) => {
+                let groups = self
+                    .counts
+                    .subjects
+                    .iter()
+                    .filter_map(|it| Some(given_in(it)?.1));
+                let groups = self.named_or_counted(groups, "group").unwrap_or_default();
+                member_of(kind, &groups).into()
+            }
         }
     }
 
     fn what(&self) -> String {
         match &self.heading.cause {
-            Cause::Grant(basis) => match &basis.source {
-                Source::Role(role) => format!("{role} on {}", self.target(basis)),
-                Source::Override(pattern) => {
-                    format!(
-                        "an override of {} on {}",
-                        pattern_in_words(pattern),
-                        self.target(basis)
-                    )
-                }
-                Source::Rule(name) => format!("access by the rule {name}"),
+            Cause::Grant(basis @ Basis { kind, name, .. }) => match kind {
+                BasisKind::Role => format!("{name} on {}", self.target(basis)),
+                BasisKind::Override => format!(
+                    "an override of {} on {}",
+                    pattern_in_words(name),
+                    self.target(basis)
+                ),
+                BasisKind::Rule => format!("access by the rule {name}"),
             },
-            Cause::Through(
-                basis @ Basis {
-                    source: Source::Role(role),
-                    ..
-                },
-            ) => format!("access through {role} on {}", self.target(basis)),
-            Cause::Deny(basis) if self.heading.is_gain() => {
+            Cause::Through(basis) => {
+                format!("access through {} on {}", basis.name, self.target(basis))
+            }
+            Cause::Deny(basis) if self.heading.moved.may_gain => {
                 format!("access, freed from {}", self.deny(basis))
             }
             Cause::Deny(basis) => format!("access because of {}", self.deny(basis)),
@@ -152,19 +163,20 @@ impl Words<'_> {
                 format!("access, as the rule {rule} now asks for something else")
             }
             Cause::TypeRule => "access because of a status or a type's rule".into(),
-            Cause::Through(_) | Cause::Various => "access in other ways".into(),
+            Cause::Various => "access in other ways".into(),
         }
     }
 
     pub fn deny(&self, basis: &Basis) -> String {
-        match &basis.source {
-            Source::Role(role) => format!("the denying role {role} on {}", self.target(basis)),
-            Source::Override(pattern) => format!(
+        let Basis { kind, name, .. } = basis;
+        match kind {
+            BasisKind::Role => format!("the denying role {name} on {}", self.target(basis)),
+            BasisKind::Override => format!(
                 "a ban of {} on {}",
-                pattern_in_words(pattern),
+                pattern_in_words(name),
                 self.target(basis)
             ),
-            Source::Rule(name) => format!("the rule {name}"),
+            BasisKind::Rule => format!("the rule {name}"),
         }
     }
 
@@ -201,11 +213,12 @@ impl Words<'_> {
         }
         let (mut others, named): (Vec<_>, Vec<_>) = resources
             .iter()
-            .partition(|name| name.is_empty() || is_stand_in(name));
+            .partition(|name| name.is_empty() || stands_in(name));
         others.sort_unstable();
         let others = others.into_iter().map(|name| match name.as_str() {
             "" => "the tenant".into(),
             SELF => "its own resource".into(),
+            _ if given_in(name).is_some() => name.to_string(),
             _ if name.contains(':') => format!("any {}", type_of(name)),
             _ => format!("the type {name}"),
         });
@@ -218,7 +231,7 @@ impl Words<'_> {
     }
 
     pub fn condition(&self) -> &'static str {
-        match self.heading.access {
+        match self.heading.moved.access {
             [Access::Never | Access::Conditional, Access::Conditional] => " (conditional)",
             [Access::Always, Access::Conditional] => " (still possible, but conditional)",
             [Access::Conditional, _] => " (it was conditional)",

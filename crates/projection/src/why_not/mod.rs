@@ -1,24 +1,26 @@
 //! Near misses: what stands between a subject and a permission that it is denied.
 //!
 //! Each kind has a search of its own, with its own share of the budget, so a long one hides no
-//! other. None of them can change the answer. A change that is offered as a mend has been tried on
-//! a copy.
+//! other. None of them can change the answer. `mends` finds the change that would give the
+//! permission.
 
 mod grants;
+mod mends;
 mod names;
 mod roles;
 mod times;
 
-use grantlog_domain::names::EVERYTHING;
+use std::cell::RefCell;
+
 use grantlog_domain::{
-    Change, Code, ConditionResult, Effect, Explanation, NearMiss, NearMissKind, Result,
+    Code, ConditionResult, Effect, Explanation, Metered, NearMiss, NearMissKind, Result,
     RuleOutcome, Stopped, Work,
 };
 
-pub use self::times::Ending;
-use crate::closure::Seats;
-use crate::eval::{Lean, Place, View, Who};
+pub use self::times::{Ending, Terms};
+use crate::closure::Trace;
 use crate::evidence::Evidence;
+use crate::judge::{Assumption, Bias, GrantIndex, Judge, Place, Subject, View, Who};
 use crate::prose::listed;
 
 const MAX_NEAR_MISSES: usize = 8;
@@ -57,9 +59,13 @@ impl NearMisses {
 struct Denied<'a> {
     view: &'a View<'a>,
     who: Who<'a>,
-    seats: Seats,
+    subject: Subject<'a>,
+    trace: Trace,
     permission: &'a str,
     place: Place<'a>,
+    grants: GrantIndex<'a>,
+    /// The rules whose input would still be missing after some mend.
+    undecided_after_mends: RefCell<Vec<RuleOutcome>>,
 }
 
 impl View<'_> {
@@ -72,13 +78,16 @@ impl View<'_> {
         endings: impl FnOnce() -> Result<&'e [Ending]>,
     ) -> Result<NearMisses> {
         let (who, place) = (self.who(subject)?, self.place(resource)?);
-        let (seats, _) = self.traced_seats_at(&who, &place)?;
+        let (subject, trace) = self.traced_subject_at(who, &place)?;
         let denied = Denied {
             view: self,
             who,
-            seats,
+            subject,
+            trace,
             permission,
             place,
+            grants: GrantIndex::new(self, Some(permission))?,
+            undecided_after_mends: RefCell::default(),
         };
         let mut found = NearMisses::default();
         for search in [
@@ -88,7 +97,7 @@ impl View<'_> {
         ] {
             found.add(self.work(), || search(&denied))?;
         }
-        let is_granted = match self.evidence(who, permission, &place, Lean::Neither) {
+        let is_granted = match denied.evidence(Bias::Neutral) {
             Err(Stopped::OverBudget(_)) => {
                 return Ok(NearMisses {
                     is_truncated: true,
@@ -97,7 +106,6 @@ impl View<'_> {
             }
             evidence => evidence?.has(Evidence::ALLOWING),
         };
-        found.items.extend(of_rules(&explanation.rules, is_granted));
         // Where a grant is there and something else denies, another grant would not help.
         if !is_granted {
             for search in [
@@ -113,16 +121,22 @@ impl View<'_> {
                 endings => found.add(self.work(), || denied.ended(endings?))?,
             }
         }
+        let outcomes = explanation.rules.iter().map(|it| (it, is_granted));
+        let after_mends = denied.undecided_after_mends.take();
+        found.items.extend(of_rules(
+            outcomes.chain(after_mends.iter().map(|it| (it, true))),
+        ));
         found.items.sort_by_key(|miss| miss.kind);
         found.items.truncate(MAX_NEAR_MISSES);
         Ok(found)
     }
 }
 
-/// The rules that would have allowed, or would not have denied, had they come out otherwise.
-fn of_rules(outcomes: &[RuleOutcome], is_granted: bool) -> Vec<NearMiss> {
+/// The rules that would have allowed, or would not have denied, had they come out otherwise. Each
+/// comes with whether anything grants the permission.
+fn of_rules<'o>(outcomes: impl Iterator<Item = (&'o RuleOutcome, bool)>) -> Vec<NearMiss> {
     let mut misses = Vec::<NearMiss>::new();
-    for outcome in outcomes {
+    for (outcome, is_granted) in outcomes {
         let name = &outcome.name;
         let allows = outcome.effect == Effect::Allow;
         let undecided = if allows {
@@ -175,54 +189,8 @@ impl Denied<'_> {
         }
     }
 
-    /// The narrowest target that names the place.
-    fn target(&self) -> &str {
-        if self.place.name.is_empty() {
-            EVERYTHING
-        } else {
-            self.place.name
-        }
-    }
-
-    /// Puts the same question to the tenant as it would be after some changes. `None` if they would
-    /// be refused.
-    fn supposing<T>(
-        &self,
-        changes: &[Change],
-        ask: impl FnOnce(&View, Who, &Place) -> Result<T>,
-    ) -> Result<Option<T>> {
-        let asked = self.view.supposing(changes, |view| {
-            let who = self
-                .who
-                .name
-                .map_or(self.who, |name| view.who_in_a_row(name));
-            ask(view, who, &view.place_in_a_row(self.place.name, &who))
-        });
-        match asked {
-            Err(error) if Stopped::behind(&error, self.view.work()).is_none() => Ok(None),
-            asked => asked.map(Some),
-        }
-    }
-
-    /// The changes if they would lead to an allow, and otherwise none.
-    fn mend(&self, changes: Vec<Change>) -> Result<Vec<Change>> {
-        let allows = |view: &View, who: Who, place: &Place| {
-            Ok(view.refusal(self.permission, place).is_none()
-                && view
-                    .evidence(who, self.permission, place, Lean::Neither)?
-                    .allows())
-        };
-        Ok(if self.supposing(&changes, allows)? == Some(true) {
-            changes
-        } else {
-            Vec::new()
-        })
-    }
-
-    /// As `mend`, for giving this subject alone a role on a target. The public is offered none.
-    fn mend_by_assigning(&self, role: &str, target: &str) -> Result<Vec<Change>> {
-        self.who.name.map_or(Ok(Vec::new()), |subject| {
-            self.mend(vec![Change::assign(subject, role, target)])
-        })
+    fn evidence(&self, bias: Bias) -> Metered<Evidence> {
+        let judge = Judge::new(self.view, self.permission)?;
+        judge.evidence(&self.subject, &self.place, &Assumption::new(bias))
     }
 }

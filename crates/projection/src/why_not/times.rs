@@ -1,15 +1,17 @@
 //! Grants and memberships that have yet to start, or have ended.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use grantlog_domain::{
     Assignment, AssignmentFact, AssignmentRef, Change, Effect, Event, Ground, MEMBER, NearMiss,
-    NearMissKind, Override, OverrideRef, Result, Stamp, Time,
+    NearMissKind, Override, OverrideRef, Period, Properties, Result, Stamp, Time,
 };
 use uuid::Uuid;
 
+use super::mends::Model;
 use super::{Denied, MAX_OF_A_KIND};
-use crate::eval::{Place, View, Who};
+use crate::judge::{Place, View, Who};
 
 /// The end of one of a subject's own assignments or allow overrides.
 pub struct Ending {
@@ -17,6 +19,33 @@ pub struct Ending {
     pub event: Event,
     /// `None` for an expiry that the log has yet to record.
     pub commit: Option<Stamp>,
+    /// As it was last granted, if the search got that far back.
+    pub terms: Option<Terms>,
+}
+
+/// When an assignment or override was granted, and for how long.
+#[derive(Clone)]
+pub struct Terms {
+    pub granted_at: Time,
+    pub period: Period,
+    pub properties: Properties,
+}
+
+impl Terms {
+    /// Its expiry if that is still to come. Otherwise it is granted anew for as long as it was.
+    fn expiry_from(&self, now: Time) -> Option<Time> {
+        let end = self.period.expires_at?;
+        let start = self
+            .period
+            .starts_at
+            .map_or(self.granted_at, |it| it.max(self.granted_at));
+        let length = Duration::from_micros(end.unix_micros().abs_diff(start.unix_micros()));
+        Some(if end > now {
+            end
+        } else {
+            now + length.max(Duration::from_secs(1))
+        })
+    }
 }
 
 fn assignments_of(ground: &Ground) -> impl Iterator<Item = &AssignmentFact> {
@@ -56,6 +85,21 @@ fn role_in_words(of: &AssignmentRef) -> String {
 }
 
 impl Denied<'_> {
+    /// A ground as a model. It ends when any part of it does.
+    fn model_of_ground(&self, ground: &Ground) -> Model {
+        let periods = assignments_of(ground)
+            .map(|it| it.period)
+            .chain(ground.override_.iter().map(|it| it.period));
+        let assignment = ground.assignment.as_ref();
+        Model {
+            role: assignment.and_then(|it| self.view.state().role_id(&it.of.role)),
+            expires_at: periods.filter_map(|it| it.expires_at).min(),
+            properties: assignment
+                .map(|it| it.properties.clone())
+                .unwrap_or_default(),
+        }
+    }
+
     pub(super) fn not_started(&self) -> Result<Vec<NearMiss>> {
         let now = self.view.clock().now;
         let mut instant = now;
@@ -112,10 +156,12 @@ impl Denied<'_> {
                 ..assignment(&it.of)
             })
         });
-        miss.mend = self.mend(
-            starting_now
-                .chain(late_override.map(|it| allow_override(&it.of, it.period.expires_at)))
-                .collect(),
+        let starting_now = starting_now
+            .chain(late_override.map(|it| allow_override(&it.of, it.period.expires_at)));
+        self.mend(
+            &mut miss,
+            &self.model_of_ground(ground),
+            starting_now.collect(),
         )?;
         Ok(vec![miss])
     }
@@ -128,20 +174,36 @@ impl Denied<'_> {
             let Some(mut miss) = self.with_present_names(&ending.event) else {
                 continue;
             };
+            let expires_at = ending
+                .terms
+                .as_ref()
+                .and_then(|it| it.expiry_from(self.view.clock().now));
+            let properties = ending
+                .terms
+                .as_ref()
+                .map(|it| it.properties.clone())
+                .unwrap_or_default();
             let (change, had) = match (&miss.assignment, &miss.override_) {
                 (Some(of), _) => (
-                    Change::Assign(assignment(of)),
+                    Change::Assign(Assignment {
+                        expires_at,
+                        properties,
+                        ..assignment(of)
+                    }),
                     format!("was {}", role_in_words(of)),
                 ),
                 (None, Some(of)) => (
-                    allow_override(of, None),
+                    allow_override(of, expires_at),
                     format!("had an override of {} on {}", of.permission, of.target),
                 ),
                 (None, None) => continue,
             };
-            if !seen.insert(had.clone()) || !self.gave_it(&change, ending)? {
+            if !seen.insert(had.clone()) {
                 continue;
             }
+            let Some(ground) = self.ground_by(&change, ending)? else {
+                continue;
+            };
             miss.commit.clone_from(&ending.commit);
             let how = match (miss.at, &ending.commit) {
                 (None, Some(commit)) => format!(
@@ -156,7 +218,10 @@ impl Denied<'_> {
             };
             miss.at = miss.at.or(ending.commit.as_ref().map(|commit| commit.time));
             miss.detail = format!("{} {had} {how}.", self.subject_in_words());
-            miss.mend = self.mend(vec![change])?;
+            // Without its terms, a mend could outlast it.
+            if ending.terms.is_some() {
+                self.mend(&mut miss, &self.model_of_ground(&ground), vec![change])?;
+            }
             misses.push(miss);
             if misses.len() == MAX_OF_A_KIND {
                 break;
@@ -194,20 +259,23 @@ impl Denied<'_> {
         Some(miss)
     }
 
-    /// Whether what has ended would be a grant today, by facts that were all there before it ended.
-    fn gave_it(&self, change: &Change, ending: &Ending) -> Result<bool> {
+    /// How what has ended would give the permission today, by facts that were all there before it
+    /// ended.
+    fn ground_by(&self, change: &Change, ending: &Ending) -> Result<Option<Ground>> {
         let grant = |view: &View, who: Who, place: &Place| {
             view.strongest_grant(who, self.permission, place)
         };
         let Some(Some(ground)) = self.supposing(std::slice::from_ref(change), grant)? else {
-            return Ok(false);
+            return Ok(None);
         };
-        let mut revisions = assignments_of(&ground)
+        let revisions = assignments_of(&ground)
             .map(|it| it.revision)
             .chain(ground.override_.iter().map(|it| it.revision));
+        let last = revisions.max().unwrap_or_default();
         Ok(ending
             .commit
             .as_ref()
-            .is_none_or(|commit| revisions.all(|revision| revision < commit.revision)))
+            .is_none_or(|it| last < it.revision)
+            .then_some(ground))
     }
 }

@@ -2830,11 +2830,11 @@ class NearMiss(TypedDict):
     """What stands in the way."""
     mend: NotRequired[list[Change]]
     """
-    Changes that would give this subject the permission, once any rule has its input. They were
-    tried on a copy, and may give more besides.
+    The smallest changes found that would give this subject the permission. They were tried on a
+    copy with the question's own input, and may give more besides.
     """
     missing: NotRequired[list[str]]
-    """For `missing_input`: what the rule lacks."""
+    """For `missing_input`: what the rule lacks. Beside a `mend`: the input that it would still take."""
     nearest: NotRequired[str | None]
     """
     For the `unknown_` kinds: the known name that is most like the one asked about, if any is

@@ -8,7 +8,7 @@ use std::fmt;
 use anyhow::Result;
 use grantlog_domain::names;
 
-use super::columns::{Columns, Prefix, Problem, Source};
+use super::columns::{Columns, FieldSource, Prefix, Problem};
 use super::header::Header;
 use super::vocabulary::{Field, is_among, is_email, key};
 use crate::dates::{DateOrder, Dates};
@@ -110,7 +110,7 @@ impl Guessing<'_> {
             }
         }
         for field in [Field::Subject, Field::Target] {
-            if let [Source::Column(at, Prefix::None)] = columns.sources(field)
+            if let [FieldSource::Column(at, Prefix::None)] = columns.sources(field)
                 && open.iter().all(|(other, _)| *other != field)
             {
                 self.add_prefix(field, *at);

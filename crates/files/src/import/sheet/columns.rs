@@ -29,7 +29,7 @@ pub(super) enum Prefix {
     FoldedColumn(usize),
 }
 
-pub(super) enum Source {
+pub(super) enum FieldSource {
     Constant(String),
     Column(usize, Prefix),
 }
@@ -46,7 +46,7 @@ pub(super) enum Problem {
 
 #[derive(Default)]
 pub(super) struct Columns {
-    sources: BTreeMap<Field, Vec<Source>>,
+    sources: BTreeMap<Field, Vec<FieldSource>>,
     /// The values to keep, in lower case.
     filters: BTreeMap<usize, BTreeSet<String>>,
     /// Each of these columns must have this value, or a row would give more than it did.
@@ -86,14 +86,14 @@ impl Columns {
         matching.finish()
     }
 
-    pub fn sources(&self, field: Field) -> &[Source] {
+    pub fn sources(&self, field: Field) -> &[FieldSource] {
         self.sources.get(&field).map_or(&[], Vec::as_slice)
     }
 
     /// Whether the line is the header for certain, though it may have problems.
     pub fn is_header(&self) -> bool {
         let mut sources = self.sources.values().flatten();
-        sources.any(|it| matches!(it, Source::Column(..)))
+        sources.any(|it| matches!(it, FieldSource::Column(..)))
             && !self
                 .problems
                 .iter()
@@ -149,13 +149,13 @@ impl Matching<'_> {
         for (field, header) in &options.columns {
             if let Some(at) = self.named(header) {
                 let sources = self.columns.sources.entry(*field).or_default();
-                sources.push(Source::Column(at, Prefix::None));
+                sources.push(FieldSource::Column(at, Prefix::None));
             }
         }
         // Beside a column, a constant fills in its empty cells.
         for (field, value) in &options.constants {
             let sources = self.columns.sources.entry(*field).or_default();
-            sources.push(Source::Constant(value.clone()));
+            sources.push(FieldSource::Constant(value.clone()));
         }
         for (header, value) in &options.only {
             let wanted = key(header);
@@ -196,7 +196,7 @@ impl Matching<'_> {
                 _ => Some(Problem::Ambiguous(field, places.clone())),
             };
             self.columns.problems.extend(problem);
-            let source = Source::Column(places[0], Prefix::None);
+            let source = FieldSource::Column(places[0], Prefix::None);
             self.columns.sources.insert(field, vec![source]);
         }
     }
@@ -219,7 +219,7 @@ impl Matching<'_> {
             let place = self.take(|found| found == *column).first().copied();
             if let Some(at) = place.filter(|_| !given.contains(field)) {
                 let sources = self.columns.sources.entry(*field).or_default();
-                sources.push(Source::Column(at, prefix));
+                sources.push(FieldSource::Column(at, prefix));
             }
         }
         self.take(|found| is_among(found, export.passed_over));
@@ -243,7 +243,7 @@ impl Matching<'_> {
         for field in [Field::Subject, Field::Target] {
             let given = options.prefixes.iter().rfind(|(of, _)| *of == field);
             for source in sources.get_mut(&field).into_iter().flatten() {
-                let Source::Column(at, prefix) = source else {
+                let FieldSource::Column(at, prefix) = source else {
                     continue;
                 };
                 if let Some((_, kind)) = given {
@@ -267,7 +267,7 @@ impl Matching<'_> {
             self.columns.notes.push(note);
         }
         let mut columns = self.columns;
-        if matches!(columns.sources(Field::Role), [Source::Column(at, _)] if self.keys[*at] == "relation")
+        if matches!(columns.sources(Field::Role), [FieldSource::Column(at, _)] if self.keys[*at] == "relation")
         {
             columns.has_usersets = columns.sources(Field::SubjectRole).is_empty();
             columns.notes.push(

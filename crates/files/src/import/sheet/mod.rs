@@ -17,7 +17,7 @@ use jiff::tz::TimeZone;
 
 pub use self::advice::Unclear;
 pub use self::columns::Options;
-use self::columns::{Columns, Prefix, Source};
+use self::columns::{Columns, FieldSource, Prefix};
 use self::header::Header;
 pub use self::vocabulary::Field;
 use self::vocabulary::{is_damaged, is_email, is_null, key};
@@ -138,8 +138,8 @@ impl<'a> Sheet<'a> {
         let cell = |at: usize| cells.get(at).map_or("", String::as_str);
         for source in self.columns.sources(field) {
             let (id, prefix) = match source {
-                Source::Constant(value) => return Ok(Some(value.clone())),
-                Source::Column(at, prefix) => (cell(*at), prefix),
+                FieldSource::Constant(value) => return Ok(Some(value.clone())),
+                FieldSource::Column(at, prefix) => (cell(*at), prefix),
             };
             let kind = match prefix {
                 _ if id.is_empty() => continue,
@@ -166,7 +166,7 @@ impl<'a> Sheet<'a> {
         let Some(text) = text.filter(|text| !field.is_unset_time(text)) else {
             return Ok(None);
         };
-        let is_in_utc = |source: &Source| matches!(source, Source::Column(at, _) if self.header.keys[*at].ends_with("utc"));
+        let is_in_utc = |source: &FieldSource| matches!(source, FieldSource::Column(at, _) if self.header.keys[*at].ends_with("utc"));
         let mut dates = self.dates.clone();
         if self.columns.sources(field).iter().any(is_in_utc) {
             dates.timezone = Some(TimeZone::UTC);

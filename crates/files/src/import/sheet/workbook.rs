@@ -10,7 +10,7 @@ use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use encoding_rs::Encoding;
 
 use crate::hints::did_you_mean;
-use crate::text::{Source, Text};
+use crate::text::{RawFile, Text};
 
 /// For the workbook's parts together, and again for the text of the sheet, since many cells can
 /// share one long string.
@@ -24,14 +24,14 @@ type Workbook<'a> = Xlsx<BufReader<&'a File>>;
 
 /// Opens a file that may be a workbook. `sheet` is needed if it has several that are filled in.
 pub fn open(path: &Path, encoding: Option<&'static Encoding>, sheet: Option<&str>) -> Result<Text> {
-    let source = Source::open(path)?;
+    let source = RawFile::open(path)?;
     let mut start = [0; 4];
     if (&source.file).read_exact(&mut start).is_err() || start != *b"PK\x03\x04" {
         ensure!(sheet.is_none(), "--sheet goes with an .xlsx workbook");
         return Text::decoded(source, encoding);
     }
     let file = convert(&source.file, sheet).with_context(|| source.name.clone())?;
-    Ok(Text::of_clean(Source { file, ..source }))
+    Ok(Text::of_clean(RawFile { file, ..source }))
 }
 
 fn convert(mut file: &File, sheet: Option<&str>) -> Result<File> {

@@ -105,9 +105,9 @@ struct Groups<K, V> {
 impl<K: Ord + Copy + Default, V: Copy + Default + PartialEq> Groups<K, V> {
     fn of(nodes: usize, pairs: impl DoubleEndedIterator<Item = (NodeId, (K, V))> + Clone) -> Self {
         let mut bounds = vec![0; nodes + 1];
-        pairs
-            .clone()
-            .for_each(|(node, _)| bounds[node.index()] += 1);
+        for (node, _) in pairs.clone() {
+            bounds[node.index()] += 1;
+        }
         let mut total = 0;
         for bound in &mut bounds {
             total += *bound;

@@ -192,7 +192,7 @@ impl State {
                 details.properties.as_json(),
             )
         });
-        let overrides = self.overrides.iter().map(|(key, details)| {
+        let overrides = self.overrides().iter().map(|(key, details)| {
             let period = period(TimedFact::Override(key.clone()), details.period);
             (
                 key.target,
@@ -260,8 +260,12 @@ impl State {
         for (rule, revision) in &rules {
             state.put_rule(rule, *revision).ok()?;
         }
-        (0..state.types.len()).for_each(|kind| state.note_use_of_type(TypeId::at(kind)));
-        (0..state.roles.len()).for_each(|role| state.note_use_of_role(RoleId::at(role)));
+        for kind in 0..state.types.len() {
+            state.note_use_of_type(TypeId::at(kind));
+        }
+        for role in 0..state.roles.len() {
+            state.note_use_of_role(RoleId::at(role));
+        }
         state.effects = Effects::default();
         // Until here the time stood at its end, so that no start was scheduled but those that the
         // image names.
@@ -304,22 +308,24 @@ impl State {
             ..
         }: Definitions,
     ) {
-        claims.iter().for_each(|claims| self.change_claims(claims));
+        for claims in claims.iter() {
+            self.change_claims(claims);
+        }
         for (name, _) in &roles {
             self.intern_role(name);
         }
-        roles
-            .into_iter()
-            .for_each(|(name, role)| self.set_role(&name, role.map(Arc::unwrap_or_clone)));
+        for (name, role) in roles {
+            self.set_role(&name, role.map(Arc::unwrap_or_clone));
+        }
         for rule in types.into_iter().filter_map(|(_, _, rule)| rule) {
             self.set_type_rule(&rule.name.clone(), Some(Arc::unwrap_or_clone(rule)));
         }
-        permissions
-            .into_iter()
-            .for_each(|it| self.set_permission(&it.name.clone(), Some(Arc::unwrap_or_clone(it))));
-        templates
-            .into_iter()
-            .for_each(|it| self.set_template(&it.name.clone(), Some(it)));
+        for it in permissions {
+            self.set_permission(&it.name.clone(), Some(Arc::unwrap_or_clone(it)));
+        }
+        for it in templates {
+            self.set_template(&it.name.clone(), Some(it));
+        }
         self.keys = keys.into_iter().map(|entry| (entry.0.id, entry)).collect();
     }
 
@@ -327,8 +333,8 @@ impl State {
         let mut by_role = vec![Vec::new(); self.roles.len()];
         for &(key, _) in &image.assignments {
             by_role[key.role.index()].push((key, ()));
-            if let Some(role) = key.subject.subject_role() {
-                by_role[role.index()].extend((role != key.role).then_some((key, ())));
+            if let Some(role) = key.subject.subject_role().filter(|it| *it != key.role) {
+                by_role[role.index()].push((key, ()));
             }
         }
         for (role, assignments) in (0..).map(RoleId).zip(by_role) {
