@@ -125,9 +125,12 @@ fn under_a_rule(
         assert_eq!(found, expected);
         [with_rule, without].map(|seconds| seconds / f64::from(LISTS))
     });
-    report.note(
-        "A user's documents in process, under a rule and without one",
-        format!("{} and {}", with_rule.time(), without.time()),
+    report.row(
+        "A user's documents in process under a rule, against none",
+        [with_rule.time(), without.time()],
+        with_rule.over(&without),
+        "×",
+        Target::AtMost(2.0),
     );
 }
 

@@ -3,6 +3,7 @@
 mod check;
 mod closures;
 mod cluster;
+mod harmless_move;
 mod history;
 mod http;
 mod lists;

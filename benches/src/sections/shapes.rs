@@ -7,23 +7,21 @@ use grantlog_projection::Projection;
 use grantlog_workloads::{ROLES, Saas};
 use serde_json::json;
 
-use super::BULK;
+use super::{BULK, harmless_move};
 use crate::encoding::{allows, commit, commit_bodies, link, names, projection, saas_changes};
-use crate::figure::{Figure, ROUNDS, rounds, timed};
+use crate::figure::{ROUNDS, rounds, timed};
 use crate::report::{Report, Target};
 use crate::server::Grantlog;
 
 const OWNED_DOCUMENTS: usize = 30_000;
 const OWNERS: usize = 200;
-const CROWD: usize = 20_000;
 const WRITES_IN_A_ROUND: usize = 2000;
-const REQUESTS_IN_A_ROUND: usize = 20;
 
 type Question = (String, &'static str, String);
 
 pub fn run(saas: &Saas, report: &mut Report) {
     checks(saas, report);
-    harmless_move(report);
+    harmless_move::run(report);
     whole_budget(report);
 }
 
@@ -156,87 +154,6 @@ fn checks(saas: &Saas, report: &mut Report) {
     }
 }
 
-fn harmless_move(report: &mut Report) {
-    let move_to = |parent: &str| link("folder:x".into(), format!("folder:{parent}"));
-    let setting = [
-        Change::role("viewer", ["read"]),
-        Change::assign("group:staff", "viewer", "folder:a"),
-        Change::assign("group:staff", "viewer", "folder:b"),
-        move_to("a"),
-    ];
-    let crowd = (0..CROWD).flat_map(|n| {
-        [
-            Change::assign(format!("user:{n}"), "member", "group:staff"),
-            link(format!("doc:{n}"), "folder:x".into()),
-        ]
-    });
-    let server = Grantlog::start(&[]);
-    let mut connection = server.connect();
-    connection.load(
-        "move",
-        &commit_bodies(&Vec::from_iter(setting.into_iter().chain(crowd)), BULK),
-    );
-    let moved = connection.json(
-        "move/changes",
-        &json!({"changes": [move_to("b")]}).to_string(),
-    );
-    let before = moved["revision"].as_u64().unwrap() - 1;
-    server.settle();
-
-    let list = json!({"subject": "user:1", "permission": "read", "type": "doc", "limit": 10_000});
-    let mut second_page = list.clone();
-    second_page["cursor"] =
-        connection.json("move/list/resources", &list.to_string())["next"].clone();
-    let mut post = |path: &str, bodies: &[&serde_json::Value], expected: &str| {
-        median_seconds(|| {
-            let answers = Vec::from_iter(
-                bodies
-                    .iter()
-                    .map(|body| connection.post(path, &body.to_string())),
-            );
-            assert!(
-                answers.last().unwrap().contains(expected),
-                "{path} lacks {expected}"
-            );
-        })
-    };
-    let subscribe = || {
-        let mut feed = server.connect();
-        let path = format!(
-            "/v1/tenants/move/watch/access?subject_type=user&resource_type=doc&after={before}"
-        );
-        feed.send("GET", &path, "");
-        let update = std::iter::repeat_with(|| feed.line())
-            .find(|line| line.contains("\"items\""))
-            .unwrap();
-        assert!(update.contains("\"items\":[]"));
-    };
-    let diff = json!({"from": before, "subject_type": "user", "resource_type": "doc"});
-    let dry_run = json!({"changes": [move_to("a")], "dry_run": true});
-    let [list, diff, dry_run, feed] = rounds(ROUNDS, |_| {
-        [
-            post(
-                "move/list/resources",
-                &[&list, &second_page],
-                "\"next\":null",
-            ),
-            post("move/diff", &[&diff], "\"items\":[],\"next\":null"),
-            post("move/changes", &[&dry_run], "\"access\":[]"),
-            median_seconds(subscribe),
-        ]
-    });
-    for (name, ours) in [("Diff", diff), ("Dry run", dry_run), ("Access feed", feed)] {
-        let title = format!("{name} of the harmless move, against one user's documents");
-        report.row(
-            &title,
-            [ours.time(), list.time()],
-            ours.over(&list),
-            "×",
-            Target::AtMost(10.0),
-        );
-    }
-}
-
 /// Each change of the commit leads to the seats of a chain of groups, which is far past the budget.
 fn whole_budget(report: &mut Report) {
     let boss = [
@@ -263,13 +180,4 @@ fn whole_budget(report: &mut Report) {
         "A commit that uses up the default budget of work, until its refusal",
         seconds.time(),
     );
-}
-
-fn median_seconds(mut request: impl FnMut()) -> f64 {
-    Figure(
-        (0..REQUESTS_IN_A_ROUND)
-            .map(|_| timed(&mut request).0)
-            .collect(),
-    )
-    .median()
 }
