@@ -368,7 +368,7 @@ fn nobody_gains_a_permission_that_the_actor_neither_had_nor_could_hand_out() {
                 now: world.now,
                 work: &Work::unlimited(),
             })
-            .judge(&changes, &next)
+            .authorize(&changes, &next)
             {
                 Ok(()) => {
                     borrowed += assert_no_permission_escalates(
@@ -415,7 +415,7 @@ fn no_sequence_of_delegated_commits_hands_out_more_than_the_actor_may() {
                 now: world.now,
                 work: &Work::unlimited(),
             };
-            if delegate.judge(&changes, &next).is_err() {
+            if delegate.authorize(&changes, &next).is_err() {
                 refused += 1;
                 continue;
             }

@@ -176,7 +176,11 @@ fn a_review_has_every_way_in_and_the_real_end_now_and_in_the_past() {
                 .into()
         )
     );
-    assert!(rows("--resource doc:1").is_empty());
+    // The group is empty now, but a question can still give it a member.
+    assert_eq!(
+        rows("--resource doc:1"),
+        ["any user in group:g,read,doc:1,viewer,group:g,doc:1,(wide) member of group:g,"]
+    );
 
     let past = server
         .api

@@ -82,6 +82,11 @@ impl EntityReads {
         self.all_properties || !self.keys.is_empty()
     }
 
+    /// Whether it reads the name or the id.
+    pub fn name(&self) -> bool {
+        self.name
+    }
+
     /// All that it can see of what is stored. It cannot tell two entities apart for which this is
     /// equal.
     pub fn visible<'a>(&self, entity: &Entity<'a>) -> Vec<Option<&'a str>> {

@@ -22,7 +22,7 @@ pub(crate) struct Listing {
     pub now: Time,
 }
 
-struct Kept {
+struct KeptBookmark {
     listing: Listing,
     bookmark: Bookmark,
     bytes: usize,
@@ -31,7 +31,7 @@ struct Kept {
 
 /// Least recently used first.
 #[derive(Default)]
-pub(crate) struct Bookmarks(Mutex<Vec<Kept>>);
+pub(crate) struct Bookmarks(Mutex<Vec<KeptBookmark>>);
 
 impl Bookmarks {
     /// Makes a page with the listing's bookmark, and keeps that if another page follows.
@@ -60,7 +60,7 @@ impl Bookmarks {
                 total -= all[0].bytes;
                 dropped.push(all.remove(0));
             }
-            all.push(Kept {
+            all.push(KeptBookmark {
                 listing,
                 bookmark,
                 bytes,

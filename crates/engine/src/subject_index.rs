@@ -94,7 +94,7 @@ impl SubjectIndex {
         let mut next = 0;
         while next < names.len() {
             let rest = names.clone();
-            let step = read(store, move |reader| Step::over(&rest[next..], reader)).await?;
+            let step = read(store, move |reader| IndexStep::over(&rest[next..], reader)).await?;
             if !step.stretches.is_empty() {
                 store.put_subjects(step.stretches).await?;
             }
@@ -116,7 +116,7 @@ impl SubjectIndex {
 
 /// One write's worth of indexing.
 #[derive(Default)]
-struct Step {
+struct IndexStep {
     stretches: Vec<Stretch>,
     /// The logs that the index then covers up to these heads.
     whole: Vec<Head>,
@@ -124,7 +124,7 @@ struct Step {
     passed: usize,
 }
 
-impl Step {
+impl IndexStep {
     fn over(names: &[String], reader: &Reader) -> Result<Self> {
         let mut step = Self::default();
         let mut bytes = 0;

@@ -62,7 +62,7 @@ struct Reverter<'a> {
 }
 
 /// One of the listings of stored facts.
-type Listing<T> = fn(&Stored, &Window) -> Result<Page<T>>;
+type ListFacts<T> = fn(&Stored, &Window) -> Result<Page<T>>;
 
 macro_rules! all {
     ($listing:ident) => {
@@ -96,7 +96,7 @@ impl Reverter<'_> {
     fn each<T>(
         &mut self,
         of: &Projection,
-        list: Listing<T>,
+        list: ListFacts<T>,
         visit: impl Fn(&mut Self, T) -> Result<()>,
     ) -> Result<()> {
         let mut window = Window {
@@ -115,7 +115,7 @@ impl Reverter<'_> {
 
     fn each_present<T>(
         &mut self,
-        list: Listing<T>,
+        list: ListFacts<T>,
         visit: impl Fn(&mut Self, T) -> Result<()>,
     ) -> Result<()> {
         self.each(&Projection::clone(self.state), list, visit)
@@ -123,7 +123,7 @@ impl Reverter<'_> {
 
     fn each_wanted<T>(
         &mut self,
-        list: Listing<T>,
+        list: ListFacts<T>,
         visit: impl Fn(&mut Self, T) -> Result<()>,
     ) -> Result<()> {
         self.each(self.wanted, list, visit)

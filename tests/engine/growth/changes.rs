@@ -189,7 +189,7 @@ fn delegation_is_linear_in_timed_seats_and_changes() {
                     now: NOW,
                     work,
                 }
-                .judge(&changes, &after)
+                .authorize(&changes, &after)
             })
         });
         growth.note((shape, has_rules), steps);

@@ -39,7 +39,7 @@ fn delegate(state: &Projection, world: &World, change: &Change) -> Result<World,
         work: &Work::unlimited(),
     };
     delegate
-        .judge(changes, &next)
+        .authorize(changes, &next)
         .map_err(|error| error.detail)?;
     Ok(world.after(changes).unwrap())
 }

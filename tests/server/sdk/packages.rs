@@ -175,7 +175,7 @@ fn every_package_has_the_licence_and_a_checksum() {
 fn the_script_says_why_it_makes_no_packages() {
     let folder = project();
     let copy = r#"
-        tar -C "$REPOSITORY" -c --exclude node_modules Cargo.toml crates deploy | tar -x
+        tar -C "$REPOSITORY" -c --exclude node_modules Cargo.toml crates deploy tests/tools.sh | tar -x
         cp "$(type -P true)" other
     "#;
     bash(folder.path(), copy, &[]);

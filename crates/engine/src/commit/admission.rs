@@ -64,7 +64,7 @@ impl Admission<'_> {
         Ok(IdBlock::new(self.now, random()?))
     }
 
-    /// Decides a write: delegation first, then the model's rules, then the quotas.
+    /// Decides a write: by the model's rules, then by what a delegate may do, then by the quotas.
     ///
     /// It also replaces an `on_behalf_of` that was given as a global ID by the subject's name.
     pub fn changes(
@@ -86,9 +86,9 @@ impl Admission<'_> {
             now: self.now,
             work,
         });
-        delegate
-            .iter()
-            .try_for_each(|delegate| delegate.admit(changes))?;
+        if let Some(delegate) = &delegate {
+            delegate.admit(changes)?;
+        }
 
         let size_before = state.size();
         let template_assignments = self.options.max_changes * TEMPLATE_ASSIGNMENTS_PER_CHANGE;
@@ -100,9 +100,9 @@ impl Admission<'_> {
             grantlog_domain::decide(state, changes, self.ids()?, limits, work)
         })?;
 
-        delegate
-            .iter()
-            .try_for_each(|delegate| delegate.judge(changes, state))?;
+        if let Some(delegate) = &delegate {
+            delegate.authorize(changes, state)?;
+        }
         let room = if is_single_revocation(changes, origin) {
             ROOM_FOR_BANS
         } else {

@@ -27,7 +27,7 @@ type Point = (u64, u32);
 
 /// An assignment from its grant on. The grants of one commit share one `Stamp`, since its reason
 /// can be long.
-struct Grant {
+struct Granted {
     at: Point,
     of: AssignmentRef,
     period: Period,
@@ -37,7 +37,7 @@ struct Grant {
     ended: Option<(Rc<Stamp>, Time, Cause)>,
 }
 
-impl Grant {
+impl Granted {
     /// The terms of the search index under which an event can amend or end it.
     fn terms(&self) -> impl Iterator<Item = SearchTerm> {
         let of = &self.of;
@@ -114,7 +114,7 @@ impl Grant {
 
 /// The grants of one page, oldest first.
 struct Grants {
-    items: Vec<Grant>,
+    items: Vec<Granted>,
     next: Option<Point>,
 }
 
@@ -198,7 +198,7 @@ impl Grants {
                             next: Some(at),
                         });
                     }
-                    items.push(Grant {
+                    items.push(Granted {
                         at,
                         of,
                         period,

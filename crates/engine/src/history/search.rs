@@ -18,12 +18,12 @@ const MAX_LOOKUPS_IN_A_ROW: usize = 1024;
 
 /// The subject or target of a filter. A name stands for every resource that has ever had it, so
 /// that a rename or a deletion hides nothing from an audit.
-enum Side {
+enum SearchSide {
     Resources(HashSet<Uuid>),
     Wide(String),
 }
 
-impl Side {
+impl SearchSide {
     fn is(&self, name: &str, id: Option<Uuid>) -> bool {
         match self {
             Self::Resources(ids) => id.is_some_and(|id| ids.contains(&id)),
@@ -58,8 +58,8 @@ pub(super) struct Search<'a> {
     work: &'a Work<'a>,
     index: TermIndex,
     filter: Filter<'a>,
-    subject: Option<Side>,
-    target: Option<Side>,
+    subject: Option<SearchSide>,
+    target: Option<SearchSide>,
     /// The terms of each field of the filter. A commit can match only if it has one term of every
     /// group.
     groups: Vec<Vec<SearchTerm>>,
@@ -106,17 +106,17 @@ impl<'a> Search<'a> {
             .subject
             .iter()
             .chain(&search.target)
-            .map(Side::terms)
+            .map(SearchSide::terms)
             .chain(single)
             .collect();
         Ok(search)
     }
 
-    fn side(&self, text: &str, form: Form) -> Result<Side> {
+    fn side(&self, text: &str, form: Form) -> Result<SearchSide> {
         let mut ids: HashSet<Uuid> = match form {
-            Form::ById(id) => return Ok(Side::Resources(HashSet::from_iter([id]))),
+            Form::ById(id) => return Ok(SearchSide::Resources(HashSet::from_iter([id]))),
             Form::Named(_) => self.loaded.state.id_of(text).into_iter().collect(),
-            _ => return Ok(Side::Wide(text.into())),
+            _ => return Ok(SearchSide::Wide(text.into())),
         };
         let released = [SearchTerm::name_released(text)];
         let mut revision = self.next_with(&released, self.loaded.head.base_revision + 1)?;
@@ -130,7 +130,7 @@ impl<'a> Search<'a> {
             }
             revision = self.next_with(&released, revision + 1)?;
         }
-        Ok(Side::Resources(ids))
+        Ok(SearchSide::Resources(ids))
     }
 
     pub fn commit(&self, revision: u64) -> Result<Record> {
@@ -185,7 +185,7 @@ impl<'a> Search<'a> {
     /// Whether the event matches the filter's subject, target and role.
     #[deny(clippy::wildcard_enum_match_arm)]
     pub fn wants_event(&self, event: &Event) -> bool {
-        let fits = |side: &Option<Side>, name: &str, id| {
+        let fits = |side: &Option<SearchSide>, name: &str, id| {
             side.as_ref().is_none_or(|side| side.is(name, id))
         };
         let fits_role = |name: &str| self.filter.role.is_none_or(|role| role == name);

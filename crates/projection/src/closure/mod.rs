@@ -27,7 +27,7 @@ pub(crate) use self::role_graph::{RoleGraph, SeatGivers, roles_in};
 pub(crate) use self::rulebook::{OverrideRule, RuleSet, Rulebook};
 pub(crate) use self::seat_search::{SeatSearch, Sought};
 pub(crate) use self::seat_table::SeatTable;
-pub(crate) use self::seats::{Extent, Seat, Seats};
+pub(crate) use self::seats::{ChosenSeats, Extent, Seat, Seats};
 pub(crate) use self::trace::{Step, Trace};
 pub(crate) use self::verdicts::{MAX_SCANNED_PATTERNS, Patterns, Verdicts, own_verdict};
 use crate::state::{AssignmentKey, Effects, SeatEffect, State};

@@ -1,5 +1,7 @@
 //! The result of a search for seats: which subjects of assignments and overrides cover someone.
 
+use std::ops::Deref;
+
 use smallvec::SmallVec;
 
 use crate::clock::Span;
@@ -45,6 +47,36 @@ pub(crate) struct Seats {
     carried_up: Vec<(NodeId, RoleId)>,
 }
 
+/// The seats of a subject that is taken to have just these. So they are complete by definition.
+#[derive(Clone)]
+pub(crate) struct ChosenSeats(Seats);
+
+impl FromIterator<Seat> for ChosenSeats {
+    fn from_iter<I: IntoIterator<Item = Seat>>(seats: I) -> Self {
+        let (mut covering, mut carried_up) = (SmallVec::new(), Vec::new());
+        for seat in seats {
+            match seat {
+                Seat::CoveredBy(subject) => covering.push(subject),
+                Seat::CarriedUp(node, role) => carried_up.push((node, role)),
+            }
+        }
+        Self(Seats::new(
+            covering,
+            carried_up,
+            Extent::Complete,
+            Span::default(),
+        ))
+    }
+}
+
+impl Deref for ChosenSeats {
+    type Target = Seats;
+
+    fn deref(&self) -> &Seats {
+        &self.0
+    }
+}
+
 #[inline]
 fn bloom_bit(Fingerprint(byte): Fingerprint) -> (usize, u64) {
     (usize::from(byte / 64), 1 << (byte % 64))
@@ -71,19 +103,6 @@ impl Seats {
             covering,
             carried_up,
         }
-    }
-
-    /// Those of a subject that has just these.
-    pub fn of(seats: impl IntoIterator<Item = Seat>) -> Self {
-        let mut covering = SmallVec::new();
-        let mut carried_up = Vec::new();
-        for seat in seats {
-            match seat {
-                Seat::CoveredBy(subject) => covering.push(subject),
-                Seat::CarriedUp(node, role) => carried_up.push((node, role)),
-            }
-        }
-        Self::new(covering, carried_up, Extent::Complete, Span::default())
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Seat> {

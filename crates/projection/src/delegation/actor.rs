@@ -3,7 +3,7 @@
 use grantlog_domain::Metered;
 
 use crate::evidence::Evidence;
-use crate::judge::{Asker, Assumption, Judge, Place, Subject, Who};
+use crate::judge::{Asker, Assumption, Grant, Judge, Place, Subject, Who};
 
 /// Over a span, an allow helps only if it lasts throughout, and a deny tells against her if it
 /// counts at any instant. At an instant, both halves are the same.
@@ -15,9 +15,10 @@ pub(super) struct Actor<'a> {
 }
 
 impl Actor<'_> {
-    /// The least evidence that she has at any instant, whatever the type's rule says.
+    /// The least evidence that some of her grants give at any instant, whatever the type's rule says.
     pub fn evidence(
         &self,
+        wanted: &dyn Fn(&Grant) -> bool,
         permission: &str,
         place: &Place,
         assumption: &Assumption,
@@ -25,6 +26,7 @@ impl Actor<'_> {
         let of = |subject: &Subject| {
             let judge = Judge::new(subject.view, permission)?;
             let mut grants = judge.grants(subject, place)?;
+            grants.retain(|it| wanted(&it.grant));
             for it in &mut grants {
                 it.binding.subject = Some(self);
             }

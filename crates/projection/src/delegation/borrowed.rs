@@ -10,9 +10,9 @@
 //! judge compare it with the acting subject. They can differ only where something denies her and
 //! not it, which narrows down the permissions and places to try.
 
-use std::borrow::Cow;
 use std::collections::BTreeSet;
 
+use either::Either;
 use foldhash::HashSet;
 use grantlog_domain::Metered;
 use grantlog_domain::names::{EVERYTHING, matching_patterns};
@@ -20,13 +20,17 @@ use smol_str::SmolStr;
 
 use super::actor::Actor;
 use super::requirement::Receivers;
-use crate::closure::{Sought, roles_in};
+use crate::closure::{ChosenSeats, Sought, roles_in};
 use crate::evidence::Evidence;
 use crate::judge::{
     Alike, Asker, Assumption, Binding, Grant, GrantIndex, GrantKind, Judge, Place, Subject, View,
     Who, child_of, explore,
 };
 use crate::state::{AssignmentKey, NodeClass, NodeId, RoleId, RuleEntry};
+
+/// Where a deny is on a type with more resources than this, it can cost less to find all that is
+/// given than to narrow that down.
+const FEW_PLACES: usize = 32;
 
 pub(super) struct Borrowed<'b> {
     pub actor: &'b Actor<'b>,
@@ -87,7 +91,14 @@ impl<'b> Borrowed<'b> {
         if denying.is_empty() {
             return Ok(None);
         }
-        let receiver = self.receiver(key, receivers)?;
+        let (who, seats) = self.seats_of_receiver(key, receivers)?;
+        let seated =
+            |it: &Subject<'b>, seats| it.view.subject_with(who, seats).without_own_resource();
+        let receiver = Receiver {
+            without_assignment: seated(&self.actor.surely, &seats[0]),
+            surely: seated(&self.actor.surely, &seats[1]),
+            possibly: seated(&self.actor.possibly, &seats[2]),
+        };
         let denying = self.personal(denying, &receiver)?;
         let given = if denying.is_empty() {
             Vec::new()
@@ -109,6 +120,9 @@ impl<'b> Borrowed<'b> {
             if groups.is_some_and(|groups| !seen.insert(groups)) {
                 continue;
             }
+            if permissions.len() > denying.len() && !self.may_be_denied_on(&place, &denying)? {
+                continue;
+            }
             for &permission in &permissions {
                 if self.gives_what_she_is_denied(&receiver, &is_given, permission, &place)? {
                     return Ok(Some((permission.into(), name.clone())));
@@ -118,7 +132,12 @@ impl<'b> Borrowed<'b> {
         Ok(None)
     }
 
-    fn receiver(&self, key: AssignmentKey, receivers: &Receivers) -> Metered<Receiver<'b>> {
+    /// Who the receiver is, and the seats for each field of a `Receiver`.
+    fn seats_of_receiver(
+        &self,
+        key: AssignmentKey,
+        receivers: &Receivers,
+    ) -> Metered<(Who<'static>, [ChosenSeats; 3])> {
         let Actor { surely, possibly } = self.actor;
         let state = surely.view.state();
         let who = Who {
@@ -134,19 +153,20 @@ impl<'b> Borrowed<'b> {
             let search = view
                 .seat_search(Sought::Named)
                 .covered_by(who.covering(state));
-            let seats = view.finish(
-                key.into_iter()
-                    .try_fold(search, |it, key| it.holding(key))?,
-            )?;
-            Ok(view
-                .subject_with(who, Cow::Owned(seats))
-                .without_own_resource())
+            let search = match key {
+                Some(key) => search.holding(key)?,
+                None => search,
+            };
+            Ok(view.finish(search)?.iter().collect())
         };
-        Ok(Receiver {
-            without_assignment: seated(surely.view, None)?,
-            surely: seated(surely.view, Some(key))?,
-            possibly: seated(possibly.view, Some(key))?,
-        })
+        Ok((
+            who,
+            [
+                seated(surely.view, None)?,
+                seated(surely.view, Some(key))?,
+                seated(possibly.view, Some(key))?,
+            ],
+        ))
     }
 
     /// Those of her denying grants that can count for her, and need not count for the receiver.
@@ -174,7 +194,7 @@ impl<'b> Borrowed<'b> {
                 GrantKind::Rule(rule) => !tells_apart(rule),
             };
             if !(is_for_anyone && shared.contains(&grant.identity(view)))
-                && self.may_count(&grant, grant.target)?
+                && self.may_count(&grant, grant.target, None)?
             {
                 personal.push(grant);
             }
@@ -182,12 +202,22 @@ impl<'b> Borrowed<'b> {
         Ok(personal)
     }
 
+    fn may_be_denied_on(&self, place: &Place, denying: &[Grant]) -> Metered<bool> {
+        for grant in denying {
+            if self.may_count(grant, grant.target, Some(*place))? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     /// Whether a grant can count for her where its target is this node, or any of this type.
-    fn may_count(&self, grant: &Grant, target: NodeId) -> Metered<bool> {
+    fn may_count(&self, grant: &Grant, target: NodeId, resource: Option<Place>) -> Metered<bool> {
         let Subject { view, who, .. } = self.actor.surely;
         let is_one = view.state().node(target).class() != NodeClass::EveryOf;
         let binding = Binding {
             subject: Some(self.actor),
+            resource,
             target: is_one.then(|| view.place_of_target(target, &who)),
             ..Binding::default()
         };
@@ -220,30 +250,49 @@ impl<'b> Borrowed<'b> {
         let Subject { view, who, .. } = self.actor.surely;
         let state = view.state();
         let name = |node: &NodeId| state.node(*node).name();
+        let reach = || view.resources_under(given.iter().map(|it| it.target).collect(), None);
+        let is_named = |it: &Grant| state.node(it.target).is_resource();
+        let is_on_many = |it: &Grant| {
+            let node = state.node(it.target);
+            node.class() == NodeClass::EveryOf
+                && state.type_slot(node.kind()).resources.len() > FEW_PLACES
+        };
+        let few = match given.iter().all(is_named) && denying.iter().any(is_on_many) {
+            true => view.work().attempt(8 * FEW_PLACES as u64, reach)?,
+            false => None,
+        };
         let mut denied = Vec::new();
         for grant in denying {
-            // Judging `org:*` once for each organisation saves trying all that lies in them.
             let node = state.node(grant.target);
-            let GrantKind::Rule(rule) = grant.kind else {
-                denied.push(grant.target);
-                continue;
-            };
-            if node.class() != NodeClass::EveryOf || !rule.reads().depends_on_target() {
+            let reads_target =
+                matches!(grant.kind, GrantKind::Rule(it) if it.reads().depends_on_target());
+            if node.class() != NodeClass::EveryOf || !reads_target {
                 denied.push(grant.target);
                 continue;
             }
-            for place in state.type_slot(node.kind()).resources.keys() {
-                if self.may_count(grant, place)? {
+            // Judging `org:*` once for each organisation saves trying all that lies in them.
+            let of_type = match &few {
+                Some(few) => Either::Left(
+                    few.iter()
+                        .copied()
+                        .filter(|it| state.node(*it).kind() == node.kind()),
+                ),
+                None => Either::Right(state.type_slot(node.kind()).resources.keys()),
+            };
+            for place in of_type {
+                if self.may_count(grant, place, None)? {
                     denied.push(place);
                 }
             }
         }
-        let denied = HashSet::from_iter(view.resources_under(denied, who.node)?);
-        let mut both = Vec::new();
-        if !denied.is_empty() {
-            both = view.resources_under(given.iter().map(|it| it.target).collect(), None)?;
-            both.retain(|node| denied.contains(node));
-        }
+        let both = match few {
+            Some(few) => few,
+            None if denied.is_empty() => Vec::new(),
+            None => {
+                let denied = HashSet::from_iter(view.resources_under(denied.clone(), who.node)?);
+                Vec::from_iter(reach()?.into_iter().filter(|it| denied.contains(it)))
+            }
+        };
         let own = |it: &Grant| {
             who.node
                 .filter(|_| it.target == NodeId::SELF)
@@ -253,7 +302,8 @@ impl<'b> Borrowed<'b> {
             given
                 .iter()
                 .map(|it| it.target)
-                .chain(denying.iter().map(own)),
+                .chain(denying.iter().map(own))
+                .chain(denied),
         );
         let wide = Vec::from_iter(
             targets
@@ -291,10 +341,20 @@ impl<'b> Borrowed<'b> {
         permission: &str,
         place: &Place,
     ) -> Metered<bool> {
+        // On what is not registered, "only its author may" is the same deny for both.
+        let is_hers = |grant: &Grant| match (grant.kind, grant.subject) {
+            (GrantKind::Rule(rule), Some(subject)) if place.node.is_none() => {
+                let reads = rule.reads();
+                !(reads.subject.name()
+                    && reads.resource.properties()
+                    && receiver.surely.seats().covered_by(subject))
+            }
+            _ => true,
+        };
         let is_denied = |it: &Assumption| {
             Ok(self
                 .actor
-                .evidence(permission, place, it)?
+                .evidence(&is_hers, permission, place, it)?
                 .strongest()
                 .has(Evidence::DENYING))
         };

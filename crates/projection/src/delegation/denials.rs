@@ -12,6 +12,7 @@ use grantlog_domain::{Metered, Result, Time};
 use super::Delegate;
 use super::tested_roles::{HeldRole, lacks_what_it_gives, tests_that_give_access};
 use crate::closure::Sought;
+use crate::diff::is_a_group;
 use crate::evidence::Evidence;
 use crate::judge::{
     Assumption, Grant, GrantIndex, GrantKind, HeldRoles, Judge, Permissions, Place, Subject, View,
@@ -81,9 +82,15 @@ impl Delegate<'_> {
             GrantIndex::new(before, None)?,
             GrantIndex::new(after, None)?,
         );
-        let had = index.of(actor[0].seats())?;
+        // Only these roles bear on a deny, so the expiry of any other calls for no new comparison.
+        let matters = |role, target| {
+            before.graph().may_deny(role)
+                || index.rules.is_ruled(role)
+                || index.is_tested(role, target)
+        };
+        let had = index.of_with(actor[0].seats(), matters)?;
         // Numbers mean the same in both, since a delegated commit deletes no resource and no role.
-        let kept = later_index.of(actor[1].seats())?;
+        let kept = later_index.of_with(actor[1].seats(), matters)?;
         let kept = HashSet::from_iter(
             kept.iter()
                 .map(|it| (it.identity(after), properties(it, after))),
@@ -134,7 +141,8 @@ impl Delegate<'_> {
                 self.work.spend(1)?;
                 let (applies, line) = match &rule.bearer {
                     Bearer::Override { subject, .. } => (
-                        actor[0].seats().covered_by(*subject),
+                        // A question can give her any group.
+                        actor[0].seats().covered_by(*subject) || is_a_group(subject.node(), &index),
                         Evidence::OVERRIDE_DENIES,
                     ),
                     Bearer::Role(name) => {

@@ -98,8 +98,12 @@ impl<'a> Entitlement<'a> {
     /// For the permissions that start with `grantlog.`, to which no type's rule applies.
     fn evidence(&self, permission: &str, place: &Place) -> Metered<Evidence> {
         self.delegate.work.spend_bytes(permission.len())?;
-        self.actor
-            .evidence(permission, place, &Assumption::new(Bias::Against))
+        self.actor.evidence(
+            &|_| true,
+            permission,
+            place,
+            &Assumption::new(Bias::Against),
+        )
     }
 
     fn has(&self, permission: &str, place: &Place) -> Metered<bool> {

@@ -50,22 +50,21 @@ impl Delegate<'_> {
         }
     }
 
-    /// Judges changes that lead to `after`.
-    pub fn judge(&self, changes: &[Change], after: &Projection) -> Result<()> {
-        self.admit(changes)?;
+    /// Refuses changes that lead to `after`, unless the acting subject is entitled to them all.
+    pub fn authorize(&self, changes: &[Change], after: &Projection) -> Result<()> {
         let Requirements { all, replaced } = Requirements::of(self, changes, after)?;
         let mut open: Vec<&Requirement> = all.iter().collect();
-        let mut next_change = self.judge_at(self.now, &mut open)?;
+        let mut next_change = self.authorize_at(self.now, &mut open)?;
         self.clear_those_met_throughout(&mut open)?;
         while !open.is_empty() {
-            next_change = self.judge_at(next_change, &mut open)?;
+            next_change = self.authorize_at(next_change, &mut open)?;
         }
         self.keeps_denials(&replaced, after)
     }
 
     /// Returns the next instant at which the outcome may be another, and keeps only the
     /// requirements that still apply then.
-    fn judge_at(&self, instant: Time, open: &mut Vec<&Requirement>) -> Result<Time> {
+    fn authorize_at(&self, instant: Time, open: &mut Vec<&Requirement>) -> Result<Time> {
         let view = View::new(self.before, Clock::at(instant), self.work);
         let entitlement = Entitlement::of(self, [&view, &view])?;
         for requirement in open.iter() {

@@ -20,14 +20,14 @@ use crate::state::NodeId;
 
 /// All that the judge reads about a pair: the profiles, and for each of their open conditions
 /// whether it counts at the least and at the most.
-type GroupKey = ([Profile; 2], Vec<[bool; 2]>);
+type PairKey = ([Profile; 2], Vec<[bool; 2]>);
 
 pub(crate) struct Candidates<'a> {
     pub(super) comparison: &'a Comparison<'a>,
     classes: Classes<'a>,
     only_subjects: Option<Vec<SmolStr>>,
     only_resources: Option<Names>,
-    moves: RefCell<HashMap<GroupKey, Moves>>,
+    moves: RefCell<HashMap<PairKey, Moves>>,
 }
 
 /// Compares two states, and lends the candidates to `visit`.
@@ -70,6 +70,10 @@ impl<'a> Candidates<'a> {
             .only_subjects
             .clone()
             .map_or_else(|| self.comparison.subjects(), Ok)?;
+        if ends.is_as_checked && self.only_subjects.is_none() {
+            // The resource that is asked about may be an unregistered subject's own.
+            names.extend(self.only_resources.iter().flat_map(|it| it.iter().cloned()));
+        }
         names.retain(|name| {
             ends.filter
                 .subject_type
@@ -144,23 +148,27 @@ impl<'a> Candidates<'a> {
         let Some(own) = &candidate.own else {
             return Ok(self.of_class(candidate)?.1);
         };
-        // The class's resources may be only those within its own reach, or for other spelt roles.
-        let is_barren = |it| comparison.is_barren(Evaluators(&class.evaluator, None), it);
-        if any(&class.divergences, is_barren)?
-            || self.ends().reads.named_resources().next().is_some()
-        {
+        let (ends, work) = (self.ends(), self.ends().work());
+        if candidate.as_its_class().views_of_rules(ends)? != candidate.views {
             return self.beneath(candidate, &class.divergences);
         }
+        // Beyond the reach of its own part, it is decided as its class is.
         let (differing, moving) = self.of_class(candidate)?;
-        let (work, steps) = (self.ends().work(), 4 * differing.len() as u64);
-        let reached = match differing.len() == moving.len() {
+        let is_barren = |it| comparison.is_barren(Evaluators(&class.evaluator, None), it);
+        // Those may be only the resources within the class's reach.
+        let is_partial = any(&class.divergences, is_barren)?;
+        let reached = match differing.len() == moving.len() && !is_partial {
             true => None,
-            false => work.attempt(steps, || self.reached_by(own))?.flatten(),
+            false => work
+                .attempt(4 * differing.len() as u64, || self.reached_by(own))?
+                .flatten(),
         };
-        let Some(mut names) = reached else {
-            return Ok(differing);
+        let mut names = match reached {
+            Some(names) => names,
+            None if is_partial => return self.beneath(candidate, &class.divergences),
+            None => return Ok(differing),
         };
-        names.retain(|name| differing.binary_search(name).is_ok());
+        names.retain(|name| is_partial || differing.binary_search(name).is_ok());
         names.extend(moving.iter().cloned());
         sorted(names, work)
     }
@@ -283,7 +291,7 @@ impl<'a> Candidates<'a> {
                 .filter(|it| it.node.is_some() || ends.is_as_checked)
         };
         let places = ENDS.map(place);
-        let mut key = GroupKey::default();
+        let mut key = PairKey::default();
         for (end, place) in places
             .iter()
             .enumerate()
@@ -329,10 +337,7 @@ impl<'a> Candidates<'a> {
     fn ask_the_judge(&self, candidate: &Candidate<'a>, name: &str) -> Metered<Moves> {
         let ends = self.ends();
         let mut moves = BTreeMap::new();
-        for (end, subject) in ENDS
-            .into_iter()
-            .filter_map(|end| Some((end, candidate.at(end, ends)?)))
-        {
+        for (end, subject) in candidate.at_ends(ends) {
             let place = ends.view(end).place_in_a_row(name, &subject.who);
             if place.node.is_some() || ends.is_as_checked || name.is_empty() || stands_in(name) {
                 for (number, access) in subject.on(&place, &ends.permissions[end])?.all()? {

@@ -20,6 +20,8 @@ const STEPS_FOR_A_FACT: usize = 4;
 pub(super) struct Changes {
     /// The targets of the grants that differ, or whose roles do, by their subjects.
     pub targets: HashMap<SubjectKey, Vec<NodeId>>,
+    /// One of those subjects is no resource.
+    pub has_wide_subject: bool,
     /// Resources that the other end lacks, or has with other parents or another seal.
     pub moved: Vec<NodeId>,
     /// Resources that the other end has with another name, status or type rule, or with other
@@ -46,6 +48,8 @@ impl Changes {
         for key in changed_keys(ends.state(end).overrides(), ends.state(1 - end).overrides()) {
             changes.note(key.subject, key.target, ends)?;
         }
+        changes.has_wide_subject =
+            (changes.targets.keys()).any(|it| !ends.node(end, it.node()).is_resource());
         for resources in [&mut changes.moved, &mut changes.relabelled] {
             resources.sort_unstable();
             resources.dedup();

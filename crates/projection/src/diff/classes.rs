@@ -5,7 +5,6 @@
 //! granted to it by name, and what `self` gives it. So 20,000 members of one group are one class
 //! even if each of them also owns a document.
 
-use std::borrow::Cow;
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
@@ -19,7 +18,7 @@ use super::evaluator::{Evaluator, Evaluators, OnItself};
 use super::profile::Profile;
 use super::relevant::{FirstSteps, RelevantSeats};
 use crate::bookmark::Names;
-use crate::closure::{Seat, Seats, Sought};
+use crate::closure::{ChosenSeats, Seat};
 use crate::judge::{Subject, Who};
 use crate::state::{NodeId, RoleId, SubjectKey};
 
@@ -64,7 +63,7 @@ pub(super) struct Own<'a> {
     /// The targets of its grants at each end.
     pub targets: [Vec<NodeId>; 2],
     /// Its seats together with those of its class.
-    all_seats: [OnceCell<Seats>; 2],
+    all_seats: [OnceCell<ChosenSeats>; 2],
 }
 
 impl<'a> Candidate<'a> {
@@ -94,18 +93,43 @@ impl<'a> Candidate<'a> {
         }
     }
 
+    pub(super) fn views_of_rules(&self, ends: &Ends) -> Metered<Views> {
+        let mut views = Views::default();
+        if !ends.reads.subject.any() && ends.reads.named_resources().next().is_none() {
+            return Ok(views);
+        }
+        for (end, subject) in self.at_ends(ends) {
+            for rule in ends.grants.iter().flat_map(|index| index.rules.rules()) {
+                ends.work().spend(1)?;
+                views[end] += &ends.view(end).view_of_subject(rule, &subject)?;
+            }
+        }
+        Ok(views)
+    }
+
+    pub(super) fn at_ends<'s>(
+        &'s self,
+        ends: &'s Ends<'s>,
+    ) -> impl Iterator<Item = (End, Subject<'s>)> {
+        ENDS.into_iter()
+            .filter_map(move |end| Some((end, self.at(end, ends)?)))
+    }
+
     /// As the judge is asked about it, unless it has no access at this end.
     pub(super) fn at<'s>(&'s self, end: End, ends: &'s Ends<'s>) -> Option<Subject<'s>> {
         let mut seats = &self.class.evaluator.seats[end];
         if let Some(own) = &self.own {
             seats = own.all_seats[end].get_or_init(|| {
                 ends.work().count(seats.len());
-                Seats::of(seats.iter().chain(own.evaluator.seats[end].iter()))
+                seats
+                    .iter()
+                    .chain(own.evaluator.seats[end].iter())
+                    .collect()
             });
         }
         let subject = ends
             .view(end)
-            .subject_with(ends.who(end, &self.name)?, Cow::Borrowed(seats));
+            .subject_with(ends.who(end, &self.name)?, seats);
         Some(if self.is_the_class {
             subject.without_own_resource()
         } else {
@@ -163,9 +187,7 @@ impl<'a> Classes<'a> {
             is_the_class: false,
             moves: RefCell::default(),
         };
-        if ends.reads.subject.any() || ends.reads.named_resources().next().is_some() {
-            candidate.views = [view_of(&candidate, 0, ends)?, view_of(&candidate, 1, ends)?];
-        }
+        candidate.views = candidate.views_of_rules(ends)?;
         Ok(candidate)
     }
 
@@ -281,8 +303,8 @@ fn class_key(ends: &Ends, end: End, who: &Who, own_targets: &mut Vec<NodeId>) ->
         }
     }
     if let Some(itself) = who.node.map(SubjectKey::plain) {
-        steps = view.seat_search(Sought::Named).first_steps(itself)?;
-        for grant in index.of(&Seats::of([Seat::CoveredBy(itself)]))? {
+        steps = view.first_steps(itself)?;
+        for grant in index.of(&ChosenSeats::from_iter([Seat::CoveredBy(itself)]))? {
             match grant.role().filter(|role| !index.gives_evidence(*role)) {
                 Some(role) if ends.node(end, grant.target).is_resource() => {
                     held.push(Seat::CarriedUp(grant.target, role));
@@ -296,15 +318,4 @@ fn class_key(ends: &Ends, end: End, who: &Who, own_targets: &mut Vec<NodeId>) ->
         (narrowest.map_or(NodeId::ANYONE, SubjectKey::node), steps),
         held,
     ))
-}
-
-fn view_of(candidate: &Candidate, end: End, ends: &Ends) -> Metered<String> {
-    let mut text = String::new();
-    if let Some(subject) = candidate.at(end, ends) {
-        for rule in ends.grants.iter().flat_map(|index| index.rules.rules()) {
-            ends.work().spend(1)?;
-            text += &ends.view(end).view_of_subject(rule, &subject)?;
-        }
-    }
-    Ok(text)
 }

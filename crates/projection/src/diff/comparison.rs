@@ -22,7 +22,7 @@ use super::ends::{ENDS, End, Ends, NodePair};
 use super::evaluator::{Ancestries, Aspect, Evaluator, Evaluators};
 use super::profile::{Profile, Profiles};
 use super::region::Region;
-use crate::closure::{Seat, Seats};
+use crate::closure::Seat;
 use crate::evidence::Evidence;
 use crate::state::{NodeId, SubjectKey};
 
@@ -65,12 +65,11 @@ impl<'a> Comparison<'a> {
             .work()
             .spend(STEPS_FOR_AN_EVALUATOR + seats.len())?;
         let at = |end: End| {
-            Seats::of(
-                seats
-                    .iter()
-                    .filter(|(_, is_had)| is_had[end])
-                    .map(|it| it.0),
-            )
+            seats
+                .iter()
+                .filter(|(_, is_had)| is_had[end])
+                .map(|it| it.0)
+                .collect()
         };
         Ok(Evaluator::new(self.profiles, self.ancestries, ENDS.map(at)))
     }

@@ -16,7 +16,7 @@ use smallvec::SmallVec;
 
 use super::ends::{End, NodePair};
 use super::profile::{Profile, Profiles};
-use crate::closure::Seats;
+use crate::closure::ChosenSeats;
 use crate::judge::{Place, TargetMatch};
 use crate::state::NodeId;
 
@@ -41,7 +41,7 @@ pub(super) struct Evaluator<'a> {
     profiles: &'a Profiles<'a>,
     ancestries: &'a Ancestries,
     ancestries_used: Cell<u8>,
-    pub seats: [Seats; 2],
+    pub seats: [ChosenSeats; 2],
     /// `None` for seats that many subjects share, since `self` names something else for each.
     pub on_itself: [Option<OnItself>; 2],
     passed_down: [RefCell<HashMap<NodeId, Profile>>; 2],
@@ -51,7 +51,11 @@ pub(super) struct Evaluator<'a> {
 }
 
 impl<'a> Evaluator<'a> {
-    pub fn new(profiles: &'a Profiles<'a>, ancestries: &'a Ancestries, seats: [Seats; 2]) -> Self {
+    pub fn new(
+        profiles: &'a Profiles<'a>,
+        ancestries: &'a Ancestries,
+        seats: [ChosenSeats; 2],
+    ) -> Self {
         Self {
             profiles,
             ancestries,

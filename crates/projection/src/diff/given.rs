@@ -48,10 +48,7 @@ impl<'a> Candidates<'a> {
         }
         let divergences = pairs.len();
         let mut targets = HashSet::default();
-        for (end, subject) in ENDS
-            .into_iter()
-            .filter_map(|end| Some((end, candidate.at(end, ends)?)))
-        {
+        for (end, subject) in candidate.at_ends(ends) {
             let grants = ends.grants[end].of(subject.seats())?;
             for target in grants
                 .iter()

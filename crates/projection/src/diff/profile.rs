@@ -40,7 +40,7 @@ impl Profile {
 }
 
 /// The permissions that a type's rule lets through, as a profile; `None` where that is all.
-pub(super) type Gate = Option<Profile>;
+pub(super) type Passing = Option<Profile>;
 
 /// The open conditions of a profile; `None` if some formula is too large to have them.
 pub(super) type Conditions = Option<Rc<[Rc<OpenCondition>]>>;
@@ -71,7 +71,7 @@ enum Recipe {
 }
 
 #[derive(Clone, Default)]
-struct Stored {
+struct Contents {
     /// Sorted.
     entries: Rc<[Term]>,
     lines: Evidence,
@@ -80,7 +80,7 @@ struct Stored {
 
 pub(super) struct Profiles<'a> {
     pub ends: &'a Ends<'a>,
-    stored: RefCell<Vec<Stored>>,
+    stored: RefCell<Vec<Contents>>,
     by_entries: RefCell<HashMap<Rc<[Term]>, Profile>>,
     by_recipe: RefCell<HashMap<Recipe, Profile>>,
     formula_numbers: RefCell<HashMap<Formula, u32>>,
@@ -102,7 +102,7 @@ impl<'a> Profiles<'a> {
     pub fn new(ends: &'a Ends<'a>) -> Self {
         Self {
             ends,
-            stored: RefCell::new(vec![Stored::default()]),
+            stored: RefCell::new(vec![Contents::default()]),
             by_entries: RefCell::new(HashMap::from_iter([(Rc::default(), Profile::EMPTY)])),
             by_recipe: RefCell::default(),
             formula_numbers: RefCell::default(),
@@ -200,7 +200,7 @@ impl<'a> Profiles<'a> {
             .entry(entries.into())
             .or_insert_with_key(|entries| {
                 let mut all = self.stored.borrow_mut();
-                all.push(Stored {
+                all.push(Contents {
                     entries: entries.clone(),
                     lines: entries
                         .iter()
@@ -319,7 +319,7 @@ impl<'a> Profiles<'a> {
         Ok(entries)
     }
 
-    pub fn gate(&self, end: End, place: &Place) -> Metered<Gate> {
+    pub fn gate(&self, end: End, place: &Place) -> Metered<Passing> {
         let (view, permissions) = (self.ends.view(end), &self.ends.permissions[end]);
         let Some(kind) = place
             .kind
@@ -358,7 +358,7 @@ impl<'a> Profiles<'a> {
     }
 
     /// The part of a profile that a gate lets through.
-    pub fn gated(&self, profile: Profile, gate: Gate) -> Metered<Profile> {
+    pub fn gated(&self, profile: Profile, gate: Passing) -> Metered<Profile> {
         let Some(gate) = gate.filter(|_| profile != Profile::EMPTY) else {
             return Ok(profile);
         };

@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 use super::changes::Changes;
 use super::ends::{ENDS, End, Ends};
 use super::filter::Resources;
-use super::profile::{Gate, Profiles};
+use super::profile::{Passing, Profiles};
 use crate::state::{NodeClass, NodeId, SubjectKey, TypeId};
 
 const STEPS_FOR_A_RESOURCE: usize = 8;
@@ -27,7 +27,7 @@ struct BatchKey<'a> {
     kind: TypeId,
     /// Its parents and whether it is sealed, at each end that has it.
     positions: [Option<(SmallVec<[NodeId; 2]>, bool)>; 2],
-    gates: [Gate; 2],
+    gates: [Passing; 2],
     /// What conditions see of it as their target.
     visible: [Vec<Option<&'a str>>; 2],
     is_relabelled: bool,

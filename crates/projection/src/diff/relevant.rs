@@ -164,10 +164,9 @@ impl<'a> RelevantSeats<'a> {
     fn next_seats(&self, seat: Seat) -> Metered<Vec<Seat>> {
         let mut next = Vec::new();
         match seat {
-            Seat::CoveredBy(subject) => self.add_seats_given_by(
-                &self.view.seat_search(Sought::Named).first_steps(subject)?,
-                &mut next,
-            )?,
+            Seat::CoveredBy(subject) => {
+                self.add_seats_given_by(&self.view.first_steps(subject)?, &mut next)?
+            }
             Seat::CarriedUp(node, role) => {
                 self.add_seats_of_holding(role, node, Some(role), &mut next)?
             }

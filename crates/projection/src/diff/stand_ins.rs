@@ -10,7 +10,7 @@ use grantlog_domain::{Metered, Work};
 use smol_str::{SmolStr, format_smolstr};
 
 use super::filter::{DiffFilter, Resources};
-use crate::judge::{View, given_in, stands_in};
+use crate::judge::{GrantIndex, given_in, stands_in};
 use crate::state::{NodeId, RoleId, State};
 
 /// The permissions that no type's rule applies to.
@@ -122,14 +122,19 @@ impl StandIns {
 }
 
 /// Whether a question would name a resource in `member_of`. Any resource but a person can be a
-/// group, so it is taken for one if anything is granted to its members.
-pub(crate) fn is_a_group(node: NodeId, view: &View) -> bool {
-    let state = view.state();
-    let gives_other_seats = !view.graph().includes().of(RoleId::MEMBER).is_empty();
-    state.node(node).is_resource()
-        && type_of(state.node(node).name()) != "user"
-        && (state.is_group_subject(node)
-            || (gives_other_seats && state.next_subject_role(node, RoleId(0)).is_some()))
+/// group, so it is taken for one if anything is granted to its members. Where being a member counts
+/// by itself, it must have one already, or be where a rule looks for them.
+pub(crate) fn is_a_group(slot: NodeId, grants: &GrantIndex) -> bool {
+    let (state, member) = (grants.view.state(), RoleId::MEMBER);
+    let node = state.node(slot);
+    let gives_other_seats = !grants.view.graph().includes().of(member).is_empty();
+    node.is_resource()
+        && type_of(node.name()) != "user"
+        && (state.is_group_subject(slot)
+            || (gives_other_seats && state.next_subject_role(slot, RoleId(0)).is_some())
+            || grants.is_tested_by_name(member, slot)
+            || (grants.matters(member, slot)
+                && state.assignments_of_role_on(member, slot).next().is_some()))
 }
 
 /// Whether a type has a rule, or anything granted on all of it.

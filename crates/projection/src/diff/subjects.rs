@@ -58,9 +58,14 @@ impl Comparison<'_> {
             let (view, changes) = (self.ends.view(end), &self.regions[end].changes);
             let state = view.state();
             let (mut reach, subjects) = self.concerned(end, None)?;
-            // Where being a member gives anything itself, a change to the group is one to them.
+            let is_wide = |node: NodeId| !state.node(node).is_resource();
+            // Whatever covers all of a type covers the given members of any group.
+            reach.all |= reach.some.ones().map(NodeId::at).any(is_wide);
+            // Where being a member gives anything itself, so does any change that is not to a name.
             reach.all |= changes.roles.contains(RoleId::MEMBER.index())
-                || self.ends.grants[end].gives_evidence(RoleId::MEMBER);
+                || (self.ends.grants[end].gives_evidence(RoleId::MEMBER)
+                    && (changes.moved.len() + changes.relabelled.len() > 0
+                        || self.regions.iter().any(|it| it.changes.has_wide_subject)));
             for subject in subjects {
                 reach.add(subject.node());
             }
@@ -76,7 +81,7 @@ impl Comparison<'_> {
                 if !seen.insert(node.slot()) {
                     continue;
                 }
-                if is_a_group(node.slot(), view) {
+                if is_a_group(node.slot(), &self.ends.grants[end]) {
                     names.push(node.name().clone());
                 }
                 view.work().spend(node.children().len())?;

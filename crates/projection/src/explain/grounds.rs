@@ -180,23 +180,14 @@ impl<'b, 'a> GroundBuilder<'b, 'a> {
     }
 
     fn parents(&self, matched: TargetMatch, seals: Seals) -> Result<Vec<String>> {
-        let Some(start) = self.place.node.filter(|_| matched.above) else {
-            return Ok(Vec::from_iter(
-                (!self.place.name.is_empty()).then(|| self.place.name.into()),
-            ));
-        };
-        let mut children = HashMap::default();
-        self.view.state().nodes().each_ancestor(
-            start,
-            seals,
-            self.view.work(),
-            |ancestor, child| {
-                children.insert(ancestor.slot(), child);
-                Ok(())
-            },
-        )?;
-        let way = std::iter::successors(Some(matched.ancestor), |node| children.get(node).copied());
-        way.map(|node| self.name(node)).collect()
+        if matched.above && self.place.node.is_some() {
+            let way = self.view.way_down(matched.ancestor, &self.place, seals)?;
+            return way.into_iter().map(|node| self.name(node)).collect();
+        }
+        Ok(match self.place.name {
+            "" => Vec::new(),
+            name => vec![name.into()],
+        })
     }
 
     /// From the assigned role to the held one, on to the one carried down, and on to the one that

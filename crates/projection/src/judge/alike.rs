@@ -11,7 +11,7 @@ use super::{GrantIndex, Place, Subject, stands_in};
 use crate::state::{NodeId, Parents, TypeId};
 
 /// The anchor, the type, the status, and what conditions see of the resource.
-type Likeness<'a> = (
+type GroupKey<'a> = (
     Option<NodeId>,
     Option<TypeId>,
     Option<&'a str>,
@@ -25,7 +25,7 @@ pub(crate) struct Alike<'a> {
     anchors: HashMap<NodeId, Option<NodeId>>,
     /// Whether any grant on each `type:*` covers the subject.
     granted_types: HashMap<TypeId, bool>,
-    groups: HashMap<Likeness<'a>, usize>,
+    groups: HashMap<GroupKey<'a>, usize>,
 }
 
 impl<'a> Alike<'a> {

@@ -109,7 +109,7 @@ impl<'g> Grant<'g> {
         }
     }
 
-    /// What it is, whomever it covers.
+    /// What it is, whomever it covers: its target, its lines, whether it is a rule, and its name.
     pub fn identity(&self, view: &View<'g>) -> (NodeId, Evidence, bool, &'g str) {
         (
             self.target,
@@ -243,18 +243,27 @@ impl<'a> GrantIndex<'a> {
     }
 
     pub fn is_tested(&self, role: RoleId, target: NodeId) -> bool {
-        let state = self.view.state();
-        let is_among = |places: &Vec<NodeId>| {
-            self.view.work().count(places.len() / 8);
-            !state.node(target).is_resource()
-                || places.contains(&target)
-                || places.contains(&state.every_of_type(target))
-        };
+        let is_wide = !self.view.state().node(target).is_resource();
         self.view.work().count(self.tested_roles.len() / 4);
-        self.tested_roles.iter().any(|it| {
-            it.givers.of(role, true).allows()
-                || (it.givers.of(role, false).allows() && it.places.as_ref().is_none_or(is_among))
-        })
+        self.is_tested_by_name(role, target)
+            || self.tested_roles.iter().any(|it| {
+                it.givers.of(role, true).allows()
+                    || (it.givers.of(role, false).allows() && (is_wide || it.places.is_none()))
+            })
+    }
+
+    /// Whether a `has_role` looks for it on this resource or on its type, and not just anywhere.
+    pub fn is_tested_by_name(&self, role: RoleId, resource: NodeId) -> bool {
+        let state = self.view.state();
+        let giving = self
+            .tested_roles
+            .iter()
+            .filter(|it| it.givers.of(role, false).allows());
+        state.node(resource).is_resource()
+            && giving.filter_map(|it| it.places.as_ref()).any(|places| {
+                self.view.work().count(places.len() / 8);
+                places.contains(&resource) || places.contains(&state.every_of_type(resource))
+            })
     }
 
     /// The same for the resources beneath its target.
@@ -362,22 +371,26 @@ impl<'a> GrantIndex<'a> {
 
     /// Those that cover some seats, wherever they are.
     pub fn of(&self, seats: &Seats) -> Metered<Vec<Grant<'_>>> {
+        self.of_with(seats, |role, target| self.matters(role, target))
+    }
+
+    /// The same, with only the roles that a caller wants. No other's period is looked at.
+    pub fn of_with(
+        &self,
+        seats: &Seats,
+        matters: impl Fn(RoleId, NodeId) -> bool,
+    ) -> Metered<Vec<Grant<'_>>> {
         let state = self.view.state();
         let carried_up = seats
             .carried_up()
             .iter()
-            .filter(|(on, role)| self.matters(*role, *on));
+            .filter(|(on, role)| matters(*role, *on));
         let mut grants =
             Vec::from_iter(carried_up.map(|&(on, role)| Grant::of_role(on, None, role)));
         for &subject in seats.covering() {
             let (assignments, overrides) =
                 (state.assignments_to(subject), state.overrides_to(subject));
-            self.add(
-                assignments,
-                |role, target| self.matters(role, target),
-                overrides,
-                &mut grants,
-            )?;
+            self.add(assignments, &matters, overrides, &mut grants)?;
         }
         self.view
             .work()

@@ -18,7 +18,7 @@ use crate::state::{Seals, SubjectKey};
 
 /// A question, with what the roles say about its permission.
 #[derive(Clone, Copy)]
-pub(super) struct Question<'q> {
+pub(super) struct QuickCheck<'q> {
     pub who: &'q Who<'q>,
     pub permission: &'q str,
     pub verdicts: &'q Verdicts,
@@ -39,7 +39,7 @@ impl View<'_> {
         }
         let seats = self.seats_if_quick(who)?;
         let verdicts = self.verdicts(permission)?;
-        let question = Question {
+        let question = QuickCheck {
             who,
             permission,
             verdicts: &verdicts,
@@ -58,7 +58,7 @@ impl View<'_> {
             || (seats.extent == Extent::Memberships && !self.state().has_links())
     }
 
-    fn strongest_from_either_end(&self, question: &Question, seats: &Seats) -> Metered<Evidence> {
+    fn strongest_from_either_end(&self, question: &QuickCheck, seats: &Seats) -> Metered<Evidence> {
         if self.leaves_nothing_open(seats) {
             return self
                 .known_evidence(question, seats)
@@ -82,8 +82,8 @@ impl View<'_> {
 
     /// The evidence from the subjects that are known to cover the asking one.
     #[inline]
-    pub(super) fn known_evidence(&self, question: &Question, seats: &Seats) -> Metered<Evidence> {
-        let Question {
+    pub(super) fn known_evidence(&self, question: &QuickCheck, seats: &Seats) -> Metered<Evidence> {
+        let QuickCheck {
             who,
             permission,
             verdicts,
@@ -141,7 +141,7 @@ impl View<'_> {
         Ok(())
     }
 
-    fn strongest_backwards(&self, question: &Question, seats: &Seats) -> Metered<Evidence> {
+    fn strongest_backwards(&self, question: &QuickCheck, seats: &Seats) -> Metered<Evidence> {
         let known = self.known_evidence(question, seats)?.strongest();
         let open = self.open_evidence(question, seats)?;
         let mut search = BackwardSearch::new(self, seats);
@@ -160,10 +160,10 @@ impl View<'_> {
     /// The subjects that the seats leave open, each with the evidence that it would give.
     fn open_evidence(
         &self,
-        question: &Question,
+        question: &QuickCheck,
         seats: &Seats,
     ) -> Metered<SmallVec<[(SubjectKey, Evidence); 8]>> {
-        let Question {
+        let QuickCheck {
             who,
             permission,
             verdicts,

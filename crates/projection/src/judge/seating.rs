@@ -7,7 +7,7 @@ use grantlog_domain::Metered;
 use super::View;
 use super::question::{Place, Who};
 use crate::closure::{Extent, LinkSources, SeatSearch, Seats, Sought, Trace};
-use crate::state::{AssignmentKey, RoleId};
+use crate::state::{AssignmentKey, NodeId, RoleId, SubjectKey};
 
 /// What a check spends on a subject's memberships before it tries from the resource's end.
 const FIRST_TRY_STEPS: u64 = 1024;
@@ -42,6 +42,13 @@ impl<'a> View<'a> {
         search
             .finish()
             .inspect(|seats| self.clock().narrow(seats.valid_span))
+    }
+
+    /// See [`SeatSearch::first_steps`].
+    pub(crate) fn first_steps(&self, subject: SubjectKey) -> Metered<Vec<(RoleId, NodeId)>> {
+        let search = self.seat_search(Sought::Named);
+        let steps = search.first_steps(subject)?;
+        self.finish(search).map(|_| steps)
     }
 
     pub(crate) fn link_sources(&self) -> Metered<&'a LinkSources> {

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use grantlog_domain::Metered;
 
 use super::{Applied, Asker, Binding, Place, TargetMatch, View, Who};
-use crate::closure::{RuleSet, Seats, Trace};
+use crate::closure::{ChosenSeats, RuleSet, Seats, Trace};
 
 /// A subject whose seats leave nothing open. Only the functions here make one, so the judge is never
 /// given the partial seats that a quick check can do with.
@@ -24,7 +24,7 @@ pub(crate) struct Subject<'s> {
 impl<'a> View<'a> {
     /// With its seats for any place.
     pub(crate) fn subject<'s>(&'s self, who: Who<'s>) -> Metered<Subject<'s>> {
-        Ok(self.subject_with(who, self.all_seats(&who)?))
+        Ok(Subject::new(self, who, self.all_seats(&who)?))
     }
 
     /// With its seats for one place. That is much less where roles are passed on by links.
@@ -43,29 +43,38 @@ impl<'a> View<'a> {
         place: &Place,
     ) -> Metered<(Subject<'s>, Trace)> {
         let (seats, trace) = self.traced_seats_at(&who, place)?;
-        let mut subject = self.subject_with(who, Cow::Owned(seats));
+        let mut subject = Subject::new(self, who, Cow::Owned(seats));
         subject.is_for_one_place = self.state().has_links();
         Ok((subject, trace))
     }
 
     /// A subject that is taken to have just these seats.
-    #[inline]
-    pub(crate) fn subject_with<'s>(&'s self, who: Who<'s>, seats: Cow<'s, Seats>) -> Subject<'s> {
+    pub(crate) fn subject_with<'s>(&'s self, who: Who<'s>, seats: &'s ChosenSeats) -> Subject<'s> {
+        Subject::new(self, who, Cow::Borrowed(seats))
+    }
+
+    /// The same, for seats that were chosen for one place.
+    pub(crate) fn subject_at_with<'s>(
+        &'s self,
+        who: Who<'s>,
+        seats: &'s ChosenSeats,
+    ) -> Subject<'s> {
         Subject {
-            view: self,
-            who,
-            seats,
-            is_for_one_place: false,
-            has_own_resource: true,
+            is_for_one_place: true,
+            ..self.subject_with(who, seats)
         }
     }
 }
 
 impl<'s> Subject<'s> {
-    pub fn for_one_place(self) -> Self {
+    #[inline]
+    fn new(view: &'s View<'s>, who: Who<'s>, seats: Cow<'s, Seats>) -> Self {
         Self {
-            is_for_one_place: true,
-            ..self
+            view,
+            who,
+            seats,
+            is_for_one_place: false,
+            has_own_resource: true,
         }
     }
 

@@ -1,5 +1,6 @@
 //! The targets that apply to a place: those that name it, and those that name one of its ancestors.
 
+use foldhash::HashMap;
 use grantlog_domain::Metered;
 use grantlog_domain::names::is_stand_in;
 
@@ -99,6 +100,25 @@ impl<'a> View<'a> {
             ),
             false => Ok(()),
         })
+    }
+
+    /// A shortest way from an ancestor down to a place, both included.
+    pub(crate) fn way_down(
+        &self,
+        ancestor: NodeId,
+        place: &Place,
+        seals: Seals,
+    ) -> Metered<Vec<NodeId>> {
+        let mut children = HashMap::default();
+        if let Some(start) = place.node {
+            self.state()
+                .nodes()
+                .each_ancestor(start, seals, self.work(), |parent, child| {
+                    children.insert(parent.slot(), child);
+                    Ok(())
+                })?;
+        }
+        Ok(std::iter::successors(Some(ancestor), |node| children.get(node).copied()).collect())
     }
 
     /// The place that a target names where it applies.

@@ -10,7 +10,7 @@ use grantlog_domain::names::pattern_matches;
 use grantlog_domain::{Access, Metered};
 
 use super::conditions::BoundRule;
-use super::quick::Question;
+use super::quick::QuickCheck;
 use super::{
     Answer, Applied, Assumption, Bias, Binding, Formula, Grant, GrantKind, Place, Subject,
     TargetMatch, View, explore,
@@ -106,7 +106,7 @@ impl<'j> Judge<'j> {
             return self.weigh_all(&self.grants(subject, place)?, assumption);
         };
         // The quick check weighs all else, and leaves only the rules with a subject.
-        let question = Question {
+        let question = QuickCheck {
             who,
             permission: self.permission,
             verdicts: &self.verdicts,
@@ -134,6 +134,16 @@ impl<'j> Judge<'j> {
             Some(_) => view.each_match(Some(who), place, &mut |matched, _| add(matched))?,
         }
         Ok(evidence)
+    }
+
+    pub fn allows(
+        &self,
+        subject: &Subject,
+        place: &Place,
+        assumption: &Assumption,
+    ) -> Metered<bool> {
+        Ok(self.view.refusal(self.permission, place).is_none()
+            && self.evidence(subject, place, assumption)?.allows())
     }
 
     pub fn access(&self, subject: &Subject, place: &Place) -> Metered<Access> {

@@ -12,14 +12,14 @@ use crate::position::Position;
 use crate::state::{AssignmentKey, OverrideEntry, SubjectKey};
 
 /// The one side that such a listing is about.
-enum Side<'a> {
+enum Filtered<'a> {
     /// The groups and wide subjects that cover the subject.
     Subjects(Vec<SubjectKey>),
     Target(Place<'a>),
 }
 
 impl<'a> View<'a> {
-    fn side<'q>(&self, filter: &AssignmentFilter<'q>) -> Result<Side<'q>>
+    fn side<'q>(&self, filter: &AssignmentFilter<'q>) -> Result<Filtered<'q>>
     where
         'a: 'q,
     {
@@ -29,7 +29,7 @@ impl<'a> View<'a> {
                 let subject = self.subject(who)?;
                 let seats = subject.seats();
                 let own = who.node.map(SubjectKey::plain);
-                Ok(Side::Subjects(
+                Ok(Filtered::Subjects(
                     seats
                         .covering()
                         .iter()
@@ -38,7 +38,7 @@ impl<'a> View<'a> {
                         .collect(),
                 ))
             }
-            (None, Some(target), None) => Ok(Side::Target(
+            (None, Some(target), None) => Ok(Filtered::Target(
                 self.resolve(target, names::resource)?.unwrap_or_default(),
             )),
             _ => Err(Code::Malformed
@@ -56,7 +56,7 @@ impl<'a> View<'a> {
         let state = self.state();
         let mut keys = Vec::new();
         match self.side(&filter)? {
-            Side::Subjects(subjects) => {
+            Filtered::Subjects(subjects) => {
                 for subject in subjects {
                     keys.extend(
                         state
@@ -67,7 +67,7 @@ impl<'a> View<'a> {
                     self.work().spend(1)?;
                 }
             }
-            Side::Target(place) => {
+            Filtered::Target(place) => {
                 let carrying = self.graph().carrying(Inherit::Down, self.work())?;
                 let mut seen = HashSet::default();
                 self.each_match(None, &place, &mut |matched, node| {
@@ -170,7 +170,7 @@ impl<'a> View<'a> {
         let state = self.state();
         let mut entries = Vec::<OverrideEntry>::new();
         match self.side(&filter)? {
-            Side::Subjects(subjects) => {
+            Filtered::Subjects(subjects) => {
                 for subject in subjects {
                     entries.extend(
                         state
@@ -180,7 +180,7 @@ impl<'a> View<'a> {
                     self.work().spend(1)?;
                 }
             }
-            Side::Target(place) => {
+            Filtered::Target(place) => {
                 let mut seen = HashSet::default();
                 self.each_match(None, &place, &mut |matched, _| {
                     if Some(matched.target) == place.node || !seen.insert(matched.target) {

@@ -19,7 +19,7 @@ use crate::state::{
     AssignmentKey, Held, NodeId, OverrideEntry, OverrideKey, RoleId, State, SubjectKey,
 };
 
-type Candidates<'a, T> = Box<dyn Iterator<Item = T> + 'a>;
+type Scan<'a, T> = Box<dyn Iterator<Item = T> + 'a>;
 
 #[derive(Clone, Copy, Default)]
 pub struct NameFilter<'a> {
@@ -277,7 +277,7 @@ impl<'a> Stored<'a> {
         let exact = self.wanted(filter.names.name, names::resource)?;
         let parent = self.wanted(filter.parent, names::resource)?;
         let from = window.from.node();
-        let source: Candidates<NodeId> = match (exact, parent, kind) {
+        let source: Scan<NodeId> = match (exact, parent, kind) {
             (Some(None), ..) | (_, Some(None), _) | (.., Some(None)) => return Ok(Page::default()),
             (Some(Some(node)), ..) => Box::new(std::iter::once(node)),
             (_, Some(Some(parent)), _) => Box::new(
@@ -345,7 +345,7 @@ impl<'a> Stored<'a> {
                 role,
             })
         };
-        let source: Candidates<AssignmentKey> = match (subject, target, role) {
+        let source: Scan<AssignmentKey> = match (subject, target, role) {
             (Some(None), ..) | (_, Some(None), _) | (.., Some(None)) => return Ok(Page::default()),
             (Some(Some(subject)), Some(Some(target)), _) => {
                 let first =
@@ -410,7 +410,7 @@ impl<'a> Stored<'a> {
         let subject = self.wanted(filter.subject, names::subject)?;
         let target = self.wanted(filter.target, names::target)?;
         let from = window.from.override_();
-        let source: Candidates<OverrideEntry> = match (subject, target) {
+        let source: Scan<OverrideEntry> = match (subject, target) {
             (Some(None), _) | (_, Some(None)) => return Ok(Page::default()),
             (Some(Some(subject)), _) => {
                 let first = (from.subject, from)

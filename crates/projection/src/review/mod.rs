@@ -13,7 +13,7 @@ use grantlog_domain::{Metered, Result, ReviewItem, Right};
 use self::rights::Rights;
 use self::scope::Scope;
 use crate::diff::{DiffFilter, OF_DELEGATION, StandIns};
-use crate::judge::{GrantIndex, Permissions, Place, Subject, View, stands_in};
+use crate::judge::{GrantIndex, Permissions, Place, View, stands_in};
 use crate::page::{Fill, Page, Window};
 use crate::rows::Rows;
 
@@ -37,14 +37,14 @@ impl View<'_> {
         let rows = Rows::new(window, self.work());
         let subjects = rows.subjects(|| scope.subjects())?;
         Ok(rows.fill(&subjects, |rows, name| {
-            let witnesses = scope.witnesses_of(name)?;
-            let mut rights =
-                Rights::new(self, self.who_in_a_row(name), &permissions, &ever_granted);
+            let rights_of = |who| Rights::new(self, who, &permissions, &ever_granted);
+            let witnesses = Vec::from_iter(scope.witnesses_of(name)?.into_iter().map(rights_of));
+            let rights = rights_of(self.who_in_a_row(name));
             rows.each_resource(
                 || scope.resources(name),
                 |rows, resource| {
                     let mut item = ReviewItem::default();
-                    let filled = add_rights(&mut item, rows, &mut rights, &scope, &witnesses);
+                    let filled = add_rights(&mut item, rows, &rights, &scope, &witnesses);
                     if !item.rights.is_empty() {
                         item.subject = name.as_str().into();
                         item.resource = (!resource.is_empty()).then(|| resource.as_str().into());
@@ -59,19 +59,24 @@ impl View<'_> {
 }
 
 /// Adds the rights of the pair at which a page stands, but for those that a witness shows.
-fn add_rights(
+fn add_rights<'a>(
     item: &mut ReviewItem,
     rows: &mut Rows<ReviewItem>,
-    rights: &mut Rights,
+    rights: &Rights<'a>,
     scope: &Scope,
-    witnesses: &[Subject],
+    witnesses: &[Rights<'a>],
 ) -> Metered<Fill> {
     let (view, permissions) = (scope.view, rights.permissions);
     let [subject, resource, first] = rows.next.clone();
     let place = view.place_in_a_row(&resource, &rights.who);
     let other_places = scope.witnesses_of_child(&place, &rights.who)?;
+    let elsewhere = other_places.into_iter().map(|place| (rights, place, None));
+    let of_others = witnesses
+        .iter()
+        .map(|it| (it, view.place_in_a_row(&resource, &it.who), None));
+    let mut witnesses = Vec::from_iter(elsewhere.chain(of_others));
     let on = rights.on(&place)?;
-    for number in on.candidates.clone().into_ones() {
+    for number in on.candidates()?.into_ones() {
         let permission = permissions.name(number);
         if permission < first.as_str() || is_needless(permission, &place, view) {
             continue;
@@ -82,15 +87,13 @@ fn add_rights(
         }
         view.work().spend(4)?;
         let mut right = on.right(number)?;
-        let elsewhere = other_places.iter().map(|place| (on.subject(), *place));
-        let of_others = witnesses
-            .iter()
-            .map(|it| (it, view.place_in_a_row(&resource, &it.who)));
-        for (witness, place) in elsewhere.chain(of_others) {
-            let Some(access) = right.as_ref().map(|it| it.access) else {
-                break;
+        for (witness, place, its_rights) in &mut witnesses {
+            let Some(it) = &right else { break };
+            let its_rights = match its_rights {
+                Some(known) => known,
+                None => its_rights.insert(witness.on(place)?),
             };
-            if witness.access(permission, &place)? >= access {
+            if its_rights.show(&on, number, it)? {
                 right = None;
             }
         }

@@ -1,14 +1,16 @@
 //! One subject's rights, each with its ways and its end.
 
-use std::borrow::Cow;
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
+use std::rc::Rc;
 
 use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 use grantlog_domain::{Access, Metered, Right, Time};
 
-use crate::closure::{Seats, Trace};
-use crate::judge::{Alike, Grant, GrantIndex, Judge, Permissions, Place, Subject, View, Who};
+use crate::closure::{ChosenSeats, Trace};
+use crate::judge::{
+    Alike, Grant, GrantIndex, Judge, Permissions, Place, Subject, View, Who, explore,
+};
 
 pub(super) struct Rights<'a> {
     view: &'a View<'a>,
@@ -16,28 +18,26 @@ pub(super) struct Rights<'a> {
     pub permissions: &'a Permissions<'a>,
     /// The grants that count now or at any time to come.
     ever_granted: &'a GrantIndex<'a>,
-    seated: Option<Seated<'a>>,
+    /// For all places. Where roles are passed on by links, each has its own instead.
+    seated: OnceCell<Rc<Seated<'a>>>,
 }
 
-/// The subject with its seats: for all places, or where roles are passed on by links, for one.
+/// The subject with its seats.
 struct Seated<'a> {
     now: (Subject<'a>, Trace),
     /// With every seat that it has at any time to come.
-    ever: Alike<'a>,
+    ever: RefCell<Alike<'a>>,
     /// The routes to those, if anything starts or expires.
     ever_trace: Option<Trace>,
-    candidates: HashMap<usize, FixedBitSet>,
+    candidates: RefCell<HashMap<usize, FixedBitSet>>,
     /// By the group of resources and the permission.
     rights: RefCell<HashMap<(usize, usize), Option<Right>>>,
 }
 
 /// The rights on one place.
-pub(super) struct RightsOn<'r> {
-    /// The permissions that something could allow there.
-    pub candidates: FixedBitSet,
-    seated: &'r Seated<'r>,
-    ever_granted: &'r GrantIndex<'r>,
-    permissions: &'r Permissions<'r>,
+pub(super) struct RightsOn<'r, 'a> {
+    of: &'r Rights<'a>,
+    seated: Rc<Seated<'a>>,
     place: Place<'r>,
     group: Option<usize>,
 }
@@ -54,7 +54,7 @@ impl<'a> Rights<'a> {
             who,
             permissions,
             ever_granted,
-            seated: None,
+            seated: OnceCell::new(),
         }
     }
 
@@ -66,50 +66,67 @@ impl<'a> Rights<'a> {
             .transpose()?
             .unzip();
         Ok(Seated {
-            ever: Alike::new(ever.unwrap_or_else(|| now.0.clone()), self.ever_granted),
+            ever: Alike::new(ever.unwrap_or_else(|| now.0.clone()), self.ever_granted).into(),
             now,
             ever_trace,
-            candidates: HashMap::default(),
+            candidates: RefCell::default(),
             rights: RefCell::default(),
         })
     }
 
-    pub fn on<'r>(&'r mut self, place: &Place<'r>) -> Metered<RightsOn<'r>> {
-        let seated = match self
-            .seated
-            .take()
-            .filter(|_| !self.view.state().has_links())
-        {
-            Some(seated) => seated,
-            None => self.seated_at(place)?,
-        };
-        let seated = self.seated.insert(seated);
-        let group = seated.ever.group_of(place)?;
-        let candidates = match group.and_then(|it| seated.candidates.get(&it)) {
-            Some(known) => known.clone(),
-            None => seated.now.0.on(place, self.permissions)?.candidates,
-        };
-        self.view.work().spend_bytes(candidates.len() / 8)?;
-        if let Some(group) = group {
-            seated
-                .candidates
-                .entry(group)
-                .or_insert_with(|| candidates.clone());
+    pub fn on<'r>(&'r self, place: &Place<'r>) -> Metered<RightsOn<'r, 'a>> {
+        let known = self.seated.get().cloned();
+        let seated = known.map_or_else(|| self.seated_at(place).map(Rc::new), Ok)?;
+        if !self.view.state().has_links() {
+            self.seated.get_or_init(|| seated.clone());
         }
+        let group = seated.ever.borrow_mut().group_of(place)?;
         Ok(RightsOn {
-            candidates,
+            of: self,
             seated,
-            ever_granted: self.ever_granted,
-            permissions: self.permissions,
             place: *place,
             group,
         })
     }
 }
 
-impl RightsOn<'_> {
-    pub fn subject(&self) -> &Subject<'_> {
-        &self.seated.now.0
+impl RightsOn<'_, '_> {
+    /// The permissions that something could allow here.
+    pub fn candidates(&self) -> Metered<FixedBitSet> {
+        let (subject, mut kept) = (&self.seated.now.0, self.seated.candidates.borrow_mut());
+        subject
+            .view
+            .work()
+            .spend_bytes(self.of.permissions.len() / 8)?;
+        if let Some(known) = self.group.and_then(|it| kept.get(&it)) {
+            return Ok(known.clone());
+        }
+        let candidates = subject.on(&self.place, self.of.permissions)?.candidates;
+        if let Some(group) = self.group {
+            kept.insert(group, candidates.clone());
+        }
+        Ok(candidates)
+    }
+
+    /// Whether these have a permission whenever another's `right` gives it: with any input, and for
+    /// as long.
+    pub fn show(&self, other: &RightsOn, number: usize, right: &Right) -> Metered<bool> {
+        let judge = Judge::new(self.of.view, self.of.permissions.name(number))?;
+        let is_shown_now = match judge.access(&self.seated.now.0, &self.place)? {
+            Access::Conditional if right.access == Access::Conditional => {
+                let both = explore(&|it| {
+                    let allows = |on: &RightsOn| judge.allows(&on.seated.now.0, &on.place, it);
+                    Ok([allows(self)?, allows(other)?])
+                })?;
+                !both.may(&|it| *it == [false, true])
+            }
+            access => access >= right.access,
+        };
+        let Some(trace) = self.seated.ever_trace.as_ref().filter(|_| is_shown_now) else {
+            return Ok(is_shown_now);
+        };
+        let end = self.end_of_access(judge.permission, trace)?;
+        Ok(end.unwrap_or(Time::MAX) >= right.ends_at.unwrap_or(Time::MAX))
     }
 
     pub fn right(&self, number: usize) -> Metered<Option<Right>> {
@@ -117,7 +134,7 @@ impl RightsOn<'_> {
         if let Some(known) = key.and_then(|key| self.seated.rights.borrow().get(&key).cloned()) {
             return Ok(known);
         }
-        let ((subject, trace), permission) = (&self.seated.now, self.permissions.name(number));
+        let ((subject, trace), permission) = (&self.seated.now, self.of.permissions.name(number));
         let mut right = Judge::new(subject.view, permission)?.right(subject, trace, &self.place)?;
         if let Some((right, trace)) = right.as_mut().zip(self.seated.ever_trace.as_ref()) {
             right.ends_at = self.end_of_access(permission, trace)?;
@@ -131,11 +148,12 @@ impl RightsOn<'_> {
     /// The first instant at which the subject could no longer have a permission. It looks only at
     /// the starts and expiries of the grants here, and of the routes to those.
     fn end_of_access(&self, permission: &str, trace: &Trace) -> Metered<Option<Time>> {
-        let (view, ever) = (self.subject().view, &self.seated.ever.subject);
-        let grants = ever.grants_at(&self.place, &self.ever_granted.rules, Some(permission))?;
+        let (view, ever_granted) = (self.of.view, self.of.ever_granted);
+        let ever = &self.seated.ever.borrow().subject;
+        let grants = ever.grants_at(&self.place, &ever_granted.rules, Some(permission))?;
         let matters = |it: &Grant| {
             it.role()
-                .is_none_or(|role| self.ever_granted.matters(role, it.target))
+                .is_none_or(|role| ever_granted.matters(role, it.target))
         };
         let relevant = grants.iter().filter(|it| matters(&it.grant));
         let wanted = Vec::from_iter(relevant.map(|it| it.grant.seat()));
@@ -143,10 +161,9 @@ impl RightsOn<'_> {
         while instant < Time::MAX {
             let then = view.at_instant(instant);
             let counts = |key| then.clock().counts(view.state().period(key));
-            let seats = Seats::of(trace.seats_towards(&wanted, counts, view.work())?);
-            let subject = then
-                .subject_with(ever.who, Cow::Owned(seats))
-                .for_one_place();
+            let seats =
+                ChosenSeats::from_iter(trace.seats_towards(&wanted, counts, view.work())?);
+            let subject = then.subject_at_with(ever.who, &seats);
             if subject.access(permission, &self.place)? == Access::Never {
                 return Ok(Some(instant));
             }

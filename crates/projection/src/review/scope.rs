@@ -92,7 +92,7 @@ impl<'a> Scope<'a> {
             if is_wanted {
                 names.push(name.clone());
             }
-            if is_a_group(slot, view) {
+            if is_a_group(slot, &self.grants) {
                 view.work().spend(4 * members.len())?;
                 names.extend(members.iter().map(|stand_in| member_of(stand_in, name)));
             }
@@ -120,7 +120,7 @@ impl<'a> Scope<'a> {
     }
 
     /// The subjects whose rows say as much as this one's would, where they have the same access.
-    pub fn witnesses_of(&self, name: &str) -> Metered<Vec<Subject<'a>>> {
+    pub fn witnesses_of(&self, name: &str) -> Metered<Vec<Who<'a>>> {
         let (view, state) = (self.view, self.view.state());
         let asked = self.filter.subject_type;
         let stand_in = |kind: &str| {
@@ -157,7 +157,7 @@ impl<'a> Scope<'a> {
         {
             who.push(view.who_in_a_row(EVERYTHING));
         }
-        who.into_iter().map(|who| view.subject(who)).collect()
+        Ok(who)
     }
 
     /// The places whose rows say as much as an unregistered child's would.

@@ -29,16 +29,16 @@ enum Mention {
 
 #[derive(Clone)]
 struct TemplateEntry {
-    subject: Side,
+    subject: EntrySide,
     subject_role: Option<SmolStr>,
     role: SmolStr,
-    target: Side,
+    target: EntrySide,
     period: Period,
     properties: Properties,
 }
 
 #[derive(Clone)]
-enum Side {
+enum EntrySide {
     Resource(NodeId),
     /// A placeholder, or a wide form such as `doc:*`.
     Text(SmolStr),
@@ -49,8 +49,8 @@ impl TemplateEntry {
         [&self.subject, &self.target]
             .into_iter()
             .filter_map(|side| match side {
-                Side::Resource(node) => Some(*node),
-                Side::Text(_) => None,
+                EntrySide::Resource(node) => Some(*node),
+                EntrySide::Text(_) => None,
             })
     }
 
@@ -118,10 +118,10 @@ impl State {
         }
     }
 
-    fn spell_side<'a>(&'a self, side: &'a Side) -> &'a str {
+    fn spell_side<'a>(&'a self, side: &'a EntrySide) -> &'a str {
         match side {
-            Side::Resource(node) => self.node(*node).name(),
-            Side::Text(text) => text,
+            EntrySide::Resource(node) => self.node(*node).name(),
+            EntrySide::Text(text) => text,
         }
     }
 
@@ -147,7 +147,7 @@ impl State {
     fn entry_for(&self, assignment: Assignment) -> TemplateEntry {
         let side = |text: &str| {
             self.resource_named(text)
-                .map_or_else(|| Side::Text(text.into()), Side::Resource)
+                .map_or_else(|| EntrySide::Text(text.into()), EntrySide::Resource)
         };
         TemplateEntry {
             subject: side(&assignment.subject),

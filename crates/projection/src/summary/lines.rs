@@ -113,18 +113,19 @@ impl Cause {
 }
 
 impl Audience {
-    /// A line is left out where one of a lower rank says the same.
-    fn rank(&self) -> u8 {
-        match self {
-            Self::StandIn(_)
-            | Self::Named {
-                are_groups: false, ..
-            } => 0,
+    fn are_groups(&self) -> bool {
+        matches!(
+            self,
             Self::Named {
-                are_groups: true, ..
-            } => 1,
-            Self::GivenMembers(_) => 2,
-        }
+                are_groups: true,
+                ..
+            }
+        )
+    }
+
+    /// Whether they act themselves, and are not merely given.
+    fn are_members(&self) -> bool {
+        !self.are_groups() && !matches!(self, Self::GivenMembers(_))
     }
 }
 
@@ -180,17 +181,18 @@ impl Lines {
         self.lines
             .retain(|(_, counts)| !counts.subjects.is_empty() && !counts.resources.is_empty());
         let mut by_cause = HashMap::<_, Vec<_>>::default();
-        for (heading, counts) in &self.lines {
+        for (heading, counts) in self.lines.iter().filter(|it| it.0.audience.are_members()) {
             by_cause
                 .entry((heading.moved, &heading.cause))
                 .or_default()
-                .push((heading.audience.rank(), counts));
+                .push(counts);
         }
         let is_needed = |(heading, counts): &(Heading, Counts)| {
-            let mut others = by_cause[&(heading.moved, &heading.cause)].iter();
-            !others.any(|(rank, other)| {
-                *rank < heading.audience.rank() && counts.says_no_more_than(other)
-            })
+            let mut others = by_cause
+                .get(&(heading.moved, &heading.cause))
+                .into_iter()
+                .flatten();
+            !heading.audience.are_groups() || !others.any(|other| counts.says_no_more_than(other))
         };
         let mut needed = Vec::from_iter(self.lines.iter().map(is_needed)).into_iter();
         self.lines.retain(|_| needed.next() == Some(true));
@@ -211,7 +213,7 @@ impl Lines {
             if is_known {
                 continue;
             }
-            if heading.moved.access[1] == Access::Never && heading.audience.rank() == 0 {
+            if heading.moved.access[1] == Access::Never && heading.audience.are_members() {
                 lost.extend(
                     counts
                         .resources

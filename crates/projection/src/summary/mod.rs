@@ -24,14 +24,18 @@ use crate::bookmark::Bookmark;
 use crate::diff::{DiffFilter, Ends, StandIns, Unregistered, with_candidates};
 use crate::judge::{Situation, View};
 
+/// Of the starts and expiries that a change brings or removes, so many are looked at.
 const MAX_LATER_INSTANTS: usize = 4;
+/// And so many of those that were there before, within a share of the budget.
+const MAX_OTHER_INSTANTS: usize = 32;
+const SHARES_OF_THE_BUDGET: u64 = 16;
 
 /// How far a summary looks.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Lookahead {
     /// At each view's own instant.
     None,
-    /// Also at the starts and expiries that the change brings or removes.
+    /// Also at the starts and expiries that bear on the change.
     Timers,
 }
 
@@ -66,21 +70,35 @@ fn summary_of(from: &View, to: &View, filter: DiffFilter, lookahead: Lookahead) 
         alarms.note_lifted_bans([from, to], &filter)?;
         look(from, to, &filter, None, &mut lines, &mut alarms)
     })?;
-    let (instants, are_all) = if lookahead == Lookahead::Timers {
-        later_instants(from, to)
-    } else {
-        (Vec::new(), true)
-    };
-    let last_step = from.work().one_budget_from_now();
-    for instant in instants {
-        let look_ahead = |from: &View| {
-            to.ahead(instant, |to| {
-                look(from, to, &filter, Some(instant), &mut lines, &mut alarms)
-            })
-        };
-        is_complete = is_complete
-            && from.work().steps() < last_step
-            && within_budget(|| from.ahead(instant, look_ahead))?;
+    let mut are_all = true;
+    if lookahead == Lookahead::Timers {
+        let (work, mut instants) = (from.work(), BTreeSet::new());
+        are_all = add_later_instants(from, to, &mut instants);
+        let last_step = work.one_budget_from_now();
+        let (mut others, last_step_for_others) = (0, work.budget() / SHARES_OF_THE_BUDGET);
+        let mut next = valid_until(from, to);
+        while is_complete {
+            if next < Time::MAX && !instants.contains(&next) {
+                others += 1;
+                if others <= MAX_OTHER_INSTANTS && work.steps() < last_step_for_others {
+                    instants.insert(next);
+                } else {
+                    are_all = false;
+                }
+            }
+            let Some(instant) = instants.pop_first() else {
+                break;
+            };
+            let mut look_ahead = |from: &View, to: &View| {
+                let looked = look(from, to, &filter, Some(instant), &mut lines, &mut alarms);
+                next = valid_until(from, to);
+                looked
+            };
+            is_complete = work.steps() < last_step
+                && within_budget(|| {
+                    from.ahead(instant, |from| to.ahead(instant, |to| look_ahead(from, to)))
+                })?;
+        }
     }
     lines.sort();
     alarms.note_lines(&lines);
@@ -127,19 +145,19 @@ fn look(
     })
 }
 
-/// The first few instants and the last at which the two states' timers differ, and whether those
-/// are all.
-fn later_instants(from: &View, to: &View) -> (Vec<Time>, bool) {
+/// The first instant at which what two views have been asked so far could be answered otherwise.
+fn valid_until(from: &View, to: &View) -> Time {
+    from.clock().valid_span().1.min(to.clock().valid_span().1)
+}
+
+/// Adds the first few instants and the last at which the two states' timers differ, and returns
+/// whether those are all.
+fn add_later_instants(from: &View, to: &View, instants: &mut BTreeSet<Time>) -> bool {
     let timers = from
         .state()
         .timers_apart_from(to.state())
         .inspect(|_| from.work().count(1));
-    let mut instants = Vec::from_iter(BTreeSet::from_iter(
-        timers.filter(|at| *at > to.clock().now),
-    ));
-    let are_all = instants.len() <= MAX_LATER_INSTANTS;
-    if !are_all {
-        instants.drain(MAX_LATER_INSTANTS - 1..instants.len() - 1);
-    }
-    (instants, are_all)
+    let all = BTreeSet::from_iter(timers.filter(|at| *at > to.clock().now));
+    instants.extend(all.iter().take(MAX_LATER_INSTANTS - 1).chain(all.last()));
+    all.len() <= MAX_LATER_INSTANTS
 }

@@ -89,6 +89,13 @@ impl Check<'_> {
             .allows())
     }
 
+    /// Whether each end allows, once its type's rule has had its say.
+    fn answers(&self, assumption: &Assumption) -> Metered<[bool; 2]> {
+        let at =
+            |end: End| self.judges[end].allows(self.subjects[end], &self.places[end], assumption);
+        Ok([at(0)?, at(1)?])
+    }
+
     /// Whether each end allows, for all that the undecided conditions can come to.
     fn outcomes(&self) -> Metered<Formula<[bool; 2]>> {
         explore(&|it| Ok([self.allows(0, it)?, self.allows(1, it)?]))
@@ -109,6 +116,17 @@ impl Check<'_> {
             may_gain,
             may_lose,
         }))
+    }
+
+    /// Whether another check moves as this one does, with any input with which this one moves.
+    pub fn is_shown_by(&self, other: &Check, moved: Move) -> Metered<bool> {
+        if other.moves()? != Some(moved) {
+            return Ok(false);
+        } else if !moved.access.contains(&Access::Conditional) {
+            return Ok(true);
+        }
+        let both = explore(&|it| Ok([self.answers(it)?, other.answers(it)?]))?;
+        Ok(!both.may(&|[ours, theirs]| ours[0] != ours[1] && ours != theirs))
     }
 
     /// What gives evidence at one end, the strongest first and then the nearest.

@@ -19,7 +19,7 @@ use crate::judge::{child_of, given_in, member_of, stands_in};
 /// Each name in a line is kept until the end, so this bounds their memory too.
 const STEPS_FOR_A_NAME: usize = 2;
 
-struct Tally<'t, 'a> {
+struct Counter<'t, 'a> {
     candidates: &'t mut Candidates<'a>,
     ends: &'a Ends<'a>,
     lines: &'t mut Lines,
@@ -52,7 +52,7 @@ pub(super) fn count(candidates: &mut Candidates, lines: &mut Lines) -> Metered<b
     subjects.sort_by_key(|name| !stands_in(name));
     subjects.extend(candidates.given_members()?.iter().cloned());
     let last_step = ends.work().one_budget_from_now();
-    let mut tally = Tally {
+    let mut tally = Counter {
         candidates,
         ends,
         lines,
@@ -70,7 +70,7 @@ pub(super) fn count(candidates: &mut Candidates, lines: &mut Lines) -> Metered<b
     Ok(is_complete)
 }
 
-impl Tally<'_, '_> {
+impl Counter<'_, '_> {
     /// Returns whether all of the subject's moves were counted.
     fn add_subject(&mut self, name: &SmolStr) -> Metered<bool> {
         let (ends, work) = (self.ends, self.ends.work());
@@ -248,9 +248,9 @@ impl Tally<'_, '_> {
         resource: &str,
         moved: Move,
     ) -> Metered<bool> {
-        let has_it = |party: &Party, resource| {
-            Ok(party.check(permission, resource)?.moves()? == Some(moved))
-        };
+        let check = subject.party.check(permission, resource)?;
+        let has_it =
+            |party: &Party, resource| check.is_shown_by(&party.check(permission, resource)?, moved);
         let name = subject.party.name;
         // "On any user" speaks for each user's own resource too.
         let of_its_type = given_in(name).map_or(name.into(), |(kind, _)| stand_in_of(kind));

@@ -1,11 +1,10 @@
 //! Grants that the subject has above the resource, and that do not get down to it.
 
-use foldhash::HashMap;
 use grantlog_domain::{Metered, NearMiss, NearMissKind, Result};
 
 use super::{Denied, MAX_OF_A_KIND};
 use crate::judge::{Applied, Assumption, Bias, Binding, GrantKind, Judge};
-use crate::state::{NodeId, Seals};
+use crate::state::Seals;
 
 /// Of a longer way down, so many resources at each end are named.
 const NAMED_AT_EACH_END: usize = 16;
@@ -56,7 +55,9 @@ impl Denied<'_> {
         Applied { grant, matched, .. }: &Applied,
     ) -> Result<NearMiss> {
         let state = self.view.state();
-        let way = self.way_down(matched.ancestor)?;
+        let way = self
+            .view
+            .way_down(matched.ancestor, &self.place, Seals::Ignored)?;
         let seal = way
             .iter()
             .skip(1)
@@ -88,24 +89,7 @@ impl Denied<'_> {
             |index: usize| index < NAMED_AT_EACH_END || index + NAMED_AT_EACH_END >= way.len();
         let named = way.iter().enumerate().filter(|(index, _)| is_named(*index));
         miss.parents = named.map(|(_, node)| state.nodes().name(*node)).collect();
-        self.mend(&mut miss, &self.model_of(grant)?, Vec::new())?;
+        self.mend(&mut miss, &[self.original(grant)?], Vec::new())?;
         Ok(miss)
-    }
-
-    /// A shortest way from an ancestor down to the resource, both included.
-    fn way_down(&self, ancestor: NodeId) -> Metered<Vec<NodeId>> {
-        let mut children = HashMap::default();
-        if let Some(start) = self.place.node {
-            self.view.state().nodes().each_ancestor(
-                start,
-                Seals::Ignored,
-                self.view.work(),
-                |parent, child| {
-                    children.insert(parent.slot(), child);
-                    Ok(())
-                },
-            )?;
-        }
-        Ok(std::iter::successors(Some(ancestor), |node| children.get(node).copied()).collect())
     }
 }

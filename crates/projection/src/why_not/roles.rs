@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use grantlog_domain::{Assignment, Change, Metered, NearMiss, NearMissKind, Result};
 
-use super::mends::Model;
+use super::mends::{Original, last_end};
 use super::{Denied, MAX_NAMES};
 use crate::judge::{Grant, GrantKind, HeldRoles};
 use crate::prose::listed;
@@ -12,6 +12,8 @@ use crate::state::{RoleId, SubjectKey};
 
 /// Of the others who are granted a permission, so many are looked at.
 const MAX_SUBJECTS_TRIED: usize = 1000;
+/// A mend is looked for among so many roles or groups.
+const MAX_ORIGINALS: usize = 3;
 
 impl Denied<'_> {
     pub(super) fn lacks_permission(&self) -> Result<Vec<NearMiss>> {
@@ -24,7 +26,9 @@ impl Denied<'_> {
         if in_force.is_empty() {
             return Ok(Vec::new());
         }
-        let allowing = self.least_powerful_first((0..state.roles().len()).map(RoleId::at))?;
+        let others = (0..state.roles().len()).map(RoleId::at);
+        let allowing = self
+            .least_powerful_first(others.filter(|it| !in_force.contains(state.role_name(*it))))?;
         let would_allow = Vec::from_iter(allowing.iter().map(|role| state.role_name(*role)));
         let others = match would_allow.is_empty() {
             true => "nor does any other role".into(),
@@ -48,29 +52,19 @@ impl Denied<'_> {
             .take(MAX_NAMES)
             .map(String::from)
             .collect();
-        if let role @ Some(_) = allowing.first().copied() {
-            // It stands in for the roles that she has, and lasts no longer than the last of them.
-            let mut ends = Vec::new();
-            for it in grants
-                .iter()
-                .filter(|it| it.grant.role().is_some() && !it.matched.is_past_seal)
-            {
-                ends.push(self.model_of(&it.grant)?.expires_at);
-            }
-            let expires_at = ends
-                .into_iter()
-                .collect::<Option<Vec<_>>>()
-                .and_then(|it| it.into_iter().max());
-            self.mend(
-                &mut miss,
-                &Model {
-                    role,
-                    expires_at,
-                    ..Model::default()
-                },
-                Vec::new(),
-            )?;
-        }
+        // It stands in for the roles that she has, and lasts no longer than the last of them.
+        let held = grants
+            .iter()
+            .filter(|it| it.grant.role().is_some() && !it.matched.is_past_seal);
+        let ends = held.map(|it| Ok(self.original(&it.grant)?.expires_at));
+        let expires_at = last_end(ends.collect::<Metered<_>>()?);
+        let original = |role: &RoleId| Original {
+            role: Some(*role),
+            expires_at,
+            ..Original::default()
+        };
+        let originals = Vec::from_iter(allowing.iter().take(MAX_ORIGINALS).map(original));
+        self.mend(&mut miss, &originals, Vec::new())?;
         miss.would_allow = would_allow
             .into_iter()
             .take(MAX_NAMES)
@@ -83,9 +77,9 @@ impl Denied<'_> {
         let state = self.view.state();
         let grants = self.grants_to_groups()?;
         let groups = Vec::from_iter(grants.iter().filter_map(|grant| grant.subject));
-        let Some((grant, nearest)) = grants.first().zip(groups.first()) else {
+        if groups.is_empty() {
             return Ok(Vec::new());
-        };
+        }
         let in_words = |group: &SubjectKey| match group.is_link() {
             true => format!(
                 "each {} of {}",
@@ -106,24 +100,25 @@ impl Denied<'_> {
             .map(|group| state.nodes().name(group.node()))
             .collect();
         miss.groups.dedup();
-        let model = self.model_of(grant)?;
-        let join = |subject| {
-            let (role, group) = (
-                state.role_name(nearest.seat_role()),
-                state.node(nearest.node()).name(),
-            );
-            Change::Assign(Assignment {
-                expires_at: model.expires_at,
-                ..Assignment::new(subject, role, group.as_str())
-            })
-        };
-        // An override would give without its condition what a rule gives with it.
-        match grant.kind {
-            GrantKind::Rule(_) => {
-                self.mend_by(&mut miss, vec![Vec::from_iter(self.who.name.map(join))])?
+        let (mut originals, mut joins) = (Vec::new(), Vec::new());
+        for (grant, group) in grants.iter().zip(&groups).take(MAX_ORIGINALS) {
+            let original = self.original(grant)?;
+            if let Some(subject) = self.who.name {
+                let (role, group) = (
+                    state.role_name(group.seat_role()),
+                    state.node(group.node()).name(),
+                );
+                joins.push(vec![Change::Assign(Assignment {
+                    expires_at: original.expires_at,
+                    ..Assignment::new(subject, role, group.as_str())
+                })]);
             }
-            _ => self.mend(&mut miss, &model, Vec::from_iter(self.who.name.map(join)))?,
+            // An override would give without its condition what a rule gives with it.
+            if !matches!(grant.kind, GrantKind::Rule(_)) {
+                originals.push(original);
+            }
         }
+        self.mend(&mut miss, &originals, joins)?;
         Ok(vec![miss])
     }
 

@@ -9,7 +9,7 @@ use grantlog_domain::{
 };
 use uuid::Uuid;
 
-use super::mends::Model;
+use super::mends::Original;
 use super::{Denied, MAX_OF_A_KIND};
 use crate::judge::{Place, View, Who};
 
@@ -85,13 +85,13 @@ fn role_in_words(of: &AssignmentRef) -> String {
 }
 
 impl Denied<'_> {
-    /// A ground as a model. It ends when any part of it does.
-    fn model_of_ground(&self, ground: &Ground) -> Model {
+    /// A ground as an original. It ends when any part of it does.
+    fn original_of_ground(&self, ground: &Ground) -> Original {
         let periods = assignments_of(ground)
             .map(|it| it.period)
             .chain(ground.override_.iter().map(|it| it.period));
         let assignment = ground.assignment.as_ref();
-        Model {
+        Original {
             role: assignment.and_then(|it| self.view.state().role_id(&it.of.role)),
             expires_at: periods.filter_map(|it| it.expires_at).min(),
             properties: assignment
@@ -160,8 +160,8 @@ impl Denied<'_> {
             .chain(late_override.map(|it| allow_override(&it.of, it.period.expires_at)));
         self.mend(
             &mut miss,
-            &self.model_of_ground(ground),
-            starting_now.collect(),
+            &[self.original_of_ground(ground)],
+            vec![starting_now.collect()],
         )?;
         Ok(vec![miss])
     }
@@ -220,7 +220,11 @@ impl Denied<'_> {
             miss.detail = format!("{} {had} {how}.", self.subject_in_words());
             // Without its terms, a mend could outlast it.
             if ending.terms.is_some() {
-                self.mend(&mut miss, &self.model_of_ground(&ground), vec![change])?;
+                self.mend(
+                    &mut miss,
+                    &[self.original_of_ground(&ground)],
+                    vec![vec![change]],
+                )?;
             }
             misses.push(miss);
             if misses.len() == MAX_OF_A_KIND {

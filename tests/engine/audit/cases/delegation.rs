@@ -170,3 +170,74 @@ async fn she_does_not_pass_on_what_she_is_denied_on_unregistered_children() {
         );
     }
 }
+
+#[tokio::test]
+async fn she_does_not_pass_on_what_a_condition_would_deny_her_on_something_unregistered() {
+    for (target, when) in [
+        ("org:*", "target.status == 'secret'"),
+        ("org:*", "target.status == 'secret' && permission == 'read'"),
+    ] {
+        let setting = [
+            resource("org:1", json!({"status": "secret"})),
+            assign("user:kim", "member", "group:all"),
+            assign("group:all", "viewer", "memo:*"),
+            rule("deny", "user:kim", "read", target, when),
+        ];
+        assert!(
+            !may_assign("member", setting, assign("user:lee", "member", "group:all")).await,
+            "{when}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn she_keeps_a_role_for_which_a_group_that_she_could_be_given_is_denied() {
+    let setting = [
+        role("trial", &[]),
+        assign("user:kim", "trial", "site:1"),
+        rule("deny", "group:guests", "read", "*", "has_role('trial')"),
+    ];
+    assert!(!may(setting, unassign("user:kim", "trial", "site:1")).await);
+}
+
+#[tokio::test]
+async fn a_rule_for_the_authors_of_unregistered_comments_stops_no_invitation() {
+    let setting = [
+        assign("user:kim", "member", "group:all"),
+        assign("group:all", "viewer", "site:1"),
+        rule(
+            "deny",
+            "anyone",
+            "read",
+            "comment:*",
+            "resource.properties.author != subject.name",
+        ),
+    ];
+    assert!(may_assign("member", setting, assign("user:lee", "member", "group:all")).await);
+}
+
+#[tokio::test]
+async fn among_many_organisations_only_those_above_what_is_given_count() {
+    for (organisation, is_allowed) in [("org:0", true), ("org:1", false)] {
+        let setting = [
+            assign("user:kim", "member", "group:all"),
+            assign("user:kim", "member", "org:0"),
+            assign("group:all", "viewer", "doc:1"),
+            child("doc:1", organisation),
+            rule(
+                "deny",
+                "anyone",
+                "read",
+                "org:*",
+                "!has_role('member', target)",
+            ),
+        ];
+        let setting = (0..100)
+            .map(|n| resource(&format!("org:{n}"), json!({})))
+            .chain(setting);
+        assert_eq!(
+            may_assign("member", setting, assign("user:lee", "member", "group:all")).await,
+            is_allowed
+        );
+    }
+}

@@ -6,8 +6,8 @@ use grantlog_api::{Change, Check, NearMiss, NearMissKind, Properties, Time};
 use serde_json::{Value, json};
 
 use super::{
-    assign, child, in_days, override_, resource, role, role_rule, second_factor, tenant, until,
-    with,
+    assign, child, in_days, override_, resource, role, role_rule, rule, second_factor, tenant,
+    until, with,
 };
 use crate::support::{Fixture, eventually};
 
@@ -173,4 +173,117 @@ async fn for_a_grant_that_expired_it_has_an_end_to_come() {
         };
         assert!(end > Some(asked), "{misses:#?}");
     }
+}
+
+#[tokio::test]
+async fn it_overwrites_no_ban_and_no_terms() {
+    let printer = || {
+        [
+            role("printer", &["print"]),
+            until(in_days(1), assign("user:kim", "printer", "page:home")),
+        ]
+    };
+    let own = |terms| with(assign("user:kim", "viewer", "page:home"), terms);
+    let on_trial = role_rule("deny", "viewer", "read", "has(assignment.properties.trial)");
+    for setting in [
+        vec![
+            override_("deny", "user:kim", "read", "page:home"),
+            override_("allow", "group:all", "read", "page:home"),
+        ],
+        vec![
+            on_trial,
+            own(json!({"properties": {"trial": true}})),
+            assign("group:all", "viewer", "page:home"),
+        ],
+        [own(json!({"starts_at": in_days(7)}))]
+            .into_iter()
+            .chain(printer())
+            .collect(),
+    ] {
+        let misses = near_misses(&tenant(setting).await, check()).await;
+        let mut others = misses
+            .iter()
+            .filter(|miss| miss.kind != NearMissKind::NotStarted)
+            .peekable();
+        assert!(
+            others.peek().is_some() && others.all(|miss| miss.mend.is_empty()),
+            "{misses:#?}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn it_takes_the_role_that_works_and_changes_least() {
+    let first = |fields| with(role("a", &["read"]), fields);
+    for more in [
+        vec![first(json!({"deny": ["print"]}))],
+        vec![
+            first(json!({"includes": ["member"]})),
+            override_("allow", "page:home", "*", "site:*"),
+        ],
+        vec![first(json!({})), role_rule("allow", "a", "*", "true")],
+        vec![
+            first(json!({})),
+            role_rule("deny", "a", "read", "resource.type == 'page'"),
+        ],
+        (0..40).map(|n| role(&format!("a{n}"), &["*"])).collect(),
+        vec![
+            role("viewer", &[]),
+            role_rule("allow", "viewer", "read", "resource.type == 'page'"),
+        ],
+    ] {
+        let setting = [
+            role("viewer", &["read", "list"]),
+            role("printer", &["print"]),
+            assign("user:kim", "printer", "page:home"),
+        ];
+        let expected = assign("user:kim", "viewer", "page:home");
+        assert_mend(
+            setting.into_iter().chain(more),
+            NearMissKind::LacksPermission,
+            expected,
+        )
+        .await;
+    }
+}
+
+#[tokio::test]
+async fn it_keeps_the_condition_of_the_role_that_it_imitates() {
+    let setting = [
+        with(role("worker", &[]), json!({"includes": ["viewer"]})),
+        role_rule("deny", "worker", "read", "!context.vpn"),
+        assign("group:all", "worker", "page:home"),
+    ];
+    assert_mend(
+        setting,
+        NearMissKind::NotAMember,
+        assign("user:kim", "worker", "page:home"),
+    )
+    .await;
+}
+
+#[tokio::test]
+async fn it_goes_on_to_the_next_group_and_lasts_as_long_as_the_last_route() {
+    let expected = || assign("user:kim", "viewer", "page:home");
+    let setting = [
+        child("page:home", "site:1"),
+        rule(
+            "allow",
+            "group:near",
+            "read",
+            "page:home",
+            "resource.status == 'public'",
+        ),
+        assign("group:far", "viewer", "site:1"),
+    ];
+    assert_mend(setting, NearMissKind::NotAMember, expected()).await;
+
+    let setting = [
+        resource("page:home", json!({"parents": ["site:1"], "sealed": true})),
+        assign("group:all", "viewer", "site:1"),
+        until(in_days(1), assign("user:kim", "member", "group:all")),
+        assign("user:kim", "member", "group:inner"),
+        assign("group:inner", "member", "group:all"),
+    ];
+    assert_mend(setting, NearMissKind::Sealed, expected()).await;
 }

@@ -7,7 +7,8 @@ use grantlog_reference::table::Cell;
 use serde_json::{Value, json};
 
 use super::{
-    assign, child, in_days, override_, read_only, resource, role, rule, tenant, until, with,
+    assign, child, in_days, override_, read_only, resource, role, role_rule, rule, second_factor,
+    tenant, until, with,
 };
 use crate::audit::reviews::by_cell;
 
@@ -194,4 +195,49 @@ async fn access_ends_where_the_checks_do_and_not_where_its_ways_do() {
             Some(end)
         );
     }
+}
+
+#[tokio::test]
+async fn a_row_under_other_conditions_hides_none() {
+    let staff = [
+        second_factor(),
+        rule("allow", "*", "read", "*", "subject.status == 'staff'"),
+        resource("user:kim", json!({"status": "staff"})),
+        resource("doc:1", json!({})),
+    ];
+    let rights = review(staff, Review::new().resource("doc:1")).await;
+    right(&rights, ["user:kim", "doc:1", "read"]);
+
+    let authors = [
+        second_factor(),
+        role("author", &[]),
+        role_rule("allow", "author", "read", "context.is_own"),
+        assign("user:*", "author", "*"),
+        assign("group:eng", "viewer", "doc:1"),
+    ];
+    let rights = review(authors, Review::new().subject_type("user")).await;
+    right(&rights, ["any user in group:eng", "doc:1", "read"]);
+}
+
+#[tokio::test]
+async fn a_row_that_ends_hides_none_that_lasts_longer() {
+    let staff = [
+        rule("allow", "*", "read", "doc:1", "subject.status == 'staff'"),
+        resource("user:kim", json!({"status": "staff"})),
+        until(in_days(1), assign("*", "viewer", "doc:1")),
+    ];
+    let rights = review(staff, Review::new().resource("doc:1")).await;
+    assert_eq!(right(&rights, ["user:kim", "doc:1", "read"]).ends_at, None);
+
+    let janitor = [
+        role("janitor", &["purge"]),
+        read_only("issue"),
+        assign("user:kim", "janitor", "issue:1"),
+        until(in_days(1), assign("user:kim", "janitor", "*")),
+    ];
+    let rights = review(janitor, Review::new().subject("user:kim")).await;
+    assert_eq!(
+        right(&rights, ["user:kim", "anything under issue:1", "purge"]).ends_at,
+        None
+    );
 }

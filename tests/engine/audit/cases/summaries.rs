@@ -1,12 +1,16 @@
 //! What a summary must say.
 
 use grantlog_api::{Access, AlarmKind, Diff, Summary, SummaryLine};
+use grantlog_domain::Work;
+use grantlog_projection::{DiffFilter, Lookahead, Projection, summarize};
+use grantlog_reference::changes;
 use serde_json::{Value, json};
 
 use super::{
-    assign, child, override_, read_only, resource, role, role_rule, rule, second_factor, tenant,
-    unassign,
+    assign, child, in_days, override_, read_only, resource, role, role_rule, rule, second_factor,
+    tenant, unassign, until, with,
 };
+use crate::support::commit_at;
 
 /// The summary of one change to a tenant.
 async fn summary(setting: impl IntoIterator<Item = Value>, change: Value) -> Summary {
@@ -185,4 +189,125 @@ async fn access_that_only_an_unregistered_member_has_is_told() {
     let summary = summary(setting, assign("group:sso", "viewer", "page:home")).await;
     let line = line_of(&summary, "any member of group:sso", "read");
     assert_eq!([line.before, line.after], [Access::Never, Access::Always]);
+}
+
+#[tokio::test]
+async fn a_change_for_all_of_a_type_is_one_for_the_given_members_of_any_group() {
+    for change in [
+        override_("deny", "user:*", "read", "*"),
+        rule("deny", "user:*", "*", "*", "!context.otp"),
+    ] {
+        let summary = summary([assign("group:eng", "viewer", "doc:1")], change).await;
+        line_of(&summary, "any user in group:eng", "read");
+    }
+}
+
+#[tokio::test]
+async fn a_group_is_also_where_a_rule_looks_for_members() {
+    let only_members = rule(
+        "deny",
+        "anyone",
+        "*",
+        "org:*",
+        "!has_role('member', target)",
+    );
+    let setting = [only_members, child("doc:1", "org:acme")];
+    let gift = summary(setting, assign("user:*", "viewer", "doc:1")).await;
+    line_of(&gift, "any user in org:acme", "read");
+
+    let for_members = rule(
+        "allow",
+        "user:*",
+        "read",
+        "doc:1",
+        "has_role('member', 'group:eng')",
+    );
+    let gift = summary([resource("group:eng", json!({}))], for_members).await;
+    line_of(&gift, "any user in group:eng", "read");
+}
+
+#[tokio::test]
+async fn the_members_of_one_group_do_not_speak_for_the_given_members_of_another() {
+    let setting = [
+        assign("user:kim", "member", "group:stored"),
+        assign("group:stored", "viewer", "doc:1"),
+        assign("group:given", "viewer", "doc:1"),
+    ];
+    let summary = summary(setting, role("viewer", &["read", "edit"])).await;
+    let tells_of_it = |line: &SummaryLine| {
+        line.subjects
+            .examples
+            .iter()
+            .any(|it| it.ends_with("group:given"))
+    };
+    assert!(summary.lines.iter().any(tells_of_it), "{summary:#?}");
+}
+
+#[tokio::test]
+async fn a_wider_line_under_other_conditions_hides_nobody() {
+    let setting = [
+        role("wiki", &[]),
+        role_rule(
+            "allow",
+            "wiki",
+            "edit",
+            "context.is_own || subject.status == 'staff'",
+        ),
+        second_factor(),
+        resource("user:kim", json!({"status": "staff"})),
+    ];
+    let summary = summary(setting, assign("user:*", "wiki", "space:1")).await;
+    line_of(&summary, "user:*", "edit");
+    line_of(&summary, "user:kim", "edit");
+}
+
+#[tokio::test]
+async fn a_filter_by_an_unregistered_resource_finds_its_own_subject() {
+    let fixture = tenant([]).await;
+    let revision = fixture
+        .write(json!([assign("user:*", "viewer", "self")]))
+        .await
+        .revision;
+    let diff = Diff::new(revision - 1, "user")
+        .resource_type("user")
+        .resource("user:new");
+    line_of(
+        &fixture.tenant.diff_summary(diff).await.unwrap().summary,
+        "user:new",
+        "read",
+    );
+}
+
+#[test]
+fn a_preview_looks_at_the_timers_that_were_there_before() {
+    let start = in_days(1);
+    let later = |change| with(change, json!({"starts_at": start}));
+    let (joins, reads) = (assign("user:kim", "member", "group:g"), |it| {
+        assign(it, "viewer", "doc:1")
+    });
+    let nested = assign("group:g", "member", "group:top");
+    for (setting, change) in [
+        (vec![later(reads("group:g"))], joins.clone()),
+        (vec![later(joins.clone())], reads("group:g")),
+        (vec![later(nested), reads("group:top")], joins),
+        (
+            vec![until(start, override_("deny", "user:kim", "*", "*"))],
+            reads("user:kim"),
+        ),
+    ] {
+        let (now, work) = (in_days(0), Work::unlimited());
+        let commit = |state: &Projection, it: Value| commit_at(state, &changes(it), now).unwrap().0;
+        let before = commit(
+            &Projection::new(),
+            [role("viewer", &["read"])]
+                .into_iter()
+                .chain(setting)
+                .collect(),
+        );
+        let after = commit(&before, json!([change]));
+        let views = [&before, &after].map(|state| state.at(now, &work));
+        let summary = summarize(&views, None, &DiffFilter::ALL, Lookahead::Timers).unwrap();
+        assert_eq!(line_of(&summary, "user:kim", "read").from, Some(start));
+        assert!(summary.complete);
+    }
 }
