@@ -2,6 +2,7 @@
 
 use foldhash::HashSet;
 use grantlog_domain::Metered;
+use grantlog_domain::names::type_of;
 use smol_str::SmolStr;
 
 use super::comparison::Comparison;
@@ -89,6 +90,14 @@ impl Comparison<'_> {
                     node.children()
                         .keys()
                         .filter(|it| state.node(*it).kind() == node.kind()),
+                );
+            }
+            // Any resource could be named as a group, so one speaks for all where none is.
+            if names.is_empty() && changes.roles.contains(RoleId::MEMBER.index()) {
+                let mut all = state.nodes().iter().inspect(|_| view.work().count(1));
+                names.extend(
+                    all.find(|it| it.is_resource() && type_of(it.name()) != "user")
+                        .map(|it| it.name().clone()),
                 );
             }
         }

@@ -51,11 +51,15 @@ impl CarriedUp {
                 continue;
             }
             view.work().spend(1 + nodes.at(parent).children().len())?;
-            for child in nodes.at(parent).children().keys() {
-                if nodes.at(child).kind() == nodes.at(top).kind() && self.seen.insert(child) {
-                    self.on(view, child, subjects)?;
+            let (kind, first) = (nodes.at(top).kind(), parents.len());
+            // `for_each` tells the forms of a set apart once, where a loop would for each child.
+            nodes.at(parent).children().keys().for_each(|child| {
+                if nodes.at(child).kind() == kind && self.seen.insert(child) {
                     parents.push(child);
                 }
+            });
+            for &child in &parents[first..] {
+                self.on(view, child, subjects)?;
             }
         }
         Ok(())

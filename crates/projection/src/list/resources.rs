@@ -1,11 +1,11 @@
 //! The resources on which a subject has a permission: down from the targets of its grants.
 
 use fixedbitset::FixedBitSet;
-use grantlog_domain::{Metered, Result, names};
+use grantlog_domain::{Access, Metered, Result, names};
 
 use super::reach::{Reach, Targets};
 use super::weighed::Weighed;
-use crate::judge::{Binding, Formula, Grant, GrantIndex, Judge, Place, Subject, View};
+use crate::judge::{Binding, Formula, Gate, Grant, GrantIndex, Judge, Place, Subject, View};
 use crate::page::{Page, Window};
 use crate::state::{NodeClass, NodeId, Seals, TypeId};
 
@@ -44,7 +44,14 @@ impl View<'_> {
             Some(within) if !candidates.all => Some(&within & &candidates.some),
             within => within.or((!candidates.all).then_some(candidates.some)),
         };
+        let disputed = match self.gate(permission, kind, false) {
+            Gate::Open => weighed.disputed(),
+            _ => Reach::everything(),
+        };
         let page = self.page_of_resources(kind, among.as_ref(), window, |slot| {
+            if !disputed.has(slot) {
+                return Ok(Access::Always);
+            }
             let place = self.place_of(slot);
             weighed.access(&judge, slot, (&subject, &place), |it| {
                 judge.evidence(&subject, &place, it)

@@ -106,7 +106,11 @@ impl View<'_> {
             known: RefCell::default(),
         };
         let among = (!candidates.all).then_some(&candidates.some);
+        let disputed = weighed.disputed();
         let page = self.page_of_resources(kind, among, window, |slot| {
+            if !disputed.has(slot) {
+                return Ok(Access::Always);
+            }
             let listed = Listed(slot, &holders);
             weighed.access(&judge, slot, (&listed, &place), |assumption| {
                 judge.evidence(

@@ -42,12 +42,22 @@ impl<T: Default> Weighed<T> {
 impl Weighed<Reach> {
     /// All that some grant could allow.
     pub fn candidates(&self) -> Reach {
-        let mut candidates = Reach::default();
-        for (_, reach) in self.0.iter().filter(|(formula, _)| formula.may_allow()) {
-            candidates.some.union_with(&reach.some);
-            candidates.all |= reach.all;
+        self.reach_of(Formula::may_allow)
+    }
+
+    /// All that is reached by a grant which does not simply allow. Every other candidate is allowed,
+    /// unless its type's rule refuses.
+    pub fn disputed(&self) -> Reach {
+        self.reach_of(|formula| !matches!(formula, Formula::Known(it) if it.allows()))
+    }
+
+    fn reach_of(&self, wanted: impl Fn(&Formula) -> bool) -> Reach {
+        let mut all = Reach::default();
+        for (_, reach) in self.0.iter().filter(|(formula, _)| wanted(formula)) {
+            all.some.union_with(&reach.some);
+            all.all |= reach.all;
         }
-        candidates
+        all
     }
 
     /// The access of an item, which is the subject or the place. `ask` puts it to the judge in full.

@@ -118,12 +118,13 @@ impl Nodes {
             }
             for child_set in child_sets.drain(..) {
                 work.spend(child_set.len())?;
-                for child in child_set.keys() {
+                // `for_each` tells the forms of a set apart once, where a loop would for each child.
+                child_set.keys().for_each(|child| {
                     if !found.put(child.index()) {
                         self.at(child).prefetch_outline();
                         children.push(child);
                     }
-                }
+                });
             }
             for child in children.drain(..) {
                 if seals.stop_at(self.at(child)) {

@@ -224,6 +224,9 @@ async fn a_group_is_also_where_a_rule_looks_for_members() {
     );
     let gift = summary([resource("group:eng", json!({}))], for_members).await;
     line_of(&gift, "any user in group:eng", "read");
+
+    let gift = summary([resource("org:acme", json!({}))], role("member", &["read"])).await;
+    line_of(&gift, "any member of org:acme", "read");
 }
 
 #[tokio::test]
