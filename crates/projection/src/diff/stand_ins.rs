@@ -11,7 +11,7 @@ use smol_str::{SmolStr, format_smolstr};
 
 use super::filter::{DiffFilter, Resources};
 use crate::judge::{GrantIndex, given_in, stands_in};
-use crate::state::{NodeId, RoleId, State};
+use crate::state::{Node, NodeId, RoleId, State};
 
 /// The permissions that no type's rule applies to.
 pub(crate) const OF_DELEGATION: &str = "grantlog.*";
@@ -128,13 +128,16 @@ pub(crate) fn is_a_group(slot: NodeId, grants: &GrantIndex) -> bool {
     let (state, member) = (grants.view.state(), RoleId::MEMBER);
     let node = state.node(slot);
     let gives_other_seats = !grants.view.graph().includes().of(member).is_empty();
-    node.is_resource()
-        && type_of(node.name()) != "user"
+    may_be_a_group(node)
         && (state.is_group_subject(slot)
             || (gives_other_seats && state.next_subject_role(slot, RoleId(0)).is_some())
             || grants.is_tested_by_name(member, slot)
             || (grants.matters(member, slot)
                 && state.assignments_of_role_on(member, slot).next().is_some()))
+}
+
+pub(super) fn may_be_a_group(node: Node) -> bool {
+    node.is_resource() && type_of(node.name()) != "user"
 }
 
 /// Whether a type has a rule, or anything granted on all of it.

@@ -2,12 +2,11 @@
 
 use foldhash::HashSet;
 use grantlog_domain::Metered;
-use grantlog_domain::names::type_of;
 use smol_str::SmolStr;
 
 use super::comparison::Comparison;
 use super::ends::{ENDS, End};
-use super::stand_ins::is_a_group;
+use super::stand_ins::{is_a_group, may_be_a_group};
 use crate::list::{CarriedUp, Reach};
 use crate::state::{NodeId, RoleId, Seals, SubjectKey, TypeId};
 
@@ -72,8 +71,9 @@ impl Comparison<'_> {
             }
             let mut pending = reach.resources(None, view)?;
             // A resource that is moved beneath another group is one, though it receives nothing.
-            let moved = (changes.moved.iter().copied())
-                .filter(|it| state.node(*it).has_parent_of_own_type());
+            let moved = (changes.moved.iter().copied()).filter(|it| {
+                state.node(*it).has_parent_of_own_type() && may_be_a_group(state.node(*it))
+            });
             names.extend(moved.map(|node| state.node(node).name().clone()));
             pending.extend(&changes.moved);
             let mut seen = HashSet::default();
@@ -96,7 +96,7 @@ impl Comparison<'_> {
             if names.is_empty() && changes.roles.contains(RoleId::MEMBER.index()) {
                 let mut all = state.nodes().iter().inspect(|_| view.work().count(1));
                 names.extend(
-                    all.find(|it| it.is_resource() && type_of(it.name()) != "user")
+                    all.find(|it| may_be_a_group(*it))
                         .map(|it| it.name().clone()),
                 );
             }

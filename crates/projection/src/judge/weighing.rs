@@ -101,7 +101,9 @@ impl<'j> Judge<'j> {
         assumption: &Assumption,
     ) -> Metered<Evidence> {
         let (view, seats) = (self.view, subject.seats());
-        let is_usual = self.rules.of_roles.is_empty() && place.parent.is_none();
+        // The quick check knows only stored parents and groups.
+        let is_stored = place.parent.is_none() && subject.who.group.is_none();
+        let is_usual = self.rules.of_roles.is_empty() && is_stored;
         let Some(who) = subject.owner().filter(|_| is_usual) else {
             return self.weigh_all(&self.grants(subject, place)?, assumption);
         };

@@ -241,3 +241,27 @@ async fn a_row_that_ends_hides_none_that_lasts_longer() {
         None
     );
 }
+
+#[tokio::test]
+async fn a_given_member_holds_the_role_also_where_that_is_not_carried_up() {
+    let setting = [
+        with(
+            role("member", &["list"]),
+            json!({"inherit": "none", "deny": ["read"]}),
+        ),
+        assign("group:eng", "viewer", "group:*"),
+    ];
+    let rights = review(
+        setting,
+        Review::new().subject_type("user").resource("group:eng"),
+    )
+    .await;
+    assert_eq!(
+        Vec::from_iter(rights.keys()),
+        [&(
+            "any user in group:eng".into(),
+            "group:eng".into(),
+            "list".into()
+        )]
+    );
+}
