@@ -103,8 +103,14 @@ fn verify_alarm(kind: AlarmKind, summary: &Summary, moves: &Moves, worlds: [&Wor
     let cells = || moves.iter().filter(|(cell, _)| is_alarming(kind, cell));
     let gain = cells().find(|(cell, it)| it.gains && is_accounted_for(&cell.0, &worlds));
     if is_raised(kind) {
+        // Where a type's rule keeps `*` out, all that is left of it is the permissions of delegation.
+        let of_delegation = moves
+            .iter()
+            .filter(|(cell, _)| kind == AlarmKind::EveryPermission && cell.2 == "grantlog.*");
         assert!(
-            cells().any(|(_, it)| it.gains || it.access == EITHER_WAY),
+            cells()
+                .chain(of_delegation)
+                .any(|(_, it)| it.gains || it.access == EITHER_WAY),
             "{kind:?} is false: {summary:?} in {worlds:?}"
         );
     } else if !(kind == AlarmKind::Everyone && is_raised(AlarmKind::Public)) {

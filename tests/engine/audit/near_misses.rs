@@ -218,7 +218,17 @@ fn a_mend_joins_a_group_only_where_none_of_its_roles_would_do() {
             let mended = denial.world.after(&miss.mend).unwrap();
             let [had, has] = [denial.world, &mended]
                 .map(|world| world.subject(denial.subject).roles(Some(denial.resource)));
-            for role in has.difference(&had) {
+            // What a rule gives to a group, or for a role that it tests, is mended only by joining.
+            let is_by_rule = |role: &str| {
+                denial.world.rules.values().any(|rule| {
+                    rule.when.contains(role)
+                        || rule
+                            .subject
+                            .as_ref()
+                            .is_some_and(|it| miss.groups.contains(it))
+                })
+            };
+            for role in has.difference(&had).filter(|role| !is_by_rule(role)) {
                 let smaller = Change::assign(denial.subject, role, denial.resource);
                 assert!(
                     role == "member" || !denial.is_mended_by(&[smaller]),

@@ -30,9 +30,9 @@ impl<'a> Candidates<'a> {
         sorted(names.collect(), ends.work())
     }
 
-    /// The parents under which an unregistered child's access may differ, each with whether it is
-    /// the target of one of the subject's grants.
-    pub fn given_parents(&self, candidate: &Candidate<'a>) -> Metered<Vec<(SmolStr, bool)>> {
+    /// The parents under which an unregistered child's access may differ. The targets of the
+    /// subject's grants come first.
+    pub fn given_parents(&self, candidate: &Candidate<'a>) -> Metered<Vec<SmolStr>> {
         let (comparison, ends, evaluators) = (self.comparison, self.ends(), candidate.evaluators());
         let mut pairs = self.own_divergences(candidate)?;
         for &divergence in &candidate.class.divergences {
@@ -81,11 +81,11 @@ impl<'a> Candidates<'a> {
             }
             let names = pair.nodes().map(|(end, node)| ends.node(end, node).name());
             for name in names.filter(|name| name.contains(':') || *name == SELF) {
-                parents.push((name.clone(), targets.contains(&pair)));
+                parents.push((!targets.contains(&pair), name));
             }
         }
-        parents.sort_unstable_by(|a, b| (!a.1, &a.0).cmp(&(!b.1, &b.0)));
+        parents.sort_unstable();
         parents.dedup();
-        Ok(parents)
+        Ok(parents.into_iter().map(|(_, name)| name.clone()).collect())
     }
 }

@@ -92,13 +92,23 @@ impl Comparison<'_> {
                         .filter(|it| state.node(*it).kind() == node.kind()),
                 );
             }
-            // Any resource could be named as a group, so one speaks for all where none is.
-            if names.is_empty() && changes.roles.contains(RoleId::MEMBER.index()) {
-                let mut all = state.nodes().iter().inspect(|_| view.work().count(1));
-                names.extend(
-                    all.find(|it| may_be_a_group(*it))
-                        .map(|it| it.name().clone()),
-                );
+            // Where any resource could be named as a group, the changed ones and one of each type
+            // speak for all.
+            let of_wide = changes.targets.iter().filter(|(it, _)| is_wide(it.node()));
+            if (names.is_empty() && changes.roles.contains(RoleId::MEMBER.index()))
+                || (changes.has_wide_subject
+                    && self.ends.grants[end].is_tested_anywhere(RoleId::MEMBER))
+            {
+                let firsts = state
+                    .type_ids()
+                    .values()
+                    .filter_map(|it| state.type_slot(*it).resources.keys().next());
+                for node in firsts.chain(of_wide.flat_map(|(_, targets)| targets.iter().copied())) {
+                    view.work().spend(2)?;
+                    if may_be_a_group(state.node(node)) {
+                        names.push(state.node(node).name().clone());
+                    }
+                }
             }
         }
         Ok(names)

@@ -79,7 +79,11 @@ impl View<'_> {
             }
         };
         way.subject = state.nodes().name(subject.node());
-        way.subject_role = subject.subject_role().map(|it| state.role_name(it).into());
+        let is_given = !state.node(subject.node()).is_resource();
+        way.subject_role = subject
+            .subject_role()
+            .filter(|_| !is_given)
+            .map(|it| state.role_name(it).into());
         way.target = state.nodes().name(grant.target);
         way.expires_at = period.expires_at;
         for &(seat, step) in route.iter().rev() {

@@ -182,8 +182,10 @@ pub(crate) struct TestedRole<'a> {
     pub role: Option<RoleId>,
     /// Verdicts in which "allow" means "gives it".
     pub givers: Cow<'a, Verdicts>,
-    /// The targets that name the places where it is looked for. `None` if that can be anywhere.
-    places: Option<Vec<NodeId>>,
+    /// The targets that name the places where it is looked for.
+    places: Vec<NodeId>,
+    /// It can be looked for anywhere else, too.
+    is_anywhere: bool,
 }
 
 impl<'a> GrantIndex<'a> {
@@ -193,25 +195,28 @@ impl<'a> GrantIndex<'a> {
         for rule in rules.rules() {
             view.work().spend(1 + rule.reads().roles.len())?;
             for (test, _) in &rule.reads().roles {
-                let known = places.entry(&test.role).or_insert(Some(Vec::new()));
-                match (&test.place, &rule.bearer, &mut *known) {
-                    (RolePlace::Named(name), _, Some(known)) => {
-                        known.extend(view.state().resource_named(name))
-                    }
-                    (RolePlace::Target, &Bearer::Override { target, .. }, Some(known))
+                let (known, is_anywhere) = places.entry(&test.role).or_insert((Vec::new(), false));
+                match (&test.place, &rule.bearer) {
+                    (RolePlace::Named(name), _) => known.extend(view.state().resource_named(name)),
+                    (RolePlace::Target, &Bearer::Override { target, .. })
                         if target != NodeId::SELF =>
                     {
                         known.push(target)
                     }
-                    _ => *known = None,
+                    (_, Bearer::Override { target, .. }) => {
+                        known.push(*target);
+                        *is_anywhere = true;
+                    }
+                    (_, Bearer::Role(_)) => *is_anywhere = true,
                 }
             }
         }
-        let tested = |(name, places): (&String, _)| {
+        let tested = |(name, (places, is_anywhere)): (&String, _)| {
             Ok(TestedRole {
                 role: view.state().role_id(name),
                 givers: view.givers_of(name)?,
                 places,
+                is_anywhere,
             })
         };
         Ok(Self {
@@ -248,8 +253,12 @@ impl<'a> GrantIndex<'a> {
         self.is_tested_by_name(role, target)
             || self.tested_roles.iter().any(|it| {
                 it.givers.of(role, true).allows()
-                    || (it.givers.of(role, false).allows() && (is_wide || it.places.is_none()))
+                    || (it.givers.of(role, false).allows() && (is_wide || it.is_anywhere))
             })
+    }
+
+    pub fn is_tested_anywhere(&self, role: RoleId) -> bool {
+        (self.tested_roles.iter()).any(|it| it.is_anywhere && it.givers.of(role, false).allows())
     }
 
     /// Whether a `has_role` looks for it on this resource or on its type, and not just anywhere.
@@ -260,7 +269,7 @@ impl<'a> GrantIndex<'a> {
             .iter()
             .filter(|it| it.givers.of(role, false).allows());
         state.node(resource).is_resource()
-            && giving.filter_map(|it| it.places.as_ref()).any(|places| {
+            && giving.map(|it| &it.places).any(|places| {
                 self.view.work().count(places.len() / 8);
                 places.contains(&resource) || places.contains(&state.every_of_type(resource))
             })

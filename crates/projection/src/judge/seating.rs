@@ -28,11 +28,16 @@ impl<'a> View<'a> {
     pub(crate) fn find_seats(&self, search: SeatSearch, who: &Who) -> Metered<Seats> {
         let search = search.covered_by(who.covering(self.state()));
         self.finish(match who.group {
-            Some(target) => search.given(AssignmentKey {
-                target,
-                subject: who.covering(self.state()).next().unwrap_or_default(),
-                role: RoleId::MEMBER,
-            })?,
+            Some(target) => {
+                // A wide subject has no role when it is stored, so this is never a stored key.
+                let wide = who.covering(self.state()).next().unwrap_or_default().node();
+                let (subject, role) = (SubjectKey::new(wide, RoleId::MEMBER), RoleId::MEMBER);
+                search.given(AssignmentKey {
+                    target,
+                    subject,
+                    role,
+                })?
+            }
             None => search,
         })
     }

@@ -146,7 +146,7 @@ impl Counter<'_, '_> {
             let groups = groups.collect::<Metered<Option<Vec<_>>>>()?;
             let numbers = match groups.as_ref().and_then(|it| lines_of_groups.get(it)) {
                 Some(known) => known.clone(),
-                None => self.add_moves(subject, resource, |_, _, _| true)?,
+                None => self.add_moves(subject, resource)?,
             };
             self.add_resource(subject, resource, &numbers)?;
             if let Some(groups) = groups {
@@ -156,14 +156,9 @@ impl Counter<'_, '_> {
         Ok(true)
     }
 
-    /// An unregistered child counts for the permissions that the subject's line lacks. Under a
-    /// parent that is no target, it counts only if there is no line.
-    fn add_children(
-        &mut self,
-        subject: &mut Counted,
-        parents: &[(SmolStr, bool)],
-    ) -> Metered<bool> {
-        for (parent, is_target) in parents {
+    /// An unregistered child counts for the permissions that the subject's line lacks.
+    fn add_children(&mut self, subject: &mut Counted, parents: &[SmolStr]) -> Metered<bool> {
+        for parent in parents {
             if parent == SELF && (!stands_in(subject.party.name) || subject.party.name == ANONYMOUS)
             {
                 continue;
@@ -173,15 +168,7 @@ impl Counter<'_, '_> {
                     return Ok(false);
                 }
                 let child = child_of(stand_in, parent);
-                let numbers =
-                    self.add_moves(
-                        subject,
-                        &child,
-                        |subject, number, permission| match is_target {
-                            true => !subject.shown.contains(&(number, permission)),
-                            false => !subject.numbers.contains(&number),
-                        },
-                    )?;
+                let numbers = self.add_moves(subject, &child)?;
                 self.add_resource(subject, &child, &numbers)?;
             }
         }
@@ -204,12 +191,7 @@ impl Counter<'_, '_> {
     }
 
     /// Adds each permission that moves on a resource to its line, and returns those lines.
-    fn add_moves(
-        &mut self,
-        subject: &mut Counted,
-        resource: &str,
-        is_news: impl Fn(&Counted, LineNumber, usize) -> bool,
-    ) -> Metered<Rc<[LineNumber]>> {
+    fn add_moves(&mut self, subject: &mut Counted, resource: &str) -> Metered<Rc<[LineNumber]>> {
         let mut numbers = BTreeSet::new();
         for index in subject.party.permissions_on(resource, self.ends)? {
             let permission = self.ends.permissions[0].name(index);
@@ -229,12 +211,11 @@ impl Counter<'_, '_> {
                 moved,
                 cause,
             });
-            if is_news(subject, number, index) {
+            if subject.shown.insert((number, index)) || given_in(resource).is_none() {
                 let is_all = permission == EVERYTHING
                     || (permission == OF_DELEGATION
                         && subject.party.moves_in_everything(resource)?);
                 self.lines.add_permission(number, permission.into(), is_all);
-                subject.shown.insert((number, index));
                 numbers.insert(number);
             }
         }

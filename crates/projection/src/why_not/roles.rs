@@ -10,10 +10,10 @@ use crate::judge::{Grant, GrantKind, HeldRoles};
 use crate::prose::listed;
 use crate::state::{RoleId, SubjectKey};
 
-/// Of the others who are granted a permission, so many are looked at.
-const MAX_SUBJECTS_TRIED: usize = 1000;
-/// A mend is looked for among so many roles or groups.
-const MAX_ORIGINALS: usize = 3;
+/// Of the grants to others, so many are looked at.
+const MAX_GRANTS_TRIED: usize = 1000;
+/// A mend is looked for among so many roles, or grants to groups.
+const MAX_ORIGINALS: usize = 4;
 
 impl Denied<'_> {
     pub(super) fn lacks_permission(&self) -> Result<Vec<NearMiss>> {
@@ -76,7 +76,13 @@ impl Denied<'_> {
     pub(super) fn not_a_member(&self) -> Result<Vec<NearMiss>> {
         let state = self.view.state();
         let grants = self.grants_to_groups()?;
-        let groups = Vec::from_iter(grants.iter().filter_map(|grant| grant.subject));
+        let mut seen = BTreeSet::new();
+        let groups = Vec::from_iter(
+            grants
+                .iter()
+                .filter_map(|it| it.subject)
+                .filter(|it| seen.insert(*it)),
+        );
         if groups.is_empty() {
             return Ok(Vec::new());
         }
@@ -101,8 +107,8 @@ impl Denied<'_> {
             .collect();
         miss.groups.dedup();
         let (mut originals, mut joins) = (Vec::new(), Vec::new());
-        for (grant, group) in grants.iter().zip(&groups).take(MAX_ORIGINALS) {
-            let original = self.original(grant)?;
+        for grant in grants.iter().take(MAX_ORIGINALS) {
+            let (original, group) = (self.original(grant)?, grant.subject.unwrap_or_default());
             if let Some(subject) = self.who.name {
                 let (role, group) = (
                     state.role_name(group.seat_role()),
@@ -122,7 +128,7 @@ impl Denied<'_> {
         Ok(vec![miss])
     }
 
-    /// One for each group that could have the permission, the nearest first.
+    /// Those that could give a group the permission, the nearest first.
     fn grants_to_groups(&self) -> Metered<Vec<Grant<'_>>> {
         let (view, mut grants) = (self.view, Vec::new());
         view.each_match(None, &self.place, &mut |matched, _| {
@@ -133,8 +139,7 @@ impl Denied<'_> {
                 }));
             Ok(())
         })?;
-        let mut seen = BTreeSet::new();
-        let mut groups = Vec::new();
+        let (mut groups, mut tried) = (Vec::new(), 0);
         // A group without members looks like any other subject, so it is named only if no other is.
         let mut perhaps_groups = Vec::new();
         for grant in grants {
@@ -142,8 +147,7 @@ impl Denied<'_> {
             let node = view.state().node(subject.node());
             let may_be_a_group =
                 node.is_resource() && (node.can_seat() || Some(node.kind()) != self.who.kind);
-            if !may_be_a_group || self.subject.seats().covered_by(subject) || !seen.insert(subject)
-            {
+            if !may_be_a_group || self.subject.seats().covered_by(subject) {
                 continue;
             }
             if subject.subject_role().is_some() || view.has_members(subject.node())? {
@@ -151,7 +155,8 @@ impl Denied<'_> {
             } else if Some(node.kind()) != self.who.kind && self.who.name.is_some() {
                 perhaps_groups.push(grant);
             }
-            if seen.len() == MAX_SUBJECTS_TRIED {
+            tried += 1;
+            if tried == MAX_GRANTS_TRIED {
                 break;
             }
         }

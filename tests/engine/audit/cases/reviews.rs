@@ -265,3 +265,16 @@ async fn a_given_member_holds_the_role_also_where_that_is_not_carried_up() {
         )]
     );
 }
+
+#[tokio::test]
+async fn a_given_membership_does_not_end_with_a_stored_one() {
+    let setting = [
+        until(in_days(1), assign("user:*", "member", "group:eng")),
+        assign("group:eng", "viewer", "doc:1"),
+    ];
+    let rights = review(setting, Review::new().subject_type("user")).await;
+    assert_eq!(
+        right(&rights, ["any user in group:eng", "doc:1", "read"]).ends_at,
+        None
+    );
+}

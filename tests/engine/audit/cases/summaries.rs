@@ -225,6 +225,23 @@ async fn a_group_is_also_where_a_rule_looks_for_members() {
     let gift = summary([resource("group:eng", json!({}))], for_members).await;
     line_of(&gift, "any user in group:eng", "read");
 
+    for change in [
+        rule("allow", "user:*", "read", "team:*", "has_role('member')"),
+        rule("allow", "user:*", "read", "*", "has_role('member')"),
+        assign("user:*", "insider", "team:a"),
+    ] {
+        let insider = [
+            role("insider", &[]),
+            role_rule("allow", "insider", "read", "has_role('member')"),
+        ];
+        let setting = insider.into_iter().chain([resource("team:a", json!({}))]);
+        line_of(
+            &summary(setting, change).await,
+            "any user in team:a",
+            "read",
+        );
+    }
+
     let gift = summary([resource("org:acme", json!({}))], role("member", &["read"])).await;
     line_of(&gift, "any member of org:acme", "read");
 }
