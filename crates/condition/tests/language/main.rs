@@ -1,6 +1,6 @@
 //! The language, against cel-spec's conformance tests and against what the docs add to them.
 
-#![allow(clippy::unwrap_used, clippy::panic)]
+#![allow(clippy::expect_used, clippy::unwrap_used, clippy::panic)]
 
 mod conformance;
 mod limits;
