@@ -46,6 +46,10 @@ impl Properties {
         literal::fields_of(self.as_json()).unwrap_or_default()
     }
 
+    #[cfg_attr(
+        not(feature = "decide"),
+        expect(dead_code, reason = "only a commit validates")
+    )]
     pub(crate) fn validate(&self) -> Result<()> {
         let Some(json) = &self.0 else { return Ok(()) };
         if json.len() > MAX_BYTES {
