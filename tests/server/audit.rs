@@ -189,8 +189,12 @@ fn a_review_has_every_way_in_and_the_real_end_now_and_in_the_past() {
             json!({"resource": "doc:1", "at_revision": revision}),
         )
         .ok();
-    let right = &past["items"][0]["rights"][0];
-    assert_eq!(column(&past["items"], "subject"), json!(["user:ann"]));
+    // A given member's access outlasts Ann's, so her row does not speak for it.
+    let right = &past["items"][1]["rights"][0];
+    assert_eq!(
+        column(&past["items"], "subject"),
+        json!(["any member of group:g", "user:ann"])
+    );
     assert_eq!(
         column(&right["ways"], "subject"),
         json!(["user:ann", "group:g"])
