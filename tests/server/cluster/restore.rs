@@ -144,6 +144,9 @@ fn a_tenant_that_every_node_has_stopped_can_be_restored_or_deleted() {
     assert!(b.allows("a") && b.grant("b") > 0);
     spoil();
     b.server.run("tenant delete acme --yes").ok();
+    // Until the other node has the deletion, it still calls the tenant stopped.
+    a.ask("a", json!({"consistency": "latest"}))
+        .is_problem(404, "unknown_tenant", "acme");
     a.create_tenant();
     assert!(!b.allows("a") && !Node::started(&nats, &[]).allows("a"));
 }
